@@ -1,0 +1,59 @@
+//! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
+
+use std::io;
+
+use crate::buffer::Batch;
+use crate::socket::Endpoint;
+
+/// A connection's index within its shard.
+pub type LinkId = usize;
+
+/// How long a turn may wait for something to happen.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    /// Return at once.
+    Poll,
+    /// Block until an event, or until this reading of [`Driver::now_ns`].
+    Until(u64),
+}
+
+/// What a turn reports. After `closed`, a link reports nothing until it is connected again.
+pub trait Events {
+    fn connected(&mut self, link: LinkId, now_ns: u64);
+
+    /// The kernel has taken the whole batch, so the link can take another.
+    fn sent(&mut self, link: LinkId, now_ns: u64);
+
+    /// The next bytes of the stream, which were in hand at `now_ns`.
+    fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64);
+
+    /// How many of the next bytes nobody needs to see.
+    fn skippable(&self, link: LinkId) -> usize;
+
+    /// The kernel dropped `len` skippable bytes.
+    fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64);
+
+    /// The connection failed or ended, and the driver has closed it. An orderly end is `UnexpectedEof`.
+    fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64);
+}
+
+pub trait Driver {
+    /// Nanoseconds on a monotonic clock that all shards of the process share.
+    fn now_ns(&self) -> u64;
+
+    /// Starts to connect a closed link, without blocking. A later turn reports `connected` or `closed`.
+    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()>;
+
+    /// Closes a link, dropping what it has yet to send. No event of the old connection follows.
+    fn close(&mut self, link: LinkId);
+
+    /// Takes `batch` for the next turn to send, and leaves an empty one in its place.
+    /// The link must be connected, and its last batch reported as `sent`.
+    fn send(&mut self, link: LinkId, batch: &mut Batch);
+
+    /// Hands queued work to the kernel, waits as allowed, and reports what happened.
+    fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
+
+    /// How many system calls the driver has made.
+    fn syscalls(&self) -> u64;
+}

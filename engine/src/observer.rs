@@ -1,0 +1,22 @@
+use crate::measurement::Interval;
+
+/// Is told what a session is doing, on the thread that called the session.
+pub trait Observer {
+    /// Something that the user should know, such as a setting that had to give way.
+    fn note(&mut self, text: &str);
+
+    /// `done` of `total` files exist, or have been removed. The total may be unknown.
+    fn progress(&mut self, task: Task, done: u64, total: Option<u64>);
+
+    /// The task that was reporting progress is over.
+    fn finished(&mut self, task: Task);
+
+    /// One more second of load, merged over the shards. Its start counts from that of its phase.
+    fn interval(&mut self, warming_up: bool, interval: &Interval);
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Task {
+    Populate,
+    Clean,
+}

@@ -1,0 +1,58 @@
+//! What a session is asked to do.
+
+use std::time::Duration;
+
+use nfsload_pacing::Arrivals;
+use nfsload_rpc::message::Credential;
+use nfsload_workload::Workload;
+use serde::{Deserialize, Serialize};
+
+use crate::target::Target;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DriverKind {
+    Uring,
+    Mio,
+}
+
+/// What an idle shard does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Poll {
+    Spin,
+    Sleep,
+}
+
+/// What holds for a whole session.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub targets: Vec<Target>,
+    /// For a target whose URL names no user of its own.
+    pub credential: Credential,
+    pub workload: Workload,
+    /// One shard is pinned to each entry.
+    pub shard_cpus: Vec<usize>,
+    /// Over all shards and targets: at least [`crate::lane_count`].
+    pub connections: usize,
+    /// Calls in flight on each connection.
+    pub depth: usize,
+    /// `None` takes io_uring if it works, and says why if it does not.
+    pub driver: Option<DriverKind>,
+    pub poll: Poll,
+    /// `None` takes the workload's.
+    pub timeout: Option<Duration>,
+    pub seed: u64,
+    /// Leave the file set on the server.
+    pub keep: bool,
+}
+
+/// One load to measure.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Trial {
+    /// Calls a second over all shards, or `None` for a closed loop.
+    pub rate: Option<f64>,
+    pub arrivals: Arrivals,
+    pub warmup: Duration,
+    pub duration: Duration,
+}

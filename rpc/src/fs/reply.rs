@@ -1,0 +1,99 @@
+use super::Status;
+use crate::xdr::{Decoder, Malformed};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FileKind {
+    Regular,
+    Directory,
+    Symlink,
+    Fifo,
+    Other,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Attrs {
+    pub kind: FileKind,
+    /// The permission bits alone.
+    pub mode: u32,
+    pub links: u32,
+    pub size: u64,
+    pub file_system: u64,
+    pub file_id: u64,
+    pub modified_seconds: u64,
+}
+
+/// What is free for the caller. A server that counts no inodes gives `None`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Space {
+    pub total_bytes: u64,
+    pub free_bytes: u64,
+    pub free_files: Option<u64>,
+}
+
+/// The most data that one call may carry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TransferLimits {
+    pub read_bytes: u32,
+    pub write_bytes: u32,
+}
+
+/// A call's results.
+#[derive(Debug, Clone)]
+pub struct Reply<'a> {
+    pub status: Status,
+    /// Those of the file that the call named, found or made, if the server sent them.
+    pub attrs: Option<Attrs>,
+    pub body: Body<'a>,
+}
+
+/// The results that are particular to an operation. A failed call has none.
+#[derive(Debug, Clone)]
+#[rustfmt::skip]
+pub enum Body<'a> {
+    None,
+    /// From LOOKUP, and from a call that made a file, if the server chose to send it.
+    Handle(&'a [u8]),
+    Access { granted: u32 },
+    Target(&'a [u8]),
+    /// `data` is as much of the `len` bytes as the receiver kept.
+    Read { len: u32, eof: bool, data: &'a [u8] },
+    Written { len: u32, stable: bool, verifier: u64 },
+    Committed { verifier: u64 },
+    Listing(Listing<'a>),
+    Space(Space),
+    Limits(TransferLimits),
+    PathLimits { name_max: u32, link_max: u32 },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct DirEntry<'a> {
+    pub name: &'a [u8],
+    pub cookie: u64,
+    pub attrs: Option<Attrs>,
+    pub handle: Option<&'a [u8]>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Listed<'a> {
+    Entry(DirEntry<'a>),
+    /// The page ends here, and the directory too if `eof`.
+    End { eof: bool },
+}
+
+/// One page of a directory, decoded only as far as it is read.
+#[derive(Debug, Clone)]
+pub struct Listing<'a> {
+    pub verifier: u64,
+    pub(crate) entries: Decoder<'a>,
+    pub(crate) decode_entry: fn(&mut Decoder<'a>) -> Result<DirEntry<'a>, Malformed>,
+}
+
+impl<'a> Listing<'a> {
+    pub fn read(&mut self) -> Result<Listed<'a>, Malformed> {
+        if self.entries.bool()? {
+            (self.decode_entry)(&mut self.entries).map(Listed::Entry)
+        } else {
+            self.entries.bool().map(|eof| Listed::End { eof })
+        }
+    }
+}

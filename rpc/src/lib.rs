@@ -1,0 +1,29 @@
+//! ONC-RPC and NFS on the wire: bytes in, bytes out.
+//!
+//! Calls are encoded into the caller's buffer, and replies borrow from the bytes that they came in.
+#![forbid(unsafe_code)]
+
+pub mod fs;
+pub mod message;
+pub mod record;
+pub mod xdr;
+
+use fs::{Op, Reply, Request};
+use xdr::{Decoder, Encoder, Malformed};
+
+/// The RPC program number of NFS.
+pub const NFS_PROGRAM: u32 = 100_003;
+
+/// One version of NFS: how it spells file operations.
+pub trait Codec {
+    const VERSION: u32;
+
+    /// The number of the procedure that carries `op`.
+    fn procedure(op: Op) -> u32;
+
+    /// Writes the arguments, which follow the RPC header.
+    fn encode(request: &Request<'_>, out: &mut Encoder<'_>);
+
+    /// Reads the results of a call of `op`, which follow the RPC header.
+    fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Result<Reply<'a>, Malformed>;
+}
