@@ -5,6 +5,9 @@
 
 pub mod fs;
 pub mod message;
+pub mod mount;
+pub mod nfs3;
+pub mod portmap;
 pub mod record;
 pub mod xdr;
 

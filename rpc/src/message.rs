@@ -19,7 +19,12 @@ pub const MAX_GROUPS: usize = 16;
 pub enum Credential {
     None,
     /// AUTH_SYS. A name or a list of groups past the protocol's limit is cut.
-    Sys { machine: String, uid: u32, gid: u32, groups: Vec<u32> },
+    Sys {
+        machine: String,
+        uid: u32,
+        gid: u32,
+        groups: Vec<u32>,
+    },
 }
 
 /// A call header, built once and patched for each call.

@@ -77,7 +77,9 @@ pub struct DirEntry<'a> {
 pub enum Listed<'a> {
     Entry(DirEntry<'a>),
     /// The page ends here, and the directory too if `eof`.
-    End { eof: bool },
+    End {
+        eof: bool,
+    },
 }
 
 /// One page of a directory, decoded only as far as it is read.
