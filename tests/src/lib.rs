@@ -1,0 +1,26 @@
+//! Support for the tests in `end_to_end/`.
+//!
+//! Those are a test target of the `nfsload` package, so that Cargo builds the binary for them.
+//! Whatever goes wrong here fails the test with a panic.
+
+mod binary;
+mod capture;
+mod host;
+mod measured;
+mod process;
+mod tap;
+
+pub use binary::{Binary, Load, Server, target};
+pub use capture::Capture;
+pub use host::{drivers, has_ipv6, skip};
+pub use measured::Measured;
+pub use process::{Output, Process, Signal};
+pub use tap::Tap;
+
+/// NFSv3's procedures by number, from RFC 1813 and on purpose not from the code under test.
+#[rustfmt::skip]
+pub const PROCEDURES: [&str; 22] = [
+    "null", "getattr", "setattr", "lookup", "access", "readlink", "read", "write",
+    "create", "mkdir", "symlink", "mknod", "remove", "rmdir", "rename", "link",
+    "readdir", "readdirplus", "fsstat", "fsinfo", "pathconf", "commit",
+];

@@ -1,0 +1,62 @@
+//! Checks that are made against more than one kind of server.
+
+use nfsload_tests::{Measured, PROCEDURES, Tap, drivers};
+
+use crate::{LIGHT, NFSLOAD};
+
+pub(crate) fn each_procedure_alone(target: &str) {
+    for procedure in PROCEDURES {
+        let run = NFSLOAD
+            .measure(&format!("run {target} {LIGHT} --mix {procedure}=100 --duration 500ms"));
+        run.assert_valid();
+        assert_eq!(run.count(&format!("ops/{procedure}/ok")), run.count("calls/ok"), "{run}");
+    }
+}
+
+pub(crate) fn all_procedures_together(target: &str) {
+    let share = |procedure| if procedure == "getattr" { 16 } else { 4 };
+    let mix = PROCEDURES.map(|procedure| format!("{procedure}={}", share(procedure))).join(",");
+    for driver in drivers() {
+        let flags = format!("{LIGHT} --driver {driver} --mix {mix} --duration 2s");
+        let run = NFSLOAD.measure(&format!("run {target} {flags}"));
+        run.assert_valid();
+        for procedure in PROCEDURES {
+            let percent =
+                100.0 * run.number(&format!("ops/{procedure}/ok")) / run.number("calls/ok");
+            assert!((percent - f64::from(share(procedure))).abs() <= 1.5, "{procedure}: {run}");
+        }
+    }
+}
+
+/// The default workload, as fast as it goes.
+pub(crate) fn default_workload_is_valid(target: &str, driver: &str) {
+    let run =
+        NFSLOAD.measure(&format!("run {target} --driver {driver} --warmup 500ms --duration 2s"));
+    run.assert_valid();
+    assert_eq!(run.field("client/driver"), driver);
+}
+
+/// Presses Ctrl-C early in the measured phase of a long load that passes through `tap`.
+pub(crate) fn interrupt_while_measuring(target: &str, tap: &Tap) -> Measured {
+    let flags = "--mix pathconf=50,write=20,create=20,mkdir=10 --rate 1000 --duration 100s";
+    let mut load = NFSLOAD.start(&format!("run {target} {LIGHT} {flags}"));
+    load.process.wait_until("a second of load", |_| tap.count("pathconf") >= 700);
+    let run = load.interrupt();
+    run.output.assert_exit_code(130);
+    run.assert_no_call_failed();
+    run.assert_within("seconds", 0.1..=50.0);
+    run
+}
+
+/// The result's `calls_sent` agrees with the `calls` that a witness saw.
+pub(crate) fn calls_sent_match(run: &Measured, calls: &[&str]) {
+    for procedure in PROCEDURES {
+        let seen = calls.iter().filter(|name| **name == procedure).count() as u64;
+        let sent = run.calls_sent(procedure);
+        let mounting_probes = if procedure == "null" { 2 } else { 0 };
+        assert!(
+            (sent..=sent + mounting_probes).contains(&seen),
+            "{procedure}: {seen} calls seen, but {sent} counted: {run}"
+        );
+    }
+}

@@ -1,0 +1,120 @@
+//! Against NFS-Ganesha, inside `tests/servers/with-ganesha`, one test at a time.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use nfsload_tests::{Capture, Tap, drivers, has_ipv6};
+
+use crate::{LIGHT, NFSLOAD, checks};
+
+const VFS: &str = "127.0.0.1:/vfs";
+
+/// The directory behind `/vfs`. Only the script names it, so this also keeps the tests away
+/// from any server of the machine's own.
+fn require_ganesha() -> PathBuf {
+    env::var_os("EXPORT_DIR").expect("run this test through tests/real-servers").into()
+}
+
+fn names_in(directory: &Path) -> Vec<PathBuf> {
+    let mut names: Vec<_> = fs::read_dir(directory).unwrap().map(|e| e.unwrap().path()).collect();
+    names.sort();
+    names
+}
+
+/// Checks that `action` leaves nothing in the export, and spares someone else's file there.
+fn leaves_the_export_as_found(action: impl FnOnce(&Path)) {
+    let export = require_ganesha();
+    let foreign = export.join("foreign");
+    fs::write(&foreign, "someone else's data").unwrap();
+    let state = || {
+        let modified = fs::metadata(&foreign).unwrap().modified().unwrap();
+        (names_in(&export), fs::read(&foreign).unwrap(), modified)
+    };
+    let before = state();
+    action(&export);
+    assert_eq!(state(), before);
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn the_default_workload_is_valid_with_each_driver() {
+    for driver in drivers() {
+        leaves_the_export_as_found(|_| checks::default_workload_is_valid(VFS, driver));
+    }
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn each_procedure_runs_alone() {
+    leaves_the_export_as_found(|_| checks::each_procedure_alone(VFS));
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn all_procedures_run_together() {
+    leaves_the_export_as_found(|_| checks::all_procedures_together(VFS));
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn ctrl_c_cleans_up() {
+    leaves_the_export_as_found(|_| {
+        let tap = Tap::before(([127, 0, 0, 1], 2049).into());
+        let target = format!("nfs://127.0.0.1/vfs?nfsport={}", tap.address.port());
+        checks::interrupt_while_measuring(&target, &tap);
+    });
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn a_kept_file_set_stays_until_the_next_run() {
+    leaves_the_export_as_found(|export| {
+        let entries = names_in(export).len();
+        let command = format!("run {VFS} {LIGHT} --duration 1s");
+        NFSLOAD.measure(&format!("{command} --keep")).assert_valid();
+        assert_eq!(names_in(export).len(), entries + 1);
+        NFSLOAD.measure(&command).assert_valid();
+    });
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn an_export_that_demands_reserved_ports_works() {
+    require_ganesha();
+    NFSLOAD.measure(&format!("run 127.0.0.1:/secure {LIGHT} --duration 1s")).assert_valid();
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn ipv6_works() {
+    leaves_the_export_as_found(|_| {
+        if has_ipv6() {
+            NFSLOAD.measure(&format!("run [::1]:/vfs {LIGHT} --duration 1s")).assert_valid();
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn an_unusable_export_is_explained() {
+    require_ganesha();
+    let run = |export| NFSLOAD.output(&format!("run 127.0.0.1:{export} {LIGHT}"));
+    run("/ro").assert_error(1, &["/ro", "read-only"]);
+    run("/squash").assert_error(1, &["/squash", "root", "uid"]);
+    run("/absent").assert_error(1, &["/absent", "/vfs", "/secure"]);
+}
+
+#[test]
+#[ignore = "needs Ganesha and tshark: run tests/real-servers"]
+fn tshark_decodes_a_run_and_counts_the_same_calls() {
+    require_ganesha();
+    for driver in drivers() {
+        let (capture, run) = Capture::during(|| {
+            let flags = "--files 200 --warmup 200ms --duration 1s";
+            NFSLOAD.measure(&format!("run {VFS} --driver {driver} {flags}"))
+        });
+        run.assert_valid();
+        assert_eq!(capture.malformed_packets(), "");
+        checks::calls_sent_match(&run, &capture.calls());
+    }
+}

@@ -1,0 +1,22 @@
+//! Tests of the `nfsload` binary as a user runs it. They make one program, since linking is slow.
+//!
+//! `ganesha` and `knfsd` are run by `tests/real-servers`. The rest need neither root nor a server.
+
+mod checks;
+mod errors;
+mod file_set;
+mod ganesha;
+mod interrupt;
+mod knfsd;
+mod latency;
+mod pacing;
+mod procedures;
+mod result_file;
+mod targets;
+
+use nfsload_tests::Binary;
+
+const NFSLOAD: Binary = Binary(env!("CARGO_BIN_EXE_nfsload"));
+
+/// Flags for a load that asks little of the machine.
+const LIGHT: &str = "--warmup 0 --poll sleep --files 50 --file-size 64k";

@@ -1,0 +1,84 @@
+//! A packet capture of the loopback interface, decoded by tshark.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::net::UdpSocket;
+use std::path::Path;
+use std::process::Command;
+
+use tempfile::NamedTempFile;
+
+use crate::{PROCEDURES, Process, Signal};
+
+#[rustfmt::skip]
+const DECODING: [&str; 10] = [
+    // A reserved source port must not be taken for the protocol that is registered on it.
+    "-d", "tcp.port==2049,rpc",
+    "-d", "tcp.port==1-1023,rpc",
+    "-o", "tcp.try_heuristic_first:TRUE",
+    // With two cores at work, even loopback reorders segments.
+    "-o", "tcp.reassemble_out_of_order:TRUE",
+    // A frame can hold hundreds of calls, and each counts as a layer.
+    "-o", "gui.max_tree_depth:10000",
+];
+
+pub struct Capture {
+    file: NamedTempFile,
+}
+
+impl Capture {
+    /// Captures all that `action` sends. For use in a private network namespace.
+    pub fn during<T>(action: impl FnOnce() -> T) -> (Capture, T) {
+        let file = NamedTempFile::new().expect("a temporary file");
+        let mut dumpcap = Process::start(
+            Command::new("dumpcap").args(["-q", "-i", "lo", "-B", "512", "-w"]).arg(file.path()),
+        );
+        catch_up(&mut dumpcap, file.path(), b"the capture has begun");
+        let value = action();
+        catch_up(&mut dumpcap, file.path(), b"the capture is complete");
+        dumpcap.signal(Signal::Interrupt);
+        let output = dumpcap.finish();
+        assert!(output.stderr.contains("/0 (pcap:0/"), "the capture dropped packets: {output}");
+        (Capture { file }, value)
+    }
+
+    /// A line for each malformed packet.
+    pub fn malformed_packets(&self) -> String {
+        self.decode(&["-Y", "tcp && (_ws.malformed || _ws.expert.group == \"Malformed\")"])
+    }
+
+    /// The procedure of each NFSv3 call to port 2049.
+    pub fn calls(&self) -> Vec<&'static str> {
+        self.decode(&["-Y", "tcp.dstport == 2049", "-T", "fields", "-e", "nfs.procedure_v3"])
+            .split(['\n', ','])
+            .filter(|number| !number.is_empty())
+            .map(|number| PROCEDURES[number.parse::<usize>().expect("a procedure's number")])
+            .collect()
+    }
+
+    fn decode(&self, arguments: &[&str]) -> String {
+        let mut tshark = Command::new("tshark");
+        tshark.arg("-nr").arg(self.file.path()).args(DECODING).args(arguments);
+        let output = Process::start(&mut tshark).finish();
+        output.assert_exit_code(0);
+        output.stdout
+    }
+}
+
+/// Sends `marker` to itself until it shows in the file, which then holds all that came before.
+fn catch_up(dumpcap: &mut Process, file: &Path, marker: &[u8]) {
+    let socket = UdpSocket::bind("127.0.0.1:0").expect("a free port");
+    socket.connect(socket.local_addr().expect("its address")).expect("a loopback route");
+    dumpcap.wait_until("a marker in the capture", |_| {
+        socket.send(marker).expect("a sent marker");
+        tail(file).is_ok_and(|tail| tail.windows(marker.len()).any(|bytes| bytes == marker))
+    });
+}
+
+fn tail(path: &Path) -> io::Result<Vec<u8>> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(1 << 16)))?;
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
