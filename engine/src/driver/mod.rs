@@ -1,7 +1,17 @@
 //! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
 
+mod epoll;
+mod intake;
+mod open;
+mod outgoing;
+#[cfg(test)]
+mod tests;
+mod timer;
+mod uring;
+
 use std::io;
 
+pub use self::open::{DriverConfig, Opened, open};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -13,7 +23,7 @@ pub type LinkId = usize;
 pub enum Wait {
     /// Return at once.
     Poll,
-    /// Block until an event, or until this reading of [`Driver::now_ns`].
+    /// Block until an event, or until this reading of [`Driver::now_ns`]. It may end sooner.
     Until(u64),
 }
 
@@ -23,6 +33,12 @@ pub trait Events {
 
     /// The kernel has taken the whole batch, so the link can take another.
     fn sent(&mut self, link: LinkId, now_ns: u64);
+
+    /// Whether the link has more to send as soon as its batch is `sent`. If not, a turn may sleep
+    /// on and report `sent` when it ends, with the time of the hand-over. That saves a system call.
+    fn awaits_sent(&self, _link: LinkId) -> bool {
+        true
+    }
 
     /// The next bytes of the stream, which were in hand at `now_ns`.
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64);
@@ -54,6 +70,6 @@ pub trait Driver {
     /// Hands queued work to the kernel, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
 
-    /// How many system calls the driver has made.
+    /// How many system calls the driver has made, apart from opening and closing sockets.
     fn syscalls(&self) -> u64;
 }

@@ -1,0 +1,278 @@
+//! The mio driver: edge-triggered epoll, and a system call for each send and receive.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsRawFd, RawFd};
+use std::time::Duration;
+use std::{mem, ptr};
+
+use mio::unix::SourceFd;
+use mio::{Interest, Token};
+use socket2::Socket;
+
+use super::intake::{Intake, IntakePlan};
+use super::outgoing::{Outgoing, Piece};
+use super::timer::Timer;
+use super::{Driver, DriverConfig, Events, LinkId, Wait};
+use crate::buffer::{Batch, Pages};
+use crate::clock::now_ns;
+use crate::socket::{Endpoint, start_connect};
+
+const TIMER: Token = Token(usize::MAX);
+const BUFFER_BYTES: usize = 256 << 10;
+/// After this many, the other links and the calls that are due have their turn.
+const RECEIVES_PER_TURN: usize = 4;
+
+pub(super) struct MioDriver {
+    poll: mio::Poll,
+    readiness: mio::Events,
+    timer: Timer,
+    links: Vec<Link>,
+    /// Links with a new batch, and links that may have bytes waiting. Each is listed once.
+    to_send: Vec<LinkId>,
+    to_receive: Vec<LinkId>,
+    buffer: Pages,
+    spin: bool,
+    syscalls: u64,
+}
+
+struct Link {
+    socket: Option<Socket>,
+    connected: bool,
+    outgoing: Outgoing,
+    sending: bool,
+    listed_to_send: bool,
+    listed_to_receive: bool,
+    /// No further edge will come, so a short receive is not the last.
+    ending: bool,
+    plan: IntakePlan,
+}
+
+impl MioDriver {
+    pub(super) fn new(config: &DriverConfig) -> io::Result<Self> {
+        let (poll, timer) = (mio::Poll::new()?, Timer::new()?);
+        poll.registry().register(&mut SourceFd(&timer.as_raw_fd()), TIMER, Interest::READABLE)?;
+        let link = |_| Link {
+            socket: None,
+            connected: false,
+            outgoing: Outgoing::new(),
+            sending: false,
+            listed_to_send: false,
+            listed_to_receive: false,
+            ending: false,
+            plan: IntakePlan::new(config.discard_reads, BUFFER_BYTES),
+        };
+        Ok(Self {
+            poll,
+            readiness: mio::Events::with_capacity(config.links + 1),
+            timer,
+            links: (0..config.links).map(link).collect(),
+            to_send: Vec::with_capacity(config.links),
+            to_receive: Vec::with_capacity(config.links),
+            buffer: Pages::new(BUFFER_BYTES),
+            spin: config.spin,
+            syscalls: 0,
+        })
+    }
+
+    /// Returns whether it reported something that the caller must act on without delay.
+    fn send_new_batches(&mut self, events: &mut dyn Events) -> bool {
+        let mut urgent = false;
+        for index in 0..self.to_send.len() {
+            let id = self.to_send[index];
+            self.links[id].listed_to_send = false;
+            let awaited = events.awaits_sent(id);
+            self.flush(id, events);
+            urgent |= !self.links[id].connected || (awaited && !self.links[id].sending);
+        }
+        self.to_send.clear();
+        urgent
+    }
+
+    fn flush(&mut self, id: LinkId, events: &mut dyn Events) {
+        let link = &mut self.links[id];
+        let Some(fd) = link.fd().filter(|_| link.sending) else { return };
+        loop {
+            self.syscalls += 1;
+            let handed_over_ns = now_ns();
+            match send(fd, &mut link.outgoing) {
+                Ok(len) if link.outgoing.advance(len) => {
+                    link.outgoing.clear();
+                    link.sending = false;
+                    return events.sent(id, handed_over_ns);
+                }
+                Ok(_) => {}
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
+                Err(error) => return self.fail(id, error, events),
+            }
+        }
+    }
+
+    fn await_readiness(&mut self, wait: Wait) -> io::Result<()> {
+        loop {
+            let mut timeout = Some(Duration::ZERO);
+            let mut again = false;
+            if let Wait::Until(deadline_ns) = wait
+                && let now_ns = now_ns()
+                && now_ns < deadline_ns
+            {
+                again = self.spin;
+                if !self.spin {
+                    self.syscalls += u64::from(self.timer.ring_by(deadline_ns, now_ns)?);
+                    timeout = None;
+                }
+            }
+            self.syscalls += 1;
+            match self.poll.poll(&mut self.readiness, timeout) {
+                Err(error) if error.kind() != ErrorKind::Interrupted => return Err(error),
+                _ if again && self.readiness.is_empty() => {}
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    fn on_ready(&mut self, event: &mio::event::Event, events: &mut dyn Events) {
+        let id = event.token().0;
+        let link = &mut self.links[id];
+        let Some(socket) = &link.socket else { return };
+        if !link.connected {
+            self.syscalls += 1;
+            if let Some(error) = socket.take_error().unwrap_or_else(Some) {
+                return self.fail(id, error, events);
+            }
+            link.connected = true;
+            events.connected(id, now_ns());
+        }
+        link.ending |= event.is_read_closed() || event.is_error();
+        if (event.is_readable() || link.ending) && !mem::replace(&mut link.listed_to_receive, true)
+        {
+            self.to_receive.push(id);
+        }
+        if event.is_writable() {
+            self.flush(id, events);
+        }
+    }
+
+    /// Returns whether more bytes may be waiting.
+    fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
+        let link = &mut self.links[id];
+        let Some(fd) = link.fd() else { return false };
+        let mut receives = 0..RECEIVES_PER_TURN;
+        let cause = loop {
+            if receives.next().is_none() {
+                return true;
+            }
+            let intake = link.plan.next(id, events);
+            self.syscalls += 1;
+            let len = match receive(fd, intake, &mut self.buffer) {
+                Ok(0) => break ErrorKind::UnexpectedEof.into(),
+                Ok(len) => len,
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+                Err(error) => break error,
+            };
+            // The bytes may have come after epoll returned, so each receive has its own time.
+            if let Intake::Skip(_) = intake {
+                events.skipped(id, len, now_ns());
+            } else {
+                link.plan.copied(len);
+                events.received(id, &self.buffer[..len], now_ns());
+            }
+            if len < intake.len() && !link.ending {
+                return false;
+            }
+        };
+        self.fail(id, cause, events);
+        false
+    }
+
+    fn fail(&mut self, id: LinkId, cause: io::Error, events: &mut dyn Events) {
+        self.close(id);
+        events.closed(id, cause, now_ns());
+    }
+}
+
+impl Link {
+    fn fd(&self) -> Option<RawFd> {
+        self.socket.as_ref().filter(|_| self.connected).map(AsRawFd::as_raw_fd)
+    }
+}
+
+impl Driver for MioDriver {
+    fn now_ns(&self) -> u64 {
+        now_ns()
+    }
+
+    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
+        self.close(link);
+        let socket = start_connect(endpoint)?;
+        let interest = Interest::READABLE | Interest::WRITABLE;
+        self.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(link), interest)?;
+        self.links[link].socket = Some(socket);
+        Ok(())
+    }
+
+    fn close(&mut self, link: LinkId) {
+        let link = &mut self.links[link];
+        if let Some(socket) = link.socket.take() {
+            // Closing is not enough while a forked child has the descriptor. This can't fail.
+            let _ = self.poll.registry().deregister(&mut SourceFd(&socket.as_raw_fd()));
+        }
+        link.outgoing.clear();
+        (link.connected, link.sending, link.ending) = (false, false, false);
+    }
+
+    fn send(&mut self, id: LinkId, batch: &mut Batch) {
+        let link = &mut self.links[id];
+        assert!(link.connected && !link.sending, "link {id} can't take a batch");
+        link.outgoing.load(batch);
+        link.sending = true;
+        if !mem::replace(&mut link.listed_to_send, true) {
+            self.to_send.push(id);
+        }
+    }
+
+    fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
+        self.await_readiness(if urgent { Wait::Poll } else { wait })?;
+
+        let readiness = mem::replace(&mut self.readiness, mio::Events::with_capacity(0));
+        for event in readiness.iter().filter(|event| event.token() != TIMER) {
+            self.on_ready(event, events);
+        }
+        self.readiness = readiness;
+
+        let mut to_receive = mem::take(&mut self.to_receive);
+        to_receive.retain(|&id| {
+            self.links[id].listed_to_receive = self.receive(id, events);
+            self.links[id].listed_to_receive
+        });
+        self.to_receive = to_receive;
+        Ok(())
+    }
+
+    fn syscalls(&self) -> u64 {
+        self.syscalls
+    }
+}
+
+fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
+    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call.
+    let result = unsafe {
+        match outgoing.next_piece() {
+            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, libc::MSG_NOSIGNAL),
+            Piece::Vectored(message) => libc::sendmsg(fd, message, libc::MSG_NOSIGNAL),
+        }
+    };
+    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+}
+
+fn receive(fd: RawFd, intake: Intake, buffer: &mut [u8]) -> io::Result<usize> {
+    let (start, flags) = match intake {
+        Intake::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
+        Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
+    };
+    // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
+    let result = unsafe { libc::recv(fd, start.cast(), intake.len(), flags) };
+    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+}

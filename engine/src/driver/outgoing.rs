@@ -1,0 +1,76 @@
+//! A batch on its way into the kernel, which may take it in pieces.
+
+use std::mem;
+
+use crate::buffer::Batch;
+
+const MAX_PARTS: usize = libc::UIO_MAXIOV as usize;
+
+pub(super) struct Outgoing {
+    batch: Batch,
+    /// Point into `batch`, whose bytes stay put when it moves.
+    parts: Vec<libc::iovec>,
+    parts_sent: usize,
+    message: libc::msghdr,
+}
+
+/// The next send. Its pointers hold until the [`Outgoing`] is changed or moved.
+pub(super) enum Piece {
+    Plain { start: *const u8, len: usize },
+    Vectored(*const libc::msghdr),
+}
+
+impl Outgoing {
+    pub(super) fn new() -> Self {
+        // SAFETY: all zeroes is a valid, empty `msghdr`.
+        let message = unsafe { mem::zeroed() };
+        Self { batch: Batch::new(0, 0), parts: Vec::new(), parts_sent: 0, message }
+    }
+
+    pub(super) fn load(&mut self, batch: &mut Batch) {
+        self.clear();
+        self.batch.take_from(batch);
+        self.parts.reserve_exact(self.batch.max_segments());
+        self.parts.extend(self.batch.segments().map(|segment| libc::iovec {
+            iov_base: segment.as_ptr().cast_mut().cast(),
+            iov_len: segment.len(),
+        }));
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.parts.clear();
+        self.parts_sent = 0;
+        self.batch.clear();
+    }
+
+    pub(super) fn next_piece(&mut self) -> Piece {
+        match &mut self.parts[self.parts_sent..] {
+            [] => Piece::Plain { start: [].as_ptr(), len: 0 },
+            [only] => Piece::Plain { start: only.iov_base.cast(), len: only.iov_len },
+            parts => {
+                self.message.msg_iov = parts.as_mut_ptr();
+                self.message.msg_iovlen = parts.len().min(MAX_PARTS) as _;
+                Piece::Vectored(&self.message)
+            }
+        }
+    }
+
+    /// Whether the next piece is all that is left, and under the size at which Linux cuts a send.
+    pub(super) fn fits_one_send(&self) -> bool {
+        self.parts.len() - self.parts_sent <= MAX_PARTS && self.batch.total_bytes() < 1 << 30
+    }
+
+    /// Notes that the kernel took `len` bytes, and returns whether that was the last of them.
+    pub(super) fn advance(&mut self, mut len: usize) -> bool {
+        for part in &mut self.parts[self.parts_sent..] {
+            if len < part.iov_len {
+                part.iov_base = part.iov_base.wrapping_byte_add(len);
+                part.iov_len -= len;
+                return false;
+            }
+            len -= part.iov_len;
+            self.parts_sent += 1;
+        }
+        true
+    }
+}

@@ -1,0 +1,231 @@
+//! One suite for both drivers, against peers on loopback.
+
+mod rig;
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::thread;
+use std::time::Duration;
+
+use socket2::{Domain, SockRef, Socket, Type};
+
+use self::rig::{Rig, on_every_driver};
+use super::Wait;
+use crate::buffer::{Batch, DataPool};
+use crate::host::raise_file_limit;
+use crate::socket::Endpoint;
+
+const MS: u64 = 1_000_000;
+
+/// Sends `count` numbered references of `len` bytes on link 0, and returns the stream they make.
+fn send_pooled(rig: &mut Rig, pool: &mut DataPool, count: usize, len: usize) -> Vec<u8> {
+    let (mut batch, mut stream) = (Batch::new(8 * count, count), Vec::new());
+    for number in 0..count as u64 {
+        let data = pool.take(len);
+        stream.extend_from_slice(&number.to_be_bytes());
+        stream.extend_from_slice(&data);
+        batch.spare()[..8].copy_from_slice(&number.to_be_bytes());
+        batch.advance(8);
+        batch.push_pooled(data);
+    }
+    rig.driver.send(0, &mut batch);
+    assert!(batch.is_empty() && batch.has_room(8 * count));
+    stream
+}
+
+/// Sends more than the sockets hold, so that the send stays in flight.
+fn clog(rig: &mut Rig) -> Vec<u8> {
+    let stream = send_pooled(rig, &mut DataPool::new(1 << 20, 1), 24, 1 << 20);
+    rig.pass(20 * MS);
+    assert_eq!(rig.log.links[0].sent, 0);
+    stream
+}
+
+fn echo(peer: TcpStream) -> thread::JoinHandle<io::Result<u64>> {
+    peer.set_nodelay(true).unwrap();
+    thread::spawn(move || io::copy(&mut &peer, &mut &peer))
+}
+
+#[test]
+fn streams_are_exact() {
+    on_every_driver(1, false, |mut rig| {
+        let peer = echo(rig.connect(0));
+        let (mut pool, mut stream) = (DataPool::new(1 << 20, 1), b"inline".to_vec());
+        rig.send(0, &stream);
+        // 1,500 references are more than one sendmsg takes.
+        for (batches, (count, len)) in (1..).zip([(1, 1), (1500, 33), (6, 1 << 20), (40, 4097)]) {
+            rig.until(|log| log.links[0].sent == batches);
+            stream.extend(send_pooled(&mut rig, &mut pool, count, len));
+        }
+        rig.until(|log| log.links[0].bytes.len() >= stream.len() && log.links[0].sent == 5);
+        assert!(rig.log.links[0].bytes == stream);
+        drop(rig);
+        assert_eq!(peer.join().unwrap().unwrap_err().kind(), ErrorKind::ConnectionReset);
+    });
+}
+
+#[test]
+fn a_peer_that_stops_reading_loses_nothing_and_is_still_heard() {
+    on_every_driver(1, false, |mut rig| {
+        let mut peer = rig.connect(0);
+        let stream = clog(&mut rig);
+        peer.write_all(b"busy").unwrap();
+        rig.until(|log| log.links[0].bytes == b"busy");
+        let reader = thread::spawn(move || {
+            let mut bytes = vec![0; stream.len()];
+            peer.read_exact(&mut bytes).unwrap();
+            (bytes == stream, peer)
+        });
+        rig.until(|log| log.links[0].sent == 1);
+        assert!(reader.join().unwrap().0);
+    });
+}
+
+#[test]
+fn small_batches_that_fill_the_socket_arrive_whole() {
+    on_every_driver(1, false, |mut rig| {
+        let mut peer = rig.connect(0);
+        let (mut pool, mut stream, mut batches) = (DataPool::new(1 << 20, 1), Vec::new(), 0);
+        while rig.log.links[0].sent == batches {
+            let data = pool.take(300_001);
+            rig.send(0, &data);
+            stream.extend_from_slice(&data);
+            batches += 1;
+            rig.pass(MS);
+        }
+        let reader = thread::spawn(move || {
+            let mut bytes = vec![0; stream.len()];
+            peer.read_exact(&mut bytes).unwrap();
+            peer.write_all(&[u8::from(bytes == stream)]).unwrap();
+            peer
+        });
+        rig.until(|log| log.links[0].sent == batches && !log.links[0].bytes.is_empty());
+        assert_eq!(rig.log.links[0].bytes, [1]);
+        reader.join().unwrap();
+    });
+}
+
+#[test]
+fn a_refused_connection_is_reported_and_the_link_can_try_again() {
+    let deaf = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+    deaf.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
+    let address = deaf.local_addr().unwrap().as_socket().unwrap();
+    on_every_driver(1, false, |mut rig| {
+        rig.driver.connect(0, &Endpoint { address, source: None }).unwrap();
+        rig.until(|log| log.links[0].closed.is_some());
+        assert_eq!(rig.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
+        rig.connect(0).write_all(b"second").unwrap();
+        rig.until(|log| log.links[0].closed.is_some());
+        assert_eq!(rig.log.links[0].bytes, b"second");
+        assert_eq!(rig.log.links[0].closed, Some(ErrorKind::UnexpectedEof));
+    });
+}
+
+#[test]
+fn a_reset_closes_the_link_once() {
+    on_every_driver(1, false, |mut rig| {
+        for sending in [false, true] {
+            let peer = rig.connect(0);
+            if sending {
+                clog(&mut rig);
+            }
+            SockRef::from(&peer).set_linger(Some(Duration::ZERO)).unwrap();
+            drop(peer);
+            rig.until(|log| log.links[0].closed.is_some());
+            assert!(sending || rig.log.links[0].closed == Some(ErrorKind::ConnectionReset));
+            rig.pass(2 * MS);
+        }
+    });
+}
+
+#[test]
+fn nothing_of_a_closed_connection_reaches_the_next() {
+    on_every_driver(1, false, |mut rig| {
+        let mut old_peer = rig.connect(0);
+        clog(&mut rig);
+        old_peer.write_all(b"stale").unwrap();
+        rig.driver.close(0);
+        let peer = echo(rig.connect(0));
+        rig.send(0, b"fresh");
+        rig.until(|log| log.links[0].bytes.len() >= 5);
+        rig.pass(2 * MS);
+        let seen = &rig.log.links[0];
+        assert_eq!((&seen.bytes[..], seen.sent, seen.closed), (&b"fresh"[..], 1, None));
+        let end = io::copy(&mut old_peer, &mut io::sink()).unwrap_err();
+        assert_eq!(end.kind(), ErrorKind::ConnectionReset);
+        drop(rig);
+        peer.join().unwrap().unwrap_err();
+    });
+}
+
+#[test]
+fn dropping_the_driver_ends_a_send_in_flight() {
+    on_every_driver(1, false, |mut rig| {
+        let mut peer = rig.connect(0);
+        let stream = clog(&mut rig);
+        drop(rig);
+        let mut bytes = Vec::new();
+        assert_eq!(peer.read_to_end(&mut bytes).unwrap_err().kind(), ErrorKind::ConnectionReset);
+        assert!(stream.starts_with(&bytes));
+    });
+}
+
+#[test]
+fn discarding_drops_bodies_and_keeps_heads() {
+    let (head_bytes, record_bytes) = (128, 300_000);
+    let stream = DataPool::new(6_000_000, 1).take(6_000_000).to_vec();
+    on_every_driver(1, true, |mut rig| {
+        rig.log.records = Some((head_bytes, record_bytes));
+        let (mut peer, stream) = (rig.connect(0), &stream);
+        thread::scope(|scope| {
+            scope.spawn(move || peer.write_all(stream).unwrap());
+            rig.until(|log| log.links[0].closed.is_some());
+        });
+        let seen = &rig.log.links[0];
+        assert_eq!(seen.bytes.len(), stream.len());
+        assert!(seen.skipped > stream.len() * 9 / 10, "only {} bytes skipped", seen.skipped);
+        for (got, record) in seen.bytes.chunks(record_bytes).zip(stream.chunks(record_bytes)) {
+            assert_eq!(got[..head_bytes], record[..head_bytes]);
+        }
+    });
+}
+
+#[test]
+fn many_links_keep_their_own_streams() {
+    let links = (raise_file_limit() as usize / 3).min(1100);
+    let message = |link: usize, round: usize| format!("{link:06}/{round}").into_bytes();
+    on_every_driver(links, false, |mut rig| {
+        let mut peers: Vec<_> = (0..links).map(|link| rig.connect(link)).collect();
+        for round in 1..=2 {
+            for (link, peer) in peers.iter_mut().enumerate() {
+                peer.write_all(&message(link, round)).unwrap();
+                rig.send(link, &message(link, round));
+            }
+            rig.until(|log| log.links.iter().all(|it| it.sent == round && it.bytes.len() >= 8));
+            for (link, peer) in peers.iter_mut().enumerate() {
+                let mut bytes = [0; 8];
+                peer.read_exact(&mut bytes).unwrap();
+                assert_eq!(bytes[..], message(link, round));
+                assert_eq!(std::mem::take(&mut rig.log.links[link].bytes), bytes);
+            }
+        }
+    });
+}
+
+#[test]
+fn waiting_is_cheap() {
+    on_every_driver(1, false, |mut rig| {
+        let _peer = rig.connect(0);
+        rig.pass(MS);
+        assert!(rig.pass(300_000) <= 3 && rig.pass(10 * MS) <= 3);
+        let Some(features) = rig.features else { return };
+        let before = rig.driver.syscalls();
+        rig.driver.turn(Wait::Poll, &mut rig.log).unwrap();
+        assert_eq!(rig.driver.syscalls(), before);
+        if features.quiet_sends && !rig.log.awaits_sent && !rig.spin {
+            rig.send(0, b"call");
+            assert_eq!(rig.pass(10 * MS), 1);
+            assert_eq!((rig.driver.syscalls(), rig.log.links[0].sent), (before + 1, 1));
+        }
+    });
+}

@@ -1,0 +1,168 @@
+//! A driver, a record of its events, and a listener to be its peer.
+
+use std::io::{self, ErrorKind};
+use std::net::{TcpListener, TcpStream};
+use std::time::Duration;
+
+use crate::buffer::Batch;
+use crate::clock::now_ns;
+use crate::driver::epoll::MioDriver;
+use crate::driver::uring::{Features, UringDriver};
+use crate::driver::{Driver, DriverConfig, Events, LinkId, Wait};
+use crate::socket::Endpoint;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+pub(super) struct Seen {
+    pub connected: bool,
+    pub sent: usize,
+    /// The stream, with a zero for each skipped byte.
+    pub bytes: Vec<u8>,
+    pub skipped: usize,
+    pub closed: Option<ErrorKind>,
+}
+
+#[derive(Default)]
+pub(super) struct Log {
+    pub links: Vec<Seen>,
+    pub awaits_sent: bool,
+    /// The stream is records of the second size, of which only a head of the first size matters.
+    pub records: Option<(usize, usize)>,
+}
+
+impl Log {
+    fn live(&mut self, link: LinkId) -> &mut Seen {
+        assert!(self.links[link].connected, "an event on link {link}, which is not connected");
+        &mut self.links[link]
+    }
+}
+
+impl Events for Log {
+    fn connected(&mut self, link: LinkId, _: u64) {
+        assert!(!std::mem::replace(&mut self.links[link].connected, true));
+    }
+
+    fn sent(&mut self, link: LinkId, _: u64) {
+        self.live(link).sent += 1;
+    }
+
+    fn awaits_sent(&self, _: LinkId) -> bool {
+        self.awaits_sent
+    }
+
+    fn received(&mut self, link: LinkId, bytes: &[u8], _: u64) {
+        self.live(link).bytes.extend_from_slice(bytes);
+    }
+
+    fn skippable(&self, link: LinkId) -> usize {
+        let Some((head_bytes, record_bytes)) = self.records else { return 0 };
+        let position = self.links[link].bytes.len() % record_bytes;
+        if position < head_bytes { 0 } else { record_bytes - position }
+    }
+
+    fn skipped(&mut self, link: LinkId, len: usize, _: u64) {
+        assert!(len <= self.skippable(link));
+        let seen = self.live(link);
+        seen.skipped += len;
+        seen.bytes.resize(seen.bytes.len() + len, 0);
+    }
+
+    fn closed(&mut self, link: LinkId, cause: io::Error, _: u64) {
+        self.links[link].connected = false;
+        assert_eq!(self.links[link].closed.replace(cause.kind()), None);
+    }
+}
+
+pub(super) struct Rig {
+    pub driver: Box<dyn Driver>,
+    /// What the ring was granted, or `None` for mio.
+    pub features: Option<Features>,
+    pub spin: bool,
+    pub log: Log,
+    listener: TcpListener,
+}
+
+/// Runs `test` on mio and on io_uring with each feature taken away, in each manner of waiting.
+pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Rig)) {
+    let all = Features::ALL;
+    let bare = Features { single_issuer: false, registered_ring: false, ..all };
+    let variants = [
+        (None, false, true),
+        (None, false, false),
+        (None, true, true),
+        (Some(all), false, true),
+        (Some(all), false, false),
+        (Some(all), true, true),
+        (Some(Features { defer_taskrun: false, ..all }), false, false),
+        (Some(Features { single_issuer: false, ..all }), true, true),
+        (Some(Features { registered_ring: false, ..all }), false, true),
+        (Some(Features { registered_files: false, ..all }), false, false),
+        (Some(Features { multishot: false, ..all }), false, false),
+        // With many links, both queues overflow.
+        (Some(Features { max_entries: 4, ..all }), false, false),
+        (Some(Features { registered_files: false, multishot: false, ..bare }), false, true),
+    ];
+    for (wanted, spin, awaits_sent) in variants {
+        println!("{wanted:?}, spin {spin}, awaits_sent {awaits_sent}");
+        let config = DriverConfig { links, discard_reads, spin };
+        let (features, driver): (_, Box<dyn Driver>) =
+            match wanted.map(|wanted| UringDriver::new(&config, wanted)) {
+                None => (None, Box::new(MioDriver::new(&config).unwrap())),
+                Some(Ok(driver)) => (Some(driver.features()), Box::new(driver)),
+                Some(Err(error)) => {
+                    assert_ne!(error.kind(), ErrorKind::InvalidInput);
+                    // Not `eprintln!`, which the test harness would hide.
+                    let notice = format!("skipped: io_uring is not available: {error}\n");
+                    return io::Write::write_all(&mut io::stderr(), notice.as_bytes()).unwrap();
+                }
+            };
+        let links = (0..links).map(|_| Seen::default()).collect();
+        let log = Log { links, awaits_sent, records: None };
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        test(Rig { driver, features, spin, log, listener });
+    }
+}
+
+impl Rig {
+    pub(super) fn endpoint(&self) -> Endpoint {
+        Endpoint { address: self.listener.local_addr().unwrap(), source: None }
+    }
+
+    /// Connects a link, and returns the peer's end.
+    pub(super) fn connect(&mut self, link: LinkId) -> TcpStream {
+        self.log.links[link] = Seen::default();
+        self.driver.connect(link, &self.endpoint()).unwrap();
+        self.until(|log| log.links[link].connected);
+        let (peer, _) = self.listener.accept().unwrap();
+        peer.set_read_timeout(Some(PATIENCE)).unwrap();
+        peer.set_write_timeout(Some(PATIENCE)).unwrap();
+        peer
+    }
+
+    pub(super) fn send(&mut self, link: LinkId, bytes: &[u8]) {
+        let mut batch = Batch::new(bytes.len(), 0);
+        batch.spare().copy_from_slice(bytes);
+        batch.advance(bytes.len());
+        self.driver.send(link, &mut batch);
+    }
+
+    /// Waits without a deadline of any use, so that a lost wake-up fails the test.
+    pub(super) fn until(&mut self, done: impl Fn(&Log) -> bool) {
+        let deadline_ns = now_ns() + PATIENCE.as_nanos() as u64;
+        while !done(&self.log) {
+            self.driver.turn(Wait::Until(deadline_ns), &mut self.log).unwrap();
+            assert!(now_ns() < deadline_ns, "the driver is stuck");
+        }
+    }
+
+    /// Returns how many turns it took.
+    pub(super) fn pass(&mut self, span_ns: u64) -> usize {
+        let (deadline_ns, mut turns) = (now_ns() + span_ns, 0);
+        while turns == 0 || now_ns() < deadline_ns {
+            self.driver.turn(Wait::Until(deadline_ns), &mut self.log).unwrap();
+            turns += 1;
+        }
+        turns
+    }
+}

@@ -1,0 +1,150 @@
+//! Turning completions into events.
+
+use std::io::{self, ErrorKind};
+use std::mem;
+
+use io_uring::cqueue;
+
+use super::UringDriver;
+use super::link::{Op, State, Tag};
+use super::ring::Completion;
+use crate::clock;
+use crate::driver::{Events, LinkId};
+
+/// Parsing this much takes long enough to be worth a new reading of the clock.
+const LARGE_CHUNK_BYTES: i32 = 16 << 10;
+
+impl UringDriver {
+    pub(super) fn report_completions(&mut self, events: &mut dyn Events) {
+        // Asked first: it vouches only for what is reaped afterwards.
+        let settled = self.quiet.is_empty() || self.ring.is_settled();
+        let mut completions = mem::take(&mut self.completions);
+        self.ring.reap(&mut completions);
+        if !self.quiet.is_empty() {
+            self.report_quiet_sends(&completions, settled, events);
+        }
+        if !completions.is_empty() {
+            let mut now_ns = clock::now_ns();
+            for completion in completions.drain(..) {
+                let Some(tag) = Tag::unpack(completion.user_data) else { continue };
+                if tag.op == Op::Receive && completion.result >= LARGE_CHUNK_BYTES {
+                    now_ns = clock::now_ns();
+                }
+                self.complete(tag, completion, now_ns, events);
+            }
+        }
+        self.completions = completions;
+    }
+
+    /// Once the ring is `settled`, a quiet send with no completion has gone out whole.
+    fn report_quiet_sends(
+        &mut self,
+        completions: &[Completion],
+        settled: bool,
+        events: &mut dyn Events,
+    ) {
+        let tags = completions.iter().filter_map(|completion| Tag::unpack(completion.user_data));
+        for tag in tags.filter(|tag| tag.op == Op::Send) {
+            self.links[tag.link].quiet_since_ns = None;
+        }
+        if !settled {
+            return self.quiet.retain(|&id| self.links[id].quiet_since_ns.is_some());
+        }
+        while let Some(id) = self.quiet.pop() {
+            let link = &mut self.links[id];
+            let Some(handed_over_ns) = link.quiet_since_ns.take() else { continue };
+            link.set_in_kernel(Op::Send, false);
+            if link.retired.is_some() {
+                self.list(id);
+            } else {
+                self.finish_batch(id, handed_over_ns, events);
+            }
+        }
+    }
+
+    fn complete(&mut self, tag: Tag, done: Completion, now_ns: u64, events: &mut dyn Events) {
+        let (id, buffer) = (tag.link, cqueue::buffer_select(done.flags));
+        let link = &mut self.links[id];
+        let current = tag.generation == link.generation;
+        if !cqueue::more(done.flags) {
+            link.set_in_kernel(tag.op, false);
+            if tag.op != Op::Send || !current {
+                self.list(id);
+            }
+        }
+        if current {
+            let outcome = match (tag.op, usize::try_from(done.result)) {
+                (Op::Connect, _) => self.finish_connect(id, done.result, now_ns, events),
+                (_, Err(_)) => self.retry(id, tag.op, -done.result),
+                (Op::Send, Ok(len)) => {
+                    self.advance_send(id, len, now_ns, events);
+                    Ok(())
+                }
+                (_, Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
+                (Op::Skip, Ok(len)) => {
+                    events.skipped(id, len, now_ns);
+                    Ok(())
+                }
+                (Op::Receive, Ok(len)) => {
+                    self.links[id].plan.copied(len);
+                    // SAFETY: this completion reports the bytes, and the buffer goes back later.
+                    let bytes = unsafe { self.inbox.filled(buffer.map_or(id, usize::from), len) };
+                    events.received(id, bytes, now_ns);
+                    Ok(())
+                }
+            };
+            if let Err(cause) = outcome {
+                self.fail(id, cause, now_ns, events);
+            }
+        }
+        if let Some(buffer) = buffer {
+            self.inbox.give_back(buffer);
+        }
+    }
+
+    fn finish_connect(
+        &mut self,
+        id: LinkId,
+        result: i32,
+        now_ns: u64,
+        events: &mut dyn Events,
+    ) -> io::Result<()> {
+        if result < 0 {
+            return Err(io::Error::from_raw_os_error(-result));
+        }
+        let link = &mut self.links[id];
+        let socket = link.socket.as_ref().ok_or(ErrorKind::NotConnected)?;
+        socket.take_error()?.map_or(Ok(()), Err)?;
+        // Older kernels fail a request on a non-blocking socket where they should wait.
+        socket.set_nonblocking(false)?;
+        link.state = State::Connected;
+        events.connected(id, now_ns);
+        Ok(())
+    }
+
+    /// Has the request made again, unless `errno` ends the connection.
+    fn retry(&mut self, id: LinkId, op: Op, errno: i32) -> io::Result<()> {
+        if !matches!(errno, libc::ENOBUFS | libc::EAGAIN | libc::EINTR) {
+            return Err(io::Error::from_raw_os_error(errno));
+        }
+        self.links[id].congested |= op == Op::Send;
+        self.list(id);
+        Ok(())
+    }
+
+    fn advance_send(&mut self, id: LinkId, len: usize, now_ns: u64, events: &mut dyn Events) {
+        if self.links[id].outgoing.advance(len) {
+            self.finish_batch(id, now_ns, events);
+        } else {
+            self.links[id].congested = true;
+            self.list(id);
+        }
+    }
+
+    fn finish_batch(&mut self, id: LinkId, now_ns: u64, events: &mut dyn Events) {
+        let link = &mut self.links[id];
+        link.outgoing.clear();
+        link.sending = false;
+        events.sent(id, now_ns);
+    }
+}

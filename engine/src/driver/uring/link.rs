@@ -1,0 +1,132 @@
+//! One connection's state, and the tags that tie completions to it.
+
+use std::mem;
+use std::os::fd::AsRawFd;
+
+use socket2::Socket;
+
+use crate::driver::LinkId;
+use crate::driver::intake::IntakePlan;
+use crate::driver::outgoing::Outgoing;
+
+/// A link has at most one request of each kind in the kernel.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Op {
+    Connect,
+    Send,
+    Receive,
+    Skip,
+}
+
+impl Op {
+    pub(super) const ALL: [Op; 4] = [Op::Connect, Op::Send, Op::Receive, Op::Skip];
+}
+
+/// A request's `user_data`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Tag {
+    pub link: LinkId,
+    pub generation: u16,
+    pub op: Op,
+}
+
+impl Tag {
+    /// For requests whose outcome does not matter.
+    pub(super) const NONE: u64 = u64::MAX;
+
+    pub(super) fn pack(self) -> u64 {
+        (self.link as u64) << 24 | u64::from(self.generation) << 8 | self.op as u64
+    }
+
+    pub(super) fn unpack(bits: u64) -> Option<Self> {
+        let op = *Op::ALL.get(usize::from(bits as u8))?;
+        Some(Self { link: (bits >> 24) as LinkId, generation: (bits >> 8) as u16, op })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum State {
+    Closed,
+    /// The socket is connecting, and the ring does not know of it yet.
+    Opened,
+    Connecting,
+    Connected,
+}
+
+/// A closed connection whose requests may still be in the kernel.
+///
+/// The link submits nothing new until they have all ended, so its buffers are never shared.
+pub(super) struct Retired {
+    /// Held so that its descriptor is not reused under a request.
+    pub _socket: Socket,
+    pub generation: u16,
+    pub cancelled: bool,
+}
+
+pub(super) struct Link {
+    pub state: State,
+    pub socket: Option<Socket>,
+    pub retired: Option<Retired>,
+    pub generation: u16,
+    pub outgoing: Outgoing,
+    /// A batch has been taken, and not yet reported as sent.
+    pub sending: bool,
+    /// When the send in the kernel was handed over, if it posts no completion on success.
+    pub quiet_since_ns: Option<u64>,
+    /// The socket's buffer filled during this batch.
+    pub congested: bool,
+    pub plan: IntakePlan,
+    pub listed: bool,
+    in_kernel: [bool; Op::ALL.len()],
+}
+
+impl Link {
+    pub(super) fn new(plan: IntakePlan) -> Self {
+        Self {
+            state: State::Closed,
+            socket: None,
+            retired: None,
+            generation: 0,
+            outgoing: Outgoing::new(),
+            sending: false,
+            quiet_since_ns: None,
+            congested: false,
+            plan,
+            listed: false,
+            in_kernel: [false; _],
+        }
+    }
+
+    pub(super) fn in_kernel(&self, op: Op) -> bool {
+        self.in_kernel[op as usize]
+    }
+
+    pub(super) fn set_in_kernel(&mut self, op: Op, in_kernel: bool) {
+        self.in_kernel[op as usize] = in_kernel;
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        !self.in_kernel.contains(&true)
+    }
+
+    pub(super) fn close(&mut self) {
+        let state = mem::replace(&mut self.state, State::Closed);
+        self.sending = false;
+        if let Some(socket) = self.socket.take()
+            && state != State::Opened
+        {
+            reset(&socket);
+            let generation = self.generation;
+            self.retired = Some(Retired { _socket: socket, generation, cancelled: false });
+            self.generation = generation.wrapping_add(1);
+        }
+    }
+}
+
+/// Ends the connection now, although the ring still holds the socket open.
+fn reset(socket: &Socket) {
+    let nowhere = libc::sockaddr { sa_family: libc::AF_UNSPEC as _, sa_data: [0; _] };
+    // If this fails, the last close of the socket resets it a turn later.
+    // SAFETY: the address is valid for the size given.
+    unsafe { libc::connect(socket.as_raw_fd(), &nowhere, size_of_val(&nowhere) as _) };
+}

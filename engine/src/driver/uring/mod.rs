@@ -1,0 +1,167 @@
+//! The io_uring driver: all of a turn's sends and receives share one system call.
+
+mod complete;
+mod inbox;
+mod link;
+mod ring;
+mod submit;
+
+use std::collections::VecDeque;
+use std::{hint, io, mem};
+
+use self::inbox::Inbox;
+use self::link::{Link, State};
+pub(super) use self::ring::Features;
+use self::ring::{Completion, Ring};
+use super::intake::IntakePlan;
+use super::{Driver, DriverConfig, Events, LinkId, Wait};
+use crate::buffer::Batch;
+use crate::clock::now_ns;
+use crate::socket::{Endpoint, start_connect};
+
+const DROP_PATIENCE_NS: u64 = 5_000_000_000;
+
+pub(super) struct UringDriver {
+    ring: Ring,
+    inbox: Inbox,
+    links: Box<[Link]>,
+    /// Links that may need a request made, each listed once.
+    listed: VecDeque<LinkId>,
+    rotation: usize,
+    /// Links with a quiet send whose fate is not yet known.
+    quiet: Vec<LinkId>,
+    completions: Vec<Completion>,
+    spin: bool,
+}
+
+impl UringDriver {
+    pub(super) fn new(config: &DriverConfig, mut wanted: Features) -> io::Result<Self> {
+        // A multishot receive copies everything.
+        wanted.multishot &= !config.discard_reads;
+        let mut ring = Ring::new(config.links, wanted)?;
+        // SAFETY: `Drop` waits for every receive to end before the inbox is freed.
+        let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, config.links) });
+        let shared = shared.and_then(Result::ok);
+        ring.features.multishot = shared.is_some();
+        let inbox = shared.unwrap_or_else(|| Inbox::per_link(config.links));
+        let plan = IntakePlan::new(config.discard_reads, inbox.buffer_bytes);
+        Ok(Self {
+            links: (0..config.links).map(|_| Link::new(plan)).collect(),
+            listed: VecDeque::with_capacity(config.links),
+            rotation: 0,
+            quiet: Vec::with_capacity(config.links),
+            completions: Vec::with_capacity(ring.completion_capacity()),
+            spin: config.spin,
+            ring,
+            inbox,
+        })
+    }
+
+    #[cfg(test)]
+    pub(super) fn features(&self) -> Features {
+        self.ring.features
+    }
+
+    fn list(&mut self, id: LinkId) {
+        if !mem::replace(&mut self.links[id].listed, true) {
+            self.listed.push_back(id);
+        }
+    }
+
+    fn fail(&mut self, id: LinkId, cause: io::Error, now_ns: u64, events: &mut dyn Events) {
+        self.close(id);
+        events.closed(id, cause, now_ns);
+    }
+
+    fn submit_and_wait(&mut self, wait: Wait) -> io::Result<()> {
+        loop {
+            let left_ns = match wait {
+                Wait::Until(deadline_ns) if !self.ring.has_completions() => {
+                    deadline_ns.saturating_sub(now_ns())
+                }
+                _ => 0,
+            };
+            if left_ns > 0 && !self.spin {
+                return self.ring.enter(Some(left_ns));
+            }
+            if self.ring.needs_enter() {
+                self.ring.enter(None)?;
+            }
+            if left_ns == 0 || self.ring.has_completions() {
+                return Ok(());
+            }
+            hint::spin_loop();
+        }
+    }
+}
+
+impl Driver for UringDriver {
+    fn now_ns(&self) -> u64 {
+        now_ns()
+    }
+
+    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
+        self.close(link);
+        self.links[link].socket = Some(start_connect(endpoint)?);
+        self.links[link].state = State::Opened;
+        Ok(())
+    }
+
+    fn close(&mut self, link: LinkId) {
+        self.links[link].close();
+        self.list(link);
+    }
+
+    fn send(&mut self, id: LinkId, batch: &mut Batch) {
+        let link = &mut self.links[id];
+        // Otherwise the kernel could still be reading the batch that this one replaces.
+        assert!(link.state == State::Connected && !link.sending, "link {id} can't take a batch");
+        link.outgoing.load(batch);
+        (link.sending, link.congested) = (true, false);
+        self.list(id);
+    }
+
+    fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        let unresolved = !self.quiet.is_empty();
+        let may_sleep = wait != Wait::Poll && !self.spin && !unresolved;
+        let reported = self.queue_requests(may_sleep, events)?;
+        let urgent = reported || unresolved || !self.listed.is_empty();
+        self.submit_and_wait(if urgent { Wait::Poll } else { wait })?;
+        self.report_completions(events);
+        Ok(())
+    }
+
+    fn syscalls(&self) -> u64 {
+        self.ring.syscalls
+    }
+}
+
+impl Drop for UringDriver {
+    /// Closing a ring does not wait for its requests, and they point into our memory.
+    fn drop(&mut self) {
+        (0..self.links.len()).for_each(|link| self.close(link));
+        let deadline_ns = now_ns() + DROP_PATIENCE_NS;
+        while !self.links.iter().all(Link::is_idle) {
+            if now_ns() > deadline_ns || self.turn(Wait::Until(deadline_ns), &mut Unheard).is_err()
+            {
+                mem::forget(mem::take(&mut self.links));
+                mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0)));
+                return;
+            }
+        }
+    }
+}
+
+/// For turns in which every link is closed, and so has nothing to report.
+struct Unheard;
+
+impl Events for Unheard {
+    fn connected(&mut self, _: LinkId, _: u64) {}
+    fn sent(&mut self, _: LinkId, _: u64) {}
+    fn received(&mut self, _: LinkId, _: &[u8], _: u64) {}
+    fn skipped(&mut self, _: LinkId, _: usize, _: u64) {}
+    fn closed(&mut self, _: LinkId, _: io::Error, _: u64) {}
+    fn skippable(&self, _: LinkId) -> usize {
+        0
+    }
+}

@@ -1,0 +1,164 @@
+//! Turning what the links need into requests.
+
+use std::os::fd::AsRawFd;
+use std::{io, ptr};
+
+use io_uring::opcode;
+use io_uring::squeue::{Entry, Flags};
+use io_uring::types::Fd;
+
+use super::UringDriver;
+use super::inbox::BUFFER_GROUP;
+use super::link::{Op, State, Tag};
+use crate::clock::now_ns;
+use crate::driver::intake::Intake;
+use crate::driver::outgoing::Piece;
+use crate::driver::{Events, LinkId};
+
+impl UringDriver {
+    /// Queues the listed links' requests. Returns whether it reported an event.
+    pub(super) fn queue_requests(
+        &mut self,
+        may_sleep: bool,
+        events: &mut dyn Events,
+    ) -> io::Result<bool> {
+        // When buffers run short the first link to receive gets them, so the first place rotates.
+        self.rotation = self.rotation.wrapping_add(1);
+        if self.listed.len() > 1 {
+            let places = self.rotation % self.listed.len();
+            self.listed.rotate_left(places);
+        }
+        let quiet = may_sleep && self.ring.features.quiet_sends && !self.listed.is_empty();
+        let quiet_since_ns = quiet.then(now_ns);
+        let mut reported = false;
+        while let Some(&id) = self.listed.front() {
+            if self.ring.free_entries() < Op::ALL.len() {
+                self.ring.enter(None)?;
+                if self.ring.free_entries() < Op::ALL.len() {
+                    break;
+                }
+            }
+            self.listed.pop_front();
+            self.links[id].listed = false;
+            if let Err(cause) = self.serve(id, quiet_since_ns, events) {
+                self.fail(id, cause, now_ns(), events);
+                reported = true;
+            }
+        }
+        Ok(reported)
+    }
+
+    fn serve(
+        &mut self,
+        id: LinkId,
+        quiet_since_ns: Option<u64>,
+        events: &dyn Events,
+    ) -> io::Result<()> {
+        if self.links[id].retired.is_some() && !self.release_retired(id) {
+            return Ok(());
+        }
+        let link = &mut self.links[id];
+        match (link.state, &link.socket) {
+            (State::Opened, Some(socket)) => {
+                self.ring.set_file(id, socket.as_raw_fd())?;
+                link.state = State::Connecting;
+                let writable = opcode::PollAdd::new(self.fd(id), libc::POLLOUT as u32);
+                self.push(id, Op::Connect, writable.build());
+            }
+            (State::Connected, _) => {
+                let receiving = link.in_kernel(Op::Receive) || link.in_kernel(Op::Skip);
+                if link.sending && !link.in_kernel(Op::Send) {
+                    self.queue_send(id, quiet_since_ns.filter(|_| !events.awaits_sent(id)));
+                }
+                if !receiving {
+                    self.queue_receive(id, events);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Lets go of a closed connection, or hurries its requests along and returns false.
+    fn release_retired(&mut self, id: LinkId) -> bool {
+        let link = &mut self.links[id];
+        if link.is_idle() {
+            // On failure the slot keeps a dead socket until the next one replaces it.
+            let _ = self.ring.set_file(id, -1);
+            link.retired = None;
+            link.outgoing.clear();
+            return true;
+        }
+        if let Some(retired) = link.retired.as_mut().filter(|retired| !retired.cancelled) {
+            retired.cancelled = true;
+            let generation = retired.generation;
+            for op in Op::ALL.into_iter().filter(|&op| link.in_kernel(op)) {
+                let cancel = opcode::AsyncCancel::new(Tag { link: id, generation, op }.pack());
+                // SAFETY: a cancellation refers to no memory.
+                unsafe { self.ring.push(&cancel.build().user_data(Tag::NONE)) };
+            }
+        }
+        false
+    }
+
+    /// A send's completion would end the sleep that follows it. A quiet send posts none if the
+    /// kernel takes it whole, and fails at once if not, so its fate is known after the enter.
+    fn queue_send(&mut self, id: LinkId, quiet_since_ns: Option<u64>) {
+        let fd = self.fd(id);
+        let link = &mut self.links[id];
+        link.quiet_since_ns =
+            quiet_since_ns.filter(|_| !link.congested && link.outgoing.fits_one_send());
+        let (mut flags, mut entry_flags) = (libc::MSG_NOSIGNAL, Flags::empty());
+        if link.quiet_since_ns.is_some() {
+            flags |= libc::MSG_DONTWAIT | libc::MSG_WAITALL;
+            entry_flags = Flags::SKIP_SUCCESS;
+            self.quiet.push(id);
+        }
+        let entry = match link.outgoing.next_piece() {
+            Piece::Plain { start, len } => {
+                opcode::Send::new(fd, start, len.min(1 << 30) as u32).flags(flags).build()
+            }
+            Piece::Vectored(message) => {
+                opcode::SendMsg::new(fd, message).flags(flags as u32).build()
+            }
+        };
+        self.push(id, Op::Send, entry.flags(entry_flags));
+    }
+
+    fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
+        let fd = self.fd(id);
+        if self.ring.features.multishot {
+            return self.push(id, Op::Receive, opcode::RecvMulti::new(fd, BUFFER_GROUP).build());
+        }
+        match self.links[id].plan.next(id, events) {
+            Intake::Copy(len) => {
+                let receive = opcode::Recv::new(fd, self.inbox.start_of(id), len as u32);
+                self.push(id, Op::Receive, receive.build());
+            }
+            Intake::Skip(len) => {
+                let skip = opcode::Recv::new(fd, ptr::null_mut(), len as u32);
+                self.push(id, Op::Skip, skip.flags(libc::MSG_TRUNC).build());
+            }
+        }
+    }
+
+    /// The link's slot in the file table, which `push` marks as such, or else its descriptor.
+    fn fd(&self, id: LinkId) -> Fd {
+        if self.ring.features.registered_files {
+            return Fd(id as i32);
+        }
+        Fd(self.links[id].socket.as_ref().map_or(-1, AsRawFd::as_raw_fd))
+    }
+
+    fn push(&mut self, id: LinkId, op: Op, mut entry: Entry) {
+        if self.ring.features.registered_files {
+            entry = entry.flags(Flags::FIXED_FILE);
+        }
+        let link = &mut self.links[id];
+        link.set_in_kernel(op, true);
+        entry.set_user_data(Tag { link: id, generation: link.generation, op }.pack());
+        // SAFETY: entries point into the link's `outgoing` or the inbox. Neither moves, and neither
+        // is changed or freed, even by `Drop`, while the request is marked as in the kernel.
+        unsafe { self.ring.push(&entry) };
+    }
+}
