@@ -1,0 +1,124 @@
+//! One file, directory, link or special file.
+
+use nfsload_rpc::fs::Status;
+
+use super::directory::Directory;
+use super::pages::{PAGE_BYTES, Pages};
+use crate::backend::{
+    Attributes, Changes, Kind, MAX_FILE_BYTES, New, Outcome, Owner, SetTime, Time,
+};
+
+/// About what an inode takes, with its share of the tree that holds it.
+pub(super) const INODE_BYTES: u64 = 384;
+
+pub(super) struct Inode {
+    pub attributes: Attributes,
+    pub body: Body,
+}
+
+pub(super) enum Body {
+    File { pages: Pages, verifier: Option<u64> },
+    Directory(Directory),
+    Symlink(Box<[u8]>),
+    Special,
+}
+
+impl Inode {
+    pub(super) fn new(new: New<'_>, id: u64, parent: u64, owner: Owner, now: Time) -> Self {
+        let mut attributes = Attributes::new(new.kind(), id, owner, now);
+        let body = match new {
+            New::File | New::GuardedFile => Body::File { pages: Pages::default(), verifier: None },
+            New::ExclusiveFile(key) => Body::File { pages: Pages::default(), verifier: Some(key) },
+            New::Directory => {
+                attributes.size = PAGE_BYTES;
+                Body::Directory(Directory::new(parent))
+            }
+            New::Symlink(target) => {
+                attributes.size = target.len() as u64;
+                attributes.used_bytes = attributes.size;
+                Body::Symlink(target.into())
+            }
+            New::Special(_, device) => {
+                attributes.device = device;
+                Body::Special
+            }
+        };
+        Self { attributes, body }
+    }
+
+    /// What it counts against the memory limit, apart from names.
+    pub(super) fn cost_bytes(&self) -> u64 {
+        INODE_BYTES + self.attributes.used_bytes
+    }
+
+    pub(super) fn is_directory(&self) -> bool {
+        self.attributes.kind == Kind::Directory
+    }
+
+    pub(super) fn directory(&self) -> Outcome<&Directory> {
+        match &self.body {
+            Body::Directory(directory) => Ok(directory),
+            _ => Err(Status::NOTDIR),
+        }
+    }
+
+    pub(super) fn pages(&self) -> Outcome<&Pages> {
+        match &self.body {
+            Body::File { pages, .. } => Ok(pages),
+            Body::Directory(_) => Err(Status::ISDIR),
+            _ => Err(Status::INVAL),
+        }
+    }
+
+    pub(super) fn mark_modified(&mut self, now: Time) {
+        self.attributes.modified = now;
+        self.attributes.changed = now;
+    }
+
+    pub(super) fn write(&mut self, offset: u64, data: &[u8], now: Time) {
+        if let Body::File { pages, .. } = &mut self.body
+            && !data.is_empty()
+        {
+            pages.write(offset, data);
+            self.attributes.used_bytes = pages.used_bytes();
+            self.attributes.size = self.attributes.size.max(offset + data.len() as u64);
+            self.mark_modified(now);
+        }
+    }
+
+    pub(super) fn apply(&mut self, changes: &Changes, now: Time) -> Outcome<()> {
+        for time in [changes.accessed, changes.modified] {
+            if matches!(time, SetTime::To(time) if time.nanoseconds >= 1_000_000_000) {
+                return Err(Status::INVAL);
+            }
+        }
+        if let Some(size) = changes.size {
+            self.resize(size, now)?;
+        }
+        let chosen = |change, old| match change {
+            SetTime::Keep => old,
+            SetTime::Now => now,
+            SetTime::To(time) => time,
+        };
+        let attributes = &mut self.attributes;
+        attributes.mode = changes.mode.unwrap_or(attributes.mode) & 0o7777;
+        attributes.owner.uid = changes.uid.unwrap_or(attributes.owner.uid);
+        attributes.owner.gid = changes.gid.unwrap_or(attributes.owner.gid);
+        attributes.accessed = chosen(changes.accessed, attributes.accessed);
+        attributes.modified = chosen(changes.modified, attributes.modified);
+        attributes.changed = now;
+        Ok(())
+    }
+
+    fn resize(&mut self, size: u64, now: Time) -> Outcome<()> {
+        let Body::File { pages, .. } = &mut self.body else { return Err(Status::INVAL) };
+        if size > MAX_FILE_BYTES {
+            return Err(Status::FBIG);
+        }
+        pages.truncate(size);
+        self.attributes.used_bytes = pages.used_bytes();
+        self.attributes.size = size;
+        self.mark_modified(now);
+        Ok(())
+    }
+}

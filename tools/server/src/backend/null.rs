@@ -1,0 +1,92 @@
+//! A file system that keeps nothing and agrees to everything.
+
+use super::{
+    Attributes, Changes, Entry, FileSystem, HANDLE_BYTES, Handle, Kind, New, Object, Outcome,
+    Owner, Place, Space, TakeEntry, Time,
+};
+use crate::output::Output;
+
+const ENTRIES: u8 = 30;
+const FILE_BYTES: u64 = 1 << 40;
+const VAST: u64 = 1 << 60;
+
+pub(crate) struct Null;
+
+fn object(kind: Kind, id: u8) -> Object {
+    let time = Time { seconds: 1_000_000_000, nanoseconds: 0 };
+    let mut attributes = Attributes::new(kind, id.into(), Owner::default(), time);
+    if kind == Kind::Regular {
+        attributes.size = FILE_BYTES;
+    }
+    Object { handle: [id; HANDLE_BYTES], attributes }
+}
+
+impl FileSystem for Null {
+    fn mount(&self, _: &[u8]) -> Outcome<Handle> {
+        Ok(object(Kind::Directory, 1).handle)
+    }
+
+    fn attributes(&self, _: &[u8]) -> Outcome<Attributes> {
+        Ok(object(Kind::Regular, 2).attributes)
+    }
+
+    fn set_attributes(&mut self, _: &[u8], _: &Changes) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn lookup(&self, _: Place<'_>) -> Outcome<Object> {
+        Ok(object(Kind::Regular, 2))
+    }
+
+    fn read_link(&self, _: &[u8]) -> Outcome<&[u8]> {
+        Ok(b"target")
+    }
+
+    fn readable(&self, _: &[u8], _: u64, count: u32) -> Outcome<(u32, bool)> {
+        Ok((count, false))
+    }
+
+    fn read(&self, _: &[u8], _: u64, count: u32, out: &mut Output<'_>) {
+        out.end_with_zeros(count as usize);
+    }
+
+    fn write(&mut self, _: &[u8], _: u64, _: u32, _: &[u8]) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn create(&mut self, _: Place<'_>, new: New<'_>, _: &Changes, _: Owner) -> Outcome<Object> {
+        Ok(object(new.kind(), 2))
+    }
+
+    fn remove(&mut self, _: Place<'_>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn remove_directory(&mut self, _: Place<'_>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn rename(&mut self, _: Place<'_>, _: Place<'_>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn link(&mut self, _: &[u8], _: Place<'_>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn list(&self, _: &[u8], _: u64, take: TakeEntry<'_>) -> Outcome<bool> {
+        let mut name = *b"file0000";
+        for index in 0..ENTRIES {
+            name[6..].copy_from_slice(&[b'0' + index / 10, b'0' + index % 10]);
+            let id = index + 3;
+            if !take(&Entry { name: &name, cookie: id.into(), object: object(Kind::Regular, id) }) {
+                break;
+            }
+        }
+        Ok(true)
+    }
+
+    fn space(&self) -> Space {
+        Space { total_bytes: VAST, free_bytes: VAST, total_files: VAST, free_files: VAST }
+    }
+}

@@ -1,0 +1,205 @@
+//! One client's TCP connection.
+
+use std::io::{self, ErrorKind, Read};
+
+use mio::event::Event;
+use mio::net::TcpStream;
+use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::xdr::Decoder;
+use socket2::SockRef;
+
+use super::delay::{Delay, Held};
+use super::outbox::Outbox;
+use crate::responder::{MAX_CALL_BYTES, MAX_HEAD_BYTES, Responder};
+
+pub(super) const RECEIVE_BYTES: usize = 256 << 10;
+/// Replies leave in batches of this size, so that the client works on one while we make the next.
+const FLUSH_BYTES: usize = 64 << 10;
+/// With this much in the service-time queue, a connection's further calls wait in its socket.
+const MAX_HELD_BYTES: usize = 16 << 20;
+/// Less than this costs less to copy than to drop with a system call of its own.
+const MIN_DISCARD_BYTES: usize = 16 << 10;
+/// After taking in this much, a connection lets the others have a turn.
+const TURN_BYTES: usize = 256 << 10;
+
+/// What a thread's connections share.
+pub(super) struct Service {
+    pub responder: Responder,
+    pub delay: Option<Delay>,
+}
+
+pub(super) struct Connection {
+    stream: TcpStream,
+    reader: RecordReader,
+    replies: Replies,
+    /// Input that was received but that there was no room to answer. It comes before any more.
+    backlog: Vec<u8>,
+    readable: bool,
+    writable: bool,
+    peer_closed: bool,
+    input_ended: bool,
+    just_discarded: bool,
+}
+
+struct Replies {
+    connection: usize,
+    outbox: Outbox,
+    held_bytes: usize,
+}
+
+impl Replies {
+    #[inline]
+    fn answer(&mut self, call: Decoder<'_>, service: &mut Service) -> io::Result<()> {
+        let (start, buffer) = self.outbox.begin();
+        let Some(answered) = service.responder.respond(call, buffer) else {
+            // RPC has no reply to what is not a call, and silence would leave the peer waiting.
+            return Err(ErrorKind::InvalidData.into());
+        };
+        let trailing_zeros = answered.trailing_zeros;
+        match &mut service.delay {
+            Some(delay) if answered.is_nfs => {
+                let message = self.outbox.withdraw(start);
+                let reply = Held { connection: self.connection, message, trailing_zeros };
+                self.held_bytes += reply.memory_bytes();
+                delay.hold(reply);
+            }
+            _ => self.outbox.finish(start, trailing_zeros),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn has_room(&self) -> bool {
+        self.outbox.unsent_bytes() < FLUSH_BYTES && self.held_bytes < MAX_HELD_BYTES
+    }
+}
+
+impl Connection {
+    pub(super) fn new(id: usize, stream: TcpStream, responder: &Responder) -> Self {
+        Self {
+            stream,
+            reader: RecordReader::new(responder.keep_bytes(), MAX_CALL_BYTES),
+            replies: Replies { connection: id, outbox: Outbox::default(), held_bytes: 0 },
+            backlog: Vec::new(),
+            readable: false,
+            writable: true,
+            peer_closed: false,
+            input_ended: false,
+            just_discarded: false,
+        }
+    }
+
+    pub(super) fn notice(&mut self, event: &Event) {
+        self.peer_closed |= event.is_read_closed() || event.is_error();
+        self.readable |= event.is_readable() || self.peer_closed;
+        self.writable |= event.is_writable() || event.is_write_closed() || event.is_error();
+    }
+
+    pub(super) fn release(&mut self, reply: &Held) {
+        self.replies.held_bytes -= reply.memory_bytes();
+        let (start, buffer) = self.replies.outbox.begin();
+        buffer.extend_from_slice(&reply.message);
+        self.replies.outbox.finish(start, reply.trailing_zeros);
+    }
+
+    /// Whether another turn would get somewhere without a new event.
+    pub(super) fn has_work(&self) -> bool {
+        self.replies.has_room() && (!self.backlog.is_empty() || self.readable && !self.input_ended)
+    }
+
+    /// Whether the client has said all that it will, and has been answered.
+    pub(super) fn is_finished(&self) -> bool {
+        self.input_ended && self.replies.held_bytes + self.replies.outbox.unsent_bytes() == 0
+    }
+
+    /// Receives, answers and sends. After an error the connection must be closed.
+    pub(super) fn turn(&mut self, service: &mut Service, buffer: &mut Vec<u8>) -> io::Result<()> {
+        self.flush()?;
+        let mut taken_bytes = 0;
+        while taken_bytes < TURN_BYTES && self.has_work() {
+            let taken = if !self.backlog.is_empty() {
+                self.answer_backlog(service)
+            } else if self.reader.skippable() >= MIN_DISCARD_BYTES {
+                self.discard(service, buffer)
+            } else {
+                self.receive(service, buffer)
+            };
+            match taken {
+                Ok(len) => taken_bytes += len,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.readable = false,
+                Err(error) => return Err(error),
+            }
+        }
+        self.flush()
+    }
+
+    fn answer_backlog(&mut self, service: &mut Service) -> io::Result<usize> {
+        let mut backlog = std::mem::take(&mut self.backlog);
+        let len = backlog.len() - self.answer_all(&backlog, service)?.len();
+        backlog.drain(..len);
+        self.backlog = backlog;
+        Ok(len)
+    }
+
+    fn receive(&mut self, service: &mut Service, buffer: &mut [u8]) -> io::Result<usize> {
+        // One large WRITE suggests another, so read little more than its head.
+        let just_discarded = std::mem::take(&mut self.just_discarded);
+        let wanted = if just_discarded { MAX_HEAD_BYTES + 4 } else { buffer.len() };
+        let len = self.stream.read(&mut buffer[..wanted])?;
+        self.note_received(len, wanted);
+        let unanswered = self.answer_all(&buffer[..len], service)?;
+        self.backlog.extend_from_slice(unanswered);
+        Ok(len)
+    }
+
+    /// Has the kernel drop WRITE data that the back end doesn't want.
+    fn discard(&mut self, service: &mut Service, buffer: &mut Vec<u8>) -> io::Result<usize> {
+        let wanted = self.reader.skippable();
+        // TCP writes nothing here, but the call takes its length from a buffer.
+        buffer.reserve(wanted);
+        let unused = &mut buffer.spare_capacity_mut()[..wanted];
+        let len = SockRef::from(&self.stream).recv_with_flags(unused, libc::MSG_TRUNC)?;
+        self.note_received(len, wanted);
+        self.just_discarded = true;
+        if let Some(call) = self.reader.skip(len) {
+            self.replies.answer(call, service)?;
+        }
+        Ok(len)
+    }
+
+    /// A short read has emptied the socket, but an end of input behind it brings no new event.
+    fn note_received(&mut self, len: usize, wanted: usize) {
+        self.input_ended = len == 0;
+        self.readable = len == wanted || self.peer_closed;
+    }
+
+    /// Answers calls for as long as there is room for replies, and returns the input left over.
+    fn answer_all<'i>(&mut self, mut input: &'i [u8], to: &mut Service) -> io::Result<&'i [u8]> {
+        while let Some(call) = self.reader.next(&mut input).map_err(io::Error::other)? {
+            self.replies.answer(call, to)?;
+            if !self.replies.has_room() {
+                self.flush()?;
+                if !self.replies.has_room() {
+                    break;
+                }
+            }
+        }
+        Ok(input)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if !self.writable {
+            return Ok(());
+        }
+        let socket = SockRef::from(&self.stream);
+        let sent = self.replies.outbox.flush(|slices| match slices {
+            [bytes] => socket.send_with_flags(bytes, libc::MSG_NOSIGNAL),
+            _ => socket.send_vectored_with_flags(slices, libc::MSG_NOSIGNAL),
+        });
+        match sent {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => self.writable = false,
+            other => other?,
+        }
+        Ok(())
+    }
+}

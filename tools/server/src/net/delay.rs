@@ -1,0 +1,62 @@
+//! Replies held until the service-time queue lets them depart.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use crate::config::ServiceModel;
+use crate::queue::Queue;
+use crate::responder::lock;
+
+#[derive(Clone)]
+pub(super) struct Held {
+    pub connection: usize,
+    pub message: Vec<u8>,
+    pub trailing_zeros: usize,
+}
+
+impl Held {
+    pub(super) fn memory_bytes(&self) -> usize {
+        size_of::<Self>() + self.message.len()
+    }
+}
+
+/// One thread's held replies. Clones share the queue and its clock.
+#[derive(Clone)]
+pub(super) struct Delay {
+    queue: Arc<Mutex<Queue>>,
+    epoch: Instant,
+    /// By departure, then by order of arrival.
+    held: BTreeMap<(u64, u64), Held>,
+    arrivals: u64,
+}
+
+impl Delay {
+    pub(super) fn new(model: &ServiceModel) -> Self {
+        let queue = Arc::new(Mutex::new(Queue::new(model, rand::random())));
+        Self { queue, epoch: Instant::now(), held: BTreeMap::new(), arrivals: 0 }
+    }
+
+    fn now_ns(&self) -> u64 {
+        self.epoch.elapsed().as_nanos() as u64
+    }
+
+    pub(super) fn hold(&mut self, reply: Held) {
+        let mut queue = lock(&self.queue);
+        // The clock is read under the lock, so that arrivals from all threads are in order.
+        let departure_ns = queue.admit(self.now_ns());
+        drop(queue);
+        self.arrivals += 1;
+        self.held.insert((departure_ns, self.arrivals), reply);
+    }
+
+    pub(super) fn until_next(&self) -> Option<Duration> {
+        let (&(departure_ns, _), _) = self.held.first_key_value()?;
+        Some(Duration::from_nanos(departure_ns.saturating_sub(self.now_ns())))
+    }
+
+    pub(super) fn pop_due(&mut self) -> Option<Held> {
+        self.until_next().filter(Duration::is_zero)?;
+        self.held.pop_first().map(|(_, reply)| reply)
+    }
+}

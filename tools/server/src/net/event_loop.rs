@@ -1,0 +1,166 @@
+//! One server thread.
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use mio::net::{TcpListener, TcpStream};
+use mio::{Events, Interest, Poll, Token, Waker};
+
+use super::acceptor::{Acceptor, Mailbox, Message};
+use super::connection::{Connection, RECEIVE_BYTES, Service};
+use super::delay::Delay;
+use super::system::Timer;
+
+const MAILBOX: Token = Token(0);
+const LISTENER: Token = Token(1);
+const TIMER: Token = Token(2);
+const FIRST_CONNECTION: usize = 3;
+
+/// With `spin`, how long the thread polls after a call and before a departure.
+const SPIN: Duration = Duration::from_millis(10);
+/// Without it, how long before a departure: a timer can wake a thread about this late.
+const LAST_STRETCH: Duration = Duration::from_micros(250);
+const ACCEPT_RETRY: Duration = Duration::from_millis(20);
+
+pub(super) struct EventLoop {
+    poll: Poll,
+    timer: Timer,
+    messages: Receiver<Message>,
+    acceptor: Option<Acceptor>,
+    service: Service,
+    /// By an id that is never used twice, since held replies can outlive their connection.
+    connections: BTreeMap<usize, Box<Connection>>,
+    next_id: usize,
+    /// The connections that get the next turns.
+    ready: Vec<usize>,
+    spin: bool,
+    spin_until: Instant,
+}
+
+impl EventLoop {
+    pub(super) fn new(service: Service, spin: bool) -> io::Result<(Self, Mailbox)> {
+        let poll = Poll::new()?;
+        let (sender, messages) = channel();
+        let waker = Arc::new(Waker::new(poll.registry(), MAILBOX)?);
+        let event_loop = Self {
+            timer: Timer::new(poll.registry(), TIMER)?,
+            poll,
+            messages,
+            acceptor: None,
+            service,
+            connections: BTreeMap::new(),
+            next_id: FIRST_CONNECTION,
+            ready: Vec::new(),
+            spin,
+            spin_until: Instant::now(),
+        };
+        Ok((event_loop, Mailbox { sender, waker }))
+    }
+
+    /// Makes this the thread that accepts for all of `mailboxes`.
+    pub(super) fn accept(
+        &mut self,
+        mut on: TcpListener,
+        mailboxes: Vec<Mailbox>,
+    ) -> io::Result<()> {
+        self.poll.registry().register(&mut on, LISTENER, Interest::READABLE)?;
+        self.acceptor = Some(Acceptor::new(on, mailboxes));
+        Ok(())
+    }
+
+    /// Serves until it is told to stop.
+    pub(super) fn run(mut self) -> io::Result<()> {
+        let mut events = Events::with_capacity(1024);
+        let mut buffer = vec![0; RECEIVE_BYTES];
+        loop {
+            let timeout = self.prepare_to_wait()?;
+            match self.poll.poll(&mut events, timeout) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                other => other?,
+            }
+            let mut should_accept = self.acceptor.as_ref().is_some_and(|it| it.must_retry);
+            for event in &events {
+                match event.token() {
+                    MAILBOX if !self.read_messages() => return Ok(()),
+                    MAILBOX | TIMER => {}
+                    LISTENER => should_accept = true,
+                    Token(id) => {
+                        if let Some(connection) = self.connections.get_mut(&id) {
+                            connection.notice(event);
+                            self.ready.push(id);
+                        }
+                    }
+                }
+            }
+            if should_accept && let Some(acceptor) = &mut self.acceptor {
+                acceptor.accept_all();
+            }
+            self.release_due();
+            self.give_turns(&mut buffer);
+        }
+    }
+
+    /// Sets the timer if a departure needs it, and returns how long the next poll may block.
+    fn prepare_to_wait(&self) -> io::Result<Option<Duration>> {
+        if !self.ready.is_empty() || self.spin && Instant::now() < self.spin_until {
+            return Ok(Some(Duration::ZERO));
+        }
+        if let Some(wait) = self.service.delay.as_ref().and_then(Delay::until_next) {
+            match wait.saturating_sub(if self.spin { SPIN } else { LAST_STRETCH }) {
+                Duration::ZERO => return Ok(Some(Duration::ZERO)),
+                sleep => self.timer.wake_after(sleep)?,
+            }
+        }
+        Ok(self.acceptor.as_ref().filter(|it| it.must_retry).map(|_| ACCEPT_RETRY))
+    }
+
+    /// Returns whether to go on.
+    fn read_messages(&mut self) -> bool {
+        while let Ok(message) = self.messages.try_recv() {
+            match message {
+                Message::Serve(stream) => self.adopt(stream),
+                Message::Stop => return false,
+            }
+        }
+        true
+    }
+
+    /// A socket that can't be watched is closed, which tells its client.
+    fn adopt(&mut self, mut stream: TcpStream) {
+        let (id, interest) = (self.next_id, Interest::READABLE | Interest::WRITABLE);
+        if self.poll.registry().register(&mut stream, Token(id), interest).is_ok() {
+            let connection = Connection::new(id, stream, &self.service.responder);
+            self.connections.insert(id, Box::new(connection));
+            self.next_id += 1;
+        }
+    }
+
+    fn release_due(&mut self) {
+        while let Some(reply) = self.service.delay.as_mut().and_then(Delay::pop_due) {
+            if let Some(connection) = self.connections.get_mut(&reply.connection) {
+                connection.release(&reply);
+                self.ready.push(reply.connection);
+            }
+        }
+    }
+
+    fn give_turns(&mut self, buffer: &mut Vec<u8>) {
+        if self.ready.is_empty() {
+            return;
+        }
+        self.ready.sort_unstable();
+        self.ready.dedup();
+        self.ready.retain(|id| {
+            let Some(connection) = self.connections.get_mut(id) else { return false };
+            if connection.turn(&mut self.service, buffer).is_ok() && !connection.is_finished() {
+                return connection.has_work();
+            }
+            self.connections.remove(id);
+            false
+        });
+        self.spin_until = Instant::now() + SPIN;
+    }
+}

@@ -1,0 +1,109 @@
+//! The server on TCP: threads, sockets and timers around a [`Responder`].
+
+mod acceptor;
+mod connection;
+mod delay;
+mod event_loop;
+mod outbox;
+mod system;
+
+use std::net::SocketAddr;
+use std::sync::mpsc::channel;
+use std::thread::{self, JoinHandle};
+
+use acceptor::{Mailbox, Message};
+use connection::Service;
+use core_affinity::CoreId;
+use delay::Delay;
+use event_loop::EventLoop;
+
+use crate::queue::MAX_WORKERS;
+use crate::{Config, Error, Responder};
+
+/// A running server. Dropping it closes its connections and waits for its threads.
+#[derive(Debug)]
+pub struct Server {
+    address: SocketAddr,
+    mailboxes: Vec<Mailbox>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Server {
+    /// Returns once the server listens. Raises the process's soft limit on open files.
+    pub fn start(config: Config) -> Result<Server, Error> {
+        check(&config)?;
+        system::raise_open_file_limit();
+        let cannot_listen = |cause| Error::Listen { address: config.listen, cause };
+        let listener = acceptor::listen(config.listen).map_err(cannot_listen)?;
+        let address = listener.local_addr().map_err(cannot_listen)?;
+
+        let (responder, delay) = (Responder::new(&config), config.service.as_ref().map(Delay::new));
+        let new_loop = |_| {
+            EventLoop::new(
+                Service { responder: responder.clone(), delay: delay.clone() },
+                config.spin,
+            )
+        };
+        let loops: Result<(Vec<_>, Vec<_>), _> =
+            (0..config.cpus.len().max(1)).map(new_loop).collect();
+        let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
+        loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
+
+        let mut server = Server { address, mailboxes, threads: Vec::new() };
+        for (index, event_loop) in loops.into_iter().enumerate() {
+            server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
+        }
+        Ok(server)
+    }
+
+    /// Where it listens, with the port that it was given if it asked for port 0.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        for mailbox in &self.mailboxes {
+            mailbox.post(Message::Stop);
+        }
+        for thread in self.threads.drain(..) {
+            // A thread that panicked has said so already.
+            let _ = thread.join();
+        }
+    }
+}
+
+fn check(config: &Config) -> Result<(), Error> {
+    if let Some(model) = config.service
+        && !(1..=MAX_WORKERS).contains(&model.workers)
+    {
+        return Err(Error::Workers { workers: model.workers, most: MAX_WORKERS });
+    }
+    let allowed = allowed_cpus();
+    match config.cpus.iter().find(|cpu| !allowed.contains(cpu)) {
+        Some(&cpu) => Err(Error::CpuNotAllowed { cpu, allowed }),
+        None => Ok(()),
+    }
+}
+
+fn allowed_cpus() -> Vec<usize> {
+    core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect()
+}
+
+fn spawn(event_loop: EventLoop, cpu: Option<usize>) -> Result<JoinHandle<()>, Error> {
+    let (report, pinned) = channel();
+    let serve = move || {
+        let is_placed = cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id }));
+        let _ = report.send(is_placed);
+        if is_placed && let Err(error) = event_loop.run() {
+            eprintln!("error: a thread of the built-in server stopped: {error}");
+        }
+    };
+    let thread = thread::Builder::new().name("nfs-server".into()).spawn(serve);
+    let thread = thread.map_err(Error::Thread)?;
+    match (cpu, pinned.recv()) {
+        (Some(cpu), Ok(false)) => Err(Error::CpuNotAllowed { cpu, allowed: allowed_cpus() }),
+        _ => Ok(thread),
+    }
+}

@@ -1,0 +1,213 @@
+//! Reads the arguments of each procedure.
+
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::xdr::{Decoder, Malformed};
+
+use crate::backend::{Changes, Kind, MAX_TRANSFER_BYTES, New, Place, SetTime, Time};
+
+const MAX_HANDLE_BYTES: usize = 64;
+/// Names and paths have no limit on the wire: it is the file system that finds them too long.
+const UNLIMITED: usize = u32::MAX as usize;
+const FILE_SYNC: u32 = 2;
+
+pub(crate) enum Call<'a> {
+    Null,
+    Getattr(&'a [u8]),
+    Setattr {
+        object: &'a [u8],
+        changes: Changes,
+        guard: Option<Time>,
+    },
+    Lookup(Place<'a>),
+    Access {
+        object: &'a [u8],
+        wanted: u32,
+    },
+    Readlink(&'a [u8]),
+    Read {
+        file: &'a [u8],
+        offset: u64,
+        count: u32,
+    },
+    Write(Write<'a>),
+    /// CREATE, MKDIR, SYMLINK and MKNOD. `new` is none for a type that MKNOD may not make.
+    Create {
+        place: Place<'a>,
+        new: Option<New<'a>>,
+        changes: Changes,
+    },
+    Remove(Place<'a>),
+    Rmdir(Place<'a>),
+    Rename {
+        from: Place<'a>,
+        to: Place<'a>,
+    },
+    Link {
+        object: &'a [u8],
+        place: Place<'a>,
+    },
+    List(List<'a>),
+    Fsstat(&'a [u8]),
+    Fsinfo(&'a [u8]),
+    Pathconf(&'a [u8]),
+    Commit(&'a [u8]),
+}
+
+pub(crate) struct Write<'a> {
+    pub file: &'a [u8],
+    pub offset: u64,
+    pub count: u32,
+    pub stable: u32,
+    pub data: &'a [u8],
+}
+
+/// READDIR and READDIRPLUS.
+pub(crate) struct List<'a> {
+    pub directory: &'a [u8],
+    pub cookie: u64,
+    pub plus: bool,
+    /// The limit on the entries without their attributes and handles.
+    pub names_bytes: u32,
+    /// The limit on the results after their status.
+    pub total_bytes: u32,
+}
+
+type Decoded<T> = Result<T, Malformed>;
+
+impl<'a> Call<'a> {
+    #[inline(always)]
+    pub(crate) fn decode(op: Op, input: &mut Decoder<'a>) -> Decoded<Self> {
+        Ok(match op {
+            Op::Null => Call::Null,
+            Op::Getattr => Call::Getattr(handle(input)?),
+            Op::Setattr => Call::Setattr {
+                object: handle(input)?,
+                changes: changes(input)?,
+                guard: optional(input, time)?,
+            },
+            Op::Lookup => Call::Lookup(place(input)?),
+            Op::Access => Call::Access { object: handle(input)?, wanted: input.u32()? },
+            Op::Readlink => Call::Readlink(handle(input)?),
+            Op::Read => Call::Read {
+                file: handle(input)?,
+                offset: input.u64()?,
+                count: input.u32()?.min(MAX_TRANSFER_BYTES),
+            },
+            Op::Write => Call::Write(write(input)?),
+            Op::Create => creation(input, file)?,
+            Op::Mkdir => creation(input, |input| Ok((Some(New::Directory), changes(input)?)))?,
+            Op::Symlink => creation(input, symlink)?,
+            Op::Mknod => creation(input, special)?,
+            Op::Remove => Call::Remove(place(input)?),
+            Op::Rmdir => Call::Rmdir(place(input)?),
+            Op::Rename => Call::Rename { from: place(input)?, to: place(input)? },
+            Op::Link => Call::Link { object: handle(input)?, place: place(input)? },
+            Op::Readdir => Call::List(list(input, false)?),
+            Op::Readdirplus => Call::List(list(input, true)?),
+            Op::Fsstat => Call::Fsstat(handle(input)?),
+            Op::Fsinfo => Call::Fsinfo(handle(input)?),
+            Op::Pathconf => Call::Pathconf(handle(input)?),
+            Op::Commit => {
+                let (file, _offset, _count) = (handle(input)?, input.u64()?, input.u32()?);
+                Call::Commit(file)
+            }
+        })
+    }
+}
+
+#[inline]
+fn handle<'a>(input: &mut Decoder<'a>) -> Decoded<&'a [u8]> {
+    input.opaque(MAX_HANDLE_BYTES)
+}
+
+#[inline]
+fn place<'a>(input: &mut Decoder<'a>) -> Decoded<Place<'a>> {
+    Ok(Place { directory: handle(input)?, name: input.opaque(UNLIMITED)? })
+}
+
+fn optional<'a, T>(
+    input: &mut Decoder<'a>,
+    item: impl FnOnce(&mut Decoder<'a>) -> Decoded<T>,
+) -> Decoded<Option<T>> {
+    input.bool()?.then(|| item(input)).transpose()
+}
+
+fn time(input: &mut Decoder<'_>) -> Decoded<Time> {
+    Ok(Time { seconds: input.u32()?, nanoseconds: input.u32()? })
+}
+
+fn set_time(input: &mut Decoder<'_>) -> Decoded<SetTime> {
+    match input.u32()? {
+        0 => Ok(SetTime::Keep),
+        1 => Ok(SetTime::Now),
+        2 => time(input).map(SetTime::To),
+        _ => Err(Malformed),
+    }
+}
+
+fn changes(input: &mut Decoder<'_>) -> Decoded<Changes> {
+    Ok(Changes {
+        mode: optional(input, Decoder::u32)?,
+        uid: optional(input, Decoder::u32)?,
+        gid: optional(input, Decoder::u32)?,
+        size: optional(input, Decoder::u64)?,
+        accessed: set_time(input)?,
+        modified: set_time(input)?,
+    })
+}
+
+#[inline]
+fn write<'a>(input: &mut Decoder<'a>) -> Decoded<Write<'a>> {
+    let (file, offset, count, stable) = (handle(input)?, input.u64()?, input.u32()?, input.u32()?);
+    let (len, data) = input.trailing_opaque()?;
+    if stable > FILE_SYNC || len != count {
+        return Err(Malformed);
+    }
+    let count = count.min(MAX_TRANSFER_BYTES);
+    Ok(Write { file, offset, count, stable, data: &data[..data.len().min(count as usize)] })
+}
+
+type Creation<'a> = (Option<New<'a>>, Changes);
+
+fn creation<'a>(
+    input: &mut Decoder<'a>,
+    what: impl FnOnce(&mut Decoder<'a>) -> Decoded<Creation<'a>>,
+) -> Decoded<Call<'a>> {
+    let (place, (new, changes)) = (place(input)?, what(input)?);
+    Ok(Call::Create { place, new, changes })
+}
+
+fn file<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
+    match input.u32()? {
+        0 => Ok((Some(New::File), changes(input)?)),
+        1 => Ok((Some(New::GuardedFile), changes(input)?)),
+        2 => Ok((Some(New::ExclusiveFile(input.u64()?)), Changes::default())),
+        _ => Err(Malformed),
+    }
+}
+
+fn symlink<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
+    let (changes, target) = (changes(input)?, input.opaque(UNLIMITED)?);
+    Ok((Some(New::Symlink(target)), changes))
+}
+
+fn special<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
+    let (kind, has_numbers) = match input.u32()? {
+        3 => (Kind::Block, true),
+        4 => (Kind::Character, true),
+        6 => (Kind::Socket, false),
+        7 => (Kind::Fifo, false),
+        1 | 2 | 5 => return Ok((None, Changes::default())),
+        _ => return Err(Malformed),
+    };
+    let changes = changes(input)?;
+    let device = if has_numbers { [input.u32()?, input.u32()?] } else { [0; 2] };
+    Ok((Some(New::Special(kind, device)), changes))
+}
+
+fn list<'a>(input: &mut Decoder<'a>, plus: bool) -> Decoded<List<'a>> {
+    let (directory, cookie, _verifier) = (handle(input)?, input.u64()?, input.u64()?);
+    let names_bytes = input.u32()?;
+    let total_bytes = if plus { input.u32()? } else { names_bytes }.min(MAX_TRANSFER_BYTES);
+    Ok(List { directory, cookie, plus, names_bytes, total_bytes })
+}

@@ -1,0 +1,66 @@
+//! The null back end's results, encoded once and then copied.
+
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::xdr::{Decoder, padded};
+
+use super::arguments::{Call, List};
+use super::procedures::Procedures;
+use crate::backend::{Null, Owner};
+use crate::output::Output;
+
+/// Every ACCESS bit: a null handle may stand for a file or a directory.
+const ANY_ACCESS: u32 = 0x3f;
+
+pub(crate) struct Canned {
+    results: [Vec<u8>; Op::COUNT],
+    write_verifier: u64,
+}
+
+impl Canned {
+    pub(crate) fn new(write_verifier: u64) -> Self {
+        let mut canned = Self { results: Default::default(), write_verifier };
+        for op in Op::ALL {
+            // Zeros spell the plainest arguments of every procedure but MKNOD, which is not canned.
+            if let Ok(mut call) = Call::decode(op, &mut Decoder::new(&[0; 64])) {
+                if let Call::List(list) = &mut call {
+                    (list.names_bytes, list.total_bytes) = (u32::MAX, i32::MAX as u32);
+                }
+                let mut results = Vec::new();
+                canned.encode(&call, &mut Output::new(&mut results));
+                canned.results[op as usize] = results;
+            }
+        }
+        canned
+    }
+
+    #[inline(always)]
+    pub(crate) fn run(&self, op: Op, call: &Call<'_>, out: &mut Output<'_>) {
+        let results = &self.results[op as usize];
+        match call {
+            Call::Access { wanted, .. } => {
+                out.bytes(results).patch_back(4, wanted & ANY_ACCESS);
+            }
+            &Call::Read { count, .. } => {
+                out.bytes(results).patch_back(12, count).patch_back(4, count);
+                out.end_with_zeros(padded(count as usize));
+            }
+            Call::Write(write) => {
+                out.bytes(results).patch_back(16, write.count).patch_back(12, write.stable);
+            }
+            Call::List(list) if !self.has_room(list) => self.encode(call, out),
+            _ if op == Op::Mknod => self.encode(call, out),
+            _ => _ = out.bytes(results),
+        }
+    }
+
+    fn has_room(&self, list: &List<'_>) -> bool {
+        let op = if list.plus { Op::Readdirplus } else { Op::Readdir };
+        list.names_bytes as usize >= self.results[Op::Readdir as usize].len()
+            && list.total_bytes as usize >= self.results[op as usize].len()
+    }
+
+    fn encode(&self, call: &Call<'_>, out: &mut Output<'_>) {
+        let write_verifier = self.write_verifier;
+        Procedures { fs: &mut Null, out, caller: Owner::default(), write_verifier }.run(call);
+    }
+}

@@ -1,0 +1,15 @@
+//! NFS version 3 (RFC 1813).
+//!
+//! This shares no code with the client's codec, so that a mistake in one shows against the other.
+
+mod arguments;
+mod canned;
+mod listing;
+mod procedures;
+mod results;
+
+pub(crate) use arguments::Call;
+pub(crate) use canned::Canned;
+pub(crate) use procedures::Procedures;
+
+pub(crate) const VERSION: u32 = 3;

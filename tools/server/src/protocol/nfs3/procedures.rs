@@ -1,0 +1,189 @@
+//! Runs each procedure on a file system, and writes its results.
+
+use nfsload_rpc::fs::Status;
+
+use super::arguments::{Call, Write};
+use super::listing;
+use super::results::{attributes, post_op, status, wcc};
+use crate::backend::{
+    Changes, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, MAX_TRANSFER_BYTES, New,
+    Outcome, Owner, Place, Time,
+};
+use crate::output::{Output, padding};
+
+/// The ACCESS bits that mean something for a directory: all but EXECUTE.
+const DIRECTORY_ACCESS: u32 = 0x1f;
+/// Those for anything else: all but LOOKUP and DELETE.
+const FILE_ACCESS: u32 = 0x2d;
+/// Hard links, symbolic links, one PATHCONF for all files, and times that can be set.
+const PROPERTIES: u32 = 0x1b;
+const BLOCK_BYTES: u32 = 4096;
+const PREFERRED_LIST_BYTES: u32 = 64 << 10;
+
+pub(crate) struct Procedures<'a, 'o, F> {
+    pub fs: &'a mut F,
+    pub out: &'a mut Output<'o>,
+    pub caller: Owner,
+    pub write_verifier: u64,
+}
+
+impl<F: FileSystem> Procedures<'_, '_, F> {
+    pub(crate) fn run(&mut self, call: &Call<'_>) {
+        match *call {
+            Call::Null => {}
+            Call::Getattr(object) => self.getattr(object),
+            Call::Setattr { object, ref changes, guard } => self.setattr(object, changes, guard),
+            Call::Lookup(place) => self.lookup(place),
+            Call::Access { object, wanted } => self.access(object, wanted),
+            Call::Readlink(link) => self.readlink(link),
+            Call::Read { file, offset, count } => self.read(file, offset, count),
+            Call::Write(ref write) => self.write(write),
+            Call::Create { place, new, ref changes } => self.create(place, new, changes),
+            Call::Remove(place) => _ = self.change(place.directory, |fs| fs.remove(place)),
+            Call::Rmdir(place) => _ = self.change(place.directory, |fs| fs.remove_directory(place)),
+            Call::Rename { from, to } => self.rename(from, to),
+            Call::Link { object, place } => self.link(object, place),
+            Call::List(ref list) => listing::list(self.fs, list, self.out),
+            Call::Fsstat(object) => self.fsstat(object),
+            Call::Fsinfo(object) => self.fsinfo(object),
+            Call::Pathconf(object) => self.pathconf(object),
+            Call::Commit(file) => self.commit(file),
+        }
+    }
+
+    /// Writes a status and `wcc_data` for a change to `object`, and returns whether it succeeded.
+    fn change(&mut self, object: &[u8], change: impl FnOnce(&mut F) -> Outcome<()>) -> bool {
+        let before = self.fs.attributes(object);
+        let outcome = change(self.fs);
+        status(self.out, &outcome);
+        wcc(self.out, before, self.fs.attributes(object));
+        outcome.is_ok()
+    }
+
+    /// Writes a status and `post_op_attr` for a question that any object can answer.
+    fn inspect(&mut self, object: &[u8]) -> Option<Kind> {
+        let found = self.fs.attributes(object);
+        status(self.out, &found);
+        post_op(self.out, found);
+        found.ok().map(|found| found.kind)
+    }
+
+    fn getattr(&mut self, object: &[u8]) {
+        let found = self.fs.attributes(object);
+        status(self.out, &found);
+        if let Ok(found) = found {
+            attributes(self.out, &found);
+        }
+    }
+
+    fn setattr(&mut self, object: &[u8], changes: &Changes, guard: Option<Time>) {
+        self.change(object, |fs| match guard {
+            Some(changed) if changed != fs.attributes(object)?.changed => Err(Status::NOT_SYNC),
+            _ => fs.set_attributes(object, changes),
+        });
+    }
+
+    fn lookup(&mut self, place: Place<'_>) {
+        let found = self.fs.lookup(place);
+        status(self.out, &found);
+        if let Ok(found) = found {
+            post_op(self.out.opaque(&found.handle), Ok(found.attributes));
+        }
+        post_op(self.out, self.fs.attributes(place.directory));
+    }
+
+    fn access(&mut self, object: &[u8], wanted: u32) {
+        if let Some(kind) = self.inspect(object) {
+            let allowed = if kind == Kind::Directory { DIRECTORY_ACCESS } else { FILE_ACCESS };
+            self.out.u32(wanted & allowed);
+        }
+    }
+
+    fn readlink(&mut self, link: &[u8]) {
+        let target = self.fs.read_link(link);
+        status(self.out, &target);
+        post_op(self.out, self.fs.attributes(link));
+        if let Ok(target) = target {
+            self.out.opaque(target);
+        }
+    }
+
+    fn read(&mut self, file: &[u8], offset: u64, count: u32) {
+        let readable = self.fs.readable(file, offset, count);
+        status(self.out, &readable);
+        post_op(self.out, self.fs.attributes(file));
+        if let Ok((count, eof)) = readable {
+            self.out.u32(count).bool(eof).u32(count);
+            self.fs.read(file, offset, count, self.out);
+            self.out.end_with_zeros(padding(count as usize));
+        }
+    }
+
+    fn write(&mut self, write: &Write<'_>) {
+        let &Write { file, offset, count, stable, data } = write;
+        if self.change(file, |fs| fs.write(file, offset, count, data)) {
+            self.out.u32(count).u32(stable).u64(self.write_verifier);
+        }
+    }
+
+    fn create(&mut self, place: Place<'_>, new: Option<New<'_>>, changes: &Changes) {
+        let before = self.fs.attributes(place.directory);
+        let new = new.ok_or(Status::BADTYPE);
+        let created = new.and_then(|new| self.fs.create(place, new, changes, self.caller));
+        status(self.out, &created);
+        if let Ok(created) = created {
+            post_op(self.out.bool(true).opaque(&created.handle), Ok(created.attributes));
+        }
+        wcc(self.out, before, self.fs.attributes(place.directory));
+    }
+
+    fn rename(&mut self, from: Place<'_>, to: Place<'_>) {
+        let before = self.fs.attributes(to.directory);
+        self.change(from.directory, |fs| fs.rename(from, to));
+        wcc(self.out, before, self.fs.attributes(to.directory));
+    }
+
+    fn link(&mut self, object: &[u8], place: Place<'_>) {
+        let before = self.fs.attributes(place.directory);
+        status(self.out, &self.fs.link(object, place));
+        post_op(self.out, self.fs.attributes(object));
+        wcc(self.out, before, self.fs.attributes(place.directory));
+    }
+
+    fn fsstat(&mut self, object: &[u8]) {
+        if self.inspect(object).is_some() {
+            let space = self.fs.space();
+            self.out.u64(space.total_bytes).u64(space.free_bytes).u64(space.free_bytes);
+            self.out.u64(space.total_files).u64(space.free_files).u64(space.free_files);
+            let seconds_until_change = 0;
+            self.out.u32(seconds_until_change);
+        }
+    }
+
+    fn fsinfo(&mut self, object: &[u8]) {
+        if self.inspect(object).is_some() {
+            for _direction in ["read", "write"] {
+                self.out.u32(MAX_TRANSFER_BYTES).u32(MAX_TRANSFER_BYTES).u32(BLOCK_BYTES);
+            }
+            let time_step_ns = 1;
+            self.out.u32(PREFERRED_LIST_BYTES).u64(MAX_FILE_BYTES);
+            self.out.u32(0).u32(time_step_ns).u32(PROPERTIES);
+        }
+    }
+
+    fn pathconf(&mut self, object: &[u8]) {
+        if self.inspect(object).is_some() {
+            let (no_truncation, chown_restricted) = (true, false);
+            let (case_insensitive, case_preserving) = (false, true);
+            self.out.u32(MAX_LINKS).u32(MAX_NAME_BYTES as u32);
+            self.out.bool(no_truncation).bool(chown_restricted);
+            self.out.bool(case_insensitive).bool(case_preserving);
+        }
+    }
+
+    fn commit(&mut self, file: &[u8]) {
+        if self.change(file, |fs| fs.attributes(file).map(drop)) {
+            self.out.u64(self.write_verifier);
+        }
+    }
+}

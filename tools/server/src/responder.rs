@@ -1,0 +1,136 @@
+//! The server without its network: a call's bytes in, its reply's bytes out.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use nfsload_rpc::NFS_PROGRAM;
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::xdr::Decoder;
+
+use crate::backend::{MAX_TRANSFER_BYTES, Memory, Null};
+use crate::config::{Backend, Config};
+use crate::output::Output;
+use crate::protocol::mount3::{self, Mounts};
+use crate::protocol::nfs3::{self, Call, Canned, Procedures};
+use crate::protocol::rpc::{self, Header, Refusal};
+
+/// Room for the longest RPC header and arguments, apart from WRITE's data.
+pub(crate) const MAX_HEAD_BYTES: usize = 8 << 10;
+pub(crate) const MAX_CALL_BYTES: usize = MAX_HEAD_BYTES + MAX_TRANSFER_BYTES as usize;
+
+/// Answers RPC messages, with no socket and no delay. Its clones share one file system.
+#[derive(Clone)]
+pub struct Responder {
+    store: Store,
+    mounts: Arc<Mutex<Mounts>>,
+    write_verifier: u64,
+}
+
+#[derive(Clone)]
+enum Store {
+    Memory(Arc<Mutex<Memory>>),
+    Null(Arc<Canned>),
+}
+
+/// What the sender of a reply needs to know.
+pub(crate) struct Answered {
+    /// How many zeros must follow the bytes that were appended.
+    pub trailing_zeros: usize,
+    pub is_nfs: bool,
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Responder {
+    /// Only `backend` and `memory_limit_bytes` matter here.
+    pub fn new(config: &Config) -> Self {
+        let instance = rand::random();
+        let store = match config.backend {
+            Backend::Null => Store::Null(Arc::new(Canned::new(instance))),
+            Backend::Memory => Store::Memory(Arc::new(Mutex::new(Memory::new(
+                config.memory_limit_bytes,
+                instance,
+            )))),
+        };
+        Self { store, mounts: Arc::default(), write_verifier: instance }
+    }
+
+    /// Appends to `reply` the answer to one message. Neither has a record mark.
+    ///
+    /// Returns false, having appended nothing, if the message is not an RPC call.
+    pub fn answer(&mut self, call: &[u8], reply: &mut Vec<u8>) -> bool {
+        let Some(answered) = self.respond(Decoder::new(call), reply) else { return false };
+        Output::new(reply).zeros(answered.trailing_zeros);
+        true
+    }
+
+    /// How much of each call must be shown to [`Self::respond`].
+    pub(crate) fn keep_bytes(&self) -> usize {
+        match self.store {
+            Store::Memory(_) => MAX_CALL_BYTES,
+            Store::Null(_) => MAX_HEAD_BYTES,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn respond(&self, mut call: Decoder<'_>, reply: &mut Vec<u8>) -> Option<Answered> {
+        let xid = rpc::call_xid(&mut call)?;
+        let mut out = Output::new(reply);
+        let start = out.position();
+        rpc::accept(xid, &mut out);
+        let is_nfs = self.dispatch(&mut call, &mut out).unwrap_or_else(|refusal| {
+            out.rewind(start);
+            rpc::refuse(xid, refusal, &mut out);
+            false
+        });
+        Some(Answered { trailing_zeros: out.trailing_zeros(), is_nfs })
+    }
+
+    /// Runs the call, and returns whether it was one of NFS.
+    #[inline]
+    fn dispatch(&self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
+        let header = rpc::header(input)?;
+        let only = |version| Refusal::Version { low: version, high: version };
+        match (header.program, header.version) {
+            (NFS_PROGRAM, nfs3::VERSION) => self.nfs3(&header, input, out).map(|()| true),
+            (NFS_PROGRAM, _) => Err(only(nfs3::VERSION)),
+            (mount3::PROGRAM, mount3::VERSION) => self.mount3(&header, input, out).map(|()| false),
+            (mount3::PROGRAM, _) => Err(only(mount3::VERSION)),
+            _ => Err(Refusal::Program),
+        }
+    }
+
+    #[inline]
+    fn nfs3(
+        &self,
+        header: &Header<'_>,
+        input: &mut Decoder<'_>,
+        out: &mut Output<'_>,
+    ) -> Result<(), Refusal> {
+        let op = *Op::ALL.get(header.procedure as usize).ok_or(Refusal::Procedure)?;
+        let call = Call::decode(op, input)?;
+        match &self.store {
+            Store::Null(canned) => canned.run(op, &call, out),
+            Store::Memory(memory) => {
+                let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
+                Procedures { fs: &mut *lock(memory), out, caller, write_verifier }.run(&call);
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn mount3(
+        &self,
+        header: &Header<'_>,
+        input: &mut Decoder<'_>,
+        out: &mut Output<'_>,
+    ) -> Result<(), Refusal> {
+        let mut mounts = lock(&self.mounts);
+        match &self.store {
+            Store::Null(_) => mounts.run(&Null, header, input, out),
+            Store::Memory(memory) => mounts.run(&*lock(memory), header, input, out),
+        }
+    }
+}
