@@ -5,8 +5,10 @@ use crate::xdr::{Decoder, Encoder, Malformed};
 const CALL: u32 = 0;
 const REPLY: u32 = 1;
 const RPC_VERSION: u32 = 2;
-const AUTH_NONE: u32 = 0;
-const AUTH_SYS: u32 = 1;
+/// The flavour of [`Credential::None`].
+pub const AUTH_NONE: u32 = 0;
+/// The flavour of [`Credential::Sys`].
+pub const AUTH_SYS: u32 = 1;
 const MAX_AUTH_BYTES: usize = 400;
 const MAX_MACHINE_BYTES: usize = 255;
 const PROCEDURE_AT: usize = 20;

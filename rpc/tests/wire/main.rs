@@ -1,0 +1,6 @@
+//! The crate against byte vectors spelt out from the RFCs, and against seeded random input.
+
+mod common;
+mod nfs3;
+mod record;
+mod setup;
