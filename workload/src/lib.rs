@@ -1,0 +1,19 @@
+//! Which call comes next: workload definitions, the file set, and the sources of calls that
+//! make it, load it and remove it. Nothing here knows a socket, a clock or a protocol version.
+#![forbid(unsafe_code)]
+
+mod clean;
+mod definition;
+mod load;
+mod pattern;
+mod populate;
+mod set;
+mod source;
+pub mod units;
+
+pub use clean::Clean;
+pub use definition::*;
+pub use load::{Load, LoadSettings};
+pub use populate::Populate;
+pub use set::{FileSet, Layout, Placement, Stage};
+pub use source::{Failure, SetupFailure, Source, Ticket, Verdict};

@@ -1,0 +1,100 @@
+use std::collections::BTreeMap;
+
+use nfsload_rpc::fs::Op;
+
+use super::{Access, SizeClass, TransferClass, Workload, WorkloadError};
+use crate::units::{Bytes, format_size};
+
+/// Growing the files for `--io-size` shrinks their number to keep about this much data.
+const GROWN_SET_BYTES: f64 = (256 << 20) as f64;
+
+/// The flags that take the place of a workload's own settings.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Overrides {
+    pub mix: Option<BTreeMap<Op, f64>>,
+    pub io_size: Option<u64>,
+    pub file_size: Option<u64>,
+    pub files: Option<u64>,
+}
+
+impl Workload {
+    /// Applies the flags and checks the outcome. Returns what else had to change, for the user.
+    pub fn apply(&mut self, overrides: &Overrides) -> Result<Vec<String>, WorkloadError> {
+        let mut notes = Vec::new();
+        if let Some(mix) = &overrides.mix {
+            self.mix = mix.clone();
+        }
+        if let Some(bytes) = overrides.file_size {
+            self.files.sizes = vec![SizeClass::exactly(bytes)];
+        }
+        if let Some(count) = overrides.files {
+            self.files.count = count;
+            self.files.count_per_op_per_sec = None;
+            self.files.bytes_per_op_per_sec = None;
+        }
+        if let Some(bytes) = overrides.io_size {
+            for io in [&mut self.read, &mut self.write] {
+                io.block = Bytes(bytes);
+                io.transfers = vec![TransferClass::ONE_BLOCK];
+            }
+            notes.extend(self.fit_files_to(bytes, overrides)?);
+        }
+        self.check().map(|()| notes)
+    }
+
+    /// A file shorter than the transfer would quietly turn it into a smaller one.
+    fn fit_files_to(
+        &mut self,
+        io_bytes: u64,
+        overrides: &Overrides,
+    ) -> Result<Option<String>, WorkloadError> {
+        let needs_room = |op, access| self.calls(op) && access != Access::Sequential;
+        let needs_room =
+            needs_room(Op::Read, self.read.access) || needs_room(Op::Write, self.write.access);
+        let files = &mut self.files;
+        if !needs_room || files.sizes.iter().all(|class| class.size.0 >= io_bytes) {
+            return Ok(None);
+        }
+        let io_size = format_size(io_bytes);
+        if let Some(file_size) = overrides.file_size.map(format_size) {
+            return Err(WorkloadError(format!(
+                "--io-size {io_size} is more than --file-size {file_size}; lower one or raise the other"
+            )));
+        }
+        let budget_bytes = (files.mean_bytes() * files.count as f64).max(GROWN_SET_BYTES);
+        for class in &mut files.sizes {
+            class.size = class.size.max(Bytes(io_bytes));
+            class.up_to = class.up_to.map(|up_to| up_to.max(class.size));
+        }
+        let mut note = format!("Files are at least {io_size} long, to fit --io-size");
+        let affordable = ((budget_bytes / files.mean_bytes()) as u64).max(1);
+        if overrides.files.is_none() && affordable < files.count {
+            files.count = affordable;
+            note += &format!(", and there are {affordable} (see --files)");
+        }
+        Ok(Some(note + "."))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mixed_with(overrides: Overrides) -> Result<Workload, WorkloadError> {
+        let mut workload = Workload::built_in("mixed").unwrap();
+        workload.apply(&overrides).map(|_| workload)
+    }
+
+    #[test]
+    fn files_grow_to_hold_a_transfer_and_the_set_stays_small() {
+        let files =
+            mixed_with(Overrides { io_size: Some(1 << 20), ..Default::default() }).unwrap().files;
+        assert_eq!((files.mean_bytes(), files.count), (1_048_576.0, 256));
+    }
+
+    #[test]
+    fn a_transfer_longer_than_the_given_file_size_is_refused() {
+        let flags = Overrides { io_size: Some(8192), file_size: Some(4096), ..Default::default() };
+        assert!(mixed_with(flags).unwrap_err().0.contains("--file-size 4 KiB"));
+    }
+}

@@ -1,0 +1,208 @@
+//! From a card to a call: choosing a file or a name that lets it succeed, and reserving that.
+
+use nfsload_rpc::fs::Op;
+use rand::Rng;
+
+use super::Load;
+use super::popularity::below;
+use crate::definition::Access;
+use crate::set::ANCHORS_PER_LANE;
+use crate::source::{Role, Ticket};
+
+/// A transfer that finds no file long enough among this many is cut to the longest.
+const PROBES: u32 = 128;
+/// The first probes are independent, for fairness. The rest walk on, to stay in the cache.
+const RANDOM_PROBES: u32 = 3;
+/// A truncation takes the largest of this many files.
+const TRUNCATION_CANDIDATES: usize = 6;
+
+impl Load {
+    #[inline(always)]
+    pub(super) fn play(&mut self, op: Op) -> Option<Ticket> {
+        match op {
+            Op::Getattr | Op::Access => Some(Ticket::on(op, self.file_for(op))),
+            Op::Lookup => Some(self.lookup()),
+            Op::Read => self.reads.resume().or_else(|| self.transfer_within_file(op)),
+            _ => self.play_rarer(op),
+        }
+    }
+
+    fn play_rarer(&mut self, op: Op) -> Option<Ticket> {
+        if matches!(op, Op::Setattr | Op::Create)
+            && let Some(truncation) = self.truncation(op)
+        {
+            return Some(truncation);
+        }
+        let layout = &self.set.layout;
+        let item = match op {
+            Op::Write => {
+                return self
+                    .writes
+                    .resume()
+                    .or_else(|| self.append())
+                    .or_else(|| self.transfer_within_file(op));
+            }
+            Op::Commit => return self.commit(),
+            Op::Setattr => self.file_for(op),
+            Op::Readlink => below(&mut self.random, layout.symlinks.into()) as u32,
+            Op::Readdir | Op::Readdirplus => match layout.listed_directories {
+                0 => layout.directory_of(layout.working_file(self.chooser.rank(&mut self.random))),
+                listed => below(&mut self.random, listed.into()) as u32,
+            },
+            Op::Create | Op::Symlink | Op::Mknod => self.spare_files.take_absent(),
+            Op::Link => {
+                let anchor = below(&mut self.random, ANCHORS_PER_LANE.into()) as u32;
+                let other = self.settings.lane * ANCHORS_PER_LANE + anchor;
+                return Some(Ticket { other, ..Ticket::on(op, self.spare_files.take_absent()) });
+            }
+            Op::Remove => self.spare_files.take_present(&mut self.random)?,
+            Op::Rename => {
+                let from = self.spare_files.take_present(&mut self.random)?;
+                return Some(Ticket {
+                    other: self.spare_files.take_absent(),
+                    ..Ticket::on(op, from)
+                });
+            }
+            Op::Mkdir => self.spare_directories.take_absent(),
+            Op::Rmdir => self.spare_directories.take_present(&mut self.random)?,
+            _ => 0,
+        };
+        Some(Ticket::on(op, item))
+    }
+
+    #[inline(always)]
+    fn file_for(&mut self, op: Op) -> u32 {
+        self.sequels[op as usize].pop_front().unwrap_or_else(|| self.chooser.rank(&mut self.random))
+    }
+
+    #[inline]
+    pub(super) fn happens(&mut self, fraction: f64) -> bool {
+        fraction > 0.0 && self.random.random::<f64>() < fraction
+    }
+
+    #[inline]
+    fn lookup(&mut self) -> Ticket {
+        if self.happens(self.set.workload.names.missing_lookup_percent / 100.0) {
+            let beside = self.chooser.rank(&mut self.random);
+            return Ticket { role: Role::Missing, ..Ticket::on(Op::Lookup, beside) };
+        }
+        Ticket::on(Op::Lookup, self.file_for(Op::Lookup))
+    }
+
+    /// How much of the file at a position of the chooser's may be read or overwritten.
+    #[inline]
+    fn readable(&self, position: u32) -> u64 {
+        let layout = &self.set.layout;
+        if self.shared {
+            layout.size(layout.working_file(position))
+        } else {
+            self.files.readable_at(position)
+        }
+    }
+
+    /// A file with `len` readable bytes, or else the longest seen: its rank and its length.
+    #[inline]
+    fn file_holding(&mut self, op: Op, len: u64) -> (u32, u64) {
+        if let Some(rank) = self.sequels[op as usize].pop_front() {
+            let readable = self.readable(if self.shared { rank } else { rank / self.set.lanes });
+            if readable > 0 {
+                return (rank, readable);
+            }
+        }
+        let peers = self.chooser.peers(&mut self.random);
+        let count = peers.end - peers.start;
+        let (mut position, mut best) = (peers.start, (peers.start, 0));
+        for probe in 0..PROBES.min(count + RANDOM_PROBES - 1) {
+            position = match position + 1 {
+                _ if probe < RANDOM_PROBES => {
+                    peers.start + below(&mut self.random, count.into()) as u32
+                }
+                next if next == peers.end => peers.start,
+                next => next,
+            };
+            let readable = self.readable(position);
+            if readable > best.1 {
+                best = (position, readable);
+            }
+            if readable >= len {
+                break;
+            }
+        }
+        (self.chooser.rank_at(best.0), best.1)
+    }
+
+    #[inline]
+    fn transfer_within_file(&mut self, op: Op) -> Option<Ticket> {
+        let transfers = if op == Op::Read { &self.reads } else { &self.writes };
+        let (whole_file, block_bytes) =
+            (transfers.access == Access::Sequential, transfers.block_bytes);
+        let wanted = if whole_file { 1 } else { transfers.draw_length(&mut self.random) };
+        let (rank, readable) = self.file_holding(op, wanted);
+        let (offset, len) = match readable.checked_sub(wanted) {
+            _ if readable == 0 => return None,
+            Some(slack) if !whole_file => {
+                (below(&mut self.random, slack / block_bytes + 1) * block_bytes, wanted)
+            }
+            _ => (0, readable),
+        };
+        if !self.shared {
+            self.files.begin_transfer(rank);
+        }
+        let transfers = if op == Op::Read { &mut self.reads } else { &mut self.writes };
+        Some(transfers.open(rank, offset, len, false))
+    }
+
+    /// At the limit of growth there is none, and the write overwrites instead.
+    fn append(&mut self) -> Option<Ticket> {
+        if !self.happens(self.append_fraction) {
+            return None;
+        }
+        let len = self.writes.draw_length(&mut self.random);
+        if !self.files.has_room_for(len) {
+            return None;
+        }
+        (0..RANDOM_PROBES).find_map(|_| {
+            let drawn = self.file_for(Op::Write);
+            let rank = self.files.nearest(drawn)?;
+            let offset = self.files.begin_append(rank, len)?;
+            Some(self.writes.open(rank, offset, len, true))
+        })
+    }
+
+    fn truncation(&mut self, op: Op) -> Option<Ticket> {
+        // CREATE can only cut to nothing, and must first keep REMOVE supplied.
+        let can_spare_create =
+            !self.shared && self.spare_files.population() > self.spare_files.stock();
+        if !self.files.needs_truncation() || (op == Op::Create && !can_spare_create) {
+            return None;
+        }
+        let (mut victim, mut most) = (0, 0);
+        for candidate in 0..TRUNCATION_CANDIDATES {
+            let grown = if candidate % 2 == 0 { self.files.next_grown() } else { None };
+            let rank = grown.or_else(|| self.files.nearest(self.chooser.rank(&mut self.random)))?;
+            let surplus = self.files.surplus(rank);
+            if surplus > most {
+                (victim, most) = (rank, surplus);
+            }
+        }
+        (most > 0).then(|| {
+            self.files.begin_truncation(victim);
+            Ticket {
+                role: Role::Truncation,
+                offset: self.files.floor(victim),
+                ..Ticket::on(op, victim)
+            }
+        })
+    }
+
+    fn commit(&mut self) -> Option<Ticket> {
+        match self.dirty.take() {
+            Some(extent) => {
+                let len = u32::try_from(extent.end - extent.start).unwrap_or(0);
+                Some(Ticket { offset: extent.start, len, ..Ticket::on(Op::Commit, extent.rank) })
+            }
+            None if self.commits_await_writes => None,
+            None => Some(Ticket::on(Op::Commit, self.chooser.rank(&mut self.random))),
+        }
+    }
+}

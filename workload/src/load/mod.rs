@@ -1,0 +1,230 @@
+//! The measured load of one lane: the mix, played on the file set so that no call fails by accident.
+
+mod choose;
+mod deck;
+mod dirty;
+mod files;
+mod popularity;
+mod settle;
+mod spares;
+mod spell;
+mod transfers;
+mod upkeep;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use nfsload_rpc::fs::{Op, Reply, Request, Stability, TransferLimits};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use self::deck::Deck;
+use self::dirty::Dirty;
+use self::files::OwnFiles;
+pub(crate) use self::files::STATE_BYTES_PER_FILE;
+use self::popularity::Chooser;
+use self::spares::Spares;
+use self::transfers::Transfers;
+use self::upkeep::{Repairs, Restocking};
+use crate::definition::Popularity;
+use crate::pattern;
+use crate::set::{FileSet, Handle, Place};
+use crate::source::{SetupFailure, Source, Ticket, Verdict};
+
+const FILE_MAKERS: [Op; 4] = [Op::Create, Op::Symlink, Op::Mknod, Op::Link];
+/// How many files may wait for the second step of a sequence.
+const SEQUELS_KEPT: usize = 64;
+
+#[derive(Debug, Clone, Copy)]
+pub struct LoadSettings {
+    /// Which of the set's lanes this is.
+    pub lane: u32,
+    /// The most calls that it has in flight.
+    pub window: usize,
+    pub limits: TransferLimits,
+    /// Write known data, and check every READ.
+    pub verify: bool,
+}
+
+pub struct Load {
+    set: Arc<FileSet>,
+    settings: LoadSettings,
+    random: Xoshiro256PlusPlus,
+    deck: Deck,
+    /// Cards that could not be played when they were drawn.
+    owed: [u32; Op::COUNT],
+    owed_total: u32,
+    in_flight: u32,
+
+    /// Whether the lane draws from the whole working set, rather than from its own files.
+    shared: bool,
+    chooser: Chooser,
+    files: OwnFiles,
+    reads: Transfers,
+    writes: Transfers,
+    append_fraction: f64,
+    stability: Stability,
+    dirty: Dirty,
+    /// Whether there are unstable writes enough for every COMMIT to cover one.
+    commits_await_writes: bool,
+    spare_files: Spares,
+    spare_directories: Spares,
+    /// By operation, the files that a sequence has lined up for it.
+    sequels: [VecDeque<u32>; Op::COUNT],
+
+    restocking: Restocking,
+    repairs: Repairs,
+    failure: Option<SetupFailure>,
+
+    handle: Handle,
+    places: [Place; 2],
+}
+
+impl Load {
+    /// All the set's stages must have been made.
+    pub fn new(set: Arc<FileSet>, settings: LoadSettings, mut random: Xoshiro256PlusPlus) -> Self {
+        let (workload, layout) = (&set.workload, &set.layout);
+        let LoadSettings { lane, window, limits, .. } = settings;
+        let shared = workload.files.shared
+            || matches!(workload.popularity, Popularity::Zipf { .. })
+            || layout.working_files() < set.lanes;
+        let (first, stride) = if shared { (0, 1) } else { (lane, set.lanes) };
+        // Twice what the window holds on average, so that a card is rarely left waiting.
+        let supply_for = |ops: &[Op]| match workload.fraction_of(ops) {
+            0.0 => 0,
+            fraction => (2.0 * fraction * window as f64) as usize + 8,
+        };
+        let spare_files = match supply_for(&[Op::Remove, Op::Rename]) {
+            0 => 0,
+            needed => needed.max((layout.non_io_files / 2).div_ceil(set.lanes) as usize),
+        };
+        let stability = workload.stability();
+        let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
+        Self {
+            settings,
+            deck: Deck::new(&workload.shares(), &mut random),
+            random,
+            owed: [0; Op::COUNT],
+            owed_total: 0,
+            in_flight: 0,
+            shared,
+            chooser: Chooser::new(workload.popularity, layout.working_files(), first, stride),
+            files: OwnFiles::new(set.clone(), lane, shared),
+            reads: Transfers::new(Op::Read, &workload.read, limits.read_bytes, window),
+            writes: Transfers::new(Op::Write, &workload.write, limits.write_bytes, window),
+            append_fraction: workload.append_fraction(),
+            stability,
+            dirty: Dirty::new(supply_for(&[Op::Commit])),
+            commits_await_writes: stability == Stability::Unstable
+                && workload.fraction_of(&[Op::Write]) >= workload.fraction_of(&[Op::Commit]),
+            spare_files: Spares::new(spare_files),
+            spare_directories: Spares::new(supply_for(&[Op::Rmdir])),
+            sequels: Op::ALL
+                .map(|op| VecDeque::with_capacity(if follows(op) { SEQUELS_KEPT } else { 0 })),
+            restocking: Restocking::default(),
+            repairs: Repairs::new(window),
+            failure: None,
+            handle: Handle::EMPTY,
+            places: [Place::EMPTY; 2],
+            set,
+        }
+    }
+
+    /// The part of its target's calls that this lane must make for each file to be as popular
+    /// as it would be with one lane.
+    pub fn share(&self) -> f64 {
+        if self.shared { 1.0 / f64::from(self.set.lanes) } else { self.chooser.mass }
+    }
+
+    /// The size of the lane's working files: as they were made, and now.
+    pub fn working_bytes(&self) -> (u64, u64) {
+        self.files.bytes()
+    }
+
+    #[cold]
+    fn play_owed(&mut self) -> Option<Ticket> {
+        Op::ALL.into_iter().find_map(|op| {
+            let ticket = (self.owed[op as usize] > 0).then(|| self.play(op))??;
+            self.owed[op as usize] -= 1;
+            self.owed_total -= 1;
+            Some(ticket)
+        })
+    }
+
+    /// Plays the next card that can be played. A card that can't is owed, and with too many owed
+    /// the lane waits for a reply rather than drift from the mix.
+    #[inline(always)]
+    fn play_next(&mut self) -> Option<Ticket> {
+        if self.owed_total > 0
+            && let Some(ticket) = self.play_owed()
+        {
+            return Some(ticket);
+        }
+        while self.owed_total as usize <= self.settings.window / 2 + 16 {
+            let op = self.deck.draw();
+            if let Some(ticket) = self.play(op) {
+                return Some(ticket);
+            }
+            self.owed[op as usize] += 1;
+            self.owed_total += 1;
+        }
+        if self.in_flight == 0 {
+            // No reply is coming to help, so these cards are given up and the mix will show it.
+            (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
+        }
+        None
+    }
+
+    fn data_key(&self, rank: u32) -> u64 {
+        self.set.data_key(self.set.layout.working_file(rank))
+    }
+}
+
+impl Source for Load {
+    #[inline(always)]
+    fn next(&mut self) -> Option<Ticket> {
+        let ticket = self.play_next()?;
+        self.in_flight += 1;
+        Some(ticket)
+    }
+
+    #[inline]
+    fn upkeep(&mut self) -> Option<Ticket> {
+        let ticket = self.next_repair().or_else(|| self.next_restock())?;
+        self.in_flight += 1;
+        Some(ticket)
+    }
+
+    #[inline(always)]
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        self.spell(ticket)
+    }
+
+    #[inline]
+    fn has_own_data(&self) -> bool {
+        self.settings.verify
+    }
+
+    fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
+        pattern::fill(self.data_key(ticket.item), ticket.offset, data);
+    }
+
+    #[inline(always)]
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        let verdict = self.judge(ticket, reply);
+        match verdict {
+            Verdict::Done => self.settle(ticket, None),
+            Verdict::Failed(failure) => self.settle(ticket, Some(failure)),
+            Verdict::Continue(_) => {}
+        }
+        verdict
+    }
+
+    fn lost(&mut self, ticket: &Ticket) {
+        self.settle(ticket, Some(crate::Failure::Unanswered));
+    }
+
+    #[inline]
+    fn failure(&self) -> Option<&SetupFailure> {
+        self.failure.as_ref()
+    }
+}

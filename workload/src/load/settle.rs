@@ -1,0 +1,130 @@
+//! From a reply to a verdict, and to what the lane knows of its files.
+
+use nfsload_rpc::fs::{Body, Op, Reply, Stability, Status};
+
+use super::dirty::Extent;
+use super::{Load, SEQUELS_KEPT};
+use crate::pattern;
+use crate::set::Object;
+use crate::source::{Failure, Role, SetupFailure, Ticket, Verdict};
+
+impl Load {
+    #[inline(always)]
+    pub(super) fn judge(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        match (reply.status, ticket.role, ticket.op) {
+            (Status::OK, _, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
+            (Status::OK, Role::Repair, _) => self.learn(ticket, reply),
+            (Status::OK, ..) | (Status::NOENT, Role::Missing, _) => Verdict::Done,
+            (status, ..) => Verdict::Failed(Failure::Status(status)),
+        }
+    }
+
+    #[inline]
+    fn judge_data(&mut self, ticket: &Ticket, body: &Body<'_>) -> Verdict {
+        let verdict = ticket.judge_transfer(body);
+        match *body {
+            Body::Read { len, data, .. } if self.settings.verify => {
+                let is_right = data.len() == len as usize
+                    && pattern::matches(self.data_key(ticket.item), ticket.offset, data);
+                if !is_right {
+                    return Verdict::Failed(Failure::WrongData);
+                }
+            }
+            Body::Written { len, .. } if self.stability == Stability::Unstable && len > 0 => {
+                let start = ticket.offset;
+                self.dirty.add(Extent { rank: ticket.item, start, end: start + u64::from(len) });
+            }
+            _ => {}
+        }
+        verdict
+    }
+
+    /// Frees whatever the call had reserved.
+    #[inline(always)]
+    pub(super) fn settle(&mut self, ticket: &Ticket, failure: Option<Failure>) {
+        self.in_flight -= 1;
+        if let Some(failure) = failure {
+            self.note_failure(ticket, failure);
+        }
+        let succeeded = failure.is_none();
+        match (ticket.role, ticket.op) {
+            (Role::Plain, Op::Getattr | Op::Lookup | Op::Access | Op::Setattr) => {
+                self.line_up_sequel(ticket)
+            }
+            (_, Op::Read | Op::Write) => self.settle_transfer(ticket, succeeded),
+            _ => self.settle_rarer(ticket, succeeded),
+        }
+    }
+
+    #[inline]
+    fn settle_transfer(&mut self, ticket: &Ticket, succeeded: bool) {
+        let transfers = if ticket.op == Op::Read { &mut self.reads } else { &mut self.writes };
+        let Some(transfer) = transfers.end_call(ticket, succeeded) else { return };
+        let was_reserved = transfer.appends || !self.shared;
+        if was_reserved && self.files.end_transfer(transfer.rank, transfer.appends, transfer.sound)
+        {
+            self.repairs.ask(Object::Working(transfer.rank));
+        }
+        self.line_up_sequel(ticket);
+    }
+
+    fn settle_rarer(&mut self, ticket: &Ticket, succeeded: bool) {
+        let Ticket { item, other, .. } = *ticket;
+        match (ticket.role, ticket.op) {
+            (Role::Repair, _) => self.repairs.end(item),
+            (Role::Truncation, _) => {
+                self.files.end_truncation(item, succeeded);
+                if !succeeded {
+                    self.repairs.ask(Object::Working(item));
+                }
+            }
+            (_, Op::Create | Op::Symlink | Op::Mknod | Op::Link) => {
+                self.spare_files.made(item, succeeded)
+            }
+            (_, Op::Remove) => self.spare_files.removed(item, succeeded),
+            (_, Op::Rename) => {
+                self.spare_files.removed(item, succeeded);
+                self.spare_files.made(other, succeeded);
+            }
+            (_, Op::Mkdir) => self.spare_directories.made(item, succeeded),
+            (_, Op::Rmdir) => self.spare_directories.removed(item, succeeded),
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
+    fn line_up_sequel(&mut self, ticket: &Ticket) {
+        for index in 0..self.set.workload.sequences.len() {
+            let sequence = self.set.workload.sequences[index];
+            if sequence.first == ticket.op && self.happens(sequence.percent / 100.0) {
+                let waiting = &mut self.sequels[sequence.then as usize];
+                if waiting.len() == SEQUELS_KEPT {
+                    waiting.pop_front();
+                }
+                waiting.push_back(ticket.item);
+            }
+        }
+    }
+
+    #[cold]
+    fn note_failure(&mut self, ticket: &Ticket, failure: Failure) {
+        let subject = self.subject(ticket);
+        let is_fatal = match failure {
+            Failure::Status(Status::NOSPC | Status::DQUOT) => true,
+            Failure::Status(Status::STALE | Status::BADHANDLE) => {
+                let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
+                self.repairs.ask(if by_name { self.set.parent(subject) } else { subject });
+                false
+            }
+            Failure::Status(_) => ticket.role == Role::Restock && self.restocking.is_preparing(),
+            _ => false,
+        };
+        if is_fatal && self.failure.is_none() {
+            self.failure =
+                Some(SetupFailure { op: ticket.op, name: self.set.path(subject), failure });
+        }
+        if ticket.role == Role::Repair && !matches!(failure, Failure::Status(_)) {
+            self.repairs.ask(subject);
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Names that come and go. One with a call in flight is in neither list, so no other call takes it.
+
+use std::collections::VecDeque;
+
+use rand::RngCore;
+
+use super::popularity::below;
+
+/// A mix that makes more names than it removes leaves those beyond this to the clean-up.
+const SURPLUS_KEPT: usize = 4096;
+
+pub(super) struct Spares {
+    present: Vec<u32>,
+    absent: VecDeque<u32>,
+    next_id: u32,
+    /// Names that calls in flight are making.
+    coming: usize,
+    /// How many should exist when a load starts.
+    stock: usize,
+}
+
+impl Spares {
+    pub(super) fn new(stock: usize) -> Self {
+        let absent = (0..2 * stock as u32).collect();
+        let present = Vec::with_capacity(stock + SURPLUS_KEPT);
+        Self { present, absent, next_id: 2 * stock as u32, coming: 0, stock }
+    }
+
+    pub(super) fn stock(&self) -> usize {
+        self.stock
+    }
+
+    /// Allocates, so it is for use between loads.
+    pub(super) fn make_room_for(&mut self, names: usize) {
+        self.present.reserve(names.saturating_sub(self.present.len()) + SURPLUS_KEPT);
+    }
+
+    #[inline]
+    pub(super) fn population(&self) -> usize {
+        self.present.len() + self.coming
+    }
+
+    pub(super) fn take_absent(&mut self) -> u32 {
+        self.coming += 1;
+        self.absent.pop_front().unwrap_or_else(|| {
+            self.next_id = self.next_id.wrapping_add(1);
+            self.next_id.wrapping_sub(1)
+        })
+    }
+
+    pub(super) fn take_present(&mut self, random: &mut impl RngCore) -> Option<u32> {
+        let count = self.present.len();
+        (count > 0).then(|| self.present.swap_remove(below(random, count as u64) as usize))
+    }
+
+    /// Ends `take_absent`. A name whose call failed or was lost is never used again.
+    pub(super) fn made(&mut self, id: u32, succeeded: bool) {
+        self.coming -= 1;
+        if succeeded && self.present.len() < self.present.capacity() {
+            self.present.push(id);
+        }
+    }
+
+    /// Ends `take_present`.
+    pub(super) fn removed(&mut self, id: u32, succeeded: bool) {
+        if succeeded && self.absent.len() < self.absent.capacity() {
+            self.absent.push_back(id);
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! From a ticket to a request.
+
+use nfsload_rpc::fs::{Change, Op, Page, Request};
+
+use super::Load;
+use crate::populate::SYMLINK_TARGET;
+use crate::set::Object;
+use crate::source::{Role, Ticket};
+
+/// A measured listing is one page of this size: the most that NFSv2 allows.
+const PAGE_BYTES: u32 = 8192;
+
+impl Load {
+    /// What the call is about.
+    #[inline(always)]
+    pub(super) fn subject(&self, ticket: &Ticket) -> Object {
+        let (lane, item) = (self.settings.lane, ticket.item);
+        match (ticket.role, ticket.op) {
+            (Role::Repair, _) => self.repairs.object(item),
+            (Role::Missing, _) => Object::Missing(item),
+            (Role::Truncation, _) => Object::Working(item),
+            (_, Op::Readlink) => Object::Symlink(item),
+            (_, Op::Readdir | Op::Readdirplus) if self.set.layout.listed_directories > 0 => {
+                Object::Listed(item)
+            }
+            (_, Op::Readdir | Op::Readdirplus) => Object::Directory(item),
+            (_, Op::Mkdir | Op::Rmdir) => Object::SpareDirectory { lane, id: item },
+            (_, op) if op.changes_names() => Object::Spare { lane, id: item },
+            (_, Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf) => Object::Root,
+            _ => Object::Working(item),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn spell(&mut self, ticket: &Ticket) -> Request<'_> {
+        let (subject, Ticket { offset, len, .. }) = (self.subject(ticket), *ticket);
+        if ticket.op == Op::Lookup {
+            return Request::Lookup(self.set.locate(subject, &mut self.places[0]));
+        }
+        if ticket.op.changes_names() {
+            return self.spell_change_of_name(ticket, subject);
+        }
+        let file = self.set.load(subject, &mut self.handle);
+        let page = Page { dir: file, cookie: 0, verifier: 0, max_bytes: PAGE_BYTES };
+        match ticket.op {
+            Op::Getattr => Request::Getattr { file },
+            Op::Setattr if ticket.truncates() => Request::Setattr {
+                file,
+                change: Change { size: Some(offset), ..Change::default() },
+            },
+            Op::Setattr => Request::Setattr {
+                file,
+                change: Change { mode: Some(0o644), size: None, touch: true },
+            },
+            Op::Access => Request::Access { file },
+            Op::Readlink => Request::Readlink { file },
+            Op::Read => Request::Read { file, offset, len },
+            Op::Write => Request::Write { file, offset, len, stability: self.stability },
+            Op::Readdir => Request::Readdir(page),
+            Op::Readdirplus => Request::Readdirplus(page),
+            Op::Fsstat => Request::Fsstat { file },
+            Op::Fsinfo => Request::Fsinfo { file },
+            Op::Pathconf => Request::Pathconf { file },
+            Op::Commit => Request::Commit { file, offset, len },
+            _ => Request::Null,
+        }
+    }
+
+    fn spell_change_of_name(&mut self, ticket: &Ticket, subject: Object) -> Request<'_> {
+        let [place, other_place] = &mut self.places;
+        let at = self.set.locate(subject, place);
+        match ticket.op {
+            Op::Create => Request::Create { at, guarded: false },
+            Op::Mkdir => Request::Mkdir(at),
+            Op::Symlink => Request::Symlink { at, target: SYMLINK_TARGET },
+            Op::Mknod => Request::Mknod(at),
+            Op::Remove => Request::Remove(at),
+            Op::Rmdir => Request::Rmdir(at),
+            Op::Link => Request::Link {
+                file: self.set.load(Object::Anchor(ticket.other), &mut self.handle),
+                at,
+            },
+            _ => {
+                let to = Object::Spare { lane: self.settings.lane, id: ticket.other };
+                Request::Rename { from: at, to: self.set.locate(to, other_place) }
+            }
+        }
+    }
+}

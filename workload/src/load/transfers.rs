@@ -1,0 +1,130 @@
+//! Reads and writes of many blocks, dealt out a call at a time.
+
+use std::collections::VecDeque;
+
+use nfsload_rpc::fs::Op;
+use rand::RngCore;
+use slab::Slab;
+
+use super::popularity::{Weights, below};
+use crate::definition::{Access, Io, TransferClass};
+use crate::source::Ticket;
+
+const KIB: u64 = 1024;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Transfer {
+    pub(super) rank: u32,
+    pub(super) appends: bool,
+    /// False once one of its calls has failed.
+    pub(super) sound: bool,
+    unsent_from: u64,
+    end: u64,
+    in_flight: u32,
+    is_ready: bool,
+}
+
+/// The open transfers of one direction.
+pub(super) struct Transfers {
+    op: Op,
+    pub(super) access: Access,
+    pub(super) block_bytes: u64,
+    call_bytes: u64,
+    in_flight_limit: u32,
+    classes: Box<[TransferClass]>,
+    weights: Weights,
+    open: Slab<Transfer>,
+    /// Those with a block to send and room for it.
+    ready: VecDeque<u32>,
+}
+
+impl Transfers {
+    /// A block above the server's `limit_bytes` is split, and its parts may all be in flight.
+    pub(super) fn new(op: Op, io: &Io, limit_bytes: u32, window: usize) -> Self {
+        let call_bytes = io.block.0.min(limit_bytes.into());
+        let percents: Vec<f64> = io.transfers.iter().map(|class| class.percent).collect();
+        Self {
+            op,
+            access: io.access,
+            block_bytes: io.block.0,
+            call_bytes,
+            in_flight_limit: io.biods.max(1).saturating_mul(io.block.0.div_ceil(call_bytes) as u32),
+            classes: io.transfers.clone().into(),
+            weights: Weights::new(&percents),
+            // One is opened only when all the others have a call in flight.
+            open: Slab::with_capacity(window + 1),
+            ready: VecDeque::with_capacity(window + 1),
+        }
+    }
+
+    #[inline]
+    pub(super) fn draw_length(&self, random: &mut impl RngCore) -> u64 {
+        let class = &self.classes[self.weights.choose(random)];
+        let fragment_bytes = match self.block_bytes.div_ceil(KIB) - 1 {
+            _ if !class.fragment => 0,
+            0 => self.block_bytes,
+            choices => (1 + below(random, choices)) * KIB,
+        };
+        u64::from(class.blocks) * self.block_bytes + fragment_bytes
+    }
+
+    /// Opens a transfer, and returns its first call.
+    #[inline]
+    pub(super) fn open(&mut self, rank: u32, offset: u64, len: u64, appends: bool) -> Ticket {
+        let end = offset + len;
+        let transfer = Transfer {
+            rank,
+            appends,
+            sound: true,
+            unsent_from: offset,
+            end,
+            in_flight: 0,
+            is_ready: false,
+        };
+        let id = self.open.insert(transfer) as u32;
+        self.deal(id)
+    }
+
+    /// The next call of a transfer that is already open.
+    #[inline]
+    pub(super) fn resume(&mut self) -> Option<Ticket> {
+        self.ready.pop_front().map(|id| self.deal(id))
+    }
+
+    #[inline]
+    fn deal(&mut self, id: u32) -> Ticket {
+        let transfer = &mut self.open[id as usize];
+        let offset = transfer.unsent_from;
+        let len = (transfer.end - offset).min(self.call_bytes);
+        transfer.unsent_from += len;
+        transfer.in_flight += 1;
+        transfer.is_ready =
+            transfer.unsent_from < transfer.end && transfer.in_flight < self.in_flight_limit;
+        if transfer.is_ready {
+            self.ready.push_front(id);
+        }
+        Ticket { other: id, offset, len: len as u32, ..Ticket::on(self.op, transfer.rank) }
+    }
+
+    /// Ends a call, and returns its transfer if that ends too. A failure cuts the transfer short.
+    #[inline]
+    pub(super) fn end_call(&mut self, ticket: &Ticket, succeeded: bool) -> Option<Transfer> {
+        let id = ticket.other;
+        let transfer = &mut self.open[id as usize];
+        transfer.in_flight -= 1;
+        if !succeeded {
+            transfer.sound = false;
+            transfer.end = transfer.unsent_from;
+            if std::mem::take(&mut transfer.is_ready) {
+                self.ready.retain(|&ready| ready != id);
+            }
+        }
+        if transfer.unsent_from == transfer.end {
+            return (transfer.in_flight == 0).then(|| self.open.remove(id as usize));
+        }
+        if !std::mem::replace(&mut transfer.is_ready, true) {
+            self.ready.push_back(id);
+        }
+        None
+    }
+}

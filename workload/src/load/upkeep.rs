@@ -1,0 +1,118 @@
+//! Calls outside the mix: making names for it to remove, and looking files up after a fault.
+
+use std::collections::VecDeque;
+
+use nfsload_rpc::fs::{Body, Op, Reply};
+use slab::Slab;
+
+use super::spares::Spares;
+use super::{FILE_MAKERS, Load};
+use crate::set::Object;
+use crate::source::{Failure, Role, Ticket, Verdict};
+
+/// Past this many names made ahead for one lane, the rest are made as the load runs.
+const MAX_STOCK: f64 = 1_000_000.0;
+
+#[derive(Default)]
+pub(super) struct Restocking {
+    /// The files and directories to have, while a load is being prepared.
+    goals: Option<[usize; 2]>,
+}
+
+impl Restocking {
+    pub(super) fn is_preparing(&self) -> bool {
+        self.goals.is_some()
+    }
+}
+
+pub(super) struct Repairs {
+    waiting: VecDeque<Object>,
+    in_flight: Slab<Object>,
+}
+
+impl Repairs {
+    pub(super) fn new(window: usize) -> Self {
+        Self {
+            waiting: VecDeque::with_capacity(2 * window),
+            in_flight: Slab::with_capacity(window),
+        }
+    }
+
+    pub(super) fn ask(&mut self, object: Object) {
+        if object != Object::Root && self.waiting.back() != Some(&object) {
+            self.waiting.push_back(object);
+        }
+    }
+
+    pub(super) fn object(&self, id: u32) -> Object {
+        self.in_flight[id as usize]
+    }
+
+    pub(super) fn end(&mut self, id: u32) {
+        self.in_flight.remove(id as usize);
+    }
+}
+
+impl Load {
+    /// Has upkeep make the names that a load of `calls` will remove, until `end_preparation`.
+    pub fn prepare_for(&mut self, calls: f64) {
+        let workload = &self.set.workload;
+        let goal = |spares: &mut Spares, removers: &[Op], makers: &[Op]| {
+            let deficit =
+                (workload.fraction_of(removers) - workload.fraction_of(makers)).max(0.0) * calls;
+            // A Poisson schedule may run over its mean by a few standard deviations.
+            let goal = spares.stock() + (deficit + 4.0 * deficit.sqrt()).min(MAX_STOCK) as usize;
+            spares.make_room_for(goal);
+            goal
+        };
+        self.restocking.goals = Some([
+            goal(&mut self.spare_files, &[Op::Remove], &FILE_MAKERS),
+            goal(&mut self.spare_directories, &[Op::Rmdir], &[Op::Mkdir]),
+        ]);
+    }
+
+    pub fn end_preparation(&mut self) {
+        self.restocking.goals = None;
+    }
+
+    #[inline]
+    pub(super) fn next_restock(&mut self) -> Option<Ticket> {
+        let least = [self.spare_files.stock() / 2, self.spare_directories.stock() / 2];
+        let [files, directories] = self.restocking.goals.unwrap_or(least);
+        let ticket = if self.spare_files.population() < files {
+            Ticket::on(Op::Create, self.spare_files.take_absent())
+        } else if self.spare_directories.population() < directories {
+            Ticket::on(Op::Mkdir, self.spare_directories.take_absent())
+        } else {
+            return None;
+        };
+        Some(Ticket { role: Role::Restock, ..ticket })
+    }
+
+    #[inline]
+    pub(super) fn next_repair(&mut self) -> Option<Ticket> {
+        let object = self.repairs.waiting.pop_front()?;
+        let id = self.repairs.in_flight.insert(object) as u32;
+        Some(Ticket { role: Role::Repair, ..Ticket::on(Op::Lookup, id) })
+    }
+
+    /// Takes in the successful reply to a repair.
+    #[cold]
+    pub(super) fn learn(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        let object = self.repairs.object(ticket.item);
+        if let Body::Handle(handle) = reply.body {
+            self.set.store(object, handle);
+        }
+        match (object, reply.attrs) {
+            (Object::Working(rank), Some(attrs)) if self.files.owns(rank) => {
+                self.files.learn_size(rank, attrs.size)
+            }
+            (Object::Working(_), None) if ticket.op == Op::Lookup => {
+                return Verdict::Continue(Ticket { op: Op::Getattr, ..*ticket });
+            }
+            (Object::Working(_), None) => return Verdict::Failed(Failure::Nonsense),
+            _ => {}
+        }
+        Verdict::Done
+    }
+}

@@ -1,0 +1,287 @@
+//! Makes one stage of a file set.
+
+use std::collections::VecDeque;
+use std::iter::StepBy;
+use std::ops::Range;
+use std::sync::Arc;
+
+use nfsload_rpc::fs::{Attrs, Body, Change, FileKind, Op, Reply, Request, Stability, Status};
+use slab::Slab;
+
+use crate::pattern;
+use crate::set::{FileSet, Handle, Object, Place, Stage};
+use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
+
+pub(crate) const SYMLINK_TARGET: &[u8] = b"a-name-that-leads-nowhere";
+/// How many lost calls and fresh starts one object may take.
+const MAX_SETBACKS: u32 = 8;
+
+/// One object in the making.
+struct Job {
+    object: Object,
+    kind: FileKind,
+    /// The data file that it is, if any.
+    file: Option<u32>,
+    size: u64,
+    handle: Handle,
+    /// Whether this job made it, rather than finding it.
+    is_new: bool,
+    unsent_from: u64,
+    writes_in_flight: u32,
+    needs_commit: bool,
+    setbacks: u32,
+}
+
+/// One lane's share of a [`Stage`].
+pub struct Populate {
+    set: Arc<FileSet>,
+    stage: Stage,
+    numbers: StepBy<Range<u32>>,
+    write_bytes: u32,
+    rewrite: bool,
+    jobs: Slab<Job>,
+    steps: VecDeque<Ticket>,
+    /// Jobs with data still to send.
+    writing: VecDeque<u32>,
+    place: Place,
+    failure: Option<SetupFailure>,
+}
+
+impl Populate {
+    /// With `rewrite`, working files from earlier are made again, so that their data is known.
+    pub fn new(
+        set: Arc<FileSet>,
+        stage: &Stage,
+        lane: u32,
+        write_bytes: u32,
+        rewrite: bool,
+    ) -> Self {
+        let Range { start, end } = stage.numbers;
+        Self {
+            numbers: (start + lane..end).step_by(set.lanes as usize),
+            set,
+            stage: stage.clone(),
+            write_bytes,
+            rewrite,
+            jobs: Slab::new(),
+            steps: VecDeque::new(),
+            writing: VecDeque::new(),
+            place: Place::EMPTY,
+            failure: None,
+        }
+    }
+
+    fn start(&mut self, object: Object) -> Ticket {
+        let (kind, file) = match object {
+            Object::File(file) => (FileKind::Regular, Some(file)),
+            Object::Working(rank) => (FileKind::Regular, Some(self.set.layout.working_file(rank))),
+            Object::ListedEntry(_) | Object::Anchor(_) => (FileKind::Regular, None),
+            Object::Symlink(_) => (FileKind::Symlink, None),
+            _ => (FileKind::Directory, None),
+        };
+        let should_exist = match object {
+            Object::Working(_) => true,
+            Object::Data | Object::Directory(_) => self.stage.earlier_files > 0,
+            _ => false,
+        };
+        let id = self.jobs.insert(Job {
+            object,
+            kind,
+            file,
+            size: file.map_or(0, |file| self.set.layout.size(file)),
+            handle: Handle::EMPTY,
+            is_new: false,
+            unsent_from: 0,
+            writes_in_flight: 0,
+            needs_commit: false,
+            setbacks: 0,
+        });
+        Ticket::on(if should_exist { Op::Lookup } else { maker(kind) }, id as u32)
+    }
+
+    fn next_write(&mut self) -> Option<Ticket> {
+        let id = *self.writing.front()?;
+        let job = &mut self.jobs[id as usize];
+        let offset = job.unsent_from;
+        let len = (job.size - offset).min(self.write_bytes.into()) as u32;
+        job.unsent_from += u64::from(len);
+        job.writes_in_flight += 1;
+        if job.unsent_from == job.size {
+            self.writing.pop_front();
+        }
+        Some(Ticket { offset, len, ..Ticket::on(Op::Write, id) })
+    }
+
+    fn then(&mut self, op: Op, id: u32) {
+        self.steps.push_back(Ticket::on(op, id));
+    }
+
+    /// Takes a step back, unless the job has done so too often.
+    fn set_back(&mut self, step: Ticket, cause: &Ticket, failure: Failure) {
+        let job = &mut self.jobs[cause.item as usize];
+        job.setbacks += 1;
+        if job.setbacks > MAX_SETBACKS {
+            return self.fail(cause, failure);
+        }
+        self.steps.push_back(step);
+    }
+
+    fn fail(&mut self, ticket: &Ticket, failure: Failure) {
+        let name = self.set.path(self.jobs[ticket.item as usize].object);
+        self.failure.get_or_insert(SetupFailure { op: ticket.op, name, failure });
+    }
+
+    fn finish(&mut self, id: u32) {
+        let job = self.jobs.remove(id as usize);
+        self.set.store(job.object, job.handle.bytes());
+        self.set.count_made();
+    }
+
+    fn refused(&mut self, ticket: &Ticket, status: Status) {
+        let kind = self.jobs[ticket.item as usize].kind;
+        let step = match (ticket.op, status) {
+            (Op::Lookup | Op::Remove, Status::NOENT) => maker(kind),
+            (Op::Mkdir, Status::EXIST) => Op::Lookup,
+            // Writing to what is there could write through a hard link to somebody's file.
+            (Op::Create | Op::Symlink, Status::EXIST) => Op::Remove,
+            _ => return self.fail(ticket, Failure::Status(status)),
+        };
+        self.set_back(Ticket::on(step, ticket.item), ticket, Failure::Status(status));
+    }
+
+    fn made(&mut self, id: u32) {
+        let job = &mut self.jobs[id as usize];
+        job.is_new = true;
+        if job.handle.bytes().is_empty() && (job.size > 0 || self.set.keeps_handle_of(job.object)) {
+            self.then(Op::Lookup, id);
+        } else if job.size > 0 {
+            self.writing.push_back(id);
+        } else {
+            self.finish(id);
+        }
+    }
+
+    fn found(&mut self, ticket: &Ticket, attrs: Option<Attrs>) {
+        let id = ticket.item;
+        let job = &self.jobs[id as usize];
+        let made_this_time = job.file.is_some_and(|file| file >= self.stage.earlier_files);
+        match attrs {
+            _ if job.is_new => self.made(id),
+            _ if made_this_time => self.finish(id),
+            None => self.set_back(Ticket::on(Op::Getattr, id), ticket, Failure::Nonsense),
+            Some(attrs) if job.kind == FileKind::Directory && attrs.kind != job.kind => {
+                self.fail(ticket, Failure::WrongKind);
+            }
+            Some(_) if job.kind == FileKind::Directory => self.finish(id),
+            Some(attrs) => {
+                let sound = attrs.kind == job.kind && attrs.links <= 1 && !self.rewrite;
+                match attrs.size.checked_sub(job.size) {
+                    Some(0) if sound => self.finish(id),
+                    Some(_) if sound => self.then(Op::Setattr, id),
+                    _ => self.then(Op::Remove, id),
+                }
+            }
+        }
+    }
+
+    fn written(&mut self, ticket: &Ticket, body: &Body<'_>) -> Verdict {
+        let verdict = ticket.judge_transfer(body);
+        let job = &mut self.jobs[ticket.item as usize];
+        job.needs_commit |= matches!(body, Body::Written { stable: false, .. });
+        match verdict {
+            Verdict::Continue(_) => {}
+            Verdict::Failed(failure) => self.fail(ticket, failure),
+            Verdict::Done => {
+                job.writes_in_flight -= 1;
+                job.setbacks = 0;
+                match job.writes_in_flight == 0 && job.unsent_from == job.size {
+                    true if job.needs_commit => self.then(Op::Commit, ticket.item),
+                    true => self.finish(ticket.item),
+                    false => {}
+                }
+            }
+        }
+        verdict
+    }
+}
+
+fn maker(kind: FileKind) -> Op {
+    match kind {
+        FileKind::Directory => Op::Mkdir,
+        FileKind::Symlink => Op::Symlink,
+        _ => Op::Create,
+    }
+}
+
+impl Source for Populate {
+    fn next(&mut self) -> Option<Ticket> {
+        self.steps.pop_front().or_else(|| self.next_write()).or_else(|| {
+            let object = (self.stage.object)(self.numbers.next()?);
+            Some(self.start(object))
+        })
+    }
+
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        let job = &self.jobs[ticket.item as usize];
+        let file = job.handle.bytes();
+        let at = self.set.locate(job.object, &mut self.place);
+        match ticket.op {
+            Op::Create => Request::Create { at, guarded: true },
+            Op::Mkdir => Request::Mkdir(at),
+            Op::Symlink => Request::Symlink { at, target: SYMLINK_TARGET },
+            Op::Remove => Request::Remove(at),
+            Op::Getattr => Request::Getattr { file },
+            Op::Setattr => Request::Setattr {
+                file,
+                change: Change { size: Some(job.size), ..Change::default() },
+            },
+            // All data is made stable, so that the server isn't still flushing while we measure.
+            Op::Write => {
+                let only_write = job.size <= self.write_bytes.into();
+                let stability = if only_write { Stability::FileSync } else { Stability::Unstable };
+                Request::Write { file, offset: ticket.offset, len: ticket.len, stability }
+            }
+            Op::Commit => Request::Commit { file, offset: 0, len: 0 },
+            _ => Request::Lookup(at),
+        }
+    }
+
+    fn has_own_data(&self) -> bool {
+        true
+    }
+
+    fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
+        let file = self.jobs[ticket.item as usize].file.unwrap_or_default();
+        pattern::fill(self.set.data_key(file), ticket.offset, data);
+    }
+
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        let id = ticket.item;
+        let job = &mut self.jobs[id as usize];
+        if let Body::Handle(handle) = reply.body {
+            job.handle = Handle::new(handle);
+        }
+        match ticket.op {
+            _ if reply.status != Status::OK => self.refused(ticket, reply.status),
+            Op::Write => return self.written(ticket, &reply.body),
+            Op::Lookup if job.handle.bytes().is_empty() => self.fail(ticket, Failure::Nonsense),
+            Op::Lookup | Op::Getattr => self.found(ticket, reply.attrs),
+            Op::Remove => {
+                job.handle = Handle::EMPTY;
+                let op = maker(job.kind);
+                self.then(op, id);
+            }
+            Op::Setattr | Op::Commit => self.finish(id),
+            _ => self.made(id),
+        }
+        Verdict::Done
+    }
+
+    fn lost(&mut self, ticket: &Ticket) {
+        self.set_back(*ticket, ticket, Failure::Unanswered);
+    }
+
+    fn failure(&self) -> Option<&SetupFailure> {
+        self.failure.as_ref()
+    }
+}

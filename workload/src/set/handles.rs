@@ -1,0 +1,133 @@
+//! File handles, which every shard may read and which change only after a fault.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU64, fence};
+
+use nfsload_rpc::fs::MAX_HANDLE_BYTES;
+
+const WORDS: usize = MAX_HANDLE_BYTES / 8;
+const NEAR_WORDS: usize = 7;
+const LEN_MASK: u64 = 0xff;
+const BEING_WRITTEN: u64 = 0x100;
+
+#[derive(Clone)]
+pub(crate) struct Handle {
+    words: [[u8; 8]; WORDS],
+    len: usize,
+}
+
+impl Handle {
+    pub(crate) const EMPTY: Self = Self { words: [[0; 8]; WORDS], len: 0 };
+
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        let mut handle = Self { len: bytes.len(), ..Self::EMPTY };
+        handle.words.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
+        handle
+    }
+
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.words.as_flattened()[..self.len]
+    }
+}
+
+/// One cache line: a sequence lock with the length in its low byte, and the handle's start.
+#[derive(Default)]
+#[repr(align(64))]
+struct Slot {
+    stamp: AtomicU64,
+    near: [AtomicU64; NEAR_WORDS],
+}
+
+pub(crate) struct HandleTable {
+    slots: Box<[Slot]>,
+    /// The ends of handles over 56 bytes, which few servers issue.
+    far: OnceLock<Box<[[AtomicU64; WORDS - NEAR_WORDS]]>>,
+}
+
+impl HandleTable {
+    pub(crate) const BYTES_PER_HANDLE: u64 = size_of::<Slot>() as u64;
+
+    pub(crate) fn new(len: usize) -> Self {
+        Self { slots: (0..len).map(|_| Slot::default()).collect(), far: OnceLock::new() }
+    }
+
+    #[inline]
+    pub(crate) fn load(&self, index: usize, handle: &mut Handle) {
+        let slot = &self.slots[index];
+        loop {
+            let stamp = slot.stamp.load(Acquire);
+            handle.len = (stamp & LEN_MASK) as usize;
+            let (near, far) = handle.words.split_at_mut(NEAR_WORDS);
+            copy_out(&slot.near, near);
+            if handle.len > NEAR_WORDS * 8
+                && let Some(table) = self.far.get()
+            {
+                copy_out(&table[index], far);
+            }
+            fence(Acquire);
+            if stamp & BEING_WRITTEN == 0 && slot.stamp.load(Relaxed) == stamp {
+                return;
+            }
+        }
+    }
+
+    /// If another shard is storing the same file's handle just then, that one stands.
+    pub(crate) fn store(&self, index: usize, bytes: &[u8]) {
+        let handle = Handle::new(bytes);
+        let far = (bytes.len() > NEAR_WORDS * 8).then(|| {
+            &self.far.get_or_init(|| self.slots.iter().map(|_| Default::default()).collect())[index]
+        });
+        let slot = &self.slots[index];
+        let stamp = slot.stamp.fetch_or(BEING_WRITTEN, Acquire);
+        if stamp & BEING_WRITTEN != 0 {
+            return;
+        }
+        fence(Release);
+        for (word, bytes) in slot.near.iter().chain(far.into_iter().flatten()).zip(handle.words) {
+            word.store(u64::from_ne_bytes(bytes), Relaxed);
+        }
+        slot.stamp.store(((stamp & !LEN_MASK) + 2 * BEING_WRITTEN) | bytes.len() as u64, Release);
+    }
+}
+
+#[inline]
+fn copy_out(words: &[AtomicU64], to: &mut [[u8; 8]]) {
+    for (word, to) in words.iter().zip(to) {
+        *to = word.load(Relaxed).to_ne_bytes();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn handles_of_every_length_come_back_whole() {
+        let table = HandleTable::new(2);
+        let bytes: Vec<u8> = (1..=MAX_HANDLE_BYTES as u8).collect();
+        let mut handle = Handle::EMPTY;
+        for len in (1..=MAX_HANDLE_BYTES).chain([3]) {
+            table.store(1, &bytes[..len]);
+            table.load(1, &mut handle);
+            assert_eq!(handle.bytes(), &bytes[..len]);
+        }
+    }
+
+    #[test]
+    fn a_reader_never_sees_half_of_a_store() {
+        let table = HandleTable::new(1);
+        table.store(0, &[100; 100]);
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                (0..200_000).for_each(|turn| table.store(0, &vec![turn as u8 % 128; turn % 128]))
+            });
+            let mut handle = Handle::EMPTY;
+            for _ in 0..200_000 {
+                table.load(0, &mut handle);
+                assert!(handle.bytes().iter().all(|&byte| usize::from(byte) == handle.len));
+            }
+        });
+    }
+}

@@ -1,0 +1,315 @@
+//! The file set on one target: its objects, their names and their handles.
+
+mod handles;
+mod layout;
+mod name;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use nfsload_rpc::fs::{Name, Op};
+
+pub(crate) use handles::Handle;
+use handles::HandleTable;
+pub use layout::Layout;
+use name::NameBuffer;
+
+use crate::definition::Workload;
+use crate::pattern::scramble;
+
+/// Several, so that a server's lock on one directory does not set the rate of CREATEs.
+pub(crate) const SPARE_HOMES_PER_LANE: u32 = 4;
+/// Enough that a run of nothing but LINKs stays under a file's limit on links.
+pub(crate) const ANCHORS_PER_LANE: u32 = 64;
+/// Small enough that an interruption loses little, large enough that the pause costs nothing.
+const STAGE_FILES: f64 = 50_000.0;
+const STAGE_BYTES: f64 = (4u64 << 30) as f64;
+
+/// Something in a file set. All but the data files and their directories live under
+/// `Scratch`, which lasts for one run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Object {
+    /// The marked directory.
+    Root,
+    Data,
+    Scratch,
+    Directory(u32),
+    File(u32),
+    /// A data file by its rank in the working set.
+    Working(u32),
+    Symlink(u32),
+    /// A directory kept for READDIR.
+    Listed(u32),
+    ListedEntry(u32),
+    /// A directory for the names that come and go.
+    SpareHome(u32),
+    Spare {
+        lane: u32,
+        id: u32,
+    },
+    SpareDirectory {
+        lane: u32,
+        id: u32,
+    },
+    /// What LINK links to.
+    Anchor(u32),
+    /// A name that never exists, beside the working file of this rank.
+    Missing(u32),
+}
+
+/// A name and its directory's handle, ready to encode.
+#[derive(Clone)]
+pub(crate) struct Place {
+    dir: Handle,
+    name: NameBuffer,
+}
+
+impl Place {
+    pub(crate) const EMPTY: Self = Self { dir: Handle::EMPTY, name: NameBuffer::EMPTY };
+
+    #[inline]
+    pub(crate) fn name(&self) -> Name<'_> {
+        Name { dir: self.dir.bytes(), name: self.name.bytes() }
+    }
+}
+
+/// Where a set is on the server.
+#[derive(Debug, Clone)]
+pub struct Placement {
+    /// The handle of the marked directory.
+    pub root: Vec<u8>,
+    /// Keeps this set's data unlike any other's.
+    pub salt: u64,
+    /// How many lanes divide the set. A lane is one shard's traffic to one target.
+    pub lanes: u32,
+}
+
+/// Objects that can be made side by side, once the stages before have ended.
+#[derive(Debug, Clone)]
+pub struct Stage {
+    pub(crate) object: fn(u32) -> Object,
+    pub(crate) numbers: Range<u32>,
+    /// Files below this number were made earlier, and may have been changed since.
+    pub(crate) earlier_files: u32,
+    /// Once the stage has ended, the files below this number are all complete.
+    pub completes_files: Option<u32>,
+}
+
+impl Stage {
+    pub fn objects(&self) -> u64 {
+        self.numbers.len() as u64
+    }
+}
+
+pub struct FileSet {
+    pub(crate) workload: Workload,
+    pub(crate) layout: Layout,
+    pub(crate) lanes: u32,
+    salt: u64,
+    /// Root, Data and Scratch.
+    tops: HandleTable,
+    directories: HandleTable,
+    symlinks: HandleTable,
+    listed: HandleTable,
+    spare_homes: HandleTable,
+    anchors: HandleTable,
+    /// Lane `n` owns the ranks that leave `n` when divided by the lanes. Its own thread is the
+    /// first to touch its table, which so sits on its NUMA node.
+    working: Box<[OnceLock<HandleTable>]>,
+    made: AtomicU64,
+}
+
+impl FileSet {
+    /// The subdirectory of a marked directory that is never kept.
+    pub const SCRATCH: &str = "scratch";
+
+    pub fn new(workload: &Workload, layout: Layout, placement: &Placement) -> Self {
+        let table = |len: u32| HandleTable::new(len as usize);
+        let lanes = placement.lanes;
+        let set = Self {
+            workload: workload.clone(),
+            lanes,
+            salt: placement.salt,
+            tops: table(3),
+            directories: table(layout.directories()),
+            symlinks: table(layout.symlinks),
+            listed: table(layout.listed_directories),
+            spare_homes: table(lanes * SPARE_HOMES_PER_LANE),
+            anchors: table(lanes * ANCHORS_PER_LANE),
+            working: (0..lanes).map(|_| OnceLock::new()).collect(),
+            made: AtomicU64::new(0),
+            layout,
+        };
+        set.store(Object::Root, &placement.root);
+        set
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The steps that make the data files, given that `earlier_files` of them exist.
+    pub fn data_stages(&self, earlier_files: u32) -> Vec<Stage> {
+        let stage =
+            |object, numbers| Stage { object, numbers, earlier_files, completes_files: None };
+        let mut stages = vec![stage(|_| Object::Data, 0..1)];
+        let mut start = 0;
+        for &count in self.layout.levels() {
+            stages.push(stage(Object::Directory, start..start + count));
+            start += count;
+        }
+        let files = self.layout.files();
+        let step = (STAGE_BYTES / self.workload.files.mean_bytes()).min(STAGE_FILES) as u32;
+        let step = step.max(self.lanes);
+        for start in (earlier_files..files).step_by(step as usize) {
+            let end = files.min(start + step);
+            stages.push(Stage { completes_files: Some(end), ..stage(Object::File, start..end) });
+        }
+        stages
+    }
+
+    /// The steps that follow `data_stages` before a load: they find the working files, restore
+    /// their sizes, and fill the scratch directory.
+    pub fn load_stages(&self, earlier_files: u32) -> Vec<Stage> {
+        let stage = |object: fn(u32) -> Object, count| Stage {
+            object,
+            numbers: 0..count,
+            earlier_files,
+            completes_files: None,
+        };
+        let per_lane = |wanted: bool, count| if wanted { self.lanes * count } else { 0 };
+        let changes_names = self.workload.shares().keys().any(|op| op.changes_names());
+        let mut stages = vec![
+            stage(Object::Working, self.layout.working_files()),
+            stage(|_| Object::Scratch, 1),
+            stage(Object::Symlink, self.layout.symlinks),
+            stage(Object::Listed, self.layout.listed_directories),
+            stage(Object::ListedEntry, self.layout.listed_entries),
+            stage(Object::SpareHome, per_lane(changes_names, SPARE_HOMES_PER_LANE)),
+            stage(Object::Anchor, per_lane(self.workload.calls(Op::Link), ANCHORS_PER_LANE)),
+        ];
+        stages.retain(|stage| stage.objects() > 0);
+        stages
+    }
+
+    /// How many objects of all stages have been made or found.
+    pub fn objects_made(&self) -> u64 {
+        self.made.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn count_made(&self) {
+        self.made.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// How many working files `lane` owns.
+    pub(crate) fn owned_by(&self, lane: u32) -> u32 {
+        self.layout.working_files().saturating_sub(lane).div_ceil(self.lanes)
+    }
+
+    /// What decides the contents of a data file.
+    pub(crate) fn data_key(&self, file: u32) -> u64 {
+        scramble(self.salt ^ scramble(file.into()))
+    }
+
+    #[inline(always)]
+    fn slot(&self, object: Object) -> Option<(&HandleTable, u32)> {
+        Some(match object {
+            Object::Working(rank) => {
+                let (index, lane) = (rank / self.lanes, rank % self.lanes);
+                let table = || HandleTable::new(self.owned_by(lane) as usize);
+                (self.working[lane as usize].get_or_init(table), index)
+            }
+            Object::Root => (&self.tops, 0),
+            Object::Data => (&self.tops, 1),
+            Object::Scratch => (&self.tops, 2),
+            Object::Directory(index) => (&self.directories, index),
+            Object::Symlink(index) => (&self.symlinks, index),
+            Object::Listed(index) => (&self.listed, index),
+            Object::SpareHome(index) => (&self.spare_homes, index),
+            Object::Anchor(index) => (&self.anchors, index),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn keeps_handle_of(&self, object: Object) -> bool {
+        self.slot(object).is_some()
+    }
+
+    #[inline(always)]
+    pub(crate) fn load<'a>(&self, object: Object, handle: &'a mut Handle) -> &'a [u8] {
+        let (table, index) = self.slot(object).expect("only kept handles are asked for");
+        table.load(index as usize, handle);
+        handle.bytes()
+    }
+
+    pub(crate) fn store(&self, object: Object, handle: &[u8]) {
+        if let Some((table, index)) = self.slot(object) {
+            table.store(index as usize, handle);
+        }
+    }
+
+    /// Spells the object's name, and returns the directory that holds it.
+    #[inline]
+    fn spell(&self, object: Object, name: &mut NameBuffer) -> Object {
+        let layout = &self.layout;
+        let home =
+            |lane, id| Object::SpareHome(lane * SPARE_HOMES_PER_LANE + id % SPARE_HOMES_PER_LANE);
+        let beside = |file| Object::Directory(layout.directory_of(file));
+        let (letter, number, parent) = match object {
+            Object::Root | Object::Data | Object::Scratch => {
+                name.set_text(match object {
+                    Object::Data => "data",
+                    Object::Scratch => Self::SCRATCH,
+                    _ => ".",
+                });
+                return Object::Root;
+            }
+            Object::Directory(directory) => {
+                let (parent, number) = layout.place_of_directory(directory);
+                (b'd', number, parent.map_or(Object::Data, Object::Directory))
+            }
+            Object::File(file) => (b'f', file, beside(file)),
+            Object::Working(rank) => {
+                let file = layout.working_file(rank);
+                (b'f', file, beside(file))
+            }
+            // A file's name has a number below 2^31, so this one is never taken.
+            Object::Missing(rank) => (b'f', !rank, beside(layout.working_file(rank))),
+            Object::Symlink(index) => (b's', index, Object::Scratch),
+            Object::Listed(index) => (b'l', index, Object::Scratch),
+            Object::ListedEntry(index) => {
+                (b'e', index, Object::Listed(index % layout.listed_directories))
+            }
+            Object::SpareHome(index) => (b'h', index, Object::Scratch),
+            Object::Spare { lane, id } => (b'n', id, home(lane, id)),
+            Object::SpareDirectory { lane, id } => (b'm', id, home(lane, id)),
+            Object::Anchor(index) => (b'a', index, Object::Scratch),
+        };
+        if letter == b'f' && layout.has_random_names() {
+            name.set_random(scramble(u64::from(number) + 1), number);
+        } else {
+            name.set_numbered(letter, number);
+        }
+        parent
+    }
+
+    pub(crate) fn parent(&self, object: Object) -> Object {
+        self.spell(object, &mut NameBuffer::EMPTY.clone())
+    }
+
+    #[inline]
+    pub(crate) fn locate<'a>(&self, object: Object, place: &'a mut Place) -> Name<'a> {
+        let parent = self.spell(object, &mut place.name);
+        self.load(parent, &mut place.dir);
+        place.name()
+    }
+
+    /// The object's path within the marked directory, for messages.
+    pub(crate) fn path(&self, object: Object) -> String {
+        let mut name = NameBuffer::EMPTY;
+        let parent = self.spell(object, &mut name);
+        let name = String::from_utf8_lossy(name.bytes());
+        if parent == Object::Root { name.into() } else { format!("{}/{name}", self.path(parent)) }
+    }
+}

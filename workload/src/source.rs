@@ -1,0 +1,162 @@
+//! The contract between a shard and whatever supplies its calls.
+
+use std::fmt;
+
+use nfsload_rpc::fs::{Body, Op, Reply, Request, Status};
+
+/// A source's note of one call, from which it can spell the call again for a resend.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Ticket {
+    pub op: Op,
+    pub(crate) role: Role,
+    /// Which file, name or job: the source's own business.
+    pub(crate) item: u32,
+    pub(crate) other: u32,
+    pub(crate) len: u32,
+    pub(crate) offset: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Role {
+    #[default]
+    Plain,
+    /// A LOOKUP of a name that does not exist.
+    Missing,
+    Truncation,
+    /// Makes a name for a later call to remove.
+    Restock,
+    /// Learns a handle or a size again after a fault.
+    Repair,
+}
+
+impl Ticket {
+    pub fn new(op: Op) -> Self {
+        Self { op, ..Self::default() }
+    }
+
+    #[inline]
+    pub(crate) fn on(op: Op, item: u32) -> Self {
+        Self { op, item, ..Self::default() }
+    }
+
+    /// Whether this SETATTR or CREATE cuts a file, which costs a server far more than others do.
+    #[inline]
+    pub fn truncates(&self) -> bool {
+        self.role == Role::Truncation
+    }
+
+    /// Judges a successful READ or WRITE, which may legally have moved only part of its data.
+    #[inline]
+    pub(crate) fn judge_transfer(&self, body: &Body<'_>) -> Verdict {
+        let (moved, eof) = match *body {
+            Body::Read { len, eof, .. } => (len, eof),
+            Body::Written { len, .. } => (len, false),
+            _ => return Verdict::Failed(Failure::Nonsense),
+        };
+        match self.len.checked_sub(moved) {
+            Some(0) => Verdict::Done,
+            None => Verdict::Failed(Failure::Nonsense),
+            Some(_) if eof => Verdict::Failed(Failure::FileTooShort),
+            Some(_) if moved == 0 => Verdict::Failed(Failure::NoProgress),
+            Some(len) => {
+                Verdict::Continue(Ticket { offset: self.offset + u64::from(moved), len, ..*self })
+            }
+        }
+    }
+}
+
+/// What a reply means for its call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Done,
+    Failed(Failure),
+    /// The call goes on with this further request.
+    Continue(Ticket),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Failure {
+    Status(Status),
+    /// No usable reply came.
+    Unanswered,
+    /// The reply contradicts the call.
+    Nonsense,
+    NoProgress,
+    FileTooShort,
+    WrongData,
+    WrongKind,
+}
+
+impl Failure {
+    /// Its name in a result.
+    pub fn code(self) -> String {
+        match self {
+            Failure::Status(status) => {
+                status.name().map_or_else(|| format!("status_{}", status.0), String::from)
+            }
+            Failure::Unanswered => "unanswered".into(),
+            Failure::Nonsense => "nonsense_reply".into(),
+            Failure::NoProgress => "no_progress".into(),
+            Failure::FileTooShort => "file_too_short".into(),
+            Failure::WrongData => "wrong_data".into(),
+            Failure::WrongKind => "wrong_file_type".into(),
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Failure::Status(status) => return status.fmt(f),
+            Failure::Unanswered => "no usable reply came",
+            Failure::Nonsense => "the reply contradicts the call",
+            Failure::NoProgress => "the server made no progress",
+            Failure::FileTooShort => "the file is shorter than what was written to it",
+            Failure::WrongData => "the data differs from what was written",
+            Failure::WrongKind => "something else has that name",
+        })
+    }
+}
+
+/// The call that kept a file set from being made or removed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{} of {name:?} failed: {failure}", op.name().to_uppercase())]
+pub struct SetupFailure {
+    pub op: Op,
+    pub name: String,
+    pub failure: Failure,
+}
+
+/// Supplies calls, and keeps the state that their replies change.
+///
+/// Every ticket comes back exactly once, to `complete` or to `lost`.
+pub trait Source {
+    /// The next call, or `None` if there is none until a reply comes.
+    /// With nothing in flight, `None` means that the source has finished.
+    fn next(&mut self) -> Option<Ticket>;
+
+    /// A call that the source needs for itself, outside the schedule and the statistics.
+    fn upkeep(&mut self) -> Option<Ticket> {
+        None
+    }
+
+    fn request(&mut self, ticket: &Ticket) -> Request<'_>;
+
+    /// Whether WRITE data must come from `fill`. Otherwise any data will do.
+    fn has_own_data(&self) -> bool {
+        false
+    }
+
+    fn fill(&self, _ticket: &Ticket, _data: &mut [u8]) {}
+
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict;
+
+    /// No usable reply came, so the call may or may not have run.
+    fn lost(&mut self, ticket: &Ticket);
+
+    /// Why no further call should be sent.
+    fn failure(&self) -> Option<&SetupFailure> {
+        None
+    }
+}
