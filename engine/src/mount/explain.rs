@@ -1,0 +1,205 @@
+//! The cause and the remedy of each way that a mount fails.
+
+use std::fmt::{self, Display};
+use std::path::Path;
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::message::Refusal;
+use nfsload_rpc::mount::{self, Export};
+use nfsload_rpc::portmap::{self, Protocol};
+use nfsload_rpc::xdr::Decoder;
+
+use super::client::{Fault, Place};
+use crate::socket::{ReservedPorts, reserved_ports};
+
+const MAX_LISTED: usize = 20;
+/// RPCSEC_GSS, and its pseudo-flavours krb5, krb5i and krb5p.
+const KERBEROS_FLAVORS: [u32; 4] = [6, 390_003, 390_004, 390_005];
+
+#[derive(Clone, Copy)]
+pub(super) enum Program {
+    Nfs,
+    Mount,
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let transport = if self.protocol == Protocol::Udp { " (UDP)" } else { "" };
+        write!(f, "{}{transport}", self.address)
+    }
+}
+
+pub(super) fn fault(program: Program, place: Place, fault: &Fault) -> String {
+    let (name, set_port) = match program {
+        Program::Nfs => ("NFS", "give its port as nfs://host:PORT/export"),
+        Program::Mount => ("MOUNT", "give its port with --mount-port"),
+    };
+    match fault {
+        Fault::Closed => format!(
+            "nothing listens on {place} (connection refused); start the {name} server, or {set_port}"
+        ),
+        Fault::Unreachable => format!(
+            "no answer from {place} (timed out); check that the host is up and that no firewall \
+             drops its {name} port"
+        ),
+        Fault::Silent => format!(
+            "{place} took the connection but did not answer (timed out); check that \
+             the {name} server is not hung, or {set_port}"
+        ),
+        Fault::HungUp => format!(
+            "{place} closed the connection without answering; check that the {name} server admits \
+             this client, or {set_port}"
+        ),
+        Fault::NotRpc => {
+            format!("{place} is not an RPC service; find the {name} server and {set_port}")
+        }
+        Fault::Refused(Refusal::ProgramUnavailable) => {
+            format!("{place} speaks RPC but does not serve {name}; enable {name}, or {set_port}")
+        }
+        Fault::Refused(Refusal::VersionMismatch { low, high }) => format!(
+            "{place} serves {name} versions {low} to {high}, not 3; enable NFSv3 on the server"
+        ),
+        Fault::Refused(refusal) => {
+            format!("a call to {name} at {place} failed: {refusal}; see the server's log")
+        }
+        Fault::Io(error) => {
+            format!(
+                "cannot reach {name} at {place}: {error}; check the address and the route to it"
+            )
+        }
+    }
+}
+
+pub(super) fn nfs_versions(place: Place, served: impl Iterator<Item = u32>) -> String {
+    let served = list(served.map(|version| format!("NFSv{version}")));
+    let served = served.map(|served| format!(", only {served}")).unwrap_or_default();
+    format!("{place} does not serve NFSv3{served}; enable NFSv3 on the server")
+}
+
+pub(super) fn no_mount(nfs: Place, portmapper_failed: bool) -> String {
+    let portmapper = if portmapper_failed { "does not answer" } else { "does not list it" };
+    format!(
+        "{nfs} serves NFS but not MOUNT, and the portmapper on port {} {portmapper}; start the \
+         server's mountd and rpcbind, or give MOUNT's port with --mount-port",
+        portmap::PORT
+    )
+}
+
+pub(super) fn flavors(flavors: &[u32]) -> String {
+    let accepted = if flavors.iter().all(|flavor| KERBEROS_FLAVORS.contains(flavor)) {
+        "Kerberos".to_owned()
+    } else {
+        format!(
+            "the security flavours {}",
+            list(flavors.iter().map(u32::to_string)).unwrap_or_default()
+        )
+    };
+    format!("the export accepts only {accepted}, which nfsload does not speak; add sec=sys to it")
+}
+
+/// MOUNT gave out the root, and NFS then refused a call on it.
+pub(super) fn root_refused(reason: &dyn Display, had_reserved_port: bool) -> String {
+    format!(
+        "NFS refused access to the export: {reason}; check that it allows this client and sec=sys{}",
+        reserved_port_advice(had_reserved_port)
+    )
+}
+
+pub(super) fn foreign_root(nfs: Place, mount: Place, status: Status) -> String {
+    format!(
+        "NFS at {nfs} does not know the root that MOUNT at {mount} gave: {status}; if they are \
+         different servers, give the right port with --mount-port"
+    )
+}
+
+/// A MNT that failed with a status or for its credential.
+pub(super) struct RefusedMount<'a> {
+    pub(super) path: &'a str,
+    pub(super) reason: Result<Status, Refusal>,
+    pub(super) had_reserved_port: bool,
+    /// EXPORT's results, or nothing if that failed too.
+    pub(super) export_list: &'a [u8],
+}
+
+impl RefusedMount<'_> {
+    /// Servers answer ACCES for paths that they don't export, so the list decides what is meant.
+    pub(super) fn explain(&self) -> String {
+        let (exports, complete) = decode_exports(self.export_list);
+        let path = Path::new(self.path);
+        let nearest = exports
+            .iter()
+            .filter(|export| str::from_utf8(export.path).is_ok_and(|it| path.starts_with(it)))
+            .max_by_key(|export| export.path.len());
+        let exact = nearest.is_some_and(|export| Path::new(&shown(export.path)) == path);
+        let missing = matches!(self.reason, Ok(Status::NOENT | Status::NOTDIR));
+        let denied = matches!(self.reason, Ok(Status::ACCES | Status::PERM) | Err(_));
+        let reason = self.reason.map_or_else(|it| it.to_string(), |it| it.to_string());
+        let offered = match list(exports.iter().map(|export| shown(export.path))) {
+            Some(paths) => format!("the server exports {paths}"),
+            None => "the server lists no exports".to_owned(),
+        };
+        let ports = reserved_port_advice(self.had_reserved_port);
+
+        if (missing && !exact) || (denied && nearest.is_none() && complete) {
+            let hidden = if denied { " to this client" } else { "" };
+            format!("no such export; {offered}{hidden}; correct the path, or export it")
+        } else if !denied {
+            format!("the mount failed: {reason}; check the exported directory and the server's log")
+        } else if let Some(export) = nearest {
+            let clients = list(export.clients().map(shown)).unwrap_or("everyone".into());
+            let or_path = if exact {
+                String::new()
+            } else {
+                format!(", and that the path exists ({offered})")
+            };
+            format!(
+                "the server refused the mount: {reason}; {} is exported to {clients}; check that \
+                 its allowed clients include this host{or_path}{ports}",
+                shown(export.path)
+            )
+        } else {
+            format!(
+                "the server refused the mount: {reason}; check the path, and that the export's \
+                 allowed clients include this host{ports}"
+            )
+        }
+    }
+}
+
+/// The entries that can be read, and whether they are all.
+fn decode_exports(results: &[u8]) -> (Vec<Export<'_>>, bool) {
+    let mut input = Decoder::new(results);
+    let mut exports = Vec::new();
+    loop {
+        match mount::decode_export(&mut input) {
+            Ok(Some(export)) => exports.push(export),
+            end => return (exports, end.is_ok()),
+        }
+    }
+}
+
+fn reserved_port_advice(had_reserved_port: bool) -> &'static str {
+    if had_reserved_port {
+        ""
+    } else if matches!(reserved_ports(), ReservedPorts::Exhausted) {
+        ". It may demand a reserved source port, and all are in use: wait a minute, or mark the \
+         export `insecure`"
+    } else {
+        ". It may demand a reserved source port: run as root or with CAP_NET_BIND_SERVICE, or mark \
+         the export `insecure`"
+    }
+}
+
+/// A server's text, made safe for a terminal.
+fn shown(text: &[u8]) -> String {
+    String::from_utf8_lossy(text).escape_debug().to_string()
+}
+
+fn list(mut items: impl Iterator<Item = String>) -> Option<String> {
+    let first: Vec<_> = items.by_ref().take(MAX_LISTED).collect();
+    match items.count() {
+        _ if first.is_empty() => None,
+        0 => Some(first.join(", ")),
+        more => Some(format!("{} and {more} more", first.join(", "))),
+    }
+}

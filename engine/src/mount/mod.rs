@@ -1,0 +1,167 @@
+//! From a target to the address of its NFS service and the file handle of its root.
+
+mod client;
+mod explain;
+mod portmapper;
+mod root;
+mod services;
+#[cfg(test)]
+mod tests;
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use nfsload_rpc::message::{CallHeader, Credential};
+use nfsload_rpc::{mount as protocol, portmap};
+
+use self::client::{Client, Place};
+use self::services::Services;
+use crate::Error;
+use crate::target::Target;
+
+const RESOLVE_TIMEOUT: Duration = Duration::from_secs(6);
+const UNMOUNT_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long one address of a name has to itself, before the next is tried beside it.
+const HEAD_START: Duration = Duration::from_millis(500);
+const MAX_ADDRESSES: usize = 8;
+
+/// An export that is ready for NFS calls.
+#[derive(Debug, Clone)]
+pub(crate) struct Mounted {
+    /// The NFS service.
+    pub(crate) address: SocketAddr,
+    pub(crate) root: Vec<u8>,
+    /// The one given, or AUTH_NONE if the export offers only that.
+    pub(crate) credential: Credential,
+    mount_place: Place,
+    mount_header: CallHeader,
+    export: String,
+}
+
+impl Mounted {
+    /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
+    pub(crate) fn unmount(&self) {
+        if let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT) {
+            let _ = client.call(&self.mount_header, protocol::UMNT, |out| {
+                protocol::encode_path(self.export.as_bytes(), out);
+            });
+        }
+    }
+}
+
+/// Where the portmapper is, and how long a connection or a call may take.
+#[derive(Clone, Copy)]
+struct Search {
+    portmap_port: u16,
+    timeout: Duration,
+}
+
+/// How far an attempt got. Of several addresses, the one that got furthest says the most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    FindingNfs,
+    FindingMount,
+    Mounting,
+}
+
+/// Mounts `target` as `credential`, with the target's user and group if it gives any.
+pub(crate) fn mount(target: &Target, credential: &Credential) -> Result<Mounted, Error> {
+    if target.export.len() > protocol::MAX_PATH_BYTES {
+        let limit = protocol::MAX_PATH_BYTES;
+        return Err(Error::Usage(format!("an export's path must be at most {limit} bytes")));
+    }
+    let search = Search { portmap_port: portmap::PORT, timeout: Duration::from_secs(3) };
+    let credential = &target.credential(credential);
+    resolve(&target.host)
+        .and_then(|addresses| mount_any(target, credential, &addresses, search))
+        .map_err(|cause| Error::Failed(format!("cannot mount {target}: {cause}")))
+}
+
+fn resolve(host: &str) -> Result<Vec<SocketAddr>, String> {
+    let (sender, receiver) = mpsc::channel();
+    let name = host.to_owned();
+    // The resolver takes no deadline, so a slow one is left behind.
+    spawn(move || drop(sender.send((name, 0).to_socket_addrs())))?;
+    let cause = match receiver.recv_timeout(RESOLVE_TIMEOUT) {
+        Ok(Ok(addresses)) => return Ok(addresses.take(MAX_ADDRESSES).collect()),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => "the name server does not answer".to_owned(),
+    };
+    Err(format!(
+        "the name {host:?} does not resolve ({cause}); check its spelling, or give an IP address"
+    ))
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), String> {
+    let thread = thread::Builder::new().name("mount".into()).spawn(work);
+    thread.map(drop).map_err(|error| format!("cannot start a thread: {error}; raise ulimit -u"))
+}
+
+/// Tries the addresses in order, overlapping so that the timeouts of dead ones don't add up.
+fn mount_any(
+    target: &Target,
+    credential: &Credential,
+    addresses: &[SocketAddr],
+    search: Search,
+) -> Result<Mounted, String> {
+    // With no buffer, an attempt knows whether its result was taken.
+    let (sender, receiver) = mpsc::sync_channel(0);
+    let mut failures = Vec::new();
+    for &address in addresses {
+        let (target, credential, sender) = (target.clone(), credential.clone(), sender.clone());
+        spawn(move || {
+            let outcome = mount_at(&target, &credential, address, search);
+            if let Err(mpsc::SendError(Ok(surplus))) = sender.send(outcome) {
+                surplus.unmount();
+            }
+        })?;
+        match receiver.recv_timeout(HEAD_START) {
+            Ok(Ok(mounted)) => return Ok(mounted),
+            Ok(Err(failure)) => failures.push(failure),
+            Err(_) => {}
+        }
+    }
+    drop(sender);
+    for outcome in receiver {
+        match outcome {
+            Ok(mounted) => return Ok(mounted),
+            Err(failure) => failures.push(failure),
+        }
+    }
+    let furthest = failures.into_iter().max_by_key(|(stage, _)| *stage);
+    Err(furthest.map_or("the name has no address; give an IP address".into(), |(_, cause)| cause))
+}
+
+fn mount_at(
+    target: &Target,
+    credential: &Credential,
+    address: SocketAddr,
+    search: Search,
+) -> Result<Mounted, (Stage, String)> {
+    let mut services = Services::new(target, address, search);
+    let mut nfs = services.nfs().map_err(|cause| (Stage::FindingNfs, cause))?;
+    let mut mountd = services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
+    // It has shown that it is alive, and may now have to look up this client's name.
+    mountd.timeout *= 3;
+    let mount_header = CallHeader::new(protocol::PROGRAM, protocol::VERSION, credential);
+    let (root, flavors) = root::fetch(&mut mountd, &mount_header, &target.export)
+        .map_err(|cause| (Stage::Mounting, cause))?;
+    let mut mounted = Mounted {
+        address: nfs.place.address,
+        root,
+        credential: credential.clone(),
+        mount_place: mountd.place,
+        mount_header,
+        export: target.export.clone(),
+    };
+    drop(mountd);
+    let usable = root::choose_credential(&flavors, &mut mounted.credential)
+        .and_then(|()| root::check(&mut nfs, &mounted));
+    if let Err(cause) = usable {
+        mounted.unmount();
+        return Err((Stage::Mounting, cause));
+    }
+    Ok(mounted)
+}

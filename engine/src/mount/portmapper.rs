@@ -1,0 +1,78 @@
+//! Asking a host's portmapper where its programs are.
+
+use std::time::Duration;
+
+use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::portmap::{self, Service};
+use nfsload_rpc::xdr::Decoder;
+
+use super::client::{Client, Fault, Place};
+
+/// Connects when it is first asked, and gives up for good at the first fault.
+pub(super) struct Portmapper {
+    place: Place,
+    timeout: Duration,
+    client: Option<Client>,
+    failed: bool,
+}
+
+impl Portmapper {
+    pub(super) fn new(place: Place, timeout: Duration) -> Self {
+        Self { place, timeout, client: None, failed: false }
+    }
+
+    /// Whether it was asked and gave no answer.
+    pub(super) fn failed(&self) -> bool {
+        self.failed
+    }
+
+    pub(super) fn find(&mut self, service: Service) -> Option<Place> {
+        if self.failed {
+            return None;
+        }
+        let answer = self.ask(service);
+        self.failed = answer.is_err();
+        Some(Place::new(self.place.address, answer.ok()??, service.protocol))
+    }
+
+    fn ask(&mut self, service: Service) -> Result<Option<u16>, Fault> {
+        let client = match &mut self.client {
+            Some(client) => client,
+            none => none.insert(Client::connect(self.place, self.timeout)?),
+        };
+        if self.place.address.ip().to_canonical().is_ipv6() {
+            for version in portmap::RPCBIND_VERSIONS {
+                match get_address(client, version, service) {
+                    Err(Fault::Refused(Refusal::VersionMismatch { .. })) => {}
+                    answer => return answer,
+                }
+            }
+        }
+        get_port(client, service)
+    }
+}
+
+fn header(version: u32) -> CallHeader {
+    CallHeader::new(portmap::PROGRAM, version, &Credential::None)
+}
+
+fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, Fault> {
+    let results = client.call(&header(portmap::PORTMAP_VERSION), portmap::GETPORT, |out| {
+        portmap::encode_getport(service, out);
+    })?;
+    Ok(portmap::decode_getport(&mut Decoder::new(&results))?)
+}
+
+/// Takes only the port: the server's idea of its own address is wrong behind NAT.
+///
+/// rpcbind answers for the transport that it is asked on, whatever the call names.
+fn get_address(client: &mut Client, version: u32, service: Service) -> Result<Option<u16>, Fault> {
+    let place = Place { protocol: service.protocol, ..client.place };
+    let client =
+        if place == client.place { client } else { &mut Client::connect(place, client.timeout)? };
+    let results = client.call(&header(version), portmap::GETADDR, |out| {
+        portmap::encode_getaddr(service, true, out);
+    })?;
+    let address = portmap::decode_getaddr(&mut Decoder::new(&results))?;
+    Ok(address.map(|address| address.port()).filter(|&port| port != 0))
+}

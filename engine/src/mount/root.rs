@@ -1,0 +1,71 @@
+//! Getting an export's root, and making sure that it can be used.
+
+use nfsload_rpc::fs::{Op, Request, Status};
+use nfsload_rpc::message::{AUTH_NONE, AUTH_SYS, CallHeader, Credential, Refusal};
+use nfsload_rpc::nfs3::Nfs3;
+use nfsload_rpc::xdr::Decoder;
+use nfsload_rpc::{Codec, NFS_PROGRAM, mount};
+
+use super::Mounted;
+use super::client::{Client, Fault};
+use super::explain::{self, Program, RefusedMount};
+
+/// The root's handle, and the security flavours that the export accepts.
+pub(super) fn fetch(
+    mountd: &mut Client,
+    header: &CallHeader,
+    path: &str,
+) -> Result<(Vec<u8>, Vec<u32>), String> {
+    let results = mountd.call(header, mount::MNT, |out| mount::encode_path(path.as_bytes(), out));
+    let root = results.and_then(|results| {
+        let root = mount::decode_mnt(&mut Decoder::new(&results))?;
+        Ok(root.map(|root| (root.handle.to_vec(), root.flavors().collect())))
+    });
+    let reason = match root {
+        Ok(Ok(root)) => return Ok(root),
+        Ok(Err(status)) => Ok(status),
+        Err(Fault::Refused(refusal @ Refusal::Auth(_))) => Err(refusal),
+        Err(fault) => return Err(explain::fault(Program::Mount, mountd.place, &fault)),
+    };
+    let had_reserved_port = mountd.has_reserved_port();
+    let export_list = &mountd.call(header, mount::EXPORT, |_| ()).unwrap_or_default();
+    Err(RefusedMount { path, reason, had_reserved_port, export_list }.explain())
+}
+
+pub(super) fn choose_credential(
+    flavors: &[u32],
+    credential: &mut Credential,
+) -> Result<(), String> {
+    if flavors.is_empty() || flavors.contains(&AUTH_SYS) {
+        Ok(())
+    } else if flavors.contains(&AUTH_NONE) {
+        *credential = Credential::None;
+        Ok(())
+    } else {
+        Err(explain::flavors(flavors))
+    }
+}
+
+/// Some servers give anyone the root, and apply the export's rules only to NFS calls.
+///
+/// Failures that say nothing about the mount are left for the run to meet and count.
+pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
+    let header = CallHeader::new(NFS_PROGRAM, Nfs3::VERSION, &mounted.credential);
+    let results = nfs.call(&header, Nfs3::procedure(Op::Fsinfo), |out| {
+        Nfs3::encode(&Request::Fsinfo { file: &mounted.root }, out);
+    });
+    let status = results
+        .and_then(|results| Ok(Nfs3::decode(Op::Fsinfo, &mut Decoder::new(&results))?.status));
+    match status {
+        Err(Fault::Refused(refusal @ Refusal::Auth(_))) => {
+            Err(explain::root_refused(&refusal, nfs.has_reserved_port()))
+        }
+        Ok(status @ (Status::PERM | Status::ACCES)) => {
+            Err(explain::root_refused(&status, nfs.has_reserved_port()))
+        }
+        Ok(status @ (Status::STALE | Status::BADHANDLE)) => {
+            Err(explain::foreign_root(nfs.place, mounted.mount_place, status))
+        }
+        _ => Ok(()),
+    }
+}
