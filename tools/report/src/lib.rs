@@ -1,0 +1,19 @@
+//! The result format of nfsload, the verdict on a measurement, and their renderings.
+//!
+//! The fields are described in `docs/result-format.md`.
+
+#![forbid(unsafe_code)]
+
+#[cfg(test)]
+mod fixture;
+mod latency;
+mod point;
+mod report;
+mod summarize;
+pub mod text;
+mod verdict;
+
+pub use latency::{EncodedHistogram, Latency};
+pub use point::{Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point};
+pub use report::{Auth, Config, FORMAT, Host, Report};
+pub use summarize::Conditions;

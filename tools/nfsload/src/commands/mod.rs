@@ -1,0 +1,88 @@
+//! One file a command.
+
+mod run;
+mod serve;
+
+use clap::{Parser, Subcommand};
+use nfsload_engine::Error;
+
+const ABOUT: &str = "\
+Put load on an NFS server and measure it
+
+Examples:
+  nfsload run                          Try it against the built-in server
+  nfsload run filer:/vol/test          Find how fast a server goes
+  nfsload run filer:/vol --rate 50k    Measure its latency at one load
+  nfsload run --help                   More examples, and every flag";
+
+#[derive(Debug, Parser)]
+#[command(name = "nfsload", version, about = ABOUT, max_term_width = 80)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Measure one load, or a curve when --rate has several
+    #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
+    #[command(allow_negative_numbers = true)]
+    Run(Box<run::Run>),
+    /// Start the built-in server, which exports / with MOUNT and NFS on one port
+    #[command(before_help = serve::EXAMPLES, allow_negative_numbers = true)]
+    Serve(serve::Serve),
+}
+
+/// How a command that ran to its end came out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Validity {
+    Valid,
+    Invalid,
+}
+
+impl Cli {
+    pub(crate) fn execute(self) -> Result<Validity, Error> {
+        match self.command {
+            Command::Run(run) => run.execute(),
+            Command::Serve(serve) => serve.execute().map(|()| Validity::Valid),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn help_has_examples_that_parse_and_fits_the_terminal() {
+        Cli::command().debug_assert();
+        for command in ["nfsload --help", "nfsload run --help", "nfsload serve --help"] {
+            let help = Cli::try_parse_from(command.split(' ')).unwrap_err().to_string();
+            assert!(help.lines().all(|line| line.chars().count() <= 80), "{help}");
+            let examples = help.lines().filter_map(|line| line.strip_prefix("  nfsload "));
+            let examples: Vec<_> = examples.filter_map(|line| line.split("  ").next()).collect();
+            assert!(examples.len() >= 3, "{help}");
+            for example in examples.into_iter().filter(|example| !example.contains("--help")) {
+                Cli::try_parse_from(format!("nfsload {example}").split(' ')).unwrap();
+            }
+        }
+    }
+
+    #[test]
+    fn a_bad_value_is_refused_under_the_name_of_its_flag() {
+        let run = "--rate --duration --timeout --shards --connections --depth --io-size \
+                   --file-size --files --mix --workload --nfs --transport";
+        let serve = "--listen --service-time --workers --memory-limit";
+        for (command, flags) in [("run", run), ("serve", serve)] {
+            for flag in flags.split(' ') {
+                for value in ["0", "-1", "NaN", "inf", "", "é", "99999999999999999999999"] {
+                    let error = Cli::try_parse_from(["nfsload", command, flag, value]).unwrap_err();
+                    assert_eq!(error.exit_code(), 2);
+                    assert!(error.to_string().contains(flag), "{flag} {value}: {error}");
+                }
+            }
+        }
+    }
+}

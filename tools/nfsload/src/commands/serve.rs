@@ -1,0 +1,101 @@
+//! `nfsload serve`: the built-in server on its own.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use nfsload_engine::Error;
+use nfsload_server::{Backend, Config, ServiceDist, ServiceModel};
+
+use crate::console::Console;
+use crate::flags::PollChoice;
+use crate::values::cpus::CpuList;
+use crate::{built_in, signals, values};
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  nfsload serve --listen 127.0.0.1:20490
+      A file system in memory, for the target nfs://127.0.0.1:20490/
+  nfsload serve --backend null --cpus 0
+      A server that does no work, to measure the client
+  nfsload serve --service-time 500us --service-dist exp --workers 1
+      A queue that saturates at 2,000 calls a second";
+
+#[derive(Debug, Args)]
+pub(super) struct Serve {
+    /// Where to listen; port 0 takes a free one. Whoever reaches it can read and write
+    #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:0")]
+    #[arg(value_parser = values::socket_address, help_heading = "Server")]
+    listen: SocketAddr,
+    /// memory is a file system; null keeps nothing and answers every call with a success
+    #[arg(long, value_enum, default_value = "memory", help_heading = "Server")]
+    backend: BackendChoice,
+    /// The size of the file system [default: half of the available memory]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory_size)]
+    #[arg(allow_hyphen_values = true, help_heading = "Server")]
+    memory_limit: Option<u64>,
+    /// Pin one thread to each of these CPUs, such as 0,2-5 [default: one thread, unpinned]
+    #[arg(long, value_name = "LIST", help_heading = "Server")]
+    cpus: Option<CpuList>,
+    /// Busy-poll or block between calls; auto spins when --cpus is given
+    #[arg(long, value_enum, default_value = "auto", help_heading = "Server")]
+    poll: PollChoice,
+    /// The mean time for which each call occupies a worker, such as 500us
+    #[arg(long, value_name = "TIME", value_parser = values::service_time)]
+    #[arg(allow_hyphen_values = true, help_heading = "Service time")]
+    service_time: Option<Duration>,
+    /// How service times spread about their mean
+    #[arg(long, value_enum, value_name = "DIST", default_value = "exp")]
+    #[arg(requires = "service_time", help_heading = "Service time")]
+    service_dist: DistChoice,
+    /// How many calls are served at once
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<65_536>)]
+    #[arg(requires = "service_time", help_heading = "Service time")]
+    workers: usize,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum BackendChoice {
+    Memory,
+    Null,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum DistChoice {
+    Exp,
+    Fixed,
+}
+
+impl Serve {
+    pub(super) fn execute(self) -> Result<(), Error> {
+        let config = self.config()?;
+        // Before the line below, since a script may signal as soon as it has read that.
+        let mut signals = signals::catch()?;
+        let server = built_in::start(config)?;
+        let (address, url) = (server.address(), built_in::url(server.address()));
+        Console::Stdout.line(&format!("Listening on {address} as {url}"));
+        signals.forever().next();
+        Ok(())
+    }
+
+    fn config(self) -> Result<Config, Error> {
+        let cpus = self.cpus.map(|list| list.0).unwrap_or_default();
+        crate::placement::check_allowed(&cpus, &nfsload_engine::host::allowed_cpus())?;
+        let distribution = match self.service_dist {
+            DistChoice::Exp => ServiceDist::Exp,
+            DistChoice::Fixed => ServiceDist::Fixed,
+        };
+        let workers = self.workers;
+        Ok(Config {
+            listen: self.listen,
+            backend: match self.backend {
+                BackendChoice::Memory => Backend::Memory,
+                BackendChoice::Null => Backend::Null,
+            },
+            service: self.service_time.map(|time| ServiceModel { time, distribution, workers }),
+            memory_limit_bytes: self.memory_limit.unwrap_or_else(built_in::default_memory_bytes),
+            spin: self.poll.resolve(!cpus.is_empty()) == nfsload_engine::Poll::Spin,
+            cpus,
+        })
+    }
+}

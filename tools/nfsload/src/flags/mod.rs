@@ -1,0 +1,13 @@
+//! Groups of flags that several commands share.
+
+mod client;
+mod output;
+mod target;
+mod timing;
+mod workload;
+
+pub(crate) use client::{ClientFlags, PollChoice};
+pub(crate) use output::OutputFlags;
+pub(crate) use target::TargetFlags;
+pub(crate) use timing::TimingFlags;
+pub(crate) use workload::WorkloadFlags;

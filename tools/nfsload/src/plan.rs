@@ -1,0 +1,167 @@
+//! From the shared flags to a session's settings, and the record of those settings.
+
+use std::time::SystemTime;
+
+use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host};
+use nfsload_report::text::number::counted;
+use nfsload_report::{Auth, Config, Host, Report};
+use nfsload_rpc::message::Credential;
+use nfsload_server::Server;
+
+use crate::built_in;
+use crate::console::labelled;
+use crate::flags::{ClientFlags, TargetFlags, WorkloadFlags};
+use crate::placement::{Placement, Request};
+use crate::values::cpus;
+
+pub(crate) struct Plan {
+    pub(crate) settings: Settings,
+    /// For the user, about what was decided.
+    pub(crate) notes: Vec<String>,
+    nfs: String,
+    transport: String,
+    /// Runs for as long as the plan lives.
+    built_in: Option<Server>,
+}
+
+impl Plan {
+    /// Starts the built-in server if there is no target, once the flags are known to be sound.
+    pub(crate) fn new(
+        target: &TargetFlags,
+        workload: &WorkloadFlags,
+        client: &ClientFlags,
+    ) -> Result<Self, Error> {
+        let (mut targets, credential) = (target.targets()?, target.credential()?);
+        let (definition, mut notes) = workload.resolve()?;
+        let placement = place(client, targets.len())?;
+        let crowding = crowding(&placement, &targets);
+        let poll = client.poll.resolve(crowding.is_none());
+        let built_in = placement.server_cpu.map(|cpu| start_server(cpu, poll)).transpose()?;
+        if let Some((server, cpu)) = built_in.as_ref().zip(placement.server_cpu) {
+            targets.push(built_in::url(server.address()).parse().map_err(Error::Failed)?);
+            notes.push(format!(
+                "No target was given, so this measures the built-in server, in memory on CPU \
+                 {cpu}. To measure yours: nfsload run HOST:/EXPORT"
+            ));
+        }
+        notes.extend(crowding.map(str::to_owned));
+        let settings = Settings {
+            targets,
+            credential,
+            workload: definition,
+            shard_cpus: placement.shard_cpus,
+            connections: placement.connections,
+            depth: client.depth,
+            driver: client.driver.kind(),
+            poll,
+            timeout: client.timeout,
+            // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
+            seed: workload.seed.unwrap_or_else(|| rand::random::<u32>().into()),
+            keep: workload.keep,
+        };
+        let (nfs, transport) = (target.nfs.clone(), target.transport.clone());
+        Ok(Self { settings, notes, nfs, transport, built_in })
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        let Settings { targets, workload, shard_cpus, connections, depth, seed, .. } =
+            &self.settings;
+        let targets = targets.iter().map(Target::to_string).collect::<Vec<_>>().join(", ");
+        let protocol = format!("NFSv{} over {}", self.nfs, self.transport.to_uppercase());
+        let client = format!(
+            "{} on CPU {} ({} when idle), {} of depth {depth}",
+            counted(shard_cpus.len() as u64, "shard"),
+            cpus::format(shard_cpus),
+            if self.settings.poll == Poll::Spin { "spinning" } else { "sleeping" },
+            counted(*connections as u64, "connection"),
+        );
+        [
+            labelled("Target", &format!("{targets} ({protocol})")),
+            labelled("Workload", &format!("{}, seed {seed}", workload.name)),
+            labelled("Client", &client),
+        ]
+        .join("\n")
+    }
+
+    /// A result with no points yet. The trials, of which there is at least one, differ only in
+    /// rate. The caller corrects the driver once a session has chosen one.
+    pub(crate) fn report(&self, trials: &[Trial]) -> Report {
+        let settings = &self.settings;
+        let config = Config {
+            command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
+            targets: settings.targets.iter().map(Target::to_string).collect(),
+            built_in_server: self.built_in.is_some(),
+            nfs: self.nfs.clone(),
+            transport: self.transport.clone(),
+            auth: match settings.credential.clone() {
+                Credential::None => Auth::None,
+                Credential::Sys { uid, gid, groups, .. } => Auth::Sys { uid, gid, groups },
+            },
+            rates: trials.iter().map(|trial| trial.rate).collect(),
+            arrivals: trials[0].arrivals,
+            duration_seconds: trials[0].duration.as_secs_f64(),
+            warmup_seconds: trials[0].warmup.as_secs_f64(),
+            timeout_seconds: settings.timeout.map(|timeout| timeout.as_secs_f64()),
+            shards: settings.shard_cpus.len(),
+            cpus: settings.shard_cpus.clone(),
+            connections: settings.connections,
+            depth: settings.depth,
+            driver: settings.driver.unwrap_or(DriverKind::Uring),
+            poll: settings.poll,
+            seed: settings.seed,
+            keep: settings.keep,
+            workload: settings.workload.clone(),
+        };
+        let started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
+        Report::new(started, config, vec![this_host()])
+    }
+}
+
+fn place(client: &ClientFlags, targets: usize) -> Result<Placement, Error> {
+    let request = Request {
+        allowed: &host::allowed_cpus(),
+        cpus: client.cpus.as_ref().map(|list| list.0.as_slice()),
+        shards: client.shards,
+        connections: client.connections,
+        targets: targets.max(1),
+        built_in_server: targets == 0,
+    };
+    request.place()
+}
+
+/// Why a shard has no core to itself, if one hasn't.
+fn crowding(placement: &Placement, targets: &[Target]) -> Option<&'static str> {
+    let is_local = |target: &Target| {
+        let address = target.host.parse::<std::net::IpAddr>();
+        target.host == "localhost" || address.is_ok_and(|address| address.is_loopback())
+    };
+    let takes_every_cpu = || cpus::online().is_some_and(|all| placement.shard_cpus.len() >= all);
+    if placement.shares_a_cpu() {
+        Some("Threads share a CPU and will wait for each other, which adds to the latency.")
+    } else if targets.iter().any(is_local) && takes_every_cpu() {
+        Some(
+            "The server is on this host and the shards take every CPU, so they will slow each \
+             other. Leave it some with --cpus.",
+        )
+    } else {
+        None
+    }
+}
+
+fn start_server(cpu: usize, poll: Poll) -> Result<Server, Error> {
+    built_in::start(nfsload_server::Config {
+        cpus: vec![cpu],
+        memory_limit_bytes: built_in::default_memory_bytes(),
+        spin: poll == Poll::Spin,
+        ..Default::default()
+    })
+}
+
+fn this_host() -> Host {
+    Host {
+        name: host::host_name(),
+        kernel: host::kernel_release(),
+        cpu: host::cpu_model(),
+        nfsload_version: env!("CARGO_PKG_VERSION").to_owned(),
+    }
+}

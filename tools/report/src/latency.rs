@@ -1,0 +1,108 @@
+//! The two stored forms of a set of times: a summary and the whole histogram.
+
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use hdrhistogram::Histogram;
+use hdrhistogram::serialization::{Deserializer, Serializer as _, V2DeflateSerializer};
+use nfsload_engine::Samples;
+use serde::{Deserialize, Serialize};
+
+/// The two-sided 95% point of the normal distribution.
+const Z_95: f64 = 1.96;
+
+/// In microseconds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Latency {
+    pub mean: f64,
+    /// Half the width of the mean's 95% interval. One call gives none.
+    pub mean_ci95: Option<f64>,
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+    pub p999: f64,
+    pub max: f64,
+}
+
+impl Latency {
+    pub(crate) fn of(samples: &Samples) -> Option<Self> {
+        let count = samples.count();
+        // A histogram's bucket may end above the largest sample in it.
+        let quantile_us = |q| samples.quantile_ns(q).min(samples.max_ns()) as f64 / 1e3;
+        (count > 0).then(|| Self {
+            mean: samples.mean_ns() / 1e3,
+            mean_ci95: (count > 1)
+                .then(|| Z_95 * samples.std_dev_ns() / (count as f64).sqrt() / 1e3),
+            p50: quantile_us(0.5),
+            p90: quantile_us(0.9),
+            p99: quantile_us(0.99),
+            p999: quantile_us(0.999),
+            max: samples.max_ns() as f64 / 1e3,
+        })
+    }
+}
+
+/// An HdrHistogram of nanoseconds, in the compressed V2 encoding and then base64.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct EncodedHistogram(String);
+
+impl EncodedHistogram {
+    pub(crate) fn of(samples: &Samples) -> Self {
+        let mut bytes = Vec::new();
+        V2DeflateSerializer::new()
+            .serialize(samples.histogram(), &mut bytes)
+            .expect("writing to memory fails only for a count of 2^63 or more");
+        Self(STANDARD.encode(bytes))
+    }
+
+    /// `None` if the text is damaged.
+    pub fn decode(&self) -> Option<Histogram<u64>> {
+        let bytes = STANDARD.decode(&self.0).ok()?;
+        Deserializer::new().deserialize(&mut bytes.as_slice()).ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn one_to_ten_thousand_us() -> Samples {
+        (1..=10_000).map(|us| us * 1_000).collect()
+    }
+
+    #[test]
+    fn a_uniform_distribution_gives_its_known_figures() {
+        let latency = Latency::of(&one_to_ten_thousand_us()).unwrap();
+        // The standard deviation of 1..=n is close to n / sqrt(12).
+        for (found, expected) in [
+            (latency.mean, 5_000.5),
+            (latency.mean_ci95.unwrap(), 56.58),
+            (latency.p50, 5_000.0),
+            (latency.p90, 9_000.0),
+            (latency.p99, 9_900.0),
+            (latency.p999, 9_990.0),
+            (latency.max, 10_000.0),
+        ] {
+            assert!((found / expected - 1.0).abs() < 0.002, "{found} is not {expected}");
+        }
+    }
+
+    #[test]
+    fn too_few_calls_give_no_figure() {
+        assert_eq!(Latency::of(&Samples::fine()), None);
+        let one = Latency::of(&[1_234_567].into_iter().collect()).unwrap();
+        assert_eq!(one.mean_ci95, None);
+        assert!(one.p999 <= one.max);
+    }
+
+    #[test]
+    fn a_histogram_survives_encoding() {
+        for samples in [one_to_ten_thousand_us(), Samples::fine(), Samples::coarse()] {
+            let encoded = EncodedHistogram::of(&samples);
+            assert!(encoded.0.starts_with("HISTF"), "other tools expect this cookie");
+            assert_eq!(&encoded.decode().unwrap(), samples.histogram());
+        }
+        assert!(EncodedHistogram("HISTFAAA".into()).decode().is_none());
+    }
+}

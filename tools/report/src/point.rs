@@ -1,0 +1,148 @@
+//! The stored form of one measured load.
+
+use std::collections::BTreeMap;
+
+use nfsload_engine::DriverKind;
+use nfsload_rpc::fs::Op;
+use serde::{Deserialize, Serialize};
+
+use crate::{EncodedHistogram, Latency};
+
+/// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Point {
+    /// `None` is a closed loop.
+    pub requested_ops_per_sec: Option<f64>,
+    pub achieved_ops_per_sec: f64,
+    pub seconds: f64,
+    pub read_bytes_per_sec: f64,
+    pub write_bytes_per_sec: f64,
+    pub file_set: FileSet,
+    pub calls: Calls,
+    /// From when a call was due.
+    pub latency_us: Option<Latency>,
+    /// From when a call was handed to the kernel.
+    pub service_us: Option<Latency>,
+    pub service_histogram: EncodedHistogram,
+    /// The mean service time with one call in flight.
+    pub idle_service_us: Option<f64>,
+    pub ops: BTreeMap<Op, OpResult>,
+    pub client: Client,
+    pub failures: BTreeMap<String, u64>,
+    pub incidents: BTreeMap<String, u64>,
+    pub outages: Vec<Outage>,
+    pub wrong_data: u64,
+    pub upkeep_calls: u64,
+    pub limited_by: Limit,
+    pub valid: bool,
+    pub problems: Vec<Finding>,
+    pub warnings: Vec<Finding>,
+    pub intervals: Vec<Interval>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FileSet {
+    pub files: u64,
+    pub working_files: u64,
+    pub bytes: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Calls {
+    /// The sum of the rest.
+    pub scheduled: u64,
+    pub ok: u64,
+    pub failed: u64,
+    pub timed_out: u64,
+    pub unsent: u64,
+}
+
+impl Calls {
+    pub(crate) fn sent(&self) -> u64 {
+        self.ok + self.errors()
+    }
+
+    pub(crate) fn errors(&self) -> u64 {
+        self.failed + self.timed_out
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OpResult {
+    pub target_percent: f64,
+    /// Of the calls sent.
+    pub actual_percent: f64,
+    pub ok: u64,
+    pub failed: u64,
+    pub timed_out: u64,
+    pub latency_us: Option<Latency>,
+    pub histogram: EncodedHistogram,
+}
+
+/// What the load cost the client, and what the client added to it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Client {
+    pub driver: DriverKind,
+    pub cpu_ns_per_call: Option<f64>,
+    /// Of the busiest shard.
+    pub busy_fraction: f64,
+    /// Of the shard that was paused longest.
+    pub paused_fraction: f64,
+    pub calls_per_syscall: Option<f64>,
+    pub send_lag_us: Option<Latency>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outage {
+    /// An index into the configuration's targets.
+    pub target: usize,
+    pub start_seconds: f64,
+    pub seconds: f64,
+    pub ended: bool,
+}
+
+/// What kept the rate from being higher.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Limit {
+    Rate,
+    Server,
+    Window,
+    Client,
+}
+
+/// A problem or a warning. The code is stable; the message is for people.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finding {
+    pub code: String,
+    pub message: String,
+}
+
+impl Finding {
+    pub fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.to_owned(), message: message.into() }
+    }
+}
+
+/// The calls that ended within one second.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Interval {
+    pub start_seconds: f64,
+    pub seconds: f64,
+    pub ops_per_sec: f64,
+    pub read_bytes_per_sec: f64,
+    pub write_bytes_per_sec: f64,
+    pub ok: u64,
+    pub failed: u64,
+    pub timed_out: u64,
+    pub latency_us: Option<Latency>,
+    pub histogram: EncodedHistogram,
+}

@@ -1,0 +1,91 @@
+//! The top level of a result file.
+
+use std::collections::BTreeMap;
+
+use nfsload_engine::{DriverKind, Poll};
+use nfsload_pacing::Arrivals;
+use nfsload_rpc::fs::Op;
+use nfsload_workload::Workload;
+use serde::{Deserialize, Serialize};
+
+use crate::{Finding, Point};
+
+/// Rises only when a field is removed or changes its meaning.
+pub const FORMAT: u32 = 1;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    pub format: u32,
+    /// RFC 3339, in UTC.
+    pub started: String,
+    pub config: Config,
+    pub hosts: Vec<Host>,
+    pub points: Vec<Point>,
+    /// Every NFS call, those of set-up, warm-up and clean-up included.
+    pub calls_sent: BTreeMap<Op, u64>,
+    /// What the user was told along the way, such as a setting that had to give way.
+    pub notes: Vec<String>,
+    /// About the run as a whole. Each point has its own.
+    pub warnings: Vec<Finding>,
+}
+
+impl Report {
+    pub fn new(started: String, config: Config, hosts: Vec<Host>) -> Self {
+        Self {
+            format: FORMAT,
+            started,
+            config,
+            hosts,
+            points: Vec::new(),
+            calls_sent: BTreeMap::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// Every setting in force, with the defaults resolved.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Config {
+    pub command_line: Vec<String>,
+    pub targets: Vec<String>,
+    pub built_in_server: bool,
+    pub nfs: String,
+    pub transport: String,
+    pub auth: Auth,
+    /// `None` is a closed loop.
+    pub rates: Vec<Option<f64>>,
+    pub arrivals: Arrivals,
+    pub duration_seconds: f64,
+    pub warmup_seconds: f64,
+    /// `None` is the workload's.
+    pub timeout_seconds: Option<f64>,
+    pub shards: usize,
+    /// The CPU of each shard.
+    pub cpus: Vec<usize>,
+    pub connections: usize,
+    pub depth: usize,
+    pub driver: DriverKind,
+    pub poll: Poll,
+    pub seed: u64,
+    pub keep: bool,
+    pub workload: Workload,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "flavor", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Auth {
+    None,
+    Sys { uid: u32, gid: u32, groups: Vec<u32> },
+}
+
+/// A machine that made load.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Host {
+    pub name: String,
+    pub kernel: String,
+    pub cpu: String,
+    pub nfsload_version: String,
+}

@@ -1,0 +1,205 @@
+//! From the engine's counts to a point's rates and shares.
+
+use std::collections::BTreeMap;
+
+use nfsload_engine::{self as engine, DriverKind, FileSetSize, Measurement, Samples, ShardCost};
+use nfsload_rpc::fs::Op;
+
+use crate::verdict::{self, Verdict};
+use crate::{Calls, Client, EncodedHistogram, FileSet, Interval, Latency, OpResult, Outage, Point};
+
+/// What a measurement was taken under.
+#[derive(Debug, Clone)]
+pub struct Conditions {
+    /// `None` is a closed loop.
+    pub rate: Option<f64>,
+    /// In percent.
+    pub target_shares: BTreeMap<Op, f64>,
+    pub driver: DriverKind,
+    /// Connections times depth.
+    pub window: usize,
+    pub file_set: FileSetSize,
+    pub interrupted: bool,
+}
+
+impl Point {
+    /// Summarises a measurement and judges it.
+    pub fn new(measured: &Measurement, conditions: &Conditions, intervals: Vec<Interval>) -> Self {
+        let calls = calls(measured);
+        let ops = ops(measured, conditions, calls.sent());
+        let client = client(measured, conditions.driver);
+        let latency_us = Latency::of(&measured.latency());
+        let Verdict { limited_by, problems, warnings } = verdict::judge(&verdict::Evidence {
+            measured,
+            conditions,
+            calls,
+            ops: &ops,
+            client: &client,
+            latency_us,
+        });
+        let FileSetSize { files, working_files, bytes } = conditions.file_set;
+        Self {
+            requested_ops_per_sec: conditions.rate,
+            achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
+            seconds: seconds(measured.elapsed_ns),
+            read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
+            write_bytes_per_sec: per_second(measured.write_bytes, measured.elapsed_ns),
+            file_set: FileSet { files, working_files, bytes },
+            calls,
+            latency_us,
+            service_us: Latency::of(&measured.service),
+            service_histogram: EncodedHistogram::of(&measured.service),
+            idle_service_us: measured.idle_service_ns.map(|ns| ns as f64 / 1e3),
+            ops,
+            client,
+            failures: measured.failures.clone(),
+            incidents: measured.incidents.clone(),
+            outages: measured.outages.iter().map(outage).collect(),
+            wrong_data: measured.wrong_data,
+            upkeep_calls: measured.upkeep_calls,
+            limited_by,
+            valid: problems.is_empty(),
+            problems,
+            warnings,
+            intervals,
+        }
+    }
+}
+
+impl From<&engine::Interval> for Interval {
+    fn from(interval: &engine::Interval) -> Self {
+        Self {
+            start_seconds: seconds(interval.start_ns),
+            seconds: seconds(interval.length_ns),
+            ops_per_sec: per_second(interval.outcomes.ok, interval.length_ns),
+            read_bytes_per_sec: per_second(interval.read_bytes, interval.length_ns),
+            write_bytes_per_sec: per_second(interval.write_bytes, interval.length_ns),
+            ok: interval.outcomes.ok,
+            failed: interval.outcomes.failed,
+            timed_out: interval.outcomes.timed_out,
+            latency_us: Latency::of(&interval.latency),
+            histogram: EncodedHistogram::of(&interval.latency),
+        }
+    }
+}
+
+fn calls(measured: &Measurement) -> Calls {
+    let engine::Outcomes { ok, failed, timed_out } = measured.outcomes();
+    let unsent = measured.unsent;
+    Calls { scheduled: ok + failed + timed_out + unsent, ok, failed, timed_out, unsent }
+}
+
+/// Lists each procedure that was asked for or sent, so that neither kind of miss can hide.
+fn ops(measured: &Measurement, conditions: &Conditions, all_sent: u64) -> BTreeMap<Op, OpResult> {
+    let no_samples = Samples::coarse();
+    let result = |op: Op| {
+        let target_percent = conditions.target_shares.get(&op).copied().unwrap_or(0.0);
+        let found = measured.ops.get(&op);
+        let engine::Outcomes { ok, failed, timed_out } =
+            found.map(|found| found.outcomes).unwrap_or_default();
+        let latency = found.map_or(&no_samples, |found| &found.latency);
+        let sent = ok + failed + timed_out;
+        (target_percent > 0.0 || sent > 0).then(|| OpResult {
+            target_percent,
+            actual_percent: 100.0 * fraction(sent, all_sent),
+            ok,
+            failed,
+            timed_out,
+            latency_us: Latency::of(latency),
+            histogram: EncodedHistogram::of(latency),
+        })
+    };
+    Op::ALL.into_iter().filter_map(|op| Some((op, result(op)?))).collect()
+}
+
+fn client(measured: &Measurement, driver: DriverKind) -> Client {
+    let total = |field: fn(&ShardCost) -> u64| measured.shards.iter().map(field).sum::<u64>();
+    let worst_fraction = |field: fn(&ShardCost) -> u64| {
+        let worst_ns = measured.shards.iter().map(field).max().unwrap_or(0);
+        fraction(worst_ns, measured.elapsed_ns).min(1.0)
+    };
+    let calls = total(|shard| shard.calls);
+    Client {
+        driver,
+        cpu_ns_per_call: ratio(total(|shard| shard.cpu_ns), calls),
+        busy_fraction: worst_fraction(|shard| shard.busy_ns),
+        paused_fraction: worst_fraction(|shard| shard.paused_ns),
+        calls_per_syscall: ratio(calls, total(|shard| shard.syscalls)),
+        send_lag_us: Latency::of(&measured.send_lag),
+    }
+}
+
+fn outage(outage: &engine::Outage) -> Outage {
+    Outage {
+        target: outage.target,
+        start_seconds: seconds(outage.start_ns),
+        seconds: seconds(outage.length_ns),
+        ended: outage.ended,
+    }
+}
+
+fn ratio(numerator: u64, denominator: u64) -> Option<f64> {
+    (denominator > 0).then(|| numerator as f64 / denominator as f64)
+}
+
+/// No part of nothing is 0, since JSON has no NaN.
+pub(crate) fn fraction(part: u64, whole: u64) -> f64 {
+    ratio(part, whole).unwrap_or(0.0)
+}
+
+fn per_second(count: u64, elapsed_ns: u64) -> f64 {
+    if elapsed_ns == 0 { 0.0 } else { count as f64 / seconds(elapsed_ns) }
+}
+
+fn seconds(ns: u64) -> f64 {
+    ns as f64 / 1e9
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixture::Case;
+
+    #[test]
+    fn the_rate_leaves_out_drained_calls_and_the_shares_count_failed_ones() {
+        let mut case = Case::paced();
+        case.measured.completed = 90_000;
+        case.measured.read_bytes = 4_096_000;
+        case.measured.unsent = 7;
+        case.outcomes(Op::Read).failed = 20_000;
+        case.outcomes(Op::Read).timed_out = 5_000;
+        let point = case.point();
+        assert_eq!(point.achieved_ops_per_sec, 9_000.0);
+        assert_eq!(point.read_bytes_per_sec, 409_600.0);
+        assert_eq!(point.calls.scheduled, 125_007);
+        assert_eq!(point.ops[&Op::Read].actual_percent, 60.0);
+    }
+
+    #[test]
+    fn costs_are_summed_over_shards_and_busy_is_the_busiest() {
+        let mut case = Case::paced();
+        let shard = |cpu_ns, busy_ns, calls| ShardCost {
+            cpu_ns,
+            busy_ns,
+            calls,
+            syscalls: 10,
+            paused_ns: 0,
+        };
+        case.measured.shards =
+            vec![shard(1_000, 1_000_000_000, 10), shard(3_000, 4_000_000_000, 90)];
+        let client = case.point().client;
+        assert_eq!(client.cpu_ns_per_call, Some(40.0));
+        assert_eq!(client.busy_fraction, 0.4);
+        assert_eq!(client.calls_per_syscall, Some(5.0));
+    }
+
+    #[test]
+    fn points_survive_json_even_when_empty() {
+        let empty = Case { measured: Measurement::default(), ..Case::paced() };
+        for point in [Case::paced().point(), empty.point()] {
+            let json = serde_json::to_string(&point).unwrap();
+            assert_eq!(serde_json::from_str::<Point>(&json).unwrap(), point);
+        }
+        assert_eq!(empty.point().latency_us, None);
+    }
+}

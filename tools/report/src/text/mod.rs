@@ -1,0 +1,81 @@
+//! Results as plain text, within 80 columns.
+
+pub mod number;
+mod point;
+mod tables;
+
+pub use point::point;
+pub use tables::{curve, interval, interval_heading};
+
+const COLUMNS: usize = 80;
+
+/// Wraps `text` after `label`, indenting the further lines. A word that is too long stays whole,
+/// so that a path can be copied.
+pub fn labelled(label: &str, text: &str) -> String {
+    let indent = label.chars().count();
+    let mut wrapped = label.to_owned();
+    for (index, line) in text.lines().enumerate() {
+        // `None` calls for a new line.
+        let mut used = (index == 0).then_some(indent);
+        for word in line.split_whitespace() {
+            let length = word.chars().count();
+            let start = match used {
+                Some(used) if used == indent => indent,
+                Some(used) if used + 1 + length <= COLUMNS => {
+                    wrapped.push(' ');
+                    used + 1
+                }
+                _ => {
+                    wrapped.push('\n');
+                    wrapped.push_str(&" ".repeat(indent));
+                    indent
+                }
+            };
+            // Text from a server must not steer the terminal.
+            wrapped.extend(word.chars().map(|c| if c.is_control() { '?' } else { c }));
+            used = Some(start + length);
+        }
+    }
+    wrapped
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_rpc::fs::Op;
+
+    use super::*;
+    use crate::fixture::{Case, all_taking};
+
+    #[test]
+    fn wrapping_keeps_words_and_line_breaks() {
+        let word = "x".repeat(38);
+        let wrapped = labelled("a: ", &format!("{word} {word} b\nc\x1b"));
+        assert_eq!(wrapped, format!("a: {word} {word}\n   b\n   c?"));
+    }
+
+    #[test]
+    fn a_point_shows_its_figures_and_verdict() {
+        let text = point(&Case::paced().point());
+        let row = text.lines().find(|line| line.starts_with("read")).unwrap();
+        let cells: Vec<_> = row.split_whitespace().take(6).collect();
+        assert_eq!(cells, ["read", "50.0%", "50.0%", "50,000", "0", "1.00ms"]);
+        assert!(text.contains("10,000 op/s") && text.ends_with(" valid"), "{text}");
+    }
+
+    #[test]
+    fn extreme_points_fit_the_terminal() {
+        let mut huge = Case::paced();
+        huge.outcomes(Op::Read).ok = 1 << 50;
+        huge.outcomes(Op::Write).failed = 1 << 49;
+        huge.measured.unsent = 1 << 55;
+        huge.measured.completed = 1 << 40;
+        huge.measured.read_bytes = 1 << 60;
+        huge.measured.service = all_taking(900_000_000_000);
+        let empty = Case { measured: Default::default(), ..Case::closed_loop() };
+        let points = [huge.point(), empty.point()];
+        for text in [point(&points[0]), point(&points[1]), curve(&points)] {
+            assert!(text.lines().all(|line| line.chars().count() <= COLUMNS), "{text}");
+            assert!(text.contains("INVALID") && !text.contains("NaN"), "{text}");
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! What makes a point invalid.
+
+use super::{Evidence, MORE_CLIENT, QUIETER_HOST};
+use crate::summarize::fraction;
+use crate::text::number::{count, percent};
+use crate::{Finding, Limit, OpResult};
+
+const MAX_MIX_ERROR_POINTS: f64 = 1.5;
+/// Below this many calls, chance alone can move a share by that much.
+const CALLS_TO_MEET_A_MIX: u64 = 10_000;
+
+pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
+    let found = [
+        no_ok_calls(evidence),
+        too_many_errors(evidence),
+        wrong_data(evidence),
+        mix_missed(evidence),
+        client_fell_short(evidence, limit),
+    ];
+    found.into_iter().flatten().collect()
+}
+
+pub(super) fn has_too_many_errors(evidence: &Evidence<'_>) -> bool {
+    fraction(evidence.calls.errors(), evidence.calls.sent()) >= 0.01
+}
+
+fn no_ok_calls(evidence: &Evidence<'_>) -> Option<Finding> {
+    let message = match evidence.calls.scheduled {
+        0 => "No call was due while measuring. Raise --rate or --duration.",
+        _ => "No call succeeded, so there is nothing to report. Check the server and the network.",
+    };
+    (evidence.calls.ok == 0).then(|| Finding::new("no_ok_calls", message))
+}
+
+fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
+    has_too_many_errors(evidence).then(|| {
+        let remedy = if evidence.calls.timed_out > evidence.calls.failed {
+            "Lower the load, or raise --timeout"
+        } else {
+            "The server's log may say why"
+        };
+        let message =
+            format!("{} A valid point has under 1%. {remedy}.", evidence.describe_errors());
+        Finding::new("too_many_errors", message)
+    })
+}
+
+fn wrong_data(evidence: &Evidence<'_>) -> Option<Finding> {
+    let reads = evidence.measured.wrong_data;
+    (reads > 0).then(|| {
+        let message = format!(
+            "Data came back wrong in {} of the READs. The server or the network corrupts it, or \
+             something else writes to the file set.",
+            count(reads)
+        );
+        Finding::new("wrong_data", message)
+    })
+}
+
+fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
+    let miss = |result: &OpResult| (result.actual_percent - result.target_percent).abs();
+    let (op, worst) = evidence.ops.iter().max_by(|a, b| miss(a.1).total_cmp(&miss(b.1)))?;
+    let sent = evidence.calls.sent();
+    // The margin keeps rounding from condemning a miss of exactly the limit.
+    (sent > 0 && miss(worst) > MAX_MIX_ERROR_POINTS + 1e-9).then(|| {
+        let remedy = if sent < CALLS_TO_MEET_A_MIX {
+            format!("Too few calls ({}) were sent to meet the mix: run longer", count(sent))
+        } else {
+            "The file set may be too small for this many calls in flight: raise --files or lower \
+             --depth"
+                .to_owned()
+        };
+        let message = format!(
+            "The share of {op} was {:.1}%, more than {MAX_MIX_ERROR_POINTS} points from its \
+             target of {:.1}%. {remedy}.",
+            worst.actual_percent, worst.target_percent
+        );
+        Finding::new("mix_missed", message)
+    })
+}
+
+fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    (evidence.is_paced() && limit == Limit::Client).then(|| {
+        let (state, share, remedy) = if evidence.is_client_saturated() {
+            ("busy", evidence.client.busy_fraction, MORE_CLIENT)
+        } else {
+            ("paused", evidence.client.paused_fraction, QUIETER_HOST)
+        };
+        let message = format!(
+            "The client fell {} short of the rate, with a shard {state} {} of the time, so this \
+             point says little about the server. {remedy}, or lower --rate.",
+            percent(evidence.shortfall()),
+            percent(share)
+        );
+        Finding::new("client_fell_short", message)
+    })
+}

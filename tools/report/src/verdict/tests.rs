@@ -1,0 +1,155 @@
+use nfsload_engine::{Measurement, Outage};
+use nfsload_rpc::fs::Op;
+
+use crate::fixture::{Case, SECOND_NS, all_taking};
+use crate::{Finding, Limit, Point};
+
+#[track_caller]
+fn expect(case: &Case, limit: Limit, problems: &[&str], warnings: &[&str]) -> Point {
+    let point = case.point();
+    let codes = |found: &[Finding]| found.iter().map(|f| f.code.clone()).collect::<Vec<_>>();
+    assert_eq!(point.limited_by, limit);
+    assert_eq!(codes(&point.problems), problems);
+    assert_eq!(codes(&point.warnings), warnings);
+    assert_eq!(point.valid, problems.is_empty());
+    point
+}
+
+#[test]
+fn healthy_points_have_no_findings() {
+    expect(&Case::paced(), Limit::Rate, &[], &[]);
+    expect(&Case::closed_loop(), Limit::Server, &[], &[]);
+}
+
+#[test]
+fn a_saturated_server_is_valid_from_a_shortfall_of_one_percent() {
+    let mut case = Case::paced();
+    case.measured.unsent = 1_010;
+    expect(&case, Limit::Rate, &[], &["unsent_calls"]);
+    case.measured.unsent = 1_011;
+    expect(&case, Limit::Server, &[], &["unsent_calls"]);
+}
+
+#[test]
+fn a_busy_client_spoils_only_a_rate_that_it_missed() {
+    let mut case = Case::paced();
+    case.measured.shards[0].busy_ns = 85 * SECOND_NS / 10;
+    expect(&case, Limit::Rate, &[], &[]);
+    case.measured.unsent = 50_000;
+    expect(&case, Limit::Client, &["client_fell_short"], &["unsent_calls"]);
+    case.measured.shards[0].busy_ns -= 1_000;
+    expect(&case, Limit::Server, &[], &["unsent_calls"]);
+}
+
+#[test]
+fn a_busy_client_in_a_closed_loop_is_a_warning() {
+    let mut case = Case::closed_loop();
+    case.measured.shards[0].busy_ns = 6 * SECOND_NS;
+    expect(&case, Limit::Server, &[], &["client_busy"]);
+    case.measured.shards[0].busy_ns = 9 * SECOND_NS;
+    expect(&case, Limit::Client, &[], &["client_limited"]);
+}
+
+#[test]
+fn pauses_take_the_blame_when_they_explain_half_of_the_shortfall() {
+    let mut case = Case::paced();
+    case.measured.unsent = 25_000;
+    case.measured.shards[0].paused_ns = SECOND_NS;
+    expect(&case, Limit::Client, &["client_fell_short"], &["unsent_calls", "client_paused"]);
+    case.measured.shards.push(Default::default());
+    expect(&case, Limit::Server, &[], &["unsent_calls", "client_paused"]);
+}
+
+#[test]
+fn the_window_is_the_limit_while_the_server_does_not_queue() {
+    let mut case = Case::closed_loop();
+    case.measured.service = all_taking(149_000);
+    let point = expect(&case, Limit::Window, &[], &["window_limited"]);
+    assert!(point.warnings[0].message.contains("--depth"));
+    case.measured.service = all_taking(151_000);
+    expect(&case, Limit::Server, &[], &[]);
+    case.measured.idle_service_ns = None;
+    expect(&case, Limit::Server, &[], &[]);
+}
+
+#[test]
+fn one_percent_of_errors_is_invalid_and_the_commonest_cause_comes_first() {
+    let mut case = Case::paced();
+    case.outcomes(Op::Write).ok = 49_000;
+    case.outcomes(Op::Write).failed = 900;
+    case.outcomes(Op::Write).timed_out = 99;
+    case.measured.failures = [("IO".into(), 1), ("NOSPC".into(), 899)].into();
+    expect(&case, Limit::Rate, &[], &["errors"]);
+    case.outcomes(Op::Write).timed_out = 100;
+    let point = expect(&case, Limit::Rate, &["too_many_errors"], &[]);
+    assert!(point.problems[0].message.contains("NOSPC (899), timed out (100), IO (1)."));
+}
+
+#[test]
+fn unsent_calls_do_not_dilute_the_errors() {
+    let mut case = Case::paced();
+    case.outcomes(Op::Read).timed_out = 2_000;
+    case.measured.unsent = 10_000_000;
+    expect(&case, Limit::Server, &["too_many_errors"], &["unsent_calls"]);
+}
+
+#[test]
+fn a_share_may_miss_by_one_and_a_half_points() {
+    let mut case = Case::paced();
+    (case.outcomes(Op::Read).ok, case.outcomes(Op::Write).ok) = (51_500, 48_500);
+    expect(&case, Limit::Rate, &[], &[]);
+    case.outcomes(Op::Read).ok += 10;
+    let point = expect(&case, Limit::Rate, &["mix_missed"], &[]);
+    assert!(!point.problems[0].message.contains("run longer"));
+    (case.outcomes(Op::Read).ok, case.outcomes(Op::Write).ok) = (6, 5);
+    let point = expect(&case, Limit::Rate, &["mix_missed"], &[]);
+    assert!(point.problems[0].message.contains("run longer"));
+}
+
+#[test]
+fn a_procedure_that_was_never_sent_misses_its_share() {
+    let mut case = Case::paced();
+    case.conditions.target_shares = [(Op::Read, 49.0), (Op::Write, 49.0), (Op::Link, 2.0)].into();
+    let point = expect(&case, Limit::Rate, &["mix_missed"], &[]);
+    assert!(point.problems[0].message.contains("link"));
+}
+
+#[test]
+fn one_wrong_read_or_no_ok_call_is_invalid() {
+    let mut case = Case::paced();
+    case.measured.wrong_data = 1;
+    expect(&case, Limit::Rate, &["wrong_data"], &[]);
+    case.measured = Measurement { idle_service_ns: Some(1_000), ..Measurement::default() };
+    expect(&case, Limit::Rate, &["no_ok_calls"], &[]);
+    case.conditions.rate = None;
+    expect(&case, Limit::Server, &["no_ok_calls"], &[]);
+}
+
+#[test]
+fn send_lag_matters_from_a_tenth_of_the_latency() {
+    let mut case = Case::paced();
+    case.measured.send_lag = all_taking(99_000);
+    expect(&case, Limit::Rate, &[], &[]);
+    case.measured.send_lag = all_taking(101_000);
+    expect(&case, Limit::Rate, &[], &["send_lag"]);
+}
+
+#[test]
+fn replies_that_fall_behind_inside_the_window_are_noticed() {
+    let mut case = Case::paced();
+    case.measured.completed = 90_000;
+    expect(&case, Limit::Rate, &[], &["backlog_grew"]);
+}
+
+#[test]
+fn mishaps_are_warnings() {
+    let mut case = Case::paced();
+    case.conditions.interrupted = true;
+    case.measured.upkeep_calls = 5;
+    case.measured.incidents = [("reconnect".into(), 2)].into();
+    case.measured.outages =
+        vec![Outage { target: 0, start_ns: SECOND_NS, length_ns: 2 * SECOND_NS, ended: false }];
+    let warnings = ["interrupted", "outages", "incidents", "upkeep_calls"];
+    let point = expect(&case, Limit::Rate, &[], &warnings);
+    assert!(point.warnings[1].message.contains("at least 2.00s, starting 1.00s"));
+}

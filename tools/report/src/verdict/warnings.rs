@@ -1,0 +1,169 @@
+//! What the reader of a point should know. Each gives the observation, the cause and the remedy.
+
+use super::problems::has_too_many_errors;
+use super::{Evidence, MORE_CLIENT, QUIETER_HOST, commonest};
+use crate::summarize::fraction;
+use crate::text::number::{count, percent, time};
+use crate::{Finding, Limit};
+
+pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
+    let found = [
+        interrupted(evidence),
+        errors(evidence),
+        outages(evidence),
+        incidents(evidence),
+        busy_closed_loop(evidence, limit),
+        window_limited(evidence, limit),
+        unsent_calls(evidence, limit),
+        backlog_grew(evidence, limit),
+        client_paused(evidence),
+        send_lag(evidence),
+        upkeep_calls(evidence),
+    ];
+    found.into_iter().flatten().collect()
+}
+
+fn interrupted(evidence: &Evidence<'_>) -> Option<Finding> {
+    evidence.conditions.interrupted.then(|| {
+        let elapsed = time(evidence.measured.elapsed_ns as f64 / 1e3);
+        let message = format!("Interrupted: the figures cover only the first {elapsed}.");
+        Finding::new("interrupted", message)
+    })
+}
+
+fn errors(evidence: &Evidence<'_>) -> Option<Finding> {
+    (evidence.calls.errors() > 0 && !has_too_many_errors(evidence)).then(|| {
+        let message = format!(
+            "{} They count toward neither the rate nor the latency. The server's log may say why.",
+            evidence.describe_errors()
+        );
+        Finding::new("errors", message)
+    })
+}
+
+fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
+    let outages = &evidence.measured.outages;
+    let longest = outages.iter().max_by_key(|outage| outage.length_ns)?;
+    let message = format!(
+        "A target answered nothing for {}{}, starting {:.2}s into the measurement{}. Check the \
+         server and the network at that time.",
+        if longest.ended { "" } else { "at least " },
+        time(longest.length_ns as f64 / 1e3),
+        longest.start_ns as f64 / 1e9,
+        match outages.len() {
+            1 => String::new(),
+            several => format!(" (the longest of {several} outages)"),
+        }
+    );
+    Some(Finding::new("outages", message))
+}
+
+fn incidents(evidence: &Evidence<'_>) -> Option<Finding> {
+    let listed = commonest(&evidence.measured.incidents);
+    (!listed.is_empty()).then(|| {
+        let message = format!(
+            "There were incidents, which may have added latency: {listed}. Check the server's \
+             log and the network."
+        );
+        Finding::new("incidents", message)
+    })
+}
+
+fn busy_closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let busy = evidence.client.busy_fraction;
+    if evidence.is_paced() || busy <= 0.5 {
+        return None;
+    }
+    let (code, effect) = match limit {
+        Limit::Client => ("client_limited", "the rate is only a lower bound for the server"),
+        _ => ("client_busy", "replies waited for the client and the server may be faster"),
+    };
+    let message =
+        format!("A shard was busy {} of the time, so {effect}. {MORE_CLIENT}.", percent(busy));
+    Some(Finding::new(code, message))
+}
+
+fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let idle_ns = evidence.measured.idle_service_ns.filter(|_| limit == Limit::Window)?;
+    let message = format!(
+        "The server wasn't queueing: it answered in {} under load and in {} when idle. The \
+         window of {} in flight set the rate. Raise --depth or --connections.",
+        time(evidence.measured.service.mean_ns() / 1e3),
+        time(idle_ns as f64 / 1e3),
+        count(evidence.conditions.window as u64)
+    );
+    Some(Finding::new("window_limited", message))
+}
+
+fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let consequence = match limit {
+        Limit::Rate => "The load was behind its schedule when the time ran out",
+        _ => {
+            "Latency includes the wait in that backlog, so it grows with --duration. Lower \
+             --rate for a latency that can be compared"
+        }
+    };
+    (evidence.calls.unsent > 0).then(|| {
+        let message = format!(
+            "{} of the calls that were due ({}) went unsent. {consequence}.",
+            count(evidence.calls.unsent),
+            percent(evidence.shortfall())
+        );
+        Finding::new("unsent_calls", message)
+    })
+}
+
+/// A wide window can take every call of a short run from a server that is falling behind.
+fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let growth = evidence.calls.ok.saturating_sub(evidence.measured.completed);
+    let share = fraction(growth, evidence.calls.scheduled);
+    (limit == Limit::Rate && growth >= 10 && share > 0.05).then(|| {
+        let message = format!(
+            "Calls went out at the rate asked for, but the replies fell {} behind ({}). The \
+             server may not sustain this rate. Raise --duration to find out.",
+            count(growth),
+            percent(share)
+        );
+        Finding::new("backlog_grew", message)
+    })
+}
+
+fn client_paused(evidence: &Evidence<'_>) -> Option<Finding> {
+    let paused = evidence.client.paused_fraction;
+    (paused > 0.01).then(|| {
+        let message = format!(
+            "This host kept a shard from running for {} of the time, which lengthens the tail of \
+             the latency. {QUIETER_HOST}.",
+            percent(paused)
+        );
+        Finding::new("client_paused", message)
+    })
+}
+
+fn send_lag(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (lag_us, latency_us) = (evidence.client.send_lag_us?.mean, evidence.latency_us?.mean);
+    (lag_us > 0.1 * latency_us).then(|| {
+        let remedy = if evidence.client.busy_fraction > 0.5 { MORE_CLIENT } else { QUIETER_HOST };
+        let message = format!(
+            "The client sent calls {} late on average, against a mean latency of {}. The service \
+             time leaves that out. {remedy}.",
+            time(lag_us),
+            time(latency_us)
+        );
+        Finding::new("send_lag", message)
+    })
+}
+
+fn upkeep_calls(evidence: &Evidence<'_>) -> Option<Finding> {
+    let extra = evidence.measured.upkeep_calls;
+    (extra > 0).then(|| {
+        let message = format!(
+            "Keeping the file set fit for the mix took extra calls ({}, or {} on top), so the \
+             server did work that the rate doesn't show. A mix that removes as many names as it \
+             makes needs fewer.",
+            count(extra),
+            percent(fraction(extra, evidence.calls.sent()))
+        );
+        Finding::new("upkeep_calls", message)
+    })
+}
