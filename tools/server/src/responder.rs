@@ -60,7 +60,7 @@ impl Responder {
     ///
     /// Returns false, having appended nothing, if the message is not an RPC call.
     pub fn answer(&mut self, call: &[u8], reply: &mut Vec<u8>) -> bool {
-        let Some(answered) = self.respond(Decoder::new(call), reply) else { return false };
+        let Some(answered) = self.respond(&mut Decoder::new(call), reply) else { return false };
         Output::new(reply).zeros(answered.trailing_zeros);
         true
     }
@@ -73,13 +73,13 @@ impl Responder {
         }
     }
 
-    #[inline]
-    pub(crate) fn respond(&self, mut call: Decoder<'_>, reply: &mut Vec<u8>) -> Option<Answered> {
-        let xid = rpc::call_xid(&mut call)?;
+    #[inline(always)]
+    pub(crate) fn respond(&self, call: &mut Decoder<'_>, reply: &mut Vec<u8>) -> Option<Answered> {
+        let xid = rpc::call_xid(call)?;
         let mut out = Output::new(reply);
         let start = out.position();
         rpc::accept(xid, &mut out);
-        let is_nfs = self.dispatch(&mut call, &mut out).unwrap_or_else(|refusal| {
+        let is_nfs = self.dispatch(call, &mut out).unwrap_or_else(|refusal| {
             out.rewind(start);
             rpc::refuse(xid, refusal, &mut out);
             false
@@ -88,7 +88,7 @@ impl Responder {
     }
 
     /// Runs the call, and returns whether it was one of NFS.
-    #[inline]
+    #[inline(always)]
     fn dispatch(&self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
         let header = rpc::header(input)?;
         let only = |version| Refusal::Version { low: version, high: version };
@@ -101,7 +101,7 @@ impl Responder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn nfs3(
         &self,
         header: &Header<'_>,
@@ -109,12 +109,13 @@ impl Responder {
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
         let op = *Op::ALL.get(header.procedure as usize).ok_or(Refusal::Procedure)?;
-        let call = Call::decode(op, input)?;
+        // Borrowed where it lies: moving so large a value costs as much as decoding it.
+        let Ok(call) = &Call::decode(op, input) else { return Err(Refusal::Arguments) };
         match &self.store {
-            Store::Null(canned) => canned.run(op, &call, out),
+            Store::Null(canned) => canned.run(op, call, out),
             Store::Memory(memory) => {
                 let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
-                Procedures { fs: &mut *lock(memory), out, caller, write_verifier }.run(&call);
+                Procedures { fs: &mut *lock(memory), out, caller, write_verifier }.run(call);
             }
         }
         Ok(())

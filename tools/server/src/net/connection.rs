@@ -15,6 +15,8 @@ use crate::responder::{MAX_CALL_BYTES, MAX_HEAD_BYTES, Responder};
 pub(super) const RECEIVE_BYTES: usize = 256 << 10;
 /// Replies leave in batches of this size, so that the client works on one while we make the next.
 const FLUSH_BYTES: usize = 64 << 10;
+/// Runs of zeros cost nothing to make, so a batch of them is larger: the send is the whole cost.
+const FLUSH_WITH_ZEROS_BYTES: usize = 256 << 10;
 /// With this much in the service-time queue, a connection's further calls wait in its socket.
 const MAX_HELD_BYTES: usize = 16 << 20;
 /// Less than this costs less to copy than to drop with a system call of its own.
@@ -48,8 +50,8 @@ struct Replies {
 }
 
 impl Replies {
-    #[inline]
-    fn answer(&mut self, call: Decoder<'_>, service: &mut Service) -> io::Result<()> {
+    #[inline(always)]
+    fn answer(&mut self, call: &mut Decoder<'_>, service: &mut Service) -> io::Result<()> {
         let (start, buffer) = self.outbox.begin();
         let Some(answered) = service.responder.respond(call, buffer) else {
             // RPC has no reply to what is not a call, and silence would leave the peer waiting.
@@ -70,7 +72,9 @@ impl Replies {
 
     #[inline]
     fn has_room(&self) -> bool {
-        self.outbox.unsent_bytes() < FLUSH_BYTES && self.held_bytes < MAX_HELD_BYTES
+        self.outbox.stored_bytes() < FLUSH_BYTES
+            && self.outbox.unsent_bytes() < FLUSH_WITH_ZEROS_BYTES
+            && self.held_bytes < MAX_HELD_BYTES
     }
 }
 
@@ -161,7 +165,7 @@ impl Connection {
         let len = SockRef::from(&self.stream).recv_with_flags(unused, libc::MSG_TRUNC)?;
         self.note_received(len, wanted);
         self.just_discarded = true;
-        if let Some(call) = self.reader.skip(len) {
+        if let Some(call) = &mut self.reader.skip(len) {
             self.replies.answer(call, service)?;
         }
         Ok(len)
@@ -175,7 +179,7 @@ impl Connection {
 
     /// Answers calls for as long as there is room for replies, and returns the input left over.
     fn answer_all<'i>(&mut self, mut input: &'i [u8], to: &mut Service) -> io::Result<&'i [u8]> {
-        while let Some(call) = self.reader.next(&mut input).map_err(io::Error::other)? {
+        while let Some(call) = &mut self.reader.next(&mut input).map_err(io::Error::other)? {
             self.replies.answer(call, to)?;
             if !self.replies.has_room() {
                 self.flush()?;

@@ -9,7 +9,7 @@ use nfsload_rpc::record::{MARK_BYTES, mark};
 static ZEROS: [u8; 32 << 10] = [0; 32 << 10];
 /// Below this, writing zeros costs less than another slice does.
 const MIN_RUN_BYTES: usize = 256;
-const MAX_SLICES: usize = 128;
+const MAX_SLICES: usize = 256;
 
 /// Records, with their long runs of zeros left out until they are sent.
 #[derive(Default)]
@@ -29,7 +29,13 @@ struct Run {
 impl Outbox {
     #[inline]
     pub(super) fn unsent_bytes(&self) -> usize {
-        self.bytes.len() - self.sent + self.unsent_zeros
+        self.stored_bytes() + self.unsent_zeros
+    }
+
+    /// What is unsent, apart from runs of zeros.
+    #[inline]
+    pub(super) fn stored_bytes(&self) -> usize {
+        self.bytes.len() - self.sent
     }
 
     /// Starts a record, and returns its position and the buffer to append its message to.

@@ -47,14 +47,14 @@ impl From<Malformed> for Refusal {
 }
 
 /// Reads the XID, if the message is a call.
-#[inline]
+#[inline(always)]
 pub(crate) fn call_xid(input: &mut Decoder<'_>) -> Option<u32> {
     let xid = input.u32().ok()?;
     (input.u32() == Ok(CALL)).then_some(xid)
 }
 
 /// Reads from after [`call_xid`] up to the arguments.
-#[inline]
+#[inline(always)]
 pub(crate) fn header<'a>(input: &mut Decoder<'a>) -> Result<Header<'a>, Refusal> {
     if input.u32()? != RPC_VERSION {
         return Err(Refusal::RpcVersion);
@@ -64,7 +64,7 @@ pub(crate) fn header<'a>(input: &mut Decoder<'a>) -> Result<Header<'a>, Refusal>
     Ok(Header { program, version, procedure, caller })
 }
 
-#[inline]
+#[inline(always)]
 fn caller<'a>(input: &mut Decoder<'a>) -> Result<Caller<'a>, Malformed> {
     let (flavor, mut body) = (input.u32()?, Decoder::new(input.opaque(MAX_AUTH_BYTES)?));
     let _verifier = (input.u32()?, input.opaque(MAX_AUTH_BYTES)?);
@@ -84,7 +84,7 @@ fn caller<'a>(input: &mut Decoder<'a>) -> Result<Caller<'a>, Malformed> {
 }
 
 /// Writes the header of a successful reply, which the results follow.
-#[inline]
+#[inline(always)]
 pub(crate) fn accept(xid: u32, out: &mut Output<'_>) {
     // After the XID and REPLY: MSG_ACCEPTED, an empty AUTH_NONE verifier and SUCCESS, all zero.
     let mut header = [0; 24];
