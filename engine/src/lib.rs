@@ -1,0 +1,38 @@
+//! Shards that put a load on NFS servers and time it, and the [`Session`] that runs them.
+
+mod buffer;
+mod clock;
+mod driver;
+mod error;
+pub mod host;
+mod measurement;
+mod mount;
+mod observer;
+mod session;
+mod settings;
+mod shard;
+mod socket;
+mod stats;
+mod target;
+
+pub use error::Error;
+pub use measurement::{Interval, Measurement, OpMeasurement, Outage, Outcomes, ShardCost};
+pub use observer::{Observer, Task};
+pub use session::{FileSetSize, Session, lane_count};
+pub use settings::{DriverKind, Poll, Settings, Trial};
+pub use stats::Samples;
+pub use target::Target;
+
+/// The parts of a shard, for this project's simulations and benchmarks. They change without notice.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::buffer::{Batch, DataPool, PoolSlice};
+    pub use crate::clock::{ThreadUsage, now_ns};
+    pub use crate::driver::{Driver, DriverConfig, Events, LinkId, Opened, Wait, open};
+    pub use crate::shard::{
+        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, Shard, ShardPlan,
+        Unreachable,
+    };
+    pub use crate::socket::{Endpoint, ReservedPorts, connect_blocking, reserved_ports};
+    pub use crate::stats::{IntervalQueues, Recorder, Timeline};
+}

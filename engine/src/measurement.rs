@@ -14,7 +14,7 @@ pub struct Outcomes {
     pub timed_out: u64,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct OpMeasurement {
     pub outcomes: Outcomes,
     /// Of the ok calls, from when each was due.
@@ -56,7 +56,7 @@ pub struct Outage {
     pub ended: bool,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Measurement {
     /// The duration asked for, or less after an interruption.
     pub elapsed_ns: u64,
@@ -74,6 +74,8 @@ pub struct Measurement {
     pub service: Samples,
     /// From when a call was due and had a free slot, to its hand-over.
     pub send_lag: Samples,
+    /// The latency of those SETATTRs and CREATEs that truncated a file. `ops` has them too.
+    pub truncations: Samples,
     /// Failed calls by cause: an NFS status such as `NOSPC`, or a name such as `connection_lost`.
     pub failures: BTreeMap<String, u64>,
     /// Mishaps that ended no call, such as `reconnect` and `late_reply`.
@@ -86,4 +88,98 @@ pub struct Measurement {
     /// The mean service time of the mix with one call in flight, taken before the warm-up.
     pub idle_service_ns: Option<u64>,
     pub shards: Vec<ShardCost>,
+}
+
+impl Outcomes {
+    fn merge(&mut self, other: Outcomes) {
+        self.ok += other.ok;
+        self.failed += other.failed;
+        self.timed_out += other.timed_out;
+    }
+}
+
+impl Default for Interval {
+    fn default() -> Self {
+        let (outcomes, latency) = (Outcomes::default(), Samples::coarse());
+        Self { start_ns: 0, length_ns: 0, outcomes, read_bytes: 0, write_bytes: 0, latency }
+    }
+}
+
+impl Interval {
+    /// Adds another shard's figures for the same time.
+    pub fn merge(&mut self, other: &Interval) {
+        self.start_ns = other.start_ns;
+        self.length_ns = self.length_ns.max(other.length_ns);
+        self.outcomes.merge(other.outcomes);
+        self.read_bytes += other.read_bytes;
+        self.write_bytes += other.write_bytes;
+        self.latency.merge(&other.latency);
+    }
+
+    /// Readies it for a shard, which overwrites everything else.
+    pub(crate) fn clear(&mut self) {
+        self.latency.clear();
+    }
+}
+
+impl Measurement {
+    pub fn outcomes(&self) -> Outcomes {
+        let mut all = Outcomes::default();
+        self.ops.values().for_each(|op| all.merge(op.outcomes));
+        all
+    }
+
+    pub fn latency(&self) -> Samples {
+        let mut all = Samples::fine();
+        self.ops.values().for_each(|op| all.merge(&op.latency));
+        all
+    }
+
+    /// Adds another shard's measurement of the same trial.
+    pub fn merge(&mut self, other: &Measurement) {
+        self.elapsed_ns = self.elapsed_ns.max(other.elapsed_ns);
+        for (&op, theirs) in &other.ops {
+            let ours = self.ops.entry(op).or_default();
+            ours.outcomes.merge(theirs.outcomes);
+            ours.latency.merge(&theirs.latency);
+        }
+        self.unsent += other.unsent;
+        self.completed += other.completed;
+        self.read_bytes += other.read_bytes;
+        self.write_bytes += other.write_bytes;
+        self.service.merge(&other.service);
+        self.send_lag.merge(&other.send_lag);
+        self.truncations.merge(&other.truncations);
+        for (ours, theirs) in
+            [(&mut self.failures, &other.failures), (&mut self.incidents, &other.incidents)]
+        {
+            for (code, count) in theirs {
+                *ours.entry(code.clone()).or_default() += count;
+            }
+        }
+        other.outages.iter().for_each(|outage| self.add_outage(outage));
+        self.wrong_data += other.wrong_data;
+        self.upkeep_calls += other.upkeep_calls;
+        self.shards.extend(&other.shards);
+    }
+
+    /// Shards see one outage with different edges. The target was down only while none heard it.
+    fn add_outage(&mut self, new: &Outage) {
+        let end_ns = |outage: &Outage| outage.start_ns + outage.length_ns;
+        let overlaps = |old: &&mut Outage| {
+            old.target == new.target && old.start_ns < end_ns(new) && new.start_ns < end_ns(old)
+        };
+        if let Some(old) = self.outages.iter_mut().find(overlaps) {
+            let (start_ns, end_ns) = (old.start_ns.max(new.start_ns), end_ns(old).min(end_ns(new)));
+            *old = Outage {
+                start_ns,
+                length_ns: end_ns - start_ns,
+                ended: old.ended || new.ended,
+                ..*new
+            };
+        } else {
+            self.outages.push(new.clone());
+            self.outages.sort_by_key(|outage| outage.start_ns);
+        }
+    }
 }

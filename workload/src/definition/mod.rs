@@ -211,6 +211,11 @@ impl Workload {
         self.changes.stability.unwrap_or(implied)
     }
 
+    /// Whether the files grow.
+    pub fn appends(&self) -> bool {
+        self.append_fraction() > 0.0
+    }
+
     /// The fraction of write transfers that append.
     pub(crate) fn append_fraction(&self) -> f64 {
         match self.write.access {

@@ -53,7 +53,7 @@ impl OwnFiles {
         };
         let states: Box<[FileState]> = (0..set.owned_by(lane)).map(state).collect();
         let bytes: u64 = states.iter().map(|state| state.end).sum();
-        let grows = set.workload.append_fraction() > 0.0;
+        let grows = set.workload.appends();
         Self {
             lane,
             shared,

@@ -24,7 +24,7 @@ pub(crate) use self::files::STATE_BYTES_PER_FILE;
 use self::popularity::Chooser;
 use self::spares::Spares;
 use self::transfers::Transfers;
-use self::upkeep::{Repairs, Restocking};
+use self::upkeep::Repairs;
 use crate::definition::Popularity;
 use crate::pattern;
 use crate::set::{FileSet, Handle, Place};
@@ -71,7 +71,6 @@ pub struct Load {
     /// By operation, the files that a sequence has lined up for it.
     sequels: [VecDeque<u32>; Op::COUNT],
 
-    restocking: Restocking,
     repairs: Repairs,
     failure: Option<SetupFailure>,
 
@@ -120,7 +119,6 @@ impl Load {
             spare_directories: Spares::new(supply_for(&[Op::Rmdir])),
             sequels: Op::ALL
                 .map(|op| VecDeque::with_capacity(if follows(op) { SEQUELS_KEPT } else { 0 })),
-            restocking: Restocking::default(),
             repairs: Repairs::new(window),
             failure: None,
             handle: Handle::EMPTY,
@@ -133,6 +131,13 @@ impl Load {
     /// as it would be with one lane.
     pub fn share(&self) -> f64 {
         if self.shared { 1.0 / f64::from(self.set.lanes) } else { self.chooser.mass }
+    }
+
+    /// Starts the operations and the choices of files afresh.
+    pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
+        self.deck = Deck::new(&self.set.workload.shares(), &mut random);
+        self.random = random;
+        (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
     }
 
     /// The size of the lane's working files: as they were made, and now.

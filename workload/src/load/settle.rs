@@ -106,22 +106,23 @@ impl Load {
         }
     }
 
+    pub(super) fn give_up(&mut self, ticket: &Ticket, failure: Failure) {
+        if self.failure.is_none() {
+            let name = self.set.path(self.subject(ticket));
+            self.failure = Some(SetupFailure { op: ticket.op, name, failure });
+        }
+    }
+
     #[cold]
     fn note_failure(&mut self, ticket: &Ticket, failure: Failure) {
         let subject = self.subject(ticket);
-        let is_fatal = match failure {
-            Failure::Status(Status::NOSPC | Status::DQUOT) => true,
+        match failure {
+            Failure::Status(Status::NOSPC | Status::DQUOT) => self.give_up(ticket, failure),
             Failure::Status(Status::STALE | Status::BADHANDLE) => {
                 let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
                 self.repairs.ask(if by_name { self.set.parent(subject) } else { subject });
-                false
             }
-            Failure::Status(_) => ticket.role == Role::Restock && self.restocking.is_preparing(),
-            _ => false,
-        };
-        if is_fatal && self.failure.is_none() {
-            self.failure =
-                Some(SetupFailure { op: ticket.op, name: self.set.path(subject), failure });
+            _ => {}
         }
         if ticket.role == Role::Repair && !matches!(failure, Failure::Status(_)) {
             self.repairs.ask(subject);

@@ -2,28 +2,16 @@
 
 use std::collections::VecDeque;
 
-use nfsload_rpc::fs::{Body, Op, Reply};
+use nfsload_rpc::fs::{Body, Op, Reply, Request};
 use slab::Slab;
 
 use super::spares::Spares;
 use super::{FILE_MAKERS, Load};
 use crate::set::Object;
-use crate::source::{Failure, Role, Ticket, Verdict};
+use crate::source::{Failure, Role, SetupFailure, Source, Ticket, Verdict};
 
 /// Past this many names made ahead for one lane, the rest are made as the load runs.
 const MAX_STOCK: f64 = 1_000_000.0;
-
-#[derive(Default)]
-pub(super) struct Restocking {
-    /// The files and directories to have, while a load is being prepared.
-    goals: Option<[usize; 2]>,
-}
-
-impl Restocking {
-    pub(super) fn is_preparing(&self) -> bool {
-        self.goals.is_some()
-    }
-}
 
 pub(super) struct Repairs {
     waiting: VecDeque<Object>,
@@ -53,9 +41,49 @@ impl Repairs {
     }
 }
 
+struct Stockist<'a> {
+    load: &'a mut Load,
+    /// How many files, and how many directories.
+    goals: [usize; 2],
+    losses: u32,
+}
+
+impl Source for Stockist<'_> {
+    fn next(&mut self) -> Option<Ticket> {
+        let ticket = self.load.restock_up_to(self.goals)?;
+        self.load.in_flight += 1;
+        Some(ticket)
+    }
+
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        self.load.request(ticket)
+    }
+
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        let verdict = self.load.complete(ticket, reply);
+        match verdict {
+            Verdict::Failed(failure) => self.load.give_up(ticket, failure),
+            _ => self.losses = 0,
+        }
+        verdict
+    }
+
+    fn lost(&mut self, ticket: &Ticket) {
+        self.load.lost(ticket);
+        self.losses += 1;
+        if self.losses as usize > 4 * self.load.settings.window {
+            self.load.give_up(ticket, Failure::Unanswered);
+        }
+    }
+
+    fn failure(&self) -> Option<&SetupFailure> {
+        self.load.failure()
+    }
+}
+
 impl Load {
-    /// Has upkeep make the names that a load of `calls` will remove, until `end_preparation`.
-    pub fn prepare_for(&mut self, calls: f64) {
+    /// A source that makes the names which a load of `calls` calls will remove.
+    pub fn stockist(&mut self, calls: f64) -> impl Source + use<'_> {
         let workload = &self.set.workload;
         let goal = |spares: &mut Spares, removers: &[Op], makers: &[Op]| {
             let deficit =
@@ -65,20 +93,21 @@ impl Load {
             spares.make_room_for(goal);
             goal
         };
-        self.restocking.goals = Some([
+        let goals = [
             goal(&mut self.spare_files, &[Op::Remove], &FILE_MAKERS),
             goal(&mut self.spare_directories, &[Op::Rmdir], &[Op::Mkdir]),
-        ]);
+        ];
+        Stockist { load: self, goals, losses: 0 }
     }
 
-    pub fn end_preparation(&mut self) {
-        self.restocking.goals = None;
+    /// Keeps names in supply when the mix removes more than was made ahead.
+    #[inline]
+    pub(super) fn next_restock(&mut self) -> Option<Ticket> {
+        self.restock_up_to([self.spare_files.stock() / 2, self.spare_directories.stock() / 2])
     }
 
     #[inline]
-    pub(super) fn next_restock(&mut self) -> Option<Ticket> {
-        let least = [self.spare_files.stock() / 2, self.spare_directories.stock() / 2];
-        let [files, directories] = self.restocking.goals.unwrap_or(least);
+    fn restock_up_to(&mut self, [files, directories]: [usize; 2]) -> Option<Ticket> {
         let ticket = if self.spare_files.population() < files {
             Ticket::on(Op::Create, self.spare_files.take_absent())
         } else if self.spare_directories.population() < directories {

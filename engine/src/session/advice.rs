@@ -1,0 +1,50 @@
+//! What to tell the user when a server refuses.
+
+use std::fmt::Display;
+
+use nfsload_rpc::fs::Status;
+use nfsload_workload::{Failure, SetupFailure};
+
+use super::caller::CallError;
+use crate::Error;
+use crate::target::Target;
+
+fn remedy(status: Option<Status>) -> &'static str {
+    match status {
+        Some(Status::ROFS) => {
+            "The export is read-only, and nfsload must make its own files. Export it read-write, or choose another"
+        }
+        Some(Status::ACCES | Status::PERM) => {
+            "If the export squashes root, give --uid, --gid and --groups of a user who may write there, or export it with no_root_squash"
+        }
+        Some(Status::NOSPC | Status::DQUOT) => {
+            "Free some space, or make the file set smaller with --files and --file-size"
+        }
+        Some(Status::FBIG) => "Lower --file-size",
+        Some(Status::NOTSUPP | Status::BADTYPE) => "Leave that kind of call out with --mix",
+        Some(_) => "See the server's log",
+        None => "Check that the server is running and can be reached",
+    }
+}
+
+fn failed(target: &Target, doing: &str, cause: &dyn Display, status: Option<Status>) -> Error {
+    Error::Failed(format!("cannot {doing} on {target}: {cause}. {}.", remedy(status)))
+}
+
+pub(super) fn call_failed(target: &Target, doing: &str, error: &CallError) -> Error {
+    let status = if let CallError::Status(_, status) = *error { Some(status) } else { None };
+    failed(target, doing, error, status)
+}
+
+pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure) -> Error {
+    let status = match failure.failure {
+        Failure::Status(status) => Some(status),
+        Failure::Unanswered => None,
+        _ => Some(Status::SERVERFAULT),
+    };
+    failed(target, doing, failure, status)
+}
+
+pub(super) fn unreachable(target: &Target, doing: &str, reason: &str) -> Error {
+    failed(target, doing, &reason, None)
+}

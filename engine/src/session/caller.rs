@@ -1,0 +1,178 @@
+//! Single calls through a shard, for the steps that must go one after another.
+
+use std::fmt;
+
+use nfsload_rpc::fs::{Attrs, Body, Name, Op, Reply, Request, Stability, Status};
+use nfsload_workload::{Source, Ticket, Verdict};
+
+use crate::shard::{Halt, Runner};
+
+/// How often a call that is safe to repeat is tried.
+const ATTEMPTS: usize = 3;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum CallError {
+    Status(Op, Status),
+    Other(Op, String),
+}
+
+impl CallError {
+    pub(super) fn is(&self, status: Status) -> bool {
+        matches!(self, CallError::Status(_, ours) if *ours == status)
+    }
+}
+
+impl fmt::Display for CallError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (op, cause): (_, &dyn fmt::Display) = match self {
+            CallError::Status(op, status) => (op, status),
+            CallError::Other(op, reason) => (op, reason),
+        };
+        write!(f, "{} failed: {cause}", op.name().to_uppercase())
+    }
+}
+
+pub(super) type Called<T> = Result<T, CallError>;
+
+pub(super) struct Caller<'a> {
+    pub(super) shard: &'a mut dyn Runner,
+    /// The lane's index within the shard.
+    pub(super) lane: usize,
+}
+
+struct OneCall<'a> {
+    request: Request<'a>,
+    data: &'a [u8],
+    is_issued: bool,
+    take_reply: &'a mut dyn FnMut(&Reply<'_>),
+}
+
+impl Source for OneCall<'_> {
+    fn next(&mut self) -> Option<Ticket> {
+        (!std::mem::replace(&mut self.is_issued, true)).then(|| Ticket::new(self.request.op()))
+    }
+
+    fn request(&mut self, _: &Ticket) -> Request<'_> {
+        self.request
+    }
+
+    fn fill(&self, _: &Ticket, data: &mut [u8]) {
+        data.copy_from_slice(self.data);
+    }
+
+    fn complete(&mut self, _: &Ticket, reply: &Reply<'_>) -> Verdict {
+        (self.take_reply)(reply);
+        Verdict::Done
+    }
+
+    fn lost(&mut self, _: &Ticket) {}
+}
+
+impl Caller<'_> {
+    /// Runs a source on this lane alone.
+    pub(super) fn run(&mut self, source: &mut dyn Source) -> Result<(), String> {
+        let mut sources: Vec<Option<&mut dyn Source>> = (0..self.lane).map(|_| None).collect();
+        sources.push(Some(source));
+        self.shard
+            .run_errands(&mut sources, &Halt::default())
+            .map_err(|unreachable| unreachable.reason)
+    }
+
+    /// Makes a call, with `data` if it is a WRITE, and has `read` pick from a successful reply.
+    pub(super) fn call<T>(
+        &mut self,
+        request: Request<'_>,
+        data: &[u8],
+        mut read: impl FnMut(&Reply<'_>) -> Option<T>,
+    ) -> Called<T> {
+        let op = request.op();
+        for _ in 0..if op.changes_names() { 1 } else { ATTEMPTS } {
+            let mut outcome = None;
+            let mut take_reply = |reply: &Reply<'_>| {
+                outcome = Some(match reply.status {
+                    Status::OK => read(reply)
+                        .ok_or_else(|| CallError::Other(op, "the reply makes no sense".into())),
+                    status => Err(CallError::Status(op, status)),
+                });
+            };
+            self.run(&mut OneCall { request, data, is_issued: false, take_reply: &mut take_reply })
+                .map_err(|reason| CallError::Other(op, reason))?;
+            if let Some(outcome) = outcome {
+                return outcome;
+            }
+        }
+        Err(CallError::Other(op, self.shard.last_loss().unwrap_or_default()))
+    }
+
+    pub(super) fn perform(&mut self, request: Request<'_>) -> Called<()> {
+        self.call(request, &[], |_| Some(()))
+    }
+
+    pub(super) fn getattr(&mut self, file: &[u8]) -> Called<Attrs> {
+        self.call(Request::Getattr { file }, &[], |reply| reply.attrs)
+    }
+
+    pub(super) fn lookup(&mut self, at: Name<'_>) -> Called<(Vec<u8>, Attrs)> {
+        let found = |reply: &Reply<'_>| Some((handle_in(reply)?, reply.attrs));
+        let (handle, attrs) = self.call(Request::Lookup(at), &[], found)?;
+        let attrs = attrs.map_or_else(|| self.getattr(&handle), Ok)?;
+        Ok((handle, attrs))
+    }
+
+    /// Sends a request that makes `at`, and returns the new handle.
+    pub(super) fn make(&mut self, request: Request<'_>, at: Name<'_>) -> Called<Vec<u8>> {
+        match self.call(request, &[], |reply| Some(handle_in(reply)))? {
+            Some(handle) => Ok(handle),
+            None => Ok(self.lookup(at)?.0),
+        }
+    }
+
+    /// Reads `len` bytes, or up to the end of the file.
+    pub(super) fn read(&mut self, file: &[u8], offset: u64, len: usize) -> Called<Vec<u8>> {
+        let mut all = Vec::new();
+        loop {
+            let rest = len - all.len();
+            let request =
+                Request::Read { file, offset: offset + all.len() as u64, len: rest as u32 };
+            let ended = self.call(request, &[], |reply| match reply.body {
+                Body::Read { data, eof, .. } if data.len() <= rest => {
+                    all.extend_from_slice(data);
+                    Some(eof || data.is_empty())
+                }
+                _ => None,
+            })?;
+            if ended || all.len() == len {
+                return Ok(all);
+            }
+        }
+    }
+
+    pub(super) fn write(
+        &mut self,
+        file: &[u8],
+        mut offset: u64,
+        mut data: &[u8],
+        stability: Stability,
+    ) -> Called<()> {
+        while !data.is_empty() {
+            let len = data.len() as u32;
+            let written = self.call(
+                Request::Write { file, offset, len, stability },
+                data,
+                |reply| match reply.body {
+                    Body::Written { len: written, .. } if (1..=len).contains(&written) => {
+                        Some(written)
+                    }
+                    _ => None,
+                },
+            )?;
+            offset += u64::from(written);
+            data = &data[written as usize..];
+        }
+        Ok(())
+    }
+}
+
+fn handle_in(reply: &Reply<'_>) -> Option<Vec<u8>> {
+    if let Body::Handle(handle) = reply.body { Some(handle.into()) } else { None }
+}

@@ -1,0 +1,149 @@
+//! The shards' threads, and how the control thread gives them work.
+
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crossbeam::channel::{self, RecvTimeoutError, Sender};
+use nfsload_rpc::nfs3::Nfs3;
+use nfsload_workload::Load;
+
+use super::spread::LaneSpot;
+use crate::driver::{self, DriverConfig};
+use crate::settings::DriverKind;
+use crate::shard::{Runner, Shard, ShardPlan};
+use crate::{Error, host};
+
+/// Seldom enough that the control thread's waking does not show in the latency.
+const TICK: Duration = Duration::from_millis(100);
+/// From this size on, dropping a READ's data in the kernel is worth a further receive.
+const DISCARD_FROM_BYTES: usize = 64 << 10;
+
+/// What lives on a shard's thread.
+pub(super) struct Worker {
+    pub(super) index: usize,
+    pub(super) shard: Box<dyn Runner>,
+    pub(super) spots: Vec<LaneSpot>,
+    /// One for each spot, once there is a file set.
+    pub(super) loads: Vec<Load>,
+}
+
+pub(super) struct Recruit {
+    pub(super) cpu: usize,
+    pub(super) plan: ShardPlan,
+    pub(super) spots: Vec<LaneSpot>,
+    pub(super) driver: Option<DriverKind>,
+}
+
+type Job = Box<dyn FnOnce(&mut Worker) + Send>;
+
+pub(super) struct Crew {
+    jobs: Vec<Sender<Job>>,
+    threads: Vec<JoinHandle<()>>,
+    pub(super) driver: DriverKind,
+    pub(super) fallback_reason: Option<String>,
+}
+
+impl Crew {
+    pub(super) fn start(recruits: Vec<Recruit>) -> Result<Self, Error> {
+        let mut crew = Self {
+            jobs: Vec::new(),
+            threads: Vec::new(),
+            driver: DriverKind::Uring,
+            fallback_reason: None,
+        };
+        for (index, recruit) in recruits.into_iter().enumerate() {
+            let (jobs, inbox) = channel::unbounded::<Job>();
+            let (report, started) = channel::bounded(1);
+            let thread = thread::Builder::new().name(format!("shard-{index}")).spawn(move || {
+                match enlist(index, recruit) {
+                    Ok((mut worker, driver)) => {
+                        let _ = report.send(Ok(driver));
+                        inbox.iter().for_each(|job| job(&mut worker));
+                    }
+                    Err(error) => _ = report.send(Err(error)),
+                }
+            });
+            let thread = thread.map_err(|error| {
+                Error::Failed(format!("cannot start a shard: {error}; lower --shards"))
+            })?;
+            crew.threads.push(thread);
+            crew.jobs.push(jobs);
+            let (driver, fallback_reason) = started.recv().map_err(|_| crashed())??;
+            if driver == DriverKind::Mio {
+                (crew.driver, crew.fallback_reason) = (driver, fallback_reason);
+            }
+        }
+        Ok(crew)
+    }
+
+    /// Runs `job` on every shard at once, calling `tick` meanwhile and at the end.
+    pub(super) fn each<R: Send + 'static>(
+        &self,
+        job: impl Fn(&mut Worker) -> R + Send + Sync + 'static,
+        mut tick: impl FnMut(),
+    ) -> Result<Vec<R>, Error> {
+        let (job, (done, results)) = (Arc::new(job), channel::bounded(self.jobs.len()));
+        for jobs in &self.jobs {
+            let (job, done) = (job.clone(), done.clone());
+            let _ = jobs.send(Box::new(move |worker| _ = done.send((worker.index, job(worker)))));
+        }
+        drop(done);
+        let mut all = Vec::new();
+        while all.len() < self.jobs.len() {
+            match results.recv_timeout(TICK) {
+                Ok(result) => all.push(result),
+                Err(RecvTimeoutError::Timeout) => tick(),
+                Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
+            }
+        }
+        tick();
+        all.sort_by_key(|&(index, _)| index);
+        Ok(all.into_iter().map(|(_, result)| result).collect())
+    }
+
+    /// Runs `job` on one shard, calling `tick` meanwhile.
+    pub(super) fn one<R: Send + 'static>(
+        &self,
+        shard: usize,
+        job: impl FnOnce(&mut Worker) -> R + Send + 'static,
+        mut tick: impl FnMut(),
+    ) -> Result<R, Error> {
+        let (done, result) = channel::bounded(1);
+        let _ = self.jobs[shard].send(Box::new(move |worker| _ = done.send(job(worker))));
+        loop {
+            match result.recv_timeout(TICK) {
+                Ok(result) => return Ok(result),
+                Err(RecvTimeoutError::Timeout) => tick(),
+                Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
+            }
+        }
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        self.jobs.clear();
+        self.threads.drain(..).for_each(|thread| _ = thread.join());
+    }
+}
+
+fn crashed() -> Error {
+    Error::Failed("a shard crashed, which is a bug in nfsload; please report it".into())
+}
+
+/// Pins the thread first, so that the shard's memory is on its own NUMA node.
+fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
+    let Recruit { cpu, plan, spots, driver } = recruit;
+    host::pin_to(cpu).map_err(|error| {
+        Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
+    })?;
+    let config = DriverConfig {
+        links: spots.iter().map(|spot| spot.connections).sum(),
+        discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
+        spin: false,
+    };
+    let opened = driver::open(driver, &config)?;
+    let shard = Box::new(Shard::<Nfs3>::new(plan, opened.driver));
+    Ok((Worker { index, shard, spots, loads: Vec::new() }, (opened.kind, opened.fallback_reason)))
+}

@@ -1,0 +1,273 @@
+//! Bringing each target's file set to the size that a load needs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use nfsload_rpc::fs::{Body, Op, Request};
+use nfsload_workload::units::format_size;
+use nfsload_workload::{
+    FileSet, Layout, MAX_FILES, Placement, Populate, SetupFailure, Source, Stage,
+};
+
+use super::crew::Worker;
+use super::{Session, advice, limits};
+use crate::Error;
+use crate::observer::{Observer, Task};
+use crate::shard::{ERRAND_DATA_BYTES, Halt, Unreachable};
+
+/// A stage of populating is assumed to end within this.
+const STAGE_LEASE: Duration = Duration::from_secs(3600);
+/// What a file costs a server beyond its size, on average: half a block.
+const SLACK_BYTES_PER_FILE: u64 = 2048;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct FileSetSize {
+    pub files: u64,
+    pub working_files: u64,
+    pub bytes: u64,
+}
+
+/// How one shard's part of some work ended: with a target out of reach, or with its lanes' failures.
+pub(super) type ShardOutcome = Result<Vec<(usize, SetupFailure)>, Unreachable>;
+
+impl Worker {
+    /// Runs a source on each lane that has one.
+    pub(super) fn run_sources<S: Source>(
+        &mut self,
+        sources: &mut [Option<S>],
+        halt: &Halt,
+    ) -> ShardOutcome {
+        let mut errands: Vec<_> = sources
+            .iter_mut()
+            .map(|source| source.as_mut().map(|source| source as &mut dyn Source))
+            .collect();
+        self.shard.run_errands(&mut errands, halt)?;
+        let failures =
+            self.spots.iter().zip(sources).filter_map(|(spot, source)| {
+                Some((spot.target, source.as_ref()?.failure()?.clone()))
+            });
+        Ok(failures.collect())
+    }
+}
+
+impl Session {
+    /// Makes the data files for a load of `rate` calls a second, without measuring.
+    pub fn populate(
+        &mut self,
+        rate: Option<f64>,
+        observer: &mut dyn Observer,
+    ) -> Result<(), Error> {
+        let layouts = self.layouts(rate)?;
+        self.build(layouts, false, observer).map(|_| ())
+    }
+
+    /// Readies the sets for a load. Returns whether they are new, so that the lanes' loads must be too.
+    pub(super) fn prepare_sets(
+        &mut self,
+        rate: Option<f64>,
+        observer: &mut dyn Observer,
+    ) -> Result<bool, Error> {
+        let layouts = self.layouts(rate)?;
+        let files = |site: &super::Site| site.set.as_ref().map(|set| set.layout().files());
+        if self.sites.iter().zip(&layouts).all(|(site, layout)| files(site) == Some(layout.files()))
+        {
+            return Ok(false);
+        }
+        let sets = self.build(layouts, true, observer)?;
+        self.sites.iter_mut().zip(sets).for_each(|(site, set)| site.set = Some(set));
+        Ok(true)
+    }
+
+    fn layouts(&self, rate: Option<f64>) -> Result<Vec<Layout>, Error> {
+        let (workload, targets) = (&self.settings.workload, self.sites.len() as u64);
+        let files = workload.file_count(rate);
+        if files > MAX_FILES {
+            return Err(Error::Usage(format!(
+                "at this rate the workload scales to {files} files, and the most is {MAX_FILES}; fix their number with --files"
+            )));
+        }
+        let layout = |target| {
+            Layout::new(workload, files.saturating_sub(target).div_ceil(targets).max(1) as u32)
+        };
+        Ok((0..targets).map(layout).collect())
+    }
+
+    fn build(
+        &mut self,
+        layouts: Vec<Layout>,
+        for_load: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<Arc<FileSet>>, Error> {
+        self.crew.each(|worker| worker.loads.clear(), || ())?;
+        self.sites.iter_mut().for_each(|site| site.set = None);
+        let total =
+            |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
+        let files = total(|layout| layout.files().into());
+        limits::check_memory(total(Layout::client_bytes), files)?;
+        self.file_set = FileSetSize {
+            files,
+            working_files: total(|layout| layout.working_files().into()),
+            bytes: total(Layout::bytes),
+        };
+
+        let (mut sets, mut plans) = (Vec::new(), Vec::new());
+        for (target, layout) in layouts.into_iter().enumerate() {
+            let (set, earlier_files) = self.place(target, layout, observer)?;
+            let mut stages = set.data_stages(earlier_files);
+            stages.extend(if for_load { set.load_stages(earlier_files) } else { Vec::new() });
+            sets.push(Arc::new(set));
+            plans.push(stages);
+        }
+        let built = self.run_stages(&sets, &plans, observer);
+        observer.finished(Task::Populate);
+        built.map(|()| sets)
+    }
+
+    /// Returns the target's set, with nothing made yet, and how many of its files exist already.
+    fn place(
+        &mut self,
+        target: usize,
+        layout: Layout,
+        observer: &mut dyn Observer,
+    ) -> Result<(FileSet, u32), Error> {
+        self.check_stop()?;
+        if self.sites[target].home.is_none() {
+            self.claim_home(target, observer)?;
+        }
+        let home = self.sites[target].home.clone().expect("it was just claimed");
+        let placement = Placement {
+            root: home.handle.clone(),
+            salt: home.marker.salt.into(),
+            lanes: self.spots[target].peers,
+        };
+        let earlier_files = home.marker.files;
+        self.call_while(target, move |caller| home.clear_scratch(caller, Arc::default()), || ())?
+            .map_err(|reason| {
+            advice::unreachable(
+                &self.settings.targets[target],
+                "clear the scratch directory",
+                &reason,
+            )
+        })?;
+        self.check_space(target, &layout, earlier_files)?;
+        Ok((FileSet::new(&self.settings.workload, layout, &placement), earlier_files))
+    }
+
+    fn check_space(&self, target: usize, layout: &Layout, earlier_files: u32) -> Result<(), Error> {
+        let root = self.sites[target].mounted.root.clone();
+        let space = self.call(target, "learn the free space", move |caller| {
+            caller.call(Request::Fsstat { file: &root }, &[], |reply| {
+                if let Body::Space(space) = reply.body { Some(space) } else { None }
+            })
+        })?;
+        let workload = &self.settings.workload;
+        let new_files = u64::from(layout.files().saturating_sub(earlier_files));
+        let growth_percent = if workload.appends() { workload.changes.growth_percent } else { 0.0 };
+        let file_sizes =
+            new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
+        let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
+            .saturating_add(new_files * SLACK_BYTES_PER_FILE);
+        let inodes = layout.inodes() - u64::from(layout.files()) + new_files;
+        let lacking = match space.free_files {
+            // A server that reports no size at all does not know it.
+            _ if space.total_bytes > 0 && bytes > space.free_bytes => {
+                format!(
+                    "{} more space, and only {} is free",
+                    format_size(bytes),
+                    format_size(space.free_bytes)
+                )
+            }
+            Some(free) if inodes > free => {
+                format!("{inodes} more inodes, and only {free} are free")
+            }
+            _ => return Ok(()),
+        };
+        let by_space =
+            if space.total_bytes > 0 { space.free_bytes as f64 / bytes.max(1) as f64 } else { 1.0 };
+        let by_inodes = space.free_files.map_or(1.0, |free| free as f64 / inodes as f64);
+        let fitting = u64::from(earlier_files.min(layout.files()))
+            + (0.9 * by_space.min(by_inodes) * new_files as f64) as u64;
+        let remedy = match fitting * self.sites.len() as u64 {
+            0 => "Free some space, or lower --file-size".into(),
+            fitting => {
+                format!("Fix a smaller size with --files {fitting} or less, or lower --file-size")
+            }
+        };
+        let (files, target) = (layout.files(), &self.settings.targets[target]);
+        Err(Error::Failed(format!(
+            "the set of {files} files on {target} needs {lacking}. {remedy}."
+        )))
+    }
+
+    fn run_stages(
+        &mut self,
+        sets: &[Arc<FileSet>],
+        plans: &[Vec<Stage>],
+        observer: &mut dyn Observer,
+    ) -> Result<(), Error> {
+        let total = plans.iter().flatten().map(Stage::objects).sum();
+        for step in 0..plans.iter().map(Vec::len).max().unwrap_or(0) {
+            let work: Vec<_> = (self.sites.iter().zip(sets).zip(plans))
+                .map(|((site, set), stages)| {
+                    let write_bytes = site.limits.write_bytes.min(ERRAND_DATA_BYTES);
+                    Some((set.clone(), stages.get(step)?.clone(), write_bytes))
+                })
+                .collect();
+            let halt = Halt::new(self.stop.clone());
+            let job = move |worker: &mut Worker| {
+                let source = |spot: &super::LaneSpot| {
+                    let (set, stage, write_bytes) = work[spot.target].as_ref()?;
+                    Some(Populate::new(set.clone(), stage, spot.rank, *write_bytes, false))
+                };
+                let mut sources: Vec<_> = worker.spots.iter().map(source).collect();
+                worker.run_sources(&mut sources, &halt)
+            };
+            let made = || sets.iter().map(|set| set.objects_made()).sum();
+            let outcomes =
+                self.crew.each(job, || observer.progress(Task::Populate, made(), Some(total)))?;
+            self.check_outcomes(outcomes, "make the file set")?;
+            self.check_stop()?;
+            for (target, stages) in plans.iter().enumerate() {
+                if let Some(files) = stages.get(step).and_then(|stage| stage.completes_files) {
+                    self.update_home(target, STAGE_LEASE, |marker| marker.files = files)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_outcomes(
+        &self,
+        outcomes: impl IntoIterator<Item = ShardOutcome>,
+        doing: &str,
+    ) -> Result<(), Error> {
+        for outcome in outcomes {
+            if let Some((target, failure)) =
+                outcome.map_err(|cause| self.unreachable(doing, &cause))?.first()
+            {
+                return Err(advice::source_failed(&self.settings.targets[*target], doing, failure));
+            }
+        }
+        Ok(())
+    }
+
+    /// Records that a load of this length is about to run.
+    pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
+        let writes = self.settings.workload.calls(Op::Write);
+        (0..self.sites.len()).try_for_each(|target| {
+            self.update_home(target, length, |marker| marker.verifiable &= !writes)
+        })
+    }
+
+    fn update_home(
+        &mut self,
+        target: usize,
+        busy_for: Duration,
+        change: impl FnOnce(&mut super::home::Marker),
+    ) -> Result<(), Error> {
+        let home = self.sites[target].home.as_mut().expect("a set has a home");
+        change(&mut home.marker);
+        let home = home.clone();
+        self.call(target, "update the marker", move |caller| home.save(caller, busy_for))
+    }
+}

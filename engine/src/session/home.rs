@@ -1,0 +1,264 @@
+//! The marked directory: the only place on a server where anything is written or removed.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use nfsload_rpc::fs::{FileKind, Name, Op, Request, Stability, Status};
+use nfsload_workload::{Clean, FileSet, Source};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::caller::{CallError, Called, Caller};
+use super::owner::{Owner, unix_seconds};
+
+pub(super) const PREFIX: &str = "nfsload-";
+const MARKER: &str = "nfsload-marker";
+const OWNER: &str = "nfsload-owner";
+/// The notes are padded to one size, so that a single WRITE replaces one whole.
+const NOTE_BYTES: usize = 512;
+/// An owner's note is empty only between its CREATE and its WRITE.
+const EMPTY_NOTE_SECONDS: u64 = 60;
+/// How many sets of one shape an export can keep, as for runs side by side.
+const KEPT_NAMES: usize = 256;
+const FOREIGN_NAMES: usize = 4;
+
+/// What a marked directory says of itself.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Marker {
+    format: u32,
+    /// The directory's own name, so that a renamed copy is no longer ours.
+    directory: String,
+    pub(super) salt: u32,
+    /// The data files below this number are complete.
+    pub(super) files: u32,
+    /// Whether every byte of them is still the pattern that `--verify` expects.
+    pub(super) verifiable: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Home {
+    export: Vec<u8>,
+    pub(super) handle: Vec<u8>,
+    pub(super) marker: Marker,
+    /// Whether it stays on the server when the session ends.
+    pub(super) is_kept: bool,
+}
+
+/// What stands under a name in the export.
+pub(super) enum Found {
+    Nothing,
+    Foreign,
+    InUse(Home, String),
+    Free(Home),
+}
+
+fn at<'a>(dir: &'a [u8], name: &'a str) -> Name<'a> {
+    Name { dir, name: name.as_bytes() }
+}
+
+impl Home {
+    pub(super) fn name(&self) -> &str {
+        &self.marker.directory
+    }
+
+    /// Takes a free kept set called `stem` if there is one, and otherwise makes a directory.
+    pub(super) fn claim(
+        caller: &mut Caller<'_>,
+        export: &[u8],
+        stem: &str,
+        keep: bool,
+    ) -> Called<Home> {
+        let mut foreign = 0;
+        for number in 1..=KEPT_NAMES {
+            let name = if number == 1 { stem.into() } else { format!("{stem}-{number}") };
+            if keep {
+                match Self::make(caller, export, &name, true) {
+                    Err(error) if error.is(Status::EXIST) => {}
+                    made => return made,
+                }
+            }
+            match Self::inspect(caller, export, &name)? {
+                Found::Free(home) if home.take_over(caller)? => return Ok(home),
+                Found::Nothing if !keep => break,
+                Found::Foreign if foreign == FOREIGN_NAMES => break,
+                Found::Foreign => foreign += 1,
+                _ => {}
+            }
+        }
+        Self::make(
+            caller,
+            export,
+            &format!("{PREFIX}run-{:012x}", rand::random::<u64>() >> 16),
+            keep,
+        )
+    }
+
+    fn make(caller: &mut Caller<'_>, export: &[u8], name: &str, is_kept: bool) -> Called<Home> {
+        let place = at(export, name);
+        let handle = caller.make(Request::Mkdir(place), place)?;
+        let marker = Marker {
+            format: 1,
+            directory: name.into(),
+            salt: rand::random(),
+            files: 0,
+            verifiable: true,
+        };
+        let home = Home { export: export.into(), handle, marker, is_kept };
+        // The owner comes first, so that the directory is never marked and free.
+        let marked = home
+            .create_note(caller, OWNER, &Owner::me(Duration::ZERO))
+            .and_then(|()| home.create_note(caller, MARKER, &home.marker));
+        if marked.is_err() {
+            let _best_effort = home.remove(caller, Arc::default());
+        }
+        marked.map(|()| home)
+    }
+
+    pub(super) fn inspect(caller: &mut Caller<'_>, export: &[u8], name: &str) -> Called<Found> {
+        let handle = match caller.lookup(at(export, name)) {
+            Ok((handle, attrs)) if attrs.kind == FileKind::Directory => handle,
+            Ok(_) => return Ok(Found::Foreign),
+            Err(error) if error.is(Status::NOENT) => return Ok(Found::Nothing),
+            Err(error) => return Err(error),
+        };
+        let marker = match read_note::<Marker>(caller, at(&handle, MARKER)) {
+            Ok((Some(marker), _)) if marker.format == 1 && marker.directory == name => marker,
+            Ok(_) | Err(CallError::Status(..)) => return Ok(Found::Foreign),
+            Err(error) => return Err(error),
+        };
+        let home = Home { export: export.into(), handle, marker, is_kept: true };
+        let user = match read_note::<Owner>(caller, at(&home.handle, OWNER)) {
+            Ok((Some(owner), _)) => {
+                owner.is_alive().then(|| format!("process {} on {:?}", owner.pid, owner.host))
+            }
+            Ok((None, modified)) => (unix_seconds() < modified.saturating_add(EMPTY_NOTE_SECONDS))
+                .then(|| "a run that is starting".into()),
+            Err(error) if error.is(Status::NOENT) => None,
+            Err(error) => return Err(error),
+        };
+        Ok(match user {
+            Some(user) => Found::InUse(home, user),
+            None => Found::Free(home),
+        })
+    }
+
+    /// Returns false if another run was quicker, or the set is another user's.
+    pub(super) fn take_over(&self, caller: &mut Caller<'_>) -> Called<bool> {
+        let me = Owner::me(Duration::ZERO);
+        let mut taken = self.create_note(caller, OWNER, &me);
+        if taken.as_ref().is_err_and(|error| error.is(Status::EXIST))
+            && matches!(Self::inspect(caller, &self.export, self.name())?, Found::Free(_))
+        {
+            taken = caller
+                .perform(Request::Remove(at(&self.handle, OWNER)))
+                .and_then(|()| self.create_note(caller, OWNER, &me));
+        }
+        match taken {
+            Err(CallError::Status(
+                _,
+                Status::EXIST | Status::NOENT | Status::ACCES | Status::PERM,
+            )) => Ok(false),
+            taken => taken.map(|()| true),
+        }
+    }
+
+    /// Saves the marker, and tells other hosts that the directory is in use for `busy_for`.
+    pub(super) fn save(&self, caller: &mut Caller<'_>, busy_for: Duration) -> Called<()> {
+        self.replace_note(caller, MARKER, &self.marker)?;
+        self.replace_note(caller, OWNER, &Owner::me(busy_for))
+    }
+
+    fn create_note(
+        &self,
+        caller: &mut Caller<'_>,
+        name: &str,
+        note: &impl Serialize,
+    ) -> Called<()> {
+        let place = at(&self.handle, name);
+        let file = caller.make(Request::Create { at: place, guarded: true }, place)?;
+        write_note(caller, &file, note)
+    }
+
+    fn replace_note(
+        &self,
+        caller: &mut Caller<'_>,
+        name: &str,
+        note: &impl Serialize,
+    ) -> Called<()> {
+        match caller.lookup(at(&self.handle, name))? {
+            (file, attrs) if attrs.kind == FileKind::Regular && attrs.links <= 1 => {
+                write_note(caller, &file, note)
+            }
+            _ => Err(CallError::Other(Op::Lookup, format!("{name} has been replaced by a link"))),
+        }
+    }
+
+    /// Removes what only one load needs.
+    pub(super) fn clear_scratch(
+        &self,
+        caller: &mut Caller<'_>,
+        removed: Arc<AtomicU64>,
+    ) -> Result<(), String> {
+        let place = at(&self.handle, FileSet::SCRATCH);
+        match caller.lookup(place) {
+            Ok((handle, attrs)) if attrs.kind == FileKind::Directory => {
+                clean(caller, Clean::new(place, &handle, &[], removed))
+            }
+            Ok(_) => caller.perform(Request::Remove(place)).map_err(|error| error.to_string()),
+            Err(error) if error.is(Status::NOENT) => Ok(()),
+            Err(error) => Err(error.to_string()),
+        }
+    }
+
+    /// Leaves the set for a later run.
+    pub(super) fn release(
+        &self,
+        caller: &mut Caller<'_>,
+        removed: Arc<AtomicU64>,
+    ) -> Result<(), String> {
+        self.clear_scratch(caller, removed)?;
+        caller.perform(Request::Remove(at(&self.handle, OWNER))).map_err(|error| error.to_string())
+    }
+
+    pub(super) fn remove(
+        &self,
+        caller: &mut Caller<'_>,
+        removed: Arc<AtomicU64>,
+    ) -> Result<(), String> {
+        if self.marker.files > 0 {
+            // If this is interrupted, no later run may take the set for whole.
+            let _best_effort =
+                self.replace_note(caller, MARKER, &Marker { files: 0, ..self.marker.clone() });
+        }
+        clean(
+            caller,
+            Clean::new(at(&self.export, self.name()), &self.handle, &[MARKER, OWNER], removed),
+        )
+    }
+}
+
+fn clean(caller: &mut Caller<'_>, mut clean: Clean) -> Result<(), String> {
+    caller.run(&mut clean)?;
+    clean.failure().map_or(Ok(()), |failure| Err(failure.to_string()))
+}
+
+fn write_note(caller: &mut Caller<'_>, file: &[u8], note: &impl Serialize) -> Called<()> {
+    let fields = toml::to_string(note).expect("notes hold only strings and small numbers");
+    let mut text = format!("# Made by nfsload. `nfsload clean` removes this directory.\n{fields}")
+        .into_bytes();
+    text.resize(NOTE_BYTES, b'\n');
+    caller.write(file, 0, &text, Stability::FileSync)
+}
+
+/// The note, if it can be understood, and when it was written.
+fn read_note<T: DeserializeOwned>(
+    caller: &mut Caller<'_>,
+    place: Name<'_>,
+) -> Called<(Option<T>, u64)> {
+    let (file, attrs) = caller.lookup(place)?;
+    if attrs.kind != FileKind::Regular {
+        return Ok((None, 0));
+    }
+    Ok((toml::from_slice(&caller.read(&file, 0, NOTE_BYTES)?).ok(), attrs.modified_seconds))
+}

@@ -1,0 +1,258 @@
+//! A session: mounted targets, running shards and a file set, on which trials are measured.
+
+mod advice;
+mod caller;
+mod crew;
+mod file_sets;
+mod home;
+mod limits;
+mod owner;
+mod spread;
+mod trial;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use nfsload_rpc::fs::{Body, Op, Request, TransferLimits};
+use nfsload_workload::units::format_size;
+use nfsload_workload::{FileSet, Layout};
+
+use self::caller::Caller;
+use self::crew::{Crew, Recruit};
+pub use self::file_sets::FileSetSize;
+use self::home::Home;
+use self::spread::LaneSpot;
+pub use self::spread::lane_count;
+use crate::Error;
+use crate::mount::{Mounted, mount};
+use crate::observer::{Observer, Task};
+use crate::settings::{DriverKind, Settings};
+use crate::shard::{LanePlan, ShardPlan, Unreachable};
+use crate::socket::Endpoint;
+
+/// Every server takes this much, so it stands in for a limit of 0.
+const SAFE_TRANSFER_BYTES: u32 = 8192;
+
+/// One target, and what the session has there.
+struct Site {
+    mounted: Mounted,
+    limits: TransferLimits,
+    home: Option<Home>,
+    set: Option<Arc<FileSet>>,
+}
+
+pub struct Session {
+    settings: Settings,
+    stop: Arc<AtomicBool>,
+    crew: Crew,
+    spots: Vec<LaneSpot>,
+    sites: Vec<Site>,
+    file_set: FileSetSize,
+    streams_used: u64,
+}
+
+impl Session {
+    /// Mounts the targets and connects to them. Setting `stop` interrupts whatever is running.
+    pub fn open(
+        settings: Settings,
+        stop: Arc<AtomicBool>,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
+        limits::check_settings(&settings)?;
+        let mut sites = Vec::new();
+        for target in &settings.targets {
+            let limits = TransferLimits {
+                read_bytes: SAFE_TRANSFER_BYTES,
+                write_bytes: SAFE_TRANSFER_BYTES,
+            };
+            sites.push(Site {
+                mounted: mount(target, &target.credential(&settings.credential))?,
+                limits,
+                home: None,
+                set: None,
+            });
+        }
+        let spots = spread::spread(settings.shard_cpus.len(), sites.len(), settings.connections);
+        let crew = Crew::start(recruits(&settings, &sites, &spots))?;
+        if let Some(reason) = &crew.fallback_reason {
+            observer.note(&format!("Using the mio driver, because {reason}."));
+        }
+        let mut session = Self {
+            settings,
+            stop,
+            crew,
+            spots,
+            sites,
+            file_set: FileSetSize::default(),
+            streams_used: 0,
+        };
+        let (up, asked) = (session.connect()?, session.settings.connections);
+        if up < asked {
+            observer.note(&format!("The server answers on only {up} of the {asked} connections. The others keep trying."));
+        }
+        for target in 0..session.sites.len() {
+            session.learn_limits(target, observer)?;
+        }
+        Ok(session)
+    }
+
+    pub fn driver(&self) -> DriverKind {
+        self.crew.driver
+    }
+
+    /// The file set of the last trial, over all targets.
+    pub fn file_set(&self) -> FileSetSize {
+        self.file_set
+    }
+
+    /// Every NFS call that the shards have sent, set-up and clean-up included.
+    pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
+        let by_shard =
+            self.crew.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
+        let total = |op: Op| (op, by_shard.iter().map(|counts| counts[op as usize]).sum());
+        Op::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
+    }
+
+    /// Removes the file set unless it is kept, and unmounts. An interruption does not stop it.
+    pub fn close(&mut self, observer: &mut dyn Observer) -> Result<(), Error> {
+        let removed = Arc::new(AtomicU64::new(0));
+        let mut outcome = Ok(());
+        for target in 0..self.sites.len() {
+            let Some(home) = self.sites[target].home.take() else { continue };
+            let (name, is_kept, counter) = (home.name().to_owned(), home.is_kept, removed.clone());
+            let leave = move |caller: &mut Caller<'_>| {
+                if is_kept { home.release(caller, counter) } else { home.remove(caller, counter) }
+            };
+            let left = self.call_while(target, leave, || {
+                observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None)
+            });
+            let target = &self.settings.targets[target];
+            match left? {
+                Ok(()) if is_kept => {
+                    observer.note(&format!("The file set stays in {name} on {target}."))
+                }
+                Ok(()) => {}
+                Err(reason) => {
+                    let remedy = format!("Remove {name} later with `nfsload clean`");
+                    outcome = outcome.and(Err(Error::Failed(format!(
+                        "cannot clean up on {target}: {reason}. {remedy}."
+                    ))));
+                }
+            }
+        }
+        observer.finished(Task::Clean);
+        self.sites.iter().for_each(|site| site.mounted.unmount());
+        outcome
+    }
+
+    fn connect(&self) -> Result<usize, Error> {
+        let links_up = self.crew.each(|worker| worker.shard.connect(), || ())?;
+        links_up
+            .into_iter()
+            .sum::<Result<usize, _>>()
+            .map_err(|cause| self.unreachable("reach the NFS service", &cause))
+    }
+
+    fn unreachable(&self, doing: &str, cause: &Unreachable) -> Error {
+        advice::unreachable(&self.settings.targets[cause.target], doing, &cause.reason)
+    }
+
+    fn check_stop(&self) -> Result<(), Error> {
+        if self.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Runs `steps` on the target's first lane, calling `tick` meanwhile.
+    fn call_while<R: Send + 'static>(
+        &self,
+        target: usize,
+        steps: impl FnOnce(&mut Caller<'_>) -> R + Send + 'static,
+        tick: impl FnMut(),
+    ) -> Result<R, Error> {
+        let spot = self.spots[target];
+        let job = move |worker: &mut crew::Worker| {
+            let lane = spot.number - worker.spots[0].number;
+            steps(&mut Caller { shard: &mut *worker.shard, lane })
+        };
+        self.crew.one(spot.shard, job, tick)
+    }
+
+    /// Runs `steps` on the target. If they fail, the error says that they were to do `doing`.
+    fn call<R: Send + 'static>(
+        &self,
+        target: usize,
+        doing: &str,
+        steps: impl FnOnce(&mut Caller<'_>) -> caller::Called<R> + Send + 'static,
+    ) -> Result<R, Error> {
+        self.call_while(target, steps, || ())?
+            .map_err(|error| advice::call_failed(&self.settings.targets[target], doing, &error))
+    }
+
+    fn learn_limits(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
+        let root = self.sites[target].mounted.root.clone();
+        let offered = self.call(target, "learn the transfer sizes", move |caller| {
+            caller.call(Request::Fsinfo { file: &root }, &[], |reply| {
+                if let Body::Limits(limits) = reply.body { Some(limits) } else { None }
+            })
+        })?;
+        let workload = &self.settings.workload;
+        let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
+            let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
+            if workload.calls(op) && block_bytes > limit_bytes.into() {
+                let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
+                let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));
+                observer.note(&format!("A {op} on {target} carries at most {most}, so each {block} is split into several calls."));
+            }
+            limit_bytes
+        };
+        self.sites[target].limits = TransferLimits {
+            read_bytes: limit(Op::Read, offered.read_bytes, workload.read.block.0),
+            write_bytes: limit(Op::Write, offered.write_bytes, workload.write.block.0),
+        };
+        Ok(())
+    }
+
+    fn claim_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
+        let fingerprint = Layout::new(&self.settings.workload, 1).fingerprint();
+        let stem = format!("{}set-{:012x}", home::PREFIX, fingerprint >> 16);
+        let (root, keep) = (self.sites[target].mounted.root.clone(), self.settings.keep);
+        let home = self.call(target, "make a directory", move |caller| {
+            Home::claim(caller, &root, &stem, keep)
+        })?;
+        if home.marker.files > 0 {
+            observer.note(&format!(
+                "Reusing the {} files kept in {}.",
+                home.marker.files,
+                home.name()
+            ));
+        }
+        self.sites[target].home = Some(home);
+        Ok(())
+    }
+}
+
+fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recruit> {
+    let workload = &settings.workload;
+    let block_if_called =
+        |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
+    let recruit = |(shard, &cpu): (usize, &usize)| {
+        let spots: Vec<LaneSpot> =
+            spots.iter().filter(|spot| spot.shard == shard).copied().collect();
+        let lane = |spot: &LaneSpot| {
+            let Mounted { address, ref credential, .. } = sites[spot.target].mounted;
+            let endpoints = vec![Endpoint { address, source: None }; spot.connections];
+            LanePlan { target: spot.target, credential: credential.clone(), endpoints }
+        };
+        let plan = ShardPlan {
+            lanes: spots.iter().map(lane).collect(),
+            depth: settings.depth,
+            poll: settings.poll,
+            timeout_ns: settings.timeout.unwrap_or(workload.timeouts.tcp.0).as_nanos() as u64,
+            read_bytes: block_if_called(Op::Read, workload.read.block.0),
+            write_bytes: block_if_called(Op::Write, workload.write.block.0),
+            entropy: rand::random(),
+        };
+        Recruit { cpu, plan, spots, driver: settings.driver }
+    };
+    settings.shard_cpus.iter().enumerate().map(recruit).collect()
+}

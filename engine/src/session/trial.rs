@@ -1,0 +1,222 @@
+//! One trial: stocking up, a look at the idle server, the warm-up, measuring and the drain.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use nfsload_pacing::{Arrivals, Schedule};
+use nfsload_workload::{Load, LoadSettings, Source};
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Session;
+use super::crew::Worker;
+use super::file_sets::ShardOutcome;
+use super::spread::LaneSpot;
+use crate::measurement::{Interval, Measurement};
+use crate::observer::Observer;
+use crate::settings::Trial;
+use crate::shard::{Halt, Pace};
+use crate::stats::{IntervalQueues, Recorder, Timeline};
+use crate::{Error, clock};
+
+/// Time for every shard to wake and make its recorder, so that all start together.
+const LEAD_NS: u64 = 20_000_000;
+/// How long the mix runs with one call in flight.
+const IDLE_PROBE_NS: u64 = 100_000_000;
+
+impl Session {
+    /// Grows the file set as the trial needs, and measures it. If the session is stopped while
+    /// measuring, the result covers the time until then.
+    pub fn measure(
+        &mut self,
+        trial: &Trial,
+        observer: &mut dyn Observer,
+    ) -> Result<Measurement, Error> {
+        if self.prepare_sets(trial.rate, observer)? {
+            self.make_loads()?;
+        }
+        let length = trial.warmup + trial.duration;
+        self.announce_load(length)?;
+        self.stock_up(
+            trial.rate.unwrap_or(0.0) * (length + Duration::from_millis(500)).as_secs_f64(),
+        )?;
+        self.connect()?;
+        let idle_service_ns = self.probe_idle_service()?;
+        self.check_stop()?;
+        let measurement = self.run_trial(*trial, observer)?;
+        if measurement.elapsed_ns == 0 {
+            self.check_stop()?;
+        }
+        Ok(Measurement { idle_service_ns, ..measurement })
+    }
+
+    /// The random streams of the next use: one for each lane, none overlapping any other.
+    fn next_streams(&mut self) -> Arc<[Xoshiro256PlusPlus]> {
+        let mut stream = Xoshiro256PlusPlus::seed_from_u64(self.settings.seed);
+        (0..self.streams_used).for_each(|_| stream.long_jump());
+        self.streams_used += 1;
+        let next = |_| {
+            stream.jump();
+            stream.clone()
+        };
+        self.spots.iter().map(next).collect()
+    }
+
+    fn make_loads(&mut self) -> Result<(), Error> {
+        let sites: Vec<_> = self
+            .sites
+            .iter()
+            .map(|site| (site.set.clone().expect("the sets are ready"), site.limits))
+            .collect();
+        let (streams, depth) = (self.next_streams(), self.settings.depth);
+        let job = move |worker: &mut Worker| {
+            let load = |spot: &LaneSpot| {
+                let (set, limits) = sites[spot.target].clone();
+                let settings = LoadSettings {
+                    lane: spot.rank,
+                    window: spot.connections * depth,
+                    limits,
+                    verify: false,
+                };
+                Load::new(set, settings, streams[spot.number].clone())
+            };
+            worker.loads = worker.spots.iter().map(load).collect();
+        };
+        self.crew.each(job, || ()).map(|_| ())
+    }
+
+    /// Makes the names that `calls` calls will remove.
+    fn stock_up(&self, calls: f64) -> Result<(), Error> {
+        let (halt, targets) = (Halt::new(self.stop.clone()), self.sites.len() as f64);
+        let job = move |worker: &mut Worker| {
+            let mut loads = std::mem::take(&mut worker.loads);
+            let mut stockists: Vec<_> = loads
+                .iter_mut()
+                .map(|load| Some(load.stockist(calls * load.share() / targets)))
+                .collect();
+            let outcome = worker.run_sources(&mut stockists, &halt);
+            drop(stockists);
+            worker.loads = loads;
+            outcome
+        };
+        self.check_outcomes(self.crew.each(job, || ())?, "make the names that the mix removes")
+    }
+
+    /// Whether a server queues under load shows against its service time without any.
+    fn probe_idle_service(&mut self) -> Result<Option<u64>, Error> {
+        let (halt, streams) = (Halt::new(self.stop.clone()), self.next_streams());
+        let job = move |worker: &mut Worker| {
+            let start_ns = worker.shard.now_ns();
+            let timeline =
+                Timeline { start_ns, measure_ns: start_ns, end_ns: start_ns + IDLE_PROBE_NS };
+            let paces = worker
+                .spots
+                .iter()
+                .map(|spot| Pace::limited(usize::from(spot.rank == 0)))
+                .collect();
+            let probed = worker.run_loads(paces, Recorder::new(timeline, Arc::default()), &halt);
+            // How many calls the probe made is a matter of timing, which must not shift the choices.
+            for (load, spot) in worker.loads.iter_mut().zip(&worker.spots) {
+                load.reseed(streams[spot.number].clone());
+            }
+            probed
+        };
+        let service = self.merge(self.crew.each(job, || ())?)?.service;
+        Ok((service.count() > 0).then(|| service.mean_ns() as u64))
+    }
+
+    fn run_trial(
+        &mut self,
+        trial: Trial,
+        observer: &mut dyn Observer,
+    ) -> Result<Measurement, Error> {
+        let streams = [self.next_streams(), self.next_streams()];
+        let queues: Arc<[Arc<IntervalQueues>]> =
+            self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
+        let (halt, shard_queues) = (Halt::new(self.stop.clone()), queues.clone());
+        let (targets, lanes) = (self.sites.len() as f64, self.spots.len() as f64);
+        let start_ns = clock::now_ns() + LEAD_NS;
+        let measure_ns = start_ns + trial.warmup.as_nanos() as u64;
+        let timeline = Timeline {
+            start_ns,
+            measure_ns,
+            end_ns: measure_ns + trial.duration.as_nanos() as u64,
+        };
+        let job = move |worker: &mut Worker| {
+            let pace = |(spot, load): (&LaneSpot, &Load)| {
+                let Some(rate) = trial.rate.map(|rate| rate * load.share() / targets) else {
+                    return Pace::closed();
+                };
+                let schedule = |start_ns, streams: &[Xoshiro256PlusPlus]| match trial.arrivals {
+                    Arrivals::Uniform => {
+                        Schedule::uniform(rate, start_ns, spot.number as f64 / lanes)
+                    }
+                    _ => Schedule::poisson(rate, start_ns, streams[spot.number].clone()),
+                };
+                Pace::open(schedule(start_ns, &streams[0]), schedule(measure_ns, &streams[1]))
+            };
+            let paces = worker.spots.iter().zip(&worker.loads).map(pace).collect();
+            worker.run_loads(
+                paces,
+                Recorder::new(timeline, shard_queues[worker.index].clone()),
+                &halt,
+            )
+        };
+        let mut seconds = Seconds::default();
+        let parts = self.crew.each(job, || seconds.collect(&queues, queues.len(), observer))?;
+        seconds.collect(&queues, 1, observer);
+        self.merge(parts)
+    }
+
+    fn merge(&self, parts: Vec<(Measurement, ShardOutcome)>) -> Result<Measurement, Error> {
+        let (measurements, outcomes): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        self.check_outcomes(outcomes, "go on with the load")?;
+        let mut merged = Measurement::default();
+        measurements.iter().for_each(|part| merged.merge(part));
+        Ok(merged)
+    }
+}
+
+impl Worker {
+    fn run_loads(
+        &mut self,
+        mut paces: Vec<Pace>,
+        mut recorder: Recorder,
+        halt: &Halt,
+    ) -> (Measurement, ShardOutcome) {
+        let ran = self.shard.run_load(&mut self.loads, &mut paces, &mut recorder, halt);
+        let failures = self
+            .spots
+            .iter()
+            .zip(&self.loads)
+            .filter_map(|(spot, load)| Some((spot.target, load.failure()?.clone())));
+        (recorder.finish(), ran.map(|()| failures.collect()))
+    }
+}
+
+/// Intervals that not every shard has reported yet, in order: by whether measured, then by start.
+#[derive(Default)]
+struct Seconds(BTreeMap<(bool, u64), (Interval, usize)>);
+
+impl Seconds {
+    /// Passes on each interval that `quorum` shards have reported.
+    fn collect(
+        &mut self,
+        queues: &[Arc<IntervalQueues>],
+        quorum: usize,
+        observer: &mut dyn Observer,
+    ) {
+        for queue in queues {
+            queue.drain(|warming_up, interval| {
+                let (merged, reports) = self.0.entry((!warming_up, interval.start_ns)).or_default();
+                merged.merge(interval);
+                *reports += 1;
+            });
+        }
+        while let Some(entry) = self.0.first_entry().filter(|entry| entry.get().1 >= quorum) {
+            let ((measured, _), (interval, _)) = entry.remove_entry();
+            observer.interval(!measured, &interval);
+        }
+    }
+}

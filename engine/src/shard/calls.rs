@@ -1,0 +1,133 @@
+//! The calls in flight, by XID.
+
+use nfsload_workload::Ticket;
+
+/// Why a call is made.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Purpose {
+    #[default]
+    Upkeep,
+    WarmUp,
+    Measured,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Call {
+    pub ticket: Ticket,
+    pub purpose: Purpose,
+    pub link: u32,
+    pub due_ns: u64,
+    /// When it was first handed to the kernel. Until then, when it first could have been.
+    pub sent_ns: u64,
+    pub was_sent: bool,
+    pub retries: u8,
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Slot {
+    call: Call,
+    xid: u32,
+    is_live: bool,
+}
+
+/// An XID's low bits index the table, and its high bits are the generation.
+///
+/// XIDs count upwards and step over slots in use, so one recurs only after all 2^32: far beyond
+/// any server's duplicate-request cache.
+pub struct CallTable {
+    slots: Box<[Slot]>,
+    next_xid: u32,
+    live: usize,
+}
+
+impl CallTable {
+    pub fn new(capacity: usize, first_xid: u32) -> Self {
+        // At most half full, so that a free slot is always near.
+        let slots = vec![Slot::default(); (2 * capacity).next_power_of_two()].into();
+        Self { slots, next_xid: first_xid, live: 0 }
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, xid: u32) -> &mut Slot {
+        let index = xid as usize & (self.slots.len() - 1);
+        &mut self.slots[index]
+    }
+
+    /// An XID for a call that is not kept in the table.
+    #[inline(always)]
+    pub fn fresh_xid(&mut self) -> u32 {
+        self.next_xid = self.next_xid.wrapping_add(1);
+        self.next_xid
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, call: Call) -> u32 {
+        self.live += 1;
+        debug_assert!(self.live <= self.slots.len() / 2, "more calls than the window allows");
+        loop {
+            let xid = self.fresh_xid();
+            let slot = self.slot(xid);
+            if !slot.is_live {
+                *slot = Slot { call, xid, is_live: true };
+                return xid;
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&mut self, xid: u32) -> Option<&mut Call> {
+        let slot = self.slot(xid);
+        (slot.is_live && slot.xid == xid).then_some(&mut slot.call)
+    }
+
+    /// Removes the call, if it is in flight on this link.
+    #[inline(always)]
+    pub fn remove(&mut self, xid: u32, link: u32) -> Option<Call> {
+        let call = *self.get(xid).filter(|call| call.link == link)?;
+        self.slot(xid).is_live = false;
+        self.live -= 1;
+        Some(call)
+    }
+
+    /// Removes the next call from `cursor` on that `wanted` accepts. A walk starts at 0.
+    pub fn remove_next(
+        &mut self,
+        cursor: &mut usize,
+        mut wanted: impl FnMut(&Call) -> bool,
+    ) -> Option<Call> {
+        let rest = self.slots.get(*cursor..).filter(|_| self.live > 0)?;
+        let index = *cursor + rest.iter().position(|slot| slot.is_live && wanted(&slot.call))?;
+        *cursor = index + 1;
+        self.remove(self.slots[index].xid, self.slots[index].call.link)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn behaves_as_a_map_and_never_repeats_an_xid() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut table, mut model) = (CallTable::new(5, u32::MAX - 100), BTreeMap::new());
+        let mut issued = std::collections::BTreeSet::new();
+        for due_ns in 0..20_000 {
+            if model.len() < 5 && random.random() {
+                let xid = table.insert(Call { due_ns, ..Call::default() });
+                assert!(issued.insert(xid));
+                model.insert(xid, due_ns);
+            } else if let Some(&xid) = model.keys().nth(random.random_range(0..5)) {
+                assert!(table.remove(xid, 1).is_none(), "the wrong link");
+                assert!(table.remove(xid ^ 1 << 20, 0).is_none(), "the wrong generation");
+                assert_eq!(table.remove(xid, 0).map(|call| call.due_ns), model.remove(&xid));
+                assert!(table.remove(xid, 0).is_none(), "a duplicate");
+            }
+        }
+    }
+}

@@ -1,0 +1,43 @@
+use nfsload_rpc::fs::{Reply, Request};
+use nfsload_workload::{SetupFailure, Source, Ticket, Verdict};
+
+/// A lane's set-up work, if it has any. One type for all such sources spares the loop a copy for each.
+pub(super) struct Errand<'a>(pub(super) Option<&'a mut dyn Source>);
+
+impl Errand<'_> {
+    fn source(&mut self) -> &mut dyn Source {
+        self.0.as_deref_mut().expect("only a source issues tickets")
+    }
+}
+
+impl Source for Errand<'_> {
+    fn next(&mut self) -> Option<Ticket> {
+        self.0.as_mut()?.next()
+    }
+
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        self.source().request(ticket)
+    }
+
+    fn has_own_data(&self) -> bool {
+        true
+    }
+
+    fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
+        if let Some(source) = &self.0 {
+            source.fill(ticket, data);
+        }
+    }
+
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        self.source().complete(ticket, reply)
+    }
+
+    fn lost(&mut self, ticket: &Ticket) {
+        self.source().lost(ticket);
+    }
+
+    fn failure(&self) -> Option<&SetupFailure> {
+        self.0.as_ref()?.failure()
+    }
+}

@@ -1,0 +1,104 @@
+//! One connection's state.
+
+use crate::buffer::Batch;
+use crate::socket::Endpoint;
+
+/// The longest call of any version, apart from a WRITE's data.
+pub(super) const MAX_CALL_BYTES: usize = 1536;
+/// What a typical call takes, to size a batch for a whole window.
+const USUAL_CALL_BYTES: usize = 256;
+const MAX_BATCH_BYTES: usize = 256 << 10;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum LinkState {
+    Down {
+        retry_ns: u64,
+    },
+    Connecting {
+        deadline_ns: u64,
+    },
+    /// A server at its limit accepts a connection and then drops or ignores it, so none is
+    /// trusted with load until it has answered a NULL.
+    Greeting {
+        xid: u32,
+        deadline_ns: u64,
+    },
+    Up,
+    /// Its stream made no sense, and it is about to be closed.
+    Broken,
+}
+
+/// For how long an answer has been awaited.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Silence {
+    pub(super) since_ns: Option<u64>,
+}
+
+impl Silence {
+    #[inline]
+    pub(super) fn asked(&mut self, now_ns: u64) {
+        self.since_ns.get_or_insert(now_ns);
+    }
+
+    #[inline]
+    pub(super) fn heard(&mut self, now_ns: u64, still_waiting: bool) {
+        self.since_ns = still_waiting.then_some(now_ns);
+    }
+
+    pub(super) fn length_ns(&self, now_ns: u64) -> u64 {
+        self.since_ns.map_or(0, |since_ns| now_ns.saturating_sub(since_ns))
+    }
+}
+
+pub(super) struct Link {
+    pub(super) lane: usize,
+    pub(super) endpoint: Endpoint,
+    pub(super) state: LinkState,
+    /// How often it has been lost since it last stayed up for a while.
+    pub(super) failures: u32,
+    pub(super) up_since_ns: u64,
+    pub(super) in_flight: usize,
+    pub(super) silence: Silence,
+    /// Calls that are encoded and not yet with the driver, and their XIDs.
+    pub(super) batch: Batch,
+    pub(super) staged: Vec<u32>,
+    pub(super) is_sending: bool,
+    /// When the socket last stopped holding staged calls back, which is not the client's lag.
+    pub(super) unclogged_ns: u64,
+    pub(super) batch_was_full: bool,
+    /// Whether it is in its lane's `roomy` queue.
+    pub(super) is_listed: bool,
+}
+
+impl Link {
+    pub(super) fn new(lane: usize, endpoint: Endpoint, depth: usize) -> Self {
+        Self {
+            lane,
+            endpoint,
+            state: LinkState::Down { retry_ns: 0 },
+            failures: 0,
+            up_since_ns: 0,
+            in_flight: 0,
+            silence: Silence::default(),
+            batch: Batch::new(Self::batch_bytes(depth, 0), depth),
+            staged: Vec::with_capacity(depth),
+            is_sending: false,
+            unclogged_ns: 0,
+            batch_was_full: false,
+            is_listed: false,
+        }
+    }
+
+    /// The size of a batch whose WRITEs carry up to `inline_bytes` each.
+    pub(super) fn batch_bytes(depth: usize, inline_bytes: usize) -> usize {
+        (depth * (USUAL_CALL_BYTES + inline_bytes)).min(MAX_BATCH_BYTES)
+            + MAX_CALL_BYTES
+            + inline_bytes
+    }
+
+    #[inline(always)]
+    pub(super) fn batch_has_room(&self, inline_bytes: usize) -> bool {
+        self.batch.has_room(MAX_CALL_BYTES + inline_bytes)
+            && self.staged.len() < self.staged.capacity()
+    }
+}

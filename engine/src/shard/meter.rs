@@ -1,0 +1,49 @@
+//! The shard's measurement of itself.
+
+use crate::clock::ThreadUsage;
+use crate::measurement::ShardCost;
+
+pub(super) struct Meter {
+    usage: ThreadUsage,
+    start: Reading,
+}
+
+#[derive(Default)]
+struct Reading {
+    cpu_ns: u64,
+    queued_ns: u64,
+    counters: Counters,
+}
+
+/// Running totals that the shard keeps.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Counters {
+    pub(super) idle_polling_ns: u64,
+    pub(super) paused_ns: u64,
+    pub(super) syscalls: u64,
+    pub(super) calls: u64,
+}
+
+impl Meter {
+    pub(super) fn new() -> Self {
+        Self { usage: ThreadUsage::open(), start: Reading::default() }
+    }
+
+    pub(super) fn start(&mut self, counters: Counters) {
+        let (cpu_ns, queued_ns) = self.usage.read();
+        self.start = Reading { cpu_ns, queued_ns, counters };
+    }
+
+    pub(super) fn stop(&self, counters: Counters) -> ShardCost {
+        let ((cpu_ns, queued_ns), start) = (self.usage.read(), &self.start);
+        let cpu_ns = cpu_ns.saturating_sub(start.cpu_ns);
+        let idle_ns = counters.idle_polling_ns - start.counters.idle_polling_ns;
+        ShardCost {
+            cpu_ns,
+            busy_ns: (cpu_ns + queued_ns.saturating_sub(start.queued_ns)).saturating_sub(idle_ns),
+            paused_ns: counters.paused_ns - start.counters.paused_ns,
+            syscalls: counters.syscalls - start.counters.syscalls,
+            calls: counters.calls - start.counters.calls,
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! A shard: one thread's connections and calls, and the loop that drives them.
+//!
+//! It reaches the world only through a [`Driver`], so it runs the same in virtual time.
+
+mod calls;
+mod errand;
+mod halt;
+mod issue;
+mod lane;
+mod link;
+mod meter;
+mod pace;
+mod recover;
+mod reply;
+mod traffic;
+mod turns;
+
+use std::marker::PhantomData;
+
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::message::{CallHeader, Credential};
+use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::{Codec, NFS_PROGRAM};
+use nfsload_workload::{Load, Source};
+
+pub use self::calls::{Call, CallTable};
+pub use self::halt::Halt;
+use self::lane::Lane;
+use self::link::Link;
+pub use self::pace::Pace;
+use crate::buffer::DataPool;
+use crate::driver::{Driver, LinkId};
+use crate::settings::Poll;
+use crate::socket::Endpoint;
+use crate::stats::{Cause, Recorder};
+
+/// Holds any reply but for a READ's data and a listing's entries.
+const HEAD_BYTES: usize = 2048;
+/// The longest listing that is asked for, with room to spare for a server that overshoots.
+const LISTING_BYTES: usize = 64 << 10;
+
+#[derive(Debug, Clone)]
+pub struct LanePlan {
+    pub target: usize,
+    pub credential: Credential,
+    /// One for each connection.
+    pub endpoints: Vec<Endpoint>,
+}
+
+#[derive(Debug, Clone)]
+pub struct ShardPlan {
+    pub lanes: Vec<LanePlan>,
+    pub depth: usize,
+    pub poll: Poll,
+    pub timeout_ns: u64,
+    /// The most data that one READ or WRITE of the load carries.
+    pub read_bytes: usize,
+    pub write_bytes: usize,
+    /// Starts the XIDs and the WRITE data. It must differ between runs, whatever their seed.
+    pub entropy: u64,
+}
+
+/// A target stopped answering during work that can't go on without it.
+#[derive(Debug)]
+pub struct Unreachable {
+    pub target: usize,
+    pub reason: String,
+}
+
+/// A shard, whichever version of NFS it speaks.
+pub trait Runner {
+    /// Connects what is not connected, and returns how many links are up.
+    fn connect(&mut self) -> Result<usize, Unreachable>;
+
+    /// Runs each lane's source, if it has one, until it has finished or failed.
+    /// Its calls carry at most [`ERRAND_DATA_BYTES`] of data.
+    fn run_errands(
+        &mut self,
+        sources: &mut [Option<&mut dyn Source>],
+        halt: &Halt,
+    ) -> Result<(), Unreachable>;
+
+    /// Runs each lane's load at its pace, along the recorder's timeline, and drains it.
+    fn run_load(
+        &mut self,
+        loads: &mut [Load],
+        paces: &mut [Pace],
+        recorder: &mut Recorder,
+        halt: &Halt,
+    ) -> Result<(), Unreachable>;
+
+    /// Every call encoded so far, by operation.
+    fn calls_sent(&self) -> [u64; Op::COUNT];
+
+    /// Why the last call that was lost was lost.
+    fn last_loss(&self) -> Option<String>;
+
+    fn now_ns(&self) -> u64;
+}
+
+pub const ERRAND_DATA_BYTES: u32 = 128 << 10;
+
+pub struct Shard<C> {
+    driver: Box<dyn Driver>,
+    readers: Vec<RecordReader>,
+    wire: Wire,
+    codec: PhantomData<C>,
+}
+
+/// What a shard keeps from one phase to the next.
+struct Wire {
+    plan: ShardPlan,
+    lanes: Vec<Lane>,
+    links: Vec<Link>,
+    calls: CallTable,
+    pool: DataPool,
+    /// Links with staged bytes and no send in flight.
+    to_flush: Vec<LinkId>,
+    /// When a timeout or a link next needs attention.
+    chores_ns: u64,
+    calls_sent: [u64; Op::COUNT],
+    last_loss: Option<Cause>,
+}
+
+impl<C: Codec> Shard<C> {
+    pub fn new(plan: ShardPlan, driver: Box<dyn Driver>) -> Self {
+        let (mut lanes, mut links) = (Vec::new(), Vec::new());
+        for (index, lane) in plan.lanes.iter().enumerate() {
+            let header = CallHeader::new(NFS_PROGRAM, C::VERSION, &lane.credential);
+            lanes.push(Lane::new(lane.target, header, lane.endpoints.len(), plan.depth));
+            links.extend(
+                lane.endpoints
+                    .iter()
+                    .map(|endpoint| Link::new(index, endpoint.clone(), plan.depth)),
+            );
+        }
+        let readers = links.iter().map(|_| RecordReader::default()).collect();
+        let wire = Wire {
+            lanes,
+            calls: CallTable::new(links.len() * plan.depth, plan.entropy as u32),
+            pool: DataPool::new(plan.write_bytes, plan.entropy),
+            to_flush: Vec::with_capacity(2 * links.len()),
+            links,
+            chores_ns: 0,
+            calls_sent: [0; Op::COUNT],
+            last_loss: None,
+            plan,
+        };
+        Self { driver, readers, wire, codec: PhantomData }
+    }
+
+    /// Makes room to keep `kept_bytes` of each reply's data, and to copy `inline_bytes` into each call.
+    fn size_buffers(&mut self, kept_bytes: usize, inline_bytes: usize) {
+        let plan = &self.wire.plan;
+        let max_record_bytes = plan.read_bytes.max(ERRAND_DATA_BYTES as usize) + LISTING_BYTES;
+        for (reader, link) in self.readers.iter_mut().zip(&mut self.wire.links) {
+            reader.set_limits(HEAD_BYTES + kept_bytes, max_record_bytes);
+            link.batch.reserve(Link::batch_bytes(plan.depth, inline_bytes));
+        }
+    }
+}
+
+impl<C: Codec> Runner for Shard<C> {
+    fn connect(&mut self) -> Result<usize, Unreachable> {
+        self.size_buffers(0, 0);
+        self.await_links()?;
+        Ok(self.wire.lanes.iter().map(|lane| lane.links_up).sum())
+    }
+
+    fn run_errands(
+        &mut self,
+        sources: &mut [Option<&mut dyn Source>],
+        halt: &Halt,
+    ) -> Result<(), Unreachable> {
+        let data_bytes = ERRAND_DATA_BYTES as usize;
+        self.size_buffers(data_bytes, data_bytes);
+        self.drive_errands(sources, data_bytes, halt)
+    }
+
+    fn run_load(
+        &mut self,
+        loads: &mut [Load],
+        paces: &mut [Pace],
+        recorder: &mut Recorder,
+        halt: &Halt,
+    ) -> Result<(), Unreachable> {
+        let ShardPlan { read_bytes, write_bytes, .. } = self.wire.plan;
+        let verifies = loads.iter().any(Source::has_own_data);
+        let (kept_bytes, inline_bytes) = if verifies { (read_bytes, write_bytes) } else { (0, 0) };
+        self.size_buffers(kept_bytes, inline_bytes);
+        self.drive_load(loads, paces, recorder, inline_bytes, halt)
+    }
+
+    fn calls_sent(&self) -> [u64; Op::COUNT] {
+        self.wire.calls_sent
+    }
+
+    fn last_loss(&self) -> Option<String> {
+        self.wire.last_loss.map(|cause| cause.to_string())
+    }
+
+    fn now_ns(&self) -> u64 {
+        self.driver.now_ns()
+    }
+}

@@ -1,0 +1,183 @@
+//! Keeping links up, and giving up on calls.
+
+use std::io::{self, ErrorKind};
+
+use nfsload_rpc::Codec;
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::record::{MARK_BYTES, mark};
+use nfsload_rpc::xdr::Encoder;
+use nfsload_workload::Source;
+
+use super::calls::Call;
+use super::link::{LinkState, Silence};
+use super::traffic::Traffic;
+use crate::driver::{Driver, LinkId};
+use crate::stats::{Cause, Incident};
+
+const MS: u64 = 1_000_000;
+/// Starting over beats TCP's own back-off, which would add seconds to an outage.
+const CONNECT_NS: u64 = 1_500 * MS;
+const GREETING_NS: u64 = 3_000 * MS;
+const FIRST_BACK_OFF_NS: u64 = 5 * MS;
+/// Bounds how much longer an outage can seem than it was.
+const MAX_BACK_OFF_NS: u64 = 160 * MS;
+/// A silent link is replaced after the timeout, but never sooner than this.
+const MIN_SILENCE_NS: u64 = 2_000 * MS;
+/// Walking the call table is not free, so timeouts are found in batches.
+const CHORES_GAP_NS: u64 = MS;
+
+impl<C: Codec, S: Source> Traffic<'_, C, S> {
+    pub(super) fn greet(&mut self, id: LinkId, now_ns: u64) {
+        let wire = &mut *self.wire;
+        let (xid, link) = (wire.calls.fresh_xid(), &mut wire.links[id]);
+        let mut out = Encoder::new(link.batch.spare());
+        out.u32(0);
+        wire.lanes[link.lane].header.encode(xid, C::procedure(Op::Null), &mut out);
+        let len = out.position();
+        out.patch(0, mark(len - MARK_BYTES));
+        link.batch.advance(len);
+        link.state = LinkState::Greeting { xid, deadline_ns: now_ns + GREETING_NS };
+        wire.calls_sent[Op::Null as usize] += 1;
+        wire.to_flush.push(id);
+    }
+
+    /// Takes a message that answers no call in the table. Returns whether it was a greeting's reply.
+    #[cold]
+    pub(super) fn take_other_reply(&mut self, id: LinkId, xid: Option<u32>, now_ns: u64) -> bool {
+        let link = &mut self.wire.links[id];
+        if matches!(link.state, LinkState::Greeting { xid: ours, .. } if Some(ours) == xid) {
+            link.state = LinkState::Up;
+            link.up_since_ns = now_ns;
+            self.wire.lanes[link.lane].links_up += 1;
+            return true;
+        }
+        self.note(Incident::StrayReply);
+        false
+    }
+
+    #[cold]
+    pub(super) fn mark_broken(&mut self, id: LinkId) {
+        let link = &mut self.wire.links[id];
+        self.wire.lanes[link.lane].links_up -= usize::from(link.state == LinkState::Up);
+        link.state = LinkState::Broken;
+        self.wire.chores_ns = 0;
+    }
+
+    /// Deals with a link that the driver no longer has.
+    #[cold]
+    pub(super) fn lose_link(&mut self, id: LinkId, cause: io::Error, now_ns: u64) {
+        let link = &mut self.wire.links[id];
+        let (index, had_calls) = (link.lane, link.in_flight > 0);
+        let lane = &mut self.wire.lanes[index];
+        lane.links_up -= usize::from(link.state == LinkState::Up);
+        if !matches!(link.state, LinkState::Up | LinkState::Broken) {
+            if lane.links_up == 0 {
+                lane.silence.asked(now_ns);
+                lane.connect_error = Some(cause);
+            }
+        } else if now_ns.saturating_sub(link.up_since_ns) > MAX_BACK_OFF_NS {
+            link.failures = 0;
+        }
+        let back_off_ns = match link.failures {
+            0 => 0,
+            failures => (FIRST_BACK_OFF_NS << (failures - 1).min(16)).min(MAX_BACK_OFF_NS),
+        };
+        link.failures = link.failures.saturating_add(1);
+        link.state = LinkState::Down { retry_ns: now_ns + back_off_ns };
+        (link.in_flight, link.is_sending, link.silence) = (0, false, Silence::default());
+        link.batch.clear();
+        link.staged.clear();
+        lane.freed_ns = now_ns;
+        self.wire.chores_ns = self.wire.chores_ns.min(now_ns + back_off_ns);
+        if had_calls {
+            self.note(Incident::ConnectionLost);
+            let mut cursor = 0;
+            while let Some(call) =
+                self.wire.calls.remove_next(&mut cursor, |call| call.link == id as u32)
+            {
+                self.resend_if_safe(index, call, now_ns);
+            }
+        }
+    }
+
+    fn resend_if_safe(&mut self, lane: usize, call: Call, now_ns: u64) {
+        if call.was_sent && (call.ticket.op.changes_names() || call.ticket.truncates()) {
+            return self.abandon(lane, &call, Cause::ConnectionLost);
+        }
+        self.note(Incident::Resend);
+        self.park(lane, call, now_ns);
+    }
+
+    /// Times calls out, and moves links on whose time has come.
+    #[cold]
+    pub(super) fn do_chores(&mut self, driver: &mut dyn Driver, now_ns: u64) {
+        self.wire.chores_ns = u64::MAX;
+        let timeout_ns = self.wire.plan.timeout_ns;
+        let mut next_ns =
+            self.expire(now_ns.checked_sub(timeout_ns), now_ns).saturating_add(timeout_ns);
+        for id in 0..self.wire.links.len() {
+            next_ns = next_ns.min(self.tend(driver, id, now_ns));
+        }
+        self.wire.chores_ns = self.wire.chores_ns.min(next_ns).max(now_ns + CHORES_GAP_NS);
+    }
+
+    /// Times out every call sent by `cutoff_ns`. Returns when the oldest of the rest was sent.
+    pub(super) fn expire(&mut self, cutoff_ns: Option<u64>, now_ns: u64) -> u64 {
+        let mut oldest_ns = u64::MAX;
+        let mut has_expired = |call: &Call| {
+            let expired = Some(call.sent_ns) <= cutoff_ns;
+            oldest_ns = if expired { oldest_ns } else { oldest_ns.min(call.sent_ns) };
+            expired
+        };
+        let mut cursor = 0;
+        while let Some(call) = self.wire.calls.remove_next(&mut cursor, &mut has_expired) {
+            let link = &mut self.wire.links[call.link as usize];
+            link.in_flight -= 1;
+            let lane = link.lane;
+            self.wire.offer(call.link as usize, now_ns);
+            self.abandon(lane, &call, Cause::TimedOut);
+        }
+        for lane in 0..self.wire.lanes.len() {
+            let mut parked = std::mem::take(&mut self.wire.lanes[lane].parked);
+            parked.retain(|parked| {
+                let expired = has_expired(&parked.call);
+                if expired {
+                    self.wire.lanes[lane].freed_ns = now_ns;
+                    self.abandon(lane, &parked.call, Cause::TimedOut);
+                }
+                !expired
+            });
+            self.wire.lanes[lane].parked = parked;
+        }
+        oldest_ns
+    }
+
+    /// Returns when the link next needs tending.
+    fn tend(&mut self, driver: &mut dyn Driver, id: LinkId, now_ns: u64) -> u64 {
+        let patience_ns = self.wire.plan.timeout_ns.max(MIN_SILENCE_NS);
+        let link = &mut self.wire.links[id];
+        let (due_ns, cause) = match link.state {
+            LinkState::Down { retry_ns } if retry_ns > now_ns => return retry_ns,
+            LinkState::Down { .. } => {
+                link.state = LinkState::Connecting { deadline_ns: now_ns + CONNECT_NS };
+                if let Err(cause) = driver.connect(id, &link.endpoint) {
+                    self.lose_link(id, cause, now_ns);
+                }
+                return now_ns + CONNECT_NS;
+            }
+            LinkState::Connecting { deadline_ns } | LinkState::Greeting { deadline_ns, .. } => {
+                (deadline_ns, ErrorKind::TimedOut)
+            }
+            LinkState::Up => (
+                link.silence.since_ns.map_or(u64::MAX, |since_ns| since_ns + patience_ns),
+                ErrorKind::TimedOut,
+            ),
+            LinkState::Broken => (now_ns, ErrorKind::InvalidData),
+        };
+        if due_ns <= now_ns {
+            driver.close(id);
+            self.lose_link(id, cause.into(), now_ns);
+        }
+        due_ns
+    }
+}

@@ -1,0 +1,128 @@
+//! The way in: from a reply to the source and the statistics.
+
+use nfsload_rpc::Codec;
+use nfsload_rpc::fs::{Body, Reply, Status};
+use nfsload_rpc::message::{Refusal, accept_reply};
+use nfsload_rpc::xdr::Decoder;
+use nfsload_workload::{Source, Verdict};
+
+use super::calls::{Call, Purpose};
+use super::lane::Parked;
+use super::traffic::Traffic;
+use crate::driver::LinkId;
+use crate::stats::{Cause, Incident};
+
+/// Silence this long is an outage, even if no connection failed.
+pub(super) const OUTAGE_NS: u64 = 1_000_000_000;
+const FIRST_JUKEBOX_WAIT_NS: u64 = 5_000_000;
+/// The wait doubles up to 640 ms.
+const JUKEBOX_DOUBLINGS: u8 = 7;
+
+impl<C: Codec, S: Source> Traffic<'_, C, S> {
+    /// Returns whether the message answered a call.
+    #[inline(always)]
+    pub(super) fn take_reply(&mut self, id: LinkId, mut message: Decoder<'_>, now_ns: u64) -> bool {
+        let xid = message.u32().ok();
+        let Some(call) = xid.and_then(|xid| self.wire.calls.remove(xid, id as u32)) else {
+            return self.take_other_reply(id, xid, now_ns);
+        };
+        let link = &mut self.wire.links[id];
+        link.in_flight -= 1;
+        let lane = link.lane;
+        if let Err(refusal) = accept_reply(&mut message) {
+            self.abandon(lane, &call, Cause::Refused(refusal));
+            return true;
+        }
+        match C::decode(call.ticket.op, &mut message) {
+            Ok(reply) if reply.status == Status::JUKEBOX => self.retry_later(lane, call, now_ns),
+            Ok(reply) => self.conclude(lane, &call, &reply, now_ns),
+            Err(_) => self.abandon(lane, &call, Cause::Refused(Refusal::Malformed)),
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn conclude(&mut self, lane: usize, call: &Call, reply: &Reply<'_>, now_ns: u64) {
+        let verdict = self.sources[lane].complete(&call.ticket, reply);
+        let (read_bytes, write_bytes) = match reply.body {
+            Body::Read { len, .. } => (len, 0),
+            Body::Written { len, verifier, .. } => {
+                self.check_verifier(lane, verifier);
+                (0, len)
+            }
+            Body::Committed { verifier } => {
+                self.check_verifier(lane, verifier);
+                (0, 0)
+            }
+            _ => (0, 0),
+        };
+        match verdict {
+            Verdict::Continue(ticket) => self.park(lane, Call { ticket, ..*call }, now_ns),
+            _ => self.wire.lanes[lane].open_calls -= 1,
+        }
+        let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep)
+        else {
+            return;
+        };
+        let counted = call.purpose == Purpose::Measured;
+        match verdict {
+            Verdict::Done => {
+                let since = |time_ns| now_ns.saturating_sub(time_ns);
+                recorder.ok(&call.ticket, counted, since(call.due_ns), since(call.sent_ns));
+            }
+            Verdict::Failed(failure) => {
+                return recorder.failed(call.ticket.op, counted, Cause::Failed(failure));
+            }
+            Verdict::Continue(_) => {}
+        }
+        recorder.moved(read_bytes, write_bytes);
+    }
+
+    /// A new verifier means that the server restarted, and may have lost unstable writes.
+    #[inline]
+    fn check_verifier(&mut self, lane: usize, verifier: u64) {
+        if self.wire.lanes[lane].write_verifier.replace(verifier).is_some_and(|old| old != verifier)
+        {
+            self.note(Incident::VerifierChanged);
+        }
+    }
+
+    #[cold]
+    fn retry_later(&mut self, lane: usize, call: Call, now_ns: u64) {
+        self.note(Incident::Jukebox);
+        let wait_ns = FIRST_JUKEBOX_WAIT_NS << call.retries.min(JUKEBOX_DOUBLINGS);
+        self.park(lane, Call { retries: call.retries.saturating_add(1), ..call }, now_ns + wait_ns);
+    }
+
+    pub(super) fn park(&mut self, lane: usize, call: Call, wake_ns: u64) {
+        self.wire.lanes[lane].parked.push(Parked { wake_ns, call });
+    }
+
+    /// Ends a call that has no usable reply.
+    #[cold]
+    pub(super) fn abandon(&mut self, lane: usize, call: &Call, cause: Cause) {
+        self.wire.lanes[lane].open_calls -= 1;
+        self.wire.last_loss = Some(cause);
+        self.sources[lane].lost(&call.ticket);
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep) {
+            recorder.failed(call.ticket.op, call.purpose == Purpose::Measured, cause);
+        }
+    }
+
+    /// Does once for a piece of the stream what all its replies call for.
+    #[inline]
+    pub(super) fn heard_from(&mut self, id: LinkId, now_ns: u64) {
+        let link = &mut self.wire.links[id];
+        let lane = &mut self.wire.lanes[link.lane];
+        let was_down = lane.connect_error.take().is_some() && lane.links_up <= 1;
+        if let Some(since_ns) = lane.silence.since_ns
+            && (was_down || lane.silence.length_ns(now_ns) >= OUTAGE_NS)
+            && let Some(recorder) = &mut self.recorder
+        {
+            recorder.outage(lane.target, since_ns, now_ns, true);
+        }
+        link.silence.heard(now_ns, link.in_flight > 0);
+        lane.silence.heard(now_ns, lane.open_calls > lane.parked.len());
+        self.wire.offer(id, now_ns);
+    }
+}

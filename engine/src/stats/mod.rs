@@ -1,0 +1,11 @@
+//! Counting on a shard, without locks or allocation.
+
+mod intervals;
+mod recorder;
+mod samples;
+mod tally;
+
+pub use intervals::IntervalQueues;
+pub use recorder::{Recorder, Timeline};
+pub use samples::Samples;
+pub(crate) use tally::{Cause, Incident};

@@ -1,0 +1,214 @@
+//! One shard's account of one trial.
+
+use std::mem;
+use std::sync::Arc;
+
+use nfsload_rpc::fs::Op;
+use nfsload_workload::{Failure, Ticket};
+
+use super::samples::Runs;
+use super::tally::Tally;
+use super::{Cause, Incident, IntervalQueues, Samples};
+use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes};
+
+const INTERVAL_NS: u64 = 1_000_000_000;
+const OUTAGES_KEPT: usize = 1024;
+
+/// When a trial's warm-up starts, when measuring starts, and when it ends.
+#[derive(Debug, Clone, Copy)]
+pub struct Timeline {
+    pub start_ns: u64,
+    pub measure_ns: u64,
+    pub end_ns: u64,
+}
+
+#[derive(Default)]
+struct OpRecord {
+    failed: u64,
+    timed_out: u64,
+    latency: Runs,
+}
+
+pub struct Recorder {
+    pub(crate) timeline: Timeline,
+    ops: [OpRecord; Op::COUNT],
+    service: Runs,
+    send_lag: Runs,
+    truncations: Runs,
+    failures: Tally<Cause>,
+    incidents: Tally<Incident>,
+    /// The plain counts go straight in here.
+    pub(crate) totals: Measurement,
+
+    queues: Arc<IntervalQueues>,
+    /// Where the open interval starts. From the end of the trial on, none is open.
+    interval_ns: u64,
+    interval_end_ns: u64,
+    outcomes: Outcomes,
+    read_bytes: u64,
+    write_bytes: u64,
+    latency: Runs,
+}
+
+impl Recorder {
+    pub fn new(timeline: Timeline, queues: Arc<IntervalQueues>) -> Self {
+        let mut recorder = Self {
+            timeline,
+            ops: Default::default(),
+            service: Runs::default(),
+            send_lag: Runs::default(),
+            truncations: Runs::default(),
+            failures: Tally::new(),
+            incidents: Tally::new(),
+            totals: Measurement {
+                outages: Vec::with_capacity(OUTAGES_KEPT),
+                ..Measurement::default()
+            },
+            queues,
+            interval_ns: timeline.start_ns,
+            interval_end_ns: 0,
+            outcomes: Outcomes::default(),
+            read_bytes: 0,
+            write_bytes: 0,
+            latency: Runs::new(Samples::coarse()),
+        };
+        recorder.place_interval_end();
+        recorder
+    }
+
+    /// Ends the trial early.
+    pub(crate) fn cut_short(&mut self, end_ns: u64) {
+        let timeline = &mut self.timeline;
+        timeline.end_ns = timeline.end_ns.min(end_ns.max(self.interval_ns));
+        timeline.measure_ns = timeline.measure_ns.min(timeline.end_ns);
+        self.place_interval_end();
+    }
+
+    fn place_interval_end(&mut self) {
+        let Timeline { measure_ns, end_ns, .. } = self.timeline;
+        self.interval_end_ns = match self.interval_ns {
+            start_ns if start_ns < measure_ns => measure_ns.min(start_ns + INTERVAL_NS),
+            start_ns if start_ns < end_ns => end_ns.min(start_ns + INTERVAL_NS),
+            _ => u64::MAX,
+        };
+    }
+
+    pub(crate) fn interval_end_ns(&self) -> u64 {
+        self.interval_end_ns
+    }
+
+    /// Must see each new time before anything that happened then is recorded.
+    #[inline]
+    pub(crate) fn advance_to(&mut self, now_ns: u64) {
+        while now_ns >= self.interval_end_ns {
+            self.close_interval();
+        }
+    }
+
+    #[cold]
+    fn close_interval(&mut self) {
+        let Timeline { start_ns, measure_ns, .. } = self.timeline;
+        let warming_up = self.interval_ns < measure_ns;
+        let mut interval = self.queues.take_empty();
+        interval.start_ns = self.interval_ns - if warming_up { start_ns } else { measure_ns };
+        interval.length_ns = self.interval_end_ns - self.interval_ns;
+        mem::swap(&mut interval.latency, self.latency.samples());
+        interval.outcomes =
+            Outcomes { ok: interval.latency.count(), ..mem::take(&mut self.outcomes) };
+        interval.read_bytes = mem::take(&mut self.read_bytes);
+        interval.write_bytes = mem::take(&mut self.write_bytes);
+        if !warming_up {
+            self.totals.completed += interval.outcomes.ok;
+            self.totals.read_bytes += interval.read_bytes;
+            self.totals.write_bytes += interval.write_bytes;
+        }
+        self.queues.publish(warming_up, interval);
+        self.interval_ns = self.interval_end_ns;
+        self.place_interval_end();
+    }
+
+    #[inline(always)]
+    pub(crate) fn sent(&mut self, lag_ns: u64) {
+        self.send_lag.record(lag_ns);
+    }
+
+    #[inline]
+    pub(crate) fn moved(&mut self, read_bytes: u32, write_bytes: u32) {
+        self.read_bytes += u64::from(read_bytes);
+        self.write_bytes += u64::from(write_bytes);
+    }
+
+    /// `counted` says that the call was due while measuring.
+    #[inline(always)]
+    pub(crate) fn ok(&mut self, ticket: &Ticket, counted: bool, latency_ns: u64, service_ns: u64) {
+        self.latency.record(latency_ns);
+        if counted {
+            self.ops[ticket.op as usize].latency.record(latency_ns);
+            self.service.record(service_ns);
+            if ticket.truncates() {
+                self.truncations.record(latency_ns);
+            }
+        }
+    }
+
+    #[cold]
+    pub(crate) fn failed(&mut self, op: Op, counted: bool, cause: Cause) {
+        // Wrong data spoils a trial whenever it comes.
+        self.totals.wrong_data += u64::from(cause == Cause::Failed(Failure::WrongData));
+        let record = &mut self.ops[op as usize];
+        if cause == Cause::TimedOut {
+            self.outcomes.timed_out += 1;
+            record.timed_out += u64::from(counted);
+        } else {
+            self.outcomes.failed += 1;
+            record.failed += u64::from(counted);
+            if counted {
+                self.failures.add(cause);
+            }
+        }
+    }
+
+    #[cold]
+    pub(crate) fn incident(&mut self, incident: Incident) {
+        if self.interval_ns >= self.timeline.measure_ns {
+            self.incidents.add(incident);
+        }
+    }
+
+    #[cold]
+    pub(crate) fn outage(&mut self, target: usize, from_ns: u64, until_ns: u64, ended: bool) {
+        let measure_ns = self.timeline.measure_ns;
+        if until_ns > measure_ns && self.totals.outages.len() < OUTAGES_KEPT {
+            let from_ns = from_ns.max(measure_ns);
+            let outage = Outage {
+                target,
+                start_ns: from_ns - measure_ns,
+                length_ns: until_ns - from_ns,
+                ended,
+            };
+            self.totals.outages.push(outage);
+        }
+    }
+
+    pub fn finish(self) -> Measurement {
+        let ops = Op::ALL.into_iter().zip(self.ops).filter_map(|(op, record)| {
+            let latency = record.latency.finish();
+            let outcomes = Outcomes {
+                ok: latency.count(),
+                failed: record.failed,
+                timed_out: record.timed_out,
+            };
+            (outcomes != Outcomes::default()).then_some((op, OpMeasurement { outcomes, latency }))
+        });
+        Measurement {
+            elapsed_ns: self.timeline.end_ns - self.timeline.measure_ns,
+            ops: ops.collect(),
+            service: self.service.finish(),
+            send_lag: self.send_lag.finish(),
+            truncations: self.truncations.finish(),
+            failures: self.failures.by_code(Cause::code),
+            incidents: self.incidents.by_code(Incident::code),
+            ..self.totals
+        }
+    }
+}

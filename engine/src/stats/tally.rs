@@ -1,0 +1,96 @@
+//! What can go wrong, and counts of it by kind.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use nfsload_rpc::message::Refusal;
+use nfsload_workload::Failure;
+
+/// Why a call did not succeed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cause {
+    Failed(Failure),
+    Refused(Refusal),
+    /// It was not safe to send again.
+    ConnectionLost,
+    TimedOut,
+}
+
+impl Cause {
+    pub(super) fn code(self) -> String {
+        match self {
+            Cause::Failed(failure) => return failure.code(),
+            Cause::Refused(Refusal::Malformed) => "malformed_reply",
+            Cause::Refused(Refusal::Auth(_)) => "credential_rejected",
+            Cause::Refused(Refusal::ProcedureUnavailable) => "procedure_unavailable",
+            Cause::Refused(_) => "rpc_error",
+            Cause::ConnectionLost => "connection_lost",
+            Cause::TimedOut => "timed_out",
+        }
+        .into()
+    }
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Cause::Failed(failure) => failure.fmt(f),
+            Cause::Refused(refusal) => refusal.fmt(f),
+            Cause::ConnectionLost => f.write_str("the connection was lost"),
+            Cause::TimedOut => f.write_str("no reply came in time"),
+        }
+    }
+}
+
+/// A mishap that ends no call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Incident {
+    ConnectionLost,
+    /// A reply to no call in flight: late, repeated or invented.
+    StrayReply,
+    Resend,
+    Jukebox,
+    VerifierChanged,
+}
+
+impl Incident {
+    pub(super) fn code(self) -> String {
+        match self {
+            Incident::ConnectionLost => "reconnect",
+            Incident::StrayReply => "late_reply",
+            Incident::Resend => "resend",
+            Incident::Jukebox => "jukebox_retry",
+            Incident::VerifierChanged => "write_verifier_changed",
+        }
+        .into()
+    }
+}
+
+/// Counts by kind in fixed space, since a server can invent statuses without end.
+pub(super) struct Tally<K> {
+    counts: Vec<(K, u64)>,
+    others: u64,
+}
+
+impl<K: Copy + PartialEq> Tally<K> {
+    pub(super) fn new() -> Self {
+        Self { counts: Vec::with_capacity(32), others: 0 }
+    }
+
+    pub(super) fn add(&mut self, kind: K) {
+        match self.counts.iter().position(|(known, _)| *known == kind) {
+            Some(index) => self.counts[index].1 += 1,
+            None if self.counts.len() < self.counts.capacity() => self.counts.push((kind, 1)),
+            None => self.others += 1,
+        }
+    }
+
+    pub(super) fn by_code(self, code: fn(K) -> String) -> BTreeMap<String, u64> {
+        let mut named =
+            BTreeMap::from_iter((self.others > 0).then(|| ("other".into(), self.others)));
+        for (kind, count) in self.counts {
+            *named.entry(code(kind)).or_default() += count;
+        }
+        named
+    }
+}
