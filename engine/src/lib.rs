@@ -30,8 +30,8 @@ pub mod internals {
     pub use crate::clock::{ThreadUsage, now_ns};
     pub use crate::driver::{Driver, DriverConfig, Events, LinkId, Opened, Wait, open};
     pub use crate::shard::{
-        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, Shard, ShardPlan,
-        Unreachable,
+        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, ShardPlan, Unreachable,
+        new_shard,
     };
     pub use crate::socket::{Endpoint, ReservedPorts, connect_blocking, reserved_ports};
     pub use crate::stats::{IntervalQueues, Recorder, Timeline};

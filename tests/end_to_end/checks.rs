@@ -53,10 +53,6 @@ pub(crate) fn calls_sent_match(run: &Measured, calls: &[&str]) {
     for procedure in PROCEDURES {
         let seen = calls.iter().filter(|name| **name == procedure).count() as u64;
         let sent = run.calls_sent(procedure);
-        let mounting_probes = if procedure == "null" { 2 } else { 0 };
-        assert!(
-            (sent..=sent + mounting_probes).contains(&seen),
-            "{procedure}: {seen} calls seen, but {sent} counted: {run}"
-        );
+        assert_eq!(seen, sent, "{procedure}: seen, and counted: {run}");
     }
 }

@@ -39,7 +39,7 @@ fn a_bad_flag_value_is_named_before_any_call_is_sent() {
         ("--warmup", "-1"),
         ("--timeout", "0"),
         ("--mix", "reed=100"),
-        ("--mix", "read"),
+        ("--mix", "read=many"),
         ("--mix", "read=0"),
         ("--io-size", "0"),
         ("--file-size", "big"),

@@ -29,5 +29,5 @@ fn a_kept_file_set_serves_the_next_run() {
 
     let second = read_only_load(&server, "");
     assert!(second.count("write") < 50, "the files were written again");
-    assert!(second.count("remove") >= 50, "the files were left behind");
+    assert!(second.count("remove") < 50, "a set that was kept on purpose is gone");
 }

@@ -67,13 +67,18 @@ fn ctrl_c_cleans_up() {
 
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
-fn a_kept_file_set_stays_until_the_next_run() {
+fn a_kept_file_set_serves_the_next_run() {
     leaves_the_export_as_found(|export| {
-        let entries = names_in(export).len();
+        let before = names_in(export);
         let command = format!("run {VFS} {LIGHT} --duration 1s");
         NFSLOAD.measure(&format!("{command} --keep")).assert_valid();
-        assert_eq!(names_in(export).len(), entries + 1);
-        NFSLOAD.measure(&command).assert_valid();
+        let mut kept = names_in(export);
+        kept.retain(|name| !before.contains(name));
+        assert_eq!(kept.len(), 1);
+        let again = NFSLOAD.measure(&command);
+        again.assert_valid();
+        assert!(again.output.stdout.contains("Reusing the 50 files"), "{again}");
+        fs::remove_dir_all(&kept[0]).unwrap();
     });
 }
 

@@ -23,9 +23,11 @@ fn several_targets_share_the_load_evenly() {
         let flags = "--mix access=100 --arrivals uniform --rate 1500 --duration 2s";
         let run = NFSLOAD.measure(&format!("run {targets} {LIGHT} --shards {shards} {flags}"));
         run.assert_valid_unless_starved();
-        let counts = taps.each_ref().map(|tap| tap.count("access") as f64);
-        let mean = counts.iter().sum::<f64>() / 3.0;
-        assert!(counts.iter().all(|count| (count / mean - 1.0).abs() < 0.15), "{counts:?}: {run}");
+        // Each also gets the calls that time its idle service, as many as it answers in that time.
+        let counts = taps.each_ref().map(|tap| tap.count("access"));
+        let share = 998u64.saturating_sub(run.count("calls/unsent"));
+        assert!(counts.iter().all(|&count| count >= share), "{counts:?}: {run}");
+        run.assert_within("calls/scheduled", 2994.0..=3006.0);
     }
 }
 

@@ -1,6 +1,6 @@
-//! Support for the tests in `end_to_end/`.
+//! Support for the tests in `end_to_end/` and `in_process/`.
 //!
-//! Those are a test target of the `nfsload` package, so that Cargo builds the binary for them.
+//! The first are a test target of the `nfsload` package, so that Cargo builds the binary for them.
 //! Whatever goes wrong here fails the test with a panic.
 
 mod binary;
@@ -8,6 +8,7 @@ mod capture;
 mod host;
 mod measured;
 mod process;
+pub mod simulation;
 mod tap;
 
 pub use binary::{Binary, Load, Server, target};

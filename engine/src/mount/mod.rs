@@ -13,6 +13,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::{CallHeader, Credential};
 use nfsload_rpc::{mount as protocol, portmap};
 
@@ -41,6 +42,9 @@ pub(crate) struct Mounted {
 }
 
 impl Mounted {
+    /// The NFS calls that mounting makes.
+    pub(crate) const PROBES: [Op; 2] = [Op::Null, Op::Fsinfo];
+
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
     pub(crate) fn unmount(&self) {
         if let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT) {

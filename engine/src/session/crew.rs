@@ -5,13 +5,12 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
-use nfsload_rpc::nfs3::Nfs3;
 use nfsload_workload::Load;
 
 use super::spread::LaneSpot;
 use crate::driver::{self, DriverConfig};
 use crate::settings::DriverKind;
-use crate::shard::{Runner, Shard, ShardPlan};
+use crate::shard::{Runner, ShardPlan, new_shard};
 use crate::{Error, host};
 
 /// Seldom enough that the control thread's waking does not show in the latency.
@@ -144,6 +143,6 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         spin: false,
     };
     let opened = driver::open(driver, &config)?;
-    let shard = Box::new(Shard::<Nfs3>::new(plan, opened.driver));
+    let shard = new_shard(plan, opened.driver);
     Ok((Worker { index, shard, spots, loads: Vec::new() }, (opened.kind, opened.fallback_reason)))
 }

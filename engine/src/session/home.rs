@@ -49,7 +49,7 @@ pub(super) struct Home {
 pub(super) enum Found {
     Nothing,
     Foreign,
-    InUse(Home, String),
+    InUse,
     Free(Home),
 }
 
@@ -138,7 +138,7 @@ impl Home {
             Err(error) => return Err(error),
         };
         Ok(match user {
-            Some(user) => Found::InUse(home, user),
+            Some(_) => Found::InUse,
             None => Found::Free(home),
         })
     }

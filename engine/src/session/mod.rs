@@ -106,11 +106,14 @@ impl Session {
         self.file_set
     }
 
-    /// Every NFS call that the shards have sent, set-up and clean-up included.
+    /// Every NFS call that has been sent, set-up and clean-up included.
     pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
         let by_shard =
             self.crew.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
-        let total = |op: Op| (op, by_shard.iter().map(|counts| counts[op as usize]).sum());
+        let total = |op: Op| {
+            let probes = if Mounted::PROBES.contains(&op) { self.sites.len() as u64 } else { 0 };
+            (op, probes + by_shard.iter().map(|counts| counts[op as usize]).sum::<u64>())
+        };
         Op::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
     }
 

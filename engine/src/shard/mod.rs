@@ -19,6 +19,7 @@ use std::marker::PhantomData;
 
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::{CallHeader, Credential};
+use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::{Codec, NFS_PROGRAM};
 use nfsload_workload::{Load, Source};
@@ -100,7 +101,12 @@ pub trait Runner {
 
 pub const ERRAND_DATA_BYTES: u32 = 128 << 10;
 
-pub struct Shard<C> {
+/// The version of NFS is chosen here, once, and costs nothing for each call.
+pub fn new_shard(plan: ShardPlan, driver: Box<dyn Driver>) -> Box<dyn Runner> {
+    Box::new(Shard::<Nfs3>::new(plan, driver))
+}
+
+struct Shard<C> {
     driver: Box<dyn Driver>,
     readers: Vec<RecordReader>,
     wire: Wire,
@@ -123,7 +129,7 @@ struct Wire {
 }
 
 impl<C: Codec> Shard<C> {
-    pub fn new(plan: ShardPlan, driver: Box<dyn Driver>) -> Self {
+    fn new(plan: ShardPlan, driver: Box<dyn Driver>) -> Self {
         let (mut lanes, mut links) = (Vec::new(), Vec::new());
         for (index, lane) in plan.lanes.iter().enumerate() {
             let header = CallHeader::new(NFS_PROGRAM, C::VERSION, &lane.credential);

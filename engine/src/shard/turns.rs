@@ -94,6 +94,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
     fn counters(&self) -> Counters {
         let traffic = &self.listener.traffic;
         Counters {
+            now_ns: self.now_ns,
             syscalls: self.driver.syscalls(),
             calls: traffic.wire.calls_sent.iter().sum(),
             ..traffic.counters
@@ -208,7 +209,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.listener.traffic.paces.iter_mut().for_each(Pace::end_if_closed);
         self.issue(end_ns.saturating_sub(1));
         self.listener.traffic.flush(self.driver);
-        let cost = meter.stop(self.counters());
+        let cost = meter.stop(self.counters(), self.spins);
         let unsent = self.listener.traffic.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
         self.drain(halt)?;
 

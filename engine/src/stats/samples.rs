@@ -29,8 +29,9 @@ impl Samples {
         Self { histogram, sum_ns: 0.0, sum_of_squares: 0.0, max_ns: 0 }
     }
 
+    /// Adds `count` samples of the same time.
     #[inline]
-    fn record(&mut self, time_ns: u64, count: u64) {
+    pub fn record(&mut self, time_ns: u64, count: u64) {
         self.histogram.saturating_record_n(time_ns, count);
         let total_ns = time_ns as f64 * count as f64;
         self.sum_ns += total_ns;

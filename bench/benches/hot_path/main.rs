@@ -1,0 +1,16 @@
+//! Each step that a call takes, and then all of them together.
+
+mod steps;
+mod whole_call;
+
+criterion::criterion_group!(
+    hot_path,
+    steps::encode,
+    steps::parse,
+    steps::call_table,
+    steps::pacer,
+    steps::choice,
+    steps::histogram,
+    whole_call::in_memory
+);
+criterion::criterion_main!(hot_path);

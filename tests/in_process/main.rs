@@ -1,0 +1,5 @@
+//! Tests that run the engine inside this program: in virtual time, or under a counting allocator.
+
+mod allocation;
+mod measuring;
+mod procedures;

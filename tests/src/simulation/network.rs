@@ -1,0 +1,122 @@
+//! A driver with no kernel behind it, whose clock moves only when the shard waits.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::rc::Rc;
+
+use nfsload_engine::internals::{Batch, Driver, Endpoint, Events, LinkId, Wait};
+use nfsload_rpc::record::RecordReader;
+
+use super::Peer;
+
+/// How far the clock moves in a turn that polls.
+const POLL_NS: u64 = 25_000;
+const MAX_CALL_BYTES: usize = 2 << 20;
+
+enum Event {
+    Connected,
+    Sent,
+    Bytes(Vec<u8>),
+    Closed(ErrorKind),
+}
+
+/// What a peer does about a batch of calls. Things set for the same time happen in order.
+#[derive(Default)]
+pub struct Outbox(Vec<(u64, Event)>);
+
+impl Outbox {
+    /// Bytes of the stream, which reach the client at `time_ns`.
+    pub fn deliver(&mut self, time_ns: u64, bytes: &[u8]) {
+        match self.0.last_mut() {
+            Some((last_ns, Event::Bytes(last))) if *last_ns == time_ns => last.extend(bytes),
+            _ => self.deliver_apart(time_ns, bytes),
+        }
+    }
+
+    /// The same, in a receive of their own.
+    pub fn deliver_apart(&mut self, time_ns: u64, bytes: &[u8]) {
+        self.0.push((time_ns, Event::Bytes(bytes.into())));
+    }
+
+    pub fn close(&mut self, time_ns: u64, cause: ErrorKind) {
+        self.0.push((time_ns, Event::Closed(cause)));
+    }
+}
+
+pub(super) struct Network<P> {
+    peer: Rc<RefCell<P>>,
+    now_ns: u64,
+    /// By time, then in the order made.
+    events: BTreeMap<(u64, u64), (LinkId, Event)>,
+    events_made: u64,
+    reader: RecordReader,
+}
+
+impl<P: Peer> Network<P> {
+    pub(super) fn new(peer: Rc<RefCell<P>>) -> Self {
+        let reader = RecordReader::new(MAX_CALL_BYTES, MAX_CALL_BYTES);
+        Self { peer, now_ns: 1, events: BTreeMap::new(), events_made: 0, reader }
+    }
+
+    fn post(&mut self, time_ns: u64, link: LinkId, event: Event) {
+        self.events_made += 1;
+        self.events.insert((time_ns.max(self.now_ns), self.events_made), (link, event));
+    }
+}
+
+impl<P: Peer> Driver for Network<P> {
+    fn now_ns(&self) -> u64 {
+        self.now_ns
+    }
+
+    fn connect(&mut self, link: LinkId, _: &Endpoint) -> io::Result<()> {
+        let event = match self.peer.borrow_mut().accepts(self.now_ns) {
+            true => Event::Connected,
+            false => Event::Closed(ErrorKind::ConnectionRefused),
+        };
+        self.post(self.now_ns + POLL_NS, link, event);
+        Ok(())
+    }
+
+    fn close(&mut self, link: LinkId) {
+        self.events.retain(|_, (other, _)| *other != link);
+    }
+
+    fn send(&mut self, link: LinkId, batch: &mut Batch) {
+        let mut outbox = Outbox(vec![(self.now_ns, Event::Sent)]);
+        for mut segment in batch.segments() {
+            while let Some(call) = self.reader.next(&mut segment).expect("a call of a sane size") {
+                self.peer.borrow_mut().receive(call.rest(), self.now_ns, &mut outbox);
+            }
+        }
+        batch.clear();
+        outbox.0.into_iter().for_each(|(time_ns, event)| self.post(time_ns, link, event));
+    }
+
+    fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        let limit_ns = match wait {
+            Wait::Poll => self.now_ns + POLL_NS,
+            Wait::Until(time_ns) => time_ns,
+        };
+        let next_ns = self.events.first_key_value().map_or(u64::MAX, |(key, _)| key.0);
+        self.now_ns = limit_ns.min(next_ns).max(self.now_ns);
+        let now_ns = self.now_ns;
+        while let Some(entry) = self.events.first_entry().filter(|entry| entry.key().0 <= now_ns) {
+            match entry.remove() {
+                (link, Event::Connected) => events.connected(link, now_ns),
+                (link, Event::Sent) => events.sent(link, now_ns),
+                (link, Event::Bytes(bytes)) => events.received(link, &bytes, now_ns),
+                (link, Event::Closed(cause)) => {
+                    self.close(link);
+                    events.closed(link, cause.into(), now_ns);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn syscalls(&self) -> u64 {
+        0
+    }
+}
