@@ -16,7 +16,9 @@ mod stats;
 mod target;
 
 pub use error::Error;
-pub use measurement::{Interval, Measurement, OpMeasurement, Outage, Outcomes, ShardCost};
+pub use measurement::{
+    Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost,
+};
 pub use observer::{Observer, Task};
 pub use session::{FileSetSize, Session, lane_count};
 pub use settings::{DriverKind, Poll, Settings, Trial};

@@ -32,6 +32,18 @@ pub struct Interval {
     pub latency: Samples,
 }
 
+/// One successful call that was due while measuring.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RawSample {
+    pub op: Op,
+    /// The file data that it asked to move.
+    pub bytes: u32,
+    /// From the start of measuring.
+    pub due_ns: u64,
+    pub latency_ns: u64,
+    pub service_ns: u64,
+}
+
 /// What one shard spent while it measured.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct ShardCost {
@@ -87,6 +99,11 @@ pub struct Measurement {
     pub upkeep_calls: u64,
     /// The mean service time of the mix with one call in flight, taken before the warm-up.
     pub idle_service_ns: Option<u64>,
+    /// The size of the working set as it was made, and the sum of the largest that its parts grew to.
+    pub working_bytes: u64,
+    pub peak_working_bytes: u64,
+    /// Raw samples that were dropped because the observer did not keep up.
+    pub raw_samples_dropped: u64,
     pub shards: Vec<ShardCost>,
 }
 
@@ -160,6 +177,9 @@ impl Measurement {
         other.outages.iter().for_each(|outage| self.add_outage(outage));
         self.wrong_data += other.wrong_data;
         self.upkeep_calls += other.upkeep_calls;
+        self.working_bytes += other.working_bytes;
+        self.peak_working_bytes += other.peak_working_bytes;
+        self.raw_samples_dropped += other.raw_samples_dropped;
         self.shards.extend(&other.shards);
     }
 

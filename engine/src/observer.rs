@@ -1,4 +1,4 @@
-use crate::measurement::Interval;
+use crate::measurement::{Interval, RawSample};
 
 /// Is told what a session is doing, on the thread that called the session.
 pub trait Observer {
@@ -13,6 +13,9 @@ pub trait Observer {
 
     /// One more second of load, merged over the shards. Its start counts from that of its phase.
     fn interval(&mut self, warming_up: bool, interval: &Interval);
+
+    /// Some calls of one shard, if the trial asks for them.
+    fn raw_samples(&mut self, _shard: usize, _samples: &[RawSample]) {}
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

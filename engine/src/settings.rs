@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::message::Credential;
+use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,9 @@ pub struct Settings {
     pub targets: Vec<Target>,
     /// For a target whose URL names no user of its own.
     pub credential: Credential,
+    pub version: Version,
+    pub transport: Transport,
+    /// Its mix may have only procedures that `version` has.
     pub workload: Workload,
     /// One shard is pinned to each entry.
     pub shard_cpus: Vec<usize>,
@@ -42,6 +46,10 @@ pub struct Settings {
     pub poll: Poll,
     /// `None` takes the workload's.
     pub timeout: Option<Duration>,
+    /// How often an unanswered call is sent again over UDP, each time with a further timeout.
+    pub retries: u8,
+    /// Write known data, and check that of every READ.
+    pub verify: bool,
     pub seed: u64,
     /// Leave the file set on the server.
     pub keep: bool,
@@ -53,6 +61,10 @@ pub struct Trial {
     /// Calls a second over all shards, or `None` for a closed loop.
     pub rate: Option<f64>,
     pub arrivals: Arrivals,
+    /// For LADDIS arrivals, over all shards. `None` takes half as many as the window has calls.
+    pub processes: Option<u32>,
+    /// Show every measured call to the observer.
+    pub raw_samples: bool,
     pub warmup: Duration,
     pub duration: Duration,
 }

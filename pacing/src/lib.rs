@@ -14,4 +14,6 @@ pub enum Arrivals {
     Poisson,
     /// Equal gaps.
     Uniform,
+    /// Processes that each finish an operation, think, and start the next.
+    Laddis,
 }

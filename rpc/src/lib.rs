@@ -9,9 +9,11 @@ pub mod mount;
 pub mod nfs3;
 pub mod portmap;
 pub mod record;
+mod version;
 pub mod xdr;
 
 use fs::{Op, Reply, Request};
+pub use version::{Transport, Version};
 use xdr::{Decoder, Encoder, Malformed};
 
 /// The RPC program number of NFS.
@@ -20,6 +22,9 @@ pub const NFS_PROGRAM: u32 = 100_003;
 /// One version of NFS: how it spells file operations.
 pub trait Codec {
     const VERSION: u32;
+
+    /// Whether a WRITE that succeeds has written everything, so that its reply gives no length.
+    const WRITES_WHOLE: bool = false;
 
     /// The number of the procedure that carries `op`.
     fn procedure(op: Op) -> u32;

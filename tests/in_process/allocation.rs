@@ -8,6 +8,7 @@ use std::time::Duration;
 use nfsload_engine::{DriverKind, Interval, Observer, Poll, Session, Settings, Task, Trial, host};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::message::Credential;
+use nfsload_rpc::{Transport, Version};
 use nfsload_server::{Config, Server};
 use nfsload_tests::{drivers, target};
 use nfsload_workload::Workload;
@@ -70,11 +71,22 @@ fn a_shard_in_steady_state_does_not_allocate() {
             driver: Some(if *driver == "mio" { DriverKind::Mio } else { DriverKind::Uring }),
             poll: Poll::Sleep,
             timeout: None,
+            version: Version::V3,
+            transport: Transport::Tcp,
+            retries: 0,
+            verify: false,
             seed: 1,
             keep: false,
         };
         let (warmup, duration) = (Duration::from_millis(500), Duration::from_secs(3));
-        let trial = Trial { rate, arrivals: Arrivals::Poisson, warmup, duration };
+        let trial = Trial {
+            rate,
+            arrivals: Arrivals::Poisson,
+            processes: None,
+            raw_samples: false,
+            warmup,
+            duration,
+        };
         let mut counts = Counts(Vec::new());
         let mut session = Session::open(settings, Arc::default(), &mut counts).unwrap();
         let measured = session.measure(&trial, &mut counts).unwrap();

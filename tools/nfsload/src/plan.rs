@@ -48,6 +48,10 @@ impl Plan {
         let settings = Settings {
             targets,
             credential,
+            version: nfsload_rpc::Version::V3,
+            transport: nfsload_rpc::Transport::Tcp,
+            retries: 0,
+            verify: false,
             workload: definition,
             shard_cpus: placement.shard_cpus,
             connections: placement.connections,

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use nfsload_pacing::Arrivals;
+use nfsload_rpc::Transport;
 use nfsload_rpc::fs::{Op, Stability};
 use serde::{Deserialize, Serialize};
 
@@ -33,8 +34,14 @@ pub struct Workload {
     pub description: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub arrivals: Option<Arrivals>,
+    /// The mean latency at which a curve's throughput is read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub latency_limit: Option<Time>,
     /// Weights of calls on the wire.
     pub mix: BTreeMap<Op, f64>,
+    /// Takes the place of `mix` on NFSv2.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub mix_v2: BTreeMap<Op, f64>,
     #[serde(default)]
     pub files: Files,
     #[serde(default)]
@@ -177,6 +184,21 @@ pub struct Names {
 #[non_exhaustive]
 pub struct Timeouts {
     pub tcp: Time,
+    /// Over UDP: calls that read attributes, calls that read data, and calls that change anything.
+    pub udp_attributes: Time,
+    pub udp_read: Time,
+    pub udp_write: Time,
+}
+
+impl Timeouts {
+    pub fn of(&self, op: Op, transport: Transport) -> Duration {
+        match op {
+            _ if transport != Transport::Udp => self.tcp.0,
+            _ if op.modifies() => self.udp_write.0,
+            Op::Read | Op::Readlink | Op::Readdir | Op::Readdirplus => self.udp_read.0,
+            _ => self.udp_attributes.0,
+        }
+    }
 }
 
 /// After `percent` of the calls of `first`, the next call of `then` takes the same file.
@@ -305,6 +327,8 @@ impl Default for Names {
 
 impl Default for Timeouts {
     fn default() -> Self {
-        Self { tcp: Time(Duration::from_secs(60)) }
+        let [tcp, udp_attributes, udp_read, udp_write] =
+            [60, 1, 2, 3].map(|seconds| Time(Duration::from_secs(seconds)));
+        Self { tcp, udp_attributes, udp_read, udp_write }
     }
 }

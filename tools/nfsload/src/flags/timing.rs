@@ -36,6 +36,13 @@ impl TimingFlags {
             Some(ArrivalsChoice::Uniform) => Arrivals::Uniform,
             None => workload.arrivals.unwrap_or(Arrivals::Poisson),
         };
-        Trial { rate, arrivals, warmup: self.warmup, duration: self.duration }
+        Trial {
+            rate,
+            arrivals,
+            processes: None,
+            raw_samples: false,
+            warmup: self.warmup,
+            duration: self.duration,
+        }
     }
 }

@@ -1,0 +1,51 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::fs::Op;
+
+/// A version of NFS.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Version {
+    #[serde(rename = "2")]
+    V2,
+    #[serde(rename = "3")]
+    V3,
+}
+
+impl Version {
+    /// Its number in an RPC header.
+    pub fn number(self) -> u32 {
+        match self {
+            Version::V2 => 2,
+            Version::V3 => 3,
+        }
+    }
+
+    pub fn has(self, op: Op) -> bool {
+        const NEW_IN_V3: [Op; 6] =
+            [Op::Access, Op::Mknod, Op::Readdirplus, Op::Fsinfo, Op::Pathconf, Op::Commit];
+        self != Version::V2 || !NEW_IN_V3.contains(&op)
+    }
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.number().fmt(f)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Transport {
+    Tcp,
+    Udp,
+}
+
+impl fmt::Display for Transport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if *self == Transport::Tcp { "TCP" } else { "UDP" })
+    }
+}
