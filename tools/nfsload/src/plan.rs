@@ -18,8 +18,6 @@ pub(crate) struct Plan {
     pub(crate) settings: Settings,
     /// For the user, about what was decided.
     pub(crate) notes: Vec<String>,
-    nfs: String,
-    transport: String,
     /// Runs for as long as the plan lives.
     built_in: Option<Server>,
 }
@@ -32,6 +30,7 @@ impl Plan {
         client: &ClientFlags,
     ) -> Result<Self, Error> {
         let (mut targets, credential) = (target.targets()?, target.credential()?);
+        let (version, retries) = (target.version()?, target.retries()?);
         let (definition, mut notes) = workload.resolve()?;
         let placement = place(client, targets.len())?;
         let crowding = crowding(&placement, &targets);
@@ -48,10 +47,10 @@ impl Plan {
         let settings = Settings {
             targets,
             credential,
-            version: nfsload_rpc::Version::V3,
-            transport: nfsload_rpc::Transport::Tcp,
-            retries: 0,
-            verify: false,
+            version,
+            transport: target.transport(),
+            retries,
+            verify: client.verify,
             workload: definition,
             shard_cpus: placement.shard_cpus,
             connections: placement.connections,
@@ -63,15 +62,14 @@ impl Plan {
             seed: workload.seed.unwrap_or_else(|| rand::random::<u32>().into()),
             keep: workload.keep,
         };
-        let (nfs, transport) = (target.nfs.clone(), target.transport.clone());
-        Ok(Self { settings, notes, nfs, transport, built_in })
+        Ok(Self { settings, notes, built_in })
     }
 
     pub(crate) fn describe(&self) -> String {
         let Settings { targets, workload, shard_cpus, connections, depth, seed, .. } =
             &self.settings;
         let targets = targets.iter().map(Target::to_string).collect::<Vec<_>>().join(", ");
-        let protocol = format!("NFSv{} over {}", self.nfs, self.transport.to_uppercase());
+        let protocol = format!("NFSv{} over {}", self.settings.version, self.settings.transport);
         let client = format!(
             "{} on CPU {} ({} when idle), {} of depth {depth}",
             counted(shard_cpus.len() as u64, "shard"),
@@ -95,14 +93,17 @@ impl Plan {
             command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
             targets: settings.targets.iter().map(Target::to_string).collect(),
             built_in_server: self.built_in.is_some(),
-            nfs: self.nfs.clone(),
-            transport: self.transport.clone(),
+            nfs: settings.version,
+            transport: settings.transport,
+            retries: settings.retries,
+            verify: settings.verify,
             auth: match settings.credential.clone() {
                 Credential::None => Auth::None,
                 Credential::Sys { uid, gid, groups, .. } => Auth::Sys { uid, gid, groups },
             },
             rates: trials.iter().map(|trial| trial.rate).collect(),
             arrivals: trials[0].arrivals,
+            processes: trials[0].processes,
             duration_seconds: trials[0].duration.as_secs_f64(),
             warmup_seconds: trials[0].warmup.as_secs_f64(),
             timeout_seconds: settings.timeout.map(|timeout| timeout.as_secs_f64()),

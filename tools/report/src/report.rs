@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nfsload_engine::{DriverKind, Poll};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
+use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -51,12 +52,16 @@ pub struct Config {
     pub command_line: Vec<String>,
     pub targets: Vec<String>,
     pub built_in_server: bool,
-    pub nfs: String,
-    pub transport: String,
+    pub nfs: Version,
+    pub transport: Transport,
+    pub retries: u8,
+    pub verify: bool,
     pub auth: Auth,
     /// `None` is a closed loop.
     pub rates: Vec<Option<f64>>,
     pub arrivals: Arrivals,
+    /// Only LADDIS arrivals have them.
+    pub processes: Option<u32>,
     pub duration_seconds: f64,
     pub warmup_seconds: f64,
     /// `None` is the workload's.

@@ -29,6 +29,9 @@ pub(crate) struct ClientFlags {
     /// When an unanswered call counts as timed out [default: the workload's]
     #[arg(long, value_name = "TIME", value_parser = values::duration, allow_hyphen_values = true)]
     pub(crate) timeout: Option<Duration>,
+    /// Write known data, and check the data of every READ
+    #[arg(long)]
+    pub(crate) verify: bool,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]

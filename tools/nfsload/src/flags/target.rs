@@ -1,6 +1,7 @@
 use clap::{Args, ValueEnum};
 use nfsload_engine::{Error, Target, host};
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
+use nfsload_rpc::{Transport, Version};
 
 use crate::values;
 
@@ -10,13 +11,16 @@ pub(crate) struct TargetFlags {
     /// host:/export, [v6addr]:/export or nfs://host[:port]/export. Several share the load evenly.
     /// With none, the built-in server is started
     #[arg(value_name = "TARGET", help_heading = None)]
-    targets: Vec<Target>,
-    /// The version of NFS
-    #[arg(long, value_name = "VERSION", default_value = "3", value_parser = ["3"])]
-    pub(crate) nfs: String,
-    /// The transport
-    #[arg(long, value_name = "NAME", default_value = "tcp", value_parser = ["tcp"])]
-    pub(crate) transport: String,
+    pub(crate) targets: Vec<Target>,
+    /// The version of NFS: 2 or 3 [default: a target's ?version=, else 3]
+    #[arg(long, value_name = "VERSION", value_parser = version)]
+    pub(crate) nfs: Option<Version>,
+    /// tcp or udp [default: tcp]
+    #[arg(long, value_name = "NAME", value_parser = transport)]
+    pub(crate) transport: Option<Transport>,
+    /// How often an unanswered call is sent again over UDP [default: 0]
+    #[arg(long, value_name = "N")]
+    retries: Option<u8>,
     /// The MOUNT port [default: the portmapper's answer, else the NFS port]
     #[arg(long, value_name = "PORT", requires = "targets")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
@@ -41,17 +45,63 @@ enum AuthChoice {
     None,
 }
 
+fn version(text: &str) -> Result<Version, &'static str> {
+    match text {
+        "2" => Ok(Version::V2),
+        "3" => Ok(Version::V3),
+        _ => Err("choose 2 or 3"),
+    }
+}
+
+fn transport(text: &str) -> Result<Transport, &'static str> {
+    match text.to_ascii_lowercase().as_str() {
+        "tcp" => Ok(Transport::Tcp),
+        "udp" => Ok(Transport::Udp),
+        _ => Err("choose tcp or udp"),
+    }
+}
+
 impl TargetFlags {
     /// Empty if the built-in server is wanted.
     pub(crate) fn targets(&self) -> Result<Vec<Target>, Error> {
-        let complete = |target: &Target| match &target.version {
-            Some(version) if *version != self.nfs => Err(Error::Usage(format!(
-                "{target} asks for NFS version {version}, but --nfs is {}",
-                self.nfs
-            ))),
-            _ => Ok(Target { mount_port: self.mount_port.or(target.mount_port), ..target.clone() }),
+        self.version()?;
+        let complete = |target: &Target| Target {
+            mount_port: self.mount_port.or(target.mount_port),
+            ..target.clone()
         };
-        self.targets.iter().map(complete).collect()
+        Ok(self.targets.iter().map(complete).collect())
+    }
+
+    pub(crate) fn version(&self) -> Result<Version, Error> {
+        Ok(self.named_version()?.unwrap_or(Version::V3))
+    }
+
+    /// The one version that the flag and the targets name, if any does.
+    pub(crate) fn named_version(&self) -> Result<Option<Version>, Error> {
+        let mut named = self.nfs.map(|version| (version, "--nfs is".to_owned()));
+        for target in &self.targets {
+            let Some(text) = &target.version else { continue };
+            let asks = format!("{target} asks for NFS version {text}");
+            let asked = version(text).map_err(|why| Error::Usage(format!("{asks}: {why}")))?;
+            let (agreed, source) = named.get_or_insert((asked, format!("{target} asks for")));
+            if *agreed != asked {
+                return Err(Error::Usage(format!("{asks}, but {source} {agreed}")));
+            }
+        }
+        Ok(named.map(|(version, _)| version))
+    }
+
+    pub(crate) fn transport(&self) -> Transport {
+        self.transport.unwrap_or(Transport::Tcp)
+    }
+
+    pub(crate) fn retries(&self) -> Result<u8, Error> {
+        match self.retries {
+            Some(1..) if self.transport() != Transport::Udp => Err(Error::Usage(
+                "--retries needs --transport udp, since TCP resends by itself".into(),
+            )),
+            retries => Ok(retries.unwrap_or(0)),
+        }
     }
 
     pub(crate) fn credential(&self) -> Result<Credential, Error> {

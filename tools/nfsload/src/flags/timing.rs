@@ -13,6 +13,10 @@ pub(crate) struct TimingFlags {
     /// How a rate is paced [default: the workload's, else poisson]
     #[arg(long, value_enum, value_name = "KIND")]
     arrivals: Option<ArrivalsChoice>,
+    /// The processes of laddis arrivals, over all shards [default: half of --connections times
+    /// --depth]
+    #[arg(long, value_name = "N", value_parser = values::count::<1_000_000>)]
+    processes: Option<usize>,
     /// How long each point is measured: 10s, 500ms, 5m; a bare number is seconds
     #[arg(long, value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = values::duration, allow_hyphen_values = true)]
@@ -27,6 +31,7 @@ pub(crate) struct TimingFlags {
 enum ArrivalsChoice {
     Poisson,
     Uniform,
+    Laddis,
 }
 
 impl TimingFlags {
@@ -34,12 +39,13 @@ impl TimingFlags {
         let arrivals = match self.arrivals {
             Some(ArrivalsChoice::Poisson) => Arrivals::Poisson,
             Some(ArrivalsChoice::Uniform) => Arrivals::Uniform,
+            Some(ArrivalsChoice::Laddis) => Arrivals::Laddis,
             None => workload.arrivals.unwrap_or(Arrivals::Poisson),
         };
         Trial {
             rate,
             arrivals,
-            processes: None,
+            processes: self.processes.map(|processes| processes as u32),
             raw_samples: false,
             warmup: self.warmup,
             duration: self.duration,
