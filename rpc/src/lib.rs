@@ -6,6 +6,7 @@
 pub mod fs;
 pub mod message;
 pub mod mount;
+pub mod nfs2;
 pub mod nfs3;
 pub mod portmap;
 pub mod record;

@@ -1,11 +1,10 @@
-//! MOUNT version 3 (RFC 1813, appendix I): from an export's path to its root's file handle.
+//! MOUNT (the appendices of RFC 1094 and RFC 1813): from an export's path to its root's handle.
 
 use crate::fs::Status;
-use crate::nfs3;
 use crate::xdr::{Decoder, Encoder, Malformed};
+use crate::{Version, nfs2, nfs3};
 
 pub const PROGRAM: u32 = 100_005;
-pub const VERSION: u32 = 3;
 
 pub const MNT: u32 = 1;
 /// Has no results.
@@ -15,6 +14,11 @@ pub const EXPORT: u32 = 5;
 
 /// The longest path of an export.
 pub const MAX_PATH_BYTES: usize = 1024;
+
+/// The versions that give handles for `nfs`, the usual one first. Version 2 only adds to 1.
+pub fn versions(nfs: Version) -> &'static [u32] {
+    if nfs == Version::V2 { &[1, 2] } else { &[3] }
+}
 
 /// Writes the arguments of MNT or UMNT.
 pub fn encode_path(path: &[u8], out: &mut Encoder<'_>) {
@@ -45,6 +49,14 @@ pub fn decode_mnt<'a>(input: &mut Decoder<'a>) -> Result<Result<Root<'a>, Status
     let flavor_bytes = input.u32()?.checked_mul(4).ok_or(Malformed)?;
     let (flavors, _) = input.fixed(flavor_bytes as usize)?.as_chunks();
     Ok(Ok(Root { handle, flavors }))
+}
+
+/// Like [`decode_mnt`], for versions 1 and 2, which list no flavours.
+pub fn decode_mnt1<'a>(input: &mut Decoder<'a>) -> Result<Result<Root<'a>, Status>, Malformed> {
+    Ok(match Status(input.u32()?) {
+        Status::OK => Ok(Root { handle: input.fixed(nfs2::HANDLE_BYTES)?, flavors: &[] }),
+        status => Err(status),
+    })
 }
 
 /// One entry of an EXPORT reply.

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use crate::Transport;
 use crate::xdr::{Decoder, Encoder, Malformed};
 
 pub const PROGRAM: u32 = 100_000;
@@ -18,23 +19,16 @@ pub const DUMP: u32 = 4;
 
 const MAX_ADDRESS_BYTES: usize = 128;
 
-/// A transport, by its IP protocol number.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Protocol {
-    Tcp = 6,
-    Udp = 17,
-}
-
 /// One version of a program on one transport.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Service {
     pub program: u32,
     pub version: u32,
-    pub protocol: Protocol,
+    pub transport: Transport,
 }
 
 pub fn encode_getport(service: Service, out: &mut Encoder<'_>) {
-    out.u32(service.program).u32(service.version).u32(service.protocol as u32).u32(0);
+    out.u32(service.program).u32(service.version).u32(ip_protocol(service.transport)).u32(0);
 }
 
 /// The port, if the program is registered. It may be that of another version.
@@ -43,11 +37,11 @@ pub fn decode_getport(input: &mut Decoder<'_>) -> Result<Option<u16>, Malformed>
 }
 
 pub fn encode_getaddr(service: Service, ipv6: bool, out: &mut Encoder<'_>) {
-    let network = match (service.protocol, ipv6) {
-        (Protocol::Tcp, false) => "tcp",
-        (Protocol::Tcp, true) => "tcp6",
-        (Protocol::Udp, false) => "udp",
-        (Protocol::Udp, true) => "udp6",
+    let network = match (service.transport, ipv6) {
+        (Transport::Tcp, false) => "tcp",
+        (Transport::Tcp, true) => "tcp6",
+        (Transport::Udp, false) => "udp",
+        (Transport::Udp, true) => "udp6",
     };
     let (address, owner) = (b"", b"");
     out.u32(service.program).u32(service.version);
@@ -67,12 +61,20 @@ pub fn decode_mapping(input: &mut Decoder<'_>) -> Result<Option<(Service, u16)>,
     while input.bool()? {
         let (program, version, number) = (input.u32()?, input.u32()?, input.u32()?);
         let port = port(input)?;
-        let known = [Protocol::Tcp, Protocol::Udp].into_iter().find(|&it| it as u32 == number);
-        if let Some(protocol) = known {
-            return Ok(Some((Service { program, version, protocol }, port)));
+        let known =
+            [Transport::Tcp, Transport::Udp].into_iter().find(|&it| ip_protocol(it) == number);
+        if let Some(transport) = known {
+            return Ok(Some((Service { program, version, transport }, port)));
         }
     }
     Ok(None)
+}
+
+fn ip_protocol(transport: Transport) -> u32 {
+    match transport {
+        Transport::Tcp => 6,
+        Transport::Udp => 17,
+    }
 }
 
 fn port(input: &mut Decoder<'_>) -> Result<u16, Malformed> {

@@ -11,6 +11,12 @@ pub const fn padded(len: usize) -> usize {
     len.next_multiple_of(4)
 }
 
+/// The word at a constant offset, whose bounds check is compiled away.
+#[inline]
+pub(crate) fn u32_at<const N: usize>(bytes: &[u8; N], at: usize) -> u32 {
+    u32::from_be_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+}
+
 /// Writes items into a buffer, and panics if the caller made that too small.
 pub struct Encoder<'a> {
     buffer: &'a mut [u8],

@@ -14,3 +14,6 @@ pub use status::Status;
 pub const MAX_HANDLE_BYTES: usize = 128;
 /// The longest name in a directory.
 pub const MAX_NAME_BYTES: usize = 255;
+/// Some file systems allow longer names, and their servers list them.
+pub(crate) const MAX_LISTED_NAME_BYTES: usize = u16::MAX as usize;
+pub(crate) const PERMISSION_BITS: u32 = 0o7777;

@@ -2,15 +2,13 @@
 
 use super::handle;
 use crate::fs::{
-    Attrs, Body, DirEntry, FileKind, Listing, Op, Reply, Space, Status, TransferLimits,
+    Attrs, Body, DirEntry, FileKind, Listing, MAX_LISTED_NAME_BYTES, Op, PERMISSION_BITS, Reply,
+    Space, Status, TransferLimits,
 };
-use crate::xdr::{Decoder, Malformed};
+use crate::xdr::{Decoder, Malformed, u32_at};
 
 const FATTR_BYTES: usize = 84;
 const WCC_ATTR_BYTES: usize = 24;
-const PERMISSION_BITS: u32 = 0o7777;
-/// The protocol sets no limit on a name, and some file systems allow more than 255 bytes.
-const MAX_LISTED_NAME_BYTES: usize = u16::MAX as usize;
 
 type Decoded<T> = Result<T, Malformed>;
 
@@ -62,12 +60,6 @@ fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<
         Op::Pathconf => (post_op_attr(input)?, path_limits(input.array()?)),
         Op::Commit => (wcc_data(input)?, Body::Committed { verifier: input.u64()? }),
     })
-}
-
-/// The word at a constant offset, whose bounds check is compiled away.
-#[inline]
-fn u32_at<const N: usize>(bytes: &[u8; N], at: usize) -> u32 {
-    u32::from_be_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
 }
 
 #[inline]

@@ -1,6 +1,7 @@
 //! The crate against byte vectors spelt out from the RFCs, and against seeded random input.
 
 mod common;
+mod nfs2;
 mod nfs3;
 mod record;
 mod setup;

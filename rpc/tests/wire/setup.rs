@@ -2,14 +2,14 @@
 
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::message::{CallHeader, Credential, Refusal, accept_reply};
-use nfsload_rpc::mount;
-use nfsload_rpc::portmap::{self, Protocol, Service};
+use nfsload_rpc::portmap::{self, Service};
 use nfsload_rpc::xdr::{Decoder, Malformed};
+use nfsload_rpc::{Transport, mount};
 use proptest::prelude::*;
 
 use crate::common::{self, encoded, hex};
 
-const NFS: Service = Service { program: 100_003, version: 3, protocol: Protocol::Tcp };
+const NFS: Service = Service { program: 100_003, version: 3, transport: Transport::Tcp };
 
 #[test]
 fn call_headers() {
@@ -80,6 +80,17 @@ fn mnt() {
         (0..bytes.len()).all(|len| mount::decode_mnt(&mut Decoder::new(&bytes[..len])).is_err())
     );
     assert_eq!(mount::decode_mnt(&mut Decoder::new(&hex("d"))), Ok(Err(Status::ACCES)));
+}
+
+#[test]
+fn mnt_of_version_1() {
+    let bytes = hex("0 1 2 3 4 5 6 7 8");
+    let root = mount::decode_mnt1(&mut Decoder::new(&bytes)).unwrap().unwrap();
+    assert_eq!((root.handle, root.flavors().count()), (&bytes[4..], 0));
+    assert!(
+        (0..bytes.len()).all(|len| mount::decode_mnt1(&mut Decoder::new(&bytes[..len])).is_err())
+    );
+    assert_eq!(mount::decode_mnt1(&mut Decoder::new(&hex("d"))), Ok(Err(Status::ACCES)));
 }
 
 #[test]
