@@ -38,7 +38,6 @@ impl fmt::Display for Version {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Transport {
     Tcp,
     Udp,
