@@ -4,7 +4,7 @@ use std::time::Duration;
 /// How to run the server.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Config {
-    /// The one TCP address of both MOUNT and NFS. Port 0 takes any free port.
+    /// The one address of MOUNT and NFS, for TCP and UDP. Port 0 takes one that is free for both.
     pub listen: SocketAddr,
     /// One thread is pinned to each. With none, there is one unpinned thread.
     pub cpus: Vec<usize>,
@@ -40,7 +40,7 @@ pub enum Backend {
     Null,
 }
 
-/// One first-in, first-out queue for all connections, in front of `workers` servers.
+/// One first-in, first-out queue for all clients, in front of `workers` servers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ServiceModel {
     /// The mean time for which a call occupies a worker.

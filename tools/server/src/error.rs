@@ -17,7 +17,9 @@ pub enum Error {
 
 fn explain_listen(cause: &io::Error) -> String {
     match cause.kind() {
-        io::ErrorKind::AddrInUse => "the port is in use; choose another, or 0 for any free port",
+        io::ErrorKind::AddrInUse => {
+            "the port is in use for TCP or UDP; choose another, or 0 for any free port"
+        }
         io::ErrorKind::AddrNotAvailable => "this host has no such address; choose one of its own",
         io::ErrorKind::PermissionDenied => "permission denied; ports below 1024 need root",
         _ => return cause.to_string(),

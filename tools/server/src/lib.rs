@@ -1,7 +1,22 @@
-//! The built-in server: NFSv3 and MOUNT on one TCP port, exporting `/`.
+//! The built-in server: NFS versions 2 and 3 and MOUNT versions 1 to 3, over TCP and UDP on one
+//! port number, exporting `/`. Every version sees the same files by the same 32-byte handles.
 //!
 //! [`Responder`] turns a call's bytes into its reply's, through a module for each protocol version
 //! and a version-neutral file system. [`Server`] puts threads, sockets and timers around it.
+//!
+//! | | Largest READ or WRITE |
+//! |---|---|
+//! | Version 3 over TCP | 1 MiB |
+//! | Version 3 over UDP | 32 KiB |
+//! | Version 2 | 8 KiB |
+//!
+//! Version 2 shows a size of 4 GiB or more as 4 GiB less one byte, and reports an error that it has
+//! no number for, such as INVAL, as IO.
+//!
+//! Each thread has a UDP socket, and the kernel deals clients to them by address and port, so one
+//! client socket uses one thread. On the memory back end, a thread keeps its last 131,072 replies
+//! to UDP calls that change files, for two minutes, and answers a retry from those. A retry waits
+//! in the service-time queue like any other call.
 #![deny(unsafe_code)]
 
 mod backend;

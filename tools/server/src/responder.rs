@@ -9,13 +9,16 @@ use nfsload_rpc::xdr::Decoder;
 use crate::backend::{MAX_TRANSFER_BYTES, Memory, Null};
 use crate::config::{Backend, Config};
 use crate::output::Output;
-use crate::protocol::mount3::{self, Mounts};
+use crate::protocol::mount::{self, Mounts};
+use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Canned, Procedures};
 use crate::protocol::rpc::{self, Header, Refusal};
 
 /// Room for the longest RPC header and arguments, apart from WRITE's data.
 pub(crate) const MAX_HEAD_BYTES: usize = 8 << 10;
 pub(crate) const MAX_CALL_BYTES: usize = MAX_HEAD_BYTES + MAX_TRANSFER_BYTES as usize;
+/// With its headers, a reply of this much data fits in a datagram.
+const MAX_DATAGRAM_TRANSFER_BYTES: u32 = 32 << 10;
 
 /// Answers RPC messages, with no socket and no delay. Its clones share one file system.
 #[derive(Clone)]
@@ -23,6 +26,7 @@ pub struct Responder {
     store: Store,
     mounts: Arc<Mutex<Mounts>>,
     write_verifier: u64,
+    max_transfer_bytes: u32,
 }
 
 #[derive(Clone)]
@@ -47,22 +51,49 @@ impl Responder {
     pub fn new(config: &Config) -> Self {
         let instance = rand::random();
         let store = match config.backend {
-            Backend::Null => Store::Null(Arc::new(Canned::new(instance))),
+            Backend::Null => Store::Null(Arc::new(Canned::new(instance, MAX_TRANSFER_BYTES))),
             Backend::Memory => Store::Memory(Arc::new(Mutex::new(Memory::new(
                 config.memory_limit_bytes,
                 instance,
             )))),
         };
-        Self { store, mounts: Arc::default(), write_verifier: instance }
+        Self {
+            store,
+            mounts: Arc::default(),
+            write_verifier: instance,
+            max_transfer_bytes: MAX_TRANSFER_BYTES,
+        }
     }
 
-    /// Appends to `reply` the answer to one message. Neither has a record mark.
+    /// A clone whose every reply fits in a datagram.
+    pub(crate) fn for_datagrams(&self) -> Self {
+        let mut clone = Self { max_transfer_bytes: MAX_DATAGRAM_TRANSFER_BYTES, ..self.clone() };
+        if let Store::Null(canned) = &mut clone.store {
+            *canned = Arc::new(Canned::new(clone.write_verifier, clone.max_transfer_bytes));
+        }
+        clone
+    }
+
+    /// Appends to `reply` the answer to one message of any version. Neither has a record mark.
     ///
     /// Returns false, having appended nothing, if the message is not an RPC call.
     pub fn answer(&mut self, call: &[u8], reply: &mut Vec<u8>) -> bool {
         let Some(answered) = self.respond(&mut Decoder::new(call), reply) else { return false };
         Output::new(reply).zeros(answered.trailing_zeros);
         true
+    }
+
+    /// Whether running `call` a second time could do harm, or give another answer.
+    pub(crate) fn would_change_files(&self, call: &[u8]) -> bool {
+        let input = &mut Decoder::new(call);
+        if matches!(self.store, Store::Null(_)) || rpc::call_xid(input).is_none() {
+            return false;
+        }
+        rpc::header(input).is_ok_and(|header| match (header.program, header.version) {
+            (NFS_PROGRAM, nfs2::VERSION) => nfs2::changes_files(header.procedure),
+            (NFS_PROGRAM, nfs3::VERSION) => nfs3::changes_files(header.procedure),
+            _ => false,
+        })
     }
 
     /// How much of each call must be shown to [`Self::respond`].
@@ -91,12 +122,16 @@ impl Responder {
     #[inline(always)]
     fn dispatch(&self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
         let header = rpc::header(input)?;
-        let only = |version| Refusal::Version { low: version, high: version };
         match (header.program, header.version) {
             (NFS_PROGRAM, nfs3::VERSION) => self.nfs3(&header, input, out).map(|()| true),
-            (NFS_PROGRAM, _) => Err(only(nfs3::VERSION)),
-            (mount3::PROGRAM, mount3::VERSION) => self.mount3(&header, input, out).map(|()| false),
-            (mount3::PROGRAM, _) => Err(only(mount3::VERSION)),
+            (NFS_PROGRAM, nfs2::VERSION) => self.nfs2(&header, input, out).map(|()| true),
+            (NFS_PROGRAM, _) => Err(Refusal::Version { low: nfs2::VERSION, high: nfs3::VERSION }),
+            (mount::PROGRAM, mount::FIRST_VERSION..=mount::LAST_VERSION) => {
+                self.mount(&header, input, out).map(|()| false)
+            }
+            (mount::PROGRAM, _) => {
+                Err(Refusal::Version { low: mount::FIRST_VERSION, high: mount::LAST_VERSION })
+            }
             _ => Err(Refusal::Program),
         }
     }
@@ -109,29 +144,49 @@ impl Responder {
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
         let op = *Op::ALL.get(header.procedure as usize).ok_or(Refusal::Procedure)?;
+        let max_transfer_bytes = self.max_transfer_bytes;
         // Borrowed where it lies: moving so large a value costs as much as decoding it.
-        let Ok(call) = &Call::decode(op, input) else { return Err(Refusal::Arguments) };
+        let Ok(call) = &Call::decode(op, input, max_transfer_bytes) else {
+            return Err(Refusal::Arguments);
+        };
         match &self.store {
             Store::Null(canned) => canned.run(op, call, out),
             Store::Memory(memory) => {
                 let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
-                Procedures { fs: &mut *lock(memory), out, caller, write_verifier }.run(call);
+                let fs = &mut *lock(memory);
+                Procedures { fs, out, caller, write_verifier, max_transfer_bytes }.run(call);
             }
         }
         Ok(())
     }
 
-    #[cold]
-    fn mount3(
+    /// Not inlined, so that the loop that serves version 3 stays small.
+    #[inline(never)]
+    fn nfs2(
         &self,
         header: &Header<'_>,
         input: &mut Decoder<'_>,
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
-        let mut mounts = lock(&self.mounts);
+        let (call, caller) = (nfs2::Call::decode(header.procedure, input)?, header.caller.owner);
         match &self.store {
-            Store::Null(_) => mounts.run(&Null, header, input, out),
-            Store::Memory(memory) => mounts.run(&*lock(memory), header, input, out),
+            Store::Null(_) => nfs2::run(&mut Null, &call, caller, out),
+            Store::Memory(memory) => nfs2::run(&mut *lock(memory), &call, caller, out),
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn mount(
+        &self,
+        header: &Header<'_>,
+        input: &mut Decoder<'_>,
+        out: &mut Output<'_>,
+    ) -> Result<(), Refusal> {
+        let (mut mounts, max_bytes) = (lock(&self.mounts), self.max_transfer_bytes as usize);
+        match &self.store {
+            Store::Null(_) => mounts.run(&Null, header, input, max_bytes, out),
+            Store::Memory(memory) => mounts.run(&*lock(memory), header, input, max_bytes, out),
         }
     }
 }

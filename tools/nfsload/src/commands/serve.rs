@@ -23,7 +23,7 @@ Examples:
 
 #[derive(Debug, Args)]
 pub(super) struct Serve {
-    /// Where to listen; port 0 takes a free one. Whoever reaches it can read and write
+    /// Where to listen, for TCP and UDP; port 0 takes a free one. Whoever reaches it can read and write
     #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:0")]
     #[arg(value_parser = values::socket_address, help_heading = "Server")]
     listen: SocketAddr,
@@ -73,7 +73,8 @@ impl Serve {
         let mut signals = signals::catch()?;
         let server = built_in::start(config)?;
         let (address, url) = (server.address(), built_in::url(server.address()));
-        Console::Stdout.line(&format!("Listening on {address} as {url}"));
+        Console::Stdout
+            .line(&format!("Listening on {address} (NFSv2 and v3, TCP and UDP) as {url}"));
         signals.forever().next();
         Ok(())
     }

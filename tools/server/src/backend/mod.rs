@@ -15,7 +15,9 @@ pub(crate) const MAX_FILE_BYTES: u64 = i64::MAX as u64;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
 pub(crate) const MAX_PATH_BYTES: usize = 4096;
 pub(crate) const MAX_LINKS: u32 = i32::MAX as u32;
+/// The one size that NFSv2 allows.
 pub(crate) const HANDLE_BYTES: usize = 32;
+pub(crate) const FILE_SYSTEM_ID: u32 = 1;
 
 pub(crate) type Handle = [u8; HANDLE_BYTES];
 pub(crate) type Outcome<T> = Result<T, Status>;
@@ -150,6 +152,9 @@ pub(crate) type TakeEntry<'a> = &'a mut dyn FnMut(&Entry<'_>) -> bool;
 
 /// An operation that fails changes nothing.
 pub(crate) trait FileSystem {
+    /// If not, nothing is too large to store.
+    const KEEPS_DATA: bool = true;
+
     /// The directory at an absolute path.
     fn mount(&self, path: &[u8]) -> Outcome<Handle>;
     fn attributes(&self, object: &[u8]) -> Outcome<Attributes>;

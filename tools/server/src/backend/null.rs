@@ -22,6 +22,8 @@ fn object(kind: Kind, id: u8) -> Object {
 }
 
 impl FileSystem for Null {
+    const KEEPS_DATA: bool = false;
+
     fn mount(&self, _: &[u8]) -> Outcome<Handle> {
         Ok(object(Kind::Directory, 1).handle)
     }

@@ -8,7 +8,7 @@ use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::xdr::Decoder;
 use socket2::SockRef;
 
-use super::delay::{Delay, Held};
+use super::delay::{Delay, Held, Recipient};
 use super::outbox::Outbox;
 use crate::responder::{MAX_CALL_BYTES, MAX_HEAD_BYTES, Responder};
 
@@ -61,7 +61,8 @@ impl Replies {
         match &mut service.delay {
             Some(delay) if answered.is_nfs => {
                 let message = self.outbox.withdraw(start);
-                let reply = Held { connection: self.connection, message, trailing_zeros };
+                let to = Recipient::Connection(self.connection);
+                let reply = Held { to, message, trailing_zeros };
                 self.held_bytes += reply.memory_bytes();
                 delay.hold(reply);
             }

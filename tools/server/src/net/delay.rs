@@ -4,13 +4,20 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::udp::Route;
 use crate::config::ServiceModel;
 use crate::queue::Queue;
 use crate::responder::lock;
 
+#[derive(Clone, Copy)]
+pub(super) enum Recipient {
+    Connection(usize),
+    Datagram(Route),
+}
+
 #[derive(Clone)]
 pub(super) struct Held {
-    pub connection: usize,
+    pub to: Recipient,
     pub message: Vec<u8>,
     pub trailing_zeros: usize,
 }

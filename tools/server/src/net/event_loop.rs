@@ -8,16 +8,19 @@ use std::time::{Duration, Instant};
 
 use mio::net::{TcpListener, TcpStream};
 use mio::{Events, Interest, Poll, Token, Waker};
+use socket2::Socket;
 
 use super::acceptor::{Acceptor, Mailbox, Message};
 use super::connection::{Connection, RECEIVE_BYTES, Service};
-use super::delay::Delay;
+use super::delay::{Delay, Recipient};
 use super::system::Timer;
+use super::udp::Endpoint;
 
 const MAILBOX: Token = Token(0);
 const LISTENER: Token = Token(1);
 const TIMER: Token = Token(2);
-const FIRST_CONNECTION: usize = 3;
+const DATAGRAMS: Token = Token(3);
+const FIRST_CONNECTION: usize = 4;
 
 /// With `spin`, how long the thread polls after a call and before a departure.
 const SPIN: Duration = Duration::from_millis(10);
@@ -30,6 +33,7 @@ pub(super) struct EventLoop {
     timer: Timer,
     messages: Receiver<Message>,
     acceptor: Option<Acceptor>,
+    udp: Endpoint,
     service: Service,
     /// By an id that is never used twice, since held replies can outlive their connection.
     connections: BTreeMap<usize, Box<Connection>>,
@@ -41,12 +45,13 @@ pub(super) struct EventLoop {
 }
 
 impl EventLoop {
-    pub(super) fn new(service: Service, spin: bool) -> io::Result<(Self, Mailbox)> {
+    pub(super) fn new(service: Service, udp: Socket, spin: bool) -> io::Result<(Self, Mailbox)> {
         let poll = Poll::new()?;
         let (sender, messages) = channel();
         let waker = Arc::new(Waker::new(poll.registry(), MAILBOX)?);
         let event_loop = Self {
             timer: Timer::new(poll.registry(), TIMER)?,
+            udp: Endpoint::new(udp, &service.responder, poll.registry(), DATAGRAMS)?,
             poll,
             messages,
             acceptor: None,
@@ -87,6 +92,7 @@ impl EventLoop {
                     MAILBOX if !self.read_messages() => return Ok(()),
                     MAILBOX | TIMER => {}
                     LISTENER => should_accept = true,
+                    DATAGRAMS => self.udp.notice(),
                     Token(id) => {
                         if let Some(connection) = self.connections.get_mut(&id) {
                             connection.notice(event);
@@ -100,12 +106,16 @@ impl EventLoop {
             }
             self.release_due();
             self.give_turns(&mut buffer);
+            if self.udp.turn(&mut self.service.delay, self.poll.registry())? {
+                self.spin_until = Instant::now() + SPIN;
+            }
         }
     }
 
     /// Sets the timer if a departure needs it, and returns how long the next poll may block.
     fn prepare_to_wait(&self) -> io::Result<Option<Duration>> {
-        if !self.ready.is_empty() || self.spin && Instant::now() < self.spin_until {
+        let has_work = !self.ready.is_empty() || self.udp.has_work();
+        if has_work || self.spin && Instant::now() < self.spin_until {
             return Ok(Some(Duration::ZERO));
         }
         if let Some(wait) = self.service.delay.as_ref().and_then(Delay::until_next) {
@@ -140,9 +150,14 @@ impl EventLoop {
 
     fn release_due(&mut self) {
         while let Some(reply) = self.service.delay.as_mut().and_then(Delay::pop_due) {
-            if let Some(connection) = self.connections.get_mut(&reply.connection) {
-                connection.release(&reply);
-                self.ready.push(reply.connection);
+            match reply.to {
+                Recipient::Datagram(route) => self.udp.release(route, &reply),
+                Recipient::Connection(id) => {
+                    if let Some(connection) = self.connections.get_mut(&id) {
+                        connection.release(&reply);
+                        self.ready.push(id);
+                    }
+                }
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The server on TCP: threads, sockets and timers around a [`Responder`].
+//! The server on TCP and UDP: threads, sockets and timers around a [`Responder`].
 
 mod acceptor;
 mod connection;
@@ -6,7 +6,9 @@ mod delay;
 mod event_loop;
 mod outbox;
 mod system;
+mod udp;
 
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::mpsc::channel;
 use std::thread::{self, JoinHandle};
@@ -16,9 +18,14 @@ use connection::Service;
 use core_affinity::CoreId;
 use delay::Delay;
 use event_loop::EventLoop;
+use mio::net::TcpListener;
+use socket2::Socket;
 
 use crate::queue::MAX_WORKERS;
 use crate::{Config, Error, Responder};
+
+/// How many ports that are free for TCP to try for UDP.
+const PORT_ATTEMPTS: usize = 100;
 
 /// A running server. Dropping it closes its connections and waits for its threads.
 #[derive(Debug)]
@@ -34,18 +41,19 @@ impl Server {
         check(&config)?;
         system::raise_open_file_limit();
         let cannot_listen = |cause| Error::Listen { address: config.listen, cause };
-        let listener = acceptor::listen(config.listen).map_err(cannot_listen)?;
+        let (listener, sockets) =
+            listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
 
         let (responder, delay) = (Responder::new(&config), config.service.as_ref().map(Delay::new));
-        let new_loop = |_| {
+        let new_loop = |udp| {
             EventLoop::new(
                 Service { responder: responder.clone(), delay: delay.clone() },
+                udp,
                 config.spin,
             )
         };
-        let loops: Result<(Vec<_>, Vec<_>), _> =
-            (0..config.cpus.len().max(1)).map(new_loop).collect();
+        let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
         let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
         loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
 
@@ -72,6 +80,19 @@ impl Drop for Server {
             let _ = thread.join();
         }
     }
+}
+
+/// A TCP listener, and a UDP socket for each thread on the same port.
+fn listen(address: SocketAddr, threads: usize) -> io::Result<(TcpListener, Vec<Socket>)> {
+    let attempts = if address.port() == 0 { PORT_ATTEMPTS } else { 1 };
+    for _ in 0..attempts {
+        let listener = acceptor::listen(address)?;
+        match udp::bind(listener.local_addr()?, threads) {
+            Err(error) if error.kind() == ErrorKind::AddrInUse => {}
+            sockets => return Ok((listener, sockets?)),
+        }
+    }
+    Err(ErrorKind::AddrInUse.into())
 }
 
 fn check(config: &Config) -> Result<(), Error> {

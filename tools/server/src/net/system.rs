@@ -1,4 +1,4 @@
-//! The system calls that no dependency wraps. All of the crate's `unsafe` is here.
+//! Timers and limits: system calls that no dependency wraps.
 #![allow(unsafe_code)]
 
 use std::io;

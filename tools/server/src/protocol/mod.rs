@@ -1,5 +1,6 @@
-//! One module for each RPC program and version.
+//! One module for RPC, one for MOUNT, and one for each version of NFS.
 
-pub(crate) mod mount3;
+pub(crate) mod mount;
+pub(crate) mod nfs2;
 pub(crate) mod nfs3;
 pub(crate) mod rpc;

@@ -3,7 +3,7 @@
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use crate::backend::{Changes, Kind, MAX_TRANSFER_BYTES, New, Place, SetTime, Time};
+use crate::backend::{Changes, Kind, New, Place, SetTime, Time};
 
 const MAX_HANDLE_BYTES: usize = 64;
 /// Names and paths have no limit on the wire: it is the file system that finds them too long.
@@ -72,11 +72,21 @@ pub(crate) struct List<'a> {
     pub total_bytes: u32,
 }
 
+pub(crate) fn changes_files(procedure: u32) -> bool {
+    use Op::{Create, Link, Mkdir, Mknod, Remove, Rename, Rmdir, Setattr, Symlink, Write};
+    let op = Op::ALL.get(procedure as usize);
+    matches!(
+        op,
+        Some(Setattr | Write | Create | Mkdir | Symlink | Mknod | Remove | Rmdir | Rename | Link)
+    )
+}
+
 type Decoded<T> = Result<T, Malformed>;
 
 impl<'a> Call<'a> {
+    /// Counts are cut to `max_bytes`.
     #[inline(always)]
-    pub(crate) fn decode(op: Op, input: &mut Decoder<'a>) -> Decoded<Self> {
+    pub(crate) fn decode(op: Op, input: &mut Decoder<'a>, max_bytes: u32) -> Decoded<Self> {
         Ok(match op {
             Op::Null => Call::Null,
             Op::Getattr => Call::Getattr(handle(input)?),
@@ -91,9 +101,9 @@ impl<'a> Call<'a> {
             Op::Read => Call::Read {
                 file: handle(input)?,
                 offset: input.u64()?,
-                count: input.u32()?.min(MAX_TRANSFER_BYTES),
+                count: input.u32()?.min(max_bytes),
             },
-            Op::Write => Call::Write(write(input)?),
+            Op::Write => Call::Write(write(input, max_bytes)?),
             Op::Create => creation(input, file)?,
             Op::Mkdir => creation(input, |input| Ok((Some(New::Directory), changes(input)?)))?,
             Op::Symlink => creation(input, symlink)?,
@@ -102,8 +112,8 @@ impl<'a> Call<'a> {
             Op::Rmdir => Call::Rmdir(place(input)?),
             Op::Rename => Call::Rename { from: place(input)?, to: place(input)? },
             Op::Link => Call::Link { object: handle(input)?, place: place(input)? },
-            Op::Readdir => Call::List(list(input, false)?),
-            Op::Readdirplus => Call::List(list(input, true)?),
+            Op::Readdir => Call::List(list(input, false, max_bytes)?),
+            Op::Readdirplus => Call::List(list(input, true, max_bytes)?),
             Op::Fsstat => Call::Fsstat(handle(input)?),
             Op::Fsinfo => Call::Fsinfo(handle(input)?),
             Op::Pathconf => Call::Pathconf(handle(input)?),
@@ -157,13 +167,13 @@ fn changes(input: &mut Decoder<'_>) -> Decoded<Changes> {
 }
 
 #[inline]
-fn write<'a>(input: &mut Decoder<'a>) -> Decoded<Write<'a>> {
+fn write<'a>(input: &mut Decoder<'a>, max_bytes: u32) -> Decoded<Write<'a>> {
     let (file, offset, count, stable) = (handle(input)?, input.u64()?, input.u32()?, input.u32()?);
     let (len, data) = input.trailing_opaque()?;
     if stable > FILE_SYNC || len != count {
         return Err(Malformed);
     }
-    let count = count.min(MAX_TRANSFER_BYTES);
+    let count = count.min(max_bytes);
     Ok(Write { file, offset, count, stable, data: &data[..data.len().min(count as usize)] })
 }
 
@@ -205,9 +215,9 @@ fn special<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
     Ok((Some(New::Special(kind, device)), changes))
 }
 
-fn list<'a>(input: &mut Decoder<'a>, plus: bool) -> Decoded<List<'a>> {
+fn list<'a>(input: &mut Decoder<'a>, plus: bool, max_bytes: u32) -> Decoded<List<'a>> {
     let (directory, cookie, _verifier) = (handle(input)?, input.u64()?, input.u64()?);
     let names_bytes = input.u32()?;
-    let total_bytes = if plus { input.u32()? } else { names_bytes }.min(MAX_TRANSFER_BYTES);
+    let total_bytes = if plus { input.u32()? } else { names_bytes }.min(max_bytes);
     Ok(List { directory, cookie, plus, names_bytes, total_bytes })
 }

@@ -14,14 +14,16 @@ const ANY_ACCESS: u32 = 0x3f;
 pub(crate) struct Canned {
     results: [Vec<u8>; Op::COUNT],
     write_verifier: u64,
+    max_transfer_bytes: u32,
 }
 
 impl Canned {
-    pub(crate) fn new(write_verifier: u64) -> Self {
-        let mut canned = Self { results: Default::default(), write_verifier };
+    pub(crate) fn new(write_verifier: u64, max_transfer_bytes: u32) -> Self {
+        let mut canned = Self { results: Default::default(), write_verifier, max_transfer_bytes };
         for op in Op::ALL {
             // Zeros spell the plainest arguments of every procedure but MKNOD, which is not canned.
-            if let Ok(mut call) = Call::decode(op, &mut Decoder::new(&[0; 64])) {
+            if let Ok(mut call) = Call::decode(op, &mut Decoder::new(&[0; 64]), max_transfer_bytes)
+            {
                 if let Call::List(list) = &mut call {
                     (list.names_bytes, list.total_bytes) = (u32::MAX, i32::MAX as u32);
                 }
@@ -60,7 +62,8 @@ impl Canned {
     }
 
     fn encode(&self, call: &Call<'_>, out: &mut Output<'_>) {
-        let write_verifier = self.write_verifier;
-        Procedures { fs: &mut Null, out, caller: Owner::default(), write_verifier }.run(call);
+        let &Self { write_verifier, max_transfer_bytes, .. } = self;
+        let caller = Owner::default();
+        Procedures { fs: &mut Null, out, caller, write_verifier, max_transfer_bytes }.run(call);
     }
 }

@@ -8,7 +8,7 @@ mod listing;
 mod procedures;
 mod results;
 
-pub(crate) use arguments::Call;
+pub(crate) use arguments::{Call, changes_files};
 pub(crate) use canned::Canned;
 pub(crate) use procedures::Procedures;
 

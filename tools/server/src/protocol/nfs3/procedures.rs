@@ -6,8 +6,8 @@ use super::arguments::{Call, Write};
 use super::listing;
 use super::results::{attributes, post_op, status, wcc};
 use crate::backend::{
-    Changes, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, MAX_TRANSFER_BYTES, New,
-    Outcome, Owner, Place, Time,
+    Changes, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome, Owner,
+    Place, Time,
 };
 use crate::output::{Output, padding};
 
@@ -25,6 +25,7 @@ pub(crate) struct Procedures<'a, 'o, F> {
     pub out: &'a mut Output<'o>,
     pub caller: Owner,
     pub write_verifier: u64,
+    pub max_transfer_bytes: u32,
 }
 
 impl<F: FileSystem> Procedures<'_, '_, F> {
@@ -163,10 +164,10 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
     fn fsinfo(&mut self, object: &[u8]) {
         if self.inspect(object).is_some() {
             for _direction in ["read", "write"] {
-                self.out.u32(MAX_TRANSFER_BYTES).u32(MAX_TRANSFER_BYTES).u32(BLOCK_BYTES);
+                self.out.u32(self.max_transfer_bytes).u32(self.max_transfer_bytes).u32(BLOCK_BYTES);
             }
             let time_step_ns = 1;
-            self.out.u32(PREFERRED_LIST_BYTES).u64(MAX_FILE_BYTES);
+            self.out.u32(PREFERRED_LIST_BYTES.min(self.max_transfer_bytes)).u64(MAX_FILE_BYTES);
             self.out.u32(0).u32(time_step_ns).u32(PROPERTIES);
         }
     }

@@ -2,10 +2,8 @@
 
 use nfsload_rpc::fs::Status;
 
-use crate::backend::{Attributes, Outcome, Time};
+use crate::backend::{Attributes, FILE_SYSTEM_ID, Outcome, Time};
 use crate::output::Output;
-
-const FILE_SYSTEM_ID: u64 = 1;
 
 pub(super) fn status<T>(out: &mut Output<'_>, outcome: &Outcome<T>) {
     out.u32(outcome.as_ref().err().unwrap_or(&Status::OK).0);
@@ -19,7 +17,7 @@ fn time(out: &mut Output<'_>, time: Time) {
 pub(super) fn attributes(out: &mut Output<'_>, of: &Attributes) {
     out.u32(of.kind as u32).u32(of.mode).u32(of.links).u32(of.owner.uid).u32(of.owner.gid);
     out.u64(of.size).u64(of.used_bytes).u32(of.device[0]).u32(of.device[1]);
-    out.u64(FILE_SYSTEM_ID).u64(of.id);
+    out.u64(FILE_SYSTEM_ID.into()).u64(of.id);
     time(out, of.accessed);
     time(out, of.modified);
     time(out, of.changed);

@@ -1,0 +1,176 @@
+//! One thread's UDP socket.
+
+mod duplicates;
+mod socket;
+
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::time::Instant;
+
+use duplicates::{Duplicates, Key};
+use mio::unix::SourceFd;
+use mio::{Interest, Registry, Token};
+use nfsload_rpc::xdr::Decoder;
+use socket::{BATCH, Inbox};
+pub(super) use socket::{Route, bind};
+use socket2::Socket;
+
+use super::delay::{Delay, Held, Recipient};
+use crate::output::Output;
+use crate::responder::Responder;
+
+/// With this much in the service-time queue, further calls wait in the socket or overflow it.
+const MAX_HELD_BYTES: usize = 64 << 20;
+/// After this many batches, the thread's connections have a turn.
+const TURN_BATCHES: usize = 4;
+
+pub(super) struct Endpoint {
+    socket: Socket,
+    token: Token,
+    inbox: Inbox,
+    replies: Replies,
+    readable: bool,
+    /// Whether the socket was full, and is being watched for room.
+    awaits_room: bool,
+}
+
+struct Replies {
+    responder: Responder,
+    duplicates: Duplicates,
+    bytes: Vec<u8>,
+    unsent: Vec<(Route, Range<usize>)>,
+    held_bytes: usize,
+}
+
+impl Replies {
+    fn answer(&mut self, route: Route, call: &[u8], delay: &mut Option<Delay>) {
+        let start = self.bytes.len();
+        // What is not a call gets no reply.
+        let Some(is_nfs) = self.run_once(route, call) else { return };
+        match delay {
+            Some(delay) if is_nfs => {
+                let (to, message) = (Recipient::Datagram(route), self.bytes[start..].to_vec());
+                self.bytes.truncate(start);
+                let reply = Held { to, message, trailing_zeros: 0 };
+                self.held_bytes += reply.memory_bytes();
+                delay.hold(reply);
+            }
+            _ => self.unsent.push((route, start..self.bytes.len())),
+        }
+    }
+
+    /// As [`Self::run`], but a retry of a change gets the reply that the change got.
+    fn run_once(&mut self, route: Route, call: &[u8]) -> Option<bool> {
+        if !self.responder.would_change_files(call) {
+            return self.run(call);
+        }
+        let (key, now, start) = (Key::new(route.peer, call), Instant::now(), self.bytes.len());
+        if let Some(reply) = self.duplicates.find(&key, now) {
+            self.bytes.extend_from_slice(reply);
+            return Some(true);
+        }
+        let is_nfs = self.run(call)?;
+        if is_nfs {
+            self.duplicates.insert(key, &self.bytes[start..], now);
+        }
+        Some(is_nfs)
+    }
+
+    /// Appends the reply, and returns whether an NFS procedure ran.
+    fn run(&mut self, call: &[u8]) -> Option<bool> {
+        let answered = self.responder.respond(&mut Decoder::new(call), &mut self.bytes)?;
+        Output::new(&mut self.bytes).zeros(answered.trailing_zeros);
+        Some(answered.is_nfs)
+    }
+}
+
+impl Endpoint {
+    pub(super) fn new(
+        socket: Socket,
+        responder: &Responder,
+        registry: &Registry,
+        token: Token,
+    ) -> io::Result<Self> {
+        registry.register(&mut SourceFd(&socket.as_raw_fd()), token, Interest::READABLE)?;
+        let replies = Replies {
+            responder: responder.for_datagrams(),
+            duplicates: Duplicates::new(duplicates::CAPACITY),
+            bytes: Vec::new(),
+            unsent: Vec::new(),
+            held_bytes: 0,
+        };
+        Ok(Self {
+            socket,
+            token,
+            inbox: Inbox::new(),
+            replies,
+            readable: false,
+            awaits_room: false,
+        })
+    }
+
+    /// Any event is worth an attempt to receive.
+    pub(super) fn notice(&mut self) {
+        self.readable = true;
+    }
+
+    pub(super) fn release(&mut self, route: Route, reply: &Held) {
+        let (start, replies) = (self.replies.bytes.len(), &mut self.replies);
+        replies.held_bytes -= reply.memory_bytes();
+        replies.bytes.extend_from_slice(&reply.message);
+        replies.unsent.push((route, start..replies.bytes.len()));
+    }
+
+    /// Whether another turn would get somewhere without a new event.
+    pub(super) fn has_work(&self) -> bool {
+        self.readable && !self.awaits_room && self.replies.held_bytes < MAX_HELD_BYTES
+    }
+
+    /// Receives, answers and sends. Returns whether any call or reply was there.
+    pub(super) fn turn(&mut self, delay: &mut Option<Delay>, poll: &Registry) -> io::Result<bool> {
+        let mut was_busy = !self.replies.unsent.is_empty();
+        self.flush(poll)?;
+        for _ in 0..TURN_BATCHES {
+            if !self.has_work() {
+                break;
+            }
+            self.readable = match self.inbox.receive(&self.socket) {
+                Ok(count) => count == BATCH,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => false,
+                Err(error) if error.kind() == ErrorKind::Interrupted => true,
+                Err(error) => return Err(error),
+            };
+            for (route, call) in self.inbox.datagrams() {
+                self.replies.answer(route, call, delay);
+                was_busy = true;
+            }
+            self.flush(poll)?;
+        }
+        Ok(was_busy)
+    }
+
+    fn flush(&mut self, poll: &Registry) -> io::Result<()> {
+        let Replies { bytes, unsent, .. } = &mut self.replies;
+        let mut sent = 0;
+        while sent < unsent.len() {
+            match socket::send(&self.socket, bytes, &unsent[sent..]) {
+                Ok(count) => sent += count,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                // One peer that can't be reached loses its reply, and holds up no other.
+                Err(_) => sent += 1,
+            }
+        }
+        unsent.drain(..sent);
+        let is_full = !unsent.is_empty();
+        if !is_full {
+            bytes.clear();
+        }
+        // Watching for room all the time would wake the thread after every send.
+        if std::mem::replace(&mut self.awaits_room, is_full) != is_full {
+            let interest = if is_full { Interest::WRITABLE } else { Interest::READABLE };
+            poll.reregister(&mut SourceFd(&self.socket.as_raw_fd()), self.token, interest)?;
+        }
+        Ok(())
+    }
+}
