@@ -4,8 +4,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
 use std::time::{Duration, Instant};
 
+use nfsload_rpc::Transport;
 use nfsload_rpc::message::{CallHeader, Credential, Refusal, accept_reply};
-use nfsload_rpc::portmap::Protocol;
 use nfsload_rpc::record::{self, MARK_BYTES, RecordReader};
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
 
@@ -56,17 +56,17 @@ impl From<Malformed> for Fault {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Place {
     pub(super) address: SocketAddr,
-    pub(super) protocol: Protocol,
+    pub(super) transport: Transport,
 }
 
 impl Place {
-    pub(super) fn new(mut address: SocketAddr, port: u16, protocol: Protocol) -> Self {
+    pub(super) fn new(mut address: SocketAddr, port: u16, transport: Transport) -> Self {
         address.set_port(port);
-        Self { address, protocol }
+        Self { address, transport }
     }
 }
 
-enum Transport {
+enum Socket {
     Tcp(TcpStream),
     Udp(UdpSocket),
 }
@@ -75,29 +75,28 @@ pub(super) struct Client {
     pub(super) place: Place,
     /// How long each call may take.
     pub(super) timeout: Duration,
-    transport: Transport,
+    socket: Socket,
 }
 
 impl Client {
     pub(super) fn connect(place: Place, timeout: Duration) -> Result<Self, Fault> {
-        let Place { address, protocol } = place;
-        let transport = match protocol {
-            Protocol::Tcp => {
-                connect_blocking(&Endpoint { address, source: None }, timeout).map(Transport::Tcp)
-            }
-            Protocol::Udp => connect_udp(address).map(Transport::Udp),
+        let Place { address, transport } = place;
+        let socket = if transport == Transport::Udp {
+            connect_udp(address).map(Socket::Udp)
+        } else {
+            connect_blocking(&Endpoint { address, source: None }, timeout).map(Socket::Tcp)
         };
-        match transport.map_err(Fault::from) {
-            Ok(transport) => Ok(Self { place, timeout, transport }),
+        match socket.map_err(Fault::from) {
+            Ok(socket) => Ok(Self { place, timeout, socket }),
             Err(Fault::Silent) => Err(Fault::Unreachable),
             Err(fault) => Err(fault),
         }
     }
 
     pub(super) fn has_reserved_port(&self) -> bool {
-        let local = match &self.transport {
-            Transport::Tcp(stream) => stream.local_addr(),
-            Transport::Udp(socket) => socket.local_addr(),
+        let local = match &self.socket {
+            Socket::Tcp(stream) => stream.local_addr(),
+            Socket::Udp(socket) => socket.local_addr(),
         };
         local.is_ok_and(|address| address.port() < RESERVED_PORTS.end)
     }
@@ -127,11 +126,9 @@ impl Client {
         out.patch(0, record::mark(end - MARK_BYTES));
 
         let deadline = Instant::now() + self.timeout;
-        let reply = match &mut self.transport {
-            Transport::Tcp(stream) => exchange_record(stream, &buffer[..end], deadline)?,
-            Transport::Udp(socket) => {
-                exchange_datagram(socket, &buffer[MARK_BYTES..end], deadline)?
-            }
+        let reply = match &mut self.socket {
+            Socket::Tcp(stream) => exchange_record(stream, &buffer[..end], deadline)?,
+            Socket::Udp(socket) => exchange_datagram(socket, &buffer[MARK_BYTES..end], deadline)?,
         };
         let mut input = Decoder::new(&reply);
         if input.u32() != Ok(xid) {

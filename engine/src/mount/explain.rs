@@ -6,8 +6,8 @@ use std::path::Path;
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::message::Refusal;
 use nfsload_rpc::mount::{self, Export};
-use nfsload_rpc::portmap::{self, Protocol};
 use nfsload_rpc::xdr::Decoder;
+use nfsload_rpc::{Transport, Version, portmap};
 
 use super::client::{Fault, Place};
 use crate::socket::{ReservedPorts, reserved_ports};
@@ -24,7 +24,7 @@ pub(super) enum Program {
 
 impl Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let transport = if self.protocol == Protocol::Udp { " (UDP)" } else { "" };
+        let transport = if self.transport == Transport::Udp { " (UDP)" } else { "" };
         write!(f, "{}{transport}", self.address)
     }
 }
@@ -57,7 +57,8 @@ pub(super) fn fault(program: Program, place: Place, fault: &Fault) -> String {
             format!("{place} speaks RPC but does not serve {name}; enable {name}, or {set_port}")
         }
         Fault::Refused(Refusal::VersionMismatch { low, high }) => format!(
-            "{place} serves {name} versions {low} to {high}, not 3; enable NFSv3 on the server"
+            "{place} serves {name} versions {low} to {high}, but not the one needed; enable that \
+             version of NFS on the server, or choose another with --nfs"
         ),
         Fault::Refused(refusal) => {
             format!("a call to {name} at {place} failed: {refusal}; see the server's log")
@@ -70,10 +71,25 @@ pub(super) fn fault(program: Program, place: Place, fault: &Fault) -> String {
     }
 }
 
-pub(super) fn nfs_versions(place: Place, served: impl Iterator<Item = u32>) -> String {
-    let served = list(served.map(|version| format!("NFSv{version}")));
-    let served = served.map(|served| format!(", only {served}")).unwrap_or_default();
-    format!("{place} does not serve NFSv3{served}; enable NFSv3 on the server")
+/// `served` is the other versions and transports that answered.
+pub(super) fn not_served(
+    place: Place,
+    version: Version,
+    served: &[(u32, Transport)],
+) -> Option<String> {
+    let Place { address, transport } = place;
+    let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
+    let nearest = served
+        .iter()
+        .filter(|(number, _)| [Version::V2, Version::V3].iter().any(|it| it.number() == *number))
+        .max_by_key(|&&(number, over)| (number == version.number(), over == transport));
+    let or_flags = nearest.map_or(String::new(), |(number, over)| {
+        format!(", or use --nfs {number} --transport {}", over.to_string().to_lowercase())
+    });
+    Some(format!(
+        "{address} does not serve NFSv{version} over {transport}, only {names}; enable it on the \
+         server{or_flags}"
+    ))
 }
 
 pub(super) fn no_mount(nfs: Place, portmapper_failed: bool) -> String {

@@ -14,15 +14,16 @@ use std::thread;
 use std::time::Duration;
 
 use nfsload_rpc::fs::Op;
-use nfsload_rpc::message::{CallHeader, Credential};
-use nfsload_rpc::{mount as protocol, portmap};
+use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::{NFS_PROGRAM, Transport, Version, mount as protocol, portmap};
 
-use self::client::{Client, Place};
+use self::client::{Client, Fault, Place};
 use self::services::Services;
 use crate::Error;
 use crate::target::Target;
 
 const RESOLVE_TIMEOUT: Duration = Duration::from_secs(6);
+const CALL_TIMEOUT: Duration = Duration::from_secs(3);
 const UNMOUNT_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long one address of a name has to itself, before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -36,14 +37,31 @@ pub(crate) struct Mounted {
     pub(crate) root: Vec<u8>,
     /// The one given, or AUTH_NONE if the export offers only that.
     pub(crate) credential: Credential,
+    version: Version,
+    transport: Transport,
     mount_place: Place,
     mount_header: CallHeader,
     export: String,
 }
 
 impl Mounted {
-    /// The NFS calls that mounting makes.
-    pub(crate) const PROBES: [Op; 2] = [Op::Null, Op::Fsinfo];
+    /// The NFS calls that mounting made.
+    pub(crate) fn probes(&self) -> [Op; 2] {
+        [Op::Null, root::probe(self).op()]
+    }
+
+    /// Calls one of `nfs2::OBSOLETE_PROCEDURES`. False means that the server says it has none such.
+    pub(crate) fn call_obsolete(&self, procedure: u32) -> Result<bool, String> {
+        let place = Place { address: self.address, transport: self.transport };
+        let header = CallHeader::new(NFS_PROGRAM, self.version.number(), &self.credential);
+        let results = Client::connect(place, CALL_TIMEOUT)
+            .and_then(|mut nfs| nfs.call(&header, procedure, |_| ()));
+        match results {
+            Ok(_) => Ok(true),
+            Err(Fault::Refused(Refusal::ProcedureUnavailable)) => Ok(false),
+            Err(fault) => Err(explain::fault(explain::Program::Nfs, place, &fault)),
+        }
+    }
 
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
     pub(crate) fn unmount(&self) {
@@ -55,9 +73,11 @@ impl Mounted {
     }
 }
 
-/// Where the portmapper is, and how long a connection or a call may take.
+/// What is wanted, where the portmapper is, and how long a connection or a call may take.
 #[derive(Clone, Copy)]
 struct Search {
+    version: Version,
+    transport: Transport,
     portmap_port: u16,
     timeout: Duration,
 }
@@ -71,12 +91,17 @@ enum Stage {
 }
 
 /// Mounts `target` as `credential`, with the target's user and group if it gives any.
-pub(crate) fn mount(target: &Target, credential: &Credential) -> Result<Mounted, Error> {
+pub(crate) fn mount(
+    target: &Target,
+    credential: &Credential,
+    version: Version,
+    transport: Transport,
+) -> Result<Mounted, Error> {
     if target.export.len() > protocol::MAX_PATH_BYTES {
         let limit = protocol::MAX_PATH_BYTES;
         return Err(Error::Usage(format!("an export's path must be at most {limit} bytes")));
     }
-    let search = Search { portmap_port: portmap::PORT, timeout: Duration::from_secs(3) };
+    let search = Search { version, transport, portmap_port: portmap::PORT, timeout: CALL_TIMEOUT };
     let credential = &target.credential(credential);
     resolve(&target.host)
         .and_then(|addresses| mount_any(target, credential, &addresses, search))
@@ -146,16 +171,19 @@ fn mount_at(
 ) -> Result<Mounted, (Stage, String)> {
     let mut services = Services::new(target, address, search);
     let mut nfs = services.nfs().map_err(|cause| (Stage::FindingNfs, cause))?;
-    let mut mountd = services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
+    let (mut mountd, mount_version) =
+        services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
     // It has shown that it is alive, and may now have to look up this client's name.
     mountd.timeout *= 3;
-    let mount_header = CallHeader::new(protocol::PROGRAM, protocol::VERSION, credential);
-    let (root, flavors) = root::fetch(&mut mountd, &mount_header, &target.export)
+    let mount_header = CallHeader::new(protocol::PROGRAM, mount_version, credential);
+    let (root, flavors) = root::fetch(&mut mountd, &mount_header, &target.export, search.version)
         .map_err(|cause| (Stage::Mounting, cause))?;
     let mut mounted = Mounted {
         address: nfs.place.address,
         root,
         credential: credential.clone(),
+        version: search.version,
+        transport: search.transport,
         mount_place: mountd.place,
         mount_header,
         export: target.export.clone(),

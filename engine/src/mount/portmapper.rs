@@ -2,23 +2,26 @@
 
 use std::time::Duration;
 
+use nfsload_rpc::Transport;
 use nfsload_rpc::message::{CallHeader, Credential, Refusal};
 use nfsload_rpc::portmap::{self, Service};
 use nfsload_rpc::xdr::Decoder;
 
 use super::client::{Client, Fault, Place};
 
-/// Connects when it is first asked, and gives up for good at the first fault.
+/// Connects when it is first asked, and gives up for good when no transport is left to try.
 pub(super) struct Portmapper {
     place: Place,
+    /// Whether to turn to UDP when TCP fails, for a server that may have nothing else.
+    may_use_udp: bool,
     timeout: Duration,
     client: Option<Client>,
     failed: bool,
 }
 
 impl Portmapper {
-    pub(super) fn new(place: Place, timeout: Duration) -> Self {
-        Self { place, timeout, client: None, failed: false }
+    pub(super) fn new(place: Place, may_use_udp: bool, timeout: Duration) -> Self {
+        Self { place, may_use_udp, timeout, client: None, failed: false }
     }
 
     /// Whether it was asked and gave no answer.
@@ -30,9 +33,13 @@ impl Portmapper {
         if self.failed {
             return None;
         }
-        let answer = self.ask(service);
+        let mut answer = self.ask(service);
+        if answer.is_err() && std::mem::take(&mut self.may_use_udp) {
+            (self.place.transport, self.client) = (Transport::Udp, None);
+            answer = self.ask(service);
+        }
         self.failed = answer.is_err();
-        Some(Place::new(self.place.address, answer.ok()??, service.protocol))
+        Some(Place::new(self.place.address, answer.ok()??, service.transport))
     }
 
     fn ask(&mut self, service: Service) -> Result<Option<u16>, Fault> {
@@ -67,7 +74,7 @@ fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, Fault>
 ///
 /// rpcbind answers for the transport that it is asked on, whatever the call names.
 fn get_address(client: &mut Client, version: u32, service: Service) -> Result<Option<u16>, Fault> {
-    let place = Place { protocol: service.protocol, ..client.place };
+    let place = Place { transport: service.transport, ..client.place };
     let client =
         if place == client.place { client } else { &mut Client::connect(place, client.timeout)? };
     let results = client.call(&header(version), portmap::GETADDR, |out| {

@@ -1,10 +1,11 @@
 //! Getting an export's root, and making sure that it can be used.
 
-use nfsload_rpc::fs::{Op, Request, Status};
+use nfsload_rpc::fs::{Request, Status};
 use nfsload_rpc::message::{AUTH_NONE, AUTH_SYS, CallHeader, Credential, Refusal};
+use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::xdr::Decoder;
-use nfsload_rpc::{Codec, NFS_PROGRAM, mount};
+use nfsload_rpc::{Codec, NFS_PROGRAM, Version, mount};
 
 use super::Mounted;
 use super::client::{Client, Fault};
@@ -15,10 +16,12 @@ pub(super) fn fetch(
     mountd: &mut Client,
     header: &CallHeader,
     path: &str,
+    version: Version,
 ) -> Result<(Vec<u8>, Vec<u32>), String> {
+    let decode = if version == Version::V2 { mount::decode_mnt1 } else { mount::decode_mnt };
     let results = mountd.call(header, mount::MNT, |out| mount::encode_path(path.as_bytes(), out));
     let root = results.and_then(|results| {
-        let root = mount::decode_mnt(&mut Decoder::new(&results))?;
+        let root = decode(&mut Decoder::new(&results))?;
         Ok(root.map(|root| (root.handle.to_vec(), root.flavors().collect())))
     });
     let reason = match root {
@@ -50,12 +53,8 @@ pub(super) fn choose_credential(
 ///
 /// Failures that say nothing about the mount are left for the run to meet and count.
 pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
-    let header = CallHeader::new(NFS_PROGRAM, Nfs3::VERSION, &mounted.credential);
-    let results = nfs.call(&header, Nfs3::procedure(Op::Fsinfo), |out| {
-        Nfs3::encode(&Request::Fsinfo { file: &mounted.root }, out);
-    });
-    let status = results
-        .and_then(|results| Ok(Nfs3::decode(Op::Fsinfo, &mut Decoder::new(&results))?.status));
+    let ask = if mounted.version == Version::V2 { status_of::<Nfs2> } else { status_of::<Nfs3> };
+    let status = ask(nfs, &mounted.credential, &probe(mounted));
     match status {
         Err(Fault::Refused(refusal @ Refusal::Auth(_))) => {
             Err(explain::root_refused(&refusal, nfs.has_reserved_port()))
@@ -68,4 +67,20 @@ pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
         }
         _ => Ok(()),
     }
+}
+
+/// A call on the root that servers allow to anyone who may mount it.
+pub(super) fn probe(mounted: &Mounted) -> Request<'_> {
+    let file = &mounted.root;
+    if mounted.version == Version::V2 { Request::Fsstat { file } } else { Request::Fsinfo { file } }
+}
+
+fn status_of<C: Codec>(
+    nfs: &mut Client,
+    credential: &Credential,
+    request: &Request<'_>,
+) -> Result<Status, Fault> {
+    let header = CallHeader::new(NFS_PROGRAM, C::VERSION, credential);
+    let results = nfs.call(&header, C::procedure(request.op()), |out| C::encode(request, out))?;
+    Ok(C::decode(request.op(), &mut Decoder::new(&results))?.status)
 }

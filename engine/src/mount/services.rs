@@ -3,9 +3,8 @@
 use std::net::SocketAddr;
 
 use nfsload_rpc::message::Refusal;
-use nfsload_rpc::nfs3::Nfs3;
-use nfsload_rpc::portmap::{Protocol, Service};
-use nfsload_rpc::{Codec, NFS_PROGRAM, mount};
+use nfsload_rpc::portmap::Service;
+use nfsload_rpc::{NFS_PROGRAM, Transport, mount};
 
 use super::client::{Client, Fault, Place};
 use super::explain::{self, Program};
@@ -14,6 +13,9 @@ use super::{Search, Target};
 
 const NFS_PORT: u16 = 2049;
 const NFS_VERSIONS: [u32; 3] = [2, 3, 4];
+
+/// A client of MOUNT, and the version that it answered to.
+type Mountd = (Client, u32);
 
 pub(super) struct Services<'a> {
     target: &'a Target,
@@ -24,77 +26,131 @@ pub(super) struct Services<'a> {
 
 impl<'a> Services<'a> {
     pub(super) fn new(target: &'a Target, address: SocketAddr, search: Search) -> Self {
-        let place = Place::new(address, search.portmap_port, Protocol::Tcp);
+        let place = Place::new(address, search.portmap_port, Transport::Tcp);
+        let may_use_udp = search.transport == Transport::Udp;
         // Many firewalls drop this port, and a run can do without it.
-        let portmapper = Portmapper::new(place, search.timeout / 2);
+        let portmapper = Portmapper::new(place, may_use_udp, search.timeout / 2);
         Self { target, address, search, portmapper }
     }
 
     pub(super) fn nfs(&mut self) -> Result<Client, String> {
-        let service =
-            Service { program: NFS_PROGRAM, version: Nfs3::VERSION, protocol: Protocol::Tcp };
-        let place = match self.target.nfs_port {
-            Some(port) => self.tcp(port),
-            None => self.portmapper.find(service).unwrap_or(self.tcp(NFS_PORT)),
-        };
-        let explain = |fault| explain::fault(Program::Nfs, place, &fault);
-        let mut client = Client::connect(place, self.search.timeout).map_err(explain)?;
-        match client.ping(NFS_PROGRAM, Nfs3::VERSION) {
-            Ok(()) => Ok(client),
-            Err(Fault::Refused(Refusal::VersionMismatch { low, high })) => {
-                let served = NFS_VERSIONS
-                    .into_iter()
-                    .filter(|version| (low..=high).contains(version) && *version != Nfs3::VERSION);
-                Err(explain::nfs_versions(place, served))
-            }
-            Err(fault) => Err(explain(fault)),
+        let Search { version, transport, timeout, .. } = self.search;
+        let place = self.nfs_place(&[version.number()], transport);
+        let found = Client::connect(place, timeout)
+            .and_then(|mut client| client.ping(NFS_PROGRAM, version.number()).map(|()| client));
+        found.map_err(|fault| {
+            explain::not_served(place, version, &self.alternatives(&fault))
+                .unwrap_or_else(|| explain::fault(Program::Nfs, place, &fault))
+        })
+    }
+
+    fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> Place {
+        match self.target.nfs_port {
+            Some(port) => Place::new(self.address, port, transport),
+            None => self.registered(NFS_PROGRAM, versions, transport).unwrap_or(Place::new(
+                self.address,
+                NFS_PORT,
+                transport,
+            )),
         }
     }
 
-    pub(super) fn mount(&mut self, nfs: Place) -> Result<Client, String> {
+    fn registered(
+        &mut self,
+        program: u32,
+        versions: &[u32],
+        transport: Transport,
+    ) -> Option<Place> {
+        versions
+            .iter()
+            .find_map(|&version| self.portmapper.find(Service { program, version, transport }))
+    }
+
+    /// The versions and transports that answer, if `fault` suggests that others might.
+    ///
+    /// Each is called, since the range in a refusal may have holes and a portmapper may be stale.
+    fn alternatives(&mut self, fault: &Fault) -> Vec<(u32, Transport)> {
+        let [asked, other] = self.transports();
+        let transports = match fault {
+            Fault::Refused(Refusal::VersionMismatch { .. }) => &[asked, other][..],
+            Fault::Closed | Fault::Refused(Refusal::ProgramUnavailable) => &[other],
+            Fault::Unreachable if asked == Transport::Udp => &[other],
+            _ => &[],
+        };
+        let mut served = Vec::new();
+        for &transport in transports {
+            let place = self.nfs_place(&NFS_VERSIONS, transport);
+            let Ok(mut client) = Client::connect(place, self.search.timeout / 3) else { continue };
+            for version in NFS_VERSIONS {
+                match client.ping(NFS_PROGRAM, version) {
+                    Ok(()) => served.push((version, transport)),
+                    Err(Fault::Refused(_)) => {}
+                    Err(_) => break,
+                }
+            }
+        }
+        served
+    }
+
+    pub(super) fn mount(&mut self, nfs: Place) -> Result<Mountd, String> {
         if let Some(port) = self.target.mount_port {
             return self.mount_at_given_port(port);
         }
         // The portmapper may describe another server than the one on a port that the user chose.
         let nfs_port_first = self.target.nfs_port.is_some();
-        if nfs_port_first && let Ok(client) = self.mount_at(nfs) {
-            return Ok(client);
+        if nfs_port_first && let Ok(mountd) = self.mount_at(nfs) {
+            return Ok(mountd);
         }
         let mut first_failure = None;
-        for protocol in [Protocol::Tcp, Protocol::Udp] {
-            let service = Service { program: mount::PROGRAM, version: mount::VERSION, protocol };
-            let Some(place) = self.portmapper.find(service) else { continue };
+        let versions = mount::versions(self.search.version);
+        for transport in self.transports() {
+            let Some(place) = self.registered(mount::PROGRAM, versions, transport) else {
+                continue;
+            };
             match self.mount_at(place) {
-                Ok(client) => return Ok(client),
+                Ok(mountd) => return Ok(mountd),
                 Err(fault) => {
                     first_failure.get_or_insert(explain::fault(Program::Mount, place, &fault));
                 }
             }
         }
-        if !nfs_port_first && let Ok(client) = self.mount_at(nfs) {
-            return Ok(client);
-        }
-        Err(first_failure.unwrap_or_else(|| explain::no_mount(nfs, self.portmapper.failed())))
+        let mut untried = self.transports().into_iter().skip(nfs_port_first.into());
+        untried.find_map(|transport| self.mount_at(Place { transport, ..nfs }).ok()).ok_or_else(
+            || first_failure.unwrap_or_else(|| explain::no_mount(nfs, self.portmapper.failed())),
+        )
     }
 
-    fn mount_at_given_port(&self, port: u16) -> Result<Client, String> {
-        let place = self.tcp(port);
+    fn mount_at_given_port(&self, port: u16) -> Result<Mountd, String> {
+        let [place, fallback] = self.transports().map(|it| Place::new(self.address, port, it));
         let found = match self.mount_at(place) {
-            Err(fault @ (Fault::Closed | Fault::Unreachable)) => {
-                self.mount_at(Place { protocol: Protocol::Udp, ..place }).map_err(|_| fault)
-            }
+            Err(
+                fault @ (Fault::Closed
+                | Fault::Unreachable
+                | Fault::Refused(Refusal::ProgramUnavailable)),
+            ) => self.mount_at(fallback).map_err(|_| fault),
             found => found,
         };
         found.map_err(|fault| explain::fault(Program::Mount, place, &fault))
     }
 
-    fn mount_at(&self, place: Place) -> Result<Client, Fault> {
+    fn mount_at(&self, place: Place) -> Result<Mountd, Fault> {
         let mut client = Client::connect(place, self.search.timeout)?;
-        client.ping(mount::PROGRAM, mount::VERSION)?;
-        Ok(client)
+        let mut mismatch = Refusal::ProgramUnavailable;
+        for &version in mount::versions(self.search.version) {
+            match client.ping(mount::PROGRAM, version) {
+                Ok(()) => return Ok((client, version)),
+                Err(Fault::Refused(refusal @ Refusal::VersionMismatch { .. })) => {
+                    mismatch = refusal
+                }
+                Err(fault) => return Err(fault),
+            }
+        }
+        Err(Fault::Refused(mismatch))
     }
 
-    fn tcp(&self, port: u16) -> Place {
-        Place::new(self.address, port, Protocol::Tcp)
+    /// The one asked for, and then the other.
+    fn transports(&self) -> [Transport; 2] {
+        let asked = self.search.transport;
+        [asked, if asked == Transport::Udp { Transport::Tcp } else { Transport::Udp }]
     }
 }

@@ -11,6 +11,7 @@ use socket2::{Domain, Socket, Type};
 
 pub(super) struct Call<'a> {
     pub(super) program: u32,
+    pub(super) version: u32,
     pub(super) procedure: u32,
     pub(super) arguments: &'a [u8],
 }
@@ -28,19 +29,26 @@ pub(super) fn success(results: &[u32]) -> Vec<u8> {
     [accepted(&[0]), words(results)].concat()
 }
 
-/// A port that is held, so that no other test gets it, and refuses connections.
-pub(super) fn closed_port() -> (Socket, u16) {
-    let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
-    socket.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
-    let port = socket.local_addr().unwrap().as_socket().unwrap().port();
-    (socket, port)
+/// One port on both transports, so that a fallback meets no other test. Both refuse at first.
+pub(super) fn closed_port() -> ((Socket, UdpSocket), u16) {
+    loop {
+        let tcp = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        tcp.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
+        let address = tcp.local_addr().unwrap().as_socket().unwrap();
+        if let Ok(udp) = UdpSocket::bind(address) {
+            udp.connect(address).unwrap();
+            return ((tcp, udp), address.port());
+        }
+    }
 }
 
 pub(super) fn serve_raw(serve: impl Fn(TcpStream) + Send + Sync + 'static) -> u16 {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = listener.local_addr().unwrap().port();
+    let ((tcp, udp), port) = closed_port();
+    tcp.listen(16).unwrap();
+    let listener = TcpListener::from(tcp);
     let serve = Arc::new(serve);
     thread::spawn(move || {
+        let _held = udp;
         for stream in listener.incoming().map_while(Result::ok) {
             let serve = serve.clone();
             thread::spawn(move || serve(stream));
@@ -67,9 +75,11 @@ pub(super) fn serve_tcp(answer: impl Fn(Call<'_>) -> Vec<u8> + Send + Sync + 'st
 
 /// Loses the first datagram, and answers each of the others twice.
 pub(super) fn serve_udp(answer: impl Fn(Call<'_>) -> Vec<u8> + Send + 'static) -> u16 {
-    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    let port = socket.local_addr().unwrap().port();
+    let ((tcp, refusing), port) = closed_port();
+    drop(refusing);
+    let socket = UdpSocket::bind(("127.0.0.1", port)).unwrap();
     thread::spawn(move || {
+        let _held = tcp;
         let mut buffer = [0; 2048];
         socket.recv_from(&mut buffer).unwrap();
         while let Ok((len, peer)) = socket.recv_from(&mut buffer) {
@@ -82,9 +92,9 @@ pub(super) fn serve_udp(answer: impl Fn(Call<'_>) -> Vec<u8> + Send + 'static) -
 
 fn reply_to(call: &[u8], answer: &impl Fn(Call<'_>) -> Vec<u8>) -> Vec<u8> {
     let mut input = Decoder::new(call);
-    let [xid, _, _, program, _, procedure] = [(); 6].map(|()| input.u32().unwrap());
+    let [xid, _, _, program, version, procedure] = [(); 6].map(|()| input.u32().unwrap());
     for _credential_then_verifier in 0..2 {
         input.u32().and_then(|_| input.opaque(400)).unwrap();
     }
-    [words(&[xid]), answer(Call { program, procedure, arguments: input.rest() })].concat()
+    [words(&[xid]), answer(Call { program, version, procedure, arguments: input.rest() })].concat()
 }

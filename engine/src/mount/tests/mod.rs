@@ -1,8 +1,7 @@
 mod mock;
+mod versions;
 
 use std::io::Write;
-
-use nfsload_rpc::NFS_PROGRAM;
 
 use self::mock::{Call, accepted, closed_port, serve_raw, serve_tcp, serve_udp, success, words};
 use super::*;
@@ -14,10 +13,14 @@ fn sys() -> Credential {
     Credential::Sys { machine: "test".into(), uid: 1, gid: 2, groups: vec![] }
 }
 
+fn v3_over_tcp(portmap_port: u16, timeout: Duration) -> Search {
+    Search { version: Version::V3, transport: Transport::Tcp, portmap_port, timeout }
+}
+
 fn attempt(target: &str, portmap_port: Option<u16>, timeout: Duration) -> Result<Mounted, String> {
     let (_held, closed) = closed_port();
     let target: Target = target.parse().unwrap();
-    let search = Search { portmap_port: portmap_port.unwrap_or(closed), timeout };
+    let search = v3_over_tcp(portmap_port.unwrap_or(closed), timeout);
     mount_any(&target, &sys(), &resolve(&target.host)?, search)
 }
 
@@ -93,7 +96,7 @@ fn a_dead_address_is_passed_over() {
     let addresses = ["127.0.0.2:0", "127.0.0.1:0"].map(|text| text.parse().unwrap());
     let target = format!("nfs://name:{port}/vol").parse().unwrap();
     let (_held, portmap_port) = closed_port();
-    let mounted = mount_any(&target, &sys(), &addresses, Search { portmap_port, timeout: PATIENT });
+    let mounted = mount_any(&target, &sys(), &addresses, v3_over_tcp(portmap_port, PATIENT));
     assert_eq!(mounted.unwrap().address, SocketAddr::from(([127, 0, 0, 1], port)));
 }
 
@@ -137,7 +140,7 @@ fn ports_without_nfs_are_told_apart() {
     let rude = serve_raw(|mut stream| drop(mock::read_record(&mut stream)));
     assert_fails(at_port(rude, "/"), &["closed the connection"]);
     assert_fails(at_port(serve_tcp(|_| accepted(&[1])), "/"), &["does not serve NFS;"]);
-    assert_fails(at_port(serve_tcp(|_| accepted(&[2, 2, 4])), "/"), &["only NFSv2, NFSv4;"]);
+    assert_fails(at_port(serve_tcp(|_| accepted(&[2, 2, 4])), "/"), &["versions 2 to 4", "--nfs"]);
     assert_fails(at_port(serve_tcp(nfs_only), "/"), &["not MOUNT", "--mount-port"]);
 }
 
