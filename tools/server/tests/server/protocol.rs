@@ -4,24 +4,21 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::{MOUNT, NFS, call, config, to_bytes, to_words};
+use crate::{MOUNT, NFS, SLASH, call, config, reply, to_bytes};
 
-const SLASH: [u32; 2] = [1, 0x2f00_0000];
-
-fn reply(responder: &mut Responder, call: &[u8]) -> Vec<u32> {
-    let mut reply = Vec::new();
-    assert!(responder.answer(call, &mut reply));
-    to_words(&reply)
-}
-
-fn results(responder: &mut Responder, program: u32, procedure: u32, args: &[u32]) -> Vec<u32> {
+pub(crate) fn results(
+    responder: &mut Responder,
+    program: u32,
+    procedure: u32,
+    args: &[u32],
+) -> Vec<u32> {
     let mut reply = reply(responder, &call(9, program, procedure, args));
     assert_eq!(reply[..6], [9, 1, 0, 0, 0, 0]);
     reply.split_off(6)
 }
 
 /// A responder and its root's handle, with the length in front.
-fn mounted(backend: Backend) -> (Responder, Vec<u32>) {
+pub(crate) fn mounted(backend: Backend) -> (Responder, Vec<u32>) {
     let mut responder = Responder::new(&config(backend));
     let root = results(&mut responder, MOUNT, 1, &SLASH)[1..10].to_vec();
     (responder, root)
