@@ -1,4 +1,4 @@
-//! Opening TCP connections, from reserved source ports when the process may bind them.
+//! Opening TCP and UDP connections, from reserved source ports when the process may bind them.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use nfsload_rpc::Transport;
 use socket2::{Domain, Protocol, Socket, Type};
 
 /// The kernel's own NFS client takes these, so services keep clear of them.
@@ -46,8 +47,8 @@ pub fn reserved_ports() -> ReservedPorts {
 }
 
 /// Starts to connect a non-blocking socket, which turns writable when the outcome is known.
-pub(crate) fn start_connect(endpoint: &Endpoint) -> io::Result<Socket> {
-    connect_with(endpoint, |socket| {
+pub(crate) fn start_connect(endpoint: &Endpoint, transport: Transport) -> io::Result<Socket> {
+    connect_with(endpoint, transport, |socket| {
         socket.set_nonblocking(true)?;
         match socket.connect(&endpoint.address.into()) {
             Err(error) if error.raw_os_error() == Some(libc::EINPROGRESS) => Ok(()),
@@ -58,15 +59,19 @@ pub(crate) fn start_connect(endpoint: &Endpoint) -> io::Result<Socket> {
 
 /// Connects within `timeout`. Dropping the stream resets it, so await the last reply first.
 pub fn connect_blocking(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
-    connect_with(endpoint, |socket| socket.connect_timeout(&endpoint.address.into(), timeout))
-        .map(Into::into)
+    connect_with(endpoint, Transport::Tcp, |socket| {
+        socket.connect_timeout(&endpoint.address.into(), timeout)
+    })
+    .map(Into::into)
 }
 
 fn connect_with(
     endpoint: &Endpoint,
+    transport: Transport,
     connect: impl Fn(&Socket) -> io::Result<()>,
 ) -> io::Result<Socket> {
-    let attempt = |port| bound_socket(endpoint, port).and_then(|it| connect(&it).map(|()| it));
+    let attempt =
+        |port| bound_socket(endpoint, transport, port).and_then(|it| connect(&it).map(|()| it));
     let mut shortfall = ReservedPorts::Exhausted;
     let tries = ports().begin_search(endpoint.address);
     for _ in 0..tries {
@@ -99,9 +104,7 @@ fn is_taken(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::AddrInUse | ErrorKind::AddrNotAvailable)
 }
 
-/// A `port` of 0 leaves the choice to the kernel.
-fn bound_socket(endpoint: &Endpoint, port: u16) -> io::Result<Socket> {
-    let domain = Domain::for_address(endpoint.address);
+fn tcp_socket(domain: Domain, port: u16) -> io::Result<Socket> {
     let socket = Socket::new(domain, Type::STREAM, Some(Protocol::TCP))?;
     socket.set_tcp_nodelay(true)?;
     // Closing then resets: unsent calls are dropped, and no scarce port sits in TIME_WAIT.
@@ -110,6 +113,18 @@ fn bound_socket(endpoint: &Endpoint, port: u16) -> io::Result<Socket> {
         // One port can then serve a connection to each peer.
         socket.set_reuse_address(true)?;
     }
+    Ok(socket)
+}
+
+/// A `port` of 0 leaves the choice to the kernel.
+fn bound_socket(endpoint: &Endpoint, transport: Transport, port: u16) -> io::Result<Socket> {
+    let domain = Domain::for_address(endpoint.address);
+    let socket = if transport == Transport::Udp {
+        // Its port is not shared: of two such sockets, one would get the other's replies.
+        Socket::new(domain, Type::DGRAM, Some(Protocol::UDP))?
+    } else {
+        tcp_socket(domain, port)?
+    };
     if port != 0 || endpoint.source.is_some() {
         let any = match endpoint.address {
             SocketAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),

@@ -10,6 +10,8 @@ pub struct Batch {
     references: Vec<Reference>,
     max_references: usize,
     pooled_bytes: usize,
+    /// Where each datagram ends, counting inline and pooled bytes. Empty over TCP.
+    datagram_ends: Vec<usize>,
 }
 
 #[derive(Debug)]
@@ -29,6 +31,7 @@ impl Batch {
             references: Vec::with_capacity(max_references),
             max_references,
             pooled_bytes: 0,
+            datagram_ends: Vec::with_capacity(max_references + 1),
         }
     }
 
@@ -42,11 +45,12 @@ impl Batch {
         self.inline_bytes + self.pooled_bytes
     }
 
-    /// Whether that many inline bytes and one more reference fit.
+    /// Whether that many inline bytes and one more reference and datagram fit.
     #[inline]
     pub fn has_room(&self, inline_bytes: usize) -> bool {
         inline_bytes <= self.inline.len() - self.inline_bytes
             && self.references.len() < self.max_references
+            && self.datagram_ends.len() < self.max_datagrams()
     }
 
     /// The unused inline space, which may hold old bytes. Write to it, then [`Self::advance`].
@@ -70,11 +74,18 @@ impl Batch {
         self.references.push(Reference { position: self.inline_bytes, data });
     }
 
+    /// Ends a datagram, which holds what was appended since the last one ended.
+    #[inline]
+    pub fn end_datagram(&mut self) {
+        self.datagram_ends.push(self.total_bytes());
+    }
+
     #[inline]
     pub fn clear(&mut self) {
         self.inline_bytes = 0;
         self.pooled_bytes = 0;
         self.references.clear();
+        self.datagram_ends.clear();
     }
 
     /// Grows the inline space to `capacity_bytes` in all, keeping the contents.
@@ -93,6 +104,7 @@ impl Batch {
         self.reserve(full.inline.len());
         self.max_references = self.max_references.max(full.max_references);
         self.references.reserve_exact(self.max_references);
+        self.datagram_ends.reserve_exact(self.max_datagrams());
         std::mem::swap(self, full);
     }
 
@@ -106,6 +118,16 @@ impl Batch {
             [before, &reference.data]
         });
         pairs.chain([&self.inline[tail_start..self.inline_bytes]]).filter(|part| !part.is_empty())
+    }
+
+    /// The lengths of the datagrams into which [`Self::segments`] divide.
+    pub fn datagram_lens(&self) -> impl Iterator<Item = usize> {
+        self.datagram_ends.iter().scan(0, |start, &end| Some(end - std::mem::replace(start, end)))
+    }
+
+    #[inline]
+    pub(crate) fn max_datagrams(&self) -> usize {
+        self.max_references + 1
     }
 
     /// The most segments that the batch can have.

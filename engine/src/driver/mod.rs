@@ -7,6 +7,7 @@ mod outgoing;
 #[cfg(test)]
 mod tests;
 mod timer;
+mod udp;
 mod uring;
 
 use std::io;
@@ -43,6 +44,9 @@ pub trait Events {
     /// The next bytes of the stream, which were in hand at `now_ns`.
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64);
 
+    /// One whole message over UDP, which was in hand at `now_ns`.
+    fn datagram(&mut self, _link: LinkId, _bytes: &[u8], _now_ns: u64) {}
+
     /// How many of the next bytes nobody needs to see.
     fn skippable(&self, link: LinkId) -> usize;
 
@@ -69,6 +73,11 @@ pub trait Driver {
 
     /// Hands queued work to the kernel, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
+
+    /// How many datagrams have found one of its sockets' receive buffers full.
+    fn dropped_datagrams(&self) -> u64 {
+        0
+    }
 
     /// How many system calls the driver has made, apart from opening and closing sockets.
     fn syscalls(&self) -> u64;

@@ -11,7 +11,10 @@ use crate::settings::DriverKind;
 #[derive(Debug, Clone, Copy)]
 pub struct DriverConfig {
     pub links: usize,
-    /// Have the kernel drop skippable bytes. It pays for large READs only.
+    pub transport: nfsload_rpc::Transport,
+    /// The most calls in flight on one link.
+    pub depth: usize,
+    /// Have the kernel drop skippable bytes. It pays for large READs only, and UDP ignores it.
     pub discard_reads: bool,
     /// Pass a [`Wait::Until`](super::Wait::Until) by polling, not by sleeping.
     pub spin: bool,

@@ -1,6 +1,8 @@
 //! One suite for both drivers, against peers on loopback.
 
+mod datagrams;
 mod rig;
+mod udp;
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};

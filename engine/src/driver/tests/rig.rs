@@ -4,6 +4,8 @@ use std::io::{self, ErrorKind};
 use std::net::{TcpListener, TcpStream};
 use std::time::Duration;
 
+use nfsload_rpc::Transport;
+
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::driver::epoll::MioDriver;
@@ -11,7 +13,7 @@ use crate::driver::uring::{Features, UringDriver};
 use crate::driver::{Driver, DriverConfig, Events, LinkId, Wait};
 use crate::socket::Endpoint;
 
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub(super) struct Seen {
@@ -20,6 +22,7 @@ pub(super) struct Seen {
     /// The stream, with a zero for each skipped byte.
     pub bytes: Vec<u8>,
     pub skipped: usize,
+    pub datagrams: Vec<Vec<u8>>,
     pub closed: Option<ErrorKind>,
 }
 
@@ -55,6 +58,10 @@ impl Events for Log {
         self.live(link).bytes.extend_from_slice(bytes);
     }
 
+    fn datagram(&mut self, link: LinkId, bytes: &[u8], _: u64) {
+        self.live(link).datagrams.push(bytes.to_vec());
+    }
+
     fn skippable(&self, link: LinkId) -> usize {
         let Some((head_bytes, record_bytes)) = self.records else { return 0 };
         let position = self.links[link].bytes.len() % record_bytes;
@@ -83,8 +90,18 @@ pub(super) struct Rig {
     listener: TcpListener,
 }
 
-/// Runs `test` on mio and on io_uring with each feature taken away, in each manner of waiting.
+/// Not `eprintln!`, which the test harness would hide.
+pub(super) fn skip(reason: &str) {
+    io::Write::write_all(&mut io::stderr(), format!("skipped: {reason}\n").as_bytes()).unwrap();
+}
+
 pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Rig)) {
+    let transport = Transport::Tcp;
+    on_every_variant(DriverConfig { links, transport, depth: 1, discard_reads, spin: false }, test);
+}
+
+/// Runs `test` on mio and on io_uring with each feature taken away, in each manner of waiting.
+pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
     let all = Features::ALL;
     let bare = Features { single_issuer: false, registered_ring: false, ..all };
     let variants = [
@@ -105,19 +122,17 @@ pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(R
     ];
     for (wanted, spin, awaits_sent) in variants {
         println!("{wanted:?}, spin {spin}, awaits_sent {awaits_sent}");
-        let config = DriverConfig { links, discard_reads, spin };
+        let config = DriverConfig { spin, ..config };
         let (features, driver): (_, Box<dyn Driver>) =
             match wanted.map(|wanted| UringDriver::new(&config, wanted)) {
                 None => (None, Box::new(MioDriver::new(&config).unwrap())),
                 Some(Ok(driver)) => (Some(driver.features()), Box::new(driver)),
                 Some(Err(error)) => {
                     assert_ne!(error.kind(), ErrorKind::InvalidInput);
-                    // Not `eprintln!`, which the test harness would hide.
-                    let notice = format!("skipped: io_uring is not available: {error}\n");
-                    return io::Write::write_all(&mut io::stderr(), notice.as_bytes()).unwrap();
+                    return skip(&format!("io_uring is not available: {error}"));
                 }
             };
-        let links = (0..links).map(|_| Seen::default()).collect();
+        let links = (0..config.links).map(|_| Seen::default()).collect();
         let log = Log { links, awaits_sent, records: None };
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         test(Rig { driver, features, spin, log, listener });

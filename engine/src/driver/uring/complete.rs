@@ -20,7 +20,9 @@ impl UringDriver {
         let settled = self.quiet.is_empty() || self.ring.is_settled();
         let mut completions = mem::take(&mut self.completions);
         self.ring.reap(&mut completions);
-        if !self.quiet.is_empty() {
+        if self.is_udp() {
+            self.report_datagram_sends(&mut completions, settled, events);
+        } else if !self.quiet.is_empty() {
             self.report_quiet_sends(&completions, settled, events);
         }
         if !completions.is_empty() {
@@ -74,11 +76,15 @@ impl UringDriver {
         }
         if current {
             let outcome = match (tag.op, usize::try_from(done.result)) {
-                (Op::Connect, _) => self.finish_connect(id, done.result, now_ns, events),
+                (Op::Writable, _) if self.links[id].state == State::Connected => Ok(()),
+                (Op::Writable, _) => self.finish_connect(id, done.result, now_ns, events),
                 (_, Err(_)) => self.retry(id, tag.op, -done.result),
                 (Op::Send, Ok(len)) => {
                     self.advance_send(id, len, now_ns, events);
                     Ok(())
+                }
+                (_, Ok(len)) if self.is_udp() => {
+                    self.report_datagram(id, buffer.map_or(id, usize::from), len, now_ns, events)
                 }
                 (_, Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
                 (Op::Skip, Ok(len)) => {

@@ -6,9 +6,10 @@ use io_uring::types::BufRingEntry;
 
 use super::ring::Ring;
 use crate::buffer::Pages;
+use crate::driver::udp::MAX_DATAGRAM_BYTES;
 
 pub(super) const BUFFER_GROUP: u16 = 0;
-const SHARED_BUFFER_BYTES: usize = 64 << 10;
+const SHARED_BUFFER_BYTES: usize = MAX_DATAGRAM_BYTES;
 const PER_LINK_BUDGET_BYTES: usize = 16 << 20;
 
 /// Equal buffers: a pool that the kernel picks from, or else one for each link.
@@ -27,15 +28,18 @@ struct Provided {
 impl Inbox {
     pub(super) fn per_link(links: usize) -> Self {
         let share_bytes = (PER_LINK_BUDGET_BYTES / links.max(1)).clamp(4 << 10, 256 << 10);
-        let buffer_bytes = 1 << share_bytes.ilog2();
+        Self::per_link_of(links, 1 << share_bytes.ilog2())
+    }
+
+    pub(super) fn per_link_of(links: usize, buffer_bytes: usize) -> Self {
         Self { memory: Pages::new(links * buffer_bytes), buffer_bytes, provided: None }
     }
 
     /// # Safety
     /// The inbox must outlive every receive submitted to `ring`.
-    pub(super) unsafe fn shared(ring: &Ring, links: usize) -> io::Result<Self> {
+    pub(super) unsafe fn shared(ring: &Ring, wanted: usize) -> io::Result<Self> {
         // The kernel goes through the buffers in turn, so fewer of them stay warmer in the cache.
-        let count = (2 * links).next_power_of_two().clamp(16, 256);
+        let count = wanted.next_power_of_two().clamp(16, 256);
         let entries = Pages::new(count * size_of::<BufRingEntry>());
         let address = entries.start() as u64;
         // SAFETY: `entries` is page-aligned and large enough, and only receives use it.

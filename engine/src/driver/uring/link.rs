@@ -8,18 +8,20 @@ use socket2::Socket;
 use crate::driver::LinkId;
 use crate::driver::intake::IntakePlan;
 use crate::driver::outgoing::Outgoing;
+use crate::driver::udp::{Datagrams, Retry};
 
-/// A link has at most one request of each kind in the kernel.
+/// A link has at most one request of each kind in the kernel, or one round of UDP sends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Op {
-    Connect,
+    /// Waits for the socket to connect, or over UDP to have room again.
+    Writable,
     Send,
     Receive,
     Skip,
 }
 
 impl Op {
-    pub(super) const ALL: [Op; 4] = [Op::Connect, Op::Send, Op::Receive, Op::Skip];
+    pub(super) const ALL: [Op; 4] = [Op::Writable, Op::Send, Op::Receive, Op::Skip];
 }
 
 /// A request's `user_data`.
@@ -28,19 +30,26 @@ pub(super) struct Tag {
     pub link: LinkId,
     pub generation: u16,
     pub op: Op,
+    /// Its place in a round of UDP sends.
+    pub message: usize,
 }
 
 impl Tag {
     /// For requests whose outcome does not matter.
     pub(super) const NONE: u64 = u64::MAX;
+    pub(super) const MAX_MESSAGES: usize = 1 << 12;
 
     pub(super) fn pack(self) -> u64 {
-        (self.link as u64) << 24 | u64::from(self.generation) << 8 | self.op as u64
+        (self.link as u64) << 36
+            | (self.message as u64) << 24
+            | u64::from(self.generation) << 8
+            | self.op as u64
     }
 
     pub(super) fn unpack(bits: u64) -> Option<Self> {
         let op = *Op::ALL.get(usize::from(bits as u8))?;
-        Some(Self { link: (bits >> 24) as LinkId, generation: (bits >> 8) as u16, op })
+        let message = (bits >> 24) as usize % Self::MAX_MESSAGES;
+        Some(Self { link: (bits >> 36) as LinkId, message, generation: (bits >> 8) as u16, op })
     }
 }
 
@@ -69,6 +78,11 @@ pub(super) struct Link {
     pub retired: Option<Retired>,
     pub generation: u16,
     pub outgoing: Outgoing,
+    pub datagrams: Datagrams,
+    /// How many sends of the UDP round have posted no completion.
+    pub unfinished_sends: usize,
+    /// What the round's refused sends call for.
+    pub retry: Retry,
     /// A batch has been taken, and not yet reported as sent.
     pub sending: bool,
     /// When the send in the kernel was handed over, if it posts no completion on success.
@@ -88,6 +102,9 @@ impl Link {
             retired: None,
             generation: 0,
             outgoing: Outgoing::new(),
+            datagrams: Datagrams::new(),
+            unfinished_sends: 0,
+            retry: Retry::Now,
             sending: false,
             quiet_since_ns: None,
             congested: false,
@@ -111,7 +128,7 @@ impl Link {
 
     pub(super) fn close(&mut self) {
         let state = mem::replace(&mut self.state, State::Closed);
-        self.sending = false;
+        (self.sending, self.retry) = (false, Retry::Now);
         if let Some(socket) = self.socket.take()
             && state != State::Opened
         {

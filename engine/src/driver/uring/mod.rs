@@ -5,15 +5,19 @@ mod inbox;
 mod link;
 mod ring;
 mod submit;
+mod udp;
 
 use std::collections::VecDeque;
 use std::{hint, io, mem};
 
+use nfsload_rpc::Transport;
+
 use self::inbox::Inbox;
-use self::link::{Link, State};
+use self::link::{Link, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
 use super::intake::IntakePlan;
+use super::udp::{Inlet, MAX_DATAGRAM_BYTES, Pause, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, Wait};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
@@ -31,27 +35,44 @@ pub(super) struct UringDriver {
     /// Links with a quiet send whose fate is not yet known.
     quiet: Vec<LinkId>,
     completions: Vec<Completion>,
-    spin: bool,
+    /// Over UDP without multishot receive, it takes the datagrams behind the one received.
+    inlet: Option<Box<Inlet>>,
+    pause: Pause,
+    drops_of_closed_sockets: u64,
+    config: DriverConfig,
 }
 
 impl UringDriver {
     pub(super) fn new(config: &DriverConfig, mut wanted: Features) -> io::Result<Self> {
+        let udp = config.transport == Transport::Udp;
+        let discard_reads = config.discard_reads && !udp;
         // A multishot receive copies everything.
-        wanted.multishot &= !config.discard_reads;
-        let mut ring = Ring::new(config.links, wanted)?;
+        wanted.multishot &= !discard_reads;
+        // Each datagram takes a request to send and a buffer to receive.
+        let per_turn = config.links * if udp { config.depth + Op::ALL.len() } else { 2 };
+        let mut ring = Ring::new(config.links, per_turn, wanted)?;
         // SAFETY: `Drop` waits for every receive to end before the inbox is freed.
-        let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, config.links) });
+        let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, per_turn) });
         let shared = shared.and_then(Result::ok);
         ring.features.multishot = shared.is_some();
-        let inbox = shared.unwrap_or_else(|| Inbox::per_link(config.links));
-        let plan = IntakePlan::new(config.discard_reads, inbox.buffer_bytes);
+        let inbox = shared.unwrap_or_else(|| {
+            if udp {
+                Inbox::per_link_of(config.links, MAX_DATAGRAM_BYTES)
+            } else {
+                Inbox::per_link(config.links)
+            }
+        });
+        let plan = IntakePlan::new(discard_reads, inbox.buffer_bytes);
         Ok(Self {
             links: (0..config.links).map(|_| Link::new(plan)).collect(),
             listed: VecDeque::with_capacity(config.links),
             rotation: 0,
             quiet: Vec::with_capacity(config.links),
             completions: Vec::with_capacity(ring.completion_capacity()),
-            spin: config.spin,
+            inlet: (udp && !ring.features.multishot).then(Inlet::new),
+            pause: Pause::new(config.links),
+            drops_of_closed_sockets: 0,
+            config: *config,
             ring,
             inbox,
         })
@@ -60,6 +81,14 @@ impl UringDriver {
     #[cfg(test)]
     pub(super) fn features(&self) -> Features {
         self.ring.features
+    }
+
+    fn is_udp(&self) -> bool {
+        self.config.transport == Transport::Udp
+    }
+
+    fn drops(&self, link: &Link) -> u64 {
+        link.socket.as_ref().filter(|_| self.is_udp()).map_or(0, drops)
     }
 
     fn list(&mut self, id: LinkId) {
@@ -81,7 +110,7 @@ impl UringDriver {
                 }
                 _ => 0,
             };
-            if left_ns > 0 && !self.spin {
+            if left_ns > 0 && !self.config.spin {
                 return self.ring.enter(Some(left_ns));
             }
             if self.ring.needs_enter() {
@@ -102,12 +131,18 @@ impl Driver for UringDriver {
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
         self.close(link);
-        self.links[link].socket = Some(start_connect(endpoint)?);
+        let socket = start_connect(endpoint, self.config.transport)?;
+        if self.is_udp() {
+            size_receive_buffer(&socket, self.config.depth)?;
+            self.links[link].datagrams.segmenting = can_segment(&socket);
+        }
+        self.links[link].socket = Some(socket);
         self.links[link].state = State::Opened;
         Ok(())
     }
 
     fn close(&mut self, link: LinkId) {
+        self.drops_of_closed_sockets += self.drops(&self.links[link]);
         self.links[link].close();
         self.list(link);
     }
@@ -116,19 +151,30 @@ impl Driver for UringDriver {
         let link = &mut self.links[id];
         // Otherwise the kernel could still be reading the batch that this one replaces.
         assert!(link.state == State::Connected && !link.sending, "link {id} can't take a batch");
-        link.outgoing.load(batch);
+        if self.config.transport == Transport::Udp {
+            link.datagrams.load(batch);
+        } else {
+            link.outgoing.load(batch);
+        }
         (link.sending, link.congested) = (true, false);
         self.list(id);
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        while let Some(id) = self.pause.pop_due() {
+            self.list(id);
+        }
         let unresolved = !self.quiet.is_empty();
-        let may_sleep = wait != Wait::Poll && !self.spin && !unresolved;
+        let may_sleep = wait != Wait::Poll && !self.config.spin && !unresolved;
         let reported = self.queue_requests(may_sleep, events)?;
         let urgent = reported || unresolved || !self.listed.is_empty();
-        self.submit_and_wait(if urgent { Wait::Poll } else { wait })?;
+        self.submit_and_wait(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
         self.report_completions(events);
         Ok(())
+    }
+
+    fn dropped_datagrams(&self) -> u64 {
+        self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
     }
 
     fn syscalls(&self) -> u64 {

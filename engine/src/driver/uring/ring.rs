@@ -54,8 +54,9 @@ pub(super) struct Ring {
 }
 
 impl Ring {
-    pub(super) fn new(links: usize, mut features: Features) -> io::Result<Self> {
-        let ring = Rc::new(build(links, &mut features)?);
+    /// `requests` is how many a busy turn makes.
+    pub(super) fn new(links: usize, requests: usize, mut features: Features) -> io::Result<Self> {
+        let ring = Rc::new(build(requests, &mut features)?);
         if !ring.params().is_feature_ext_arg() {
             return Err(io::Error::new(ErrorKind::Unsupported, "the kernel has no timed waits"));
         }
@@ -174,8 +175,8 @@ impl Drop for Ring {
 }
 
 /// Gives up set-up flags, newest first, until the kernel knows them all.
-fn build(links: usize, features: &mut Features) -> io::Result<IoUring> {
-    let mut entries = (2 * links).next_power_of_two().max(64).min(features.max_entries as usize);
+fn build(requests: usize, features: &mut Features) -> io::Result<IoUring> {
+    let mut entries = requests.next_power_of_two().max(64).min(features.max_entries as usize);
     features.defer_taskrun &= features.single_issuer;
     loop {
         let mut builder = IoUring::builder();

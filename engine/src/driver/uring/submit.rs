@@ -62,13 +62,17 @@ impl UringDriver {
             (State::Opened, Some(socket)) => {
                 self.ring.set_file(id, socket.as_raw_fd())?;
                 link.state = State::Connecting;
-                let writable = opcode::PollAdd::new(self.fd(id), libc::POLLOUT as u32);
-                self.push(id, Op::Connect, writable.build());
+                self.queue_writable(id);
             }
             (State::Connected, _) => {
                 let receiving = link.in_kernel(Op::Receive) || link.in_kernel(Op::Skip);
-                if link.sending && !link.in_kernel(Op::Send) {
-                    self.queue_send(id, quiet_since_ns.filter(|_| !events.awaits_sent(id)));
+                if link.sending && !link.in_kernel(Op::Send) && !link.in_kernel(Op::Writable) {
+                    let quiet_since_ns = quiet_since_ns.filter(|_| !events.awaits_sent(id));
+                    if self.is_udp() {
+                        self.queue_datagrams(id, quiet_since_ns);
+                    } else {
+                        self.queue_send(id, quiet_since_ns);
+                    }
                 }
                 if !receiving {
                     self.queue_receive(id, events);
@@ -87,18 +91,25 @@ impl UringDriver {
             let _ = self.ring.set_file(id, -1);
             link.retired = None;
             link.outgoing.clear();
+            link.datagrams.clear();
             return true;
         }
         if let Some(retired) = link.retired.as_mut().filter(|retired| !retired.cancelled) {
             retired.cancelled = true;
             let generation = retired.generation;
             for op in Op::ALL.into_iter().filter(|&op| link.in_kernel(op)) {
-                let cancel = opcode::AsyncCancel::new(Tag { link: id, generation, op }.pack());
+                let tag = Tag { link: id, generation, op, message: 0 };
+                let cancel = opcode::AsyncCancel::new(tag.pack());
                 // SAFETY: a cancellation refers to no memory.
                 unsafe { self.ring.push(&cancel.build().user_data(Tag::NONE)) };
             }
         }
         false
+    }
+
+    pub(super) fn queue_writable(&mut self, id: LinkId) {
+        let writable = opcode::PollAdd::new(self.fd(id), libc::POLLOUT as u32);
+        self.push(id, Op::Writable, writable.build());
     }
 
     /// A send's completion would end the sleep that follows it. A quiet send posts none if the
@@ -143,22 +154,26 @@ impl UringDriver {
     }
 
     /// The link's slot in the file table, which `push` marks as such, or else its descriptor.
-    fn fd(&self, id: LinkId) -> Fd {
+    pub(super) fn fd(&self, id: LinkId) -> Fd {
         if self.ring.features.registered_files {
             return Fd(id as i32);
         }
         Fd(self.links[id].socket.as_ref().map_or(-1, AsRawFd::as_raw_fd))
     }
 
-    fn push(&mut self, id: LinkId, op: Op, mut entry: Entry) {
+    pub(super) fn push(&mut self, id: LinkId, op: Op, entry: Entry) {
+        self.push_message(id, op, 0, entry);
+    }
+
+    pub(super) fn push_message(&mut self, id: LinkId, op: Op, message: usize, mut entry: Entry) {
         if self.ring.features.registered_files {
             entry = entry.flags(Flags::FIXED_FILE);
         }
         let link = &mut self.links[id];
         link.set_in_kernel(op, true);
-        entry.set_user_data(Tag { link: id, generation: link.generation, op }.pack());
-        // SAFETY: entries point into the link's `outgoing` or the inbox. Neither moves, and neither
-        // is changed or freed, even by `Drop`, while the request is marked as in the kernel.
+        entry.set_user_data(Tag { link: id, generation: link.generation, op, message }.pack());
+        // SAFETY: entries point into the link's `outgoing` or `datagrams`, or the inbox. What they
+        // point to is not moved, changed or freed, even by `Drop`, while marked as in the kernel.
         unsafe { self.ring.push(&entry) };
     }
 }

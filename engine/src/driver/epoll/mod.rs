@@ -1,5 +1,7 @@
 //! The mio driver: edge-triggered epoll, and a system call for each send and receive.
 
+mod udp;
+
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, RawFd};
 use std::time::Duration;
@@ -7,11 +9,13 @@ use std::{mem, ptr};
 
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
+use nfsload_rpc::Transport;
 use socket2::Socket;
 
 use super::intake::{Intake, IntakePlan};
 use super::outgoing::{Outgoing, Piece};
 use super::timer::Timer;
+use super::udp::{Datagrams, Inlet, Pause, can_segment, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, Wait};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
@@ -31,7 +35,11 @@ pub(super) struct MioDriver {
     to_send: Vec<LinkId>,
     to_receive: Vec<LinkId>,
     buffer: Pages,
-    spin: bool,
+    /// Takes the place of `buffer` over UDP.
+    inlet: Option<Box<Inlet>>,
+    pause: Pause,
+    drops_of_closed_sockets: u64,
+    config: DriverConfig,
     syscalls: u64,
 }
 
@@ -39,6 +47,8 @@ struct Link {
     socket: Option<Socket>,
     connected: bool,
     outgoing: Outgoing,
+    datagrams: Datagrams,
+    watching_writable: bool,
     sending: bool,
     listed_to_send: bool,
     listed_to_receive: bool,
@@ -55,6 +65,8 @@ impl MioDriver {
             socket: None,
             connected: false,
             outgoing: Outgoing::new(),
+            datagrams: Datagrams::new(),
+            watching_writable: false,
             sending: false,
             listed_to_send: false,
             listed_to_receive: false,
@@ -69,9 +81,22 @@ impl MioDriver {
             to_send: Vec::with_capacity(config.links),
             to_receive: Vec::with_capacity(config.links),
             buffer: Pages::new(BUFFER_BYTES),
-            spin: config.spin,
+            inlet: (config.transport == Transport::Udp).then(Inlet::new),
+            pause: Pause::new(config.links),
+            drops_of_closed_sockets: 0,
+            config: *config,
             syscalls: 0,
         })
+    }
+
+    fn is_udp(&self) -> bool {
+        self.config.transport == Transport::Udp
+    }
+
+    fn list_to_send(&mut self, id: LinkId) {
+        if !mem::replace(&mut self.links[id].listed_to_send, true) {
+            self.to_send.push(id);
+        }
     }
 
     /// Returns whether it reported something that the caller must act on without delay.
@@ -89,8 +114,14 @@ impl MioDriver {
     }
 
     fn flush(&mut self, id: LinkId, events: &mut dyn Events) {
+        let Some(fd) = self.links[id].fd() else { return };
+        if self.is_udp() {
+            return self.flush_datagrams(id, fd, events);
+        }
         let link = &mut self.links[id];
-        let Some(fd) = link.fd().filter(|_| link.sending) else { return };
+        if !link.sending {
+            return;
+        }
         loop {
             self.syscalls += 1;
             let handed_over_ns = now_ns();
@@ -116,8 +147,8 @@ impl MioDriver {
                 && let now_ns = now_ns()
                 && now_ns < deadline_ns
             {
-                again = self.spin;
-                if !self.spin {
+                again = self.config.spin;
+                if !self.config.spin {
                     self.syscalls += u64::from(self.timer.ring_by(deadline_ns, now_ns)?);
                     timeout = None;
                 }
@@ -155,6 +186,9 @@ impl MioDriver {
 
     /// Returns whether more bytes may be waiting.
     fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
+        if self.is_udp() {
+            return self.receive_datagrams(id, events);
+        }
         let link = &mut self.links[id];
         let Some(fd) = link.fd() else { return false };
         let mut receives = 0..RECEIVES_PER_TURN;
@@ -205,36 +239,48 @@ impl Driver for MioDriver {
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
         self.close(link);
-        let socket = start_connect(endpoint)?;
+        let socket = start_connect(endpoint, self.config.transport)?;
+        if self.is_udp() {
+            size_receive_buffer(&socket, self.config.depth)?;
+            self.links[link].datagrams.segmenting = can_segment(&socket);
+        }
         let interest = Interest::READABLE | Interest::WRITABLE;
         self.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(link), interest)?;
         self.links[link].socket = Some(socket);
+        self.links[link].watching_writable = true;
         Ok(())
     }
 
     fn close(&mut self, link: LinkId) {
+        self.drops_of_closed_sockets += self.drops(&self.links[link]);
         let link = &mut self.links[link];
         if let Some(socket) = link.socket.take() {
             // Closing is not enough while a forked child has the descriptor. This can't fail.
             let _ = self.poll.registry().deregister(&mut SourceFd(&socket.as_raw_fd()));
         }
         link.outgoing.clear();
+        link.datagrams.clear();
         (link.connected, link.sending, link.ending) = (false, false, false);
     }
 
     fn send(&mut self, id: LinkId, batch: &mut Batch) {
         let link = &mut self.links[id];
         assert!(link.connected && !link.sending, "link {id} can't take a batch");
-        link.outgoing.load(batch);
-        link.sending = true;
-        if !mem::replace(&mut link.listed_to_send, true) {
-            self.to_send.push(id);
+        if self.config.transport == Transport::Udp {
+            link.datagrams.load(batch);
+        } else {
+            link.outgoing.load(batch);
         }
+        link.sending = true;
+        self.list_to_send(id);
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        while let Some(id) = self.pause.pop_due() {
+            self.list_to_send(id);
+        }
         let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
-        self.await_readiness(if urgent { Wait::Poll } else { wait })?;
+        self.await_readiness(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
 
         let readiness = mem::replace(&mut self.readiness, mio::Events::with_capacity(0));
         for event in readiness.iter().filter(|event| event.token() != TIMER) {
@@ -249,6 +295,10 @@ impl Driver for MioDriver {
         });
         self.to_receive = to_receive;
         Ok(())
+    }
+
+    fn dropped_datagrams(&self) -> u64 {
+        self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
     }
 
     fn syscalls(&self) -> u64 {

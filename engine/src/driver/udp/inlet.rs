@@ -1,0 +1,59 @@
+//! Receiving many datagrams in one system call.
+
+use std::os::fd::RawFd;
+use std::{array, io, mem, ptr};
+
+use crate::buffer::Pages;
+use crate::clock::now_ns;
+use crate::driver::{Events, LinkId};
+
+/// UDP carries nothing larger, so no datagram is ever cut short.
+pub(in crate::driver) const MAX_DATAGRAM_BYTES: usize = 64 << 10;
+const SLOTS: usize = 32;
+
+pub(in crate::driver) struct Inlet {
+    memory: Pages,
+    parts: [libc::iovec; SLOTS],
+    messages: [libc::mmsghdr; SLOTS],
+}
+
+impl Inlet {
+    pub(in crate::driver) fn new() -> Box<Self> {
+        let memory = Pages::new(SLOTS * MAX_DATAGRAM_BYTES);
+        let parts = array::from_fn(|slot| libc::iovec {
+            iov_base: memory.start().wrapping_add(slot * MAX_DATAGRAM_BYTES).cast(),
+            iov_len: MAX_DATAGRAM_BYTES,
+        });
+        // SAFETY: all zeroes is a valid, empty `mmsghdr`.
+        Box::new(Self { memory, parts, messages: unsafe { mem::zeroed() } })
+    }
+
+    /// Reports datagrams that are waiting, without blocking. Returns whether more may be.
+    pub(in crate::driver) fn receive(
+        &mut self,
+        fd: RawFd,
+        link: LinkId,
+        events: &mut dyn Events,
+    ) -> io::Result<bool> {
+        for (message, part) in self.messages.iter_mut().zip(&mut self.parts) {
+            (message.msg_hdr.msg_iov, message.msg_hdr.msg_iovlen) = (part, 1);
+        }
+        let (messages, flags) = (self.messages.as_mut_ptr(), libc::MSG_DONTWAIT as _);
+        // SAFETY: each message points to its own slot of `memory`, which nothing else borrows.
+        let result = unsafe { libc::recvmmsg(fd, messages, SLOTS as _, flags, ptr::null_mut()) };
+        let Ok(count) = usize::try_from(result) else {
+            let error = io::Error::last_os_error();
+            return match error.kind() {
+                io::ErrorKind::WouldBlock => Ok(false),
+                io::ErrorKind::Interrupted => Ok(true),
+                _ => Err(error),
+            };
+        };
+        let now_ns = now_ns();
+        let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);
+        for (message, slot) in self.messages[..count].iter().zip(slots) {
+            events.datagram(link, &slot[..message.msg_len as usize], now_ns);
+        }
+        Ok(count == SLOTS)
+    }
+}
