@@ -1,8 +1,10 @@
 //! When a call is due. Everything here is handed the time, so it runs as well in virtual time.
 #![forbid(unsafe_code)]
 
+mod processes;
 mod schedule;
 
+pub use processes::{ProcessPlan, Processes};
 pub use schedule::Schedule;
 
 /// How a rate is spread over time.

@@ -56,3 +56,31 @@ pub(crate) fn calls_sent_match(run: &Measured, calls: &[&str]) {
         assert_eq!(seen, sent, "{procedure}: seen, and counted: {run}");
     }
 }
+
+/// On few files, since a real server under emulation fills them slowly.
+pub(crate) fn standard_workloads(target: &str) {
+    for (turn, load) in [
+        "laddis --nfs 2 --transport udp",
+        "sfs97 --nfs 2 --transport tcp",
+        "sfs97 --nfs 2 --transport udp",
+        "sfs97 --nfs 3 --transport udp",
+        "sfs97 --nfs 3 --transport tcp",
+    ]
+    .iter()
+    .enumerate()
+    {
+        let driver = drivers()[turn % drivers().len()];
+        let flags = "--files 300 --shards 1 --connections 2 --depth 4 --poll sleep --verify \
+                     --rate 500 --warmup 0 --duration 4s";
+        NFSLOAD
+            .measure(&format!("run {target} --workload {load} --driver {driver} {flags}"))
+            .assert_valid_unless_starved();
+    }
+}
+
+pub(crate) fn validates(target: &str, versions: &[&str]) {
+    for (version, transport) in versions.iter().flat_map(|nfs| [(nfs, "tcp"), (nfs, "udp")]) {
+        let command = format!("validate {target} --nfs {version} --transport {transport}");
+        NFSLOAD.output(&command).assert_exit_code(0);
+    }
+}

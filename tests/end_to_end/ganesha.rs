@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use nfsload_tests::{Capture, Tap, drivers, has_ipv6};
+use nfsload_workload::Workload;
 
 use crate::{LIGHT, NFSLOAD, checks};
 
@@ -121,5 +122,22 @@ fn tshark_decodes_a_run_and_counts_the_same_calls() {
         run.assert_valid();
         assert_eq!(capture.malformed_packets(), "");
         checks::calls_sent_match(&run, &capture.calls());
+    }
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn validate_passes() {
+    leaves_the_export_as_found(|_| checks::validates(VFS, &["3"]));
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn every_workload_runs_with_1024_calls_in_flight() {
+    for name in Workload::built_in_names() {
+        leaves_the_export_as_found(|_| {
+            let flags = "--connections 8 --depth 128 --poll sleep --warmup 0 --duration 2s";
+            NFSLOAD.measure(&format!("run {VFS} --workload {name} {flags}")).assert_valid();
+        });
     }
 }

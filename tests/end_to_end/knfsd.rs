@@ -25,3 +25,15 @@ fn the_default_workload_is_valid_with_each_driver() {
 fn all_procedures_run_together() {
     checks::all_procedures_together(export());
 }
+
+#[test]
+#[ignore = "needs Linux nfsd: run tests/real-servers"]
+fn laddis_and_sfs97_are_valid_on_each_version_and_transport() {
+    checks::standard_workloads(export());
+}
+
+#[test]
+#[ignore = "needs Linux nfsd: run tests/real-servers"]
+fn validate_passes() {
+    checks::validates(export(), &["2", "3"]);
+}

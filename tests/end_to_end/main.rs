@@ -12,7 +12,11 @@ mod latency;
 mod pacing;
 mod procedures;
 mod result_file;
+mod sfs;
+mod sfs_workloads;
 mod targets;
+mod validate;
+mod workload_files;
 
 use nfsload_tests::Binary;
 

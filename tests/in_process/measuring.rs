@@ -51,7 +51,7 @@ fn overload_leaves_calls_unsent_and_loses_none() {
 
 #[test]
 fn an_unanswered_call_times_out_and_its_late_reply_changes_nothing() {
-    let mut setup = Setup { timeout: Duration::from_millis(100), ..Setup::of("mixed") };
+    let mut setup = Setup { timeout: Some(Duration::from_millis(100)), ..Setup::of("mixed") };
     setup.workload.mix = [(nfsload_rpc::fs::Op::Getattr, 1.0)].into();
     let mut simulation = Simulation::new(&setup, Steady::new(Backend::Null));
     let start_ns = simulation.now_ns() + 500 * MS;

@@ -205,6 +205,10 @@ impl Populate {
     }
 }
 
+fn is_plain_file(attrs: &Attrs) -> bool {
+    attrs.kind == FileKind::Regular && attrs.links <= 1
+}
+
 fn maker(kind: FileKind) -> Op {
     match kind {
         FileKind::Directory => Op::Mkdir,
@@ -272,6 +276,10 @@ impl Source for Populate {
                 self.then(op, id);
             }
             Op::Setattr | Op::Commit => self.finish(id),
+            // NFSv2's CREATE is never guarded, so it may have found a file instead.
+            Op::Create if reply.attrs.is_some_and(|attrs| !is_plain_file(&attrs)) => {
+                self.refused(ticket, Status::EXIST)
+            }
             _ => self.made(id),
         }
         Verdict::Done

@@ -34,9 +34,24 @@ impl Ticket {
         Self { op, ..Self::default() }
     }
 
+    pub fn for_request(request: &Request<'_>) -> Self {
+        match *request {
+            Request::Read { len, .. } | Request::Write { len, .. } => {
+                Self { len, ..Self::new(request.op()) }
+            }
+            _ => Self::new(request.op()),
+        }
+    }
+
     #[inline]
     pub(crate) fn on(op: Op, item: u32) -> Self {
         Self { op, item, ..Self::default() }
+    }
+
+    /// The file data that it reads or writes.
+    #[inline]
+    pub fn data_bytes(&self) -> u32 {
+        if matches!(self.op, Op::Read | Op::Write) { self.len } else { 0 }
     }
 
     /// Whether this SETATTR or CREATE cuts a file, which costs a server far more than others do.
@@ -135,6 +150,16 @@ pub trait Source {
     /// The next call, or `None` if there is none until a reply comes.
     /// With nothing in flight, `None` means that the source has finished.
     fn next(&mut self) -> Option<Ticket>;
+
+    /// A further call of a read or write under way, ahead of its turn in the mix.
+    fn next_block(&mut self) -> Option<Ticket> {
+        None
+    }
+
+    /// How many operations are under way, where a read or write of many calls is one.
+    fn open_operations(&self) -> usize {
+        0
+    }
 
     /// A call that the source needs for itself, outside the schedule and the statistics.
     fn upkeep(&mut self) -> Option<Ticket> {

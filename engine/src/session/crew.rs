@@ -139,6 +139,8 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
     })?;
     let config = DriverConfig {
         links: spots.iter().map(|spot| spot.connections).sum(),
+        transport: plan.transport,
+        depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
         spin: false,
     };

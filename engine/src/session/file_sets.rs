@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use nfsload_rpc::Transport;
 use nfsload_rpc::fs::{Body, Op, Request};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{
@@ -206,18 +207,22 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
         let total = plans.iter().flatten().map(Stage::objects).sum();
+        let is_udp = self.settings.transport == Transport::Udp;
+        let most_bytes = if is_udp { super::SAFE_TRANSFER_BYTES } else { ERRAND_DATA_BYTES };
         for step in 0..plans.iter().map(Vec::len).max().unwrap_or(0) {
             let work: Vec<_> = (self.sites.iter().zip(sets).zip(plans))
                 .map(|((site, set), stages)| {
-                    let write_bytes = site.limits.write_bytes.min(ERRAND_DATA_BYTES);
-                    Some((set.clone(), stages.get(step)?.clone(), write_bytes))
+                    let write_bytes = site.limits.write_bytes.min(most_bytes);
+                    let is_known = site.home.as_ref().is_some_and(|home| home.marker.verifiable);
+                    let rewrite = self.settings.verify && !is_known;
+                    Some((set.clone(), stages.get(step)?.clone(), write_bytes, rewrite))
                 })
                 .collect();
             let halt = Halt::new(self.stop.clone());
             let job = move |worker: &mut Worker| {
                 let source = |spot: &super::LaneSpot| {
-                    let (set, stage, write_bytes) = work[spot.target].as_ref()?;
-                    Some(Populate::new(set.clone(), stage, spot.rank, *write_bytes, false))
+                    let (set, stage, write_bytes, rewrite) = work[spot.target].as_ref()?;
+                    Some(Populate::new(set.clone(), stage, spot.rank, *write_bytes, *rewrite))
                 };
                 let mut sources: Vec<_> = worker.spots.iter().map(source).collect();
                 worker.run_sources(&mut sources, &halt)
@@ -253,9 +258,9 @@ impl Session {
 
     /// Records that a load of this length is about to run.
     pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
-        let writes = self.settings.workload.calls(Op::Write);
+        let spoils = self.settings.workload.calls(Op::Write) && !self.settings.verify;
         (0..self.sites.len()).try_for_each(|target| {
-            self.update_home(target, length, |marker| marker.verifiable &= !writes)
+            self.update_home(target, length, |marker| marker.verifiable &= !spoils)
         })
     }
 

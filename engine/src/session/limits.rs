@@ -18,6 +18,10 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     let Settings { connections, depth, .. } = *settings;
     let (shards, targets) = (settings.shard_cpus.len(), settings.targets.len());
     settings.workload.check().map_err(|error| Error::Usage(error.to_string()))?;
+    let version = settings.version;
+    if let Some(op) = settings.workload.shares().into_keys().find(|&op| !version.has(op)) {
+        return Err(Error::Usage(format!("NFSv{version} has no {op}; leave it out of the mix")));
+    }
     for (flag, value, most) in [
         ("the number of targets", targets, MAX_CONNECTIONS),
         ("--shards", shards, MAX_SHARDS),

@@ -8,12 +8,15 @@ mod home;
 mod limits;
 mod owner;
 mod spread;
+mod sweep;
 mod trial;
+mod validate;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use nfsload_rpc::Transport;
 use nfsload_rpc::fs::{Body, Op, Request, TransferLimits};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{FileSet, Layout};
@@ -24,6 +27,8 @@ pub use self::file_sets::FileSetSize;
 use self::home::Home;
 use self::spread::LaneSpot;
 pub use self::spread::lane_count;
+pub use self::sweep::{Fate, SweepOptions, Swept};
+pub use self::validate::{Check, CheckOutcome};
 use crate::Error;
 use crate::mount::{Mounted, mount};
 use crate::observer::{Observer, Task};
@@ -33,6 +38,8 @@ use crate::socket::Endpoint;
 
 /// Every server takes this much, so it stands in for a limit of 0.
 const SAFE_TRANSFER_BYTES: u32 = 8192;
+/// The largest power of two that leaves a datagram room for the headers.
+const UDP_TRANSFER_BYTES: u32 = 32 << 10;
 
 /// One target, and what the session has there.
 struct Site {
@@ -67,7 +74,7 @@ impl Session {
                 write_bytes: SAFE_TRANSFER_BYTES,
             };
             sites.push(Site {
-                mounted: mount(target, &target.credential(&settings.credential))?,
+                mounted: mount(target, &settings.credential, settings.version, settings.transport)?,
                 limits,
                 home: None,
                 set: None,
@@ -111,7 +118,8 @@ impl Session {
         let by_shard =
             self.crew.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
         let total = |op: Op| {
-            let probes = if Mounted::PROBES.contains(&op) { self.sites.len() as u64 } else { 0 };
+            let probes = self.sites.iter().filter(|site| site.mounted.probes().contains(&op));
+            let probes = probes.count() as u64;
             (op, probes + by_shard.iter().map(|counts| counts[op as usize]).sum::<u64>())
         };
         Op::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
@@ -193,14 +201,18 @@ impl Session {
 
     fn learn_limits(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         let root = self.sites[target].mounted.root.clone();
-        let offered = self.call(target, "learn the transfer sizes", move |caller| {
+        let offered = if !self.settings.version.has(Op::Fsinfo) {
+            self.sites[target].limits
+        } else { self.call(target, "learn the transfer sizes", move |caller| {
             caller.call(Request::Fsinfo { file: &root }, &[], |reply| {
                 if let Body::Limits(limits) = reply.body { Some(limits) } else { None }
             })
-        })?;
+        })? };
         let workload = &self.settings.workload;
+        let is_udp = self.settings.transport == Transport::Udp;
         let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
             let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
+            let limit_bytes = if is_udp { limit_bytes.min(UDP_TRANSFER_BYTES) } else { limit_bytes };
             if workload.calls(op) && block_bytes > limit_bytes.into() {
                 let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
                 let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));
@@ -250,7 +262,13 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
             lanes: spots.iter().map(lane).collect(),
             depth: settings.depth,
             poll: settings.poll,
-            timeout_ns: settings.timeout.unwrap_or(workload.timeouts.tcp.0).as_nanos() as u64,
+            version: settings.version,
+            transport: settings.transport,
+            timeouts_ns: Op::ALL.map(|op| {
+                let timeout = workload.timeouts.of(op, settings.transport);
+                settings.timeout.unwrap_or(timeout).as_nanos() as u64
+            }),
+            retries: settings.retries,
             read_bytes: block_if_called(Op::Read, workload.read.block.0),
             write_bytes: block_if_called(Op::Write, workload.write.block.0),
             entropy: rand::random(),

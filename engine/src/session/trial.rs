@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nfsload_pacing::{Arrivals, Schedule};
+use nfsload_pacing::{Arrivals, ProcessPlan, Processes, Schedule};
 use nfsload_workload::{Load, LoadSettings, Source};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -15,15 +15,20 @@ use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
 use crate::measurement::{Interval, Measurement};
 use crate::observer::Observer;
-use crate::settings::Trial;
+use crate::settings::{Settings, Trial};
 use crate::shard::{Halt, Pace};
-use crate::stats::{IntervalQueues, Recorder, Timeline};
+use crate::stats::{IntervalQueues, RawQueues, Recorder, Samples, Timeline};
 use crate::{Error, clock};
 
 /// Time for every shard to wake and make its recorder, so that all start together.
 const LEAD_NS: u64 = 20_000_000;
-/// How long the mix runs with one call in flight.
+/// The mix runs with one call in flight for this long, and again until it has made enough calls.
 const IDLE_PROBE_NS: u64 = 100_000_000;
+const IDLE_PROBE_CALLS: u64 = 100;
+const MAX_IDLE_PROBE_NS: u64 = 1_000_000_000;
+/// The lowest load for which LADDIS's calibration was made, and its default count of processes.
+const RATE_PER_PROCESS: f64 = 10.0;
+const FEWEST_PROCESSES: f64 = 4.0;
 
 impl Session {
     /// Grows the file set as the trial needs, and measures it. If the session is stopped while
@@ -44,7 +49,7 @@ impl Session {
         self.connect()?;
         let idle_service_ns = self.probe_idle_service()?;
         self.check_stop()?;
-        let measurement = self.run_trial(*trial, observer)?;
+        let measurement = self.run_trial(*trial, idle_service_ns.unwrap_or(0), observer)?;
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
@@ -69,7 +74,8 @@ impl Session {
             .iter()
             .map(|site| (site.set.clone().expect("the sets are ready"), site.limits))
             .collect();
-        let (streams, depth) = (self.next_streams(), self.settings.depth);
+        let (streams, Settings { depth, verify, .. }) = (self.next_streams(), &self.settings);
+        let (depth, verify) = (*depth, *verify);
         let job = move |worker: &mut Worker| {
             let load = |spot: &LaneSpot| {
                 let (set, limits) = sites[spot.target].clone();
@@ -77,7 +83,7 @@ impl Session {
                     lane: spot.rank,
                     window: spot.connections * depth,
                     limits,
-                    verify: false,
+                    verify,
                 };
                 Load::new(set, settings, streams[spot.number].clone())
             };
@@ -105,7 +111,17 @@ impl Session {
 
     /// Whether a server queues under load shows against its service time without any.
     fn probe_idle_service(&mut self) -> Result<Option<u64>, Error> {
-        let (halt, streams) = (Halt::new(self.stop.clone()), self.next_streams());
+        let (streams, end_ns) = (self.next_streams(), clock::now_ns() + MAX_IDLE_PROBE_NS);
+        let mut service = Samples::fine();
+        while service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
+            self.check_stop()?;
+            service.merge(&self.probe_once(streams.clone())?);
+        }
+        Ok((service.count() > 0).then(|| service.mean_ns() as u64))
+    }
+
+    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<Samples, Error> {
+        let halt = Halt::new(self.stop.clone());
         let job = move |worker: &mut Worker| {
             let start_ns = worker.shard.now_ns();
             let timeline =
@@ -122,13 +138,13 @@ impl Session {
             }
             probed
         };
-        let service = self.merge(self.crew.each(job, || ())?)?.service;
-        Ok((service.count() > 0).then(|| service.mean_ns() as u64))
+        Ok(self.merge(self.crew.each(job, || ())?)?.service)
     }
 
     fn run_trial(
         &mut self,
         trial: Trial,
+        idle_service_ns: u64,
         observer: &mut dyn Observer,
     ) -> Result<Measurement, Error> {
         let streams = [self.next_streams(), self.next_streams()];
@@ -136,6 +152,13 @@ impl Session {
             self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
         let (halt, shard_queues) = (Halt::new(self.stop.clone()), queues.clone());
         let (targets, lanes) = (self.sites.len() as f64, self.spots.len() as f64);
+        let processes = trial.processes.unwrap_or_else(|| {
+            let most = (self.settings.connections * self.settings.depth / 2) as f64;
+            (trial.rate.unwrap_or(0.0) / RATE_PER_PROCESS).min(most).max(FEWEST_PROCESSES) as u32
+        });
+        let raw: Arc<[Arc<RawQueues>]> =
+            queues.iter().filter(|_| trial.raw_samples).map(|_| Arc::default()).collect();
+        let shard_raw = raw.clone();
         let start_ns = clock::now_ns() + LEAD_NS;
         let measure_ns = start_ns + trial.warmup.as_nanos() as u64;
         let timeline = Timeline {
@@ -148,6 +171,19 @@ impl Session {
                 let Some(rate) = trial.rate.map(|rate| rate * load.share() / targets) else {
                     return Pace::closed();
                 };
+                if trial.arrivals == Arrivals::Laddis {
+                    let ours = processes.saturating_sub(spot.number as u32).div_ceil(lanes as u32);
+                    let calls_per_operation = load.calls_per_operation();
+                    let operation_ns = idle_service_ns as f64 * calls_per_operation;
+                    let plan = ProcessPlan {
+                        processes: ours.max(1),
+                        rate,
+                        calls_per_operation,
+                        operation_ns,
+                    };
+                    let random = streams[0][spot.number].clone();
+                    return Pace::processes(Processes::new(plan, start_ns, random));
+                }
                 let schedule = |start_ns, streams: &[Xoshiro256PlusPlus]| match trial.arrivals {
                     Arrivals::Uniform => {
                         Schedule::uniform(rate, start_ns, spot.number as f64 / lanes)
@@ -157,14 +193,19 @@ impl Session {
                 Pace::open(schedule(start_ns, &streams[0]), schedule(measure_ns, &streams[1]))
             };
             let paces = worker.spots.iter().zip(&worker.loads).map(pace).collect();
-            worker.run_loads(
-                paces,
-                Recorder::new(timeline, shard_queues[worker.index].clone()),
-                &halt,
-            )
+            let mut recorder = Recorder::new(timeline, shard_queues[worker.index].clone());
+            if let Some(raw) = shard_raw.get(worker.index) {
+                recorder.send_raw_samples(raw.clone());
+            }
+            worker.run_loads(paces, recorder, &halt)
         };
         let mut seconds = Seconds::default();
-        let parts = self.crew.each(job, || seconds.collect(&queues, queues.len(), observer))?;
+        let parts = self.crew.each(job, || {
+            seconds.collect(&queues, queues.len(), observer);
+            for (shard, raw) in raw.iter().enumerate() {
+                raw.drain(|samples| observer.raw_samples(shard, samples));
+            }
+        })?;
         seconds.collect(&queues, 1, observer);
         self.merge(parts)
     }
@@ -186,6 +227,10 @@ impl Worker {
         halt: &Halt,
     ) -> (Measurement, ShardOutcome) {
         let ran = self.shard.run_load(&mut self.loads, &mut paces, &mut recorder, halt);
+        for (first_bytes, peak_bytes) in self.loads.iter().map(Load::working_bytes) {
+            recorder.totals.working_bytes += first_bytes;
+            recorder.totals.peak_working_bytes += peak_bytes;
+        }
         let failures = self
             .spots
             .iter()

@@ -20,7 +20,9 @@ pub struct Call {
     /// When it was first handed to the kernel. Until then, when it first could have been.
     pub sent_ns: u64,
     pub was_sent: bool,
+    /// How often the server asked for it to be tried later, and how often it went unanswered.
     pub retries: u8,
+    pub resends: u8,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -90,16 +92,12 @@ impl CallTable {
         Some(call)
     }
 
-    /// Removes the next call from `cursor` on that `wanted` accepts. A walk starts at 0.
-    pub fn remove_next(
-        &mut self,
-        cursor: &mut usize,
-        mut wanted: impl FnMut(&Call) -> bool,
-    ) -> Option<Call> {
+    /// The next call from `cursor` on, and its XID. A walk starts at 0.
+    pub fn walk(&self, cursor: &mut usize) -> Option<(u32, Call)> {
         let rest = self.slots.get(*cursor..).filter(|_| self.live > 0)?;
-        let index = *cursor + rest.iter().position(|slot| slot.is_live && wanted(&slot.call))?;
-        *cursor = index + 1;
-        self.remove(self.slots[index].xid, self.slots[index].call.link)
+        *cursor += rest.iter().position(|slot| slot.is_live)? + 1;
+        let slot = &self.slots[*cursor - 1];
+        Some((slot.xid, slot.call))
     }
 }
 

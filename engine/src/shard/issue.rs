@@ -1,10 +1,8 @@
 //! The way out: from a due call to the driver.
 
 use nfsload_rpc::Codec;
-use nfsload_rpc::fs::Request;
-use nfsload_rpc::record::{MARK_BYTES, mark};
-use nfsload_rpc::xdr::{Encoder, padded};
-use nfsload_workload::Source;
+use nfsload_rpc::xdr::padded;
+use nfsload_workload::{Source, Ticket};
 
 use super::Wire;
 use super::calls::{Call, Purpose};
@@ -37,6 +35,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         let mut pause_ns = 0;
         for lane in 0..self.paces.len() {
             let pace = &mut self.paces[lane];
+            if let Kind::Processes(processes) = &mut pace.kind {
+                processes.settle(self.sources[lane].open_operations(), now_ns);
+            }
             if pace.is_blocked {
                 pace.unblocked_ns = self.wire.lanes[lane].freed_ns;
             }
@@ -46,8 +47,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             }
             self.issue_on(lane, now_ns, horizon_ns);
             let pace = &mut self.paces[lane];
-            pace.is_blocked =
-                matches!(&pace.kind, Kind::Open { current, .. } if current.due_ns() <= horizon_ns);
+            pace.is_blocked = pace.due_ns() <= horizon_ns;
         }
         pause_ns
     }
@@ -65,7 +65,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                     ran_dry = true;
                     break;
                 };
-                self.stage(lane, id, call);
+                let xid = self.wire.calls.insert(Call { link: id as u32, ..call });
+                self.stage(lane, id, xid, &call.ticket);
                 staged += 1;
             }
             let link = &mut self.wire.links[id];
@@ -99,17 +100,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             }
             Call { ticket, due_ns: now_ns, sent_ns: now_ns, ..Call::default() }
         } else {
-            let (due_ns, ready_ns) = match &pace.kind {
-                Kind::Open { current, .. } if current.due_ns() > horizon_ns => return None,
-                Kind::Open { current, .. } => {
-                    (current.due_ns(), current.due_ns().max(pace.unblocked_ns))
-                }
-                _ => (lane.freed_ns, lane.freed_ns),
-            };
-            let ticket = source.next()?;
-            if let Kind::Open { current, .. } = &mut pace.kind {
-                current.advance();
-            }
+            let (ticket, due_ns) = pace.take(source, horizon_ns, lane.freed_ns)?;
+            let ready_ns = due_ns.max(pace.unblocked_ns);
             Call { ticket, purpose: self.purpose, due_ns, sent_ns: ready_ns, ..Call::default() }
         };
         lane.open_calls += 1;
@@ -117,34 +109,27 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[inline(always)]
-    fn stage(&mut self, lane: usize, id: LinkId, call: Call) {
-        let (wire, source, ticket) = (&mut *self.wire, &mut self.sources[lane], &call.ticket);
-        let xid = wire.calls.insert(Call { link: id as u32, ..call });
+    pub(super) fn stage(&mut self, lane: usize, id: LinkId, xid: u32, ticket: &Ticket) {
+        let (wire, source) = (&mut *self.wire, &mut self.sources[lane]);
         let link = &mut wire.links[id];
         link.staged.push(xid);
         wire.calls_sent[ticket.op as usize] += 1;
 
-        let mut out = Encoder::new(link.batch.spare());
-        out.u32(0);
-        wire.lanes[lane].header.encode(xid, C::procedure(ticket.op), &mut out);
+        let (header, transport) = (&wire.lanes[lane].header, wire.plan.transport);
         let request = source.request(ticket);
-        C::encode(&request, &mut out);
-        let data_bytes = if let Request::Write { len, .. } = request { len as usize } else { 0 };
-        let head_bytes = out.position();
-        out.patch(0, mark(head_bytes - MARK_BYTES + padded(data_bytes)));
-        link.batch.advance(head_bytes);
-        if data_bytes == 0 {
-            return;
+        let data_bytes = link.encode::<C>(transport, header, xid, ticket.op, &request);
+        if data_bytes > 0 {
+            if source.has_own_data() {
+                source.fill(ticket, &mut link.batch.spare()[..data_bytes]);
+                link.batch.advance(data_bytes);
+            } else {
+                link.batch.push_pooled(wire.pool.take(data_bytes));
+            }
+            let padding = padded(data_bytes) - data_bytes;
+            link.batch.spare()[..padding].fill(0);
+            link.batch.advance(padding);
         }
-        if source.has_own_data() {
-            source.fill(ticket, &mut link.batch.spare()[..data_bytes]);
-            link.batch.advance(data_bytes);
-        } else {
-            link.batch.push_pooled(wire.pool.take(data_bytes));
-        }
-        let padding = padded(data_bytes) - data_bytes;
-        link.batch.spare()[..padding].fill(0);
-        link.batch.advance(padding);
+        link.end_call(transport);
     }
 
     /// Hands the staged calls to the driver. Their service time starts here.
@@ -183,6 +168,6 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             }
         }
         wire.to_flush.clear();
-        wire.chores_ns = wire.chores_ns.min(now_ns + wire.plan.timeout_ns);
+        wire.chores_ns = wire.chores_ns.min(now_ns + self.patience.shortest_ns);
     }
 }

@@ -1,5 +1,11 @@
 //! One connection's state.
 
+use nfsload_rpc::fs::{Op, Request};
+use nfsload_rpc::message::CallHeader;
+use nfsload_rpc::record::{MARK_BYTES, mark};
+use nfsload_rpc::xdr::{Encoder, padded};
+use nfsload_rpc::{Codec, Transport};
+
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -94,6 +100,37 @@ impl Link {
         (depth * (USUAL_CALL_BYTES + inline_bytes)).min(MAX_BATCH_BYTES)
             + MAX_CALL_BYTES
             + inline_bytes
+    }
+
+    /// Appends a call, and returns how many bytes of data must follow it before [`Self::end_call`].
+    #[inline(always)]
+    pub(super) fn encode<C: Codec>(
+        &mut self,
+        transport: Transport,
+        header: &CallHeader,
+        xid: u32,
+        op: Op,
+        request: &Request<'_>,
+    ) -> usize {
+        let mark_bytes = if transport == Transport::Udp { 0 } else { MARK_BYTES };
+        let mut out = Encoder::new(self.batch.spare());
+        out.reserve(mark_bytes);
+        header.encode(xid, C::procedure(op), &mut out);
+        C::encode(request, &mut out);
+        let data_bytes = if let Request::Write { len, .. } = *request { len as usize } else { 0 };
+        let head_bytes = out.position();
+        if mark_bytes > 0 {
+            out.patch(0, mark(head_bytes - MARK_BYTES + padded(data_bytes)));
+        }
+        self.batch.advance(head_bytes);
+        data_bytes
+    }
+
+    #[inline(always)]
+    pub(super) fn end_call(&mut self, transport: Transport) {
+        if transport == Transport::Udp {
+            self.batch.end_datagram();
+        }
     }
 
     #[inline(always)]

@@ -10,6 +10,7 @@ mod lane;
 mod link;
 mod meter;
 mod pace;
+mod patience;
 mod recover;
 mod reply;
 mod traffic;
@@ -19,9 +20,10 @@ use std::marker::PhantomData;
 
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::{CallHeader, Credential};
+use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::record::RecordReader;
-use nfsload_rpc::{Codec, NFS_PROGRAM};
+use nfsload_rpc::{Codec, NFS_PROGRAM, Transport, Version};
 use nfsload_workload::{Load, Source};
 
 pub use self::calls::{Call, CallTable};
@@ -50,10 +52,14 @@ pub struct LanePlan {
 
 #[derive(Debug, Clone)]
 pub struct ShardPlan {
+    pub version: Version,
+    pub transport: Transport,
     pub lanes: Vec<LanePlan>,
     pub depth: usize,
     pub poll: Poll,
-    pub timeout_ns: u64,
+    /// By operation.
+    pub timeouts_ns: [u64; Op::COUNT],
+    pub retries: u8,
     /// The most data that one READ or WRITE of the load carries.
     pub read_bytes: usize,
     pub write_bytes: usize,
@@ -97,13 +103,18 @@ pub trait Runner {
     fn last_loss(&self) -> Option<String>;
 
     fn now_ns(&self) -> u64;
+
+    fn version(&self) -> Version;
 }
 
 pub const ERRAND_DATA_BYTES: u32 = 128 << 10;
 
 /// The version of NFS is chosen here, once, and costs nothing for each call.
 pub fn new_shard(plan: ShardPlan, driver: Box<dyn Driver>) -> Box<dyn Runner> {
-    Box::new(Shard::<Nfs3>::new(plan, driver))
+    match plan.version {
+        Version::V2 => Box::new(Shard::<Nfs2>::new(plan, driver)),
+        _ => Box::new(Shard::<Nfs3>::new(plan, driver)),
+    }
 }
 
 struct Shard<C> {
@@ -207,5 +218,9 @@ impl<C: Codec> Runner for Shard<C> {
 
     fn now_ns(&self) -> u64 {
         self.driver.now_ns()
+    }
+
+    fn version(&self) -> Version {
+        self.wire.plan.version
     }
 }

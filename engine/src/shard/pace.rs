@@ -1,6 +1,7 @@
 //! When one lane's calls are due during a phase.
 
-use nfsload_pacing::Schedule;
+use nfsload_pacing::{Processes, Schedule};
+use nfsload_workload::{Source, Ticket};
 
 #[derive(Debug, Clone)]
 pub struct Pace {
@@ -18,7 +19,11 @@ pub(super) enum Kind {
     /// A call is due as soon as there is room for it.
     Closed,
     /// Measuring has a schedule of its own, so that it starts without the warm-up's backlog.
-    Open { current: Schedule, measured: Option<Schedule> },
+    Open {
+        current: Schedule,
+        measured: Option<Schedule>,
+    },
+    Processes(Box<Processes>),
     /// No further call is due.
     Over,
 }
@@ -37,11 +42,19 @@ impl Pace {
         Self { kind: Kind::Open { current: warm_up, measured: Some(measured) }, ..Self::closed() }
     }
 
-    pub(super) fn start_measuring(&mut self) {
-        if let Kind::Open { current, measured } = &mut self.kind
-            && let Some(measured) = measured.take()
-        {
-            *current = measured;
+    pub fn processes(processes: Processes) -> Self {
+        Self { kind: Kind::Processes(Box::new(processes)), ..Self::closed() }
+    }
+
+    pub(super) fn start_measuring(&mut self, now_ns: u64) {
+        match &mut self.kind {
+            Kind::Open { current, measured } => {
+                if let Some(measured) = measured.take() {
+                    *current = measured;
+                }
+            }
+            Kind::Processes(processes) => processes.start_measuring(now_ns),
+            _ => {}
         }
     }
 
@@ -55,16 +68,55 @@ impl Pace {
     pub(super) fn end(&mut self, end_ns: u64) -> u64 {
         match std::mem::replace(&mut self.kind, Kind::Over) {
             Kind::Open { current, .. } => current.backlog_before(end_ns),
+            Kind::Processes(processes) => processes.shortage(end_ns),
             _ => 0,
+        }
+    }
+
+    /// When the next call is due, if time decides that.
+    #[inline]
+    pub(super) fn due_ns(&self) -> u64 {
+        match &self.kind {
+            Kind::Open { current, .. } => current.due_ns(),
+            Kind::Processes(processes) => processes.due_ns(),
+            _ => u64::MAX,
         }
     }
 
     /// When the lane must next be served even if nothing is heard.
     #[inline]
     pub(super) fn wake_ns(&self) -> u64 {
-        match &self.kind {
-            Kind::Open { current, .. } if !self.is_blocked => current.due_ns(),
-            _ => u64::MAX,
+        if self.is_blocked { u64::MAX } else { self.due_ns() }
+    }
+
+    /// The next call that is due by `horizon_ns`, and when it was. Room last came at `freed_ns`.
+    #[inline(always)]
+    pub(super) fn take(
+        &mut self,
+        source: &mut impl Source,
+        horizon_ns: u64,
+        freed_ns: u64,
+    ) -> Option<(Ticket, u64)> {
+        let due_ns = match &mut self.kind {
+            Kind::Closed => freed_ns.min(horizon_ns),
+            Kind::Open { current, .. } => current.due_ns(),
+            Kind::Processes(processes) => match source.next_block() {
+                Some(ticket) => {
+                    return Some((ticket, processes.continue_operation().max(freed_ns)));
+                }
+                None => processes.due_ns(),
+            },
+            Kind::Over => return None,
+        };
+        if due_ns > horizon_ns {
+            return None;
         }
+        let ticket = source.next()?;
+        match &mut self.kind {
+            Kind::Open { current, .. } => current.advance(),
+            Kind::Processes(processes) => processes.start_operation(),
+            _ => {}
+        }
+        Some((ticket, due_ns))
     }
 }

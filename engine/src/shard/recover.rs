@@ -2,10 +2,8 @@
 
 use std::io::{self, ErrorKind};
 
-use nfsload_rpc::Codec;
-use nfsload_rpc::fs::Op;
-use nfsload_rpc::record::{MARK_BYTES, mark};
-use nfsload_rpc::xdr::Encoder;
+use nfsload_rpc::fs::{Op, Request};
+use nfsload_rpc::{Codec, Transport};
 use nfsload_workload::Source;
 
 use super::calls::Call;
@@ -30,12 +28,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     pub(super) fn greet(&mut self, id: LinkId, now_ns: u64) {
         let wire = &mut *self.wire;
         let (xid, link) = (wire.calls.fresh_xid(), &mut wire.links[id]);
-        let mut out = Encoder::new(link.batch.spare());
-        out.u32(0);
-        wire.lanes[link.lane].header.encode(xid, C::procedure(Op::Null), &mut out);
-        let len = out.position();
-        out.patch(0, mark(len - MARK_BYTES));
-        link.batch.advance(len);
+        let (header, transport) = (&wire.lanes[link.lane].header, wire.plan.transport);
+        link.encode::<C>(transport, header, xid, Op::Null, &Request::Null);
+        link.end_call(transport);
         link.state = LinkState::Greeting { xid, deadline_ns: now_ns + GREETING_NS };
         wire.calls_sent[Op::Null as usize] += 1;
         wire.to_flush.push(id);
@@ -92,16 +87,18 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         if had_calls {
             self.note(Incident::ConnectionLost);
             let mut cursor = 0;
-            while let Some(call) =
-                self.wire.calls.remove_next(&mut cursor, |call| call.link == id as u32)
-            {
-                self.resend_if_safe(index, call, now_ns);
+            while let Some((xid, _)) = self.wire.calls.walk(&mut cursor) {
+                if let Some(call) = self.wire.calls.remove(xid, id as u32) {
+                    self.resend_if_safe(index, call, now_ns);
+                }
             }
         }
     }
 
     fn resend_if_safe(&mut self, lane: usize, call: Call, now_ns: u64) {
-        if call.was_sent && (call.ticket.op.changes_names() || call.ticket.truncates()) {
+        let is_unsafe = call.ticket.op.changes_names() || call.ticket.truncates();
+        let is_unwanted = self.wire.plan.transport == Transport::Udp && self.patience.resends == 0;
+        if call.was_sent && (is_unsafe || is_unwanted) {
             return self.abandon(lane, &call, Cause::ConnectionLost);
         }
         self.note(Incident::Resend);
@@ -112,49 +109,67 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     #[cold]
     pub(super) fn do_chores(&mut self, driver: &mut dyn Driver, now_ns: u64) {
         self.wire.chores_ns = u64::MAX;
-        let timeout_ns = self.wire.plan.timeout_ns;
-        let mut next_ns =
-            self.expire(now_ns.checked_sub(timeout_ns), now_ns).saturating_add(timeout_ns);
+        let mut next_ns = self.expire(now_ns, now_ns);
         for id in 0..self.wire.links.len() {
             next_ns = next_ns.min(self.tend(driver, id, now_ns));
         }
         self.wire.chores_ns = self.wire.chores_ns.min(next_ns).max(now_ns + CHORES_GAP_NS);
     }
 
-    /// Times out every call sent by `cutoff_ns`. Returns when the oldest of the rest was sent.
-    pub(super) fn expire(&mut self, cutoff_ns: Option<u64>, now_ns: u64) -> u64 {
-        let mut oldest_ns = u64::MAX;
-        let mut has_expired = |call: &Call| {
-            let expired = Some(call.sent_ns) <= cutoff_ns;
-            oldest_ns = if expired { oldest_ns } else { oldest_ns.min(call.sent_ns) };
-            expired
-        };
-        let mut cursor = 0;
-        while let Some(call) = self.wire.calls.remove_next(&mut cursor, &mut has_expired) {
-            let link = &mut self.wire.links[call.link as usize];
-            link.in_flight -= 1;
-            let lane = link.lane;
-            self.wire.offer(call.link as usize, now_ns);
-            self.abandon(lane, &call, Cause::TimedOut);
+    /// Deals with each call whose deadline is by `cutoff_ns`, and returns the next deadline.
+    /// A cutoff of `u64::MAX` ends every call.
+    pub(super) fn expire(&mut self, cutoff_ns: u64, now_ns: u64) -> u64 {
+        let (patience, mut next_ns, mut cursor) = (self.patience, u64::MAX, 0);
+        while let Some((xid, mut call)) = self.wire.calls.walk(&mut cursor) {
+            let (id, is_overdue) = (call.link as usize, patience.deadline_ns(&call) <= cutoff_ns);
+            if is_overdue && (call.resends >= patience.resends || cutoff_ns == u64::MAX) {
+                self.wire.calls.remove(xid, call.link);
+                self.wire.links[id].in_flight -= 1;
+                self.wire.offer(id, now_ns);
+                self.abandon(self.wire.links[id].lane, &call, Cause::TimedOut);
+                continue;
+            }
+            if is_overdue {
+                call.resends += 1;
+                self.retransmit(xid, call);
+            }
+            next_ns = next_ns.min(patience.deadline_ns(&call));
         }
         for lane in 0..self.wire.lanes.len() {
             let mut parked = std::mem::take(&mut self.wire.lanes[lane].parked);
             parked.retain(|parked| {
-                let expired = has_expired(&parked.call);
-                if expired {
+                let deadline_ns =
+                    patience.deadline_ns(&Call { resends: patience.resends, ..parked.call });
+                if deadline_ns <= cutoff_ns {
                     self.wire.lanes[lane].freed_ns = now_ns;
                     self.abandon(lane, &parked.call, Cause::TimedOut);
+                } else {
+                    next_ns = next_ns.min(deadline_ns);
                 }
-                !expired
+                deadline_ns > cutoff_ns
             });
             self.wire.lanes[lane].parked = parked;
         }
-        oldest_ns
+        next_ns
+    }
+
+    /// The XID stays the same, so that a server that has run the call only repeats its answer.
+    fn retransmit(&mut self, xid: u32, call: Call) {
+        *self.wire.calls.get(xid).expect("the call is in flight") = call;
+        let (id, link) = (call.link as usize, &self.wire.links[call.link as usize]);
+        // With no room, it fares as if the network had lost it.
+        if link.batch_has_room(self.inline_bytes) {
+            if link.batch.is_empty() && !link.is_sending {
+                self.wire.to_flush.push(id);
+            }
+            self.stage(link.lane, id, xid, &call.ticket);
+            self.note(Incident::Resend);
+        }
     }
 
     /// Returns when the link next needs tending.
     fn tend(&mut self, driver: &mut dyn Driver, id: LinkId, now_ns: u64) -> u64 {
-        let patience_ns = self.wire.plan.timeout_ns.max(MIN_SILENCE_NS);
+        let patience_ns = self.patience.longest_ns.max(MIN_SILENCE_NS);
         let link = &mut self.wire.links[id];
         let (due_ns, cause) = match link.state {
             LinkState::Down { retry_ns } if retry_ns > now_ns => return retry_ns,
@@ -168,6 +183,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             LinkState::Connecting { deadline_ns } | LinkState::Greeting { deadline_ns, .. } => {
                 (deadline_ns, ErrorKind::TimedOut)
             }
+            // A new socket would be no better.
+            LinkState::Up if self.wire.plan.transport == Transport::Udp => return u64::MAX,
             LinkState::Up => (
                 link.silence.since_ns.map_or(u64::MAX, |since_ns| since_ns + patience_ns),
                 ErrorKind::TimedOut,

@@ -35,7 +35,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         }
         match C::decode(call.ticket.op, &mut message) {
             Ok(reply) if reply.status == Status::JUKEBOX => self.retry_later(lane, call, now_ns),
-            Ok(reply) => self.conclude(lane, &call, &reply, now_ns),
+            Ok(mut reply) => {
+                if let (true, Body::Written { len, .. }) = (C::WRITES_WHOLE, &mut reply.body) {
+                    *len = call.ticket.data_bytes();
+                }
+                self.conclude(lane, &call, &reply, now_ns)
+            }
             Err(_) => self.abandon(lane, &call, Cause::Refused(Refusal::Malformed)),
         }
         true
@@ -68,7 +73,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         match verdict {
             Verdict::Done => {
                 let since = |time_ns| now_ns.saturating_sub(time_ns);
-                recorder.ok(&call.ticket, counted, since(call.due_ns), since(call.sent_ns));
+                let times_ns = [call.due_ns, since(call.due_ns), since(call.sent_ns)];
+                recorder.ok(&call.ticket, counted, times_ns);
             }
             Verdict::Failed(failure) => {
                 return recorder.failed(call.ticket.op, counted, Cause::Failed(failure));

@@ -5,11 +5,13 @@ use std::marker::PhantomData;
 
 use nfsload_rpc::Codec;
 use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::xdr::Decoder;
 use nfsload_workload::Source;
 
 use super::calls::Purpose;
 use super::link::LinkState;
 use super::meter::Counters;
+use super::patience::Patience;
 use super::{Pace, Wire};
 use crate::driver::{Events, LinkId};
 use crate::stats::{Incident, Recorder};
@@ -24,6 +26,7 @@ pub(super) struct Traffic<'a, C, S> {
     pub(super) purpose: Purpose,
     /// The most data that one WRITE copies into its batch.
     pub(super) inline_bytes: usize,
+    pub(super) patience: Patience,
     pub(super) counters: Counters,
     /// Whether the turn in progress has done anything.
     pub(super) worked: bool,
@@ -36,7 +39,7 @@ impl<C, S> Traffic<'_, C, S> {
     #[cold]
     pub(super) fn note(&mut self, incident: Incident) {
         if let Some(recorder) = &mut self.recorder {
-            recorder.incident(incident);
+            recorder.incidents(incident, 1);
         }
     }
 
@@ -108,6 +111,13 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
         }
         if answered {
             traffic.heard_from(link, now_ns);
+        }
+    }
+
+    fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+        self.traffic.event_at(now_ns);
+        if self.traffic.take_reply(link, Decoder::new(bytes), now_ns) {
+            self.traffic.heard_from(link, now_ns);
         }
     }
 

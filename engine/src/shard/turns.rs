@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use nfsload_rpc::Codec;
+use nfsload_rpc::{Codec, Transport};
 use nfsload_workload::{Load, Source};
 
 use super::calls::Purpose;
@@ -11,22 +11,23 @@ use super::halt::MAX_SLEEP_NS;
 use super::lane::Lane;
 use super::link::LinkState;
 use super::meter::{Counters, Meter};
+use super::patience::{Patience, SET_UP_NS};
 use super::reply::OUTAGE_NS;
 use super::traffic::{Listener, Traffic};
 use super::{Halt, Pace, Shard, Unreachable};
 use crate::driver::{Driver, Wait};
 use crate::settings::Poll;
-use crate::stats::{Recorder, Timeline};
+use crate::stats::{Incident, Recorder, Timeline};
 
 const SECOND_NS: u64 = 1_000_000_000;
 /// A sleep ends late, so it stops this far short of a due call and the rest is polled.
 const WAKE_EARLY_NS: u64 = 150_000;
 /// A turn that overstays by this much means that the process was stopped.
 const FROZEN_NS: u64 = 200_000_000;
-/// How long set-up waits for a target to which no connection can be made.
-const RECONNECT_PATIENCE_NS: u64 = 8 * SECOND_NS;
-/// How long calls in flight are awaited after a halt.
-const HALT_DRAIN_NS: u64 = 3 * SECOND_NS;
+/// More would overflow the socket buffers of many a server, and each loss costs a wait.
+const UDP_ERRAND_CALLS: usize = 8;
+/// How long calls in flight are awaited after a halt, or from a server that refuses to connect.
+const LAST_WAIT_NS: u64 = 3 * SECOND_NS;
 
 struct Phase<'a, C, S> {
     driver: &'a mut dyn Driver,
@@ -107,10 +108,10 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         for lane in &wire.lanes {
             let silent_ns = lane.silence.length_ns(self.now_ns).min(self.now_ns - start_ns);
             let reason = match &lane.connect_error {
-                Some(error) if silent_ns > RECONNECT_PATIENCE_NS => {
+                Some(error) if silent_ns > SET_UP_NS => {
                     format!("cannot connect: {error}")
                 }
-                _ if silent_ns > wire.plan.timeout_ns.max(RECONNECT_PATIENCE_NS) => {
+                _ if silent_ns > self.listener.traffic.patience.longest_ns => {
                     format!("no reply for {} s", silent_ns / SECOND_NS)
                 }
                 _ => continue,
@@ -120,14 +121,18 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         Ok(())
     }
 
-    /// Sends nothing new, and waits for the calls in flight until they time out or a halt is old.
+    /// Sends nothing new, and waits for the calls in flight until they time out or hope is lost.
     fn drain(&mut self, halt: &Halt) -> Result<(), Unreachable> {
         let start_ns = self.now_ns;
         self.listener.traffic.paces.iter_mut().for_each(|pace| _ = pace.end(0));
         while self.open_calls() > 0 {
-            if halt
-                .time_ns(self.now_ns)
-                .is_some_and(|halt_ns| self.now_ns > halt_ns.max(start_ns) + HALT_DRAIN_NS)
+            let is_gone = |lane: &Lane| lane.open_calls == 0 || lane.connect_error.is_some();
+            let hopeless_ns = match self.listener.traffic.wire.lanes.iter().all(is_gone) {
+                true => Some(start_ns),
+                false => halt.time_ns(self.now_ns),
+            };
+            if hopeless_ns
+                .is_some_and(|since_ns| self.now_ns > since_ns.max(start_ns) + LAST_WAIT_NS)
             {
                 break;
             }
@@ -202,7 +207,8 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
 
         meter.start(self.counters());
         self.listener.traffic.purpose = Purpose::Measured;
-        self.listener.traffic.paces.iter_mut().for_each(Pace::start_measuring);
+        self.listener.traffic.paces.iter_mut().for_each(|pace| pace.start_measuring(self.now_ns));
+        let drops_before = self.driver.dropped_datagrams();
         let end_ns = self.run_until(|timeline| timeline.end_ns, halt)?;
 
         // Calls that fell due in the last instants still go out, if there is room.
@@ -216,6 +222,8 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let traffic = &mut self.listener.traffic;
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![cost]);
+        recorder
+            .incidents(Incident::SocketBufferDrop, self.driver.dropped_datagrams() - drops_before);
         for lane in &traffic.wire.lanes {
             if let Some(since_ns) = lane.silence.since_ns
                 && (lane.links_up == 0 || lane.silence.length_ns(self.now_ns) >= OUTAGE_NS)
@@ -252,7 +260,12 @@ impl<C: Codec> Shard<C> {
         work: impl FnOnce(&mut Phase<'_, C, S>) -> Result<(), Unreachable>,
     ) -> Result<(), Unreachable> {
         let spins = recorder.is_some() && self.wire.plan.poll == Poll::Spin;
+        let patience = match recorder {
+            Some(_) => Patience::for_load(&self.wire.plan),
+            None => Patience::for_set_up(&self.wire.plan),
+        };
         let traffic = Traffic {
+            patience,
             wire: &mut self.wire,
             sources,
             paces,
@@ -271,7 +284,7 @@ impl<C: Codec> Shard<C> {
         let outcome = phase.turn(0).and_then(|()| work(&mut phase));
         let traffic = &mut phase.listener.traffic;
         if traffic.wire.lanes.iter().any(|lane| lane.open_calls > 0) {
-            traffic.expire(Some(u64::MAX), phase.now_ns);
+            traffic.expire(u64::MAX, phase.now_ns);
         }
         traffic.wire.lanes.iter_mut().for_each(|lane| lane.silence.since_ns = None);
         traffic.wire.links.iter_mut().for_each(|link| link.silence.since_ns = None);
@@ -285,9 +298,9 @@ impl<C: Codec> Shard<C> {
         work: impl FnOnce(&mut Phase<'_, C, Errand<'_>>) -> Result<(), Unreachable>,
     ) -> Result<(), Unreachable> {
         errands.resize_with(self.wire.lanes.len(), || Errand(None));
-        let pace = |errand: &Errand<'_>| {
-            if errand.0.is_some() { Pace::closed() } else { Pace::limited(0) }
-        };
+        let is_udp = self.wire.plan.transport == Transport::Udp;
+        let limit = if is_udp { UDP_ERRAND_CALLS } else { usize::MAX };
+        let pace = |errand: &Errand<'_>| Pace::limited(if errand.0.is_some() { limit } else { 0 });
         let mut paces: Vec<Pace> = errands.iter().map(pace).collect();
         self.phase((&mut errands, &mut paces), None, inline_bytes, work)
     }

@@ -1,11 +1,13 @@
 //! Counting on a shard, without locks or allocation.
 
 mod intervals;
+mod raw;
 mod recorder;
 mod samples;
 mod tally;
 
 pub use intervals::IntervalQueues;
+pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
 pub use samples::Samples;
 pub(crate) use tally::{Cause, Incident};

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Failure, Ticket};
 
+use super::raw::{RawQueues, RawWriter};
 use super::samples::Runs;
 use super::tally::Tally;
 use super::{Cause, Incident, IntervalQueues, Samples};
-use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes};
+use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes, RawSample};
 
 const INTERVAL_NS: u64 = 1_000_000_000;
 const OUTAGES_KEPT: usize = 1024;
@@ -37,6 +38,7 @@ pub struct Recorder {
     truncations: Runs,
     failures: Tally<Cause>,
     incidents: Tally<Incident>,
+    raw: Option<RawWriter>,
     /// The plain counts go straight in here.
     pub(crate) totals: Measurement,
 
@@ -60,6 +62,7 @@ impl Recorder {
             truncations: Runs::default(),
             failures: Tally::new(),
             incidents: Tally::new(),
+            raw: None,
             totals: Measurement {
                 outages: Vec::with_capacity(OUTAGES_KEPT),
                 ..Measurement::default()
@@ -74,6 +77,11 @@ impl Recorder {
         };
         recorder.place_interval_end();
         recorder
+    }
+
+    /// Has each counted call that succeeds sent through `queues` too.
+    pub fn send_raw_samples(&mut self, queues: Arc<RawQueues>) {
+        self.raw = Some(RawWriter::new(queues));
     }
 
     /// Ends the trial early.
@@ -140,13 +148,23 @@ impl Recorder {
 
     /// `counted` says that the call was due while measuring.
     #[inline(always)]
-    pub(crate) fn ok(&mut self, ticket: &Ticket, counted: bool, latency_ns: u64, service_ns: u64) {
+    pub(crate) fn ok(
+        &mut self,
+        ticket: &Ticket,
+        counted: bool,
+        [due_ns, latency_ns, service_ns]: [u64; 3],
+    ) {
         self.latency.record(latency_ns);
         if counted {
             self.ops[ticket.op as usize].latency.record(latency_ns);
             self.service.record(service_ns);
             if ticket.truncates() {
                 self.truncations.record(latency_ns);
+            }
+            if let Some(raw) = &mut self.raw {
+                let (op, bytes) = (ticket.op, ticket.data_bytes());
+                let due_ns = due_ns.saturating_sub(self.timeline.measure_ns);
+                raw.push(RawSample { op, bytes, due_ns, latency_ns, service_ns });
             }
         }
     }
@@ -163,15 +181,15 @@ impl Recorder {
             self.outcomes.failed += 1;
             record.failed += u64::from(counted);
             if counted {
-                self.failures.add(cause);
+                self.failures.add(cause, 1);
             }
         }
     }
 
     #[cold]
-    pub(crate) fn incident(&mut self, incident: Incident) {
-        if self.interval_ns >= self.timeline.measure_ns {
-            self.incidents.add(incident);
+    pub(crate) fn incidents(&mut self, incident: Incident, count: u64) {
+        if count > 0 && self.interval_ns >= self.timeline.measure_ns {
+            self.incidents.add(incident, count);
         }
     }
 
@@ -208,6 +226,7 @@ impl Recorder {
             truncations: self.truncations.finish(),
             failures: self.failures.by_code(Cause::code),
             incidents: self.incidents.by_code(Incident::code),
+            raw_samples_dropped: self.raw.map_or(0, RawWriter::finish),
             ..self.totals
         }
     }

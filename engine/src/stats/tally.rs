@@ -51,6 +51,8 @@ pub(crate) enum Incident {
     Resend,
     Jukebox,
     VerifierChanged,
+    /// A datagram found our own receive buffer full.
+    SocketBufferDrop,
 }
 
 impl Incident {
@@ -58,6 +60,7 @@ impl Incident {
         match self {
             Incident::ConnectionLost => "reconnect",
             Incident::StrayReply => "late_reply",
+            Incident::SocketBufferDrop => "socket_buffer_drop",
             Incident::Resend => "resend",
             Incident::Jukebox => "jukebox_retry",
             Incident::VerifierChanged => "write_verifier_changed",
@@ -77,11 +80,11 @@ impl<K: Copy + PartialEq> Tally<K> {
         Self { counts: Vec::with_capacity(32), others: 0 }
     }
 
-    pub(super) fn add(&mut self, kind: K) {
+    pub(super) fn add(&mut self, kind: K, count: u64) {
         match self.counts.iter().position(|(known, _)| *known == kind) {
-            Some(index) => self.counts[index].1 += 1,
-            None if self.counts.len() < self.counts.capacity() => self.counts.push((kind, 1)),
-            None => self.others += 1,
+            Some(index) => self.counts[index].1 += count,
+            None if self.counts.len() < self.counts.capacity() => self.counts.push((kind, count)),
+            None => self.others += count,
         }
     }
 

@@ -13,10 +13,11 @@ use nfsload_engine::internals::{
     new_shard,
 };
 use nfsload_engine::{Measurement, Poll};
-use nfsload_pacing::Schedule;
-use nfsload_rpc::fs::TransferLimits;
+use nfsload_pacing::{ProcessPlan, Processes, Schedule};
+use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
 use nfsload_rpc::xdr::{Decoder, Encoder};
+use nfsload_rpc::{Transport, Version};
 use nfsload_workload::{
     FileSet, Layout, Load, LoadSettings, Placement, Populate, Source, Workload,
 };
@@ -27,15 +28,17 @@ use self::network::Network;
 pub use self::network::Outbox;
 pub use self::peer::{Peer, Steady};
 
-const LIMITS: TransferLimits = TransferLimits { read_bytes: 1 << 20, write_bytes: 1 << 20 };
-
 #[derive(Debug, Clone)]
 pub struct Setup {
     pub workload: Workload,
+    pub version: Version,
+    pub transport: Transport,
+    pub retries: u8,
     /// Each stands for a shard, and has one connection.
     pub lanes: u32,
     pub depth: usize,
-    pub timeout: Duration,
+    /// `None` takes the workload's.
+    pub timeout: Option<Duration>,
     pub verify: bool,
     pub seed: u64,
 }
@@ -43,8 +46,18 @@ pub struct Setup {
 impl Setup {
     pub fn of(workload: &str) -> Self {
         let workload = Workload::built_in(workload).expect("a built-in workload");
-        let timeout = Duration::from_secs(60);
-        Self { workload, lanes: 1, depth: 32, timeout, verify: false, seed: 1 }
+        let (version, transport) = (Version::V3, Transport::Tcp);
+        Self {
+            workload,
+            version,
+            transport,
+            retries: 0,
+            lanes: 1,
+            depth: 32,
+            timeout: None,
+            verify: false,
+            seed: 1,
+        }
     }
 }
 
@@ -61,9 +74,14 @@ impl<P: Peer> Simulation<P> {
     /// Connects, and makes the workload's fixed count of files.
     pub fn new(setup: &Setup, mut peer: P) -> Self {
         let Setup { ref workload, lanes, depth, verify, seed, .. } = *setup;
-        let root = mount(&mut peer);
+        let root = mount(&mut peer, setup.version);
+        let is_modern = (setup.version, setup.transport) == (Version::V3, Transport::Tcp);
+        let most_bytes = if is_modern { 1 << 20 } else { 8 << 10 };
+        let limits = TransferLimits { read_bytes: most_bytes, write_bytes: most_bytes };
+        let write_bytes = most_bytes.min(ERRAND_DATA_BYTES);
         let peer = Rc::new(RefCell::new(peer));
-        let mut shard = new_shard(plan(setup), Box::new(Network::new(peer.clone())));
+        let mut shard =
+            new_shard(plan(setup), Box::new(Network::new(peer.clone(), setup.transport)));
         shard.connect().expect("a server that answers");
         let layout = Layout::new(workload, workload.files.count as u32);
         let placement = Placement { root: root.clone(), salt: seed, lanes };
@@ -71,11 +89,11 @@ impl<P: Peer> Simulation<P> {
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut simulation = Self { loads: Vec::new(), root, shard, peer, random };
         for stage in set.data_stages(0).iter().chain(&set.load_stages(0)) {
-            let populate = |lane| Populate::new(set.clone(), stage, lane, ERRAND_DATA_BYTES, false);
+            let populate = |lane| Populate::new(set.clone(), stage, lane, write_bytes, false);
             simulation.run_errands((0..lanes).map(populate).collect());
         }
         for lane in 0..lanes {
-            let settings = LoadSettings { lane, window: depth, limits: LIMITS, verify };
+            let settings = LoadSettings { lane, window: depth, limits, verify };
             let random = next_stream(&mut simulation.random);
             simulation.loads.push(Load::new(set.clone(), settings, random));
         }
@@ -99,19 +117,41 @@ impl<P: Peer> Simulation<P> {
 
     /// Poisson arrivals at `rate`, or else a closed loop, from now on and with no warm-up.
     pub fn measure(&mut self, rate: Option<f64>, length: Duration) -> Measurement {
+        self.run(rate.unwrap_or(0.0), length, |load, start_ns, random| {
+            let Some(rate) = rate else { return Pace::closed() };
+            let schedule = Schedule::poisson(rate * load.share(), start_ns, random);
+            Pace::open(schedule.clone(), schedule)
+        })
+    }
+
+    /// The same with LADDIS's processes, of which each lane has `processes`.
+    pub fn measure_processes(
+        &mut self,
+        processes: u32,
+        rate: f64,
+        length: Duration,
+    ) -> Measurement {
+        self.run(rate, length, |load, start_ns, random| {
+            let (rate, calls_per_operation) = (rate * load.share(), load.calls_per_operation());
+            let plan = ProcessPlan { processes, rate, calls_per_operation, operation_ns: 0.0 };
+            Pace::processes(Processes::new(plan, start_ns, random))
+        })
+    }
+
+    fn run(
+        &mut self,
+        rate: f64,
+        length: Duration,
+        pace: impl Fn(&Load, u64, Xoshiro256PlusPlus) -> Pace,
+    ) -> Measurement {
         let mut loads = std::mem::take(&mut self.loads);
-        let calls = rate.unwrap_or(0.0) * length.as_secs_f64();
+        let calls = rate * length.as_secs_f64();
         self.run_errands(
             loads.iter_mut().map(|load| load.stockist(calls * load.share())).collect(),
         );
 
         let start_ns = self.now_ns();
-        let pace = |load: &Load| {
-            let Some(rate) = rate else { return Pace::closed() };
-            let schedule =
-                Schedule::poisson(rate * load.share(), start_ns, next_stream(&mut self.random));
-            Pace::open(schedule.clone(), schedule)
-        };
+        let pace = |load| pace(load, start_ns, next_stream(&mut self.random));
         let mut paces: Vec<Pace> = loads.iter().map(pace).collect();
         let end_ns = start_ns + length.as_nanos() as u64;
         let timeline = Timeline { start_ns, measure_ns: start_ns, end_ns };
@@ -135,21 +175,28 @@ fn plan(setup: &Setup) -> ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,
         poll: Poll::Sleep,
-        timeout_ns: setup.timeout.as_nanos() as u64,
+        version: setup.version,
+        transport: setup.transport,
+        timeouts_ns: Op::ALL.map(|op| {
+            let timeout = setup.workload.timeouts.of(op, setup.transport);
+            setup.timeout.unwrap_or(timeout).as_nanos() as u64
+        }),
+        retries: setup.retries,
         read_bytes: setup.workload.read.block.0 as usize,
         write_bytes: setup.workload.write.block.0 as usize,
         entropy: setup.seed,
     }
 }
 
-/// The root's handle, by MOUNT version 3.
-fn mount(peer: &mut impl Peer) -> Vec<u8> {
+fn mount(peer: &mut impl Peer, version: Version) -> Vec<u8> {
+    let mount_version = if version == Version::V2 { 1 } else { 3 };
     let (mut call, mut reply) = ([0; 48], Vec::new());
     let mut out = Encoder::new(&mut call);
-    CallHeader::new(100_005, 3, &Credential::None).encode(1, 1, &mut out);
+    CallHeader::new(100_005, mount_version, &Credential::None).encode(1, 1, &mut out);
     out.opaque(b"/");
     peer.responder().answer(&call, &mut reply);
     let mut reply = Decoder::new(&reply[4..]);
     assert_eq!((accept_reply(&mut reply), reply.u32()), (Ok(()), Ok(0)));
-    reply.opaque(64).expect("a handle").into()
+    let handle = if version == Version::V2 { reply.fixed(32) } else { reply.opaque(64) };
+    handle.expect("a handle").into()
 }

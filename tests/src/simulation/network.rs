@@ -6,7 +6,8 @@ use std::io::{self, ErrorKind};
 use std::rc::Rc;
 
 use nfsload_engine::internals::{Batch, Driver, Endpoint, Events, LinkId, Wait};
-use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::Transport;
+use nfsload_rpc::record::{RecordReader, mark};
 
 use super::Peer;
 
@@ -22,30 +23,38 @@ enum Event {
 }
 
 /// What a peer does about a batch of calls. Things set for the same time happen in order.
-#[derive(Default)]
-pub struct Outbox(Vec<(u64, Event)>);
+pub struct Outbox {
+    transport: Transport,
+    events: Vec<(u64, Event)>,
+}
 
 impl Outbox {
-    /// Bytes of the stream, which reach the client at `time_ns`.
-    pub fn deliver(&mut self, time_ns: u64, bytes: &[u8]) {
-        match self.0.last_mut() {
-            Some((last_ns, Event::Bytes(last))) if *last_ns == time_ns => last.extend(bytes),
-            _ => self.deliver_apart(time_ns, bytes),
+    /// A whole message, which reaches the client at `time_ns`.
+    pub fn reply(&mut self, time_ns: u64, message: &[u8]) {
+        let mark = mark(message.len()).to_be_bytes();
+        match self.events.last_mut() {
+            _ if self.transport == Transport::Udp => self.deliver(time_ns, message),
+            Some((last_ns, Event::Bytes(last))) if *last_ns == time_ns => {
+                last.extend(mark);
+                last.extend(message);
+            }
+            _ => self.deliver(time_ns, &[&mark, message].concat()),
         }
     }
 
-    /// The same, in a receive of their own.
-    pub fn deliver_apart(&mut self, time_ns: u64, bytes: &[u8]) {
-        self.0.push((time_ns, Event::Bytes(bytes.into())));
+    /// Any bytes, as a datagram or as a receive of their own.
+    pub fn deliver(&mut self, time_ns: u64, bytes: &[u8]) {
+        self.events.push((time_ns, Event::Bytes(bytes.into())));
     }
 
     pub fn close(&mut self, time_ns: u64, cause: ErrorKind) {
-        self.0.push((time_ns, Event::Closed(cause)));
+        self.events.push((time_ns, Event::Closed(cause)));
     }
 }
 
 pub(super) struct Network<P> {
     peer: Rc<RefCell<P>>,
+    transport: Transport,
     now_ns: u64,
     /// By time, then in the order made.
     events: BTreeMap<(u64, u64), (LinkId, Event)>,
@@ -54,9 +63,9 @@ pub(super) struct Network<P> {
 }
 
 impl<P: Peer> Network<P> {
-    pub(super) fn new(peer: Rc<RefCell<P>>) -> Self {
+    pub(super) fn new(peer: Rc<RefCell<P>>, transport: Transport) -> Self {
         let reader = RecordReader::new(MAX_CALL_BYTES, MAX_CALL_BYTES);
-        Self { peer, now_ns: 1, events: BTreeMap::new(), events_made: 0, reader }
+        Self { peer, transport, now_ns: 1, events: BTreeMap::new(), events_made: 0, reader }
     }
 
     fn post(&mut self, time_ns: u64, link: LinkId, event: Event) {
@@ -84,14 +93,25 @@ impl<P: Peer> Driver for Network<P> {
     }
 
     fn send(&mut self, link: LinkId, batch: &mut Batch) {
-        let mut outbox = Outbox(vec![(self.now_ns, Event::Sent)]);
-        for mut segment in batch.segments() {
-            while let Some(call) = self.reader.next(&mut segment).expect("a call of a sane size") {
-                self.peer.borrow_mut().receive(call.rest(), self.now_ns, &mut outbox);
+        let (transport, events) = (self.transport, vec![(self.now_ns, Event::Sent)]);
+        let mut outbox = Outbox { transport, events };
+        let mut receive =
+            |call: &[u8]| self.peer.borrow_mut().receive(call, self.now_ns, &mut outbox);
+        if transport == Transport::Udp {
+            let bytes = batch.segments().collect::<Vec<_>>().concat();
+            let mut rest = &bytes[..];
+            batch
+                .datagram_lens()
+                .for_each(|len| receive(rest.split_off(..len).expect("its bytes")));
+        } else {
+            for mut segment in batch.segments() {
+                while let Some(call) = self.reader.next(&mut segment).expect("a sane size") {
+                    receive(call.rest());
+                }
             }
         }
         batch.clear();
-        outbox.0.into_iter().for_each(|(time_ns, event)| self.post(time_ns, link, event));
+        outbox.events.into_iter().for_each(|(time_ns, event)| self.post(time_ns, link, event));
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
@@ -106,6 +126,9 @@ impl<P: Peer> Driver for Network<P> {
             match entry.remove() {
                 (link, Event::Connected) => events.connected(link, now_ns),
                 (link, Event::Sent) => events.sent(link, now_ns),
+                (link, Event::Bytes(bytes)) if self.transport == Transport::Udp => {
+                    events.datagram(link, &bytes, now_ns)
+                }
                 (link, Event::Bytes(bytes)) => events.received(link, &bytes, now_ns),
                 (link, Event::Closed(cause)) => {
                     self.close(link);

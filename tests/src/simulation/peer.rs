@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use nfsload_rpc::record::{MARK_BYTES, mark};
 use nfsload_server::{Backend, Config, Responder};
 
 use super::Outbox;
@@ -34,17 +33,18 @@ impl Steady {
         let responder = Responder::new(&config);
         Self { round_trip_ns: 200_000, stall_ns: 0..0, responder, reply: Vec::new() }
     }
+
+    pub fn last_reply(&self) -> &[u8] {
+        &self.reply
+    }
 }
 
 impl Peer for Steady {
     fn receive(&mut self, call: &[u8], now_ns: u64, outbox: &mut Outbox) {
         self.reply.clear();
-        self.reply.resize(MARK_BYTES, 0);
         assert!(self.responder.answer(call, &mut self.reply), "the client sent no RPC call");
-        let mark = mark(self.reply.len() - MARK_BYTES);
-        self.reply[..MARK_BYTES].copy_from_slice(&mark.to_be_bytes());
         let start_ns = if self.stall_ns.contains(&now_ns) { self.stall_ns.end } else { now_ns };
-        outbox.deliver(start_ns + self.round_trip_ns, &self.reply);
+        outbox.reply(start_ns + self.round_trip_ns, &self.reply);
     }
 
     fn responder(&mut self) -> &mut Responder {

@@ -42,6 +42,7 @@ pub(super) struct OwnFiles {
     first_bytes: u64,
     allowed_growth_bytes: u64,
     bytes: u64,
+    peak_bytes: u64,
     bytes_being_freed: u64,
 }
 
@@ -62,6 +63,7 @@ impl OwnFiles {
             allowed_growth_bytes: (bytes as f64 * set.workload.changes.growth_percent / 100.0)
                 as u64,
             bytes,
+            peak_bytes: bytes,
             bytes_being_freed: 0,
             states,
             set,
@@ -90,9 +92,9 @@ impl OwnFiles {
         if state.condition == Condition::Known { state.readable } else { 0 }
     }
 
-    /// The size of all the files: as they were made, and now.
+    /// The size of all the files: as they were made, and at their largest.
     pub(super) fn bytes(&self) -> (u64, u64) {
-        (self.first_bytes, self.bytes)
+        (self.first_bytes, self.peak_bytes)
     }
 
     #[inline]
@@ -119,6 +121,7 @@ impl OwnFiles {
             self.grown.push_back(rank);
         }
         self.bytes += len;
+        self.peak_bytes = self.peak_bytes.max(self.bytes);
         Some(offset)
     }
 

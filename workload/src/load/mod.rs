@@ -8,6 +8,8 @@ mod popularity;
 mod settle;
 mod spares;
 mod spell;
+#[cfg(test)]
+mod tests;
 mod transfers;
 mod upkeep;
 
@@ -53,6 +55,8 @@ pub struct Load {
     /// Cards that could not be played when they were drawn.
     owed: [u32; Op::COUNT],
     owed_total: u32,
+    /// READs and WRITEs that were made before their cards came up.
+    prepaid: [u32; Op::COUNT],
     in_flight: u32,
 
     /// Whether the lane draws from the whole working set, rather than from its own files.
@@ -104,6 +108,7 @@ impl Load {
             random,
             owed: [0; Op::COUNT],
             owed_total: 0,
+            prepaid: [0; Op::COUNT],
             in_flight: 0,
             shared,
             chooser: Chooser::new(workload.popularity, layout.working_files(), first, stride),
@@ -137,12 +142,22 @@ impl Load {
     pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
         self.deck = Deck::new(&self.set.workload.shares(), &mut random);
         self.random = random;
+        self.prepaid = [0; Op::COUNT];
         (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
     }
 
-    /// The size of the lane's working files: as they were made, and now.
+    /// The size of the lane's working files: as they were made, and at their largest.
     pub fn working_bytes(&self) -> (u64, u64) {
         self.files.bytes()
+    }
+
+    /// About how many calls an operation takes.
+    pub fn calls_per_operation(&self) -> f64 {
+        let workload = &self.set.workload;
+        let saved = |op, transfers: &Transfers| {
+            workload.fraction_of(&[op]) * (1.0 - 1.0 / transfers.mean_calls(&workload.files))
+        };
+        1.0 / (1.0 - saved(Op::Read, &self.reads) - saved(Op::Write, &self.writes))
     }
 
     #[cold]
@@ -166,6 +181,10 @@ impl Load {
         }
         while self.owed_total as usize <= self.settings.window / 2 + 16 {
             let op = self.deck.draw();
+            if self.prepaid[op as usize] > 0 {
+                self.prepaid[op as usize] -= 1;
+                continue;
+            }
             if let Some(ticket) = self.play(op) {
                 return Some(ticket);
             }
@@ -190,6 +209,18 @@ impl Source for Load {
         let ticket = self.play_next()?;
         self.in_flight += 1;
         Some(ticket)
+    }
+
+    fn next_block(&mut self) -> Option<Ticket> {
+        let ticket = self.reads.resume().or_else(|| self.writes.resume())?;
+        self.prepaid[ticket.op as usize] += 1;
+        self.in_flight += 1;
+        Some(ticket)
+    }
+
+    fn open_operations(&self) -> usize {
+        let [reads, writes] = [&self.reads, &self.writes].map(Transfers::under_way);
+        self.in_flight as usize - reads.1 - writes.1 + reads.0 + writes.0
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use rand::RngCore;
 use slab::Slab;
 
 use super::popularity::{Weights, below};
-use crate::definition::{Access, Io, TransferClass};
+use crate::definition::{Access, Files, Io, SizeClass, TransferClass};
 use crate::source::Ticket;
 
 const KIB: u64 = 1024;
@@ -34,6 +34,7 @@ pub(super) struct Transfers {
     classes: Box<[TransferClass]>,
     weights: Weights,
     open: Slab<Transfer>,
+    calls_in_flight: usize,
     /// Those with a block to send and room for it.
     ready: VecDeque<u32>,
 }
@@ -53,8 +54,28 @@ impl Transfers {
             weights: Weights::new(&percents),
             // One is opened only when all the others have a call in flight.
             open: Slab::with_capacity(window + 1),
+            calls_in_flight: 0,
             ready: VecDeque::with_capacity(window + 1),
         }
+    }
+
+    /// How many transfers are open, and how many calls they have in flight.
+    pub(super) fn under_way(&self) -> (usize, usize) {
+        (self.open.len(), self.calls_in_flight)
+    }
+
+    pub(super) fn mean_calls(&self, files: &Files) -> f64 {
+        let calls = |bytes: u64| bytes.div_ceil(self.call_bytes).max(1) as f64;
+        if self.access == Access::Sequential {
+            let of =
+                |class: &SizeClass| class.percent * calls(class.size.0.midpoint(class.largest()));
+            return files.sizes.iter().map(of).sum::<f64>() / 100.0;
+        }
+        let of = |class: &TransferClass| {
+            let halves = 2 * u64::from(class.blocks) + u64::from(class.fragment);
+            class.percent * calls(halves * self.block_bytes / 2)
+        };
+        self.classes.iter().map(of).sum::<f64>() / 100.0
     }
 
     #[inline]
@@ -98,6 +119,7 @@ impl Transfers {
         let len = (transfer.end - offset).min(self.call_bytes);
         transfer.unsent_from += len;
         transfer.in_flight += 1;
+        self.calls_in_flight += 1;
         transfer.is_ready =
             transfer.unsent_from < transfer.end && transfer.in_flight < self.in_flight_limit;
         if transfer.is_ready {
@@ -112,6 +134,7 @@ impl Transfers {
         let id = ticket.other;
         let transfer = &mut self.open[id as usize];
         transfer.in_flight -= 1;
+        self.calls_in_flight -= 1;
         if !succeeded {
             transfer.sound = false;
             transfer.end = transfer.unsent_from;

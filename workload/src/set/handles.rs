@@ -42,15 +42,15 @@ struct Slot {
 
 pub(crate) struct HandleTable {
     slots: Box<[Slot]>,
-    /// The ends of handles over 56 bytes, which few servers issue.
-    far: OnceLock<Box<[[AtomicU64; WORDS - NEAR_WORDS]]>>,
+    /// A column for each word past 56 bytes, made when a handle first needs it.
+    far: [OnceLock<Box<[AtomicU64]>>; WORDS - NEAR_WORDS],
 }
 
 impl HandleTable {
     pub(crate) const BYTES_PER_HANDLE: u64 = size_of::<Slot>() as u64;
 
     pub(crate) fn new(len: usize) -> Self {
-        Self { slots: (0..len).map(|_| Slot::default()).collect(), far: OnceLock::new() }
+        Self { slots: (0..len).map(|_| Slot::default()).collect(), far: Default::default() }
     }
 
     #[inline]
@@ -60,11 +60,9 @@ impl HandleTable {
             let stamp = slot.stamp.load(Acquire);
             handle.len = (stamp & LEN_MASK) as usize;
             let (near, far) = handle.words.split_at_mut(NEAR_WORDS);
-            copy_out(&slot.near, near);
-            if handle.len > NEAR_WORDS * 8
-                && let Some(table) = self.far.get()
-            {
-                copy_out(&table[index], far);
+            copy_out(slot.near.iter(), near);
+            if handle.len > NEAR_WORDS * 8 {
+                copy_out(self.far.iter().map_while(|column| Some(&column.get()?[index])), far);
             }
             fence(Acquire);
             if stamp & BEING_WRITTEN == 0 && slot.stamp.load(Relaxed) == stamp {
@@ -76,16 +74,18 @@ impl HandleTable {
     /// If another shard is storing the same file's handle just then, that one stands.
     pub(crate) fn store(&self, index: usize, bytes: &[u8]) {
         let handle = Handle::new(bytes);
-        let far = (bytes.len() > NEAR_WORDS * 8).then(|| {
-            &self.far.get_or_init(|| self.slots.iter().map(|_| Default::default()).collect())[index]
-        });
+        let new_column = || self.slots.iter().map(|_| AtomicU64::new(0)).collect();
+        let columns = &self.far[..bytes.len().div_ceil(8).saturating_sub(NEAR_WORDS)];
+        // Made before the lock is taken, which readers spin on.
+        columns.iter().for_each(|column| _ = column.get_or_init(new_column));
+        let far = columns.iter().map(|column| &column.get_or_init(new_column)[index]);
         let slot = &self.slots[index];
         let stamp = slot.stamp.fetch_or(BEING_WRITTEN, Acquire);
         if stamp & BEING_WRITTEN != 0 {
             return;
         }
         fence(Release);
-        for (word, bytes) in slot.near.iter().chain(far.into_iter().flatten()).zip(handle.words) {
+        for (word, bytes) in slot.near.iter().chain(far).zip(handle.words) {
             word.store(u64::from_ne_bytes(bytes), Relaxed);
         }
         slot.stamp.store(((stamp & !LEN_MASK) + 2 * BEING_WRITTEN) | bytes.len() as u64, Release);
@@ -93,8 +93,8 @@ impl HandleTable {
 }
 
 #[inline]
-fn copy_out(words: &[AtomicU64], to: &mut [[u8; 8]]) {
-    for (word, to) in words.iter().zip(to) {
+fn copy_out<'a>(words: impl Iterator<Item = &'a AtomicU64>, to: &mut [[u8; 8]]) {
+    for (word, to) in words.zip(to) {
         *to = word.load(Relaxed).to_ne_bytes();
     }
 }

@@ -1,0 +1,45 @@
+//! How long calls are awaited, and how often they are sent again.
+
+use nfsload_rpc::Transport;
+use nfsload_rpc::fs::Op;
+
+use super::ShardPlan;
+use super::calls::Call;
+
+/// Set-up is not what `--timeout` is for, so it waits at least this long.
+pub(super) const SET_UP_NS: u64 = 8_000_000_000;
+/// Set-up over UDP has to get through, whatever is lost.
+const SET_UP_RESEND_NS: u64 = 500_000_000;
+const SET_UP_RESENDS: u8 = 30;
+
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    timeouts_ns: [u64; Op::COUNT],
+    pub(super) shortest_ns: u64,
+    pub(super) longest_ns: u64,
+    pub(super) resends: u8,
+}
+
+impl Patience {
+    pub(super) fn for_load(plan: &ShardPlan) -> Self {
+        Self::new(plan.timeouts_ns, if plan.transport == Transport::Udp { plan.retries } else { 0 })
+    }
+
+    pub(super) fn for_set_up(plan: &ShardPlan) -> Self {
+        match plan.transport {
+            Transport::Udp => Self::new([SET_UP_RESEND_NS; Op::COUNT], SET_UP_RESENDS),
+            _ => Self::new(plan.timeouts_ns.map(|timeout_ns| timeout_ns.max(SET_UP_NS)), 0),
+        }
+    }
+
+    fn new(timeouts_ns: [u64; Op::COUNT], resends: u8) -> Self {
+        let shortest_ns = timeouts_ns.into_iter().fold(u64::MAX, u64::min);
+        let longest_ns = timeouts_ns.into_iter().fold(0, u64::max) * (u64::from(resends) + 1);
+        Self { timeouts_ns, shortest_ns, longest_ns, resends }
+    }
+
+    /// When the call is next sent again, or given up.
+    pub(super) fn deadline_ns(&self, call: &Call) -> u64 {
+        call.sent_ns + self.timeouts_ns[call.ticket.op as usize] * (u64::from(call.resends) + 1)
+    }
+}
