@@ -1,19 +1,20 @@
 //! The mio driver: edge-triggered epoll, and a system call for each send and receive.
 
+mod tcp;
 mod udp;
 
 use std::io::{self, ErrorKind};
+use std::mem;
 use std::os::fd::{AsRawFd, RawFd};
 use std::time::Duration;
-use std::{mem, ptr};
 
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
 use nfsload_rpc::Transport;
 use socket2::Socket;
 
-use super::intake::{Intake, IntakePlan};
-use super::outgoing::{Outgoing, Piece};
+use super::intake::IntakePlan;
+use super::outgoing::Outgoing;
 use super::timer::Timer;
 use super::udp::{Datagrams, Inlet, Pause, can_segment, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, Wait};
@@ -116,26 +117,9 @@ impl MioDriver {
     fn flush(&mut self, id: LinkId, events: &mut dyn Events) {
         let Some(fd) = self.links[id].fd() else { return };
         if self.is_udp() {
-            return self.flush_datagrams(id, fd, events);
-        }
-        let link = &mut self.links[id];
-        if !link.sending {
-            return;
-        }
-        loop {
-            self.syscalls += 1;
-            let handed_over_ns = now_ns();
-            match send(fd, &mut link.outgoing) {
-                Ok(len) if link.outgoing.advance(len) => {
-                    link.outgoing.clear();
-                    link.sending = false;
-                    return events.sent(id, handed_over_ns);
-                }
-                Ok(_) => {}
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
-                Err(error) => return self.fail(id, error, events),
-            }
+            self.flush_datagrams(id, fd, events);
+        } else {
+            self.flush_stream(id, fd, events);
         }
     }
 
@@ -187,37 +171,10 @@ impl MioDriver {
     /// Returns whether more bytes may be waiting.
     fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
         if self.is_udp() {
-            return self.receive_datagrams(id, events);
+            self.receive_datagrams(id, events)
+        } else {
+            self.receive_stream(id, events)
         }
-        let link = &mut self.links[id];
-        let Some(fd) = link.fd() else { return false };
-        let mut receives = 0..RECEIVES_PER_TURN;
-        let cause = loop {
-            if receives.next().is_none() {
-                return true;
-            }
-            let intake = link.plan.next(id, events);
-            self.syscalls += 1;
-            let len = match receive(fd, intake, &mut self.buffer) {
-                Ok(0) => break ErrorKind::UnexpectedEof.into(),
-                Ok(len) => len,
-                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
-                Err(error) => break error,
-            };
-            // The bytes may have come after epoll returned, so each receive has its own time.
-            if let Intake::Skip(_) = intake {
-                events.skipped(id, len, now_ns());
-            } else {
-                link.plan.copied(len);
-                events.received(id, &self.buffer[..len], now_ns());
-            }
-            if len < intake.len() && !link.ending {
-                return false;
-            }
-        };
-        self.fail(id, cause, events);
-        false
     }
 
     fn fail(&mut self, id: LinkId, cause: io::Error, events: &mut dyn Events) {
@@ -304,25 +261,4 @@ impl Driver for MioDriver {
     fn syscalls(&self) -> u64 {
         self.syscalls
     }
-}
-
-fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
-    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call.
-    let result = unsafe {
-        match outgoing.next_piece() {
-            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, libc::MSG_NOSIGNAL),
-            Piece::Vectored(message) => libc::sendmsg(fd, message, libc::MSG_NOSIGNAL),
-        }
-    };
-    usize::try_from(result).map_err(|_| io::Error::last_os_error())
-}
-
-fn receive(fd: RawFd, intake: Intake, buffer: &mut [u8]) -> io::Result<usize> {
-    let (start, flags) = match intake {
-        Intake::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
-        Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
-    };
-    // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
-    let result = unsafe { libc::recv(fd, start.cast(), intake.len(), flags) };
-    usize::try_from(result).map_err(|_| io::Error::last_os_error())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::io::ErrorKind;
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::time::Instant;
 
 use nfsload_rpc::Transport;
@@ -46,7 +46,7 @@ fn pair(rig: &mut Rig, address: &str) -> UdpSocket {
     connect(rig, 0, &peer);
     send(rig, 0, &[(1, 0)]);
     until_sent(rig, 1);
-    peer.connect(peer.recv_from(&mut [0]).unwrap().1).unwrap();
+    peer.connect(receive(&peer).1).unwrap();
     rig.log.links[0].sent = 0;
     peer
 }
@@ -89,10 +89,21 @@ fn until_sent(rig: &mut Rig, batches: usize) {
     rig.until(done);
 }
 
-fn receive(peer: &UdpSocket) -> Vec<u8> {
+fn receive(peer: &UdpSocket) -> (Vec<u8>, SocketAddr) {
     let mut bytes = [0; 1 << 16];
-    let len = peer.recv(&mut bytes).unwrap();
-    bytes[..len].to_vec()
+    loop {
+        match peer.recv_from(&mut bytes) {
+            Ok((len, from)) => return (bytes[..len].to_vec(), from),
+            // The ring's completions interrupt this thread.
+            Err(error) => assert_eq!(error.kind(), ErrorKind::Interrupted),
+        }
+    }
+}
+
+/// UDP keeps no order.
+fn sorted(mut datagrams: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    datagrams.sort();
+    datagrams
 }
 
 fn exchange(mut rig: Rig, address: &str) {
@@ -101,18 +112,15 @@ fn exchange(mut rig: Rig, address: &str) {
     let growing: Vec<_> = (2..100).map(|len| (len, 0)).collect();
     let batches = [&mixed[..], &[(100, 0); 150], &[], &growing, &[(120, 32 << 10); 8]];
     for (batches, shapes) in (1..).zip(batches) {
-        let mut expected = send(&mut rig, 0, shapes);
+        let expected = sorted(send(&mut rig, 0, shapes));
         until_sent(&mut rig, batches);
-        let mut arrived: Vec<_> = expected.iter().map(|_| receive(&peer)).collect();
+        let arrived: Vec<_> = expected.iter().map(|_| receive(&peer).0).collect();
         for bytes in &arrived {
             peer.send(bytes).unwrap();
         }
         rig.until(|log| log.links[0].datagrams.len() >= arrived.len());
-        assert!(std::mem::take(&mut rig.log.links[0].datagrams) == arrived);
-        // A refused datagram may be overtaken.
-        arrived.sort();
-        expected.sort();
-        assert!(arrived == expected);
+        assert!(sorted(arrived) == expected);
+        assert!(sorted(std::mem::take(&mut rig.log.links[0].datagrams)) == expected);
     }
     assert_eq!((rig.log.links[0].closed, rig.driver.dropped_datagrams()), (None, 0));
 }
@@ -202,14 +210,14 @@ fn many_links_have_a_port_each_and_keep_their_own_datagrams() {
             .map(|link| send(&mut rig, link, &shapes.map(|(len, _)| (len + 3 * link, 0))))
             .collect();
         until_sent(&mut rig, 1);
-        let (mut ports, mut bytes) = (HashSet::new(), [0; 256]);
+        let mut ports = HashSet::new();
         for _ in 0..links * shapes.len() {
-            let (len, from) = peer.recv_from(&mut bytes).unwrap();
-            peer.send_to(&bytes[..len], from).unwrap();
+            let (bytes, from) = receive(&peer);
+            peer.send_to(&bytes, from).unwrap();
             ports.insert(from.port());
         }
         rig.until(|log| log.links.iter().all(|seen| seen.datagrams.len() >= shapes.len()));
-        assert!(rig.log.links.iter().map(|seen| &seen.datagrams).eq(&calls));
+        assert!(rig.log.links.iter().map(|seen| sorted(seen.datagrams.clone())).eq(calls));
         assert_eq!(ports.len(), links);
         assert!(reserved_ports() != ReservedPorts::Used || ports.iter().all(|port| *port < 1024));
     });

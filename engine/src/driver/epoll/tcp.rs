@@ -1,0 +1,89 @@
+//! The mio driver over TCP.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::RawFd;
+use std::ptr;
+
+use super::{MioDriver, RECEIVES_PER_TURN};
+use crate::clock::now_ns;
+use crate::driver::intake::Intake;
+use crate::driver::outgoing::{Outgoing, Piece};
+use crate::driver::{Events, LinkId};
+
+impl MioDriver {
+    pub(super) fn flush_stream(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) {
+        let link = &mut self.links[id];
+        if !link.sending {
+            return;
+        }
+        loop {
+            self.syscalls += 1;
+            let handed_over_ns = now_ns();
+            match send(fd, &mut link.outgoing) {
+                Ok(len) if link.outgoing.advance(len) => {
+                    link.outgoing.clear();
+                    link.sending = false;
+                    return events.sent(id, handed_over_ns);
+                }
+                Ok(_) => {}
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
+                Err(error) => return self.fail(id, error, events),
+            }
+        }
+    }
+
+    /// Returns whether more bytes may be waiting.
+    pub(super) fn receive_stream(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
+        let link = &mut self.links[id];
+        let Some(fd) = link.fd() else { return false };
+        let mut receives = 0..RECEIVES_PER_TURN;
+        let cause = loop {
+            if receives.next().is_none() {
+                return true;
+            }
+            let intake = link.plan.next(id, events);
+            self.syscalls += 1;
+            let len = match receive(fd, intake, &mut self.buffer) {
+                Ok(0) => break ErrorKind::UnexpectedEof.into(),
+                Ok(len) => len,
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
+                Err(error) => break error,
+            };
+            // The bytes may have come after epoll returned, so each receive has its own time.
+            if let Intake::Skip(_) = intake {
+                events.skipped(id, len, now_ns());
+            } else {
+                link.plan.copied(len);
+                events.received(id, &self.buffer[..len], now_ns());
+            }
+            if len < intake.len() && !link.ending {
+                return false;
+            }
+        };
+        self.fail(id, cause, events);
+        false
+    }
+}
+
+fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
+    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call.
+    let result = unsafe {
+        match outgoing.next_piece() {
+            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, libc::MSG_NOSIGNAL),
+            Piece::Vectored(message) => libc::sendmsg(fd, message, libc::MSG_NOSIGNAL),
+        }
+    };
+    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+}
+
+fn receive(fd: RawFd, intake: Intake, buffer: &mut [u8]) -> io::Result<usize> {
+    let (start, flags) = match intake {
+        Intake::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
+        Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
+    };
+    // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
+    let result = unsafe { libc::recv(fd, start.cast(), intake.len(), flags) };
+    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+}
