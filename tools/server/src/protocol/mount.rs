@@ -23,6 +23,8 @@ const EXPORT: u32 = 5;
 const EXPORTALL: u32 = 6;
 const PATHCONF: u32 = 7;
 
+/// In the mask of PATHCONF: a name that is too long is refused.
+const NO_TRUNCATION: u32 = 0x100;
 const MAX_PATH_BYTES: usize = 1024;
 /// The list is only advice, so mounts past this many succeed without being listed.
 const MAX_LISTED: usize = 512;
@@ -100,6 +102,6 @@ fn pathconf(fs: &impl FileSystem, path: &[u8], out: &mut Output<'_>) {
     let (terminal_line, terminal_input, pipe_buffer, disabling_character) = (0, 0, 0, 0);
     out.u32(MAX_LINKS).u32(terminal_line).u32(terminal_input);
     out.u32(MAX_NAME_BYTES as u32).u32(nfs2::MAX_PATH_BYTES as u32).u32(pipe_buffer);
-    let (filler, mask) = (0, [fs.mount(path).is_err().into(), 0]);
+    let (filler, mask) = (0, [NO_TRUNCATION | u32::from(fs.mount(path).is_err()), 0]);
     out.u32(disabling_character).u32(filler).u32(mask[0]).u32(mask[1]);
 }

@@ -47,8 +47,8 @@ fn mount_versions_1_and_2_give_the_handle_of_version_3() {
         assert_eq!(client.results(MOUNT, version, 1, &opaque(b"/x")), [2]);
         assert_eq!(client.results(MOUNT, version, 6, &[]), [1, SLASH[0], SLASH[1], 0, 0]);
     }
-    assert_eq!(client.results(MOUNT, 2, 7, &SLASH)[3..], [255, 1024, 0, 0, 0, 0, 0]);
-    assert_eq!(client.results(MOUNT, 2, 7, &opaque(b"/x"))[8], 1);
+    assert_eq!(client.results(MOUNT, 2, 7, &SLASH)[3..], [255, 1024, 0, 0, 0, 0x100, 0]);
+    assert_eq!(client.results(MOUNT, 2, 7, &opaque(b"/x"))[8], 0x101);
 }
 
 #[test]
