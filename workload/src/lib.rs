@@ -1,14 +1,16 @@
 //! Which call comes next: workload definitions, the file set, and the sources of calls that
-//! make it, load it and remove it. Nothing here knows a socket, a clock or a protocol version.
+//! make it, load it and remove it. Nothing here knows a socket, a clock or a wire format.
 #![forbid(unsafe_code)]
 
 mod clean;
 mod definition;
+pub mod legacy;
 mod load;
 mod pattern;
 mod populate;
 mod set;
 mod source;
+pub mod text;
 pub mod units;
 
 pub use clean::Clean;
@@ -17,3 +19,4 @@ pub use load::{Load, LoadSettings};
 pub use populate::Populate;
 pub use set::{FileSet, Layout, Placement, Stage};
 pub use source::{Failure, SetupFailure, Source, Ticket, Verdict};
+pub use text::ParseError;

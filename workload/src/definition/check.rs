@@ -9,6 +9,7 @@ use crate::units::format_size;
 pub const MAX_FILES: u64 = 1_000_000_000;
 pub const MAX_FILE_BYTES: u64 = 16 << 40;
 pub const MAX_BLOCK_BYTES: u64 = 64 << 20;
+pub(crate) const MAX_TRANSFER_BLOCKS: u32 = 65_536;
 
 const PERCENT: RangeInclusive<f64> = 0.0..=100.0;
 
@@ -38,15 +39,27 @@ fn totals_100(setting: &str, percents: impl Iterator<Item = f64>) -> Checked {
     require((total - 100.0).abs() < 0.01, wrong)
 }
 
+pub(super) fn check_format(format: u32) -> Checked {
+    let fix = if format > 1 {
+        "a newer nfsload wrote this workload; upgrade to read it"
+    } else {
+        "give 1"
+    };
+    require(format == 1, format_args!("format is {format}, not 1: {fix}"))
+}
+
 impl Workload {
     /// Refuses settings that can't be run.
     pub fn check(&self) -> Checked {
-        let newer = "a newer nfsload wrote this workload; upgrade to read it";
-        require(self.format == 1, format_args!("format is {}, not 1: {newer}", self.format))?;
-        for (op, &weight) in &self.mix {
-            within(&format!("mix.{op}"), weight, 0.0..=1e15)?;
+        check_format(self.format)?;
+        for (table, mix) in [("mix", &self.mix), ("mix_v2", &self.mix_v2)] {
+            for (op, &weight) in mix {
+                within(&format!("{table}.{op}"), weight, 0.0..=1e15)?;
+            }
         }
         require(!self.shares().is_empty(), "the mix is empty; give a procedure a share above 0")?;
+        let v2_calls = self.mix_v2.is_empty() || self.mix_v2.values().any(|&weight| weight > 0.0);
+        require(v2_calls, "mix_v2 is empty; give a procedure a share above 0")?;
         self.check_files()?;
         check_io("read", &self.read)?;
         check_io("write", &self.write)?;
@@ -54,9 +67,26 @@ impl Workload {
         require(!appends, "read.access is append; give random or sequential")?;
         within("changes.append_percent", self.changes.append_percent, PERCENT)?;
         within("changes.growth_percent", self.changes.growth_percent, 0.0..=100_000.0)?;
-        require(!self.timeouts.tcp.0.is_zero(), "timeouts.tcp is 0; give a time such as \"60s\"")?;
+        self.check_times()?;
         self.check_names()?;
         self.check_sequences()
+    }
+
+    fn check_times(&self) -> Checked {
+        for (setting, time) in [
+            ("latency_limit", self.latency_limit),
+            ("timeouts.tcp", Some(self.timeouts.tcp)),
+            ("timeouts.udp_attributes", Some(self.timeouts.udp_attributes)),
+            ("timeouts.udp_read", Some(self.timeouts.udp_read)),
+            ("timeouts.udp_write", Some(self.timeouts.udp_write)),
+        ] {
+            let is_zero = time.is_some_and(|time| time.0.is_zero());
+            require(
+                !is_zero,
+                format_args!("{setting} is 0; give a time such as \"40ms\" or \"3s\""),
+            )?;
+        }
+        Ok(())
     }
 
     fn check_files(&self) -> Checked {
@@ -122,7 +152,11 @@ fn check_io(section: &str, io: &Io) -> Checked {
     totals_100(&format!("{section}.transfers"), io.transfers.iter().map(|class| class.percent))?;
     for class in io.transfers.iter().filter(|class| class.percent > 0.0) {
         let least = u32::from(!class.fragment);
-        within(&format!("blocks in {section}.transfers"), class.blocks, least..=65_536)?;
+        within(
+            &format!("blocks in {section}.transfers"),
+            class.blocks,
+            least..=MAX_TRANSFER_BLOCKS,
+        )?;
     }
     Ok(())
 }

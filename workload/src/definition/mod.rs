@@ -2,7 +2,9 @@
 
 mod built_in;
 mod check;
+mod from_toml;
 mod overrides;
+mod version;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,8 +14,10 @@ use nfsload_rpc::Transport;
 use nfsload_rpc::fs::{Op, Stability};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use check::MAX_TRANSFER_BLOCKS;
 pub use check::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_FILES};
 pub use overrides::Overrides;
+pub use version::MAX_V2_FILE_BYTES;
 
 use crate::units::{Bytes, Time};
 

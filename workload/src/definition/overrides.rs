@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use nfsload_rpc::fs::Op;
 
 use super::{Access, SizeClass, TransferClass, Workload, WorkloadError};
+use crate::legacy::BlockSizes;
 use crate::units::{Bytes, format_size};
 
 /// Growing the files for `--io-size` shrinks their number to keep about this much data.
@@ -11,7 +12,9 @@ const GROWN_SET_BYTES: f64 = (256 << 20) as f64;
 /// The flags that take the place of a workload's own settings.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Overrides {
+    /// Replaces `mix_v2` too, so that `fit_to` refuses it rather than change it.
     pub mix: Option<BTreeMap<Op, f64>>,
+    pub block_sizes: Option<BlockSizes>,
     pub io_size: Option<u64>,
     pub file_size: Option<u64>,
     pub files: Option<u64>,
@@ -23,6 +26,16 @@ impl Workload {
         let mut notes = Vec::new();
         if let Some(mix) = &overrides.mix {
             self.mix = mix.clone();
+            self.mix_v2 = mix.clone();
+        }
+        if let Some(sizes) = &overrides.block_sizes {
+            self.read.transfers = sizes.read.clone();
+            self.write.transfers = sizes.write.clone();
+            for (op, io) in [(Op::Read, &self.read), (Op::Write, &self.write)] {
+                if self.calls(op) && io.access == Access::Sequential {
+                    notes.push(format!("This workload {op}s whole files, so the block-size file's {op} table does not apply."));
+                }
+            }
         }
         if let Some(bytes) = overrides.file_size {
             self.files.sizes = vec![SizeClass::exactly(bytes)];
@@ -48,7 +61,9 @@ impl Workload {
         io_bytes: u64,
         overrides: &Overrides,
     ) -> Result<Option<String>, WorkloadError> {
-        let needs_room = |op, access| self.calls(op) && access != Access::Sequential;
+        let needs_room = |op, access| {
+            (self.calls(op) || self.mix_v2.contains_key(&op)) && access != Access::Sequential
+        };
         let needs_room =
             needs_room(Op::Read, self.read.access) || needs_room(Op::Write, self.write.access);
         let files = &mut self.files;
