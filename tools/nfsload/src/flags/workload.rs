@@ -1,27 +1,37 @@
+use std::path::PathBuf;
+
 use clap::Args;
 use nfsload_engine::Error;
-use nfsload_workload::{MAX_FILES, Overrides, Workload};
+use nfsload_rpc::Version;
+use nfsload_workload::legacy::{parse_block_sizes, parse_mix};
+use nfsload_workload::{MAX_FILES, Overrides, Workload, WorkloadError};
 
-use crate::values::{self, mix::Mix};
+use crate::values::{self, input, mix::Mix};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Workload")]
 pub(crate) struct WorkloadFlags {
-    /// A named workload; mixed is a file server's mix of calls on a small file set
-    #[arg(long, value_name = "NAME", default_value = "mixed", value_parser = values::workload)]
-    workload: Workload,
+    /// A TOML file, or a name from `nfsload workloads`; mixed is a file server's mix of calls on a small file set
+    #[arg(long, value_name = "NAME|FILE", default_value = "mixed", value_parser = values::workload)]
+    pub(crate) workload: Workload,
     /// Shares of calls by NFSv3 procedure, such as read=70,write=30 [default: the workload's]
     #[arg(long, value_name = "SHARES")]
-    mix: Option<Mix>,
+    pub(crate) mix: Option<Mix>,
+    /// Take the shares from an SFS mix file, or from the output of nfsstat
+    #[arg(long, value_name = "FILE", conflicts_with = "mix")]
+    pub(crate) mix_file: Option<PathBuf>,
+    /// Take the lengths of transfers from an SFS block-size file
+    #[arg(long, value_name = "FILE", conflicts_with = "io_size")]
+    pub(crate) block_file: Option<PathBuf>,
     /// One size for every READ and WRITE; 4k is 4,096 bytes [default: the workload's]
     #[arg(long, value_name = "SIZE", value_parser = values::io_size, allow_hyphen_values = true)]
-    io_size: Option<u64>,
+    pub(crate) io_size: Option<u64>,
     /// One size for every data file [default: the workload's]
     #[arg(long, value_name = "SIZE", value_parser = values::file_size, allow_hyphen_values = true)]
-    file_size: Option<u64>,
+    pub(crate) file_size: Option<u64>,
     /// A fixed count of data files, such as 5000 or 100k [default: the workload's]
     #[arg(long, value_name = "N", value_parser = values::count::<{ MAX_FILES as usize }>)]
-    files: Option<usize>,
+    pub(crate) files: Option<usize>,
     /// The same seed gives the same schedule and choices [default: random, and recorded]
     #[arg(long, value_name = "N", value_parser = values::seed)]
     pub(crate) seed: Option<u64>,
@@ -31,17 +41,21 @@ pub(crate) struct WorkloadFlags {
 }
 
 impl WorkloadFlags {
-    /// The workload with the flags applied, and notes for the user.
-    pub(crate) fn resolve(&self) -> Result<(Workload, Vec<String>), Error> {
+    /// The workload with the flags applied and fitted to `version`, and notes for the user.
+    pub(crate) fn resolve(&self, version: Version) -> Result<(Workload, Vec<String>), Error> {
+        let filed_mix = self.mix_file.as_ref().map(|path| input::read(path, parse_mix));
+        let block_sizes = self.block_file.as_ref().map(|path| input::read(path, parse_block_sizes));
         let overrides = Overrides {
-            mix: self.mix.as_ref().map(Mix::percentages),
+            mix: filed_mix.transpose()?.or(self.mix.as_ref().map(Mix::percentages)),
+            block_sizes: block_sizes.transpose()?,
             io_size: self.io_size,
             file_size: self.file_size,
             files: self.files.map(|files| files as u64),
         };
+        let usage = |error: WorkloadError| Error::Usage(error.to_string());
         let mut workload = self.workload.clone();
-        let mut notes =
-            workload.apply(&overrides).map_err(|error| Error::Usage(error.to_string()))?;
+        let mut notes = workload.apply(&overrides).map_err(usage)?;
+        notes.extend(workload.fit_to(version).map_err(usage)?);
         notes.extend(self.mix.as_ref().and_then(Mix::scaling_note));
         Ok((workload, notes))
     }

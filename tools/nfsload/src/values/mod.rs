@@ -1,13 +1,16 @@
 //! Parsers of flag values. clap puts the flag and the value before each message.
 
 pub(crate) mod cpus;
+pub(crate) mod input;
 pub(crate) mod mix;
 pub(crate) mod rate;
 
 use std::net::SocketAddr;
+use std::path::Path;
 use std::time::Duration;
 
 use nfsload_report::text::number;
+use nfsload_workload::text::suggest;
 use nfsload_workload::units::{format_size, parse_duration, parse_size};
 use nfsload_workload::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, Workload};
 
@@ -85,19 +88,17 @@ pub(crate) fn socket_address(text: &str) -> Result<SocketAddr, String> {
     text.parse().map_err(|_| advice.to_owned())
 }
 
+/// A built-in name comes before a file of that name, which `./` reaches.
 pub(crate) fn workload(name: &str) -> Result<Workload, String> {
-    Workload::built_in(name).ok_or_else(|| {
-        format!("there is no such workload; {}", suggest(name, &Workload::built_in_names()))
-    })
-}
-
-/// The nearest of `known` if one is near, else all of them.
-fn suggest(wrong: &str, known: &[&str]) -> String {
-    let wrong = wrong.to_lowercase();
-    let scored = known.iter().map(|name| (strsim::jaro_winkler(&wrong, name), name));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((likeness, name)) if likeness > 0.8 => format!("did you mean {name}?"),
-        _ => format!("choose from {}", known.join(", ")),
+    match Workload::built_in(name) {
+        Some(workload) => Ok(workload),
+        None if name.contains(['/', '.']) || Path::new(name).exists() => {
+            input::read(name, Workload::from_toml).map_err(|error| error.to_string())
+        }
+        None => Err(format!(
+            "there is no such workload or file; {}",
+            suggest(name, &Workload::built_in_names())
+        )),
     }
 }
 
