@@ -17,7 +17,7 @@ impl Workload {
     /// Parses and checks the decoded text of a workload file.
     pub fn from_toml(text: &str) -> Result<Workload, ParseError> {
         let mut source = Source { text, offsets: BTreeMap::new() };
-        let mut table = DeTable::parse(text).map_err(|error| source.explain(&error))?;
+        let mut table = DeTable::parse(text).map_err(|error| source.explain_syntax(&error))?;
         source.lower_table(table.get_mut(), "")?;
         // Comes first, since a newer format may have keys that would be called mistakes.
         if let Some(DeValue::Integer(format)) = table.get_ref().get("format").map(Spanned::get_ref)
@@ -73,6 +73,15 @@ impl Source<'_> {
         Ok(())
     }
 
+    fn explain_syntax(&self, error: &toml::de::Error) -> ParseError {
+        let mut fault = self.explain(error);
+        let line = fault.line.and_then(|line| self.text.lines().nth(line - 1));
+        if line.is_some_and(|line| line.contains('\u{a0}')) {
+            fault.message += "; the line has a no-break space, so retype its spaces";
+        }
+        fault
+    }
+
     fn explain(&self, error: &toml::de::Error) -> ParseError {
         // serde puts the wrong name and then the right ones between backticks.
         let message = error.message();
@@ -126,6 +135,7 @@ mod tests {
     fn each_mistake_gets_its_line_and_advice() {
         for (rest, line, advice) in [
             ("wirte = 1", 4, "did you mean write?"),
+            ("write\u{a0}= 1", 4, "no-break space"),
             ("READ = 1", 3, "twice"),
             ("write = \"x\"", 4, "a number"),
             ("[files]\ncuont = 1", 5, "did you mean count?"),

@@ -58,6 +58,9 @@ pub struct Rc {
 /// Nothing in the text is ever run.
 pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
     let mut file = Unread { variables: variables(text)?, known: Vec::new() };
+    if file.variables.is_empty() {
+        return Err(ParseError::of_file("it sets nothing; add lines such as LOAD=100"));
+    }
     Ok(Rc {
         load: file.numbers("LOAD", 1..=MAX_LOAD)?,
         incr_load: file.number("INCR_LOAD", 0..=MAX_LOAD)?,
@@ -192,6 +195,7 @@ mod tests {
     #[test]
     fn each_mistake_gets_its_line_and_advice() {
         for (text, line, advice) in [
+            ("# only a comment", 0, "sets nothing"),
             ("\nLAOD=1", 2, "did you mean LOAD?"),
             ("LOAD=\"1 \\\n2\"\nPROCS=$(nproc)", 3, "never run"),
             ("RSH=\"`which ssh`\"", 1, "never run"),
@@ -222,7 +226,7 @@ mod tests {
         #[test]
         fn a_fault_is_on_a_line_of_the_file(text in "(LOAD=|export |[1é \n;#'\"$`{}(=\\\\]){0,12}") {
             if let Err(error) = parse_rc(&text) {
-                prop_assert!((1..=text.split('\n').count()).contains(&error.line.unwrap()));
+                prop_assert!(error.line <= Some(text.split('\n').count()));
             }
         }
     }
