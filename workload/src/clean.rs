@@ -61,8 +61,14 @@ impl Clean {
         };
         let top = Node { name: at.name.into(), handle: handle.into(), ..Node::default() };
         let top = clean.nodes.insert(top) as u32;
-        clean.list_from_start(top);
+        // Its attributes tell which file system is ours, and a listing may come without them.
+        clean.then(Op::Getattr, top);
         clean
+    }
+
+    /// For a version that lacks it. Each name then takes a LOOKUP.
+    pub fn avoid_readdirplus(&mut self) {
+        self.list_with = Op::Readdir;
     }
 
     fn node(&mut self, id: u32) -> &mut Node {
@@ -240,12 +246,10 @@ impl Source for Clean {
                 self.identified(ticket.item, reply.attrs, Some(handle))
             }
             (Op::Getattr, _) if reply.attrs.is_some() => {
+                self.file_system = self.file_system.or(reply.attrs.map(|attrs| attrs.file_system));
                 self.identified(ticket.item, reply.attrs, None)
             }
-            (_, Body::Listing(listing)) => {
-                self.file_system = self.file_system.or(reply.attrs.map(|attrs| attrs.file_system));
-                self.listed(ticket, listing.clone());
-            }
+            (_, Body::Listing(listing)) => self.listed(ticket, listing.clone()),
             _ => self.fail(ticket, Failure::Nonsense),
         }
         Verdict::Done

@@ -1,8 +1,12 @@
 //! Single calls through a shard, for the steps that must go one after another.
 
+use std::collections::HashSet;
 use std::fmt;
 
-use nfsload_rpc::fs::{Attrs, Body, Name, Op, Reply, Request, Stability, Status};
+use nfsload_rpc::Version;
+use nfsload_rpc::fs::{
+    Attrs, Body, DirEntry, Listed, Name, Op, Page, Reply, Request, Stability, Status,
+};
 use nfsload_workload::{Source, Ticket, Verdict};
 
 use crate::shard::{Halt, Runner};
@@ -34,6 +38,13 @@ impl fmt::Display for CallError {
 
 pub(super) type Called<T> = Result<T, CallError>;
 
+/// Makes a READDIR or a READDIRPLUS.
+pub(super) type Lister = for<'a> fn(Page<'a>) -> Request<'a>;
+
+pub(super) fn at<'a>(dir: &'a [u8], name: &'a str) -> Name<'a> {
+    Name { dir, name: name.as_bytes() }
+}
+
 pub(super) struct Caller<'a> {
     pub(super) shard: &'a mut dyn Runner,
     /// The lane's index within the shard.
@@ -49,7 +60,7 @@ struct OneCall<'a> {
 
 impl Source for OneCall<'_> {
     fn next(&mut self) -> Option<Ticket> {
-        (!std::mem::replace(&mut self.is_issued, true)).then(|| Ticket::new(self.request.op()))
+        (!std::mem::replace(&mut self.is_issued, true)).then(|| Ticket::for_request(&self.request))
     }
 
     fn request(&mut self, _: &Ticket) -> Request<'_> {
@@ -69,6 +80,10 @@ impl Source for OneCall<'_> {
 }
 
 impl Caller<'_> {
+    pub(super) fn version(&self) -> Version {
+        self.shard.version()
+    }
+
     /// Runs a source on this lane alone.
     pub(super) fn run(&mut self, source: &mut dyn Source) -> Result<(), String> {
         let mut sources: Vec<Option<&mut dyn Source>> = (0..self.lane).map(|_| None).collect();
@@ -125,6 +140,35 @@ impl Caller<'_> {
             Some(handle) => Ok(handle),
             None => Ok(self.lookup(at)?.0),
         }
+    }
+
+    /// Shows `visit` the entries of a directory until it returns false. Returns the count of pages.
+    pub(super) fn list(
+        &mut self,
+        dir: &[u8],
+        lister: Lister,
+        max_bytes: u32,
+        mut visit: impl FnMut(DirEntry<'_>) -> bool,
+    ) -> Called<usize> {
+        let mut page = Page { dir, cookie: 0, verifier: 0, max_bytes };
+        let mut starts = HashSet::new();
+        while starts.insert(page.cookie) {
+            let ended = self.call(lister(page), &[], |reply| {
+                let Body::Listing(mut listing) = reply.body.clone() else { return None };
+                page.verifier = listing.verifier;
+                loop {
+                    match listing.read().ok()? {
+                        Listed::Entry(entry) if visit(entry) => page.cookie = entry.cookie,
+                        Listed::Entry(_) => return Some(true),
+                        Listed::End { eof } => return Some(eof),
+                    }
+                }
+            })?;
+            if ended {
+                return Ok(starts.len());
+            }
+        }
+        Err(CallError::Other(lister(page).op(), "the listing goes round in a circle".into()))
     }
 
     /// Reads `len` bytes, or up to the end of the file.

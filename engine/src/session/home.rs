@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use nfsload_rpc::Version;
 use nfsload_rpc::fs::{FileKind, Name, Op, Request, Stability, Status};
 use nfsload_workload::{Clean, FileSet, Source};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::caller::{CallError, Called, Caller};
+use super::caller::{CallError, Called, Caller, at};
 use super::owner::{Owner, unix_seconds};
 
 pub(super) const PREFIX: &str = "nfsload-";
@@ -22,6 +23,8 @@ const EMPTY_NOTE_SECONDS: u64 = 60;
 /// How many sets of one shape an export can keep, as for runs side by side.
 const KEPT_NAMES: usize = 256;
 const FOREIGN_NAMES: usize = 4;
+/// Covers the first stage of populating, after which the lease is renewed.
+const FIRST_LEASE: Duration = Duration::from_secs(3600);
 
 /// What a marked directory says of itself.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,12 +52,16 @@ pub(super) struct Home {
 pub(super) enum Found {
     Nothing,
     Foreign,
-    InUse,
+    InUse(Home, User),
     Free(Home),
 }
 
-fn at<'a>(dir: &'a [u8], name: &'a str) -> Name<'a> {
-    Name { dir, name: name.as_bytes() }
+/// Who uses a directory, in words.
+pub(super) enum User {
+    /// A process that is running on this system.
+    Seen(String),
+    /// One that may have died since it left its note.
+    Presumed(String),
 }
 
 impl Home {
@@ -86,12 +93,17 @@ impl Home {
                 _ => {}
             }
         }
-        Self::make(
-            caller,
-            export,
-            &format!("{PREFIX}run-{:012x}", rand::random::<u64>() >> 16),
-            keep,
-        )
+        Self::temporary(caller, export, "run", keep)
+    }
+
+    /// Makes a directory under a name that no later run looks for.
+    pub(super) fn temporary(
+        caller: &mut Caller<'_>,
+        export: &[u8],
+        purpose: &str,
+        keep: bool,
+    ) -> Called<Home> {
+        Self::make(caller, export, &random_name(purpose), keep)
     }
 
     fn make(caller: &mut Caller<'_>, export: &[u8], name: &str, is_kept: bool) -> Called<Home> {
@@ -107,7 +119,7 @@ impl Home {
         let home = Home { export: export.into(), handle, marker, is_kept };
         // The owner comes first, so that the directory is never marked and free.
         let marked = home
-            .create_note(caller, OWNER, &Owner::me(Duration::ZERO))
+            .create_note(caller, OWNER, &Owner::me(FIRST_LEASE))
             .and_then(|()| home.create_note(caller, MARKER, &home.marker));
         if marked.is_err() {
             let _best_effort = home.remove(caller, Arc::default());
@@ -129,30 +141,29 @@ impl Home {
         };
         let home = Home { export: export.into(), handle, marker, is_kept: true };
         let user = match read_note::<Owner>(caller, at(&home.handle, OWNER)) {
-            Ok((Some(owner), _)) => {
-                owner.is_alive().then(|| format!("process {} on {:?}", owner.pid, owner.host))
-            }
+            Ok((Some(owner), _)) => owner.is_alive().then(|| {
+                let who = format!("process {} on {:?}", owner.pid, owner.host);
+                if owner.is_in_sight() { User::Seen(who) } else { User::Presumed(who) }
+            }),
             Ok((None, modified)) => (unix_seconds() < modified.saturating_add(EMPTY_NOTE_SECONDS))
-                .then(|| "a run that is starting".into()),
+                .then(|| User::Presumed("a run that is starting".into())),
             Err(error) if error.is(Status::NOENT) => None,
             Err(error) => return Err(error),
         };
         Ok(match user {
-            Some(_) => Found::InUse,
+            Some(user) => Found::InUse(home, user),
             None => Found::Free(home),
         })
     }
 
     /// Returns false if another run was quicker, or the set is another user's.
     pub(super) fn take_over(&self, caller: &mut Caller<'_>) -> Called<bool> {
-        let me = Owner::me(Duration::ZERO);
+        let me = Owner::me(FIRST_LEASE);
         let mut taken = self.create_note(caller, OWNER, &me);
         if taken.as_ref().is_err_and(|error| error.is(Status::EXIST))
             && matches!(Self::inspect(caller, &self.export, self.name())?, Found::Free(_))
         {
-            taken = caller
-                .perform(Request::Remove(at(&self.handle, OWNER)))
-                .and_then(|()| self.create_note(caller, OWNER, &me));
+            taken = self.disown(caller).and_then(|()| self.create_note(caller, OWNER, &me));
         }
         match taken {
             Err(CallError::Status(
@@ -161,6 +172,11 @@ impl Home {
             )) => Ok(false),
             taken => taken.map(|()| true),
         }
+    }
+
+    /// Removes the owner's note, whoever wrote it.
+    pub(super) fn disown(&self, caller: &mut Caller<'_>) -> Called<()> {
+        caller.perform(Request::Remove(at(&self.handle, OWNER)))
     }
 
     /// Saves the marker, and tells other hosts that the directory is in use for `busy_for`.
@@ -176,6 +192,9 @@ impl Home {
         note: &impl Serialize,
     ) -> Called<()> {
         let place = at(&self.handle, name);
+        if caller.version() == Version::V2 {
+            return create_note_by_draft(caller, place, note);
+        }
         let file = caller.make(Request::Create { at: place, guarded: true }, place)?;
         write_note(caller, &file, note)
     }
@@ -218,7 +237,7 @@ impl Home {
         removed: Arc<AtomicU64>,
     ) -> Result<(), String> {
         self.clear_scratch(caller, removed)?;
-        caller.perform(Request::Remove(at(&self.handle, OWNER))).map_err(|error| error.to_string())
+        self.disown(caller).map_err(|error| error.to_string())
     }
 
     pub(super) fn remove(
@@ -238,7 +257,43 @@ impl Home {
     }
 }
 
+fn random_name(purpose: &str) -> String {
+    format!("{PREFIX}{purpose}-{:012x}", rand::random::<u64>() >> 16)
+}
+
+/// NFSv2's CREATE opens whatever has the name, so the note is written under another one first.
+fn create_note_by_draft(
+    caller: &mut Caller<'_>,
+    place: Name<'_>,
+    note: &impl Serialize,
+) -> Called<()> {
+    match caller.lookup(place) {
+        Ok(_) => return Err(CallError::Status(Op::Create, Status::EXIST)),
+        Err(error) if error.is(Status::NOENT) => {}
+        Err(error) => return Err(error),
+    }
+    let name = random_name("draft");
+    let draft = at(place.dir, &name);
+    let file = caller.make(Request::Create { at: draft, guarded: false }, draft)?;
+    let rename = Request::Rename { from: draft, to: place };
+    let placed = write_note(caller, &file, note).and_then(|()| {
+        if place.name != OWNER.as_bytes() {
+            return caller.perform(rename);
+        }
+        // Of two runs that want a set, only one can LINK. A server without links must do with RENAME.
+        match caller.perform(Request::Link { file: &file, at: place }) {
+            Err(CallError::Status(_, status)) if status != Status::EXIST => caller.perform(rename),
+            linked => linked,
+        }
+    });
+    let _gone_if_renamed = caller.perform(Request::Remove(draft));
+    placed
+}
+
 fn clean(caller: &mut Caller<'_>, mut clean: Clean) -> Result<(), String> {
+    if !caller.version().has(Op::Readdirplus) {
+        clean.avoid_readdirplus();
+    }
     caller.run(&mut clean)?;
     clean.failure().map_or(Ok(()), |failure| Err(failure.to_string()))
 }

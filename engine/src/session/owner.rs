@@ -34,9 +34,14 @@ impl Owner {
         }
     }
 
-    pub(super) fn is_alive(&self) -> bool {
+    /// Whether this process can look for it, and need not go by its lease.
+    pub(super) fn is_in_sight(&self) -> bool {
         // Process 1 is visible unless /proc hides other users' processes.
-        if this_system().as_ref() == Some(&self.system) && start_ticks(1).is_some() {
+        this_system().as_ref() == Some(&self.system) && start_ticks(1).is_some()
+    }
+
+    pub(super) fn is_alive(&self) -> bool {
+        if self.is_in_sight() {
             return start_ticks(self.pid) == Some(self.start_ticks);
         }
         unix_seconds() < self.lease_ends

@@ -1,0 +1,145 @@
+//! Finding the marked directories in an export, and removing those that no run uses.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use nfsload_rpc::fs::{Request, Status};
+
+use super::Session;
+use super::caller::{Called, Caller};
+use super::home::{Found, Home, PREFIX, User};
+use crate::{Error, Observer, Task};
+
+/// Fits a UDP datagram, and NFSv2.
+const PAGE_BYTES: u32 = 8192;
+/// How often a listing starts again because the export changed under it.
+const RESTARTS: usize = 8;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct SweepOptions {
+    /// Change nothing.
+    pub dry_run: bool,
+    /// Don't spare a run that is only presumed to live.
+    pub force: bool,
+}
+
+/// Something in an export whose name has our prefix, and what became of it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Swept {
+    pub target: String,
+    pub name: String,
+    pub fate: Fate,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Fate {
+    /// With this many files and directories.
+    Removed(u64),
+    /// By a dry run. Its marker counts this many data files.
+    WouldRemove(u32),
+    /// It has no marker that we can read.
+    Foreign,
+    /// By this process, which is running.
+    InUse(String),
+    /// By this process, which can't be seen from here.
+    Leased(String),
+    Failed(String),
+}
+
+impl Session {
+    /// Removes every marked directory that no living run uses, and tells `report` of each name.
+    pub fn sweep(
+        &mut self,
+        options: SweepOptions,
+        observer: &mut dyn Observer,
+        mut report: impl FnMut(Swept),
+    ) -> Result<(), Error> {
+        for target in 0..self.sites.len() {
+            let root = self.sites[target].mounted.root.clone();
+            let export = root.clone();
+            for name in
+                self.call(target, "list the export", move |caller| names(caller, &export))?
+            {
+                self.check_stop()?;
+                let removed = Arc::new(AtomicU64::new(0));
+                let (export, ours, counter) = (root.clone(), name.clone(), removed.clone());
+                let steps =
+                    move |caller: &mut Caller<'_>| sweep(caller, &export, &ours, options, counter);
+                let fate = self.call_while(target, steps, || {
+                    observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
+                })?;
+                observer.finished(Task::Clean);
+                if let Some(fate) =
+                    fate.unwrap_or_else(|error| Some(Fate::Failed(error.to_string())))
+                {
+                    report(Swept { target: self.settings.targets[target].to_string(), name, fate });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn names(caller: &mut Caller<'_>, export: &[u8]) -> Called<BTreeSet<String>> {
+    let (mut names, mut restarts) = (BTreeSet::new(), 0);
+    loop {
+        let listed = caller.list(
+            export,
+            |page| Request::Readdir(page),
+            PAGE_BYTES,
+            |entry| {
+                let name = std::str::from_utf8(entry.name).unwrap_or_default();
+                if name.starts_with(PREFIX) && !name.contains('/') {
+                    names.insert(name.to_owned());
+                }
+                true
+            },
+        );
+        match listed {
+            Err(error) if error.is(Status::BAD_COOKIE) && restarts < RESTARTS => restarts += 1,
+            listed => return listed.map(|_| names),
+        }
+    }
+}
+
+/// `None` if the name has gone meanwhile.
+fn sweep(
+    caller: &mut Caller<'_>,
+    export: &[u8],
+    name: &str,
+    options: SweepOptions,
+    removed: Arc<AtomicU64>,
+) -> Called<Option<Fate>> {
+    let (home, is_forced) = match Home::inspect(caller, export, name)? {
+        Found::Nothing => return Ok(None),
+        Found::Foreign => return Ok(Some(Fate::Foreign)),
+        Found::InUse(_, User::Seen(who)) => return Ok(Some(Fate::InUse(who))),
+        Found::InUse(_, User::Presumed(who)) if !options.force => {
+            return Ok(Some(Fate::Leased(who)));
+        }
+        Found::InUse(home, _) => (home, true),
+        Found::Free(home) => (home, false),
+    };
+    if options.dry_run {
+        return Ok(Some(Fate::WouldRemove(home.marker.files)));
+    }
+    if is_forced {
+        home.disown(caller)?;
+    }
+    // Owning it keeps a run from starting on a set that is half removed.
+    match home.take_over(caller) {
+        Ok(true) => {}
+        Ok(false) => {
+            let reason = "a run has just taken it, or it is another user's (see --uid)";
+            return Ok(Some(Fate::Failed(reason.into())));
+        }
+        // A full export has no room for our note, and needs cleaning most.
+        Err(error) if error.is(Status::NOSPC) || error.is(Status::DQUOT) => {}
+        Err(error) => return Err(error),
+    }
+    Ok(Some(match home.remove(caller, removed.clone()) {
+        Ok(()) => Fate::Removed(removed.load(Ordering::Relaxed)),
+        Err(reason) => Fate::Failed(reason),
+    }))
+}
