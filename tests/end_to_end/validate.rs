@@ -4,7 +4,7 @@ mod export;
 mod kept_sets;
 mod relay;
 
-use nfsload_tests::{PROCEDURES, Tap};
+use nfsload_tests::{Measured, PROCEDURES, Tap};
 
 use self::export::Export;
 use crate::{LIGHT, NFSLOAD};
@@ -51,16 +51,27 @@ fn validate_catches_one_wrong_byte() {
     }
 }
 
+/// The service time keeps the calls that probe the idle server under 200.
+fn verified_run(spoiled_read: usize) -> Measured {
+    let server = NFSLOAD.serve("--service-time 2ms");
+    let target = relay::corrupting(server.address, spoiled_read);
+    let load = "--shards 1 --mix read=100 --io-size 4k --duration 1s";
+    NFSLOAD.measure(&format!("run {target} {LIGHT} --verify {load}"))
+}
+
+#[track_caller]
+fn assert_wrong_data(run: &Measured) {
+    run.output.assert_exit_code(3);
+    assert!(run.field("problems").to_string().contains("wrong_data"), "{run}");
+}
+
 #[test]
-fn verify_catches_one_wrong_byte() {
-    let server = NFSLOAD.serve("");
-    let run = |target: String| {
-        NFSLOAD.measure(&format!(
-            "run {target} {LIGHT} --verify --mix read=100 --io-size 4k --duration 500ms"
-        ))
-    };
-    run(relay::corrupting(server.address, usize::MAX)).assert_valid();
-    let spoiled = run(relay::corrupting(server.address, 10));
-    spoiled.output.assert_exit_code(3);
-    assert!(spoiled.field("problems").to_string().contains("wrong_data"), "{spoiled}");
+fn verify_catches_one_wrong_byte_under_load() {
+    verified_run(usize::MAX).assert_valid();
+    assert_wrong_data(&verified_run(300));
+}
+
+#[test]
+fn verify_catches_one_wrong_byte_in_the_first_read() {
+    assert_wrong_data(&verified_run(1));
 }

@@ -28,7 +28,7 @@ use self::home::Home;
 use self::spread::LaneSpot;
 pub use self::spread::lane_count;
 pub use self::sweep::{Fate, SweepOptions, Swept};
-pub use self::validate::{Check, CheckOutcome};
+pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
 use crate::mount::{Mounted, mount};
 use crate::observer::{Observer, Task};
