@@ -5,14 +5,19 @@
 mod built_in;
 mod commands;
 mod console;
+mod curve;
 mod flags;
 mod output;
 mod placement;
 mod plan;
 mod progress;
+mod raw;
+mod rules;
 mod signals;
 mod values;
 
+use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -25,8 +30,21 @@ const EXIT_USAGE: u8 = 2;
 const EXIT_INVALID: u8 = 3;
 const EXIT_INTERRUPTED: u8 = 130;
 
+/// Called through a link named `sfs` or `sfs3`, this program stands in for that one.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let name = arguments.first().and_then(|program| Path::new(program).file_name()?.to_str());
+    let implied: &[&str] = match name {
+        Some("sfs") => &["nfsload", "sfs"],
+        Some("sfs3") => &["nfsload", "sfs", "--nfs=3"],
+        _ => return arguments,
+    };
+    arguments.splice(..1, implied.iter().map(OsString::from));
+    arguments
+}
+
 fn main() -> ExitCode {
-    ExitCode::from(match Cli::parse().execute() {
+    ExitCode::from(match Cli::parse_from(arguments()).execute() {
         Ok(Validity::Valid) => 0,
         Ok(Validity::Invalid) => EXIT_INVALID,
         Err(Error::Interrupted) => EXIT_INTERRUPTED,

@@ -7,6 +7,7 @@ use nfsload_report::text::number::counted;
 use nfsload_report::{Auth, Config, Host, Report};
 use nfsload_rpc::message::Credential;
 use nfsload_server::Server;
+use nfsload_workload::units::Time;
 
 use crate::built_in;
 use crate::console::labelled;
@@ -31,7 +32,7 @@ impl Plan {
     ) -> Result<Self, Error> {
         let (mut targets, credential) = (target.targets()?, target.credential()?);
         let (version, retries) = (target.version()?, target.retries()?);
-        let (definition, mut notes) = workload.resolve()?;
+        let (definition, mut notes) = workload.resolve(version)?;
         let placement = place(client, targets.len())?;
         let crowding = crowding(&placement, &targets);
         let poll = client.poll.resolve(crowding.is_none());
@@ -86,7 +87,7 @@ impl Plan {
     }
 
     /// A result with no points yet. The trials, of which there is at least one, differ only in
-    /// rate. The caller corrects the driver once a session has chosen one.
+    /// rate and processes. The caller corrects the driver once a session has chosen one.
     pub(crate) fn report(&self, trials: &[Trial]) -> Report {
         let settings = &self.settings;
         let config = Config {
@@ -103,10 +104,16 @@ impl Plan {
             },
             rates: trials.iter().map(|trial| trial.rate).collect(),
             arrivals: trials[0].arrivals,
-            processes: trials[0].processes,
+            processes: trials[0]
+                .processes
+                .filter(|&first| trials.iter().all(|trial| trial.processes == Some(first))),
             duration_seconds: trials[0].duration.as_secs_f64(),
             warmup_seconds: trials[0].warmup.as_secs_f64(),
             timeout_seconds: settings.timeout.map(|timeout| timeout.as_secs_f64()),
+            latency_limit_us: settings
+                .workload
+                .latency_limit
+                .map(|Time(limit)| limit.as_nanos() as f64 / 1e3),
             shards: settings.shard_cpus.len(),
             cpus: settings.shard_cpus.clone(),
             connections: settings.connections,

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use nfsload_engine::{self as engine, Observer, Task};
+use nfsload_engine::{self as engine, Observer, RawSample, Task};
 use nfsload_report::Interval;
 use nfsload_report::text::{
     self,
@@ -12,6 +12,7 @@ use nfsload_report::text::{
 };
 
 use crate::console::Console;
+use crate::raw::RawFile;
 
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(5);
 
@@ -21,6 +22,7 @@ pub(crate) struct Progress {
     heading_shown: bool,
     intervals: Vec<Interval>,
     notes: Vec<String>,
+    pub(crate) raw: Option<RawFile>,
 }
 
 struct RunningTask {
@@ -33,7 +35,14 @@ struct RunningTask {
 
 impl Progress {
     pub(crate) fn new(console: Console) -> Self {
-        Self { console, task: None, heading_shown: false, intervals: Vec::new(), notes: Vec::new() }
+        Self {
+            console,
+            task: None,
+            heading_shown: false,
+            intervals: Vec::new(),
+            notes: Vec::new(),
+            raw: None,
+        }
     }
 
     /// The measured intervals since the last call. The next ones start a new table.
@@ -90,6 +99,12 @@ impl Observer for Progress {
         };
         self.console
             .labelled(label, &format!("{} in {:.1}s", counted(done, "file"), took.as_secs_f64()));
+    }
+
+    fn raw_samples(&mut self, shard: usize, samples: &[RawSample]) {
+        if let Some(raw) = &mut self.raw {
+            raw.write(shard, samples);
+        }
     }
 
     fn interval(&mut self, warming_up: bool, interval: &engine::Interval) {

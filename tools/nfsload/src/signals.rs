@@ -14,6 +14,8 @@ use crate::console::Console;
 /// timeout(1) signals the process and then its group. That is one request, not two.
 const ECHO: Duration = Duration::from_millis(50);
 
+pub(crate) const CLEANING_UP: &str = "Stopping and cleaning up. Interrupt again to quit at once.";
+
 pub(crate) fn catch() -> Result<Signals, Error> {
     Signals::new([SIGINT, SIGTERM]).map_err(uncaught)
 }

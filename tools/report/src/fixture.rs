@@ -1,11 +1,14 @@
 //! A healthy measurement for tests to spoil.
 
 use nfsload_engine::{
-    DriverKind, FileSetSize, Measurement, OpMeasurement, Outcomes, Samples, ShardCost,
+    DriverKind, FileSetSize, Measurement, OpMeasurement, Outcomes, Poll, Samples, ShardCost,
 };
+use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
+use nfsload_rpc::{Transport, Version};
+use nfsload_workload::Workload;
 
-use crate::{Conditions, Point};
+use crate::{Auth, Conditions, Config, Host, Point, Report};
 
 pub(crate) const SECOND_NS: u64 = 1_000_000_000;
 
@@ -16,6 +19,42 @@ pub(crate) struct Case {
 
 pub(crate) fn all_taking(ns: u64) -> Samples {
     [ns; 10].into_iter().collect()
+}
+
+/// A run of two loads from two hosts that keeps the run rules of SFS 1.1.
+pub(crate) fn by_the_rules() -> Report {
+    let config = Config {
+        command_line: Vec::new(),
+        targets: vec!["filer:/vol".into()],
+        built_in_server: false,
+        nfs: Version::V2,
+        transport: Transport::Udp,
+        retries: 0,
+        verify: false,
+        auth: Auth::None,
+        rates: vec![Some(100.0), Some(200.0)],
+        arrivals: Arrivals::Laddis,
+        processes: Some(8),
+        duration_seconds: 600.0,
+        warmup_seconds: 60.0,
+        timeout_seconds: None,
+        latency_limit_us: None,
+        shards: 1,
+        cpus: vec![0],
+        connections: 4,
+        depth: 32,
+        driver: DriverKind::Uring,
+        poll: Poll::Sleep,
+        seed: 1,
+        keep: false,
+        workload: Workload::built_in("laddis").unwrap(),
+    };
+    let [name, kernel, cpu, nfsload_version] = ["a", "b", "c", "1.0"].map(String::from);
+    let hosts = vec![Host { name, kernel, cpu, nfsload_version }; 2];
+    let mut report = Report::new("2026-01-01T00:00:00Z".into(), config, hosts);
+    report.points = vec![Case::paced().point(); 2];
+    report.validated = Some(true);
+    report
 }
 
 impl Case {
@@ -47,6 +86,7 @@ impl Case {
             target_shares: [(Op::Read, 50.0), (Op::Write, 50.0)].into(),
             driver: DriverKind::Uring,
             window: 128,
+            processes: None,
             file_set: FileSetSize { files: 100, working_files: 10, bytes: 1 << 20 },
             interrupted: false,
         };

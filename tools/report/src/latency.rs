@@ -15,6 +15,8 @@ const Z_95: f64 = 1.96;
 #[non_exhaustive]
 pub struct Latency {
     pub mean: f64,
+    /// One call gives none.
+    pub std_dev: Option<f64>,
     /// Half the width of the mean's 95% interval. One call gives none.
     pub mean_ci95: Option<f64>,
     pub p50: f64,
@@ -31,6 +33,7 @@ impl Latency {
         let quantile_us = |q| samples.quantile_ns(q).min(samples.max_ns()) as f64 / 1e3;
         (count > 0).then(|| Self {
             mean: samples.mean_ns() / 1e3,
+            std_dev: (count > 1).then(|| samples.std_dev_ns() / 1e3),
             mean_ci95: (count > 1)
                 .then(|| Z_95 * samples.std_dev_ns() / (count as f64).sqrt() / 1e3),
             p50: quantile_us(0.5),
@@ -77,6 +80,7 @@ mod tests {
         // The standard deviation of 1..=n is close to n / sqrt(12).
         for (found, expected) in [
             (latency.mean, 5_000.5),
+            (latency.std_dev.unwrap(), 2_886.9),
             (latency.mean_ci95.unwrap(), 56.58),
             (latency.p50, 5_000.0),
             (latency.p90, 9_000.0),

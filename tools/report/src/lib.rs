@@ -4,16 +4,22 @@
 
 #![forbid(unsafe_code)]
 
+mod curve;
 #[cfg(test)]
 mod fixture;
 mod latency;
 mod point;
 mod report;
+mod rules;
 mod summarize;
 pub mod text;
 mod verdict;
 
+pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
-pub use point::{Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point};
+pub use point::{
+    Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point, Truncations,
+};
 pub use report::{Auth, Config, FORMAT, Host, Report};
+pub use rules::{Assignment, Rule, Rules, Status};
 pub use summarize::Conditions;

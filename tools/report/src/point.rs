@@ -16,6 +16,8 @@ pub struct Point {
     pub requested_ops_per_sec: Option<f64>,
     pub achieved_ops_per_sec: f64,
     pub seconds: f64,
+    /// Those of LADDIS arrivals.
+    pub processes: Option<u32>,
     pub read_bytes_per_sec: f64,
     pub write_bytes_per_sec: f64,
     pub file_set: FileSet,
@@ -28,6 +30,7 @@ pub struct Point {
     /// The mean service time with one call in flight.
     pub idle_service_us: Option<f64>,
     pub ops: BTreeMap<Op, OpResult>,
+    pub truncations: Truncations,
     pub client: Client,
     pub failures: BTreeMap<String, u64>,
     pub incidents: BTreeMap<String, u64>,
@@ -41,12 +44,34 @@ pub struct Point {
     pub intervals: Vec<Interval>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+impl Point {
+    pub fn invalidate(&mut self, problem: Finding) {
+        self.problems.push(problem);
+        self.valid = false;
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FileSet {
     pub files: u64,
     pub working_files: u64,
     pub bytes: u64,
+    /// The size of the working set as it was made.
+    pub working_bytes: u64,
+    /// The sum of the largest that its parts grew to.
+    pub peak_working_bytes: u64,
+    /// `None` if it was empty.
+    pub growth_percent: Option<f64>,
+}
+
+/// The SETATTRs and CREATEs that truncated a file. `ops` counts them too.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Truncations {
+    pub ok: u64,
+    pub latency_us: Option<Latency>,
+    pub histogram: EncodedHistogram,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,7 +9,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
-use crate::{Finding, Point};
+use crate::{Curve, Finding, Point, Rules};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
@@ -23,6 +23,11 @@ pub struct Report {
     pub config: Config,
     pub hosts: Vec<Host>,
     pub points: Vec<Point>,
+    /// For a run of several points, if any is valid.
+    pub curve: Option<Curve>,
+    /// Whether the server passed validation, if it was validated.
+    pub validated: Option<bool>,
+    pub rules: Option<Rules>,
     /// Every NFS call, those of set-up, warm-up and clean-up included.
     pub calls_sent: BTreeMap<Op, u64>,
     /// What the user was told along the way, such as a setting that had to give way.
@@ -39,6 +44,9 @@ impl Report {
             config,
             hosts,
             points: Vec::new(),
+            curve: None,
+            validated: None,
+            rules: None,
             calls_sent: BTreeMap::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
@@ -60,12 +68,14 @@ pub struct Config {
     /// `None` is a closed loop.
     pub rates: Vec<Option<f64>>,
     pub arrivals: Arrivals,
-    /// Only LADDIS arrivals have them.
+    /// Those of LADDIS arrivals, if every point has the same number.
     pub processes: Option<u32>,
     pub duration_seconds: f64,
     pub warmup_seconds: f64,
     /// `None` is the workload's.
     pub timeout_seconds: Option<f64>,
+    /// The mean latency at which a curve's throughput is read.
+    pub latency_limit_us: Option<f64>,
     pub shards: usize,
     /// The CPU of each shard.
     pub cpus: Vec<usize>,

@@ -6,7 +6,10 @@ use nfsload_engine::{self as engine, DriverKind, FileSetSize, Measurement, Sampl
 use nfsload_rpc::fs::Op;
 
 use crate::verdict::{self, Verdict};
-use crate::{Calls, Client, EncodedHistogram, FileSet, Interval, Latency, OpResult, Outage, Point};
+use crate::{
+    Calls, Client, EncodedHistogram, FileSet, Interval, Latency, OpResult, Outage, Point,
+    Truncations,
+};
 
 /// What a measurement was taken under.
 #[derive(Debug, Clone)]
@@ -18,6 +21,8 @@ pub struct Conditions {
     pub driver: DriverKind,
     /// Connections times depth.
     pub window: usize,
+    /// Those of LADDIS arrivals, if they paced the load.
+    pub processes: Option<u32>,
     pub file_set: FileSetSize,
     pub interrupted: bool,
 }
@@ -37,20 +42,25 @@ impl Point {
             client: &client,
             latency_us,
         });
-        let FileSetSize { files, working_files, bytes } = conditions.file_set;
         Self {
             requested_ops_per_sec: conditions.rate,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
             seconds: seconds(measured.elapsed_ns),
+            processes: conditions.processes,
             read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
             write_bytes_per_sec: per_second(measured.write_bytes, measured.elapsed_ns),
-            file_set: FileSet { files, working_files, bytes },
+            file_set: file_set(measured, conditions.file_set),
             calls,
             latency_us,
             service_us: Latency::of(&measured.service),
             service_histogram: EncodedHistogram::of(&measured.service),
             idle_service_us: measured.idle_service_ns.map(|ns| ns as f64 / 1e3),
             ops,
+            truncations: Truncations {
+                ok: measured.truncations.count(),
+                latency_us: Latency::of(&measured.truncations),
+                histogram: EncodedHistogram::of(&measured.truncations),
+            },
             client,
             failures: measured.failures.clone(),
             incidents: measured.incidents.clone(),
@@ -80,6 +90,19 @@ impl From<&engine::Interval> for Interval {
             latency_us: Latency::of(&interval.latency),
             histogram: EncodedHistogram::of(&interval.latency),
         }
+    }
+}
+
+fn file_set(measured: &Measurement, size: FileSetSize) -> FileSet {
+    let Measurement { working_bytes, peak_working_bytes, .. } = *measured;
+    let growth = ratio(peak_working_bytes.saturating_sub(working_bytes), working_bytes);
+    FileSet {
+        files: size.files,
+        working_files: size.working_files,
+        bytes: size.bytes,
+        working_bytes,
+        peak_working_bytes,
+        growth_percent: growth.map(|growth| 100.0 * growth),
     }
 }
 

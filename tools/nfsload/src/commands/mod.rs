@@ -1,7 +1,12 @@
 //! One file a command.
 
+mod clean;
+mod populate;
 mod run;
 mod serve;
+mod sfs;
+mod validate;
+mod workloads;
 
 use clap::{Parser, Subcommand};
 use nfsload_engine::Error;
@@ -26,8 +31,23 @@ pub(crate) struct Cli {
 enum Command {
     /// Measure one load, or a curve when --rate has several
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
-    #[command(allow_negative_numbers = true)]
+    #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
     Run(Box<run::Run>),
+    /// Check that a server answers every procedure correctly
+    #[command(before_help = validate::EXAMPLES, allow_negative_numbers = true)]
+    Validate(Box<validate::Validate>),
+    /// Make a file set ahead of a run, or grow one
+    #[command(before_help = populate::EXAMPLES, allow_negative_numbers = true)]
+    Populate(Box<populate::Populate>),
+    /// Remove kept file sets, and what killed runs left behind
+    #[command(before_help = clean::EXAMPLES, allow_negative_numbers = true)]
+    Clean(Box<clean::Clean>),
+    /// List the workloads, or print one as TOML to edit
+    #[command(before_help = workloads::EXAMPLES, allow_negative_numbers = true)]
+    Workloads(Box<workloads::Workloads>),
+    /// Take the flags and files of the classic sfs program
+    #[command(before_help = sfs::EXAMPLES, allow_negative_numbers = true)]
+    Sfs(Box<sfs::Sfs>),
     /// Start the built-in server, which exports / with MOUNT and NFS on one port
     #[command(before_help = serve::EXAMPLES, allow_negative_numbers = true)]
     Serve(serve::Serve),
@@ -40,10 +60,21 @@ pub(crate) enum Validity {
     Invalid,
 }
 
+impl Validity {
+    pub(crate) fn of(is_valid: bool) -> Self {
+        if is_valid { Self::Valid } else { Self::Invalid }
+    }
+}
+
 impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
             Command::Run(run) => run.execute(),
+            Command::Validate(validate) => validate.execute(),
+            Command::Populate(populate) => populate.execute(),
+            Command::Clean(clean) => clean.execute(),
+            Command::Workloads(workloads) => workloads.execute(),
+            Command::Sfs(sfs) => sfs.execute(),
             Command::Serve(serve) => serve.execute().map(|()| Validity::Valid),
         }
     }
@@ -58,7 +89,9 @@ mod tests {
     #[test]
     fn help_has_examples_that_parse_and_fits_the_terminal() {
         Cli::command().debug_assert();
-        for command in ["nfsload --help", "nfsload run --help", "nfsload serve --help"] {
+        for command in
+            ["nfsload --help", "nfsload run --help", "nfsload serve --help", "nfsload sfs --help"]
+        {
             let help = Cli::try_parse_from(command.split(' ')).unwrap_err().to_string();
             assert!(help.lines().all(|line| line.chars().count() <= 80), "{help}");
             let examples = help.lines().filter_map(|line| line.strip_prefix("  nfsload "));

@@ -1,19 +1,14 @@
-//! `nfsload run`: measure each rate in turn on one file set.
-
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+//! `nfsload run`: measure one load, or a curve.
 
 use clap::Args;
-use nfsload_engine::{Error, Observer as _, Session, Trial};
-use nfsload_report::text::{self, number};
-use nfsload_report::{Conditions, Finding, Point, Report};
+use nfsload_engine::{Error, Session};
+use nfsload_report::{Assignment, Point, Report, Rules, text};
 
 use super::Validity;
-use crate::console::Console;
-use crate::flags::{ClientFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
-use crate::output::Outputs;
+use crate::curve::{Curve, Style};
+use crate::flags::{ClientFlags, LimitFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
 use crate::plan::Plan;
-use crate::progress::Progress;
+use crate::rules::{self, RuleSet};
 use crate::signals;
 use crate::values::rate::Rates;
 
@@ -26,7 +21,9 @@ Examples:
   nfsload run filer:/vol/test --mix read=70,write=30 --io-size 4k --rate 50k
       The latency of small I/O at a fixed load
   nfsload run filer:/vol/test --rate 10k..100k:10k --json curve.json
-      A curve of latency against load, saved after each point";
+      A curve of latency against load, saved after each point
+  nfsload run filer:/a filer:/b --rules sfs1.1 --rate 1k..10k:1k
+      A curve by the run rules of SFS 1.1";
 
 pub(super) const EXIT_CODES: &str = "\
 Exit codes: 0 measured and valid, 1 could not measure, 2 wrong usage,
@@ -41,6 +38,12 @@ pub(super) struct Run {
     #[command(flatten)]
     timing: TimingFlags,
     #[command(flatten)]
+    limit: LimitFlags,
+    /// Take defaults from these run rules, validate the server first, and list which rules the run
+    /// kept
+    #[arg(long, value_enum, value_name = "NAME", help_heading = "Load")]
+    rules: Option<RuleSet>,
+    #[command(flatten)]
     workload: WorkloadFlags,
     #[command(flatten)]
     client: ClientFlags,
@@ -52,122 +55,42 @@ pub(super) struct Run {
 
 impl Run {
     pub(super) fn execute(self) -> Result<Validity, Error> {
+        if self.rules.is_some() && self.rate.0 == [None] {
+            let message = "--rules needs fixed loads: give them with --rate, such as 1k..10k:1k";
+            return Err(Error::Usage(message.into()));
+        }
         let outputs = self.output.open()?;
-        let stop =
-            signals::stop_flag("Stopping and cleaning up. Interrupt again to quit at once.")?;
-        let console = outputs.console();
-        let plan = Plan::new(&self.target, &self.workload, &self.client)?;
-        let load = |rate| self.timing.trial(rate, &plan.settings.workload);
-        let trials: Vec<_> = self.rate.0.iter().copied().map(load).collect();
-
-        let mut progress = Progress::new(console);
-        console.line(&plan.describe());
-        plan.notes.iter().for_each(|note| progress.note(note));
-        let report = plan.report(&trials);
-        let mut curve = Curve { plan: &plan, outputs: &outputs, console, progress, report, stop };
-        let measured = curve.run(&trials);
-        curve.finish(measured)
+        let stop = signals::stop_flag(signals::CLEANING_UP)?;
+        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        self.limit.apply(&mut plan.settings.workload);
+        let mut trials = self.timing.trials(&self.rate, &plan.settings)?;
+        if self.rules.is_some() && self.timing.processes.is_none() {
+            rules::fix_processes(&mut trials);
+        }
+        let assignment = self.rules.map(|RuleSet::Sfs11| rules::assignment(&plan.settings));
+        Curve::new(&plan, &outputs, &trials, stop).run(&mut Plain { assignment })
     }
 }
 
-/// A run under way.
-struct Curve<'a> {
-    plan: &'a Plan,
-    outputs: &'a Outputs,
-    console: Console,
-    progress: Progress,
-    report: Report,
-    stop: Arc<AtomicBool>,
+struct Plain {
+    /// Only a run by the rules has one.
+    assignment: Option<Vec<Assignment>>,
 }
 
-impl Curve<'_> {
-    /// Whatever happens to the trials, an open session is closed.
-    fn run(&mut self, trials: &[Trial]) -> Result<(), Error> {
-        let settings = self.plan.settings.clone();
-        let mut session = Session::open(settings, self.stop.clone(), &mut self.progress)?;
-        self.report.config.driver = session.driver();
-        let measured = trials.iter().try_for_each(|trial| {
-            self.announce(trial, trials.len());
-            self.measure(&mut session, trial)
-        });
-        self.progress.abandon();
-        if let Err(error) = session.close(&mut self.progress) {
-            self.progress.abandon();
-            self.warn("cleanup_failed", format!("Files may remain on the server: {error}"));
-        }
-        self.report.calls_sent = session.calls_sent();
-        measured
+impl Style for Plain {
+    fn prepare(&mut self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
+        let Some(assignment) = &self.assignment else { return Ok(true) };
+        curve.console.line(&text::assignment(assignment));
+        let passed = super::validate::check(session, curve.console)?;
+        Ok(curve.validated(passed))
     }
 
-    fn announce(&self, trial: &Trial, points: usize) {
-        let label = match points {
-            1 => "Load        ".to_owned(),
-            _ => format!("{:<11} ", format!("Load {}/{points}", self.report.points.len() + 1)),
-        };
-        let load = match trial.rate {
-            Some(rate) => format!("{} op/s, {:?} arrivals,", number::rate(rate), trial.arrivals),
-            None => "max (a closed loop)".to_owned(),
-        };
-        let warmup = match trial.warmup {
-            warmup if warmup.is_zero() => "with no warm-up".to_owned(),
-            warmup => format!("after {warmup:?} of warm-up"),
-        };
-        let text = format!("{load} for {:?} {warmup}", trial.duration).to_lowercase();
-        self.console.line(&format!("\n{}", text::labelled(&label, &text)));
+    fn present(&mut self, point: &mut Point, _: &Report) -> String {
+        text::point(point)
     }
 
-    fn measure(&mut self, session: &mut Session, trial: &Trial) -> Result<(), Error> {
-        let measured = session.measure(trial, &mut self.progress)?;
-        let stopped = self.stop.load(Ordering::Relaxed);
-        let settings = &self.plan.settings;
-        let conditions = Conditions {
-            rate: trial.rate,
-            target_shares: settings.workload.shares(),
-            driver: session.driver(),
-            window: settings.connections * settings.depth,
-            file_set: session.file_set(),
-            interrupted: stopped && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
-        };
-        let point = Point::new(&measured, &conditions, self.progress.take_intervals());
-        let summary = text::point(&point);
-        self.report.points.push(point);
-        self.report.calls_sent = session.calls_sent();
-        self.report.notes = self.progress.notes().to_vec();
-        // A full disk may have room again by the end, so it doesn't cost the remaining points.
-        if let Err(error) = self.outputs.checkpoint(&self.report) {
-            self.console.labelled("Warning", &format!("{error}. It will be tried again."));
-        }
-        self.console.line(&format!("\n{summary}"));
-        if stopped { Err(Error::Interrupted) } else { Ok(()) }
-    }
-
-    fn finish(mut self, measured: Result<(), Error>) -> Result<Validity, Error> {
-        self.progress.abandon();
-        if self.report.points.len() > 1 {
-            self.console.line(&format!("\n{}", text::curve(&self.report.points)));
-        }
-        let (done, planned) = (self.report.points.len(), self.report.config.rates.len());
-        match &measured {
-            Ok(()) => {}
-            Err(Error::Interrupted) => {
-                self.warn("interrupted", format!("Interrupted, with {done} of {planned} points."));
-            }
-            // Nothing was measured, so an earlier result at that path is worth more.
-            Err(error) if done == 0 => return Err(error.clone()),
-            Err(error) => self.report.warnings.push(Finding::new("run_failed", error.to_string())),
-        }
-        self.report.notes = self.progress.notes().to_vec();
-        let saved = self.outputs.finish(&self.report);
-        if let (Err(_), Err(unsaved)) = (&measured, &saved) {
-            crate::console::error(&unsaved.to_string());
-        }
-        measured.and(saved)?;
-        let valid = self.report.points.iter().all(|point| point.valid);
-        Ok(if valid { Validity::Valid } else { Validity::Invalid })
-    }
-
-    fn warn(&mut self, code: &str, message: String) {
-        self.console.labelled("Warning", &message);
-        self.report.warnings.push(Finding::new(code, message));
+    fn conclude(&mut self, report: &mut Report) -> Option<String> {
+        let rules = Rules::sfs_1_1(report, self.assignment.take()?);
+        Some(text::rules(report.rules.insert(rules)))
     }
 }

@@ -1,12 +1,14 @@
 //! Groups of flags that several commands share.
 
 mod client;
+mod limit;
 mod output;
 mod target;
 mod timing;
 mod workload;
 
 pub(crate) use client::{ClientFlags, PollChoice};
+pub(crate) use limit::LimitFlags;
 pub(crate) use output::OutputFlags;
 pub(crate) use target::TargetFlags;
 pub(crate) use timing::TimingFlags;

@@ -1,11 +1,14 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use nfsload_engine::Trial;
+use nfsload_engine::{Error, Settings, Trial, lane_count};
 use nfsload_pacing::Arrivals;
-use nfsload_workload::Workload;
 
-use crate::values;
+use crate::values::{self, rate::Rates};
+
+/// The lowest load for which LADDIS's calibration was made.
+const RATE_PER_PROCESS: f64 = 10.0;
+const FEWEST_PROCESSES: usize = 4;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Load")]
@@ -13,10 +16,10 @@ pub(crate) struct TimingFlags {
     /// How a rate is paced [default: the workload's, else poisson]
     #[arg(long, value_enum, value_name = "KIND")]
     arrivals: Option<ArrivalsChoice>,
-    /// The processes of laddis arrivals, over all shards [default: half of --connections times
-    /// --depth]
+    /// The processes of laddis arrivals, over all shards [default: one for each 10 op/s, from 4 to
+    /// half of --connections times --depth]
     #[arg(long, value_name = "N", value_parser = values::count::<1_000_000>)]
-    processes: Option<usize>,
+    pub(crate) processes: Option<usize>,
     /// How long each point is measured: 10s, 500ms, 5m; a bare number is seconds
     #[arg(long, value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = values::duration, allow_hyphen_values = true)]
@@ -35,20 +38,38 @@ enum ArrivalsChoice {
 }
 
 impl TimingFlags {
-    pub(crate) fn trial(&self, rate: Option<f64>, workload: &Workload) -> Trial {
+    pub(crate) fn trials(&self, rates: &Rates, settings: &Settings) -> Result<Vec<Trial>, Error> {
         let arrivals = match self.arrivals {
             Some(ArrivalsChoice::Poisson) => Arrivals::Poisson,
             Some(ArrivalsChoice::Uniform) => Arrivals::Uniform,
             Some(ArrivalsChoice::Laddis) => Arrivals::Laddis,
-            None => workload.arrivals.unwrap_or(Arrivals::Poisson),
+            None => settings.workload.arrivals.unwrap_or(Arrivals::Poisson),
         };
-        Trial {
+        let has_processes = arrivals == Arrivals::Laddis && rates.0.iter().any(Option::is_some);
+        if self.processes.is_some() && !has_processes {
+            return Err(Error::Usage("--processes needs --arrivals laddis and a --rate".into()));
+        }
+        let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len());
+        if self.processes.is_some_and(|processes| processes < lanes) {
+            return Err(Error::Usage(format!(
+                "--processes is too low to load every target from every shard: give at least \
+                 {lanes}, or lower --shards"
+            )));
+        }
+        let most = settings.connections * settings.depth / 2;
+        let enough = |rate: f64| {
+            ((rate / RATE_PER_PROCESS) as usize).min(most).max(FEWEST_PROCESSES).max(lanes)
+        };
+        let trial = |&rate: &Option<f64>| Trial {
             rate,
             arrivals,
-            processes: self.processes.map(|processes| processes as u32),
+            processes: rate
+                .filter(|_| has_processes)
+                .map(|rate| self.processes.unwrap_or(enough(rate)) as u32),
             raw_samples: false,
             warmup: self.warmup,
             duration: self.duration,
-        }
+        };
+        Ok(rates.0.iter().map(trial).collect())
     }
 }

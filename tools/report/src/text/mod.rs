@@ -1,9 +1,13 @@
 //! Results as plain text, within 80 columns.
 
+mod classic;
+mod conclusions;
 pub mod number;
 mod point;
 mod tables;
 
+pub use classic::{classic_report, summary_line};
+pub use conclusions::{assignment, curve_figures, rules};
 pub use point::point;
 pub use tables::{curve, interval, interval_heading};
 
@@ -60,6 +64,18 @@ mod tests {
         let cells: Vec<_> = row.split_whitespace().take(6).collect();
         assert_eq!(cells, ["read", "50.0%", "50.0%", "50,000", "0", "1.00ms"]);
         assert!(text.contains("10,000 op/s") && text.ends_with(" valid"), "{text}");
+    }
+
+    #[test]
+    fn truncations_and_growth_are_shown_when_there_are_any() {
+        let mut case = Case::paced();
+        let plain = point(&case.point());
+        assert!(!plain.contains("truncating") && !plain.contains("grew"), "{plain}");
+        case.measured.truncations = all_taking(7_000_000);
+        (case.measured.working_bytes, case.measured.peak_working_bytes) = (2_000, 2_150);
+        let text = point(&case.point());
+        let row = text.lines().find(|line| line.starts_with("truncating")).unwrap();
+        assert!(row.contains("7.00ms") && text.contains("grew by up to 7.5%"), "{text}");
     }
 
     #[test]

@@ -7,7 +7,7 @@ use super::{labelled, tables};
 use crate::{Calls, Client, Limit, Point};
 
 pub fn point(point: &Point) -> String {
-    let mut lines = vec![
+    let lines = [
         tables::procedures(point),
         String::new(),
         tables::latencies(point),
@@ -16,8 +16,13 @@ pub fn point(point: &Point) -> String {
         labelled("Calls       ", &calls(&point.calls)),
         labelled("File set    ", &file_set(point)),
         labelled("Client      ", &client(&point.client)),
-        labelled("Limited by  ", limit(point.limited_by)),
+        verdict(point),
     ];
+    lines.join("\n")
+}
+
+pub(super) fn verdict(point: &Point) -> String {
+    let mut lines = vec![labelled("Limited by  ", limit(point.limited_by))];
     lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
     lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
     lines.push(labelled("Result      ", tables::validity(point)));
@@ -46,7 +51,12 @@ fn calls(calls: &Calls) -> String {
 fn file_set(point: &Point) -> String {
     let set = point.file_set;
     let (files, working) = (counted(set.files, "file"), count(set.working_files));
-    format!("{files} ({working} in the working set), {}", bytes(set.bytes as f64))
+    let mut text = format!("{files} ({working} in the working set), {}", bytes(set.bytes as f64));
+    if let Some(growth) = set.growth_percent.filter(|&growth| growth > 0.0) {
+        let made = bytes(set.working_bytes as f64);
+        text += &format!("\nThe working set of {made} grew by up to {growth:.1}%");
+    }
+    text
 }
 
 fn client(client: &Client) -> String {
@@ -66,7 +76,7 @@ fn limit(limit: Limit) -> &'static str {
     match limit {
         Limit::Rate => "the rate requested",
         Limit::Server => "the server, or the network to it",
-        Limit::Window => "the window (--connections times --depth)",
+        Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
     }
 }

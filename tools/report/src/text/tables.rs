@@ -4,7 +4,7 @@ use super::number::{bytes, count_within, rate, time};
 use crate::{Interval, Latency, Limit, Point};
 
 /// The first cell is aligned left and the others right.
-fn row<const N: usize>(widths: [usize; N], cells: [&str; N]) -> String {
+pub(super) fn row<const N: usize>(widths: [usize; N], cells: [&str; N]) -> String {
     let mut line = format!("{:<1$}", cells[0], widths[0]);
     for (cell, width) in cells.into_iter().zip(widths).skip(1) {
         line += &format!(" {cell:>width$}");
@@ -15,7 +15,7 @@ fn row<const N: usize>(widths: [usize; N], cells: [&str; N]) -> String {
 /// Mean, its interval, p50, p90, p99, p99.9 and maximum.
 fn times(latency: Option<Latency>) -> [String; 7] {
     let values = latency.map_or([None; 7], |latency| {
-        let Latency { mean, mean_ci95, p50, p90, p99, p999, max } = latency;
+        let Latency { mean, mean_ci95, p50, p90, p99, p999, max, .. } = latency;
         [Some(mean), mean_ci95, Some(p50), Some(p90), Some(p99), Some(p999), Some(max)]
     });
     values.map(|us| us.map_or("-".to_owned(), time))
@@ -60,11 +60,13 @@ pub(super) fn latencies(point: &Point) -> String {
     const WIDTHS: [usize; 8] = [24, 7, 7, 7, 7, 7, 7, 7];
     let names = ["all calls", "mean", "±95%", "p50", "p90", "p99", "p99.9", "max"];
     let mut lines = vec![row(WIDTHS, names)];
-    for (name, latency) in [
+    let truncating = point.truncations.latency_us.map(|of| ("truncating calls only", Some(of)));
+    let kinds = [
         ("latency (from due)", point.latency_us),
         ("service (from sent)", point.service_us),
         ("send lag (client's own)", point.client.send_lag_us),
-    ] {
+    ];
+    for (name, latency) in kinds.into_iter().chain(truncating) {
         let [mean, ci, p50, p90, p99, p999, max] = times(latency);
         lines.push(row(WIDTHS, [name, &mean, &ci, &p50, &p90, &p99, &p999, &max]));
     }

@@ -24,6 +24,11 @@ const QUEUEING: f64 = 1.5;
 
 const MORE_CLIENT: &str = "Give the client more cores (--shards, --cpus) or a faster host";
 const QUIETER_HOST: &str = "Use cores that nothing else runs on (--cpus), with --poll spin";
+const LARGER_SOCKET_BUFFER: &str =
+    "Raise net.core.rmem_max on this host, or make the window smaller (--depth)";
+
+/// The incident of a reply that reached this host, and found our UDP socket's buffer full.
+const SOCKET_BUFFER_DROP: &str = "socket_buffer_drop";
 
 pub(crate) struct Evidence<'a> {
     pub(crate) measured: &'a Measurement,
@@ -54,7 +59,10 @@ impl Evidence<'_> {
     fn limit(&self) -> Limit {
         if self.is_paced() && self.shortfall() < SHORTFALL {
             Limit::Rate
-        } else if self.is_client_saturated() || self.pauses_explain_shortfall() {
+        } else if self.is_client_saturated()
+            || self.pauses_explain_shortfall()
+            || self.drops_explain_limit()
+        {
             Limit::Client
         } else if self.is_server_unhurried() {
             Limit::Window
@@ -81,6 +89,18 @@ impl Evidence<'_> {
         let paused_ns = shards.iter().map(|shard| shard.paused_ns).sum();
         let paused = fraction(paused_ns, self.measured.elapsed_ns) / shards.len().max(1) as f64;
         self.is_paced() && paused >= self.shortfall() / 2.0
+    }
+
+    fn dropped_replies(&self) -> u64 {
+        self.measured.incidents.get(SOCKET_BUFFER_DROP).copied().unwrap_or(0)
+    }
+
+    /// A dropped reply holds its place in the window until its timeout: a second or more by default.
+    fn drops_explain_limit(&self) -> bool {
+        let places = self.conditions.processes.map_or(self.conditions.window as u64, u64::from);
+        let held_ns = self.dropped_replies().saturating_mul(1_000_000_000);
+        let held = fraction(held_ns, self.measured.elapsed_ns) / places.max(1) as f64;
+        held >= SHORTFALL.max(self.shortfall() / 2.0)
     }
 
     fn is_server_unhurried(&self) -> bool {

@@ -1,6 +1,6 @@
 //! What makes a point invalid.
 
-use super::{Evidence, MORE_CLIENT, QUIETER_HOST};
+use super::{Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST};
 use crate::summarize::fraction;
 use crate::text::number::{count, percent};
 use crate::{Finding, Limit, OpResult};
@@ -34,7 +34,9 @@ fn no_ok_calls(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
     has_too_many_errors(evidence).then(|| {
-        let remedy = if evidence.calls.timed_out > evidence.calls.failed {
+        let remedy = if 2 * evidence.dropped_replies() >= evidence.calls.errors() {
+            LARGER_SOCKET_BUFFER
+        } else if evidence.calls.timed_out > evidence.calls.failed {
             "Lower the load, or raise --timeout"
         } else {
             "The server's log may say why"
@@ -81,16 +83,18 @@ fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     (evidence.is_paced() && limit == Limit::Client).then(|| {
-        let (state, share, remedy) = if evidence.is_client_saturated() {
-            ("busy", evidence.client.busy_fraction, MORE_CLIENT)
+        let shard = |state, share| format!("a shard {state} {} of the time", percent(share));
+        let (cause, remedy) = if evidence.is_client_saturated() {
+            (shard("busy", evidence.client.busy_fraction), MORE_CLIENT)
+        } else if evidence.drops_explain_limit() {
+            ("replies dropped in its own socket buffer".to_owned(), LARGER_SOCKET_BUFFER)
         } else {
-            ("paused", evidence.client.paused_fraction, QUIETER_HOST)
+            (shard("paused", evidence.client.paused_fraction), QUIETER_HOST)
         };
         let message = format!(
-            "The client fell {} short of the rate, with a shard {state} {} of the time, so this \
-             point says little about the server. {remedy}, or lower --rate.",
+            "The client fell {} short of the rate, with {cause}, so this point says little about \
+             the server. {remedy}, or lower --rate.",
             percent(evidence.shortfall()),
-            percent(share)
         );
         Finding::new("client_fell_short", message)
     })

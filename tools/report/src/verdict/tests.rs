@@ -153,3 +153,30 @@ fn mishaps_are_warnings() {
     let point = expect(&case, Limit::Rate, &[], &warnings);
     assert!(point.warnings[1].message.contains("at least 2.00s, starting 1.00s"));
 }
+
+#[test]
+fn laddis_arrivals_fall_short_for_want_of_processes() {
+    let mut case = Case::paced();
+    case.conditions.processes = Some(4);
+    case.measured.unsent = 100;
+    expect(&case, Limit::Rate, &[], &[]);
+    case.measured.unsent = 25_000;
+    case.measured.idle_service_ns = Some(900_000);
+    let point = expect(&case, Limit::Window, &[], &["window_limited", "unsent_calls"]);
+    assert!(point.warnings[0].message.contains("Raise --processes"));
+    assert!(point.warnings[1].message.contains("25,000 calls (20"));
+    assert!(!point.warnings[1].message.contains("backlog"));
+}
+
+#[test]
+fn replies_dropped_by_our_socket_are_blamed_on_the_client() {
+    let mut case = Case::paced();
+    case.measured.unsent = 25_000;
+    let warnings = ["socket_buffer_drop", "unsent_calls"];
+    case.measured.incidents.insert("socket_buffer_drop".into(), 1);
+    expect(&case, Limit::Server, &[], &warnings);
+    case.measured.incidents.insert("socket_buffer_drop".into(), 2_000);
+    case.outcomes(Op::Read).timed_out = 2_000;
+    let point = expect(&case, Limit::Client, &["too_many_errors", "client_fell_short"], &warnings);
+    assert!(point.problems.iter().all(|found| found.message.contains("net.core.rmem_max")));
+}

@@ -1,7 +1,9 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
 use super::problems::has_too_many_errors;
-use super::{Evidence, MORE_CLIENT, QUIETER_HOST, commonest};
+use super::{
+    Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST, SOCKET_BUFFER_DROP, commonest,
+};
 use crate::summarize::fraction;
 use crate::text::number::{count, percent, time};
 use crate::{Finding, Limit};
@@ -12,6 +14,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         errors(evidence),
         outages(evidence),
         incidents(evidence),
+        dropped_replies(evidence),
         busy_closed_loop(evidence, limit),
         window_limited(evidence, limit),
         unsent_calls(evidence, limit),
@@ -19,6 +22,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         client_paused(evidence),
         send_lag(evidence),
         upkeep_calls(evidence),
+        raw_samples_dropped(evidence),
     ];
     found.into_iter().flatten().collect()
 }
@@ -59,13 +63,39 @@ fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
 }
 
 fn incidents(evidence: &Evidence<'_>) -> Option<Finding> {
-    let listed = commonest(&evidence.measured.incidents);
+    let mut others = evidence.measured.incidents.clone();
+    others.remove(SOCKET_BUFFER_DROP);
+    let listed = commonest(&others);
     (!listed.is_empty()).then(|| {
         let message = format!(
             "There were incidents, which may have added latency: {listed}. Check the server's \
              log and the network."
         );
         Finding::new("incidents", message)
+    })
+}
+
+fn dropped_replies(evidence: &Evidence<'_>) -> Option<Finding> {
+    (evidence.dropped_replies() > 0).then(|| {
+        let message = format!(
+            "This host dropped {} of the server's replies because a UDP socket's buffer was full. \
+             The timeouts or retries that followed are the client's doing, not the server's. \
+             {LARGER_SOCKET_BUFFER}.",
+            count(evidence.dropped_replies())
+        );
+        Finding::new(SOCKET_BUFFER_DROP, message)
+    })
+}
+
+fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<Finding> {
+    let dropped = evidence.measured.raw_samples_dropped;
+    (dropped > 0).then(|| {
+        let message = format!(
+            "The raw samples lack {} of the calls, because they came faster than they could be \
+             written. The other figures count every call. Write to a faster disk.",
+            count(dropped)
+        );
+        Finding::new("raw_samples_dropped", message)
     })
 }
 
@@ -85,17 +115,28 @@ fn busy_closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
 
 fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let idle_ns = evidence.measured.idle_service_ns.filter(|_| limit == Limit::Window)?;
+    let window = evidence.conditions.window as u64;
+    let cause = match evidence.conditions.processes.map(u64::from) {
+        Some(processes) if processes <= window => {
+            format!("Too few processes ({}) set the rate. Raise --processes", count(processes))
+        }
+        _ => format!(
+            "The window of {} in flight set the rate. Raise --depth or --connections",
+            count(window)
+        ),
+    };
     let message = format!(
-        "The server wasn't queueing: it answered in {} under load and in {} when idle. The \
-         window of {} in flight set the rate. Raise --depth or --connections.",
+        "The server wasn't queueing: it answered in {} under load and in {} when idle. {cause}.",
         time(evidence.measured.service.mean_ns() / 1e3),
         time(idle_ns as f64 / 1e3),
-        count(evidence.conditions.window as u64)
     );
     Some(Finding::new("window_limited", message))
 }
 
 fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    if evidence.conditions.processes.is_some() {
+        return shortage(evidence, limit);
+    }
     let consequence = match limit {
         Limit::Rate => "The load was behind its schedule when the time ran out",
         _ => {
@@ -106,6 +147,20 @@ fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     (evidence.calls.unsent > 0).then(|| {
         let message = format!(
             "{} of the calls that were due ({}) went unsent. {consequence}.",
+            count(evidence.calls.unsent),
+            percent(evidence.shortfall())
+        );
+        Finding::new("unsent_calls", message)
+    })
+}
+
+/// Processes wait for their replies, so nothing queues in the client. They make up a small
+/// shortage in their next period, which makes one normal at any moment.
+fn shortage(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    (limit != Limit::Rate).then(|| {
+        let message = format!(
+            "The processes fell {} calls ({}) short of the requested rate. Those count as unsent \
+             and add no latency, so the latency is that of the rate achieved.",
             count(evidence.calls.unsent),
             percent(evidence.shortfall())
         );

@@ -1,0 +1,113 @@
+//! From the classic flags to a plan and its trials.
+
+use std::time::Duration;
+
+use nfsload_engine::{Error, Trial, host, lane_count};
+use nfsload_pacing::Arrivals;
+use nfsload_rpc::{Transport, Version};
+use nfsload_workload::Workload;
+use nfsload_workload::units::Bytes;
+
+use super::Sfs;
+use super::flags::Classic;
+use crate::plan::Plan;
+
+const LOAD: f64 = 60.0;
+const PROCESSES: usize = 4;
+const DURATION: Duration = Duration::from_secs(300);
+const WARMUP: Duration = Duration::from_secs(60);
+/// Each process has a connection of its own, until reserved ports would run short.
+const MOST_CONNECTIONS: usize = 128;
+/// The least that a workload may have. The working set is never under one file.
+const LEAST_ACCESS_PERCENT: f64 = 0.01;
+
+impl Sfs {
+    pub(super) fn plan(&mut self) -> Result<Plan, Error> {
+        let (flags, workload) = (&self.classic, &mut self.workload);
+        let version = self.target.named_version()?.unwrap_or(Version::V2);
+        self.target.nfs = Some(version);
+        self.target.transport.get_or_insert(if flags.tcp {
+            Transport::Tcp
+        } else {
+            Transport::Udp
+        });
+        workload.mix_file = workload.mix_file.take().or(flags.mix_path.clone());
+        workload.block_file = workload.block_file.take().or(flags.block_path.clone());
+        workload.files = workload.files.or(flags.file_count);
+        workload.keep |= flags.populate;
+        flags.shape(&mut workload.workload);
+        self.limit.apply(&mut workload.workload);
+        self.fit_client_to_processes()?;
+        Plan::new(&self.target, &self.workload, &self.client)
+    }
+
+    /// Gives each shard and each target as many processes as the next, and each process its biods.
+    fn fit_client_to_processes(&mut self) -> Result<(), Error> {
+        let (processes, client) = (self.classic.processes(), &mut self.client);
+        let targets = self.target.targets.len().max(1);
+        let cores = match &client.cpus {
+            Some(cpus) => cpus.0.len(),
+            None => host::allowed_cpus().len() - usize::from(self.target.targets.is_empty()),
+        };
+        let fits = |&shards: &usize| {
+            let lanes = lane_count(shards, targets);
+            processes % lanes == 0 && client.connections.is_none_or(|given| lanes <= given)
+        };
+        let shards = client.shards.or((1..=cores).rev().find(fits)).unwrap_or(1);
+        let lanes = lane_count(shards, targets);
+        if processes < lanes {
+            return Err(Error::Usage(format!(
+                "the processes ({processes}) are too few to load the targets ({targets}) evenly: \
+                 give -p or PROCS at least {lanes}"
+            )));
+        }
+        client.shards = Some(shards);
+        let per_lane = processes.div_ceil(lanes).min((MOST_CONNECTIONS / lanes).max(1));
+        let connections = *client.connections.get_or_insert(per_lane * lanes);
+        let workload = &self.workload.workload;
+        let biods = workload.read.biods.max(workload.write.biods).max(1) as usize;
+        client.depth = client.depth.max(processes.div_ceil(connections) * biods);
+        Ok(())
+    }
+}
+
+impl Classic {
+    fn processes(&self) -> usize {
+        self.processes.unwrap_or(PROCESSES)
+    }
+
+    fn shape(&self, workload: &mut Workload) {
+        fn set<T>(setting: &mut T, flag: Option<T>) {
+            flag.into_iter().for_each(|value| *setting = value);
+        }
+        let access = self.access_percent.map(|percent| LEAST_ACCESS_PERCENT.max(percent.into()));
+        set(&mut workload.files.working_percent, access);
+        set(&mut workload.files.per_directory, self.files_per_directory);
+        set(&mut workload.changes.append_percent, self.append_percent.map(f64::from));
+        set(&mut workload.changes.growth_percent, self.growth_percent.map(f64::from));
+        set(&mut workload.names.symlinks, self.symlinks);
+        set(&mut workload.read.biods, self.biod_reads);
+        set(&mut workload.write.biods, self.biod_writes);
+        for io in [&mut workload.read, &mut workload.write] {
+            set(&mut io.block, self.block_kib.map(|kib| Bytes(u64::from(kib) << 10)));
+        }
+    }
+
+    pub(super) fn trials(&self) -> Result<Vec<Trial>, Error> {
+        let processes = self.processes();
+        let trial = |&rate: &Option<f64>| match rate {
+            Some(load) if load > processes as f64 => Ok(Trial {
+                rate,
+                arrivals: Arrivals::Laddis,
+                processes: Some(processes as u32),
+                raw_samples: self.dump,
+                warmup: self.warmup.unwrap_or(WARMUP),
+                duration: self.duration.unwrap_or(DURATION),
+            }),
+            _ => Err(Error::Usage(format!(
+                "each load (-l) must be a number above the count of processes (-p), {processes}"
+            ))),
+        };
+        self.load.as_ref().map_or(&[Some(LOAD)][..], |load| &load.0).iter().map(trial).collect()
+    }
+}

@@ -1,0 +1,137 @@
+//! `--rc`: each variable stands in for a flag, or is refused, or is noted as having no effect.
+
+use std::path::Path;
+use std::time::Duration;
+
+use nfsload_engine::{Error, Target};
+use nfsload_rpc::Version;
+use nfsload_workload::legacy::{Rc, parse_rc};
+
+use super::{SEVERAL_HOSTS, Sfs};
+use crate::values::{input, rate::Rates};
+
+impl Sfs {
+    /// Returns notes for the user.
+    pub(super) fn fill_from_rc(&mut self, path: &Path) -> Result<Vec<String>, Error> {
+        let rc = input::read(path, parse_rc)?;
+        let refused = |why: String| Error::Usage(format!("{}: {why}", path.display()));
+        if rc.clients.len() > 1 {
+            return Err(refused(format!(
+                "CLIENTS has {} hosts. {SEVERAL_HOSTS}",
+                rc.clients.len()
+            )));
+        }
+        if self.target.targets.is_empty() {
+            self.target.targets = targets(&rc.mnt_points).map_err(refused)?;
+        }
+        if self.classic.load.is_none() {
+            self.classic.load = loads(&rc).map_err(refused)?;
+        }
+        if self.target.named_version()?.is_none() {
+            let version = |number| if number == 2 { Version::V2 } else { Version::V3 };
+            self.target.nfs = rc.nfs_version.map(version);
+        }
+        let beside_rc = |name: &Option<String>| name.as_ref().map(|name| path.with_file_name(name));
+        let (flags, workload) = (&mut self.classic, &self.workload);
+        if workload.mix.is_none() && workload.mix_file.is_none() {
+            fill(&mut flags.mix_path, beside_rc(&rc.mixfile));
+        }
+        if workload.io_size.is_none() {
+            fill(&mut flags.block_path, beside_rc(&rc.block_file));
+            fill(&mut flags.block_kib, rc.block_size);
+        }
+        fill(&mut flags.processes, rc.procs.map(|count| count as usize));
+        fill(&mut flags.biod_reads, rc.biod_max_reads);
+        fill(&mut flags.biod_writes, rc.biod_max_writes);
+        fill(&mut flags.duration, rc.runtime.map(Duration::from_secs));
+        fill(&mut flags.warmup, rc.warmup_time.map(Duration::from_secs));
+        fill(&mut flags.access_percent, rc.access_pcnt);
+        fill(&mut flags.append_percent, rc.append_pcnt);
+        fill(&mut flags.files_per_directory, rc.dir_count);
+        fill(&mut flags.file_count, rc.file_count.map(|count| count as usize));
+        fill(&mut flags.symlinks, rc.symlink_count);
+        flags.tcp |= rc.tcp;
+        flags.populate |= rc.populate;
+        flags.dump |= rc.dump;
+        Ok(notes(&rc))
+    }
+}
+
+fn fill<T>(flag: &mut Option<T>, variable: Option<T>) {
+    *flag = flag.take().or(variable);
+}
+
+/// The classic form names a file system once for each process that uses it. Here each gets an
+/// equal share, so only an even list keeps its meaning.
+fn targets(mount_points: &[String]) -> Result<Vec<Target>, String> {
+    let mut targets: Vec<(Target, usize)> = Vec::new();
+    for text in mount_points {
+        let target = text.parse().map_err(|why| format!("MNT_POINTS has {text:?}: {why}"))?;
+        match targets.iter_mut().find(|(known, _)| *known == target) {
+            Some((_, times)) => *times += 1,
+            None => targets.push((target, 1)),
+        }
+    }
+    if targets.iter().any(|(_, times)| *times != targets[0].1) {
+        return Err("MNT_POINTS names some file systems more often than others, but each gets an \
+                    equal load. Name each one once."
+            .into());
+    }
+    Ok(targets.into_iter().map(|(target, _)| target).collect())
+}
+
+fn loads(rc: &Rc) -> Result<Option<Rates>, String> {
+    let (runs, step) = (rc.num_runs.unwrap_or(1) as usize, rc.incr_load.unwrap_or(0));
+    let loads: Vec<u64> = match rc.load[..] {
+        [] if runs == 1 => return Ok(None),
+        [] => return Err(format!("NUM_RUNS is {runs}, but LOAD is not set")),
+        [first] => (0..runs as u64).map(|run| first + run * step).collect(),
+        _ if step == 0 && (runs == 1 || runs == rc.load.len()) => rc.load.clone(),
+        _ => return Err("LOAD is a list, so leave out INCR_LOAD and NUM_RUNS".into()),
+    };
+    let list: Vec<_> = loads.iter().map(u64::to_string).collect();
+    list.join(",").parse().map(Some).map_err(|why| format!("LOAD, INCR_LOAD and NUM_RUNS: {why}"))
+}
+
+fn notes(rc: &Rc) -> Vec<String> {
+    let has_monitor = rc.prime_mon_script.is_some() || rc.prime_mon_args.is_some();
+    let notes = [
+        rc.clients.first().map(|client| {
+            format!("CLIENTS names {client}, but the load always comes from this host.")
+        }),
+        has_monitor.then(|| {
+            "PRIME_MON_SCRIPT is not run, with or without PRIME_MON_ARGS. Start it yourself.".into()
+        }),
+        rc.prime_sleep
+            .filter(|&seconds| seconds > 0)
+            .map(|_| "PRIME_SLEEP has no effect: there is no other client to wait for.".into()),
+        (!rc.ignored.is_empty())
+            .then(|| format!("These have no effect here: {}.", rc.ignored.join(", "))),
+    ];
+    notes.into_iter().flatten().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn loads_come_from_a_list_or_from_steps() {
+        let of = |text| loads(&parse_rc(text).unwrap());
+        let rates = |list: &str| Ok(Some(list.parse().unwrap()));
+        assert_eq!(of("LOAD=100\nINCR_LOAD=50\nNUM_RUNS=3"), rates("100,150,200"));
+        assert_eq!(of("LOAD='10 30'\nINCR_LOAD=0\nNUM_RUNS=1"), rates("10,30"));
+        assert_eq!(of("PROCS=2"), Ok(None));
+        for bad in ["NUM_RUNS=2", "LOAD='10 30'\nINCR_LOAD=5", "LOAD=9\nNUM_RUNS=5000"] {
+            assert!(of(bad).is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn mount_points_may_repeat_only_evenly() {
+        let of = |text: &str| targets(&text.split(' ').map(String::from).collect::<Vec<_>>());
+        assert_eq!(of("s:/a s:/b s:/a s:/b"), of("s:/a s:/b"));
+        assert_eq!(of("s:/a s:/b").unwrap().len(), 2);
+        assert!(of("s:/a s:/b s:/a").is_err() && of("/mnt/a").is_err());
+    }
+}
