@@ -38,8 +38,10 @@ impl fmt::Display for CallError {
 
 pub(super) type Called<T> = Result<T, CallError>;
 
-/// Makes a READDIR or a READDIRPLUS.
-pub(super) type Lister = for<'a> fn(Page<'a>) -> Request<'a>;
+/// `op` is READDIR or READDIRPLUS.
+pub(super) fn listing_request(op: Op, page: Page<'_>) -> Request<'_> {
+    if op == Op::Readdirplus { Request::Readdirplus(page) } else { Request::Readdir(page) }
+}
 
 pub(super) fn at<'a>(dir: &'a [u8], name: &'a str) -> Name<'a> {
     Name { dir, name: name.as_bytes() }
@@ -146,14 +148,14 @@ impl Caller<'_> {
     pub(super) fn list(
         &mut self,
         dir: &[u8],
-        lister: Lister,
+        op: Op,
         max_bytes: u32,
         mut visit: impl FnMut(DirEntry<'_>) -> bool,
     ) -> Called<usize> {
         let mut page = Page { dir, cookie: 0, verifier: 0, max_bytes };
         let mut starts = HashSet::new();
         while starts.insert(page.cookie) {
-            let ended = self.call(lister(page), &[], |reply| {
+            let ended = self.call(listing_request(op, page), &[], |reply| {
                 let Body::Listing(mut listing) = reply.body.clone() else { return None };
                 page.verifier = listing.verifier;
                 loop {
@@ -168,7 +170,7 @@ impl Caller<'_> {
                 return Ok(starts.len());
             }
         }
-        Err(CallError::Other(lister(page).op(), "the listing goes round in a circle".into()))
+        Err(CallError::Other(op, "the listing goes round in a circle".into()))
     }
 
     /// Reads `len` bytes, or up to the end of the file.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use nfsload_rpc::fs::{Request, Status};
+use nfsload_rpc::fs::{Op, Status};
 
 use super::Session;
 use super::caller::{Called, Caller};
@@ -66,10 +66,15 @@ impl Session {
                 let (export, ours, counter) = (root.clone(), name.clone(), removed.clone());
                 let steps =
                     move |caller: &mut Caller<'_>| sweep(caller, &export, &ours, options, counter);
+                let mut is_shown = false;
                 let fate = self.call_while(target, steps, || {
+                    is_shown = true;
                     observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
                 })?;
-                observer.finished(Task::Clean);
+                if is_shown {
+                    observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
+                    observer.finished(Task::Clean);
+                }
                 if let Some(fate) =
                     fate.unwrap_or_else(|error| Some(Fate::Failed(error.to_string())))
                 {
@@ -84,18 +89,13 @@ impl Session {
 fn names(caller: &mut Caller<'_>, export: &[u8]) -> Called<BTreeSet<String>> {
     let (mut names, mut restarts) = (BTreeSet::new(), 0);
     loop {
-        let listed = caller.list(
-            export,
-            |page| Request::Readdir(page),
-            PAGE_BYTES,
-            |entry| {
-                let name = std::str::from_utf8(entry.name).unwrap_or_default();
-                if name.starts_with(PREFIX) && !name.contains('/') {
-                    names.insert(name.to_owned());
-                }
-                true
-            },
-        );
+        let listed = caller.list(export, Op::Readdir, PAGE_BYTES, |entry| {
+            let name = std::str::from_utf8(entry.name).unwrap_or_default();
+            if name.starts_with(PREFIX) && !name.contains('/') {
+                names.insert(name.to_owned());
+            }
+            true
+        });
         match listed {
             Err(error) if error.is(Status::BAD_COOKIE) && restarts < RESTARTS => restarts += 1,
             listed => return listed.map(|_| names),

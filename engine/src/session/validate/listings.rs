@@ -2,24 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::{FileKind, Page, Request, Status};
+use nfsload_rpc::fs::{FileKind, Op, Page, Status};
 
 use super::probe::{Checked, Flaw, Probe, require, same};
-use crate::session::caller::Lister;
+use crate::session::caller::listing_request;
 
 /// The names alone take more than two pages.
 const FILES: usize = 100;
 const PAGE_BYTES: u32 = 2048;
 
 pub(super) fn readdir(probe: &mut Probe<'_, '_>) -> Checked {
-    lists(probe, |page| Request::Readdir(page))
+    lists(probe, Op::Readdir)
 }
 
 pub(super) fn readdirplus(probe: &mut Probe<'_, '_>) -> Checked {
-    lists(probe, |page| Request::Readdirplus(page))
+    lists(probe, Op::Readdirplus)
 }
 
-fn lists(probe: &mut Probe<'_, '_>, lister: Lister) -> Checked {
+fn lists(probe: &mut Probe<'_, '_>, op: Op) -> Checked {
     let mut unlisted = BTreeMap::new();
     for number in 0..FILES {
         let name = format!("{number}-{}", "n".repeat(30 + number % 23));
@@ -27,7 +27,7 @@ fn lists(probe: &mut Probe<'_, '_>, lister: Lister) -> Checked {
         unlisted.insert(name, file);
     }
     let mut entries = Vec::new();
-    let pages = probe.caller.list(&probe.dir, lister, PAGE_BYTES, |entry| {
+    let pages = probe.caller.list(&probe.dir, op, PAGE_BYTES, |entry| {
         let name = String::from_utf8_lossy(entry.name).into_owned();
         if name != "." && name != ".." {
             entries.push((name, entry.attrs, entry.handle.map(<[u8]>::to_vec)));
@@ -57,5 +57,5 @@ fn lists(probe: &mut Probe<'_, '_>, lister: Lister) -> Checked {
     require(pages > 1, format!("a reply is longer than the {PAGE_BYTES} bytes asked for"))?;
     let file = probe.file("file", 0)?.handle;
     let page = Page { dir: &file, cookie: 0, verifier: 0, max_bytes: PAGE_BYTES };
-    probe.refuses("a regular file", lister(page), &[Status::NOTDIR])
+    probe.refuses("a regular file", listing_request(op, page), &[Status::NOTDIR])
 }
