@@ -19,6 +19,7 @@ pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
 pub use point::{
     Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point, Truncations,
+    WorkingSet,
 };
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};

@@ -21,6 +21,7 @@ pub struct Point {
     pub read_bytes_per_sec: f64,
     pub write_bytes_per_sec: f64,
     pub file_set: FileSet,
+    pub working_set: WorkingSet,
     pub calls: Calls,
     /// From when a call was due.
     pub latency_us: Option<Latency>,
@@ -51,16 +52,21 @@ impl Point {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FileSet {
     pub files: u64,
     pub working_files: u64,
     pub bytes: u64,
-    /// The size of the working set as it was made.
-    pub working_bytes: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WorkingSet {
+    /// As it was made.
+    pub bytes: u64,
     /// The sum of the largest that its parts grew to.
-    pub peak_working_bytes: u64,
+    pub peak_bytes: u64,
     /// `None` if it was empty.
     pub growth_percent: Option<f64>,
 }

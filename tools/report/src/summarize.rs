@@ -8,7 +8,7 @@ use nfsload_rpc::fs::Op;
 use crate::verdict::{self, Verdict};
 use crate::{
     Calls, Client, EncodedHistogram, FileSet, Interval, Latency, OpResult, Outage, Point,
-    Truncations,
+    Truncations, WorkingSet,
 };
 
 /// What a measurement was taken under.
@@ -42,6 +42,7 @@ impl Point {
             client: &client,
             latency_us,
         });
+        let FileSetSize { files, working_files, bytes } = conditions.file_set;
         Self {
             requested_ops_per_sec: conditions.rate,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
@@ -49,7 +50,8 @@ impl Point {
             processes: conditions.processes,
             read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
             write_bytes_per_sec: per_second(measured.write_bytes, measured.elapsed_ns),
-            file_set: file_set(measured, conditions.file_set),
+            file_set: FileSet { files, working_files, bytes },
+            working_set: working_set(measured),
             calls,
             latency_us,
             service_us: Latency::of(&measured.service),
@@ -93,15 +95,12 @@ impl From<&engine::Interval> for Interval {
     }
 }
 
-fn file_set(measured: &Measurement, size: FileSetSize) -> FileSet {
+fn working_set(measured: &Measurement) -> WorkingSet {
     let Measurement { working_bytes, peak_working_bytes, .. } = *measured;
     let growth = ratio(peak_working_bytes.saturating_sub(working_bytes), working_bytes);
-    FileSet {
-        files: size.files,
-        working_files: size.working_files,
-        bytes: size.bytes,
-        working_bytes,
-        peak_working_bytes,
+    WorkingSet {
+        bytes: working_bytes,
+        peak_bytes: peak_working_bytes,
         growth_percent: growth.map(|growth| 100.0 * growth),
     }
 }

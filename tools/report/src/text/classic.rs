@@ -112,8 +112,8 @@ fn version(report: &Report) -> String {
 }
 
 fn totals(report: &Report, point: &Point, mix: &str) -> String {
-    let set = point.file_set;
-    let mut accessed = format!("{} to {}", set.working_bytes / KIB, set.peak_working_bytes / KIB);
+    let set = point.working_set;
+    let mut accessed = format!("{} to {}", set.bytes / KIB, set.peak_bytes / KIB);
     if let Some(growth) = set.growth_percent {
         accessed += &format!(" (100% to {:.1}%)", 100.0 + growth);
     }
@@ -132,7 +132,7 @@ fn totals(report: &Report, point: &Point, mix: &str) -> String {
         ("Truncating calls among them", truncations),
         ("Test time (s)", format!("{:.1}", point.seconds)),
         ("Clients", report.hosts.len().to_string()),
-        ("File set created (KB)", (set.bytes / KIB).to_string()),
+        ("File set created (KB)", (point.file_set.bytes / KIB).to_string()),
         ("File set accessed (KB)", accessed),
     ];
     fields(&format!("Results of {}, started {}", version(report), report.started), &totals)

@@ -52,8 +52,8 @@ fn file_set(point: &Point) -> String {
     let set = point.file_set;
     let (files, working) = (counted(set.files, "file"), count(set.working_files));
     let mut text = format!("{files} ({working} in the working set), {}", bytes(set.bytes as f64));
-    if let Some(growth) = set.growth_percent.filter(|&growth| growth > 0.0) {
-        let made = bytes(set.working_bytes as f64);
+    if let Some(growth) = point.working_set.growth_percent.filter(|&growth| growth > 0.0) {
+        let made = bytes(point.working_set.bytes as f64);
         text += &format!("\nThe working set of {made} grew by up to {growth:.1}%");
     }
     text
