@@ -20,7 +20,9 @@ pub use measurement::{
     Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost,
 };
 pub use observer::{Observer, Task};
-pub use session::{FileSetSize, Session, lane_count};
+pub use session::{
+    Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
+};
 pub use settings::{DriverKind, Poll, Settings, Trial};
 pub use stats::Samples;
 pub use target::Target;
@@ -36,5 +38,5 @@ pub mod internals {
         new_shard,
     };
     pub use crate::socket::{Endpoint, ReservedPorts, connect_blocking, reserved_ports};
-    pub use crate::stats::{IntervalQueues, Recorder, Timeline};
+    pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};
 }

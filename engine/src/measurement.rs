@@ -102,6 +102,8 @@ pub struct Measurement {
     /// The size of the working set as it was made, and the sum of the largest that its parts grew to.
     pub working_bytes: u64,
     pub peak_working_bytes: u64,
+    /// Writes that were to append, warm-up included, and overwrote because the files could not grow.
+    pub overwritten_appends: u64,
     /// Raw samples that were dropped because the observer did not keep up.
     pub raw_samples_dropped: u64,
     pub shards: Vec<ShardCost>,
@@ -179,6 +181,7 @@ impl Measurement {
         self.upkeep_calls += other.upkeep_calls;
         self.working_bytes += other.working_bytes;
         self.peak_working_bytes += other.peak_working_bytes;
+        self.overwritten_appends += other.overwritten_appends;
         self.raw_samples_dropped += other.raw_samples_dropped;
         self.shards.extend(&other.shards);
     }

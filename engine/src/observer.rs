@@ -19,7 +19,10 @@ pub trait Observer {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Task {
     Populate,
+    /// Finding the working files, and making what only one load needs.
+    Prepare,
     Clean,
 }

@@ -61,8 +61,7 @@ pub struct Trial {
     /// Calls a second over all shards, or `None` for a closed loop.
     pub rate: Option<f64>,
     pub arrivals: Arrivals,
-    /// For LADDIS arrivals, over all shards. `None` takes one for each 10 calls a second,
-    /// at least 4 and at most half as many as the window has calls.
+    /// For LADDIS arrivals, over all shards. `None` takes the paper's 4.
     pub processes: Option<u32>,
     /// Show every measured call to the observer.
     pub raw_samples: bool,

@@ -77,10 +77,3 @@ pub(crate) fn standard_workloads(target: &str) {
             .assert_valid_unless_starved();
     }
 }
-
-pub(crate) fn validates(target: &str, versions: &[&str]) {
-    for (version, transport) in versions.iter().flat_map(|nfs| [(nfs, "tcp"), (nfs, "udp")]) {
-        let command = format!("validate {target} --nfs {version} --transport {transport}");
-        NFSLOAD.output(&command).assert_exit_code(0);
-    }
-}

@@ -107,6 +107,7 @@ fn an_unusable_export_is_explained() {
     let run = |export| NFSLOAD.output(&format!("run 127.0.0.1:{export} {LIGHT}"));
     run("/ro").assert_error(1, &["/ro", "read-only"]);
     run("/squash").assert_error(1, &["/squash", "root", "uid"]);
+    run("/vfs --auth none").assert_error(1, &["credential", "--auth sys"]);
     run("/absent").assert_error(1, &["/absent", "/vfs", "/secure"]);
 }
 
@@ -128,7 +129,7 @@ fn tshark_decodes_a_run_and_counts_the_same_calls() {
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn validate_passes() {
-    leaves_the_export_as_found(|_| checks::validates(VFS, &["3"]));
+    leaves_the_export_as_found(|_| crate::validate::passes(VFS, &[3]));
 }
 
 #[test]

@@ -35,5 +35,5 @@ fn laddis_and_sfs97_are_valid_on_each_version_and_transport() {
 #[test]
 #[ignore = "needs Linux nfsd: run tests/real-servers"]
 fn validate_passes() {
-    checks::validates(export(), &["2", "3"]);
+    crate::validate::passes(export(), &[2, 3]);
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use nfsload_rpc::fs::Status;
+use nfsload_rpc::message::Refusal;
 use nfsload_workload::{Failure, SetupFailure};
 
 use super::caller::CallError;
@@ -27,13 +28,20 @@ fn remedy(status: Option<Status>) -> &'static str {
     }
 }
 
-fn failed(target: &Target, doing: &str, cause: &dyn Display, status: Option<Status>) -> Error {
-    Error::Failed(format!("cannot {doing} on {target}: {cause}. {}.", remedy(status)))
+fn failed(target: &Target, doing: &str, cause: &dyn Display, remedy: &str) -> Error {
+    Error::Failed(format!("cannot {doing} on {target}: {cause}. {remedy}."))
 }
 
 pub(super) fn call_failed(target: &Target, doing: &str, error: &CallError) -> Error {
-    let status = if let CallError::Status(_, status) = *error { Some(status) } else { None };
-    failed(target, doing, error, status)
+    let remedy = match *error {
+        CallError::Status(_, status) => remedy(Some(status)),
+        CallError::Refused(_, Refusal::Auth(_)) => {
+            "Use --auth sys, and check that the export allows sec=sys from this host and port"
+        }
+        CallError::Refused(..) => remedy(Some(Status::SERVERFAULT)),
+        CallError::Other(..) => remedy(None),
+    };
+    failed(target, doing, error, remedy)
 }
 
 pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure) -> Error {
@@ -42,9 +50,9 @@ pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure
         Failure::Unanswered => None,
         _ => Some(Status::SERVERFAULT),
     };
-    failed(target, doing, failure, status)
+    failed(target, doing, failure, remedy(status))
 }
 
 pub(super) fn unreachable(target: &Target, doing: &str, reason: &str) -> Error {
-    failed(target, doing, &reason, None)
+    failed(target, doing, &reason, remedy(None))
 }

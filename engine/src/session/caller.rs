@@ -7,9 +7,11 @@ use nfsload_rpc::Version;
 use nfsload_rpc::fs::{
     Attrs, Body, DirEntry, Listed, Name, Op, Page, Reply, Request, Stability, Status,
 };
+use nfsload_rpc::message::Refusal;
 use nfsload_workload::{Source, Ticket, Verdict};
 
 use crate::shard::{Halt, Runner};
+use crate::stats::Cause;
 
 /// How often a call that is safe to repeat is tried.
 const ATTEMPTS: usize = 3;
@@ -17,6 +19,7 @@ const ATTEMPTS: usize = 3;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum CallError {
     Status(Op, Status),
+    Refused(Op, Refusal),
     Other(Op, String),
 }
 
@@ -30,6 +33,7 @@ impl fmt::Display for CallError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (op, cause): (_, &dyn fmt::Display) = match self {
             CallError::Status(op, status) => (op, status),
+            CallError::Refused(op, refusal) => (op, refusal),
             CallError::Other(op, reason) => (op, reason),
         };
         write!(f, "{} failed: {cause}", op.name().to_uppercase())
@@ -118,7 +122,10 @@ impl Caller<'_> {
                 return outcome;
             }
         }
-        Err(CallError::Other(op, self.shard.last_loss().unwrap_or_default()))
+        Err(match self.shard.last_loss().unwrap_or(Cause::TimedOut) {
+            Cause::Refused(refusal) => CallError::Refused(op, refusal),
+            cause => CallError::Other(op, cause.to_string()),
+        })
     }
 
     pub(super) fn perform(&mut self, request: Request<'_>) -> Called<()> {

@@ -111,17 +111,20 @@ impl Session {
             bytes: total(Layout::bytes),
         };
 
-        let (mut sets, mut plans) = (Vec::new(), Vec::new());
+        let (mut sets, mut earlier) = (Vec::new(), Vec::new());
         for (target, layout) in layouts.into_iter().enumerate() {
             let (set, earlier_files) = self.place(target, layout, observer)?;
-            let mut stages = set.data_stages(earlier_files);
-            stages.extend(if for_load { set.load_stages(earlier_files) } else { Vec::new() });
             sets.push(Arc::new(set));
-            plans.push(stages);
+            earlier.push(earlier_files);
         }
-        let built = self.run_stages(&sets, &plans, observer);
-        observer.finished(Task::Populate);
-        built.map(|()| sets)
+        let plans = |stages: fn(&FileSet, u32) -> Vec<Stage>| -> Vec<_> {
+            sets.iter().zip(&earlier).map(|(set, &files)| stages(set, files)).collect()
+        };
+        self.run_stages(Task::Populate, &sets, &plans(FileSet::data_stages), observer)?;
+        if for_load {
+            self.run_stages(Task::Prepare, &sets, &plans(FileSet::load_stages), observer)?;
+        }
+        Ok(sets)
     }
 
     /// Returns the target's set, with nothing made yet, and how many of its files exist already.
@@ -202,11 +205,14 @@ impl Session {
 
     fn run_stages(
         &mut self,
+        task: Task,
         sets: &[Arc<FileSet>],
         plans: &[Vec<Stage>],
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
         let total = plans.iter().flatten().map(Stage::objects).sum();
+        let made = || sets.iter().map(|set| set.objects_made()).sum::<u64>();
+        let made_before = made();
         let is_udp = self.settings.transport == Transport::Udp;
         let most_bytes = if is_udp { super::SAFE_TRANSFER_BYTES } else { ERRAND_DATA_BYTES };
         for step in 0..plans.iter().map(Vec::len).max().unwrap_or(0) {
@@ -227,9 +233,9 @@ impl Session {
                 let mut sources: Vec<_> = worker.spots.iter().map(source).collect();
                 worker.run_sources(&mut sources, &halt)
             };
-            let made = || sets.iter().map(|set| set.objects_made()).sum();
-            let outcomes =
-                self.crew.each(job, || observer.progress(Task::Populate, made(), Some(total)))?;
+            let outcomes = self
+                .crew
+                .each(job, || observer.progress(task, made() - made_before, Some(total)))?;
             self.check_outcomes(outcomes, "make the file set")?;
             self.check_stop()?;
             for (target, stages) in plans.iter().enumerate() {
@@ -238,6 +244,7 @@ impl Session {
                 }
             }
         }
+        observer.finished(task);
         Ok(())
     }
 

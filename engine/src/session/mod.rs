@@ -152,6 +152,9 @@ impl Session {
                 }
             }
         }
+        if removed.load(Ordering::Relaxed) > 0 {
+            observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
+        }
         observer.finished(Task::Clean);
         self.sites.iter().for_each(|site| site.mounted.unmount());
         outcome
@@ -203,16 +206,19 @@ impl Session {
         let root = self.sites[target].mounted.root.clone();
         let offered = if !self.settings.version.has(Op::Fsinfo) {
             self.sites[target].limits
-        } else { self.call(target, "learn the transfer sizes", move |caller| {
-            caller.call(Request::Fsinfo { file: &root }, &[], |reply| {
-                if let Body::Limits(limits) = reply.body { Some(limits) } else { None }
-            })
-        })? };
+        } else {
+            self.call(target, "learn the transfer sizes", move |caller| {
+                caller.call(Request::Fsinfo { file: &root }, &[], |reply| {
+                    if let Body::Limits(limits) = reply.body { Some(limits) } else { None }
+                })
+            })?
+        };
         let workload = &self.settings.workload;
         let is_udp = self.settings.transport == Transport::Udp;
         let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
             let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
-            let limit_bytes = if is_udp { limit_bytes.min(UDP_TRANSFER_BYTES) } else { limit_bytes };
+            let limit_bytes =
+                if is_udp { limit_bytes.min(UDP_TRANSFER_BYTES) } else { limit_bytes };
             if workload.calls(op) && block_bytes > limit_bytes.into() {
                 let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
                 let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));

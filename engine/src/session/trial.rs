@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_pacing::{Arrivals, ProcessPlan, Processes, Schedule};
-use nfsload_workload::{Load, LoadSettings, Source};
+use nfsload_rpc::Version;
+use nfsload_workload::{Load, LoadSettings, MAX_V2_FILE_BYTES, Source};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -17,7 +18,7 @@ use crate::measurement::{Interval, Measurement};
 use crate::observer::Observer;
 use crate::settings::{Settings, Trial};
 use crate::shard::{Halt, Pace};
-use crate::stats::{IntervalQueues, RawQueues, Recorder, Samples, Timeline};
+use crate::stats::{IntervalQueues, RawQueues, Recorder, Timeline};
 use crate::{Error, clock};
 
 /// Time for every shard to wake and make its recorder, so that all start together.
@@ -26,9 +27,7 @@ const LEAD_NS: u64 = 20_000_000;
 const IDLE_PROBE_NS: u64 = 100_000_000;
 const IDLE_PROBE_CALLS: u64 = 100;
 const MAX_IDLE_PROBE_NS: u64 = 1_000_000_000;
-/// The lowest load for which LADDIS's calibration was made, and its default count of processes.
-const RATE_PER_PROCESS: f64 = 10.0;
-const FEWEST_PROCESSES: f64 = 4.0;
+const DEFAULT_PROCESSES: u32 = 4;
 
 impl Session {
     /// Grows the file set as the trial needs, and measures it. If the session is stopped while
@@ -47,13 +46,15 @@ impl Session {
             trial.rate.unwrap_or(0.0) * (length + Duration::from_millis(500)).as_secs_f64(),
         )?;
         self.connect()?;
-        let idle_service_ns = self.probe_idle_service()?;
+        let probe = self.probe_idle_service()?;
+        let idle_service_ns = (probe.service.count() > 0).then(|| probe.service.mean_ns() as u64);
         self.check_stop()?;
         let measurement = self.run_trial(*trial, idle_service_ns.unwrap_or(0), observer)?;
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
-        Ok(Measurement { idle_service_ns, ..measurement })
+        let wrong_data = measurement.wrong_data + probe.wrong_data;
+        Ok(Measurement { idle_service_ns, wrong_data, ..measurement })
     }
 
     /// The random streams of the next use: one for each lane, none overlapping any other.
@@ -76,6 +77,8 @@ impl Session {
             .collect();
         let (streams, Settings { depth, verify, .. }) = (self.next_streams(), &self.settings);
         let (depth, verify) = (*depth, *verify);
+        let is_v2 = self.settings.version == Version::V2;
+        let max_file_bytes = if is_v2 { MAX_V2_FILE_BYTES } else { u64::MAX };
         let job = move |worker: &mut Worker| {
             let load = |spot: &LaneSpot| {
                 let (set, limits) = sites[spot.target].clone();
@@ -84,6 +87,7 @@ impl Session {
                     window: spot.connections * depth,
                     limits,
                     verify,
+                    max_file_bytes,
                 };
                 Load::new(set, settings, streams[spot.number].clone())
             };
@@ -110,17 +114,17 @@ impl Session {
     }
 
     /// Whether a server queues under load shows against its service time without any.
-    fn probe_idle_service(&mut self) -> Result<Option<u64>, Error> {
+    fn probe_idle_service(&mut self) -> Result<Measurement, Error> {
         let (streams, end_ns) = (self.next_streams(), clock::now_ns() + MAX_IDLE_PROBE_NS);
-        let mut service = Samples::fine();
-        while service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
+        let mut probe = Measurement::default();
+        while probe.service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
             self.check_stop()?;
-            service.merge(&self.probe_once(streams.clone())?);
+            probe.merge(&self.probe_once(streams.clone())?);
         }
-        Ok((service.count() > 0).then(|| service.mean_ns() as u64))
+        Ok(probe)
     }
 
-    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<Samples, Error> {
+    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<Measurement, Error> {
         let halt = Halt::new(self.stop.clone());
         let job = move |worker: &mut Worker| {
             let start_ns = worker.shard.now_ns();
@@ -138,7 +142,7 @@ impl Session {
             }
             probed
         };
-        Ok(self.merge(self.crew.each(job, || ())?)?.service)
+        self.merge(self.crew.each(job, || ())?)
     }
 
     fn run_trial(
@@ -152,10 +156,7 @@ impl Session {
             self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
         let (halt, shard_queues) = (Halt::new(self.stop.clone()), queues.clone());
         let (targets, lanes) = (self.sites.len() as f64, self.spots.len() as f64);
-        let processes = trial.processes.unwrap_or_else(|| {
-            let most = (self.settings.connections * self.settings.depth / 2) as f64;
-            (trial.rate.unwrap_or(0.0) / RATE_PER_PROCESS).min(most).max(FEWEST_PROCESSES) as u32
-        });
+        let processes = trial.processes.unwrap_or(DEFAULT_PROCESSES);
         let raw: Arc<[Arc<RawQueues>]> =
             queues.iter().filter(|_| trial.raw_samples).map(|_| Arc::default()).collect();
         let shard_raw = raw.clone();
@@ -226,7 +227,10 @@ impl Worker {
         mut recorder: Recorder,
         halt: &Halt,
     ) -> (Measurement, ShardOutcome) {
+        let overwritten = |loads: &[Load]| loads.iter().map(Load::overwritten_appends).sum::<u64>();
+        let earlier = overwritten(&self.loads);
         let ran = self.shard.run_load(&mut self.loads, &mut paces, &mut recorder, halt);
+        recorder.totals.overwritten_appends = overwritten(&self.loads) - earlier;
         for (first_bytes, peak_bytes) in self.loads.iter().map(Load::working_bytes) {
             recorder.totals.working_bytes += first_bytes;
             recorder.totals.peak_working_bytes += peak_bytes;

@@ -100,7 +100,7 @@ pub trait Runner {
     fn calls_sent(&self) -> [u64; Op::COUNT];
 
     /// Why the last call that was lost was lost.
-    fn last_loss(&self) -> Option<String>;
+    fn last_loss(&self) -> Option<Cause>;
 
     fn now_ns(&self) -> u64;
 
@@ -212,8 +212,8 @@ impl<C: Codec> Runner for Shard<C> {
         self.wire.calls_sent
     }
 
-    fn last_loss(&self) -> Option<String> {
-        self.wire.last_loss.map(|cause| cause.to_string())
+    fn last_loss(&self) -> Option<Cause> {
+        self.wire.last_loss
     }
 
     fn now_ns(&self) -> u64 {

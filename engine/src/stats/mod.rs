@@ -10,4 +10,5 @@ pub use intervals::IntervalQueues;
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
 pub use samples::Samples;
-pub(crate) use tally::{Cause, Incident};
+pub use tally::Cause;
+pub(crate) use tally::Incident;

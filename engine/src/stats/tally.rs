@@ -8,7 +8,7 @@ use nfsload_workload::Failure;
 
 /// Why a call did not succeed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Cause {
+pub enum Cause {
     Failed(Failure),
     Refused(Refusal),
     /// It was not safe to send again.

@@ -93,7 +93,8 @@ impl<P: Peer> Simulation<P> {
             simulation.run_errands((0..lanes).map(populate).collect());
         }
         for lane in 0..lanes {
-            let settings = LoadSettings { lane, window: depth, limits, verify };
+            let settings =
+                LoadSettings { lane, window: depth, limits, verify, max_file_bytes: u64::MAX };
             let random = next_stream(&mut simulation.random);
             simulation.loads.push(Load::new(set.clone(), settings, random));
         }

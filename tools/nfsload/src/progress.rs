@@ -75,6 +75,7 @@ impl Observer for Progress {
         let label = match task {
             Task::Populate => "Populating",
             Task::Clean => "Cleaning",
+            _ => "Preparing",
         };
         let running = self.task.get_or_insert_with(|| RunningTask::new(label, total));
         running.done = done;
@@ -96,9 +97,17 @@ impl Observer for Progress {
         let label = match task {
             Task::Populate => "Populated",
             Task::Clean => "Cleaned up",
+            // It follows populating, and makes nothing that the user asked for.
+            _ => return,
         };
-        self.console
-            .labelled(label, &format!("{} in {:.1}s", counted(done, "file"), took.as_secs_f64()));
+        self.console.labelled(
+            label,
+            &format!(
+                "{} in {:.1}s, directories included",
+                counted(done, "file"),
+                took.as_secs_f64()
+            ),
+        );
     }
 
     fn raw_samples(&mut self, shard: usize, samples: &[RawSample]) {

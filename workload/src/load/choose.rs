@@ -158,15 +158,15 @@ impl Load {
             return None;
         }
         let len = self.writes.draw_length(&mut self.random);
-        if !self.files.has_room_for(len) {
-            return None;
-        }
-        (0..RANDOM_PROBES).find_map(|_| {
+        let probes = if self.files.has_room_for(len) { RANDOM_PROBES } else { 0 };
+        let ticket = (0..probes).find_map(|_| {
             let drawn = self.file_for(Op::Write);
             let rank = self.files.nearest(drawn)?;
-            let offset = self.files.begin_append(rank, len)?;
+            let offset = self.files.begin_append(rank, len, self.settings.max_file_bytes)?;
             Some(self.writes.open(rank, offset, len, true))
-        })
+        });
+        self.overwritten_appends += u64::from(ticket.is_none());
+        ticket
     }
 
     fn truncation(&mut self, op: Op) -> Option<Ticket> {

@@ -107,10 +107,10 @@ impl OwnFiles {
     }
 
     /// Reserves `len` bytes at the file's end and returns where they start, unless it is busy.
-    pub(super) fn begin_append(&mut self, rank: u32, len: u64) -> Option<u64> {
+    pub(super) fn begin_append(&mut self, rank: u32, len: u64, max_bytes: u64) -> Option<u64> {
         let shared = self.shared;
         let state = self.state(rank);
-        if state.condition != Condition::Known {
+        if state.condition != Condition::Known || state.end + len > max_bytes {
             return None;
         }
         state.appends = state.appends.checked_add(1)?;

@@ -45,6 +45,8 @@ pub struct LoadSettings {
     pub limits: TransferLimits,
     /// Write known data, and check every READ.
     pub verify: bool,
+    /// No append takes a file past this.
+    pub max_file_bytes: u64,
 }
 
 pub struct Load {
@@ -66,6 +68,7 @@ pub struct Load {
     reads: Transfers,
     writes: Transfers,
     append_fraction: f64,
+    overwritten_appends: u64,
     stability: Stability,
     dirty: Dirty,
     /// Whether there are unstable writes enough for every COMMIT to cover one.
@@ -116,6 +119,7 @@ impl Load {
             reads: Transfers::new(Op::Read, &workload.read, limits.read_bytes, window),
             writes: Transfers::new(Op::Write, &workload.write, limits.write_bytes, window),
             append_fraction: workload.append_fraction(),
+            overwritten_appends: 0,
             stability,
             dirty: Dirty::new(supply_for(&[Op::Commit])),
             commits_await_writes: stability == Stability::Unstable
@@ -149,6 +153,11 @@ impl Load {
     /// The size of the lane's working files: as they were made, and at their largest.
     pub fn working_bytes(&self) -> (u64, u64) {
         self.files.bytes()
+    }
+
+    /// How many writes were to append, and could not.
+    pub fn overwritten_appends(&self) -> u64 {
+        self.overwritten_appends
     }
 
     /// About how many calls an operation takes.

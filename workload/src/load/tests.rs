@@ -19,7 +19,8 @@ fn popularity(name: &str, rate: f64, lanes: u32) -> (u32, [f64; BANDS]) {
     let (mut shares, draws) = ([0.0; BANDS], 256_000 / lanes);
     for lane in 0..lanes {
         let limits = TransferLimits { read_bytes: 8192, write_bytes: 8192 };
-        let settings = LoadSettings { lane, window: 1, limits, verify: false };
+        let settings =
+            LoadSettings { lane, window: 1, limits, verify: false, max_file_bytes: u64::MAX };
         let mut load = Load::new(set.clone(), settings, SeedableRng::seed_from_u64(lane.into()));
         for _ in 0..draws {
             let ticket = load.next().unwrap();

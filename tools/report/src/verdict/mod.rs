@@ -15,12 +15,14 @@ use crate::summarize::fraction;
 use crate::text::number::{count, percent};
 use crate::{Calls, Client, Conditions, Finding, Latency, Limit, OpResult};
 
-/// The share of scheduled calls left unsent at which a rate no longer counts as held.
+/// The share of scheduled calls left unsent or unanswered at which a rate no longer counts as held.
 const SHORTFALL: f64 = 0.01;
 /// The share of its time at work at which a shard counts as saturated.
 const SATURATED: f64 = 0.85;
 /// The multiple of the idle service time from which the server counts as queueing.
 const QUEUEING: f64 = 1.5;
+/// A stable queue seldom grows by this many calls.
+const CHANCE_BACKLOG: u64 = 20;
 
 const MORE_CLIENT: &str = "Give the client more cores (--shards, --cpus) or a faster host";
 const QUIETER_HOST: &str = "Use cores that nothing else runs on (--cpus), with --poll spin";
@@ -76,7 +78,17 @@ impl Evidence<'_> {
     }
 
     fn shortfall(&self) -> f64 {
-        fraction(self.calls.unsent, self.calls.scheduled)
+        fraction(self.calls.unsent + self.backlog_growth(), self.calls.scheduled)
+    }
+
+    /// How far the replies fell behind the calls: a wide window can take every call of a short
+    /// run from a server that is not keeping up. Filling an empty pipeline doesn't count.
+    fn backlog_growth(&self) -> u64 {
+        let Measurement { completed, idle_service_ns, .. } = *self.measured;
+        let idle_seconds = idle_service_ns.unwrap_or(0) as f64 / 1e9;
+        let pipeline = self.conditions.rate.unwrap_or(0.0) * idle_seconds * QUEUEING;
+        let growth = self.calls.ok.saturating_sub(completed + pipeline as u64);
+        if self.is_paced() && growth >= CHANCE_BACKLOG { growth } else { 0 }
     }
 
     fn is_client_saturated(&self) -> bool {

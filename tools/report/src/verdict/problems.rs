@@ -1,5 +1,7 @@
 //! What makes a point invalid.
 
+use nfsload_engine::Measurement;
+
 use super::{Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST};
 use crate::summarize::fraction;
 use crate::text::number::{count, percent};
@@ -14,6 +16,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         no_ok_calls(evidence),
         too_many_errors(evidence),
         wrong_data(evidence),
+        ended_in_outage(evidence),
         mix_missed(evidence),
         client_fell_short(evidence, limit),
     ];
@@ -57,6 +60,24 @@ fn wrong_data(evidence: &Evidence<'_>) -> Option<Finding> {
         );
         Finding::new("wrong_data", message)
     })
+}
+
+/// At most one window of calls can fail, so the share of errors doesn't show a dead server.
+fn ended_in_outage(evidence: &Evidence<'_>) -> Option<Finding> {
+    let Measurement { outages, elapsed_ns, .. } = evidence.measured;
+    let outage = outages.iter().find(|outage| {
+        let length_ns = if outage.ended { outage.length_ns } else { u64::MAX };
+        // A call that is lost in the last instants leaves a silence that began too late to matter.
+        fraction(elapsed_ns.saturating_sub(outage.start_ns), *elapsed_ns) >= 0.01
+            && outage.start_ns.saturating_add(length_ns) >= *elapsed_ns
+    })?;
+    let message = format!(
+        "A target answered nothing from {:.2}s to the end of the measurement, so the calls that \
+         it held up are missing from the latency. Check the server, or raise --duration to \
+         outlast a failover.",
+        outage.start_ns as f64 / 1e9
+    );
+    Some(Finding::new("ended_in_outage", message))
 }
 
 fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {

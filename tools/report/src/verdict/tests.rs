@@ -138,7 +138,10 @@ fn send_lag_matters_from_a_tenth_of_the_latency() {
 fn replies_that_fall_behind_inside_the_window_are_noticed() {
     let mut case = Case::paced();
     case.measured.completed = 90_000;
-    expect(&case, Limit::Rate, &[], &["backlog_grew"]);
+    expect(&case, Limit::Server, &[], &["backlog_grew"]);
+    // A second of calls in flight is no backlog if each takes that long.
+    case.measured.idle_service_ns = Some(SECOND_NS);
+    expect(&case, Limit::Rate, &[], &[]);
 }
 
 #[test]
@@ -148,10 +151,19 @@ fn mishaps_are_warnings() {
     case.measured.upkeep_calls = 5;
     case.measured.incidents = [("reconnect".into(), 2)].into();
     case.measured.outages =
-        vec![Outage { target: 0, start_ns: SECOND_NS, length_ns: 2 * SECOND_NS, ended: false }];
+        vec![Outage { target: 0, start_ns: SECOND_NS, length_ns: 2 * SECOND_NS, ended: true }];
     let warnings = ["interrupted", "outages", "incidents", "upkeep_calls"];
     let point = expect(&case, Limit::Rate, &[], &warnings);
-    assert!(point.warnings[1].message.contains("at least 2.00s, starting 1.00s"));
+    assert!(point.warnings[1].message.contains("for 2.00s, starting 1.00s"));
+}
+
+#[test]
+fn an_outage_that_outlasts_the_measurement_spoils_it() {
+    for (seconds, ended) in [(2, false), (9, true)] {
+        let (mut case, length_ns) = (Case::closed_loop(), seconds * SECOND_NS);
+        case.measured.outages = vec![Outage { target: 0, start_ns: SECOND_NS, length_ns, ended }];
+        expect(&case, Limit::Server, &["ended_in_outage"], &["outages"]);
+    }
 }
 
 #[test]

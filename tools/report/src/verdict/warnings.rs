@@ -4,6 +4,8 @@ use super::problems::has_too_many_errors;
 use super::{
     Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST, SOCKET_BUFFER_DROP, commonest,
 };
+use nfsload_rpc::fs::Op;
+
 use crate::summarize::fraction;
 use crate::text::number::{count, percent, time};
 use crate::{Finding, Limit};
@@ -22,6 +24,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         client_paused(evidence),
         send_lag(evidence),
         upkeep_calls(evidence),
+        appends_overwrote(evidence),
         raw_samples_dropped(evidence),
     ];
     found.into_iter().flatten().collect()
@@ -140,15 +143,15 @@ fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let consequence = match limit {
         Limit::Rate => "The load was behind its schedule when the time ran out",
         _ => {
-            "Latency includes the wait in that backlog, so it grows with --duration. Lower \
-             --rate for a latency that can be compared"
+            "They would have waited longest and are left out, so the latencies are lower bounds, \
+             which grow with --duration. Lower --rate for a latency that can be compared"
         }
     };
     (evidence.calls.unsent > 0).then(|| {
         let message = format!(
             "{} of the calls that were due ({}) went unsent. {consequence}.",
             count(evidence.calls.unsent),
-            percent(evidence.shortfall())
+            percent(fraction(evidence.calls.unsent, evidence.calls.scheduled))
         );
         Finding::new("unsent_calls", message)
     })
@@ -162,22 +165,20 @@ fn shortage(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
             "The processes fell {} calls ({}) short of the requested rate. Those count as unsent \
              and add no latency, so the latency is that of the rate achieved.",
             count(evidence.calls.unsent),
-            percent(evidence.shortfall())
+            percent(fraction(evidence.calls.unsent, evidence.calls.scheduled))
         );
         Finding::new("unsent_calls", message)
     })
 }
 
-/// A wide window can take every call of a short run from a server that is falling behind.
 fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    let growth = evidence.calls.ok.saturating_sub(evidence.measured.completed);
-    let share = fraction(growth, evidence.calls.scheduled);
-    (limit == Limit::Rate && growth >= 10 && share > 0.05).then(|| {
+    let growth = evidence.backlog_growth();
+    (limit == Limit::Server && growth > evidence.calls.unsent).then(|| {
         let message = format!(
-            "Calls went out at the rate asked for, but the replies fell {} behind ({}). The \
-             server may not sustain this rate. Raise --duration to find out.",
+            "Calls went out at the rate asked for, but the replies fell {} behind ({}), so the \
+             latency grows with --duration. Lower --rate for one that can be compared.",
             count(growth),
-            percent(share)
+            percent(fraction(growth, evidence.calls.scheduled))
         );
         Finding::new("backlog_grew", message)
     })
@@ -214,11 +215,24 @@ fn upkeep_calls(evidence: &Evidence<'_>) -> Option<Finding> {
     (extra > 0).then(|| {
         let message = format!(
             "Keeping the file set fit for the mix took extra calls ({}, or {} on top), so the \
-             server did work that the rate doesn't show. A mix that removes as many names as it \
-             makes needs fewer.",
+             server did work that the rate doesn't show. They make the names that the mix \
+             removes, and look files up after a failed call.",
             count(extra),
             percent(fraction(extra, evidence.calls.sent()))
         );
         Finding::new("upkeep_calls", message)
+    })
+}
+
+fn appends_overwrote(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (writes, overwritten) =
+        (evidence.ops.get(&Op::Write)?.ok, evidence.measured.overwritten_appends);
+    (fraction(overwritten, writes) > 0.1).then(|| {
+        let message = format!(
+            "{} writes that were to append overwrote instead, because the files had reached their \
+             limit of growth. Raise --files, or the workload's growth_percent.",
+            count(overwritten)
+        );
+        Finding::new("appends_overwrote", message)
     })
 }
