@@ -1,5 +1,6 @@
 //! Each step that a call takes, and then all of them together.
 
+mod stamping;
 mod steps;
 mod whole_call;
 
@@ -11,6 +12,8 @@ criterion::criterion_group!(
     steps::pacer,
     steps::choice,
     steps::histogram,
+    stamping::clock,
+    stamping::stamp_and_record,
     whole_call::in_memory
 );
 criterion::criterion_main!(hot_path);

@@ -1,16 +1,19 @@
-//! The clients: how each is started, and how its figures are read.
+//! The clients, and how each is started.
 
+use std::io::{self, Read};
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, ExitStatus, Stdio};
+use std::{mem, thread};
 
-use serde_json::Value;
-
-use crate::loads::Load;
+use crate::figures::Figures;
+use crate::loads::{Load, TIMING_RATE};
 use crate::programs::Programs;
 use crate::{CLIENT_CPU, Result};
 
 /// A client that overruns its turn by this much has hung.
 const GRACE_SECONDS: u32 = 60;
+const EXIT_INVALID: i32 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Client {
@@ -23,105 +26,131 @@ pub(crate) enum Client {
     DiscardingFloor,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Figures {
-    pub(crate) calls_per_sec: f64,
-    pub(crate) cpu_ns_per_call: f64,
+/// What all measurements have in common.
+pub(crate) struct Rig<'a> {
+    pub(crate) programs: &'a Programs,
+    pub(crate) port: u16,
+    pub(crate) seconds: u32,
 }
 
 impl Client {
-    pub(crate) fn all_for(load: &Load) -> Vec<Client> {
-        let mut clients = vec![
-            Client::Nfsload { driver: "uring" },
-            Client::Nfsload { driver: "mio" },
-            Client::Libnfs,
-            Client::Floor,
-        ];
-        clients.extend((load.procedure == "read").then_some(Client::DiscardingFloor));
-        clients
-    }
-
-    pub(crate) fn name(self) -> String {
+    pub(crate) fn name(self) -> &'static str {
         match self {
-            Client::Nfsload { driver } => format!("nfsload, {driver}"),
-            Client::Libnfs => "libnfs".into(),
-            Client::Floor => "wire floor".into(),
-            Client::DiscardingFloor => "wire floor, discarding".into(),
+            Client::Nfsload { driver } => driver,
+            Client::Libnfs => "libnfs",
+            Client::Floor => "wire floor",
+            Client::DiscardingFloor => "wire floor, discarding",
         }
     }
 
     pub(crate) fn measure(
         self,
-        programs: &Programs,
-        port: u16,
-        load: &Load,
-        seconds: u32,
+        rig: &Rig<'_>,
+        load: Load,
+        closed_loop_rate: Option<f64>,
     ) -> Result<Figures> {
-        let Load { procedure, io_bytes, depth, .. } = load;
-        let shape = format!("{io_bytes} {depth} {seconds}");
-        let (program, arguments) = match self {
-            Client::Nfsload { driver } => {
-                (&programs.nfsload, nfsload_arguments(driver, port, load, seconds))
+        let (program, arguments) = self.command(rig, load, closed_loop_rate);
+        let lengths = if let Load::Memory { lengths } = load { lengths } else { 1 };
+        let Ran { status, printed, said, peak_mib } =
+            run_pinned(program, &arguments, rig.seconds * lengths)?;
+        let figures = match (self, status.code()) {
+            (Client::Nfsload { .. }, Some(0 | EXIT_INVALID)) => {
+                Figures::of_nfsload(&printed, peak_mib)
             }
-            // The handle is as long as the floor's.
-            Client::Libnfs => {
-                (&programs.libnfs_peer, format!("{port} {} {procedure} {shape}", "00".repeat(32)))
-            }
-            Client::Floor => (&programs.wire_floor, format!("drive {port} {shape}")),
-            Client::DiscardingFloor => {
-                (&programs.wire_floor, format!("drive {port} {shape} discard"))
-            }
+            (_, Some(0)) => Figures::of_baseline(&printed),
+            _ => None,
         };
-        let printed = run_pinned(program, &arguments, seconds)?;
-        let figures = match self {
-            Client::Nfsload { .. } => nfsload_figures(&printed),
-            _ => baseline_figures(&printed),
-        };
-        figures
-            .filter(|figures| figures.calls_per_sec > 0.0)
-            .ok_or_else(|| format!("{} measured nothing: {printed}", self.name()).into())
+        let command = format!("`{} {arguments}`", program.display());
+        let figures =
+            figures.ok_or_else(|| format!("{command} measured nothing ({status})\n{said}"))?;
+        if let (Load::Closed { io_bytes, .. }, Some(moved)) = (load, figures.bytes_per_call)
+            && (moved - f64::from(io_bytes)).abs() > 0.01 * f64::from(io_bytes)
+        {
+            return Err(format!(
+                "{command} moved {moved:.0} bytes a call, and the baselines {io_bytes}"
+            )
+            .into());
+        }
+        Ok(figures)
+    }
+
+    fn command<'a>(
+        self,
+        rig: &Rig<'a>,
+        load: Load,
+        closed_loop_rate: Option<f64>,
+    ) -> (&'a Path, String) {
+        let Rig { programs, port, seconds } = *rig;
+        match (self, load) {
+            (Client::Nfsload { driver }, _) => {
+                let options = load.options(seconds, closed_loop_rate);
+                let arguments = format!(
+                    "run nfs://127.0.0.1/?nfsport={port}&mountport={port} --driver {driver} \
+                     --shards 1 --cpus {CLIENT_CPU} {options} --json -"
+                );
+                (&programs.nfsload, arguments)
+            }
+            (Client::Libnfs, Load::Closed { procedure, io_bytes, depth }) => {
+                // As long as the floor's.
+                let handle = "00".repeat(32);
+                (
+                    &programs.libnfs_peer,
+                    format!("{port} {handle} {procedure} {io_bytes} {depth} {seconds}"),
+                )
+            }
+            (_, Load::Closed { procedure, io_bytes, depth }) => {
+                let mode = match (self, procedure) {
+                    (Client::DiscardingFloor, _) => "discard",
+                    (_, "write") => "write",
+                    _ => "",
+                };
+                (&programs.wire_floor, format!("drive {port} {io_bytes} {depth} {seconds} {mode}"))
+            }
+            (Client::Floor, Load::OneInFlight) => {
+                (&programs.wire_floor, format!("ping {port} {}", TIMING_RATE * seconds))
+            }
+            _ => unreachable!("no target asks {self:?} for {load:?}"),
+        }
     }
 }
 
-fn nfsload_arguments(driver: &str, port: u16, load: &Load, seconds: u32) -> String {
-    let Load { procedure, io_bytes, depth, .. } = load;
-    let io_size = if *io_bytes == 0 { String::new() } else { format!("--io-size {io_bytes}") };
-    // The baselines have no warm-up either.
-    format!(
-        "run nfs://127.0.0.1/?nfsport={port}&mountport={port} --driver {driver} --poll sleep \
-         --shards 1 --cpus {CLIENT_CPU} --connections 1 --depth {depth} --mix {procedure}=100 \
-         {io_size} --files 100 --file-size 1MiB --warmup 0 --duration {seconds} --json -"
-    )
+struct Ran {
+    status: ExitStatus,
+    printed: String,
+    said: String,
+    peak_mib: f64,
 }
 
-/// Returns the standard output. An invalid run exits with an error, and so yields no figures.
-fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<String> {
+fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<Ran> {
     let limit = (seconds + GRACE_SECONDS).to_string();
-    let output = Command::new("timeout")
+    let mut child = Command::new("timeout")
         .args(["--foreground", "--signal=KILL", &limit, "taskset", "-c", CLIENT_CPU])
         .arg(program)
         .args(arguments.split_whitespace())
-        .output()?;
-    if !output.status.success() {
-        let (program, said) = (program.display(), String::from_utf8_lossy(&output.stderr));
-        return Err(format!("`{program} {arguments}` failed ({})\n{said}", output.status).into());
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()?;
+    let stderr = child.stderr.take().expect("it is piped");
+    let said = thread::spawn(|| read_text(stderr));
+    let printed = read_text(child.stdout.take().expect("it is piped"))?;
+    let said = said.join().expect("reading does not panic")?;
+    // SAFETY: `rusage` is plain numbers.
+    let (mut status, mut usage) = (0, unsafe { mem::zeroed::<libc::rusage>() });
+    // The peak covers what `timeout` has waited for, which is the client.
+    // SAFETY: both places are valid, and nothing else waits for the child.
+    if unsafe { libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) } < 0 {
+        return Err(io::Error::last_os_error().into());
     }
-    Ok(String::from_utf8(output.stdout)?)
-}
-
-fn nfsload_figures(json: &str) -> Option<Figures> {
-    let result: Value = serde_json::from_str(json).ok()?;
-    let point = &result["points"][0];
-    Some(Figures {
-        calls_per_sec: point["achieved_ops_per_sec"].as_f64()?,
-        cpu_ns_per_call: point["client"]["cpu_ns_per_call"].as_f64()?,
+    Ok(Ran {
+        status: ExitStatus::from_raw(status),
+        printed,
+        said,
+        peak_mib: usage.ru_maxrss as f64 / 1024.0,
     })
 }
 
-fn baseline_figures(line: &str) -> Option<Figures> {
-    let field = |key| line.split_whitespace().find_map(|word| word.strip_prefix(key)?.parse().ok());
-    Some(Figures {
-        calls_per_sec: field("ops_per_sec=")?,
-        cpu_ns_per_call: field("cpu_ns_per_op=")?,
-    })
+fn read_text(mut pipe: impl Read) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    pipe.read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

@@ -1,10 +1,13 @@
 //! Measures nfsload, the libnfs peer and the wire floor in turn against one server.
 
 mod clients;
+mod figures;
 mod loads;
 mod programs;
 mod server;
 mod table;
+mod targets;
+mod turns;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -12,13 +15,14 @@ use std::process::ExitCode;
 use clap::builder::PossibleValuesParser;
 use clap::{Parser, value_parser};
 
-use clients::Client;
-use loads::{LOADS, Load};
+use clients::{Client, Rig};
 use programs::Programs;
 use server::Server;
+use targets::TARGETS;
 
 const CLIENT_CPU: &str = "0";
 const SERVER_CPU: &str = "1";
+const DRIVERS: [&str; 2] = ["uring", "mio"];
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -29,12 +33,15 @@ struct Options {
     #[arg(long, default_value_t = 5, value_parser = value_parser!(u32).range(1..=1000))]
     turns: u32,
     /// The length of one measurement
-    #[arg(long, default_value_t = 2, value_parser = value_parser!(u32).range(1..=3600))]
+    #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=3600))]
     seconds: u32,
     /// Measure only these loads
     #[arg(long = "load", value_name = "NAME", value_delimiter = ',')]
-    #[arg(value_parser = PossibleValuesParser::new(LOADS.iter().map(|load| load.name)))]
+    #[arg(value_parser = PossibleValuesParser::new(load_names()))]
     loads: Vec<String>,
+    /// Measure only this driver of nfsload
+    #[arg(long, value_parser = DRIVERS)]
+    driver: Option<String>,
     /// Use this binary as client and server, instead of building one
     #[arg(long, value_name = "PATH")]
     nfsload: Option<PathBuf>,
@@ -50,37 +57,35 @@ fn main() -> ExitCode {
     }
 }
 
-fn compare(options: &Options) -> Result<()> {
-    let programs = Programs::build(options.nfsload.clone())?;
-    let server = Server::start(&programs.nfsload)?;
-    println!(
-        "One connection over loopback, the client on CPU {CLIENT_CPU} and `nfsload serve \
-         --backend null` on CPU {SERVER_CPU}.\nMedians of {} turns of {} s. The spread is the \
-         range of the rates over their median.",
-        options.turns, options.seconds
-    );
-    for load in LOADS {
-        if options.loads.is_empty() || options.loads.iter().any(|name| name == load.name) {
-            let rows = take_turns(options, &programs, &server, load)?;
-            print!("\n{}", table::render(load, &rows));
-        }
-    }
-    Ok(())
+fn load_names() -> Vec<&'static str> {
+    let mut names: Vec<_> = TARGETS.iter().map(|target| target.name).collect();
+    names.dedup();
+    names
 }
 
-/// The clients alternate, so that a drift in the machine's speed meets them all alike.
-fn take_turns(
-    options: &Options,
-    programs: &Programs,
-    server: &Server,
-    load: &Load,
-) -> Result<Vec<table::Turns>> {
-    let mut rows: Vec<_> =
-        Client::all_for(load).into_iter().map(|client| (client, Vec::new())).collect();
-    for _ in 0..options.turns {
-        for (client, turns) in &mut rows {
-            turns.push(client.measure(programs, server.port, load, options.seconds)?);
-        }
+fn compare(options: &Options) -> Result<()> {
+    let is_chosen =
+        |name| options.loads.is_empty() || options.loads.iter().any(|load| load == name);
+    let targets: Vec<_> = TARGETS.iter().filter(|target| is_chosen(target.name)).collect();
+    let ours: Vec<_> = DRIVERS
+        .into_iter()
+        .filter(|&driver| options.driver.as_ref().is_none_or(|chosen| chosen == driver))
+        .map(|driver| Client::Nfsload { driver })
+        .collect();
+    let programs = Programs::build(options.nfsload.clone())?;
+    let server = Server::start(&programs.nfsload)?;
+    let rig = Rig { programs: &programs, port: server.port, seconds: options.seconds };
+    let mut all = turns::plan(&targets, &ours);
+    for turn in 1..=options.turns {
+        eprintln!("Turn {turn} of {}", options.turns);
+        turns::take_turn(&rig, &mut all)?;
     }
-    Ok(rows)
+    println!(
+        "Over loopback, the client on CPU {CLIENT_CPU} and `nfsload serve --backend null` spinning \
+         on CPU {SERVER_CPU}.\nMedians of {} turns of {} s. The spread is the range of the rates \
+         over their median.\n",
+        options.turns, options.seconds
+    );
+    print!("{}\n{}", table::medians(&all), table::summary(&targets, &ours, &all));
+    Ok(())
 }

@@ -1,68 +1,109 @@
-//! One load's medians and ratios, as text.
+//! The medians and the summary, as text.
 
-use crate::clients::{Client, Figures};
-use crate::loads::Load;
+use std::collections::BTreeSet;
 
-/// A client's figures, one for each turn.
-pub(crate) type Turns = (Client, Vec<Figures>);
+use crate::clients::Client;
+use crate::figures::Figure;
+use crate::targets::Target;
+use crate::turns::{Series, find};
 
-pub(crate) fn render(load: &Load, rows: &[Turns]) -> String {
-    let medians_of = |wanted| {
-        let (_, turns) = rows.iter().find(|(client, _)| *client == wanted).expect("a baseline");
-        medians(turns)
-    };
-    let (libnfs, floor) = (medians_of(Client::Libnfs), medians_of(Client::Floor));
-    let title = format!("{}, {} in flight", load.name, load.depth);
-    let mut text = format!(
-        "{title:<26}{:>10}{:>8}{:>13}{:>13}{:>12}{:>11}\n",
-        "calls/s", "spread", "CPU ns/call", "rate/libnfs", "CPU/libnfs", "CPU/floor"
-    );
-    for (client, turns) in rows {
-        let Figures { calls_per_sec, cpu_ns_per_call } = medians(turns);
-        let rates = sorted(turns, |turn| turn.calls_per_sec);
-        text += &format!(
-            "  {:<24}{calls_per_sec:>10.0}{:>7.0}%{cpu_ns_per_call:>13.0}{:>13.2}{:>12.3}{:>11.2}\n",
-            client.name(),
-            100.0 * (rates[rates.len() - 1] - rates[0]) / calls_per_sec,
-            calls_per_sec / libnfs.calls_per_sec,
-            cpu_ns_per_call / libnfs.cpu_ns_per_call,
-            cpu_ns_per_call / floor.cpu_ns_per_call,
-        );
+const COLUMNS: [(Figure, &str, usize); 5] = [
+    (Figure::Rate, "calls/s", 0),
+    (Figure::Cpu, "CPU ns/call", 0),
+    (Figure::SendLag, "send lag µs", 2),
+    (Figure::Service, "service µs", 2),
+    (Figure::Memory, "peak MiB", 1),
+];
+
+pub(crate) fn medians(all: &[Series]) -> String {
+    let heads = COLUMNS.map(|(_, head, _)| format!("{head:>13}")).concat();
+    let mut text = format!("{:<24}{:>7}{heads}\n", "", "spread");
+    let mut loads = Vec::new();
+    for series in all {
+        if !loads.contains(&series.load) {
+            loads.push(series.load);
+        }
+    }
+    for load in loads {
+        text += &format!("{}\n", load.title());
+        text.extend(all.iter().filter(|series| series.load == load).map(medians_line));
     }
     text
 }
 
-fn medians(turns: &[Figures]) -> Figures {
-    let median =
-        |values: Vec<f64>| values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]);
-    Figures {
-        calls_per_sec: median(sorted(turns, |turn| turn.calls_per_sec)),
-        cpu_ns_per_call: median(sorted(turns, |turn| turn.cpu_ns_per_call)),
-    }
+fn medians_line(series: &Series) -> String {
+    let rates = series.sorted(Figure::Rate).zip(series.median(Figure::Rate));
+    let spread = rates.map_or("-".into(), |(rates, median)| {
+        format!("{:.0}%", 100.0 * (rates[rates.len() - 1] - rates[0]) / median)
+    });
+    let cells = COLUMNS.map(|(figure, _, decimals)| match series.median(figure) {
+        Some(median) => format!("{median:>13.decimals$}"),
+        None => format!("{:>13}", "-"),
+    });
+    let problems: BTreeSet<_> = series.turns.iter().flat_map(|turn| &turn.problems).collect();
+    let problems: String = problems.iter().map(|code| format!("  {code}")).collect();
+    format!("  {:<22}{spread:>7}{}{problems}\n", series.client.name(), cells.concat())
 }
 
-fn sorted(turns: &[Figures], figure: fn(&Figures) -> f64) -> Vec<f64> {
-    let mut values: Vec<f64> = turns.iter().map(figure).collect();
-    values.sort_by(f64::total_cmp);
-    values
+pub(crate) fn summary(targets: &[&Target], ours: &[Client], all: &[Series]) -> String {
+    let line = |name: &str, what: &str, bound: &str, cells: String| {
+        format!("{}\n", format!("{name:<13}{what:<23}{bound:<9}{cells}").trim_end())
+    };
+    let heads = ours.iter().map(|client| format!("{:>8}{:21}", client.name(), "")).collect();
+    let mut text = line("load", "figure", "target", heads);
+    for target in targets {
+        let cells = ours.iter().map(|&client| format!("{:<29}", verdict(target, client, all)));
+        text += &line(target.name, target.what, &target.bound.text(), cells.collect());
+    }
+    text
+}
+
+/// One invalid turn, of the load or of its base, misses the target.
+fn verdict(target: &Target, ours: Client, all: &[Series]) -> String {
+    let series = |wanted| find(all, wanted).expect("the plan has what the targets need");
+    let (measured, base) = (series((target.load, ours)), target.base(ours).map(series));
+    let divisor = base.map_or(Some(1.0), |base| base.median(target.figure));
+    let Some((median, divisor)) = measured.median(target.figure).zip(divisor) else {
+        return format!("{:>8} not measured", "-");
+    };
+    let value = median / divisor;
+    let turns = base.into_iter().chain([measured]).flat_map(|series| &series.turns);
+    match turns.filter(|turn| !turn.problems.is_empty()).count() {
+        0 if target.bound.holds_for(value) => format!("{value:>8.3} met"),
+        0 => format!("{value:>8.3} MISSED"),
+        invalid => format!("{value:>8.3} MISSED, {invalid} invalid"),
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::loads::LOADS;
+    use crate::figures::Figures;
+    use crate::loads::{GETATTR, Load};
+    use crate::targets::TARGETS;
+    use crate::turns::plan;
+
+    const MIO: Client = Client::Nfsload { driver: "mio" };
 
     #[test]
-    fn ratios_are_between_medians() {
-        let turn = |calls_per_sec, cpu_ns_per_call| Figures { calls_per_sec, cpu_ns_per_call };
-        let ours = vec![turn(2500.0, 900.0), turn(1500.0, 80.0), turn(2000.0, 100.0)];
-        let rows = [
-            (Client::Nfsload { driver: "mio" }, ours),
-            (Client::Libnfs, vec![turn(150.0, 4000.0), turn(50.0, 4000.0)]),
-            (Client::Floor, vec![turn(8000.0, 50.0)]),
-        ];
-        let text = render(&LOADS[0], &rows);
-        let row: Vec<_> = text.lines().nth(1).unwrap().split_whitespace().collect();
-        assert_eq!(row, ["nfsload,", "mio", "2000", "50%", "100", "20.00", "0.025", "2.00"]);
+    fn verdicts_rest_on_ratios_of_medians_and_on_validity() {
+        let targets: Vec<_> = TARGETS[..3].iter().collect();
+        let mut all = plan(&targets, &[MIO]);
+        assert_eq!(all.len(), 4, "the closed loop is measured once for all three");
+        for series in &mut all {
+            let turns: &[(f64, f64)] = match (series.load, series.client) {
+                (GETATTR, MIO) => &[(2500.0, 900.0), (1500.0, 80.0), (2000.0, 150.0)],
+                (_, Client::Libnfs) => &[(150.0, 4000.0), (50.0, 4000.0)],
+                _ => &[(1000.0, 50.0)],
+            };
+            let problems = Vec::from_iter((series.load == Load::Paced).then(|| "short".into()));
+            series.turns.extend(turns.iter().map(|&(rate, cpu)| Figures {
+                values: vec![(Figure::Rate, rate), (Figure::Cpu, cpu)],
+                problems: problems.clone(),
+                bytes_per_call: None,
+            }));
+        }
+        let verdicts: Vec<_> = targets.iter().map(|target| verdict(target, MIO, &all)).collect();
+        assert_eq!(verdicts, ["  20.000 met", "   3.000 MISSED", "   0.500 MISSED, 1 invalid"]);
     }
 }

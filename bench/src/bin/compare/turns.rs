@@ -1,0 +1,64 @@
+//! Which measurements the targets need, and taking them in turns.
+
+use crate::Result;
+use crate::clients::{Client, Rig};
+use crate::figures::{Figure, Figures};
+use crate::loads::{GETATTR, Load};
+use crate::targets::Target;
+
+/// One client under one load.
+pub(crate) struct Series {
+    pub(crate) load: Load,
+    pub(crate) client: Client,
+    pub(crate) turns: Vec<Figures>,
+}
+
+impl Series {
+    /// `None` unless every turn has the figure.
+    pub(crate) fn sorted(&self, figure: Figure) -> Option<Vec<f64>> {
+        let mut values: Vec<f64> =
+            self.turns.iter().map(|turn| turn.get(figure)).collect::<Option<_>>()?;
+        values.sort_by(f64::total_cmp);
+        Some(values)
+    }
+
+    pub(crate) fn median(&self, figure: Figure) -> Option<f64> {
+        let values = self.sorted(figure)?;
+        Some(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]))
+    }
+}
+
+pub(crate) fn find(all: &[Series], wanted: (Load, Client)) -> Option<&Series> {
+    all.iter().find(|series| (series.load, series.client) == wanted)
+}
+
+/// Each measurement once, however many targets need it, and each base before what rests on it.
+pub(crate) fn plan(targets: &[&Target], ours: &[Client]) -> Vec<Series> {
+    let mut all = Vec::new();
+    for target in targets {
+        let bases = ours.iter().filter_map(|&client| target.base(client));
+        let clients = ours.iter().chain(target.context());
+        for (load, client) in bases.chain(clients.map(|&client| (target.load, client))) {
+            if find(&all, (load, client)).is_none() {
+                all.push(Series { load, client, turns: Vec::new() });
+            }
+        }
+    }
+    all
+}
+
+/// The clients alternate, so that a drift in the machine's speed meets them all alike.
+pub(crate) fn take_turn(rig: &Rig<'_>, all: &mut [Series]) -> Result<()> {
+    for index in 0..all.len() {
+        let Series { load, client, ref turns } = all[index];
+        // Memory does not drift, and its long run would take a third of each turn.
+        if matches!(load, Load::Memory { .. }) && !turns.is_empty() {
+            continue;
+        }
+        let closed_loop_rate =
+            find(all, (GETATTR, client)).and_then(|series| series.turns.last()?.get(Figure::Rate));
+        let figures = client.measure(rig, load, closed_loop_rate)?;
+        all[index].turns.push(figures);
+    }
+    Ok(())
+}
