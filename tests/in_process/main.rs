@@ -1,7 +1,9 @@
 //! Tests that run the engine inside this program: in virtual time, or under a counting allocator.
 
 mod allocation;
+mod allocator;
 mod laddis;
 mod measuring;
 mod procedures;
+mod sharing;
 mod udp;
