@@ -17,7 +17,7 @@ mod target;
 
 pub use error::Error;
 pub use measurement::{
-    Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost,
+    Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost, Stamps,
 };
 pub use observer::{Observer, Task};
 pub use session::{

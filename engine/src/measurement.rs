@@ -68,6 +68,24 @@ pub struct Outage {
     pub ended: bool,
 }
 
+/// How far our times were from the kernel's, for the answered calls sent while measuring.
+#[derive(Debug, Clone, Default)]
+pub struct Stamps {
+    /// From our hand-over to the kernel's stamp on the call's last byte, as it left.
+    pub send_error: Samples,
+    /// From the kernel's stamp on the reply, as it arrived, to ours.
+    pub receive_error: Samples,
+    /// Our service time less the kernel's.
+    pub call_error: Samples,
+    /// Calls that lacked a stamp, and so are in none of the samples.
+    pub unstamped: u64,
+    /// Sampled calls whose reply was read along with later bytes. TCP keeps only the last stamp of
+    /// a read, so these count from the earliest that they can have arrived: an upper bound.
+    pub bounded: u64,
+    /// Whether the network card's stamps went into `call_error`. The other two never use them.
+    pub hardware: bool,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Measurement {
     /// The duration asked for, or less after an interruption.
@@ -107,6 +125,19 @@ pub struct Measurement {
     /// Raw samples that were dropped because the observer did not keep up.
     pub raw_samples_dropped: u64,
     pub shards: Vec<ShardCost>,
+    /// With [`crate::Settings::kernel_stamps`].
+    pub stamps: Option<Stamps>,
+}
+
+impl Stamps {
+    fn merge(&mut self, other: &Stamps) {
+        self.send_error.merge(&other.send_error);
+        self.receive_error.merge(&other.receive_error);
+        self.call_error.merge(&other.call_error);
+        self.unstamped += other.unstamped;
+        self.bounded += other.bounded;
+        self.hardware |= other.hardware;
+    }
 }
 
 impl Outcomes {
@@ -184,6 +215,9 @@ impl Measurement {
         self.overwritten_appends += other.overwritten_appends;
         self.raw_samples_dropped += other.raw_samples_dropped;
         self.shards.extend(&other.shards);
+        if let Some(theirs) = &other.stamps {
+            self.stamps.get_or_insert_default().merge(theirs);
+        }
     }
 
     /// Shards see one outage with different edges. The target was down only while none heard it.

@@ -8,6 +8,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
+use crate::host;
 use crate::target::Target;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +28,7 @@ pub enum Poll {
 
 /// What holds for a whole session.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Settings {
     pub targets: Vec<Target>,
     /// For a target whose URL names no user of its own.
@@ -53,10 +55,47 @@ pub struct Settings {
     pub seed: u64,
     /// Leave the file set on the server.
     pub keep: bool,
+    /// Compare our times with the kernel's, in [`crate::Measurement::stamps`]. It costs speed.
+    pub kernel_stamps: bool,
+    /// Send large TCP batches without copying them.
+    pub zero_copy: bool,
+    /// How long a wait polls the network card's queue before it sleeps.
+    pub busy_poll: Option<Duration>,
+    /// Holds each batch this long: a known error, against which to check `kernel_stamps`.
+    #[doc(hidden)]
+    pub client_delay: Duration,
+}
+
+impl Settings {
+    /// NFSv3 over TCP with no credential, from one sleeping shard on the first allowed CPU.
+    pub fn new(targets: Vec<Target>, workload: Workload) -> Self {
+        Self {
+            connections: targets.len().max(4),
+            targets,
+            credential: Credential::None,
+            version: Version::V3,
+            transport: Transport::Tcp,
+            workload,
+            shard_cpus: host::allowed_cpus().into_iter().take(1).collect(),
+            depth: 32,
+            driver: None,
+            poll: Poll::Sleep,
+            timeout: None,
+            retries: 0,
+            verify: false,
+            seed: 1,
+            keep: false,
+            kernel_stamps: false,
+            zero_copy: false,
+            busy_poll: None,
+            client_delay: Duration::ZERO,
+        }
+    }
 }
 
 /// One load to measure.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Trial {
     /// Calls a second over all shards, or `None` for a closed loop.
     pub rate: Option<f64>,
@@ -67,4 +106,18 @@ pub struct Trial {
     pub raw_samples: bool,
     pub warmup: Duration,
     pub duration: Duration,
+}
+
+impl Trial {
+    /// Poisson arrivals for ten seconds, after two of warm-up.
+    pub fn new(rate: Option<f64>) -> Self {
+        Self {
+            rate,
+            arrivals: Arrivals::Poisson,
+            processes: None,
+            raw_samples: false,
+            warmup: Duration::from_secs(2),
+            duration: Duration::from_secs(10),
+        }
+    }
 }

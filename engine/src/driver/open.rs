@@ -25,6 +25,8 @@ pub struct Opened {
     pub kind: DriverKind,
     /// Why io_uring was passed over, and how to allow it.
     pub fallback_reason: Option<String>,
+    /// The io_uring features in use.
+    pub features: Vec<&'static str>,
 }
 
 /// Opens a driver for the calling thread. `None` takes io_uring if it works, and otherwise mio.
@@ -33,8 +35,8 @@ pub fn open(kind: Option<DriverKind>, config: &DriverConfig) -> Result<Opened, E
     if kind != Some(DriverKind::Mio) {
         match UringDriver::new(config, Features::ALL) {
             Ok(driver) => {
-                let driver = Box::new(driver);
-                return Ok(Opened { driver, kind: DriverKind::Uring, fallback_reason });
+                let (features, driver) = (driver.features().names(), Box::new(driver));
+                return Ok(Opened { driver, kind: DriverKind::Uring, fallback_reason, features });
             }
             Err(error) if kind.is_none() => fallback_reason = Some(explain(&error)),
             Err(error) => {
@@ -45,7 +47,7 @@ pub fn open(kind: Option<DriverKind>, config: &DriverConfig) -> Result<Opened, E
     let driver = MioDriver::new(config).map_err(|error| {
         Error::Failed(format!("cannot set up epoll: {error}; check the file limit (ulimit -n)"))
     })?;
-    Ok(Opened { driver: Box::new(driver), kind: DriverKind::Mio, fallback_reason })
+    Ok(Opened { driver: Box::new(driver), kind: DriverKind::Mio, fallback_reason, features: Vec::new() })
 }
 
 fn explain(error: &io::Error) -> String {

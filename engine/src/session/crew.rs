@@ -25,6 +25,7 @@ pub(super) struct Worker {
     pub(super) spots: Vec<LaneSpot>,
     /// One for each spot, once there is a file set.
     pub(super) loads: Vec<Load>,
+    pub(super) features: Vec<&'static str>,
 }
 
 pub(super) struct Recruit {
@@ -146,5 +147,5 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
     };
     let opened = driver::open(driver, &config)?;
     let shard = new_shard(plan, opened.driver);
-    Ok((Worker { index, shard, spots, loads: Vec::new() }, (opened.kind, opened.fallback_reason)))
+    Ok((Worker { index, shard, spots, loads: Vec::new(), features: opened.features }, (opened.kind, opened.fallback_reason)))
 }

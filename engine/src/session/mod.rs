@@ -7,6 +7,7 @@ mod file_sets;
 mod home;
 mod limits;
 mod owner;
+mod space;
 mod spread;
 mod sweep;
 mod trial;
@@ -106,6 +107,14 @@ impl Session {
 
     pub fn driver(&self) -> DriverKind {
         self.crew.driver
+    }
+
+    /// The io_uring features that every shard uses. There are none with mio.
+    pub fn driver_features(&self) -> Vec<&'static str> {
+        let by_shard = self.crew.each(|worker| worker.features.clone(), || ()).unwrap_or_default();
+        let mut shared = by_shard.first().cloned().unwrap_or_default();
+        shared.retain(|name| by_shard.iter().all(|features| features.contains(name)));
+        shared
     }
 
     /// The file set of the last trial, over all targets.

@@ -6,13 +6,14 @@ use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host};
 use nfsload_report::text::number::counted;
 use nfsload_report::{Auth, Config, Host, Report};
 use nfsload_rpc::message::Credential;
-use nfsload_server::Server;
+use nfsload_server::{Backend, Server};
+use nfsload_workload::Overrides;
 use nfsload_workload::units::Time;
 
 use crate::built_in;
 use crate::console::labelled;
-use crate::flags::{ClientFlags, TargetFlags, WorkloadFlags};
-use crate::placement::{Placement, Request};
+use crate::flags::{ClientFlags, PollChoice, TargetFlags, WorkloadFlags};
+use crate::placement::{self, Placement, Request};
 use crate::values::cpus;
 
 pub(crate) struct Plan {
@@ -33,10 +34,11 @@ impl Plan {
         let (mut targets, credential) = (target.targets()?, target.credential()?);
         let (version, retries) = (target.version()?, target.retries()?);
         let (definition, mut notes) = workload.resolve(version)?;
-        let placement = place(client, targets.len())?;
+        let placement = place(client, &targets)?;
         let crowding = crowding(&placement, &targets);
         let poll = client.poll.resolve(crowding.is_none());
-        let built_in = placement.server_cpu.map(|cpu| start_server(cpu, poll)).transpose()?;
+        let built_in =
+            placement.server_cpu.map(|cpu| start_server(cpu, poll, Backend::Memory)).transpose()?;
         if let Some((server, cpu)) = built_in.as_ref().zip(placement.server_cpu) {
             targets.push(built_in::url(server.address()).parse().map_err(Error::Failed)?);
             notes.push(format!(
@@ -45,25 +47,54 @@ impl Plan {
             ));
         }
         notes.extend(crowding.map(str::to_owned));
-        let settings = Settings {
-            targets,
-            credential,
-            version,
-            transport: target.transport(),
-            retries,
-            verify: client.verify,
-            workload: definition,
-            shard_cpus: placement.shard_cpus,
-            connections: placement.connections,
-            depth: client.depth,
-            driver: client.driver.kind(),
-            poll,
-            timeout: client.timeout,
-            // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
-            seed: workload.seed.unwrap_or_else(|| rand::random::<u32>().into()),
-            keep: workload.keep,
-        };
+        let mut settings = Settings::new(targets, definition);
+        settings.credential = credential;
+        settings.version = version;
+        settings.transport = target.transport();
+        settings.retries = retries;
+        settings.verify = client.verify;
+        settings.shard_cpus = placement.shard_cpus;
+        settings.connections = placement.connections;
+        settings.depth = client.depth;
+        settings.driver = client.driver.kind();
+        settings.poll = poll;
+        settings.timeout = client.timeout;
+        // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
+        settings.seed = workload.seed.unwrap_or_else(|| rand::random::<u32>().into());
+        settings.keep = workload.keep;
         Ok(Self { settings, notes, built_in })
+    }
+
+    /// This plan's first shard, against a null server whose CPU is returned too.
+    pub(crate) fn one_shard_on_null_server(
+        &self,
+        poll: PollChoice,
+    ) -> Result<(Self, usize), Error> {
+        /// For a set that would otherwise grow with the rate, which is vast here.
+        const FIXED_FILES: u64 = 10_000;
+        let (mut settings, mut notes) = (self.settings.clone(), Vec::new());
+        let request = Request {
+            allowed: &host::allowed_cpus(),
+            cpus: Some(&settings.shard_cpus[..1]),
+            shards: None,
+            connections: Some(settings.connections.div_ceil(settings.shard_cpus.len())),
+            targets: 1,
+            built_in_server: true,
+        };
+        let placement = request.place(&host::Topology::of_this_host())?;
+        let cpu = placement.server_cpu.expect("the request has a built-in server");
+        settings.poll = poll.resolve(!placement.shares_a_cpu());
+        let server = start_server(cpu, settings.poll, Backend::Null)?;
+        settings.targets = vec![built_in::url(server.address()).parse().map_err(Error::Failed)?];
+        (settings.shard_cpus, settings.connections) = (placement.shard_cpus, placement.connections);
+        (settings.keep, settings.verify) = (false, false);
+        if settings.workload.files.count.is_none() {
+            let fixed = Overrides { files: Some(FIXED_FILES), ..Default::default() };
+            settings.workload.apply(&fixed).map_err(|error| Error::Usage(error.to_string()))?;
+            let files = counted(FIXED_FILES, "file");
+            notes.push(format!("On the null server, the file set is held at {files}."));
+        }
+        Ok((Self { settings, notes, built_in: Some(server) }, cpu))
     }
 
     pub(crate) fn describe(&self) -> String {
@@ -129,16 +160,17 @@ impl Plan {
     }
 }
 
-fn place(client: &ClientFlags, targets: usize) -> Result<Placement, Error> {
+fn place(client: &ClientFlags, targets: &[Target]) -> Result<Placement, Error> {
+    let topology = host::Topology::of_this_host();
     let request = Request {
-        allowed: &host::allowed_cpus(),
+        allowed: &placement::cpus_toward(targets, &topology),
         cpus: client.cpus.as_ref().map(|list| list.0.as_slice()),
         shards: client.shards,
         connections: client.connections,
-        targets: targets.max(1),
-        built_in_server: targets == 0,
+        targets: targets.len().max(1),
+        built_in_server: targets.is_empty(),
     };
-    request.place()
+    request.place(&topology)
 }
 
 /// Why a shard has no core to itself, if one hasn't.
@@ -160,16 +192,17 @@ fn crowding(placement: &Placement, targets: &[Target]) -> Option<&'static str> {
     }
 }
 
-fn start_server(cpu: usize, poll: Poll) -> Result<Server, Error> {
+fn start_server(cpu: usize, poll: Poll, backend: Backend) -> Result<Server, Error> {
     built_in::start(nfsload_server::Config {
         cpus: vec![cpu],
+        backend,
         memory_limit_bytes: built_in::default_memory_bytes(),
         spin: poll == Poll::Spin,
         ..Default::default()
     })
 }
 
-fn this_host() -> Host {
+pub(crate) fn this_host() -> Host {
     Host {
         name: host::host_name(),
         kernel: host::kernel_release(),

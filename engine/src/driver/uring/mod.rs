@@ -78,7 +78,6 @@ impl UringDriver {
         })
     }
 
-    #[cfg(test)]
     pub(super) fn features(&self) -> Features {
         self.ring.features
     }

@@ -36,6 +36,18 @@ impl Features {
         quiet_sends: true,
         max_entries: 2048,
     };
+
+    pub(in crate::driver) fn names(self) -> Vec<&'static str> {
+        let all = [
+            (self.single_issuer, "single issuer"),
+            (self.defer_taskrun, "deferred task work"),
+            (self.registered_ring, "registered ring"),
+            (self.registered_files, "registered files"),
+            (self.multishot, "multishot receive"),
+            (self.quiet_sends, "sends without completions"),
+        ];
+        all.into_iter().filter_map(|(is_on, name)| is_on.then_some(name)).collect()
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -60,15 +60,14 @@ impl TimingFlags {
         let enough = |rate: f64| {
             ((rate / RATE_PER_PROCESS) as usize).min(most).max(FEWEST_PROCESSES).max(lanes)
         };
-        let trial = |&rate: &Option<f64>| Trial {
-            rate,
-            arrivals,
-            processes: rate
+        let trial = |&rate: &Option<f64>| {
+            let mut trial = Trial::new(rate);
+            trial.arrivals = arrivals;
+            trial.processes = rate
                 .filter(|_| has_processes)
-                .map(|rate| self.processes.unwrap_or(enough(rate)) as u32),
-            raw_samples: false,
-            warmup: self.warmup,
-            duration: self.duration,
+                .map(|rate| self.processes.unwrap_or(enough(rate)) as u32);
+            (trial.warmup, trial.duration) = (self.warmup, self.duration);
+            trial
         };
         Ok(rates.0.iter().map(trial).collect())
     }

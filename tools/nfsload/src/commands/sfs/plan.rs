@@ -96,14 +96,15 @@ impl Classic {
     pub(super) fn trials(&self) -> Result<Vec<Trial>, Error> {
         let processes = self.processes();
         let trial = |&rate: &Option<f64>| match rate {
-            Some(load) if load > processes as f64 => Ok(Trial {
-                rate,
-                arrivals: Arrivals::Laddis,
-                processes: Some(processes as u32),
-                raw_samples: self.dump,
-                warmup: self.warmup.unwrap_or(WARMUP),
-                duration: self.duration.unwrap_or(DURATION),
-            }),
+            Some(load) if load > processes as f64 => {
+                let mut trial = Trial::new(rate);
+                trial.arrivals = Arrivals::Laddis;
+                trial.processes = Some(processes as u32);
+                trial.raw_samples = self.dump;
+                trial.warmup = self.warmup.unwrap_or(WARMUP);
+                trial.duration = self.duration.unwrap_or(DURATION);
+                Ok(trial)
+            }
             _ => Err(Error::Usage(format!(
                 "each load (-l) must be a number above the count of processes (-p), {processes}"
             ))),
