@@ -2,6 +2,7 @@
 //!
 //! `ganesha` and `knfsd` are run by `tests/real-servers`. The rest need neither root nor a server.
 
+mod calibrate;
 mod checks;
 mod errors;
 mod file_set;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use nfsload_engine::Error;
 use nfsload_report::Report;
+use serde::Serialize;
 use tempfile::NamedTempFile;
 
 use crate::console::Console;
@@ -42,8 +43,17 @@ impl Outputs {
     }
 
     pub(crate) fn finish(&self, report: &Report) -> Result<(), Error> {
+        self.finish_with(|output| output.save(report))
+    }
+
+    /// For a result that has no other rendering than JSON.
+    pub(crate) fn finish_json(&self, result: &impl Serialize) -> Result<(), Error> {
+        self.finish_with(|output| output.write(json(result)))
+    }
+
+    fn finish_with(&self, save: impl Fn(&Output) -> Result<(), Error>) -> Result<(), Error> {
         for output in &self.0 {
-            output.save(report)?;
+            save(output)?;
             if let Sink::File(_) = output.sink {
                 self.console().labelled("Saved", &output.path.to_string_lossy());
             }
@@ -57,15 +67,21 @@ impl Output {
         let flag = "--json";
         let sink =
             Sink::open(path).map_err(|error| Error::Usage(unwritable(flag, path, &error)))?;
-        let render =
-            |report: &Report| Ok([serde_json::to_vec_pretty(report)?, vec![b'\n']].concat());
-        Ok(Self { flag, path: path.to_owned(), sink, render })
+        Ok(Self { flag, path: path.to_owned(), sink, render: json })
     }
 
     fn save(&self, report: &Report) -> Result<(), Error> {
-        let saved = (self.render)(report).and_then(|bytes| self.sink.write(&bytes));
+        self.write((self.render)(report))
+    }
+
+    fn write(&self, rendered: io::Result<Vec<u8>>) -> Result<(), Error> {
+        let saved = rendered.and_then(|bytes| self.sink.write(&bytes));
         saved.map_err(|error| Error::Failed(unwritable(self.flag, &self.path, &error)))
     }
+}
+
+fn json(result: &impl Serialize) -> io::Result<Vec<u8>> {
+    Ok([serde_json::to_vec_pretty(result)?, vec![b'\n']].concat())
 }
 
 fn unwritable(flag: &str, path: &Path, error: &io::Error) -> String {

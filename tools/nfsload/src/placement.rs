@@ -1,10 +1,17 @@
 //! How many shards and connections there are, and which CPU each thread gets.
 
-use nfsload_engine::{Error, lane_count};
+use std::net::{IpAddr, ToSocketAddrs};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use nfsload_engine::host::{self, Topology};
+use nfsload_engine::{Error, Target, lane_count};
 
 use crate::values::cpus;
 
 const CONNECTIONS_PER_SHARD: usize = 4;
+const RESOLVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Request<'a> {
@@ -25,18 +32,35 @@ pub(crate) struct Placement {
 }
 
 impl Request<'_> {
-    pub(crate) fn place(&self) -> Result<Placement, Error> {
-        let pool = match (self.cpus, self.allowed) {
-            (Some(cpus), _) => cpus,
-            (None, [others @ .., _]) if self.built_in_server && !others.is_empty() => others,
-            (None, all) => all,
-        };
-        check_allowed(pool, self.allowed)?;
+    pub(crate) fn place(&self, topology: &Topology) -> Result<Placement, Error> {
+        let (mut pool, spare) = self.pool(topology);
+        check_allowed(&pool, self.allowed)?;
         let shards = self.shards.unwrap_or_else(|| self.most_shards(pool.len()));
-        let shard_cpus: Vec<_> = pool.iter().copied().cycle().take(shards).collect();
-        let free = self.allowed.iter().find(|cpu| !shard_cpus.contains(cpu));
-        let server_cpu = free.or(self.allowed.last()).copied().filter(|_| self.built_in_server);
+        pool.extend(spare);
+        let shard_cpus: Vec<_> = pool.into_iter().cycle().take(shards).collect();
+        let server_cpu = self.built_in_server.then(|| self.server_cpu(&shard_cpus, topology));
         Ok(Placement { connections: self.connections(shards)?, shard_cpus, server_cpu })
+    }
+
+    /// The CPUs for shards, and the built-in server's siblings, for when --shards asks for more.
+    fn pool(&self, topology: &Topology) -> (Vec<usize>, Vec<usize>) {
+        match (self.cpus, self.allowed) {
+            (Some(cpus), _) => (cpus.to_vec(), Vec::new()),
+            (None, [others @ .., last]) if self.built_in_server && !others.is_empty() => {
+                let core = topology.core_of(*last);
+                let (apart, siblings): (Vec<_>, _) =
+                    others.iter().partition(|&&cpu| topology.core_of(cpu) != core);
+                if apart.is_empty() { (siblings, apart) } else { (apart, siblings) }
+            }
+            (None, all) => (all.to_vec(), Vec::new()),
+        }
+    }
+
+    fn server_cpu(&self, shard_cpus: &[usize], topology: &Topology) -> usize {
+        let taken: Vec<_> = shard_cpus.iter().map(|&cpu| topology.core_of(cpu)).collect();
+        let mut free = self.allowed.iter().copied().filter(|cpu| !shard_cpus.contains(cpu));
+        let apart = free.clone().find(|&cpu| !taken.contains(&topology.core_of(cpu)));
+        apart.or(free.next()).unwrap_or(self.allowed[self.allowed.len() - 1])
     }
 
     fn most_shards(&self, cores: usize) -> usize {
@@ -69,6 +93,25 @@ impl Placement {
     }
 }
 
+/// The allowed CPUs, best first for reaching these targets.
+pub(crate) fn cpus_toward(targets: &[Target], topology: &Topology) -> Vec<usize> {
+    let nodes: Vec<_> = targets
+        .iter()
+        .filter(|_| topology.has_several_nodes())
+        .filter_map(|target| host::interface_toward(address_of(&target.host)?))
+        .flat_map(|interface| topology.nodes_of_interface(interface))
+        .collect();
+    topology.best_first(&host::allowed_cpus(), &nodes)
+}
+
+/// A name that doesn't resolve is left for mounting to explain.
+fn address_of(host: &str) -> Option<IpAddr> {
+    let ((sender, receiver), name) = (mpsc::channel(), host.to_owned());
+    // The resolver takes no deadline, so a slow one is left behind.
+    thread::Builder::new().spawn(move || drop(sender.send((name, 0).to_socket_addrs()))).ok()?;
+    Some(receiver.recv_timeout(RESOLVE_TIMEOUT).ok()?.ok()?.next()?.ip())
+}
+
 pub(crate) fn check_allowed(wanted: &[usize], allowed: &[usize]) -> Result<(), Error> {
     match wanted.iter().find(|cpu| !allowed.contains(cpu)) {
         None => Ok(()),
@@ -81,6 +124,9 @@ pub(crate) fn check_allowed(wanted: &[usize], allowed: &[usize]) -> Result<(), E
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::os::unix::fs::symlink;
+
     use super::*;
 
     const REMOTE: Request<'static> = Request {
@@ -105,7 +151,7 @@ mod tests {
             (Request { targets: 3, ..REMOTE }, &[0, 2, 1, 3], None, 24, false),
             (Request { targets: 3, connections: Some(6), ..REMOTE }, &[0, 2, 1], None, 6, false),
         ] {
-            let placed = request.place().unwrap();
+            let placed = request.place(&Topology::at("/nonexistent")).unwrap();
             assert_eq!(
                 placed,
                 Placement { shard_cpus: shard_cpus.into(), server_cpu, connections }
@@ -116,9 +162,72 @@ mod tests {
 
     #[test]
     fn what_cannot_work_says_what_would() {
-        let error = |request: Request<'_>| request.place().unwrap_err().to_string();
+        let error = |request: Request<'_>| {
+            request.place(&Topology::at("/nonexistent")).unwrap_err().to_string()
+        };
         assert!(error(Request { cpus: Some(&[4]), ..REMOTE }).ends_with("choose from 0-3"));
         let few = Request { shards: Some(2), connections: Some(1), ..REMOTE };
         assert!(error(few).contains("at least 2"));
+    }
+
+    /// Two nodes of two cores of two threads, numbered in that order, and some interfaces.
+    fn two_sockets() -> (tempfile::TempDir, Topology) {
+        let sysfs = tempfile::tempdir().unwrap();
+        let write = |path: &str, text: &str| {
+            let path = sysfs.path().join(path);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, format!("{text}\n")).unwrap();
+        };
+        write("devices/system/node/online", "0-1");
+        for cpu in 0..8 {
+            let at = format!("devices/system/cpu/cpu{cpu}");
+            let siblings = format!("{}-{}", cpu & !1, cpu | 1);
+            write(&format!("{at}/topology/thread_siblings_list"), &siblings);
+            write(&format!("{at}/node{}/cpulist", cpu / 4), "");
+        }
+        for (index, name) in ["lo", "card", "vlan", "virtio", "nodeless"].iter().enumerate() {
+            write(&format!("class/net/{name}/ifindex"), &(index + 1).to_string());
+        }
+        write("class/net/card/device/numa_node", "1");
+        write("class/net/nodeless/device/numa_node", "-1");
+        write("devices/pci/numa_node", "1");
+        write("devices/pci/virtio0/vendor", "");
+        symlink("../card", sysfs.path().join("class/net/vlan/lower_card")).unwrap();
+        symlink("../../../devices/pci/virtio0", sysfs.path().join("class/net/virtio/device"))
+            .unwrap();
+        let topology = Topology::at(sysfs.path());
+        (sysfs, topology)
+    }
+
+    #[test]
+    fn cores_come_before_siblings_and_the_cards_node_first() {
+        let (_sysfs, topology) = two_sockets();
+        assert!(topology.has_several_nodes());
+        let order = |cpus: &[usize], interface| {
+            topology.best_first(cpus, &topology.nodes_of_interface(interface))
+        };
+        let all = [0, 1, 2, 3, 4, 5, 6, 7];
+        for interface in [2, 3, 4] {
+            assert_eq!(order(&all, interface), [4, 6, 0, 2, 5, 7, 1, 3], "{interface}");
+        }
+        for interface in [1, 5, 99] {
+            assert_eq!(order(&all, interface), [0, 2, 4, 6, 1, 3, 5, 7], "{interface}");
+        }
+        assert_eq!(order(&[0, 1, 3, 4, 5], 1), [0, 3, 4, 1, 5]);
+    }
+
+    #[test]
+    fn the_built_in_server_gets_a_whole_core_if_there_is_one() {
+        let (_sysfs, topology) = two_sockets();
+        for (request, shard_cpus, server_cpu) in [
+            (BUILT_IN, &[0, 1][..], 2),
+            (Request { shards: Some(1), ..BUILT_IN }, &[0], 2),
+            (Request { cpus: Some(&[1]), ..BUILT_IN }, &[1], 2),
+            (Request { shards: Some(3), ..BUILT_IN }, &[0, 1, 2], 3),
+            (Request { allowed: &[0, 1], ..BUILT_IN }, &[0], 1),
+        ] {
+            let placed = request.place(&topology).unwrap();
+            assert_eq!((&placed.shard_cpus[..], placed.server_cpu), (shard_cpus, Some(server_cpu)));
+        }
     }
 }

@@ -7,7 +7,6 @@ use nfsload_report::text::number::counted;
 use nfsload_report::{Auth, Config, Host, Report};
 use nfsload_rpc::message::Credential;
 use nfsload_server::{Backend, Server};
-use nfsload_workload::Overrides;
 use nfsload_workload::units::Time;
 
 use crate::built_in;
@@ -36,7 +35,7 @@ impl Plan {
         let (definition, mut notes) = workload.resolve(version)?;
         let placement = place(client, &targets)?;
         let crowding = crowding(&placement, &targets);
-        let poll = client.poll.resolve(crowding.is_none());
+        let poll = client.poll.resolve(crowding.is_none() && client.busy_poll.is_none());
         let built_in =
             placement.server_cpu.map(|cpu| start_server(cpu, poll, Backend::Memory)).transpose()?;
         if let Some((server, cpu)) = built_in.as_ref().zip(placement.server_cpu) {
@@ -62,6 +61,9 @@ impl Plan {
         // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
         settings.seed = workload.seed.unwrap_or_else(|| rand::random::<u32>().into());
         settings.keep = workload.keep;
+        settings.zero_copy = client.zero_copy;
+        settings.busy_poll = client.busy_poll;
+        notes.extend(client.idle_flags(&settings));
         Ok(Self { settings, notes, built_in })
     }
 
@@ -70,8 +72,6 @@ impl Plan {
         &self,
         poll: PollChoice,
     ) -> Result<(Self, usize), Error> {
-        /// For a set that would otherwise grow with the rate, which is vast here.
-        const FIXED_FILES: u64 = 10_000;
         let (mut settings, mut notes) = (self.settings.clone(), Vec::new());
         let request = Request {
             allowed: &host::allowed_cpus(),
@@ -88,10 +88,11 @@ impl Plan {
         settings.targets = vec![built_in::url(server.address()).parse().map_err(Error::Failed)?];
         (settings.shard_cpus, settings.connections) = (placement.shard_cpus, placement.connections);
         (settings.keep, settings.verify) = (false, false);
-        if settings.workload.files.count.is_none() {
-            let fixed = Overrides { files: Some(FIXED_FILES), ..Default::default() };
-            settings.workload.apply(&fixed).map_err(|error| Error::Usage(error.to_string()))?;
-            let files = counted(FIXED_FILES, "file");
+        settings.client_delay = std::time::Duration::ZERO;
+        // A set that grew with the rate would be vast here.
+        let files = &mut settings.workload.files;
+        if (files.count_per_op_per_sec.take(), files.bytes_per_op_per_sec.take()) != (None, None) {
+            let files = counted(files.count, "file");
             notes.push(format!("On the null server, the file set is held at {files}."));
         }
         Ok((Self { settings, notes, built_in: Some(server) }, cpu))
@@ -151,6 +152,8 @@ impl Plan {
             depth: settings.depth,
             driver: settings.driver.unwrap_or(DriverKind::Uring),
             poll: settings.poll,
+            zero_copy: settings.zero_copy,
+            busy_poll_us: settings.busy_poll.map(|time| time.as_micros() as u64),
             seed: settings.seed,
             keep: settings.keep,
             workload: settings.workload.clone(),

@@ -27,7 +27,8 @@ pub struct Latency {
 }
 
 impl Latency {
-    pub(crate) fn of(samples: &Samples) -> Option<Self> {
+    /// `None` if there are no samples.
+    pub fn of(samples: &Samples) -> Option<Self> {
         let count = samples.count();
         // A histogram's bucket may end above the largest sample in it.
         let quantile_us = |q| samples.quantile_ns(q).min(samples.max_ns()) as f64 / 1e3;

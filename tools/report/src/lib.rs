@@ -4,6 +4,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod calibration;
 mod curve;
 #[cfg(test)]
 mod fixture;

@@ -1,5 +1,6 @@
 //! One file a command.
 
+mod calibrate;
 mod clean;
 mod populate;
 mod run;
@@ -33,6 +34,10 @@ enum Command {
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
     Run(Box<run::Run>),
+    /// Measure this client: its capacity, and the error that it adds
+    #[command(before_help = calibrate::EXAMPLES)]
+    #[command(allow_negative_numbers = true, mut_args = calibrate::with_own_help)]
+    Calibrate(Box<calibrate::Calibrate>),
     /// Check that a server answers every procedure correctly
     #[command(before_help = validate::EXAMPLES, allow_negative_numbers = true)]
     Validate(Box<validate::Validate>),
@@ -70,6 +75,7 @@ impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
             Command::Run(run) => run.execute(),
+            Command::Calibrate(calibrate) => calibrate.execute(),
             Command::Validate(validate) => validate.execute(),
             Command::Populate(populate) => populate.execute(),
             Command::Clean(clean) => clean.execute(),
@@ -89,9 +95,13 @@ mod tests {
     #[test]
     fn help_has_examples_that_parse_and_fits_the_terminal() {
         Cli::command().debug_assert();
-        for command in
-            ["nfsload --help", "nfsload run --help", "nfsload serve --help", "nfsload sfs --help"]
-        {
+        for command in [
+            "nfsload --help",
+            "nfsload run --help",
+            "nfsload serve --help",
+            "nfsload sfs --help",
+            "nfsload calibrate --help",
+        ] {
             let help = Cli::try_parse_from(command.split(' ')).unwrap_err().to_string();
             assert!(help.lines().all(|line| line.chars().count() <= 80), "{help}");
             let examples = help.lines().filter_map(|line| line.strip_prefix("  nfsload "));

@@ -37,6 +37,13 @@ pub(crate) fn count<const MAX: usize>(text: &str) -> Result<usize, String> {
         .ok_or_else(|| format!("give a whole number from 1 to {}", number::count(MAX as u64)))
 }
 
+/// In bits a second.
+pub(crate) fn link_speed(text: &str) -> Result<f64, String> {
+    decimal(text)
+        .filter(|bits| (1e6..=1e14).contains(bits))
+        .ok_or_else(|| "give bits a second from 1M to 100000G, such as 25G".to_owned())
+}
+
 pub(crate) fn id(text: &str) -> Result<u32, String> {
     text.trim().parse().map_err(|_| format!("give a numeric ID from 0 to {}", u32::MAX))
 }
@@ -57,7 +64,7 @@ pub(crate) fn service_time(text: &str) -> Result<Duration, String> {
     duration_within(text, Duration::from_nanos(1), Duration::from_secs(3_600))
 }
 
-fn duration_within(text: &str, least: Duration, most: Duration) -> Result<Duration, String> {
+pub(crate) fn duration_within(text: &str, least: Duration, most: Duration) -> Result<Duration, String> {
     match parse_duration(text)? {
         time if time < least => Err(format!("give at least {least:?}")),
         time if time > most => Err(format!("give at most {}h", most.as_secs() / 3_600)),

@@ -37,6 +37,11 @@ fn looks_like_thousands(item: &str) -> bool {
     item.starts_with('0') && item.bytes().take_while(u8::is_ascii_digit).count() == 3
 }
 
+/// For a flag that takes one fixed rate.
+pub(crate) fn single(text: &str) -> Result<f64, String> {
+    rate(text).map_err(|_| "give one rate from 0.001 to 1G calls a second, such as 50k".to_owned())
+}
+
 fn rate(text: &str) -> Result<f64, String> {
     decimal(text).filter(|rate| (1e-3..=1e9).contains(rate)).ok_or_else(|| {
         "a rate is from 0.001 to 1G calls a second, such as 500, 50k or 1.5M, or is max".to_owned()

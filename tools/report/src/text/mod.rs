@@ -1,5 +1,6 @@
 //! Results as plain text, within 80 columns.
 
+pub mod calibration;
 mod classic;
 mod conclusions;
 pub mod number;

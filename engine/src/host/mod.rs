@@ -1,8 +1,15 @@
 //! What this machine is, and what the process may use of it.
 
-use std::collections::HashMap;
+mod route;
+mod timing;
+mod topology;
+
 use std::path::Path;
 use std::{fs, io, ptr};
+
+pub use self::route::interface_toward;
+pub use self::timing::Timing;
+pub use self::topology::Topology;
 
 /// One bit a CPU, for as many as Linux supports. `cpu_set_t` stops at 1,024.
 type CpuMask = [libc::c_ulong; 8192 / MASK_WORD_BITS];
@@ -18,20 +25,7 @@ pub fn allowed_cpus() -> Vec<usize> {
     }
     let cpus = (0..mask.len() * MASK_WORD_BITS)
         .filter(|cpu| mask[cpu / MASK_WORD_BITS] >> (cpu % MASK_WORD_BITS) & 1 == 1);
-    cores_first(cpus, |cpu| {
-        read_trimmed(format!("/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list"))
-    })
-}
-
-fn cores_first(
-    cpus: impl Iterator<Item = usize>,
-    core_of: impl Fn(usize) -> Option<String>,
-) -> Vec<usize> {
-    let mut threads_seen = HashMap::new();
-    let mut rank = |core| *threads_seen.entry(core).and_modify(|seen| *seen += 1).or_insert(0);
-    let mut ranked: Vec<_> = cpus.map(|cpu| (core_of(cpu).map_or(0, &mut rank), cpu)).collect();
-    ranked.sort_unstable();
-    ranked.into_iter().map(|(_, cpu)| cpu).collect()
+    Topology::of_this_host().best_first(&cpus.collect::<Vec<_>>(), &[])
 }
 
 /// Pins the calling thread, and stops the kernel from delaying its timers to merge them.
@@ -57,6 +51,20 @@ pub fn raise_file_limit() -> u64 {
     // SAFETY: `raised` is valid to read.
     let refused = unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0;
     if refused { limit.rlim_cur } else { raised.rlim_cur }
+}
+
+/// How much memory the process may lock; `None` if there is no limit.
+pub fn locked_memory_bytes() -> Option<u64> {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: `limit` is a valid place for the result.
+    unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit) };
+    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur)
+}
+
+/// The last number of a kernel setting such as `net.ipv4.tcp_rmem`.
+pub fn sysctl(name: &str) -> Option<u64> {
+    let text = read_trimmed(Path::new("/proc/sys").join(name.replace('.', "/")))?;
+    text.split_whitespace().next_back()?.parse().ok()
 }
 
 pub fn host_name() -> String {
@@ -113,13 +121,6 @@ fn field(path: &str, name: &str) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn siblings_come_after_every_core() {
-        let order = cores_first([0, 1, 3, 4, 5].into_iter(), |cpu| Some((cpu / 2).to_string()));
-        assert_eq!(order, [0, 3, 4, 1, 5]);
-        assert_eq!(cores_first(0..3, |_| None), [0, 1, 2]);
-    }
 
     #[test]
     fn a_pinned_thread_has_one_cpu() {

@@ -1,0 +1,225 @@
+//! One rate on the target under several settings of the client, in interleaved rounds.
+
+use nfsload_engine::host::Topology;
+use nfsload_engine::{
+    DriverKind, Error, Observer as _, Poll, Session, Settings, Target, lane_count,
+};
+use nfsload_report::calibration::{Comparison, Variant};
+use nfsload_report::text::number;
+use nfsload_study::{Bound, Estimate, Split};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+
+use super::rig::{Outcome, Rig};
+use crate::placement;
+
+/// Keeps its session through all rounds, so that its file set is made once.
+struct Contender {
+    name: String,
+    settings: Settings,
+    session: Session,
+    rounds: Vec<Round>,
+}
+
+/// What is kept of a trial.
+struct Round {
+    /// The mean, or why the trial doesn't count.
+    latency_us: Result<f64, String>,
+    /// The means of send lag and stamp error.
+    error_us: Option<f64>,
+    /// The mean wait for a free slot in the window.
+    waiting_us: f64,
+    stamped_fraction: f64,
+    hardware_stamps: bool,
+}
+
+pub(super) fn compare(
+    rig: &mut Rig,
+    chosen: &Settings,
+    rate: f64,
+    repeats: usize,
+) -> Result<Comparison, Error> {
+    let mut contenders = Vec::new();
+    let ran = enlist(rig, chosen, &mut contenders)
+        .and_then(|()| race(rig, &mut contenders, rate, repeats));
+    let comparison = ran.map(|()| summarize(&contenders, rate));
+    contenders.into_iter().for_each(|contender| rig.close(contender.session));
+    comparison
+}
+
+fn enlist(rig: &mut Rig, chosen: &Settings, contenders: &mut Vec<Contender>) -> Result<(), Error> {
+    let mut settings = chosen.clone();
+    settings.kernel_stamps = true;
+    let session = rig.open(settings.clone())?;
+    settings.driver = Some(session.driver());
+    let others = variations(
+        &settings,
+        &placement::cpus_toward(&settings.targets, &Topology::of_this_host()),
+    );
+    contenders.push(Contender { name: "as chosen".into(), settings, session, rounds: Vec::new() });
+    for (name, settings) in others {
+        match rig.open(settings.clone()) {
+            Ok(session) => {
+                contenders.push(Contender { name, settings, session, rounds: Vec::new() })
+            }
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            Err(error) => rig.note(&format!("{name} is left out: {error}")),
+        }
+    }
+    Ok(())
+}
+
+/// Each changes one setting, and is named by its flag.
+fn variations(chosen: &Settings, allowed_cpus: &[usize]) -> Vec<(String, Settings)> {
+    let mut all = Vec::new();
+    let mut vary = |name: String, change: &dyn Fn(&mut Settings)| {
+        let mut settings = chosen.clone();
+        settings.keep = false;
+        change(&mut settings);
+        let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len());
+        settings.connections = settings.connections.max(lanes);
+        all.push((name, settings));
+    };
+    let (name, driver) = match chosen.driver {
+        Some(DriverKind::Mio) => ("uring", DriverKind::Uring),
+        _ => ("mio", DriverKind::Mio),
+    };
+    vary(format!("--driver {name}"), &|settings| settings.driver = Some(driver));
+    let (name, poll) = match chosen.poll {
+        Poll::Spin => ("sleep", Poll::Sleep),
+        Poll::Sleep => ("spin", Poll::Spin),
+    };
+    vary(format!("--poll {name}"), &|settings| settings.poll = poll);
+    let shards = chosen.shard_cpus.len();
+    let free = allowed_cpus.iter().filter(|cpu| !chosen.shard_cpus.contains(cpu));
+    let mut cpus: Vec<_> = chosen.shard_cpus.iter().chain(free).copied().take(2 * shards).collect();
+    if cpus.len() == shards {
+        cpus.truncate(shards / 2);
+    }
+    if !cpus.is_empty() {
+        vary(format!("--shards {}", cpus.len()), &|settings| settings.shard_cpus = cpus.clone());
+    }
+    let least = lane_count(shards, chosen.targets.len());
+    let connections = if chosen.connections > least { least } else { 4 * least };
+    vary(format!("--connections {connections}"), &|settings| settings.connections = connections);
+    let depth = if chosen.depth >= 8 { chosen.depth / 4 } else { chosen.depth * 4 };
+    vary(format!("--depth {depth}"), &|settings| settings.depth = depth);
+    all
+}
+
+fn race(
+    rig: &mut Rig,
+    contenders: &mut [Contender],
+    rate: f64,
+    repeats: usize,
+) -> Result<(), Error> {
+    let trial = rig.trial(Some(rate));
+    let seconds =
+        (trial.warmup + trial.duration).as_secs_f64() * (contenders.len() * repeats) as f64;
+    let plan = format!(
+        "{} settings on the target at {} op/s, each with a file set of its own, in {repeats} \
+         rounds: {seconds:.0}s of load",
+        contenders.len(),
+        number::rate(rate),
+    );
+    rig.console.line("");
+    rig.console.labelled("Comparing", &plan);
+    let mut random = StdRng::seed_from_u64(contenders[0].settings.seed);
+    let mut order: Vec<_> = (0..contenders.len()).collect();
+    for round in 1..=repeats {
+        rig.console.labelled("", &format!("round {round}"));
+        // So that neither drift nor what ran just before favours one setting.
+        order.shuffle(&mut random);
+        for &index in &order {
+            let Contender { session, settings, rounds, .. } = &mut contenders[index];
+            rounds.push(Round::of(&rig.measure(session, settings, &trial)?));
+        }
+    }
+    Ok(())
+}
+
+impl Round {
+    fn of(outcome: &Outcome) -> Self {
+        let point = &outcome.point;
+        let [latency_us, service_us, lag_us] =
+            [point.latency_us, point.service_us, point.client.send_lag_us]
+                .map(|times| times.map(|times| times.mean));
+        let waiting_us =
+            latency_us.unwrap_or(0.0) - service_us.unwrap_or(0.0) - lag_us.unwrap_or(0.0);
+        let stamps = outcome.stamps.as_ref();
+        let cause = || match point.problems.first() {
+            Some(problem) => problem.message.clone(),
+            None => "The rate was not reached: lower --rate.".to_owned(),
+        };
+        Self {
+            latency_us: latency_us.filter(|_| outcome.held()).ok_or_else(cause),
+            error_us: stamps
+                .zip(lag_us)
+                .map(|(stamps, lag_us)| lag_us + stamps.call_error.mean_ns() / 1e3),
+            waiting_us: waiting_us.max(0.0),
+            stamped_fraction: outcome.stamped_fraction,
+            hardware_stamps: stamps.is_some_and(|stamps| stamps.hardware),
+        }
+    }
+
+    fn latency_us(&self) -> Option<f64> {
+        self.latency_us.as_ref().ok().copied()
+    }
+
+    fn split(&self, waiting_us: f64) -> Option<Split> {
+        Some(Split { latency_us: self.latency_us()?, client_us: self.error_us? + waiting_us })
+    }
+}
+
+/// Every round of the chosen settings must count: leaving out the bad ones would lower the bound.
+fn bound(contenders: &[Contender]) -> Result<Bound, String> {
+    let rounds = &contenders[0].rounds;
+    if let Some(cause) = rounds.iter().find_map(|round| round.latency_us.as_ref().err()) {
+        return Err(format!("The chosen settings did not hold the rate in every round. {cause}"));
+    }
+    let chosen: Option<Vec<_>> = rounds.iter().map(|round| round.split(round.waiting_us)).collect();
+    // A narrower window only moves the server's queue into the client, which is no saving.
+    let splits = |other: &Contender| other.rounds.iter().map(|round| round.split(0.0)).collect();
+    let others: Vec<_> = contenders[1..].iter().map(splits).collect();
+    chosen.and_then(|chosen| Bound::of(&chosen, &others)).ok_or_else(|| {
+        "The kernel stamped too few calls, so the client's error is unknown. Try a lower --rate, \
+         or a kernel and a network driver with SO_TIMESTAMPING."
+            .to_owned()
+    })
+}
+
+fn summarize(contenders: &[Contender], rate: f64) -> Comparison {
+    let chosen = &contenders[0];
+    let variant = |(index, Contender { name, settings, session, rounds }): (usize, &Contender)| {
+        let change =
+            |(ours, theirs): (&Round, &Round)| Some(ours.latency_us()? - theirs.latency_us()?);
+        Variant {
+            name: name.clone(),
+            driver: session.driver(),
+            poll: settings.poll,
+            shards: settings.shard_cpus.len(),
+            connections: settings.connections,
+            depth: settings.depth,
+            held: rounds.iter().filter_map(Round::latency_us).count(),
+            latency_us: Estimate::of(rounds.iter().filter_map(Round::latency_us)),
+            change_us: Estimate::of(rounds.iter().zip(&chosen.rounds).filter_map(change))
+                .filter(|_| index > 0),
+        }
+    };
+    let bound = bound(contenders);
+    Comparison {
+        targets: chosen.settings.targets.iter().map(Target::to_string).collect(),
+        ops_per_sec: rate,
+        repeats: chosen.rounds.len(),
+        variants: contenders.iter().enumerate().map(variant).collect(),
+        hardware_stamps: chosen.rounds.iter().all(|round| round.hardware_stamps),
+        stamped_fraction: chosen
+            .rounds
+            .iter()
+            .map(|round| round.stamped_fraction)
+            .fold(1.0, f64::min),
+        bound: bound.clone().ok(),
+        no_bound_because: bound.err(),
+    }
+}

@@ -1,0 +1,150 @@
+//! Names the settings of this host that hurt a measurement. It only reads them.
+
+use nfsload_engine::host::{self, Topology};
+use nfsload_report::Finding;
+use nfsload_report::text::number::bytes;
+
+use crate::values::cpus;
+
+/// The kernel reads these through a system call, a device or a timer tick.
+const SLOW_CLOCKS: [&str; 5] = ["hpet", "acpi_pm", "pit", "jiffies", "refined-jiffies"];
+/// Room for a few of the largest transfers.
+const ENOUGH_BUFFER_BYTES: u64 = 4 << 20;
+const ENOUGH_LOCKED_BYTES: u64 = 8 << 20;
+const BUFFER_LIMITS: [(&str, &str); 3] = [
+    ("net.core.rmem_max", "bursts of large UDP replies may be dropped"),
+    ("net.ipv4.tcp_rmem", "TCP may hold large READs back"),
+    ("net.ipv4.tcp_wmem", "TCP may hold large WRITEs back"),
+];
+
+/// What can't be read is `None`, and gives no warning.
+#[derive(Debug, Clone, Default)]
+pub(super) struct HostSettings {
+    clock_source: Option<String>,
+    /// Those of [`BUFFER_LIMITS`].
+    buffer_bytes: [Option<u64>; 3],
+    locked_bytes: Option<u64>,
+    shards: Vec<Shard>,
+    /// The null server runs on the core of the shard that loads it.
+    server_shares_core: bool,
+}
+
+#[derive(Debug, Clone)]
+struct Shard {
+    cpu: usize,
+    core: usize,
+    governor: Option<String>,
+}
+
+impl HostSettings {
+    pub(super) fn read(topology: &Topology, shard_cpus: &[usize], server_cpu: usize) -> Self {
+        let shard =
+            |&cpu| Shard { cpu, core: topology.core_of(cpu), governor: topology.governor(cpu) };
+        Self {
+            clock_source: topology.clock_source(),
+            buffer_bytes: BUFFER_LIMITS.map(|(name, _)| host::sysctl(name)),
+            locked_bytes: host::locked_memory_bytes(),
+            shards: shard_cpus.iter().map(shard).collect(),
+            server_shares_core: topology.core_of(server_cpu) == topology.core_of(shard_cpus[0]),
+        }
+    }
+
+    pub(super) fn warnings(&self) -> Vec<Finding> {
+        let mut found = Vec::new();
+        let mut warn = |code, message: String| found.push(Finding::new(code, message));
+        if let Some(source) = self.clock_source.as_deref().filter(|name| SLOW_CLOCKS.contains(name))
+        {
+            warn(
+                "slow_clock",
+                format!(
+                    "The clock source is {source}, which is slow or coarse. Choose tsc if the kernel offers it."
+                ),
+            );
+        }
+        if let Some(cpus) = self
+            .cpus_where(|shard| shard.governor.as_deref().is_some_and(|name| name != "performance"))
+        {
+            warn(
+                "governor",
+                format!(
+                    "The governor of CPU {cpus} lets its speed vary with the load. Choose `performance`."
+                ),
+            );
+        }
+        for ((name, effect), limit) in BUFFER_LIMITS.iter().zip(self.buffer_bytes) {
+            if let Some(limit) = limit.filter(|&limit| limit < ENOUGH_BUFFER_BYTES) {
+                warn(
+                    "socket_buffer_limit",
+                    format!(
+                        "{name} allows only {}, so {effect}. Raise it to {ENOUGH_BUFFER_BYTES} or more.",
+                        bytes(limit as f64)
+                    ),
+                );
+            }
+        }
+        if let Some(limit) = self.locked_bytes.filter(|&limit| limit < ENOUGH_LOCKED_BYTES) {
+            warn(
+                "locked_memory",
+                format!(
+                    "Locked memory is limited to {}, which may be too little for io_uring and \
+                 --zero-copy. Raise it with `ulimit -l`.",
+                    bytes(limit as f64)
+                ),
+            );
+        }
+        let on_core = |core| self.shards.iter().filter(|shard| shard.core == core).count();
+        if let Some(cpus) = self.cpus_where(|shard| on_core(shard.core) > 1) {
+            warn(
+                "shared_core",
+                format!(
+                    "The shards on CPU {cpus} share physical cores and slow each other. Give each its own with --cpus."
+                ),
+            );
+        }
+        if self.server_shares_core {
+            warn(
+                "shared_core",
+                "The shard shares its core with the null server, so its capacity \
+                 and error look worse than they are. Allow this process a second core."
+                    .into(),
+            );
+        }
+        found
+    }
+
+    fn cpus_where(&self, is_hurt: impl Fn(&Shard) -> bool) -> Option<String> {
+        let hurt = self.shards.iter().filter(|shard| is_hurt(shard)).map(|shard| shard.cpu);
+        let hurt = Vec::from_iter(hurt.collect::<std::collections::BTreeSet<_>>());
+        (!hurt.is_empty()).then(|| cpus::format(&hurt))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_setting_that_hurts_is_named_and_no_other() {
+        let shard = |cpu| Shard { cpu, core: cpu, governor: Some("performance".into()) };
+        let good = HostSettings {
+            clock_source: Some("tsc".into()),
+            buffer_bytes: [Some(4 << 20); 3],
+            locked_bytes: Some(8 << 20),
+            shards: vec![shard(0), shard(1), shard(2)],
+            server_shares_core: false,
+        };
+        assert_eq!([good.warnings(), HostSettings::default().warnings()], [[], []]);
+        let check = |spoil: fn(&mut HostSettings), words: &str| {
+            let mut host = good.clone();
+            spoil(&mut host);
+            let found = host.warnings();
+            assert!(found.len() == 1 && found[0].message.contains(words), "{found:?}");
+        };
+        check(|host| host.clock_source = Some("hpet".into()), "hpet");
+        check(|host| host.shards[1].governor = Some("powersave".into()), "governor of CPU 1 ");
+        check(|host| host.buffer_bytes[0] = Some(212_992), "rmem_max allows only 208 KiB");
+        check(|host| host.locked_bytes = Some(65_536), "ulimit -l");
+        check(|host| host.shards[2].core = 0, "CPU 0,2 share");
+        check(|host| host.server_shares_core = true, "null server");
+    }
+}

@@ -1,0 +1,103 @@
+//! One shard against the null server: its capacity, and its error at rising load.
+
+use std::time::Duration;
+
+use nfsload_engine::{Error, Poll, Settings};
+use nfsload_report::calibration::{Accuracy, Calibration, Capacity, Gaps, Step};
+use nfsload_report::text::calibration as text;
+use nfsload_report::{Latency, Limit, Point};
+
+use super::rig::Rig;
+use super::wire;
+
+const CAPACITY_TRIALS: usize = 3;
+/// Shares of the rate that the closed loop reached.
+const STEPS: [f64; 6] = [0.01, 0.03, 0.1, 0.25, 0.5, 0.75];
+/// Comes first if even the lowest of those is far above it.
+const LIGHT_RATE: f64 = 1_000.0;
+/// Cheap calls take a deep window to keep a core busy; large ones would only fill buffers.
+const WINDOW_BYTES: f64 = (8 << 20) as f64;
+const MOST_IN_FLIGHT: usize = 1_024;
+
+/// Also records the driver.
+pub(super) fn capacity(
+    rig: &mut Rig,
+    local: &Settings,
+    result: &mut Calibration,
+) -> Result<Capacity, Error> {
+    let [sent_bytes_per_call, received_bytes_per_call] = wire::bytes_per_call(rig, local)?;
+    let window = (WINDOW_BYTES / (sent_bytes_per_call + received_bytes_per_call)) as usize;
+    let mut settings = local.clone();
+    settings.depth = local.depth.max(window.min(MOST_IN_FLIGHT) / local.connections);
+    // Idle polling would count as CPU time.
+    settings.poll = Poll::Sleep;
+    let mut points = rig.with_session(settings.clone(), |rig, session| {
+        (result.driver, result.driver_features) =
+            (Some(session.driver()), session.driver_features());
+        rig.console.line(&text::driver(session.driver(), &result.driver_features));
+        let trial = rig.trial(None);
+        let measure = |_| Ok(rig.measure(session, &settings, &trial)?.point);
+        (0..CAPACITY_TRIALS).map(measure).collect::<Result<Vec<_>, Error>>()
+    })?;
+    points.sort_by(|a, b| a.achieved_ops_per_sec.total_cmp(&b.achieved_ops_per_sec));
+    let median = &points[CAPACITY_TRIALS / 2];
+    let cpu_ns_per_call = median.client.cpu_ns_per_call.filter(|&ns| ns > 0.0);
+    let Some(cpu_ns_per_call) = cpu_ns_per_call.filter(|_| median.valid) else {
+        return Err(unmeasured(median));
+    };
+    let achieved_ops_per_sec = median.achieved_ops_per_sec;
+    let derived = median.limited_by != Limit::Client;
+    Ok(Capacity {
+        ops_per_sec: if derived { 1e9 / cpu_ns_per_call } else { achieved_ops_per_sec },
+        derived,
+        achieved_ops_per_sec,
+        cpu_ns_per_call,
+        sent_bytes_per_call,
+        received_bytes_per_call,
+    })
+}
+
+pub(super) fn unmeasured(point: &Point) -> Error {
+    let cause = point.problems.first().map_or("Too few calls were made.", |found| &found.message);
+    Error::Failed(format!(
+        "cannot measure this workload on the null server. {cause} Try a longer --duration."
+    ))
+}
+
+pub(super) fn accuracy(
+    rig: &mut Rig,
+    local: &Settings,
+    top_rate: f64,
+    tolerance: Duration,
+) -> Result<Accuracy, Error> {
+    let mut settings = local.clone();
+    settings.kernel_stamps = true;
+    rig.console.line(&format!("\n{}", text::steps_heading()));
+    let steps = rig.with_session(settings.clone(), |rig, session| {
+        let mut steps = Vec::new();
+        let rates = STEPS.map(|share| two_digits(share * top_rate));
+        let light = (rates[0] >= 2.0 * LIGHT_RATE).then_some(LIGHT_RATE);
+        for rate in light.into_iter().chain(rates) {
+            let mut trial = rig.trial(Some(rate));
+            trial.raw_samples = true;
+            let outcome = rig.measure(session, &settings, &trial)?;
+            let step = Step {
+                ops_per_sec: rate,
+                held: outcome.held(),
+                send_lag_us: outcome.point.client.send_lag_us,
+                stamp_error_us: outcome.stamps.and_then(|stamps| Latency::of(&stamps.call_error)),
+                stamped_fraction: outcome.stamped_fraction,
+                gaps: Gaps::of(outcome.sent_ns, rate, rig.arrivals),
+            };
+            rig.console.line(&text::step(&step));
+            steps.push(step);
+        }
+        Ok(steps)
+    })?;
+    Ok(Accuracy::of(steps, tolerance.as_nanos() as f64 / 1e3))
+}
+
+fn two_digits(rate: f64) -> f64 {
+    let unit = 10_f64.powi(rate.max(10.0).log10() as i32 - 1);
+    (rate / unit).round().max(1.0) * unit
+}

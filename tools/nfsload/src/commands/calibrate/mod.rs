@@ -1,0 +1,207 @@
+//! `nfsload calibrate`: measure this client, and how much of a result it accounts for.
+
+mod compare;
+mod host_settings;
+mod local;
+mod rig;
+mod wire;
+
+use std::thread;
+use std::time::Duration;
+
+use clap::{Arg, Args, ValueEnum};
+use nfsload_engine::host::{self, Timing, Topology};
+use nfsload_engine::{Error, Observer as _};
+use nfsload_pacing::Arrivals;
+use nfsload_report::calibration::{Calibration, Clock};
+use nfsload_report::text::calibration as text;
+use nfsload_report::{FORMAT, Latency};
+
+use self::rig::Rig;
+use super::Validity;
+use crate::flags::{ClientFlags, OutputFlags, TargetFlags, WorkloadFlags};
+use crate::plan::{self, Plan};
+use crate::{console, signals, values};
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  nfsload calibrate
+      This host's clock, settings, capacity and error
+  nfsload calibrate --mix read=100 --io-size 4k --rate 2M --link-speed 100G
+      The cores and hosts that a rate or a link needs
+  nfsload calibrate filer:/vol/test --rate 20k
+      How much of that server's latency is the client's";
+
+/// Low enough for any server.
+const DEFAULT_TARGET_RATE: f64 = 1_000.0;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Calibration")]
+pub(super) struct Calibrate {
+    /// Calls a second: what to size the client for, and the load on a TARGET [default: 1k on a
+    /// TARGET]
+    #[arg(long, value_parser = values::rate::single, allow_hyphen_values = true)]
+    rate: Option<f64>,
+    /// Size the client for links of so many bits a second, such as 25G
+    #[arg(long, value_name = "BITS", value_parser = values::link_speed, allow_hyphen_values = true)]
+    link_speed: Option<f64>,
+    /// The error to accept
+    #[arg(long, value_name = "TIME", default_value = "20us")]
+    #[arg(value_parser = values::service_time, allow_hyphen_values = true)]
+    tolerance: Duration,
+    /// How a rate is paced
+    #[arg(long, value_enum, value_name = "KIND", default_value = "poisson")]
+    arrivals: OpenArrivals,
+    /// The length of each of the many trials
+    #[arg(long, value_name = "TIME", default_value = "1s")]
+    #[arg(value_parser = values::duration, allow_hyphen_values = true)]
+    duration: Duration,
+    /// Trials of each setting on a TARGET; more narrow the intervals
+    #[arg(long, value_name = "N", default_value = "5")]
+    #[arg(value_parser = clap::value_parser!(u16).range(2..=1_000))]
+    repeats: u16,
+    /// A known error on a TARGET, for checking the bound
+    #[arg(long, hide = true, value_name = "TIME", value_parser = client_delay)]
+    client_delay: Option<Duration>,
+    #[command(flatten)]
+    workload: WorkloadFlags,
+    #[command(flatten)]
+    client: ClientFlags,
+    #[command(flatten)]
+    target: TargetFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+/// LADDIS's gaps depend on the server, so there is no distribution to test them against.
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum OpenArrivals {
+    Poisson,
+    Uniform,
+}
+
+fn client_delay(text: &str) -> Result<Duration, String> {
+    values::duration_within(text, Duration::ZERO, Duration::from_millis(100))
+}
+
+/// Corrects the help of the shared flags where this command differs.
+pub(super) fn with_own_help(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "shards" => flag.help("Load threads on a TARGET [default: 1, or one for each of --cpus]"),
+        "targets" => flag.help("A server on which to bound the client's part of the latency"),
+        _ => flag,
+    }
+}
+
+impl Calibrate {
+    pub(super) fn execute(mut self) -> Result<Validity, Error> {
+        let outputs = self.output.open()?;
+        let stop = signals::stop_flag(signals::CLEANING_UP)?;
+        if self.client.cpus.is_none() {
+            self.client.shards.get_or_insert(1);
+        }
+        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        plan.settings.client_delay = self.client_delay.unwrap_or_default();
+        let arrivals = match self.arrivals {
+            OpenArrivals::Poisson => Arrivals::Poisson,
+            OpenArrivals::Uniform => Arrivals::Uniform,
+        };
+        let mut rig = Rig::new(outputs.console(), stop, arrivals, self.duration);
+        let mut result = Calibration {
+            format: FORMAT,
+            command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
+            host: plan::this_host(),
+            workload: plan.settings.workload.name.clone(),
+            seed: plan.settings.seed,
+            arrivals,
+            host_warnings: Vec::new(),
+            clock: None,
+            driver: None,
+            driver_features: Vec::new(),
+            capacity: None,
+            needs: Vec::new(),
+            accuracy: None,
+            comparison: None,
+            notes: Vec::new(),
+            complete: false,
+        };
+        let measured = self.measure(&plan, &mut rig, &mut result);
+        if let (Err(Error::Usage(_) | Error::Failed(_)), None) = (&measured, &result.capacity) {
+            // An earlier result at that path is worth more.
+            return measured;
+        }
+        (result.complete, result.notes) = (measured.is_ok(), rig.notes.clone());
+        let saved = outputs.finish_json(&result);
+        // After the word of saving, so that the bound comes last.
+        result
+            .comparison
+            .inspect(|found| rig.console.line(&format!("\n{}", text::comparison(found))));
+        if let (Err(_), Err(unsaved)) = (&measured, &saved) {
+            console::error(&unsaved.to_string());
+        }
+        measured.and_then(|validity| saved.map(|()| validity))
+    }
+
+    fn measure(
+        &self,
+        plan: &Plan,
+        rig: &mut Rig,
+        result: &mut Calibration,
+    ) -> Result<Validity, Error> {
+        let (topology, has_target) = (Topology::of_this_host(), !self.target.targets.is_empty());
+        let (local, server_cpu) = plan.one_shard_on_null_server(self.client.poll)?;
+        if has_target {
+            rig.console.line(&plan.describe());
+            plan.notes.iter().for_each(|note| rig.note(note));
+            // A wrong target should not wait for its turn to fail.
+            rig.with_session(plan.settings.clone(), |_, _| Ok(()))?;
+        } else {
+            rig.console.line(&local.describe());
+            self.workload.resolve(plan.settings.version)?.1.iter().for_each(|note| rig.note(note));
+        }
+        local.notes.iter().for_each(|note| rig.note(note));
+        let shard_cpus = &plan.settings.shard_cpus;
+        result.host_warnings =
+            host_settings::HostSettings::read(&topology, shard_cpus, server_cpu).warnings();
+        rig.console.line(&format!("\n{}", text::host_warnings(&result.host_warnings)));
+        let clock = clock(shard_cpus[0], self.duration, &topology)?;
+        rig.console.line(&text::clock(result.clock.insert(clock)));
+
+        let capacity = local::capacity(rig, &local.settings, result)?;
+        result.needs = capacity.needs(self.rate, self.link_speed, physical_cores(&topology));
+        rig.console.line(&text::capacity(&capacity, &result.needs));
+        let top_rate = result.capacity.insert(capacity).achieved_ops_per_sec;
+        let accuracy = local::accuracy(rig, &local.settings, top_rate, self.tolerance)?;
+        rig.console.line(&text::accuracy(result.accuracy.insert(accuracy)));
+        drop(local);
+        if !has_target {
+            return Ok(Validity::Valid);
+        }
+        let rate = self.rate.unwrap_or(DEFAULT_TARGET_RATE);
+        let comparison = compare::compare(rig, &plan.settings, rate, self.repeats.into())?;
+        Ok(Validity::of(result.comparison.insert(comparison).bound.is_some()))
+    }
+}
+
+fn clock(cpu: usize, length: Duration, topology: &Topology) -> Result<Clock, Error> {
+    // It can't be interrupted, so it is kept short.
+    let length = (2 * length).min(Duration::from_secs(2));
+    let probe = move || host::pin_to(cpu).map(|()| Timing::measure(length));
+    let timing = thread::Builder::new()
+        .spawn(probe)
+        .and_then(|thread| thread.join().expect("reading the clock doesn't panic"))
+        .map_err(|error| Error::Failed(format!("cannot run a thread on CPU {cpu}: {error}")))?;
+    Ok(Clock {
+        source: topology.clock_source(),
+        read_ns: timing.read_ns,
+        resolution_ns: timing.step_ns,
+        paused_fraction: timing.paused_fraction,
+        longest_pause_us: timing.longest_pause_ns as f64 / 1e3,
+        oversleep_us: Latency::of(&timing.oversleep),
+    })
+}
+
+fn physical_cores(topology: &Topology) -> usize {
+    let cores = host::allowed_cpus().into_iter().map(|cpu| topology.core_of(cpu));
+    cores.collect::<std::collections::BTreeSet<_>>().len()
+}

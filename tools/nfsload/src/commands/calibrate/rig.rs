@@ -1,0 +1,151 @@
+//! Runs calibration's many short trials quietly.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use nfsload_engine::{
+    Error, Interval, Observer, RawSample, Session, Settings, Stamps, Task, Trial,
+};
+use nfsload_pacing::Arrivals;
+use nfsload_report::{Conditions, Limit, Point};
+
+use crate::console::Console;
+use crate::progress::Progress;
+
+/// With fewer calls stamped, the error of the rest could be anything.
+const LEAST_STAMPED: f64 = 0.95;
+
+pub(super) struct Rig {
+    pub(super) console: Console,
+    pub(super) arrivals: Arrivals,
+    pub(super) duration: Duration,
+    pub(super) notes: Vec<String>,
+    stop: Arc<AtomicBool>,
+    progress: Progress,
+    sent_ns: Vec<u64>,
+    record_until_ns: u64,
+}
+
+pub(super) struct Outcome {
+    pub(super) point: Point,
+    /// `None` unless nearly every call was stamped.
+    pub(super) stamps: Option<Stamps>,
+    pub(super) stamped_fraction: f64,
+    /// When the first calls were sent. It is empty if any is missing.
+    pub(super) sent_ns: Vec<u64>,
+}
+
+impl Outcome {
+    pub(super) fn held(&self) -> bool {
+        self.point.valid && self.point.limited_by == Limit::Rate
+    }
+}
+
+impl Rig {
+    pub(super) fn new(
+        console: Console,
+        stop: Arc<AtomicBool>,
+        arrivals: Arrivals,
+        duration: Duration,
+    ) -> Self {
+        let (notes, sent_ns, progress) = (Vec::new(), Vec::new(), Progress::new(console));
+        Self { console, arrivals, duration, notes, stop, progress, sent_ns, record_until_ns: 0 }
+    }
+
+    pub(super) fn open(&mut self, settings: Settings) -> Result<Session, Error> {
+        self.check_stop()?;
+        Session::open(settings, self.stop.clone(), self)
+    }
+
+    pub(super) fn close(&mut self, mut session: Session) {
+        self.progress.abandon();
+        if let Err(error) = session.close(self) {
+            self.progress.abandon();
+            self.note(&format!("Files may remain on the server: {error}"));
+        }
+    }
+
+    /// Whatever becomes of `work`, the session is closed.
+    pub(super) fn with_session<T>(
+        &mut self,
+        settings: Settings,
+        work: impl FnOnce(&mut Self, &mut Session) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let mut session = self.open(settings)?;
+        let outcome = work(self, &mut session);
+        self.close(session);
+        outcome
+    }
+
+    pub(super) fn trial(&self, rate: Option<f64>) -> Trial {
+        let mut trial = Trial::new(rate);
+        (trial.arrivals, trial.warmup, trial.duration) =
+            (self.arrivals, self.duration / 5, self.duration);
+        trial
+    }
+
+    /// A trial that is cut short gives no outcome.
+    pub(super) fn measure(
+        &mut self,
+        session: &mut Session,
+        settings: &Settings,
+        trial: &Trial,
+    ) -> Result<Outcome, Error> {
+        /// The same number at every rate, so that the test of their gaps is equally strict.
+        const RECORDED_CALLS: f64 = 1_000.0;
+        self.record_until_ns = trial.rate.map_or(0, |rate| (RECORDED_CALLS / rate * 1e9) as u64);
+        let measured = session.measure(trial, self)?;
+        self.check_stop()?;
+        let conditions = Conditions {
+            rate: trial.rate,
+            target_shares: settings.workload.shares(),
+            driver: session.driver(),
+            window: settings.connections * settings.depth,
+            processes: None,
+            file_set: session.file_set(),
+            interrupted: false,
+        };
+        let point = Point::new(&measured, &conditions, Vec::new());
+        let mut sent_ns = std::mem::take(&mut self.sent_ns);
+        if measured.raw_samples_dropped + point.calls.failed + point.calls.timed_out > 0 {
+            sent_ns.clear();
+        }
+        let stamped = measured.stamps.as_ref().map_or(0, |stamps| stamps.call_error.count());
+        let unstamped = measured.stamps.as_ref().map_or(0, |stamps| stamps.unstamped);
+        let stamped_fraction = stamped as f64 / (stamped + unstamped).max(1) as f64;
+        let stamps = measured.stamps.filter(|_| stamped_fraction >= LEAST_STAMPED);
+        Ok(Outcome { point, stamps, stamped_fraction, sent_ns })
+    }
+
+    fn check_stop(&self) -> Result<(), Error> {
+        if self.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}
+
+impl Observer for Rig {
+    /// Every session would say the same.
+    fn note(&mut self, text: &str) {
+        if !self.notes.iter().any(|said| said == text) {
+            self.progress.note(text);
+            self.notes.push(text.to_owned());
+        }
+    }
+
+    fn progress(&mut self, task: Task, done: u64, total: Option<u64>) {
+        self.progress.progress(task, done, total);
+    }
+
+    fn finished(&mut self, _: Task) {
+        self.progress.abandon();
+    }
+
+    fn interval(&mut self, _: bool, _: &Interval) {}
+
+    fn raw_samples(&mut self, _: usize, samples: &[RawSample]) {
+        let early = samples.iter().filter(|call| call.due_ns < self.record_until_ns);
+        self.sent_ns.extend(
+            early.map(|call| (call.due_ns + call.latency_ns).saturating_sub(call.service_ns)),
+        );
+    }
+}

@@ -1,0 +1,11 @@
+//! Statistics over trials. Nothing here opens a socket or reads a clock.
+
+#![forbid(unsafe_code)]
+
+mod bound;
+mod estimate;
+mod fit;
+
+pub use bound::{Bound, Split};
+pub use estimate::Estimate;
+pub use fit::Fit;
