@@ -77,6 +77,9 @@ pub struct Stamps {
     pub receive_error: Samples,
     /// Our service time less the kernel's.
     pub call_error: Samples,
+    /// `call_error` if each of the `bounded` replies arrived only with the last bytes of its read.
+    /// It is right when a server sends replies together, and otherwise too low.
+    pub call_error_as_stamped: Samples,
     /// Calls that lacked a stamp, and so are in none of the samples.
     pub unstamped: u64,
     /// Sampled calls whose reply was read along with later bytes. TCP keeps only the last stamp of
@@ -134,6 +137,7 @@ impl Stamps {
         self.send_error.merge(&other.send_error);
         self.receive_error.merge(&other.receive_error);
         self.call_error.merge(&other.call_error);
+        self.call_error_as_stamped.merge(&other.call_error_as_stamped);
         self.unstamped += other.unstamped;
         self.bounded += other.bounded;
         self.hardware |= other.hardware;

@@ -6,4 +6,5 @@ mod laddis;
 mod measuring;
 mod procedures;
 mod sharing;
+mod stamps;
 mod udp;

@@ -1,18 +1,26 @@
 //! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
 
+mod ancillary;
+mod delayed;
 mod epoll;
 mod intake;
 mod open;
 mod outgoing;
+mod stamps;
 #[cfg(test)]
 mod tests;
 mod timer;
 mod udp;
 mod uring;
+mod zero_copy;
 
 use std::io;
 
-pub use self::open::{DriverConfig, Opened, open};
+pub use self::ancillary::{Arrival, KernelTime};
+pub(crate) use self::delayed::Delayed;
+pub use self::open::{DriverConfig, Extras, Opened, open};
+pub(crate) use self::stamps::{StampTally, Stamped};
+pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -40,6 +48,12 @@ pub trait Events {
     fn awaits_sent(&self, _link: LinkId) -> bool {
         true
     }
+
+    /// With [`Extras::stamps`], it comes before each `received`, `datagram` and `skipped`.
+    fn arrived(&mut self, _link: LinkId, _arrival: Arrival) {}
+
+    /// With [`Extras::stamps`]: the connection's byte or datagram of that number, from 0, has left.
+    fn departed(&mut self, _link: LinkId, _number: u32, _time: KernelTime) {}
 
     /// The next bytes of the stream, which were in hand at `now_ns`.
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64);
@@ -73,6 +87,14 @@ pub trait Driver {
 
     /// Hands queued work to the kernel, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
+
+    /// False once the driver has closed the link. Only a driver that holds batches back asks.
+    fn is_connected(&self, _link: LinkId) -> bool {
+        true
+    }
+
+    /// Reports as `departed` the stamps that the kernel has ready.
+    fn report_departures(&mut self, _link: LinkId, _events: &mut dyn Events) {}
 
     /// How many datagrams have found one of its sockets' receive buffers full.
     fn dropped_datagrams(&self) -> u64 {

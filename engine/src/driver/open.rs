@@ -1,23 +1,44 @@
 //! Choosing a driver.
 
 use std::io;
+use std::rc::Rc;
+use std::time::Duration;
 
-use super::Driver;
+use nfsload_rpc::Transport;
+
 use super::epoll::MioDriver;
 use super::uring::{Features, UringDriver};
+use super::{Driver, ZeroCopy};
 use crate::Error;
 use crate::settings::DriverKind;
 
 #[derive(Debug, Clone, Copy)]
 pub struct DriverConfig {
     pub links: usize,
-    pub transport: nfsload_rpc::Transport,
+    pub transport: Transport,
     /// The most calls in flight on one link.
     pub depth: usize,
     /// Have the kernel drop skippable bytes. It pays for large READs only, and UDP ignores it.
     pub discard_reads: bool,
     /// Pass a [`Wait::Until`](super::Wait::Until) by polling, not by sleeping.
     pub spin: bool,
+    pub extras: Extras,
+}
+
+/// What a driver does only when asked.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Extras {
+    /// Report the kernel's timestamps. Datagrams then go one to a message, each with its own.
+    pub stamps: bool,
+    /// UDP ignores it.
+    pub zero_copy: bool,
+    pub busy_poll: Option<Duration>,
+}
+
+impl DriverConfig {
+    pub(super) fn zero_copy(&self) -> bool {
+        self.extras.zero_copy && self.transport == Transport::Tcp
+    }
 }
 
 pub struct Opened {
@@ -27,16 +48,32 @@ pub struct Opened {
     pub fallback_reason: Option<String>,
     /// The io_uring features in use.
     pub features: Vec<&'static str>,
+    /// Why the kernel would not busy-poll.
+    pub(crate) busy_poll_refusal: Option<io::Error>,
+    pub(crate) zero_copy: Rc<ZeroCopy>,
 }
 
 /// Opens a driver for the calling thread. `None` takes io_uring if it works, and otherwise mio.
 pub fn open(kind: Option<DriverKind>, config: &DriverConfig) -> Result<Opened, Error> {
     let mut fallback_reason = None;
+    let busy_poll_us =
+        config.extras.busy_poll.map(|time| time.as_micros().min(i32::MAX as u128) as u32);
     if kind != Some(DriverKind::Mio) {
         match UringDriver::new(config, Features::ALL) {
             Ok(driver) => {
-                let (features, driver) = (driver.features().names(), Box::new(driver));
-                return Ok(Opened { driver, kind: DriverKind::Uring, fallback_reason, features });
+                let busy_poll_refusal = busy_poll_us.and_then(|us| driver.busy_poll(us).err());
+                let mut features = driver.features().names();
+                features.extend(
+                    busy_poll_us.filter(|_| busy_poll_refusal.is_none()).map(|_| "busy polling"),
+                );
+                return Ok(Opened {
+                    kind: DriverKind::Uring,
+                    fallback_reason,
+                    features,
+                    busy_poll_refusal,
+                    zero_copy: driver.zero_copy.clone(),
+                    driver: Box::new(driver),
+                });
             }
             Err(error) if kind.is_none() => fallback_reason = Some(explain(&error)),
             Err(error) => {
@@ -47,7 +84,14 @@ pub fn open(kind: Option<DriverKind>, config: &DriverConfig) -> Result<Opened, E
     let driver = MioDriver::new(config).map_err(|error| {
         Error::Failed(format!("cannot set up epoll: {error}; check the file limit (ulimit -n)"))
     })?;
-    Ok(Opened { driver: Box::new(driver), kind: DriverKind::Mio, fallback_reason, features: Vec::new() })
+    Ok(Opened {
+        kind: DriverKind::Mio,
+        fallback_reason,
+        features: Vec::new(),
+        busy_poll_refusal: busy_poll_us.and_then(|us| driver.busy_poll(us).err()),
+        zero_copy: driver.zero_copy.clone(),
+        driver: Box::new(driver),
+    })
 }
 
 fn explain(error: &io::Error) -> String {

@@ -1,7 +1,9 @@
 //! A batch on its way into the kernel, which may take it in pieces.
 
 use std::mem;
+use std::rc::Rc;
 
+use super::zero_copy::{Loans, ZeroCopy};
 use crate::buffer::Batch;
 
 const MAX_PARTS: usize = libc::UIO_MAXIOV as usize;
@@ -12,6 +14,7 @@ pub(super) struct Outgoing {
     parts: Vec<libc::iovec>,
     parts_sent: usize,
     message: libc::msghdr,
+    pub loans: Loans,
 }
 
 /// The next send. Its pointers hold until the [`Outgoing`] is changed or moved.
@@ -21,15 +24,22 @@ pub(super) enum Piece {
 }
 
 impl Outgoing {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(zero_copy: &Rc<ZeroCopy>) -> Self {
         // SAFETY: all zeroes is a valid, empty `msghdr`.
         let message = unsafe { mem::zeroed() };
-        Self { batch: Batch::new(0, 0), parts: Vec::new(), parts_sent: 0, message }
+        Self {
+            batch: Batch::new(0, 0),
+            parts: Vec::new(),
+            parts_sent: 0,
+            message,
+            loans: Loans::new(zero_copy.clone()),
+        }
     }
 
     pub(super) fn load(&mut self, batch: &mut Batch) {
         self.clear();
         self.batch.take_from(batch);
+        self.loans.begin(&self.batch);
         self.parts.reserve_exact(self.batch.max_segments());
         self.parts.extend(self.batch.segments().map(|segment| libc::iovec {
             iov_base: segment.as_ptr().cast_mut().cast(),
@@ -40,6 +50,7 @@ impl Outgoing {
     pub(super) fn clear(&mut self) {
         self.parts.clear();
         self.parts_sent = 0;
+        self.loans.end(&mut self.batch);
         self.batch.clear();
     }
 

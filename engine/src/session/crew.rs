@@ -1,5 +1,8 @@
 //! The shards' threads, and how the control thread gives them work.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -8,7 +11,7 @@ use crossbeam::channel::{self, RecvTimeoutError, Sender};
 use nfsload_workload::Load;
 
 use super::spread::LaneSpot;
-use crate::driver::{self, DriverConfig};
+use crate::driver::{self, Delayed, DriverConfig, Extras, StampTally, Stamped, ZeroCopy};
 use crate::settings::DriverKind;
 use crate::shard::{Runner, ShardPlan, new_shard};
 use crate::{Error, host};
@@ -26,6 +29,9 @@ pub(super) struct Worker {
     /// One for each spot, once there is a file set.
     pub(super) loads: Vec<Load>,
     pub(super) features: Vec<&'static str>,
+    pub(super) stamps: Option<Rc<RefCell<StampTally>>>,
+    zero_copy: Rc<ZeroCopy>,
+    busy_poll_refusal: Option<std::io::Error>,
 }
 
 pub(super) struct Recruit {
@@ -33,6 +39,8 @@ pub(super) struct Recruit {
     pub(super) plan: ShardPlan,
     pub(super) spots: Vec<LaneSpot>,
     pub(super) driver: Option<DriverKind>,
+    pub(super) extras: Extras,
+    pub(super) delay: Duration,
 }
 
 type Job = Box<dyn FnOnce(&mut Worker) + Send>;
@@ -102,6 +110,17 @@ impl Crew {
         Ok(all.into_iter().map(|(_, result)| result).collect())
     }
 
+    /// What the kernel has refused the shards since the last call, in words for the user.
+    pub(super) fn take_refusals(&self) -> Result<BTreeSet<String>, Error> {
+        let job = |worker: &mut Worker| {
+            let busy_poll = worker.busy_poll_refusal.take().map(|error| {
+                format!("--busy-poll has no effect: {error}. It needs Linux 6.9 or later, built with NET_RX_BUSY_POLL.")
+            });
+            [busy_poll, worker.zero_copy.take_note()]
+        };
+        Ok(self.each(job, || ())?.into_iter().flatten().flatten().collect())
+    }
+
     /// Runs `job` on one shard, calling `tick` meanwhile.
     pub(super) fn one<R: Send + 'static>(
         &self,
@@ -134,7 +153,8 @@ fn crashed() -> Error {
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
 fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let Recruit { cpu, plan, spots, driver } = recruit;
+    let Recruit { cpu, plan, spots, driver, extras, delay } = recruit;
+    crate::ShardAllocator::enlist_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
@@ -144,8 +164,26 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
         spin: false,
+        extras,
     };
     let opened = driver::open(driver, &config)?;
-    let shard = new_shard(plan, opened.driver);
-    Ok((Worker { index, shard, spots, loads: Vec::new(), features: opened.features }, (opened.kind, opened.fallback_reason)))
+    let mut driver = opened.driver;
+    if !delay.is_zero() {
+        driver = Box::new(Delayed::new(driver, config.links, delay.as_nanos() as u64));
+    }
+    let stamps = extras.stamps.then(Rc::<RefCell<StampTally>>::default);
+    if let Some(tally) = &stamps {
+        driver = Box::new(Stamped::new(driver, &config, tally.clone()));
+    }
+    let worker = Worker {
+        index,
+        shard: new_shard(plan, driver),
+        spots,
+        loads: Vec::new(),
+        features: opened.features,
+        stamps,
+        zero_copy: opened.zero_copy,
+        busy_poll_refusal: opened.busy_poll_refusal,
+    };
+    Ok((worker, (opened.kind, opened.fallback_reason)))
 }

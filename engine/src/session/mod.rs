@@ -31,6 +31,7 @@ pub use self::spread::lane_count;
 pub use self::sweep::{Fate, SweepOptions, Swept};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
+use crate::driver::Extras;
 use crate::mount::{Mounted, mount};
 use crate::observer::{Observer, Task};
 use crate::settings::{DriverKind, Settings};
@@ -86,6 +87,7 @@ impl Session {
         if let Some(reason) = &crew.fallback_reason {
             observer.note(&format!("Using the mio driver, because {reason}."));
         }
+        crew.take_refusals()?.iter().for_each(|note| observer.note(note));
         let mut session = Self {
             settings,
             stop,
@@ -288,7 +290,9 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
             write_bytes: block_if_called(Op::Write, workload.write.block.0),
             entropy: rand::random(),
         };
-        Recruit { cpu, plan, spots, driver: settings.driver }
+        let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
+        let extras = Extras { stamps, zero_copy, busy_poll };
+        Recruit { cpu, plan, spots, driver, extras, delay: settings.client_delay }
     };
     settings.shard_cpus.iter().enumerate().map(recruit).collect()
 }

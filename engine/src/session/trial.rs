@@ -198,7 +198,12 @@ impl Session {
             if let Some(raw) = shard_raw.get(worker.index) {
                 recorder.send_raw_samples(raw.clone());
             }
-            worker.run_loads(paces, recorder, &halt)
+            if let Some(tally) = &worker.stamps {
+                tally.borrow_mut().start(measure_ns..timeline.end_ns);
+            }
+            let (mut measurement, outcome) = worker.run_loads(paces, recorder, &halt);
+            measurement.stamps = worker.stamps.as_ref().map(|tally| tally.borrow_mut().finish());
+            (measurement, outcome)
         };
         let mut seconds = Seconds::default();
         let parts = self.crew.each(job, || {
@@ -208,6 +213,7 @@ impl Session {
             }
         })?;
         seconds.collect(&queues, 1, observer);
+        self.crew.take_refusals()?.iter().for_each(|note| observer.note(note));
         self.merge(parts)
     }
 

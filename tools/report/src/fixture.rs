@@ -45,6 +45,8 @@ pub(crate) fn by_the_rules() -> Report {
         depth: 32,
         driver: DriverKind::Uring,
         poll: Poll::Sleep,
+        zero_copy: false,
+        busy_poll_us: None,
         seed: 1,
         keep: false,
         workload: Workload::built_in("laddis").unwrap(),

@@ -83,6 +83,9 @@ pub struct Config {
     pub depth: usize,
     pub driver: DriverKind,
     pub poll: Poll,
+    #[serde(default)]
+    pub zero_copy: bool,
+    pub busy_poll_us: Option<u64>,
     pub seed: u64,
     pub keep: bool,
     pub workload: Workload,

@@ -6,6 +6,7 @@ mod udp;
 use std::io::{self, ErrorKind};
 use std::mem;
 use std::os::fd::{AsRawFd, RawFd};
+use std::rc::Rc;
 use std::time::Duration;
 
 use mio::unix::SourceFd;
@@ -13,16 +14,19 @@ use mio::{Interest, Token};
 use nfsload_rpc::Transport;
 use socket2::Socket;
 
+use super::ancillary::{enable_stamps, read_error_queue};
 use super::intake::IntakePlan;
 use super::outgoing::Outgoing;
 use super::timer::Timer;
 use super::udp::{Datagrams, Inlet, Pause, can_segment, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, Wait};
+use super::{Driver, DriverConfig, Events, LinkId, Wait, ZeroCopy};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
-use crate::socket::{Endpoint, start_connect};
+use crate::socket::{Endpoint, set_option, start_connect};
 
 const TIMER: Token = Token(usize::MAX);
+/// The `libc` crate lacks it.
+const SO_ZEROCOPY: i32 = 60;
 const BUFFER_BYTES: usize = 256 << 10;
 /// After this many, the other links and the calls that are due have their turn.
 const RECEIVES_PER_TURN: usize = 4;
@@ -42,6 +46,7 @@ pub(super) struct MioDriver {
     drops_of_closed_sockets: u64,
     config: DriverConfig,
     syscalls: u64,
+    pub zero_copy: Rc<ZeroCopy>,
 }
 
 struct Link {
@@ -62,10 +67,11 @@ impl MioDriver {
     pub(super) fn new(config: &DriverConfig) -> io::Result<Self> {
         let (poll, timer) = (mio::Poll::new()?, Timer::new()?);
         poll.registry().register(&mut SourceFd(&timer.as_raw_fd()), TIMER, Interest::READABLE)?;
+        let zero_copy = ZeroCopy::new(config.zero_copy());
         let link = |_| Link {
             socket: None,
             connected: false,
-            outgoing: Outgoing::new(),
+            outgoing: Outgoing::new(&zero_copy),
             datagrams: Datagrams::new(),
             watching_writable: false,
             sending: false,
@@ -82,12 +88,22 @@ impl MioDriver {
             to_send: Vec::with_capacity(config.links),
             to_receive: Vec::with_capacity(config.links),
             buffer: Pages::new(BUFFER_BYTES),
-            inlet: (config.transport == Transport::Udp).then(Inlet::new),
+            inlet: (config.transport == Transport::Udp).then(|| Inlet::new(config.extras.stamps)),
             pause: Pause::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
             syscalls: 0,
+            zero_copy,
         })
+    }
+
+    pub(super) fn busy_poll(&self, time_us: u32) -> io::Result<()> {
+        // SAFETY: all zeroes is a valid `epoll_params`, with the kernel's own budget.
+        let mut params: libc::epoll_params = unsafe { mem::zeroed() };
+        params.busy_poll_usecs = time_us;
+        // SAFETY: the request reads one `epoll_params`.
+        let result = unsafe { libc::ioctl(self.poll.as_raw_fd(), libc::EPIOCSPARAMS, &params) };
+        if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 
     fn is_udp(&self) -> bool {
@@ -155,13 +171,24 @@ impl MioDriver {
             if let Some(error) = socket.take_error().unwrap_or_else(Some) {
                 return self.fail(id, error, events);
             }
+            if self.config.extras.stamps
+                && let Err(error) = enable_stamps(socket.as_raw_fd(), self.config.transport)
+            {
+                return self.fail(id, error, events);
+            }
             link.connected = true;
             events.connected(id, now_ns());
         }
-        link.ending |= event.is_read_closed() || event.is_error();
+        // Stamps and releases show as errors too. A TCP error that matters also ends the stream.
+        let has_notices = self.config.extras.stamps || self.config.zero_copy();
+        let has_failed = event.is_error() && (!has_notices || self.inlet.is_some());
+        link.ending |= event.is_read_closed() || has_failed;
         if (event.is_readable() || link.ending) && !mem::replace(&mut link.listed_to_receive, true)
         {
             self.to_receive.push(id);
+        }
+        if event.is_error() && self.config.zero_copy() {
+            self.report_departures(id, events);
         }
         if event.is_writable() {
             self.flush(id, events);
@@ -199,7 +226,14 @@ impl Driver for MioDriver {
         let socket = start_connect(endpoint, self.config.transport)?;
         if self.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting = can_segment(&socket);
+            self.links[link].datagrams.segmenting =
+                !self.config.extras.stamps && can_segment(&socket);
+        }
+        if self.config.zero_copy()
+            && set_option(socket.as_raw_fd(), libc::SOL_SOCKET, SO_ZEROCOPY, 1).is_err()
+        {
+            // Such a socket would copy and release nothing, so no link may lend again.
+            self.zero_copy.refused(libc::EOPNOTSUPP);
         }
         let interest = Interest::READABLE | Interest::WRITABLE;
         self.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(link), interest)?;
@@ -216,6 +250,7 @@ impl Driver for MioDriver {
             let _ = self.poll.registry().deregister(&mut SourceFd(&socket.as_raw_fd()));
         }
         link.outgoing.clear();
+        link.outgoing.loans.write_off();
         link.datagrams.clear();
         (link.connected, link.sending, link.ending) = (false, false, false);
     }
@@ -252,6 +287,19 @@ impl Driver for MioDriver {
         });
         self.to_receive = to_receive;
         Ok(())
+    }
+
+    fn is_connected(&self, link: LinkId) -> bool {
+        self.links[link].connected
+    }
+
+    fn report_departures(&mut self, id: LinkId, events: &mut dyn Events) {
+        let link = &mut self.links[id];
+        if let Some(fd) = link.fd() {
+            let loans = &mut link.outgoing.loans;
+            self.syscalls +=
+                read_error_queue(fd, id, events, |sends| loans.release_numbered(sends));
+        }
     }
 
     fn dropped_datagrams(&self) -> u64 {

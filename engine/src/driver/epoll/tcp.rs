@@ -6,6 +6,7 @@ use std::ptr;
 
 use super::{MioDriver, RECEIVES_PER_TURN};
 use crate::clock::now_ns;
+use crate::driver::ancillary::Envelope;
 use crate::driver::intake::Intake;
 use crate::driver::outgoing::{Outgoing, Piece};
 use crate::driver::{Events, LinkId};
@@ -44,13 +45,17 @@ impl MioDriver {
             }
             let intake = link.plan.next(id, events);
             self.syscalls += 1;
-            let len = match receive(fd, intake, &mut self.buffer) {
+            let mut envelope = self.config.extras.stamps.then(Envelope::new);
+            let len = match receive(fd, intake, &mut self.buffer, envelope.as_mut()) {
                 Ok(0) => break ErrorKind::UnexpectedEof.into(),
                 Ok(len) => len,
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
                 Err(error) => break error,
             };
+            if let Some(envelope) = &envelope {
+                events.arrived(id, envelope.arrival());
+            }
             // The bytes may have come after epoll returned, so each receive has its own time.
             if let Intake::Skip(_) = intake {
                 events.skipped(id, len, now_ns());
@@ -68,22 +73,41 @@ impl MioDriver {
 }
 
 fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
-    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call.
+    let loan = outgoing.loans.current();
+    let flags = libc::MSG_NOSIGNAL | loan.map_or(0, |_| libc::MSG_ZEROCOPY);
+    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call and
+    // keeps a lent batch until it is released.
     let result = unsafe {
         match outgoing.next_piece() {
-            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, libc::MSG_NOSIGNAL),
-            Piece::Vectored(message) => libc::sendmsg(fd, message, libc::MSG_NOSIGNAL),
+            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, flags),
+            Piece::Vectored(message) => libc::sendmsg(fd, message, flags),
         }
     };
-    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+    let outcome = usize::try_from(result).map_err(|_| io::Error::last_os_error());
+    match (loan, outcome.as_ref().map_err(io::Error::raw_os_error)) {
+        (Some(loan), Ok(_)) => outgoing.loans.lent(loan),
+        (Some(_), Err(Some(errno))) if outgoing.loans.refused(errno) => return Ok(0),
+        _ => {}
+    }
+    outcome
 }
 
-fn receive(fd: RawFd, intake: Intake, buffer: &mut [u8]) -> io::Result<usize> {
+fn receive(
+    fd: RawFd,
+    intake: Intake,
+    buffer: &mut [u8],
+    envelope: Option<&mut Envelope>,
+) -> io::Result<usize> {
     let (start, flags) = match intake {
         Intake::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
         Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
     };
     // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
-    let result = unsafe { libc::recv(fd, start.cast(), intake.len(), flags) };
+    let result = unsafe {
+        match envelope {
+            Some(envelope) => libc::recvmsg(fd, envelope.prepare(start, intake.len()), flags),
+            None => libc::recv(fd, start.cast(), intake.len(), flags),
+        }
+    };
     usize::try_from(result).map_err(|_| io::Error::last_os_error())
 }

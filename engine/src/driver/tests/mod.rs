@@ -217,6 +217,10 @@ fn many_links_keep_their_own_streams() {
 #[test]
 fn waiting_is_cheap() {
     on_every_driver(1, false, |mut rig| {
+        // A stamp takes a turn of its own to read.
+        if rig.extras.stamps {
+            return;
+        }
         let _peer = rig.connect(0);
         rig.pass(MS);
         assert!(rig.pass(300_000) <= 3 && rig.pass(10 * MS) <= 3);
@@ -228,6 +232,31 @@ fn waiting_is_cheap() {
             rig.send(0, b"call");
             assert_eq!(rig.pass(10 * MS), 1);
             assert_eq!((rig.driver.syscalls(), rig.log.links[0].sent), (before + 1, 1));
+        }
+    });
+}
+
+#[test]
+fn lent_batches_stay_unchanged_until_the_peer_has_them() {
+    on_every_driver(1, false, |mut rig| {
+        let mut peer = rig.connect(0);
+        rig.log.awaits_sent = true;
+        let (mut batch, mut stream) = (Batch::new(40_000, 0), Vec::new());
+        // The peer reads nothing yet, so the kernel holds the later batches as the next is written.
+        for number in 1..=12 {
+            batch.spare().fill(number);
+            batch.advance(40_000);
+            stream.resize(stream.len() + 40_000, number);
+            rig.driver.send(0, &mut batch);
+            rig.until(|log| log.links[0].sent == number.into());
+        }
+        let mut bytes = vec![0; stream.len()];
+        peer.read_exact(&mut bytes).unwrap();
+        assert!(bytes == stream);
+        rig.pass(5 * MS);
+        match rig.zero_copy.take_note() {
+            Some(note) => rig::skip(&note),
+            None => assert_eq!(rig.zero_copy.releases.get() > 0, rig.extras.zero_copy),
         }
     });
 }

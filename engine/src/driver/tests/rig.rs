@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::net::{TcpListener, TcpStream};
+use std::rc::Rc;
 use std::time::Duration;
 
 use nfsload_rpc::Transport;
@@ -10,7 +11,7 @@ use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::driver::epoll::MioDriver;
 use crate::driver::uring::{Features, UringDriver};
-use crate::driver::{Driver, DriverConfig, Events, LinkId, Wait};
+use crate::driver::{Driver, DriverConfig, Events, Extras, LinkId, Wait, ZeroCopy};
 use crate::socket::Endpoint;
 
 pub(super) const PATIENCE: Duration = Duration::from_secs(60);
@@ -86,6 +87,8 @@ pub(super) struct Rig {
     /// What the ring was granted, or `None` for mio.
     pub features: Option<Features>,
     pub spin: bool,
+    pub zero_copy: Rc<ZeroCopy>,
+    pub extras: Extras,
     pub log: Log,
     listener: TcpListener,
 }
@@ -97,7 +100,11 @@ pub(super) fn skip(reason: &str) {
 
 pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Rig)) {
     let transport = Transport::Tcp;
-    on_every_variant(DriverConfig { links, transport, depth: 1, discard_reads, spin: false }, test);
+    let extras = Extras::default();
+    on_every_variant(
+        DriverConfig { links, transport, depth: 1, discard_reads, spin: false, extras },
+        test,
+    );
 }
 
 /// Runs `test` on mio and on io_uring with each feature taken away, in each manner of waiting.
@@ -120,13 +127,25 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
         (Some(Features { max_entries: 4, ..all }), false, false),
         (Some(Features { registered_files: false, multishot: false, ..bare }), false, true),
     ];
-    for (wanted, spin, awaits_sent) in variants {
-        println!("{wanted:?}, spin {spin}, awaits_sent {awaits_sent}");
-        let config = DriverConfig { spin, ..config };
-        let (features, driver): (_, Box<dyn Driver>) =
+    let plain = variants.map(|variant| (variant, config.extras));
+    let extras = Extras { stamps: true, zero_copy: true, busy_poll: None };
+    let with_extras = [None, Some(all), Some(Features { multishot: false, ..all })]
+        .map(|wanted| ((wanted, false, false), extras));
+    let is_tcp = config.transport == Transport::Tcp;
+    for ((wanted, spin, awaits_sent), extras) in
+        plain.into_iter().chain(with_extras.into_iter().filter(|_| is_tcp))
+    {
+        println!("{wanted:?}, spin {spin}, awaits_sent {awaits_sent}, {extras:?}");
+        let config = DriverConfig { spin, extras, ..config };
+        let (features, zero_copy, driver): (_, _, Box<dyn Driver>) =
             match wanted.map(|wanted| UringDriver::new(&config, wanted)) {
-                None => (None, Box::new(MioDriver::new(&config).unwrap())),
-                Some(Ok(driver)) => (Some(driver.features()), Box::new(driver)),
+                None => {
+                    let driver = MioDriver::new(&config).unwrap();
+                    (None, driver.zero_copy.clone(), Box::new(driver))
+                }
+                Some(Ok(driver)) => {
+                    (Some(driver.features()), driver.zero_copy.clone(), Box::new(driver))
+                }
                 Some(Err(error)) => {
                     assert_ne!(error.kind(), ErrorKind::InvalidInput);
                     return skip(&format!("io_uring is not available: {error}"));
@@ -135,7 +154,7 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
         let links = (0..config.links).map(|_| Seen::default()).collect();
         let log = Log { links, awaits_sent, records: None };
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        test(Rig { driver, features, spin, log, listener });
+        test(Rig { driver, features, spin, zero_copy, extras, log, listener });
     }
 }
 

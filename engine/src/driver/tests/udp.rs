@@ -21,7 +21,14 @@ fn over_udp(links: usize, depth: usize, test: impl Fn(Rig)) {
     // Discarding is asked for, to show that it cuts no datagram short.
     let transport = Transport::Udp;
     on_every_variant(
-        DriverConfig { links, transport, depth, discard_reads: true, spin: false },
+        DriverConfig {
+            links,
+            transport,
+            depth,
+            discard_reads: true,
+            spin: false,
+            extras: Default::default(),
+        },
         test,
     );
 }

@@ -5,7 +5,8 @@ use std::{array, io, mem, ptr};
 
 use crate::buffer::Pages;
 use crate::clock::now_ns;
-use crate::driver::{Events, LinkId};
+use crate::driver::ancillary::Control;
+use crate::driver::{Arrival, Events, LinkId};
 
 /// UDP carries nothing larger, so no datagram is ever cut short.
 pub(in crate::driver) const MAX_DATAGRAM_BYTES: usize = 64 << 10;
@@ -15,17 +16,20 @@ pub(in crate::driver) struct Inlet {
     memory: Pages,
     parts: [libc::iovec; SLOTS],
     messages: [libc::mmsghdr; SLOTS],
+    /// Empty unless stamps are wanted.
+    controls: Vec<Control>,
 }
 
 impl Inlet {
-    pub(in crate::driver) fn new() -> Box<Self> {
+    pub(in crate::driver) fn new(stamps: bool) -> Box<Self> {
+        let controls = vec![Control::EMPTY; if stamps { SLOTS } else { 0 }];
         let memory = Pages::new(SLOTS * MAX_DATAGRAM_BYTES);
         let parts = array::from_fn(|slot| libc::iovec {
             iov_base: memory.start().wrapping_add(slot * MAX_DATAGRAM_BYTES).cast(),
             iov_len: MAX_DATAGRAM_BYTES,
         });
         // SAFETY: all zeroes is a valid, empty `mmsghdr`.
-        Box::new(Self { memory, parts, messages: unsafe { mem::zeroed() } })
+        Box::new(Self { memory, parts, controls, messages: unsafe { mem::zeroed() } })
     }
 
     /// Reports datagrams that are waiting, without blocking. Returns whether more may be.
@@ -37,6 +41,9 @@ impl Inlet {
     ) -> io::Result<bool> {
         for (message, part) in self.messages.iter_mut().zip(&mut self.parts) {
             (message.msg_hdr.msg_iov, message.msg_hdr.msg_iovlen) = (part, 1);
+        }
+        for (message, control) in self.messages.iter_mut().zip(&mut self.controls) {
+            control.attach(&mut message.msg_hdr);
         }
         let (messages, flags) = (self.messages.as_mut_ptr(), libc::MSG_DONTWAIT as _);
         // SAFETY: each message points to its own slot of `memory`, which nothing else borrows.
@@ -51,7 +58,10 @@ impl Inlet {
         };
         let now_ns = now_ns();
         let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);
-        for (message, slot) in self.messages[..count].iter().zip(slots) {
+        for (index, (message, slot)) in self.messages[..count].iter().zip(slots).enumerate() {
+            if let Some(Control(control)) = self.controls.get(index) {
+                events.arrived(link, Arrival::parse(control));
+            }
             events.datagram(link, &slot[..message.msg_len as usize], now_ns);
         }
         Ok(count == SLOTS)

@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::mem;
+use std::os::fd::AsRawFd;
 
 use io_uring::cqueue;
 
@@ -9,6 +10,7 @@ use super::UringDriver;
 use super::link::{Op, State, Tag};
 use super::ring::Completion;
 use crate::clock;
+use crate::driver::ancillary::enable_stamps;
 use crate::driver::{Events, LinkId};
 
 /// Parsing this much takes long enough to be worth a new reading of the clock.
@@ -20,6 +22,9 @@ impl UringDriver {
         let settled = self.quiet.is_empty() || self.ring.is_settled();
         let mut completions = mem::take(&mut self.completions);
         self.ring.reap(&mut completions);
+        if self.config.zero_copy() {
+            completions.retain_mut(|done| self.settle_loan(done));
+        }
         if self.is_udp() {
             self.report_datagram_sends(&mut completions, settled, events);
         } else if !self.quiet.is_empty() {
@@ -36,6 +41,25 @@ impl UringDriver {
             }
         }
         self.completions = completions;
+    }
+
+    /// A zero-copy send completes, and later releases its bytes. This makes the first look like any
+    /// other send's completion, and returns false for the second.
+    fn settle_loan(&mut self, done: &mut Completion) -> bool {
+        let tag = Tag::unpack(done.user_data).filter(|tag| tag.op == Op::Send && tag.message > 0);
+        let Some(tag) = tag else { return true };
+        let loans = &mut self.links[tag.link].outgoing.loans;
+        let flags = mem::take(&mut done.flags);
+        if !cqueue::more(flags) {
+            loans.release(tag.message - 1, 1);
+        }
+        if cqueue::notif(flags) {
+            return false;
+        }
+        if done.result < 0 && loans.refused(-done.result) {
+            done.result = -libc::EINTR;
+        }
+        true
     }
 
     /// Once the ring is `settled`, a quiet send with no completion has gone out whole.
@@ -75,6 +99,10 @@ impl UringDriver {
             }
         }
         if current {
+            let stamps = self.config.extras.stamps;
+            if stamps && matches!(tag.op, Op::Receive | Op::Skip) && !self.ring.features.multishot {
+                events.arrived(id, self.envelopes[id].arrival());
+            }
             let outcome = match (tag.op, usize::try_from(done.result)) {
                 (Op::Writable, _) if self.links[id].state == State::Connected => Ok(()),
                 (Op::Writable, _) => self.finish_connect(id, done.result, now_ns, events),
@@ -83,6 +111,13 @@ impl UringDriver {
                     self.advance_send(id, len, now_ns, events);
                     Ok(())
                 }
+                (_, Ok(len)) if stamps && buffer.is_some() => self.report_stamped_buffer(
+                    id,
+                    buffer.map_or(id, usize::from),
+                    len,
+                    now_ns,
+                    events,
+                ),
                 (_, Ok(len)) if self.is_udp() => {
                     self.report_datagram(id, buffer.map_or(id, usize::from), len, now_ns, events)
                 }
@@ -123,6 +158,9 @@ impl UringDriver {
         socket.take_error()?.map_or(Ok(()), Err)?;
         // Older kernels fail a request on a non-blocking socket where they should wait.
         socket.set_nonblocking(false)?;
+        if self.config.extras.stamps {
+            enable_stamps(socket.as_raw_fd(), self.config.transport)?;
+        }
         link.state = State::Connected;
         events.connected(id, now_ns);
         Ok(())

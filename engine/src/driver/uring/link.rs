@@ -2,13 +2,14 @@
 
 use std::mem;
 use std::os::fd::AsRawFd;
+use std::rc::Rc;
 
 use socket2::Socket;
 
-use crate::driver::LinkId;
 use crate::driver::intake::IntakePlan;
 use crate::driver::outgoing::Outgoing;
 use crate::driver::udp::{Datagrams, Retry};
+use crate::driver::{LinkId, ZeroCopy};
 
 /// A link has at most one request of each kind in the kernel, or one round of UDP sends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,7 +31,7 @@ pub(super) struct Tag {
     pub link: LinkId,
     pub generation: u16,
     pub op: Op,
-    /// Its place in a round of UDP sends.
+    /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy loan, or 0.
     pub message: usize,
 }
 
@@ -95,13 +96,13 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(plan: IntakePlan) -> Self {
+    pub(super) fn new(plan: IntakePlan, zero_copy: &Rc<ZeroCopy>) -> Self {
         Self {
             state: State::Closed,
             socket: None,
             retired: None,
             generation: 0,
-            outgoing: Outgoing::new(),
+            outgoing: Outgoing::new(zero_copy),
             datagrams: Datagrams::new(),
             unfinished_sends: 0,
             retry: Retry::Now,

@@ -4,21 +4,26 @@ mod complete;
 mod inbox;
 mod link;
 mod ring;
+mod stamped;
 mod submit;
 mod udp;
 
 use std::collections::VecDeque;
+use std::os::fd::AsRawFd;
+use std::rc::Rc;
 use std::{hint, io, mem};
 
+use io_uring::types::Napi;
 use nfsload_rpc::Transport;
 
 use self::inbox::Inbox;
 use self::link::{Link, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
+use super::ancillary::{Envelope, read_error_queue};
 use super::intake::IntakePlan;
 use super::udp::{Inlet, MAX_DATAGRAM_BYTES, Pause, can_segment, drops, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, Wait};
+use super::{Driver, DriverConfig, Events, LinkId, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
@@ -40,6 +45,9 @@ pub(super) struct UringDriver {
     pause: Pause,
     drops_of_closed_sockets: u64,
     config: DriverConfig,
+    /// One for each link if stamps are wanted, and otherwise none.
+    envelopes: Box<[Envelope]>,
+    pub zero_copy: Rc<ZeroCopy>,
 }
 
 impl UringDriver {
@@ -63,19 +71,26 @@ impl UringDriver {
             }
         });
         let plan = IntakePlan::new(discard_reads, inbox.buffer_bytes);
+        let (stamps, zero_copy) = (config.extras.stamps, ZeroCopy::new(config.zero_copy()));
         Ok(Self {
-            links: (0..config.links).map(|_| Link::new(plan)).collect(),
+            links: (0..config.links).map(|_| Link::new(plan, &zero_copy)).collect(),
             listed: VecDeque::with_capacity(config.links),
             rotation: 0,
             quiet: Vec::with_capacity(config.links),
             completions: Vec::with_capacity(ring.completion_capacity()),
-            inlet: (udp && !ring.features.multishot).then(Inlet::new),
+            inlet: (udp && !ring.features.multishot).then(|| Inlet::new(stamps)),
             pause: Pause::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
             ring,
             inbox,
+            envelopes: (0..config.links).filter(|_| stamps).map(|_| Envelope::new()).collect(),
+            zero_copy,
         })
+    }
+
+    pub(super) fn busy_poll(&self, time_us: u32) -> io::Result<()> {
+        self.ring.submitter().register_napi(&mut Napi::new().set_busy_poll_timeout(time_us))
     }
 
     pub(super) fn features(&self) -> Features {
@@ -133,7 +148,8 @@ impl Driver for UringDriver {
         let socket = start_connect(endpoint, self.config.transport)?;
         if self.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting = can_segment(&socket);
+            self.links[link].datagrams.segmenting =
+                !self.config.extras.stamps && can_segment(&socket);
         }
         self.links[link].socket = Some(socket);
         self.links[link].state = State::Opened;
@@ -164,12 +180,26 @@ impl Driver for UringDriver {
             self.list(id);
         }
         let unresolved = !self.quiet.is_empty();
+        // A stamp in the error queue makes a single receive retry, so it must be read before a sleep.
+        let stamps_first =
+            self.config.extras.stamps && !self.ring.features.multishot && !self.listed.is_empty();
+        let wait = if stamps_first { Wait::Poll } else { wait };
         let may_sleep = wait != Wait::Poll && !self.config.spin && !unresolved;
         let reported = self.queue_requests(may_sleep, events)?;
         let urgent = reported || unresolved || !self.listed.is_empty();
         self.submit_and_wait(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
         self.report_completions(events);
         Ok(())
+    }
+
+    fn is_connected(&self, link: LinkId) -> bool {
+        self.links[link].state == State::Connected
+    }
+
+    fn report_departures(&mut self, link: LinkId, events: &mut dyn Events) {
+        if let Some(socket) = &self.links[link].socket {
+            self.ring.syscalls += read_error_queue(socket.as_raw_fd(), link, events, drop);
+        }
     }
 
     fn dropped_datagrams(&self) -> u64 {
@@ -190,6 +220,7 @@ impl Drop for UringDriver {
             if now_ns() > deadline_ns || self.turn(Wait::Until(deadline_ns), &mut Unheard).is_err()
             {
                 mem::forget(mem::take(&mut self.links));
+                mem::forget(mem::take(&mut self.envelopes));
                 mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0)));
                 return;
             }

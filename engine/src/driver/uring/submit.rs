@@ -98,7 +98,8 @@ impl UringDriver {
             retired.cancelled = true;
             let generation = retired.generation;
             for op in Op::ALL.into_iter().filter(|&op| link.in_kernel(op)) {
-                let tag = Tag { link: id, generation, op, message: 0 };
+                let loan = link.outgoing.loans.current().filter(|_| op == Op::Send);
+                let tag = Tag { link: id, generation, op, message: loan.map_or(0, |it| it + 1) };
                 let cancel = opcode::AsyncCancel::new(tag.pack());
                 // SAFETY: a cancellation refers to no memory.
                 unsafe { self.ring.push(&cancel.build().user_data(Tag::NONE)) };
@@ -117,6 +118,9 @@ impl UringDriver {
     fn queue_send(&mut self, id: LinkId, quiet_since_ns: Option<u64>) {
         let fd = self.fd(id);
         let link = &mut self.links[id];
+        if let Some(loan) = link.outgoing.loans.current() {
+            return self.queue_zero_copy_send(id, loan);
+        }
         link.quiet_since_ns =
             quiet_since_ns.filter(|_| !link.congested && link.outgoing.fits_one_send());
         let (mut flags, mut entry_flags) = (libc::MSG_NOSIGNAL, Flags::empty());
@@ -136,7 +140,25 @@ impl UringDriver {
         self.push(id, Op::Send, entry.flags(entry_flags));
     }
 
+    fn queue_zero_copy_send(&mut self, id: LinkId, loan: usize) {
+        let (fd, flags) = (self.fd(id), libc::MSG_NOSIGNAL);
+        let outgoing = &mut self.links[id].outgoing;
+        outgoing.loans.lent(loan);
+        let entry = match outgoing.next_piece() {
+            Piece::Plain { start, len } => {
+                opcode::SendZc::new(fd, start, len.min(1 << 30) as u32).flags(flags).build()
+            }
+            Piece::Vectored(message) => {
+                opcode::SendMsgZc::new(fd, message).flags(flags as u32).build()
+            }
+        };
+        self.push_message(id, Op::Send, loan + 1, entry);
+    }
+
     fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
+        if self.config.extras.stamps {
+            return self.queue_stamped_receive(id, events);
+        }
         let fd = self.fd(id);
         if self.ring.features.multishot {
             return self.push(id, Op::Receive, opcode::RecvMulti::new(fd, BUFFER_GROUP).build());
@@ -172,8 +194,8 @@ impl UringDriver {
         let link = &mut self.links[id];
         link.set_in_kernel(op, true);
         entry.set_user_data(Tag { link: id, generation: link.generation, op, message }.pack());
-        // SAFETY: entries point into the link's `outgoing` or `datagrams`, or the inbox. What they
-        // point to is not moved, changed or freed, even by `Drop`, while marked as in the kernel.
+        // SAFETY: entries point into the link's `outgoing` or `datagrams`, its envelope or the inbox.
+        // That is not moved, changed or freed, even by `Drop`, while marked as in the kernel.
         unsafe { self.ring.push(&entry) };
     }
 }

@@ -1,7 +1,8 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use nfsload_engine::{DriverKind, Poll};
+use nfsload_engine::{DriverKind, Poll, Settings};
+use nfsload_rpc::Transport;
 
 use crate::values::{self, cpus::CpuList};
 
@@ -26,12 +27,37 @@ pub(crate) struct ClientFlags {
     /// Busy-poll or block when idle; auto spins when each shard has a core to itself
     #[arg(long, value_enum, default_value = "auto")]
     pub(crate) poll: PollChoice,
+    /// Send large TCP batches without copying them; it can pay only on a real network card
+    #[arg(long)]
+    pub(crate) zero_copy: bool,
+    /// Poll the network card's queue for this long before sleeping, such as 50us
+    #[arg(long, value_name = "TIME", value_parser = busy_poll_time, allow_hyphen_values = true)]
+    pub(crate) busy_poll: Option<Duration>,
     /// When an unanswered call counts as timed out [default: the workload's]
     #[arg(long, value_name = "TIME", value_parser = values::duration, allow_hyphen_values = true)]
     pub(crate) timeout: Option<Duration>,
     /// Write known data, and check the data of every READ
     #[arg(long)]
     pub(crate) verify: bool,
+}
+
+/// The kernel counts in microseconds, and io_uring polls for 10 ms at most.
+fn busy_poll_time(text: &str) -> Result<Duration, String> {
+    let time = values::duration_or_zero(text)?;
+    let is_in_range = (Duration::from_micros(1)..=Duration::from_millis(10)).contains(&time);
+    is_in_range.then_some(time).ok_or_else(|| "give a time from 1us to 10ms, such as 50us".into())
+}
+
+impl ClientFlags {
+    /// The flags that other settings leave with nothing to do.
+    pub(crate) fn idle_flags(&self, settings: &Settings) -> impl Iterator<Item = String> {
+        let zero_copy = (self.zero_copy && settings.transport == Transport::Udp)
+            .then_some("--zero-copy has no effect over UDP.");
+        let busy_poll = (self.busy_poll.is_some() && settings.poll == Poll::Spin).then_some(
+            "--busy-poll has no effect with --poll spin: the kernel polls only in a wait.",
+        );
+        zero_copy.into_iter().chain(busy_poll).map(str::to_owned)
+    }
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
