@@ -15,6 +15,7 @@ mod socket;
 mod stats;
 mod target;
 
+pub use buffer::ShardAllocator;
 pub use error::Error;
 pub use measurement::{
     Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost, Stamps,
@@ -32,7 +33,9 @@ pub use target::Target;
 pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{ThreadUsage, now_ns};
-    pub use crate::driver::{Driver, DriverConfig, Events, LinkId, Opened, Wait, open};
+    pub use crate::driver::{
+        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Wait, open,
+    };
     pub use crate::shard::{
         Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, ShardPlan, Unreachable,
         new_shard,

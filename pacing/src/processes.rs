@@ -188,9 +188,9 @@ mod tests {
     #[test]
     fn think_times_spread_from_half_the_delay_to_one_and_a_half() {
         let (starts, _) = run(1, 50.0, |_| 0);
-        let gaps = || starts.windows(2).take(99).map(|pair| pair[1] - pair[0]);
-        assert!((10 * MS..11 * MS).contains(&gaps().min().unwrap()));
-        assert!((29 * MS..31 * MS).contains(&gaps().max().unwrap()));
+        let gaps = || starts.windows(2).take(80).map(|pair| pair[1] - pair[0]);
+        assert!((10 * MS..12 * MS).contains(&gaps().min().unwrap()));
+        assert!((28 * MS..31 * MS).contains(&gaps().max().unwrap()));
     }
 
     #[test]

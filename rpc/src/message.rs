@@ -96,7 +96,7 @@ impl From<Malformed> for Refusal {
 }
 
 /// Reads a reply's header, from after its XID up to the procedure's results.
-#[inline]
+#[inline(always)]
 pub fn accept_reply(input: &mut Decoder<'_>) -> Result<(), Refusal> {
     // Accepted, with an empty verifier, and successful: nearly every reply.
     const PLAIN_SUCCESS: [u8; 20] = *b"\0\0\0\x01\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0";
@@ -104,7 +104,11 @@ pub fn accept_reply(input: &mut Decoder<'_>) -> Result<(), Refusal> {
         input.array::<20>()?;
         return Ok(());
     }
-    accept_unusual_reply(input)
+    // Through a copy, so that the caller's decoder can stay in registers.
+    let mut copy = input.clone();
+    let outcome = accept_unusual_reply(&mut copy);
+    *input = copy;
+    outcome
 }
 
 #[cold]

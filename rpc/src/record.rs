@@ -60,16 +60,21 @@ impl RecordReader {
         &'a mut self,
         input: &mut &'i [u8],
     ) -> Result<Option<Decoder<'a>>, Oversized> {
-        if !self.within_record
-            && let Some((mark, rest)) = input.split_first_chunk()
-            && let Some(len) = u32::from_be_bytes(*mark).checked_sub(LAST_FRAGMENT)
-            && len as usize <= self.max_record_bytes
-            && let Some((record, rest)) = rest.split_at_checked(len as usize)
-        {
-            *input = rest;
-            return Ok(Some(Decoder::new(record)));
+        match self.whole_record(input) {
+            Some(record) => Ok(Some(Decoder::new(record))),
+            None => self.assemble(input),
         }
-        self.assemble(input)
+    }
+
+    /// The usual case of [`Self::next`], which a hot loop can keep in registers: a record that
+    /// lies whole at the start of `input`, in one fragment.
+    #[inline(always)]
+    pub fn whole_record<'i>(&self, input: &mut &'i [u8]) -> Option<&'i [u8]> {
+        let (mark, rest) = input.split_first_chunk().filter(|_| !self.within_record)?;
+        let len = u32::from_be_bytes(*mark).checked_sub(LAST_FRAGMENT)? as usize;
+        let (record, rest) = rest.split_at_checked(len).filter(|_| len <= self.max_record_bytes)?;
+        *input = rest;
+        Some(record)
     }
 
     /// How many of the next bytes need not be seen.

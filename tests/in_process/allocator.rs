@@ -1,10 +1,12 @@
 //! This program's allocator, which counts what shards allocate and can list the live blocks.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+
+use nfsload_engine::ShardAllocator;
 
 pub(crate) static SHARD_ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
 static LISTING: AtomicBool = AtomicBool::new(false);
@@ -82,11 +84,11 @@ pub(crate) fn with_list<R>(work: impl FnOnce(&mut HashMap<usize, Block>) -> R) -
 
 struct Watching;
 
-// SAFETY: the system's allocator does the work. Growing and zeroing go through `alloc` too.
+// SAFETY: the program's real allocator does the work. Growing and zeroing go through `alloc` too.
 unsafe impl GlobalAlloc for Watching {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promise.
-        let pointer = unsafe { System.alloc(layout) };
+        let pointer = unsafe { ShardAllocator.alloc(layout) };
         let Some(owner) = OWNER.get() else { return pointer };
         if let Owner::Shard(_) = owner {
             SHARD_ALLOCATIONS.fetch_add(1, SeqCst);
@@ -103,6 +105,6 @@ unsafe impl GlobalAlloc for Watching {
             with_list(|live| live.remove(&pointer.addr()));
         }
         // SAFETY: the caller's promise.
-        unsafe { System.dealloc(pointer, layout) }
+        unsafe { ShardAllocator.dealloc(pointer, layout) }
     }
 }

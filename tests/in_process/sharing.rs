@@ -96,7 +96,6 @@ fn writes_of(workload: &str, driver: &str) -> Writes {
 }
 
 #[test]
-#[ignore = "fails at times: glibc hands a shard small blocks that another thread allocated"]
 fn shards_share_no_written_cache_line() {
     let _sole = sole_use_of_shards();
     // With `web`, every shard draws from all the files.

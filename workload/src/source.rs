@@ -151,6 +151,12 @@ pub trait Source {
     /// With nothing in flight, `None` means that the source has finished.
     fn next(&mut self) -> Option<Ticket>;
 
+    /// The same as `next`, for a source that gains from writing the ticket where it will stay.
+    #[inline]
+    fn next_into(&mut self, ticket: &mut Ticket) -> bool {
+        self.next().map(|next| *ticket = next).is_some()
+    }
+
     /// A further call of a read or write under way, ahead of its turn in the mix.
     fn next_block(&mut self) -> Option<Ticket> {
         None

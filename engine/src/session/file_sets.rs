@@ -4,8 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_rpc::Transport;
-use nfsload_rpc::fs::{Body, Op, Request};
-use nfsload_workload::units::format_size;
+use nfsload_rpc::fs::Op;
 use nfsload_workload::{
     FileSet, Layout, MAX_FILES, Placement, Populate, SetupFailure, Source, Stage,
 };
@@ -18,8 +17,6 @@ use crate::shard::{ERRAND_DATA_BYTES, Halt, Unreachable};
 
 /// A stage of populating is assumed to end within this.
 const STAGE_LEASE: Duration = Duration::from_secs(3600);
-/// What a file costs a server beyond its size, on average: half a block.
-const SLACK_BYTES_PER_FILE: u64 = 2048;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct FileSetSize {
@@ -60,6 +57,20 @@ impl Session {
     ) -> Result<(), Error> {
         let layouts = self.layouts(rate)?;
         self.build(layouts, false, observer).map(|_| ())
+    }
+
+    /// Fails now if the servers or this host could not hold the set for a later load of `rate`.
+    pub fn check_room(
+        &mut self,
+        rate: Option<f64>,
+        observer: &mut dyn Observer,
+    ) -> Result<(), Error> {
+        let layouts = self.layouts(rate)?;
+        check_memory(&layouts)?;
+        layouts.iter().enumerate().try_for_each(|(target, layout)| {
+            self.need_home(target, observer)?;
+            self.check_space(target, layout)
+        })
     }
 
     /// Readies the sets for a load. Returns whether they are new, so that the lanes' loads must be too.
@@ -104,7 +115,7 @@ impl Session {
         let total =
             |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
         let files = total(|layout| layout.files().into());
-        limits::check_memory(total(Layout::client_bytes), files)?;
+        check_memory(&layouts)?;
         self.file_set = FileSetSize {
             files,
             working_files: total(|layout| layout.working_files().into()),
@@ -127,6 +138,11 @@ impl Session {
         Ok(sets)
     }
 
+    fn need_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
+        self.check_stop()?;
+        if self.sites[target].home.is_some() { Ok(()) } else { self.claim_home(target, observer) }
+    }
+
     /// Returns the target's set, with nothing made yet, and how many of its files exist already.
     fn place(
         &mut self,
@@ -134,10 +150,7 @@ impl Session {
         layout: Layout,
         observer: &mut dyn Observer,
     ) -> Result<(FileSet, u32), Error> {
-        self.check_stop()?;
-        if self.sites[target].home.is_none() {
-            self.claim_home(target, observer)?;
-        }
+        self.need_home(target, observer)?;
         let home = self.sites[target].home.clone().expect("it was just claimed");
         let placement = Placement {
             root: home.handle.clone(),
@@ -153,54 +166,8 @@ impl Session {
                 &reason,
             )
         })?;
-        self.check_space(target, &layout, earlier_files)?;
+        self.check_space(target, &layout)?;
         Ok((FileSet::new(&self.settings.workload, layout, &placement), earlier_files))
-    }
-
-    fn check_space(&self, target: usize, layout: &Layout, earlier_files: u32) -> Result<(), Error> {
-        let root = self.sites[target].mounted.root.clone();
-        let space = self.call(target, "learn the free space", move |caller| {
-            caller.call(Request::Fsstat { file: &root }, &[], |reply| {
-                if let Body::Space(space) = reply.body { Some(space) } else { None }
-            })
-        })?;
-        let workload = &self.settings.workload;
-        let new_files = u64::from(layout.files().saturating_sub(earlier_files));
-        let growth_percent = if workload.appends() { workload.changes.growth_percent } else { 0.0 };
-        let file_sizes =
-            new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
-        let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
-            .saturating_add(new_files * SLACK_BYTES_PER_FILE);
-        let inodes = layout.inodes() - u64::from(layout.files()) + new_files;
-        let lacking = match space.free_files {
-            // A server that reports no size at all does not know it.
-            _ if space.total_bytes > 0 && bytes > space.free_bytes => {
-                format!(
-                    "{} more space, and only {} is free",
-                    format_size(bytes),
-                    format_size(space.free_bytes)
-                )
-            }
-            Some(free) if inodes > free => {
-                format!("{inodes} more inodes, and only {free} are free")
-            }
-            _ => return Ok(()),
-        };
-        let by_space =
-            if space.total_bytes > 0 { space.free_bytes as f64 / bytes.max(1) as f64 } else { 1.0 };
-        let by_inodes = space.free_files.map_or(1.0, |free| free as f64 / inodes as f64);
-        let fitting = u64::from(earlier_files.min(layout.files()))
-            + (0.9 * by_space.min(by_inodes) * new_files as f64) as u64;
-        let remedy = match fitting * self.sites.len() as u64 {
-            0 => "Free some space, or lower --file-size".into(),
-            fitting => {
-                format!("Fix a smaller size with --files {fitting} or less, or lower --file-size")
-            }
-        };
-        let (files, target) = (layout.files(), &self.settings.targets[target]);
-        Err(Error::Failed(format!(
-            "the set of {files} files on {target} needs {lacking}. {remedy}."
-        )))
     }
 
     fn run_stages(
@@ -282,4 +249,9 @@ impl Session {
         let home = home.clone();
         self.call(target, "update the marker", move |caller| home.save(caller, busy_for))
     }
+}
+
+fn check_memory(layouts: &[Layout]) -> Result<(), Error> {
+    let files = layouts.iter().map(|layout| u64::from(layout.files())).sum();
+    limits::check_memory(layouts.iter().map(Layout::client_bytes).sum(), files)
 }

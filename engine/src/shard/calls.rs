@@ -63,18 +63,36 @@ impl CallTable {
         self.next_xid
     }
 
+    /// Has `fill` write a call where it will stay, and keeps it if that returns true.
+    /// Building it elsewhere and copying it would stall the processor for longer than all the rest.
     #[inline(always)]
-    pub fn insert(&mut self, call: Call) -> u32 {
-        self.live += 1;
+    pub fn insert_with(&mut self, fill: impl FnOnce(&mut Call) -> bool) -> Option<u32> {
         debug_assert!(self.live <= self.slots.len() / 2, "more calls than the window allows");
-        loop {
-            let xid = self.fresh_xid();
-            let slot = self.slot(xid);
-            if !slot.is_live {
-                *slot = Slot { call, xid, is_live: true };
-                return xid;
-            }
+        let mut xid = self.next_xid.wrapping_add(1);
+        while self.slot(xid).is_live {
+            xid = xid.wrapping_add(1);
         }
+        let slot = self.slot(xid);
+        if !fill(&mut slot.call) {
+            return None;
+        }
+        (slot.xid, slot.is_live) = (xid, true);
+        (self.next_xid, self.live) = (xid, self.live + 1);
+        Some(xid)
+    }
+
+    pub fn insert(&mut self, call: Call) -> u32 {
+        let fill = |place: &mut Call| {
+            *place = call;
+            true
+        };
+        self.insert_with(fill).expect("the call was written")
+    }
+
+    /// Of a call that is in the table.
+    #[inline(always)]
+    pub fn ticket(&self, xid: u32) -> &Ticket {
+        &self.slots[xid as usize & (self.slots.len() - 1)].call.ticket
     }
 
     #[inline(always)]

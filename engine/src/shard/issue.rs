@@ -2,7 +2,7 @@
 
 use nfsload_rpc::Codec;
 use nfsload_rpc::xdr::padded;
-use nfsload_workload::{Source, Ticket};
+use nfsload_workload::Source;
 
 use super::Wire;
 use super::calls::{Call, Purpose};
@@ -61,12 +61,11 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             let slots = if link.state == LinkState::Up { depth - link.in_flight } else { 0 };
             let (was_empty, mut staged, mut ran_dry) = (link.batch.is_empty(), 0, false);
             while staged < slots && self.wire.links[id].batch_has_room(self.inline_bytes) {
-                let Some(call) = self.next_call(lane, now_ns, horizon_ns) else {
+                let Some(xid) = self.next_call(lane, id as u32, now_ns, horizon_ns) else {
                     ran_dry = true;
                     break;
                 };
-                let xid = self.wire.calls.insert(Call { link: id as u32, ..call });
-                self.stage(lane, id, xid, &call.ticket);
+                self.stage(lane, id, xid);
                 staged += 1;
             }
             let link = &mut self.wire.links[id];
@@ -84,33 +83,44 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         }
     }
 
+    /// Enters the next call in the table, and returns its XID.
     #[inline(always)]
-    fn next_call(&mut self, index: usize, now_ns: u64, horizon_ns: u64) -> Option<Call> {
+    fn next_call(&mut self, index: usize, link: u32, now_ns: u64, horizon_ns: u64) -> Option<u32> {
         let (lane, source, pace) =
             (&mut self.wire.lanes[index], &mut self.sources[index], &mut self.paces[index]);
+        let calls = &mut self.wire.calls;
         if let Some(call) = lane.unpark(now_ns) {
-            return Some(call);
+            return Some(calls.insert(Call { link, ..call }));
         }
         if lane.open_calls >= lane.window.min(pace.limit) || matches!(pace.kind, Kind::Over) {
             return None;
         }
-        let call = if let Some(ticket) = source.upkeep() {
+        let xid = if let Some(ticket) = source.upkeep() {
             if let Some(recorder) = &mut self.recorder {
                 recorder.totals.upkeep_calls += u64::from(self.purpose == Purpose::Measured);
             }
-            Call { ticket, due_ns: now_ns, sent_ns: now_ns, ..Call::default() }
+            calls.insert(Call { ticket, link, due_ns: now_ns, sent_ns: now_ns, ..Call::default() })
         } else {
-            let (ticket, due_ns) = pace.take(source, horizon_ns, lane.freed_ns)?;
-            let ready_ns = due_ns.max(pace.unblocked_ns);
-            Call { ticket, purpose: self.purpose, due_ns, sent_ns: ready_ns, ..Call::default() }
+            calls.insert_with(
+                #[inline(always)]
+                |call| {
+                    let due_ns = pace.take(source, horizon_ns, lane.freed_ns, &mut call.ticket);
+                    let Some(due_ns) = due_ns else { return false };
+                    (call.purpose, call.link, call.due_ns) = (self.purpose, link, due_ns);
+                    (call.sent_ns, call.was_sent) = (due_ns.max(pace.unblocked_ns), false);
+                    (call.retries, call.resends) = (0, 0);
+                    true
+                },
+            )?
         };
         lane.open_calls += 1;
-        Some(call)
+        Some(xid)
     }
 
     #[inline(always)]
-    pub(super) fn stage(&mut self, lane: usize, id: LinkId, xid: u32, ticket: &Ticket) {
+    pub(super) fn stage(&mut self, lane: usize, id: LinkId, xid: u32) {
         let (wire, source) = (&mut *self.wire, &mut self.sources[lane]);
+        let ticket = wire.calls.ticket(xid);
         let link = &mut wire.links[id];
         link.staged.push(xid);
         wire.calls_sent[ticket.op as usize] += 1;

@@ -89,34 +89,36 @@ impl Pace {
         if self.is_blocked { u64::MAX } else { self.due_ns() }
     }
 
-    /// The next call that is due by `horizon_ns`, and when it was. Room last came at `freed_ns`.
+    /// Writes the next call that is due by `horizon_ns`, and returns when it was due.
+    /// Room last came at `freed_ns`.
     #[inline(always)]
     pub(super) fn take(
         &mut self,
         source: &mut impl Source,
         horizon_ns: u64,
         freed_ns: u64,
-    ) -> Option<(Ticket, u64)> {
+        ticket: &mut Ticket,
+    ) -> Option<u64> {
         let due_ns = match &mut self.kind {
             Kind::Closed => freed_ns.min(horizon_ns),
             Kind::Open { current, .. } => current.due_ns(),
             Kind::Processes(processes) => match source.next_block() {
-                Some(ticket) => {
-                    return Some((ticket, processes.continue_operation().max(freed_ns)));
+                Some(block) => {
+                    *ticket = block;
+                    return Some(processes.continue_operation().max(freed_ns));
                 }
                 None => processes.due_ns(),
             },
             Kind::Over => return None,
         };
-        if due_ns > horizon_ns {
+        if due_ns > horizon_ns || !source.next_into(ticket) {
             return None;
         }
-        let ticket = source.next()?;
         match &mut self.kind {
             Kind::Open { current, .. } => current.advance(),
             Kind::Processes(processes) => processes.start_operation(),
             _ => {}
         }
-        Some((ticket, due_ns))
+        Some(due_ns)
     }
 }

@@ -162,7 +162,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             if link.batch.is_empty() && !link.is_sending {
                 self.wire.to_flush.push(id);
             }
-            self.stage(link.lane, id, xid, &call.ticket);
+            self.stage(link.lane, id, xid);
             self.note(Incident::Resend);
         }
     }

@@ -19,6 +19,12 @@ const FIRST_JUKEBOX_WAIT_NS: u64 = 5_000_000;
 const JUKEBOX_DOUBLINGS: u8 = 7;
 
 impl<C: Codec, S: Source> Traffic<'_, C, S> {
+    /// [`Self::take_reply`] for the places where a copy of its code would not pay.
+    #[inline(never)]
+    pub(super) fn take_one_reply(&mut self, id: LinkId, message: Decoder<'_>, now_ns: u64) -> bool {
+        self.take_reply(id, message, now_ns)
+    }
+
     /// Returns whether the message answered a call.
     #[inline(always)]
     pub(super) fn take_reply(&mut self, id: LinkId, mut message: Decoder<'_>, now_ns: u64) -> bool {

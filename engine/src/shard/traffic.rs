@@ -103,8 +103,11 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
         traffic.event_at(now_ns);
         let mut answered = false;
         while traffic.wire.links[link].state != LinkState::Broken {
+            while let Some(record) = reader.whole_record(&mut bytes) {
+                answered |= traffic.take_reply(link, Decoder::new(record), now_ns);
+            }
             match reader.next(&mut bytes) {
-                Ok(Some(message)) => answered |= traffic.take_reply(link, message, now_ns),
+                Ok(Some(message)) => answered |= traffic.take_one_reply(link, message, now_ns),
                 Ok(None) => break,
                 Err(_) => traffic.mark_broken(link),
             }
@@ -116,7 +119,7 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.traffic.event_at(now_ns);
-        if self.traffic.take_reply(link, Decoder::new(bytes), now_ns) {
+        if self.traffic.take_one_reply(link, Decoder::new(bytes), now_ns) {
             self.traffic.heard_from(link, now_ns);
         }
     }
@@ -129,7 +132,7 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
     fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64) {
         self.traffic.event_at(now_ns);
         if let Some(message) = self.readers[link].skip(len)
-            && self.traffic.take_reply(link, message, now_ns)
+            && self.traffic.take_one_reply(link, message, now_ns)
         {
             self.traffic.heard_from(link, now_ns);
         }

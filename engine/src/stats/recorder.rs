@@ -13,6 +13,7 @@ use super::{Cause, Incident, IntervalQueues, Samples};
 use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes, RawSample};
 
 const INTERVAL_NS: u64 = 1_000_000_000;
+const LAST_INSTANTS_NS: u64 = 50_000_000;
 const OUTAGES_KEPT: usize = 1024;
 
 /// When a trial's warm-up starts, when measuring starts, and when it ends.
@@ -196,7 +197,9 @@ impl Recorder {
     #[cold]
     pub(crate) fn outage(&mut self, target: usize, from_ns: u64, until_ns: u64, ended: bool) {
         let measure_ns = self.timeline.measure_ns;
-        if until_ns > measure_ns && self.totals.outages.len() < OUTAGES_KEPT {
+        // Over UDP, a drain that waits for lost datagrams is a silence from the very end on.
+        let is_in_time = from_ns + LAST_INSTANTS_NS < self.timeline.end_ns;
+        if is_in_time && until_ns > measure_ns && self.totals.outages.len() < OUTAGES_KEPT {
             let from_ns = from_ns.max(measure_ns);
             let outage = Outage {
                 target,

@@ -15,7 +15,7 @@ const EMPTIED_FILE: Change = Change { size: Some(0), ..NEW_FILE };
 const NEW_DIRECTORY: Change = Change { mode: Some(0o755), ..NEW_FILE };
 const NEW_SYMLINK: Change = Change { mode: Some(0o777), ..NEW_FILE };
 
-#[inline]
+#[inline(always)]
 pub(super) fn encode(request: &Request<'_>, out: &mut Encoder<'_>) {
     match *request {
         Request::Null => out,

@@ -24,12 +24,12 @@ impl Codec for Nfs3 {
         op as u32
     }
 
-    #[inline]
+    #[inline(always)]
     fn encode(request: &Request<'_>, out: &mut Encoder<'_>) {
         arguments::encode(request, out);
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Result<Reply<'a>, Malformed> {
         results::decode(op, input)
     }

@@ -12,14 +12,14 @@ const WCC_ATTR_BYTES: usize = 24;
 
 type Decoded<T> = Result<T, Malformed>;
 
-#[inline]
+#[inline(always)]
 pub(super) fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<Reply<'a>> {
     let status = if op == Op::Null { Status::OK } else { Status(input.u32()?) };
     let (attrs, body) = if status == Status::OK { success(op, input)? } else { (None, Body::None) };
     Ok(Reply { status, attrs, body })
 }
 
-#[inline]
+#[inline(always)]
 fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<'a>)> {
     Ok(match op {
         Op::Null => (None, Body::None),
@@ -72,7 +72,7 @@ fn optional<'a, const N: usize>(input: &mut Decoder<'a>) -> Decoded<Option<&'a [
     if input.bool()? { input.array().map(Some) } else { Ok(None) }
 }
 
-#[inline]
+#[inline(always)]
 fn fattr(bytes: &[u8; FATTR_BYTES]) -> Attrs {
     Attrs {
         kind: match u32_at(bytes, 0) {

@@ -53,6 +53,10 @@ impl<'a> Curve<'a> {
 
     pub(crate) fn run(mut self, style: &mut dyn Style) -> Result<Validity, Error> {
         let measured = self.with_session(|session, curve| {
+            if let [_, _, ..] = curve.trials {
+                let highest = curve.trials.iter().filter_map(|trial| trial.rate).reduce(f64::max);
+                session.check_room(highest, &mut curve.progress)?;
+            }
             let is_ready = style.prepare(session, curve)?;
             if is_ready {
                 curve.trials.iter().try_for_each(|trial| curve.measure(session, trial, style))?;

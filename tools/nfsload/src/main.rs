@@ -43,6 +43,9 @@ fn arguments() -> Vec<OsString> {
     arguments
 }
 
+#[global_allocator]
+static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocator;
+
 fn main() -> ExitCode {
     ExitCode::from(match Cli::parse_from(arguments()).execute() {
         Ok(Validity::Valid) => 0,

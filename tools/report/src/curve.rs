@@ -9,6 +9,7 @@ use crate::{Limit, Point};
 #[non_exhaustive]
 pub struct Curve {
     pub valid_points: usize,
+    /// Within the latency limit, if there is one and any point meets it.
     pub peak_ops_per_sec: f64,
     /// The area under the curve from (0, 0) to the peak, over the peak.
     pub overall_response_time_us: f64,
@@ -41,7 +42,8 @@ impl Curve {
     /// `None` if no point is valid.
     pub fn of(points: &[Point], latency_limit_us: Option<f64>) -> Option<Self> {
         let spots: Vec<_> = points.iter().filter_map(Spot::of).collect();
-        let peak = fastest(spots.iter())?;
+        let is_within = |spot: &&Spot| latency_limit_us.is_some_and(|limit| spot.mean_us <= limit);
+        let peak = fastest(spots.iter().filter(is_within)).or_else(|| fastest(spots.iter()))?;
         // Beyond the peak the curve folds back, and encloses no more area.
         let mut rising: Vec<_> = spots.iter().filter(|spot| spot.load <= peak.load).collect();
         rising.sort_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec));
@@ -127,6 +129,12 @@ mod tests {
         assert_eq!((curve.overall_response_time_us, curve.valid_points), (5.0, 4));
         assert_eq!(curve.at_limit.unwrap().ops_per_sec, Some(400.0));
         assert_eq!(Curve::of(&points[4..], Some(50.0)), None);
+    }
+
+    #[test]
+    fn the_curve_ends_at_the_latency_limit() {
+        let curve = Curve::of(&points(&RISING), Some(4.0)).unwrap();
+        assert_eq!((curve.overall_response_time_us, curve.peak_ops_per_sec), (2.0, 200.0));
     }
 
     #[test]

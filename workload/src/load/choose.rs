@@ -6,7 +6,7 @@ use rand::Rng;
 use super::Load;
 use super::popularity::below;
 use crate::definition::Access;
-use crate::set::ANCHORS_PER_LANE;
+use crate::set::{ANCHORS_PER_LANE, Object};
 use crate::source::{Role, Ticket};
 
 /// A transfer that finds no file long enough among this many is cut to the longest.
@@ -18,13 +18,22 @@ const TRUNCATION_CANDIDATES: usize = 6;
 
 impl Load {
     #[inline(always)]
-    pub(super) fn play(&mut self, op: Op) -> Option<Ticket> {
-        match op {
-            Op::Getattr | Op::Access => Some(Ticket::on(op, self.file_for(op))),
-            Op::Lookup => Some(self.lookup()),
+    pub(super) fn play(&mut self, op: Op, ticket: &mut Ticket) -> bool {
+        let played = match op {
+            Op::Getattr | Op::Access | Op::Lookup => {
+                let missing_percent = self.set.workload.names.missing_lookup_percent;
+                *ticket = if op == Op::Lookup && self.happens(missing_percent / 100.0) {
+                    let beside = self.chooser.rank(&mut self.random);
+                    Ticket { role: Role::Missing, ..Ticket::on(op, beside) }
+                } else {
+                    Ticket::on(op, self.file_for(op))
+                };
+                return true;
+            }
             Op::Read => self.reads.resume().or_else(|| self.transfer_within_file(op)),
             _ => self.play_rarer(op),
-        }
+        };
+        played.map(|played| *ticket = played).is_some()
     }
 
     fn play_rarer(&mut self, op: Op) -> Option<Ticket> {
@@ -72,21 +81,18 @@ impl Load {
 
     #[inline(always)]
     fn file_for(&mut self, op: Op) -> u32 {
-        self.sequels[op as usize].pop_front().unwrap_or_else(|| self.chooser.rank(&mut self.random))
+        if let Some(rank) = self.sequels[op as usize].pop_front() {
+            return rank;
+        }
+        let rank = self.chooser.rank(&mut self.random);
+        let Some(lookahead) = &mut self.lookahead else { return rank };
+        self.set.prefetch(Object::Working(rank));
+        lookahead.exchange(rank)
     }
 
     #[inline]
     pub(super) fn happens(&mut self, fraction: f64) -> bool {
         fraction > 0.0 && self.random.random::<f64>() < fraction
-    }
-
-    #[inline]
-    fn lookup(&mut self) -> Ticket {
-        if self.happens(self.set.workload.names.missing_lookup_percent / 100.0) {
-            let beside = self.chooser.rank(&mut self.random);
-            return Ticket { role: Role::Missing, ..Ticket::on(Op::Lookup, beside) };
-        }
-        Ticket::on(Op::Lookup, self.file_for(Op::Lookup))
     }
 
     /// How much of the file at a position of the chooser's may be read or overwritten.

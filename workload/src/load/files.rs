@@ -72,7 +72,7 @@ impl OwnFiles {
 
     #[inline]
     fn state(&mut self, rank: u32) -> &mut FileState {
-        &mut self.states[(rank / self.set.lanes) as usize]
+        &mut self.states[self.set.index_of(rank) as usize]
     }
 
     /// The lane's own file that is nearest in popularity to `rank`, if it has any.

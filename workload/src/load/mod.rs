@@ -4,6 +4,7 @@ mod choose;
 mod deck;
 mod dirty;
 mod files;
+mod lookahead;
 mod popularity;
 mod settle;
 mod spares;
@@ -23,6 +24,7 @@ use self::deck::Deck;
 use self::dirty::Dirty;
 use self::files::OwnFiles;
 pub(crate) use self::files::STATE_BYTES_PER_FILE;
+use self::lookahead::{Lookahead, WORTHWHILE_FILES};
 use self::popularity::Chooser;
 use self::spares::Spares;
 use self::transfers::Transfers;
@@ -64,6 +66,7 @@ pub struct Load {
     /// Whether the lane draws from the whole working set, rather than from its own files.
     shared: bool,
     chooser: Chooser,
+    lookahead: Option<Lookahead>,
     files: OwnFiles,
     reads: Transfers,
     writes: Transfers,
@@ -105,6 +108,10 @@ impl Load {
         };
         let stability = workload.stability();
         let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
+        let chooser = Chooser::new(workload.popularity, layout.working_files(), first, stride);
+        let lookahead = (layout.working_files() / stride >= WORTHWHILE_FILES
+            && std::env::var_os("NOPF").is_none())
+        .then(|| Lookahead::new(|| chooser.rank(&mut random)));
         Self {
             settings,
             deck: Deck::new(&workload.shares(), &mut random),
@@ -114,7 +121,8 @@ impl Load {
             prepaid: [0; Op::COUNT],
             in_flight: 0,
             shared,
-            chooser: Chooser::new(workload.popularity, layout.working_files(), first, stride),
+            chooser,
+            lookahead,
             files: OwnFiles::new(set.clone(), lane, shared),
             reads: Transfers::new(Op::Read, &workload.read, limits.read_bytes, window),
             writes: Transfers::new(Op::Write, &workload.write, limits.write_bytes, window),
@@ -145,6 +153,9 @@ impl Load {
     /// Starts the operations and the choices of files afresh.
     pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
         self.deck = Deck::new(&self.set.workload.shares(), &mut random);
+        if let Some(lookahead) = &mut self.lookahead {
+            *lookahead = Lookahead::new(|| self.chooser.rank(&mut random));
+        }
         self.random = random;
         self.prepaid = [0; Op::COUNT];
         (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
@@ -170,23 +181,23 @@ impl Load {
     }
 
     #[cold]
-    fn play_owed(&mut self) -> Option<Ticket> {
-        Op::ALL.into_iter().find_map(|op| {
-            let ticket = (self.owed[op as usize] > 0).then(|| self.play(op))??;
-            self.owed[op as usize] -= 1;
-            self.owed_total -= 1;
-            Some(ticket)
-        })
+    fn play_owed(&mut self, ticket: &mut Ticket) -> bool {
+        let played =
+            Op::ALL.into_iter().find(|&op| self.owed[op as usize] > 0 && self.play(op, ticket));
+        played
+            .inspect(|&op| {
+                self.owed[op as usize] -= 1;
+                self.owed_total -= 1;
+            })
+            .is_some()
     }
 
     /// Plays the next card that can be played. A card that can't is owed, and with too many owed
     /// the lane waits for a reply rather than drift from the mix.
     #[inline(always)]
-    fn play_next(&mut self) -> Option<Ticket> {
-        if self.owed_total > 0
-            && let Some(ticket) = self.play_owed()
-        {
-            return Some(ticket);
+    fn play_next(&mut self, ticket: &mut Ticket) -> bool {
+        if self.owed_total > 0 && self.play_owed(ticket) {
+            return true;
         }
         while self.owed_total as usize <= self.settings.window / 2 + 16 {
             let op = self.deck.draw();
@@ -194,8 +205,8 @@ impl Load {
                 self.prepaid[op as usize] -= 1;
                 continue;
             }
-            if let Some(ticket) = self.play(op) {
-                return Some(ticket);
+            if self.play(op, ticket) {
+                return true;
             }
             self.owed[op as usize] += 1;
             self.owed_total += 1;
@@ -204,7 +215,7 @@ impl Load {
             // No reply is coming to help, so these cards are given up and the mix will show it.
             (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
         }
-        None
+        false
     }
 
     fn data_key(&self, rank: u32) -> u64 {
@@ -213,11 +224,16 @@ impl Load {
 }
 
 impl Source for Load {
-    #[inline(always)]
     fn next(&mut self) -> Option<Ticket> {
-        let ticket = self.play_next()?;
-        self.in_flight += 1;
-        Some(ticket)
+        let mut ticket = Ticket::default();
+        self.next_into(&mut ticket).then_some(ticket)
+    }
+
+    #[inline(always)]
+    fn next_into(&mut self, ticket: &mut Ticket) -> bool {
+        let played = self.play_next(ticket);
+        self.in_flight += u32::from(played);
+        played
     }
 
     fn next_block(&mut self) -> Option<Ticket> {

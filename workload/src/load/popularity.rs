@@ -93,20 +93,23 @@ impl Chooser {
     }
 
     /// The positions of some equally popular files.
-    #[inline]
+    #[inline(always)]
     pub(super) fn peers(&self, random: &mut impl Rng) -> Range<u32> {
         match &self.odds {
             Odds::Groups { weights, positions } => positions[weights.choose(random)].clone(),
-            Odds::Zipf(zipf) => {
-                let position = random.sample(zipf) as u32 - 1;
-                position..position + 1
-            }
+            Odds::Zipf(zipf) => zipf_peers(zipf, random),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn rank(&self, random: &mut impl Rng) -> u32 {
         let peers = self.peers(random);
         self.rank_at(peers.start + below(random, (peers.end - peers.start).into()) as u32)
     }
+}
+
+#[inline(never)]
+fn zipf_peers(zipf: &Zipf<f64>, random: &mut impl Rng) -> Range<u32> {
+    let position = random.sample(zipf) as u32 - 1;
+    position..position + 1
 }

@@ -66,3 +66,15 @@ fn ten_million_working_files_take_under_one_and_a_half_gigabytes() {
         assert!(layout.client_bytes() < 1_300_000_000, "{name}: {}", layout.client_bytes());
     }
 }
+
+#[test]
+fn multiplying_by_the_inverse_is_dividing() {
+    let workload = Workload::built_in("mixed").unwrap();
+    for lanes in (1..70).chain([1023]) {
+        let placement = Placement { root: vec![1], salt: 0, lanes };
+        let set = FileSet::new(&workload, Layout::new(&workload, 1), &placement);
+        for rank in (0..200).chain(u32::MAX - 2000..=u32::MAX) {
+            assert_eq!(set.index_of(rank), rank / lanes);
+        }
+    }
+}

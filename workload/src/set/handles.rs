@@ -53,7 +53,7 @@ impl HandleTable {
         Self { slots: (0..len).map(|_| Slot::default()).collect(), far: Default::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn load(&self, index: usize, handle: &mut Handle) {
         let slot = &self.slots[index];
         loop {
@@ -62,13 +62,23 @@ impl HandleTable {
             let (near, far) = handle.words.split_at_mut(NEAR_WORDS);
             copy_out(slot.near.iter(), near);
             if handle.len > NEAR_WORDS * 8 {
-                copy_out(self.far.iter().map_while(|column| Some(&column.get()?[index])), far);
+                self.load_far(index, far);
             }
             fence(Acquire);
             if stamp & BEING_WRITTEN == 0 && slot.stamp.load(Relaxed) == stamp {
                 return;
             }
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: usize) {
+        prefetch_index::prefetch_index(&self.slots, index);
+    }
+
+    #[inline(never)]
+    fn load_far(&self, index: usize, to: &mut [[u8; 8]]) {
+        copy_out(self.far.iter().map_while(|column| Some(&column.get()?[index])), to);
     }
 
     /// If another shard is storing the same file's handle just then, that one stands.

@@ -106,6 +106,8 @@ pub struct FileSet {
     pub(crate) workload: Workload,
     pub(crate) layout: Layout,
     pub(crate) lanes: u32,
+    /// 2^63 / lanes, rounded up, which is exact enough for any rank.
+    lanes_inverse: u64,
     salt: u64,
     /// Root, Data and Scratch.
     tops: HandleTable,
@@ -130,6 +132,7 @@ impl FileSet {
         let set = Self {
             workload: workload.clone(),
             lanes,
+            lanes_inverse: (1u64 << 63).div_ceil(lanes.into()),
             salt: placement.salt,
             tops: table(3),
             directories: table(layout.directories()),
@@ -207,6 +210,12 @@ impl FileSet {
         self.layout.working_files().saturating_sub(lane).div_ceil(self.lanes)
     }
 
+    /// A working file's place among those of its lane: `rank / lanes`, without the slow division.
+    #[inline(always)]
+    pub(crate) fn index_of(&self, rank: u32) -> u32 {
+        ((u128::from(self.lanes_inverse) * u128::from(2 * u64::from(rank))) >> 64) as u32
+    }
+
     /// What decides the contents of a data file.
     pub(crate) fn data_key(&self, file: u32) -> u64 {
         scramble(self.salt ^ scramble(file.into()))
@@ -216,7 +225,8 @@ impl FileSet {
     fn slot(&self, object: Object) -> Option<(&HandleTable, u32)> {
         Some(match object {
             Object::Working(rank) => {
-                let (index, lane) = (rank / self.lanes, rank % self.lanes);
+                let index = self.index_of(rank);
+                let lane = rank - index * self.lanes;
                 let table = || HandleTable::new(self.owned_by(lane) as usize);
                 (self.working[lane as usize].get_or_init(table), index)
             }
@@ -241,6 +251,13 @@ impl FileSet {
         let (table, index) = self.slot(object).expect("only kept handles are asked for");
         table.load(index as usize, handle);
         handle.bytes()
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, object: Object) {
+        if let Some((table, index)) = self.slot(object) {
+            table.prefetch(index as usize);
+        }
     }
 
     pub(crate) fn store(&self, object: Object, handle: &[u8]) {

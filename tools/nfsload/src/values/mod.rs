@@ -64,7 +64,11 @@ pub(crate) fn service_time(text: &str) -> Result<Duration, String> {
     duration_within(text, Duration::from_nanos(1), Duration::from_secs(3_600))
 }
 
-pub(crate) fn duration_within(text: &str, least: Duration, most: Duration) -> Result<Duration, String> {
+pub(crate) fn duration_within(
+    text: &str,
+    least: Duration,
+    most: Duration,
+) -> Result<Duration, String> {
     match parse_duration(text)? {
         time if time < least => Err(format!("give at least {least:?}")),
         time if time > most => Err(format!("give at most {}h", most.as_secs() / 3_600)),

@@ -15,7 +15,7 @@ pub fn curve_figures(curve: Option<&Curve>) -> String {
         counted(curve.valid_points as u64, "valid point"),
     );
     if curve.includes_saturation {
-        overall += "\nIt includes a load that was not sustained, and so depends on --duration.";
+        overall += "\nIt includes a load that was not sustained, and so may depend on --duration.";
     }
     let limit = curve.at_limit.as_ref().map(|found| labelled("At limit    ", &at_limit(found)));
     limit.into_iter().chain([labelled("Overall     ", &overall)]).collect::<Vec<_>>().join("\n")

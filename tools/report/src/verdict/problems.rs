@@ -40,7 +40,8 @@ fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
         let remedy = if 2 * evidence.dropped_replies() >= evidence.calls.errors() {
             LARGER_SOCKET_BUFFER
         } else if evidence.calls.timed_out > evidence.calls.failed {
-            "Lower the load, or raise --timeout"
+            "Lower the load or --depth, or raise --timeout. Over UDP, a full socket buffer on the \
+             server loses calls, and --retries sends them again"
         } else {
             "The server's log may say why"
         };
@@ -86,7 +87,9 @@ fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
     let sent = evidence.calls.sent();
     // The margin keeps rounding from condemning a miss of exactly the limit.
     (sent > 0 && miss(worst) > MAX_MIX_ERROR_POINTS + 1e-9).then(|| {
-        let remedy = if sent < CALLS_TO_MEET_A_MIX {
+        let remedy = if has_too_many_errors(evidence) {
+            "A failed call keeps its file from being used".to_owned()
+        } else if sent < CALLS_TO_MEET_A_MIX {
             format!("Too few calls ({}) were sent to meet the mix: run longer", count(sent))
         } else {
             "The file set may be too small for this many calls in flight: raise --files or lower \

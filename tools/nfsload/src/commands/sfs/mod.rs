@@ -78,6 +78,11 @@ impl Sfs {
                 curve.with_session(|session, curve| one_procedure::test(op, session, curve));
             return passed.map(Validity::of);
         }
+        if flags.populate && curve.report.config.built_in_server {
+            let message =
+                "-P needs a server:/directory, since the built-in server's files end with it";
+            return Err(Error::Usage(message.into()));
+        }
         if flags.populate {
             let populated = curve.with_session(|session, curve| self.populate(session, curve));
             return populated.map(Validity::of);

@@ -1,0 +1,88 @@
+//! Refusing a file set that the server could not hold.
+
+use nfsload_rpc::fs::{Body, Request, Space};
+use nfsload_workload::units::format_size;
+use nfsload_workload::{Layout, Workload};
+
+use super::Session;
+use crate::Error;
+
+/// What a file costs a server beyond its size, on average: half a block.
+const SLACK_BYTES_PER_FILE: u64 = 2048;
+
+impl Session {
+    pub(super) fn check_space(&self, target: usize, layout: &Layout) -> Result<(), Error> {
+        let site = &self.sites[target];
+        let root = site.mounted.root.clone();
+        let space = self.call(target, "learn the free space", move |caller| {
+            caller.call(Request::Fsstat { file: &root }, &[], |reply| {
+                if let Body::Space(space) = reply.body { Some(space) } else { None }
+            })
+        })?;
+        let (workload, earlier_files) =
+            (&self.settings.workload, site.home.as_ref().map_or(0, |home| home.marker.files));
+        let Some((lacking, fitting)) = shortage(workload, layout, earlier_files, space) else {
+            return Ok(());
+        };
+        let scales = workload.file_count(Some(1.0)) != workload.file_count(Some(1e9));
+        let lower = if scales { "the rate, with which the set scales" } else { "--file-size" };
+        let remedy = match fitting * self.sites.len() as u64 {
+            0 => "Free some space, or lower --files and --file-size".into(),
+            fitting => {
+                format!("Fix a smaller size with --files {fitting} or less, or lower {lower}")
+            }
+        };
+        let (files, target) = (layout.files(), &self.settings.targets[target]);
+        Err(Error::Failed(format!(
+            "the set of {files} files on {target} needs {lacking}. {remedy}."
+        )))
+    }
+}
+
+/// What is lacking, and how many files would fit.
+fn shortage(
+    workload: &Workload,
+    layout: &Layout,
+    earlier_files: u32,
+    space: Space,
+) -> Option<(String, u64)> {
+    let new_files = u64::from(layout.files().saturating_sub(earlier_files));
+    let growth_percent = if workload.appends() { workload.changes.growth_percent } else { 0.0 };
+    let file_sizes = new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
+    let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
+        .saturating_add(new_files * SLACK_BYTES_PER_FILE);
+    let inodes = layout.inodes() - u64::from(layout.files()) + new_files;
+    // A server that reports no size at all does not know it.
+    let free_bytes = if space.total_bytes > 0 { space.free_bytes } else { u64::MAX };
+    let free_files = space.free_files.unwrap_or(u64::MAX);
+    let lacking = if bytes > free_bytes {
+        format!("{} more space, and only {} is free", format_size(bytes), format_size(free_bytes))
+    } else if inodes > free_files {
+        format!("{inodes} more inodes, and only {free_files} are free")
+    } else {
+        return None;
+    };
+    let share = (free_bytes as f64 / bytes.max(1) as f64).min(free_files as f64 / inodes as f64);
+    let fitting = (0.9 * share * new_files as f64) as u64;
+    Some((lacking, u64::from(earlier_files.min(layout.files())) + fitting))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_size_that_is_advised_fits() {
+        let workload = Workload::built_in("laddis").unwrap();
+        let check = |files, space| shortage(&workload, &Layout::new(&workload, files), 0, space);
+        for (free_bytes, free_files, word) in
+            [(1 << 30, None, "space"), (1 << 40, Some(5000), "inodes")]
+        {
+            let space = Space { total_bytes: 1 << 41, free_bytes, free_files };
+            let (lacking, fitting) = check(100_000, space).unwrap();
+            assert!(lacking.contains(word), "{lacking}");
+            assert_eq!(check(fitting as u32, space), None);
+            assert!(check(fitting as u32 * 5 / 4, space).is_some());
+        }
+    }
+}
