@@ -27,6 +27,8 @@ pub struct Interval {
     pub start_ns: u64,
     pub length_ns: u64,
     pub outcomes: Outcomes,
+    /// How many of [`Measurement::incidents`] happened meanwhile.
+    pub incidents: u64,
     pub read_bytes: u64,
     pub write_bytes: u64,
     pub latency: Samples,
@@ -155,7 +157,15 @@ impl Outcomes {
 impl Default for Interval {
     fn default() -> Self {
         let (outcomes, latency) = (Outcomes::default(), Samples::coarse());
-        Self { start_ns: 0, length_ns: 0, outcomes, read_bytes: 0, write_bytes: 0, latency }
+        Self {
+            start_ns: 0,
+            length_ns: 0,
+            outcomes,
+            incidents: 0,
+            read_bytes: 0,
+            write_bytes: 0,
+            latency,
+        }
     }
 }
 
@@ -165,6 +175,7 @@ impl Interval {
         self.start_ns = other.start_ns;
         self.length_ns = self.length_ns.max(other.length_ns);
         self.outcomes.merge(other.outcomes);
+        self.incidents += other.incidents;
         self.read_bytes += other.read_bytes;
         self.write_bytes += other.write_bytes;
         self.latency.merge(&other.latency);

@@ -2,6 +2,7 @@
 
 mod allocation;
 mod allocator;
+mod faults;
 mod laddis;
 mod measuring;
 mod procedures;

@@ -189,7 +189,7 @@ impl Populate {
         let job = &mut self.jobs[ticket.item as usize];
         job.needs_commit |= matches!(body, Body::Written { stable: false, .. });
         match verdict {
-            Verdict::Continue(_) => {}
+            Verdict::Continue(_) | Verdict::Stale(_) => {}
             Verdict::Failed(failure) => self.fail(ticket, failure),
             Verdict::Done => {
                 job.writes_in_flight -= 1;
@@ -205,7 +205,7 @@ impl Populate {
     }
 }
 
-fn is_plain_file(attrs: &Attrs) -> bool {
+pub(crate) fn is_plain_file(attrs: &Attrs) -> bool {
     attrs.kind == FileKind::Regular && attrs.links <= 1
 }
 

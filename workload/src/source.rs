@@ -9,6 +9,8 @@ use nfsload_rpc::fs::{Body, Op, Reply, Request, Status};
 pub struct Ticket {
     pub op: Op,
     pub(crate) role: Role,
+    /// How often its handle has turned out to be stale.
+    pub(crate) stale_tries: u8,
     /// Which file, name or job: the source's own business.
     pub(crate) item: u32,
     pub(crate) other: u32,
@@ -61,7 +63,7 @@ impl Ticket {
     }
 
     /// Judges a successful READ or WRITE, which may legally have moved only part of its data.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn judge_transfer(&self, body: &Body<'_>) -> Verdict {
         let (moved, eof) = match *body {
             Body::Read { len, eof, .. } => (len, eof),
@@ -87,6 +89,8 @@ pub enum Verdict {
     Failed(Failure),
     /// The call goes on with this further request.
     Continue(Ticket),
+    /// The same after a wait, in which upkeep looks a stale handle up again.
+    Stale(Ticket),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

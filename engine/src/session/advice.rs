@@ -7,8 +7,8 @@ use nfsload_rpc::message::Refusal;
 use nfsload_workload::{Failure, SetupFailure};
 
 use super::caller::CallError;
-use crate::Error;
 use crate::target::Target;
+use crate::{Error, Measurement};
 
 fn remedy(status: Option<Status>) -> &'static str {
     match status {
@@ -20,6 +20,9 @@ fn remedy(status: Option<Status>) -> &'static str {
         }
         Some(Status::NOSPC | Status::DQUOT) => {
             "Free some space, or make the file set smaller with --files and --file-size"
+        }
+        Some(Status::STALE | Status::BADHANDLE) => {
+            "The server no longer knows the export or the file set, as after a restart that lost them. Run again"
         }
         Some(Status::FBIG) => "Lower --file-size",
         Some(Status::NOTSUPP | Status::BADTYPE) => "Leave that kind of call out with --mix",
@@ -55,4 +58,20 @@ pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure
 
 pub(super) fn unreachable(target: &Target, doing: &str, reason: &str) -> Error {
     failed(target, doing, &reason, remedy(None))
+}
+
+/// Fails if the calls that timed the idle server show that it lacks a procedure of the mix.
+pub(super) fn check_support(probe: &Measurement) -> Result<(), Error> {
+    const LACKING: [&str; 3] = ["NOTSUPP", "BADTYPE", "procedure_unavailable"];
+    let never_worked =
+        probe.ops.iter().filter(|(_, op)| op.outcomes.failed > 0 && op.outcomes.ok == 0);
+    let names: Vec<_> = never_worked.map(|(op, _)| op.name().to_uppercase()).collect();
+    match LACKING.into_iter().find(|&code| probe.failures.contains_key(code)) {
+        Some(code) if !names.is_empty() => Err(Error::Failed(format!(
+            "the server does not support {} ({code}), which the mix needs. {}.",
+            names.join(" or "),
+            remedy(Some(Status::NOTSUPP))
+        ))),
+        _ => Ok(()),
+    }
 }

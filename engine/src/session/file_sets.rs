@@ -138,9 +138,21 @@ impl Session {
         Ok(sets)
     }
 
+    /// A server that has restarted may know the directory by another handle.
+    pub(super) fn refresh_home(&mut self, target: usize) -> Result<(), Error> {
+        if let Some(home) = self.sites[target].home.clone() {
+            self.sites[target].home =
+                Some(self.call(target, "find the file set", |caller| home.refreshed(caller))?);
+        }
+        Ok(())
+    }
+
     fn need_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         self.check_stop()?;
-        if self.sites[target].home.is_some() { Ok(()) } else { self.claim_home(target, observer) }
+        if self.sites[target].home.is_none() {
+            return self.claim_home(target, observer);
+        }
+        self.refresh_home(target)
     }
 
     /// Returns the target's set, with nothing made yet, and how many of its files exist already.
@@ -153,6 +165,8 @@ impl Session {
         self.need_home(target, observer)?;
         let home = self.sites[target].home.clone().expect("it was just claimed");
         let placement = Placement {
+            export: self.sites[target].mounted.root.clone(),
+            name: home.name().into(),
             root: home.handle.clone(),
             salt: home.marker.salt.into(),
             lanes: self.spots[target].peers,
@@ -234,6 +248,7 @@ impl Session {
     pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
         let spoils = self.settings.workload.calls(Op::Write) && !self.settings.verify;
         (0..self.sites.len()).try_for_each(|target| {
+            self.refresh_home(target)?;
             self.update_home(target, length, |marker| marker.verifiable &= !spoils)
         })
     }

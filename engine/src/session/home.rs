@@ -156,6 +156,20 @@ impl Home {
         })
     }
 
+    /// With the handle that its name has now, if that is still this directory.
+    pub(super) fn refreshed(self, caller: &mut Caller<'_>) -> Called<Home> {
+        match caller.getattr(&self.handle) {
+            Err(error) if error.is(Status::STALE) || error.is(Status::BADHANDLE) => {}
+            outcome => return outcome.map(|_| self),
+        }
+        match Self::inspect(caller, &self.export, self.name())? {
+            Found::InUse(now, _) | Found::Free(now) if now.marker.salt == self.marker.salt => {
+                Ok(Home { handle: now.handle, ..self })
+            }
+            _ => Err(CallError::Status(Op::Getattr, Status::STALE)),
+        }
+    }
+
     /// Returns false if another run was quicker, or the set is another user's.
     pub(super) fn take_over(&self, caller: &mut Caller<'_>) -> Called<bool> {
         let me = Owner::me(FIRST_LEASE);

@@ -144,6 +144,7 @@ impl Session {
             let Some(home) = self.sites[target].home.take() else { continue };
             let (name, is_kept, counter) = (home.name().to_owned(), home.is_kept, removed.clone());
             let leave = move |caller: &mut Caller<'_>| {
+                let home = home.refreshed(caller).map_err(|error| error.to_string())?;
                 if is_kept { home.release(caller, counter) } else { home.remove(caller, counter) }
             };
             let left = self.call_while(target, leave, || {

@@ -10,10 +10,10 @@ use nfsload_workload::{Load, LoadSettings, MAX_V2_FILE_BYTES, Source};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Session;
 use super::crew::Worker;
 use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
+use super::{Session, advice};
 use crate::measurement::{Interval, Measurement};
 use crate::observer::Observer;
 use crate::settings::{Settings, Trial};
@@ -47,6 +47,7 @@ impl Session {
         )?;
         self.connect()?;
         let probe = self.probe_idle_service()?;
+        advice::check_support(&probe)?;
         let idle_service_ns = (probe.service.count() > 0).then(|| probe.service.mean_ns() as u64);
         self.check_stop()?;
         let measurement = self.run_trial(*trial, idle_service_ns.unwrap_or(0), observer)?;
@@ -135,6 +136,7 @@ impl Session {
                 .iter()
                 .map(|spot| Pace::limited(usize::from(spot.rank == 0)))
                 .collect();
+            worker.loads.iter_mut().for_each(Load::play_each_first);
             let probed = worker.run_loads(paces, Recorder::new(timeline, Arc::default()), &halt);
             // How many calls the probe made is a matter of timing, which must not shift the choices.
             for (load, spot) in worker.loads.iter_mut().zip(&worker.spots) {

@@ -15,6 +15,10 @@ impl Source for Errand<'_> {
         self.0.as_mut()?.next()
     }
 
+    fn upkeep(&mut self) -> Option<Ticket> {
+        self.0.as_mut()?.upkeep()
+    }
+
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.source().request(ticket)
     }

@@ -1,13 +1,13 @@
 //! The way out: from a due call to the driver.
 
 use nfsload_rpc::Codec;
-use nfsload_rpc::xdr::padded;
 use nfsload_workload::Source;
 
 use super::Wire;
-use super::calls::{Call, Purpose};
+use super::calls::Purpose;
 use super::link::LinkState;
 use super::pace::Kind;
+use super::stage::{Filled, Filling, fill};
 use super::traffic::Traffic;
 use crate::driver::{Driver, LinkId};
 
@@ -57,23 +57,24 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     #[inline]
     fn issue_on(&mut self, lane: usize, now_ns: u64, horizon_ns: u64) {
         while let Some(&id) = self.wire.lanes[lane].roomy.front() {
-            let (link, depth) = (&self.wire.links[id], self.wire.plan.depth);
-            let slots = if link.state == LinkState::Up { depth - link.in_flight } else { 0 };
-            let (was_empty, mut staged, mut ran_dry) = (link.batch.is_empty(), 0, false);
-            while staged < slots && self.wire.links[id].batch_has_room(self.inline_bytes) {
-                let Some(xid) = self.next_call(lane, id as u32, now_ns, horizon_ns) else {
-                    ran_dry = true;
-                    break;
-                };
-                self.stage(lane, id, xid);
-                staged += 1;
+            let Wire { links, lanes, calls, supplies, plan, to_flush, .. } = &mut *self.wire;
+            let (link, pace, source) =
+                (&mut links[id], &mut self.paces[lane], &mut self.sources[lane]);
+            let slots = if link.state == LinkState::Up { plan.depth - link.in_flight } else { 0 };
+            let (was_empty, inline_bytes, purpose) =
+                (link.batch.is_empty(), self.inline_bytes, self.purpose);
+            let filling =
+                Filling { link: id as u32, slots, inline_bytes, purpose, now_ns, horizon_ns };
+            let Filled { calls: staged, upkeep_calls, ran_dry } =
+                fill::<C>(filling, link, &mut lanes[lane], pace, source, calls, supplies);
+            if let (Some(recorder), Purpose::Measured) = (&mut self.recorder, purpose) {
+                recorder.totals.upkeep_calls += upkeep_calls;
             }
-            let link = &mut self.wire.links[id];
             link.in_flight += staged;
             if was_empty && staged > 0 && !link.is_sending {
-                self.wire.to_flush.push(id);
+                to_flush.push(id);
             }
-            let roomy = &mut self.wire.lanes[lane].roomy;
+            let roomy = &mut lanes[lane].roomy;
             if ran_dry {
                 roomy.rotate_left(usize::from(staged > 0));
                 return;
@@ -81,65 +82,6 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             (link.is_listed, link.batch_was_full) = (false, staged < slots);
             roomy.pop_front();
         }
-    }
-
-    /// Enters the next call in the table, and returns its XID.
-    #[inline(always)]
-    fn next_call(&mut self, index: usize, link: u32, now_ns: u64, horizon_ns: u64) -> Option<u32> {
-        let (lane, source, pace) =
-            (&mut self.wire.lanes[index], &mut self.sources[index], &mut self.paces[index]);
-        let calls = &mut self.wire.calls;
-        if let Some(call) = lane.unpark(now_ns) {
-            return Some(calls.insert(Call { link, ..call }));
-        }
-        if lane.open_calls >= lane.window.min(pace.limit) || matches!(pace.kind, Kind::Over) {
-            return None;
-        }
-        let xid = if let Some(ticket) = source.upkeep() {
-            if let Some(recorder) = &mut self.recorder {
-                recorder.totals.upkeep_calls += u64::from(self.purpose == Purpose::Measured);
-            }
-            calls.insert(Call { ticket, link, due_ns: now_ns, sent_ns: now_ns, ..Call::default() })
-        } else {
-            calls.insert_with(
-                #[inline(always)]
-                |call| {
-                    let due_ns = pace.take(source, horizon_ns, lane.freed_ns, &mut call.ticket);
-                    let Some(due_ns) = due_ns else { return false };
-                    (call.purpose, call.link, call.due_ns) = (self.purpose, link, due_ns);
-                    (call.sent_ns, call.was_sent) = (due_ns.max(pace.unblocked_ns), false);
-                    (call.retries, call.resends) = (0, 0);
-                    true
-                },
-            )?
-        };
-        lane.open_calls += 1;
-        Some(xid)
-    }
-
-    #[inline(always)]
-    pub(super) fn stage(&mut self, lane: usize, id: LinkId, xid: u32) {
-        let (wire, source) = (&mut *self.wire, &mut self.sources[lane]);
-        let ticket = wire.calls.ticket(xid);
-        let link = &mut wire.links[id];
-        link.staged.push(xid);
-        wire.calls_sent[ticket.op as usize] += 1;
-
-        let (header, transport) = (&wire.lanes[lane].header, wire.plan.transport);
-        let request = source.request(ticket);
-        let data_bytes = link.encode::<C>(transport, header, xid, ticket.op, &request);
-        if data_bytes > 0 {
-            if source.has_own_data() {
-                source.fill(ticket, &mut link.batch.spare()[..data_bytes]);
-                link.batch.advance(data_bytes);
-            } else {
-                link.batch.push_pooled(wire.pool.take(data_bytes));
-            }
-            let padding = padded(data_bytes) - data_bytes;
-            link.batch.spare()[..padding].fill(0);
-            link.batch.advance(padding);
-        }
-        link.end_call(transport);
     }
 
     /// Hands the staged calls to the driver. Their service time starts here.

@@ -13,6 +13,7 @@ mod pace;
 mod patience;
 mod recover;
 mod reply;
+mod stage;
 mod traffic;
 mod turns;
 
@@ -31,6 +32,7 @@ pub use self::halt::Halt;
 use self::lane::Lane;
 use self::link::Link;
 pub use self::pace::Pace;
+use self::stage::Supplies;
 use crate::buffer::DataPool;
 use crate::driver::{Driver, LinkId};
 use crate::settings::Poll;
@@ -105,6 +107,9 @@ pub trait Runner {
     fn now_ns(&self) -> u64;
 
     fn version(&self) -> Version;
+
+    /// The sum of every count of calls in flight, which is 0 between phases.
+    fn slots_taken(&self) -> usize;
 }
 
 pub const ERRAND_DATA_BYTES: u32 = 128 << 10;
@@ -130,12 +135,11 @@ struct Wire {
     lanes: Vec<Lane>,
     links: Vec<Link>,
     calls: CallTable,
-    pool: DataPool,
+    supplies: Supplies,
     /// Links with staged bytes and no send in flight.
     to_flush: Vec<LinkId>,
     /// When a timeout or a link next needs attention.
     chores_ns: u64,
-    calls_sent: [u64; Op::COUNT],
     last_loss: Option<Cause>,
 }
 
@@ -155,11 +159,14 @@ impl<C: Codec> Shard<C> {
         let wire = Wire {
             lanes,
             calls: CallTable::new(links.len() * plan.depth, plan.entropy as u32),
-            pool: DataPool::new(plan.write_bytes, plan.entropy),
+            supplies: Supplies {
+                transport: plan.transport,
+                pool: DataPool::new(plan.write_bytes, plan.entropy),
+                calls_sent: [0; Op::COUNT],
+            },
             to_flush: Vec::with_capacity(2 * links.len()),
             links,
             chores_ns: 0,
-            calls_sent: [0; Op::COUNT],
             last_loss: None,
             plan,
         };
@@ -209,7 +216,7 @@ impl<C: Codec> Runner for Shard<C> {
     }
 
     fn calls_sent(&self) -> [u64; Op::COUNT] {
-        self.wire.calls_sent
+        self.wire.supplies.calls_sent
     }
 
     fn last_loss(&self) -> Option<Cause> {
@@ -218,6 +225,13 @@ impl<C: Codec> Runner for Shard<C> {
 
     fn now_ns(&self) -> u64 {
         self.driver.now_ns()
+    }
+
+    fn slots_taken(&self) -> usize {
+        let Wire { lanes, links, calls, .. } = &self.wire;
+        let of_lanes = lanes.iter().map(|lane| lane.open_calls + lane.parked.len());
+        let of_table = usize::from(calls.walk(&mut 0).is_some());
+        of_lanes.chain(links.iter().map(|link| link.in_flight)).sum::<usize>() + of_table
     }
 
     fn version(&self) -> Version {

@@ -8,6 +8,7 @@ use nfsload_workload::Source;
 
 use super::calls::Call;
 use super::link::{LinkState, Silence};
+use super::stage::stage;
 use super::traffic::Traffic;
 use crate::driver::{Driver, LinkId};
 use crate::stats::{Cause, Incident};
@@ -32,7 +33,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         link.encode::<C>(transport, header, xid, Op::Null, &Request::Null);
         link.end_call(transport);
         link.state = LinkState::Greeting { xid, deadline_ns: now_ns + GREETING_NS };
-        wire.calls_sent[Op::Null as usize] += 1;
+        wire.supplies.calls_sent[Op::Null as usize] += 1;
         wire.to_flush.push(id);
     }
 
@@ -56,6 +57,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         self.wire.lanes[link.lane].links_up -= usize::from(link.state == LinkState::Up);
         link.state = LinkState::Broken;
         self.wire.chores_ns = 0;
+        self.note(Incident::BrokenStream);
     }
 
     /// Deals with a link that the driver no longer has.
@@ -156,13 +158,15 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     /// The XID stays the same, so that a server that has run the call only repeats its answer.
     fn retransmit(&mut self, xid: u32, call: Call) {
         *self.wire.calls.get(xid).expect("the call is in flight") = call;
-        let (id, link) = (call.link as usize, &self.wire.links[call.link as usize]);
+        let (id, wire) = (call.link as usize, &mut *self.wire);
+        let link = &mut wire.links[id];
         // With no room, it fares as if the network had lost it.
         if link.batch_has_room(self.inline_bytes) {
             if link.batch.is_empty() && !link.is_sending {
-                self.wire.to_flush.push(id);
+                wire.to_flush.push(id);
             }
-            self.stage(link.lane, id, xid);
+            let (lane, source) = (&wire.lanes[link.lane], &mut self.sources[link.lane]);
+            stage::<C>(xid, &call.ticket, link, lane, source, &mut wire.supplies);
             self.note(Incident::Resend);
         }
     }

@@ -14,9 +14,9 @@ use crate::stats::{Cause, Incident};
 
 /// Silence this long is an outage, even if no connection failed.
 pub(super) const OUTAGE_NS: u64 = 1_000_000_000;
-const FIRST_JUKEBOX_WAIT_NS: u64 = 5_000_000;
+const FIRST_RETRY_WAIT_NS: u64 = 5_000_000;
 /// The wait doubles up to 640 ms.
-const JUKEBOX_DOUBLINGS: u8 = 7;
+const RETRY_DOUBLINGS: u8 = 7;
 
 impl<C: Codec, S: Source> Traffic<'_, C, S> {
     /// [`Self::take_reply`] for the places where a copy of its code would not pay.
@@ -40,7 +40,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             return true;
         }
         match C::decode(call.ticket.op, &mut message) {
-            Ok(reply) if reply.status == Status::JUKEBOX => self.retry_later(lane, call, now_ns),
+            Ok(reply) if reply.status == Status::JUKEBOX => {
+                self.retry_later(lane, call, Incident::Jukebox, now_ns)
+            }
             Ok(mut reply) => {
                 if let (true, Body::Written { len, .. }) = (C::WRITES_WHOLE, &mut reply.body) {
                     *len = call.ticket.data_bytes();
@@ -69,6 +71,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         };
         match verdict {
             Verdict::Continue(ticket) => self.park(lane, Call { ticket, ..*call }, now_ns),
+            Verdict::Stale(ticket) => {
+                self.retry_later(lane, Call { ticket, ..*call }, Incident::StaleHandle, now_ns)
+            }
             _ => self.wire.lanes[lane].open_calls -= 1,
         }
         let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep)
@@ -85,7 +90,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             Verdict::Failed(failure) => {
                 return recorder.failed(call.ticket.op, counted, Cause::Failed(failure));
             }
-            Verdict::Continue(_) => {}
+            Verdict::Continue(_) | Verdict::Stale(_) => {}
         }
         recorder.moved(read_bytes, write_bytes);
     }
@@ -100,9 +105,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[cold]
-    fn retry_later(&mut self, lane: usize, call: Call, now_ns: u64) {
-        self.note(Incident::Jukebox);
-        let wait_ns = FIRST_JUKEBOX_WAIT_NS << call.retries.min(JUKEBOX_DOUBLINGS);
+    fn retry_later(&mut self, lane: usize, call: Call, why: Incident, now_ns: u64) {
+        self.note(why);
+        let wait_ns = FIRST_RETRY_WAIT_NS << call.retries.min(RETRY_DOUBLINGS);
         self.park(lane, Call { retries: call.retries.saturating_add(1), ..call }, now_ns + wait_ns);
     }
 

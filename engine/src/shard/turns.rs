@@ -97,7 +97,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         Counters {
             now_ns: self.now_ns,
             syscalls: self.driver.syscalls(),
-            calls: traffic.wire.calls_sent.iter().sum(),
+            calls: traffic.wire.supplies.calls_sent.iter().sum(),
             ..traffic.counters
         }
     }

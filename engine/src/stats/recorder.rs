@@ -48,6 +48,7 @@ pub struct Recorder {
     interval_ns: u64,
     interval_end_ns: u64,
     outcomes: Outcomes,
+    interval_incidents: u64,
     read_bytes: u64,
     write_bytes: u64,
     latency: Runs,
@@ -72,6 +73,7 @@ impl Recorder {
             interval_ns: timeline.start_ns,
             interval_end_ns: 0,
             outcomes: Outcomes::default(),
+            interval_incidents: 0,
             read_bytes: 0,
             write_bytes: 0,
             latency: Runs::new(Samples::coarse()),
@@ -124,6 +126,7 @@ impl Recorder {
         mem::swap(&mut interval.latency, self.latency.samples());
         interval.outcomes =
             Outcomes { ok: interval.latency.count(), ..mem::take(&mut self.outcomes) };
+        interval.incidents = mem::take(&mut self.interval_incidents);
         interval.read_bytes = mem::take(&mut self.read_bytes);
         interval.write_bytes = mem::take(&mut self.write_bytes);
         if !warming_up {
@@ -189,6 +192,7 @@ impl Recorder {
 
     #[cold]
     pub(crate) fn incidents(&mut self, incident: Incident, count: u64) {
+        self.interval_incidents += count;
         if count > 0 && self.interval_ns >= self.timeline.measure_ns {
             self.incidents.add(incident, count);
         }

@@ -50,6 +50,9 @@ pub(crate) enum Incident {
     StrayReply,
     Resend,
     Jukebox,
+    StaleHandle,
+    /// The stream made no sense, so its connection was closed.
+    BrokenStream,
     VerifierChanged,
     /// A datagram found our own receive buffer full.
     SocketBufferDrop,
@@ -61,6 +64,8 @@ impl Incident {
             Incident::ConnectionLost => "reconnect",
             Incident::StrayReply => "late_reply",
             Incident::SocketBufferDrop => "socket_buffer_drop",
+            Incident::StaleHandle => "stale_handle",
+            Incident::BrokenStream => "broken_stream",
             Incident::Resend => "resend",
             Incident::Jukebox => "jukebox_retry",
             Incident::VerifierChanged => "write_verifier_changed",

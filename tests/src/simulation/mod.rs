@@ -1,5 +1,6 @@
 //! A real shard and a real file set against a simulated server, in virtual time.
 
+mod faulty;
 mod network;
 mod peer;
 
@@ -24,6 +25,7 @@ use nfsload_workload::{
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub use self::faulty::{Fault, Faulty};
 use self::network::Network;
 pub use self::network::Outbox;
 pub use self::peer::{Peer, Steady};
@@ -84,7 +86,13 @@ impl<P: Peer> Simulation<P> {
             new_shard(plan(setup), Box::new(Network::new(peer.clone(), setup.transport)));
         shard.connect().expect("a server that answers");
         let layout = Layout::new(workload, workload.files.count as u32);
-        let placement = Placement { root: root.clone(), salt: seed, lanes };
+        let placement = Placement {
+            export: root.clone(),
+            name: ".".into(),
+            root: root.clone(),
+            salt: seed,
+            lanes,
+        };
         let set = Arc::new(FileSet::new(workload, layout, &placement));
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut simulation = Self { loads: Vec::new(), root, shard, peer, random };
@@ -123,6 +131,20 @@ impl<P: Peer> Simulation<P> {
             let schedule = Schedule::poisson(rate * load.share(), start_ns, random);
             Pace::open(schedule.clone(), schedule)
         })
+    }
+
+    /// The same with even arrivals, which schedule a known number of calls.
+    pub fn measure_evenly(&mut self, rate: f64, length: Duration) -> Measurement {
+        let lane_rate = rate / self.loads.len() as f64;
+        self.run(rate, length, |_, start_ns, _| {
+            let schedule = Schedule::uniform(lane_rate, start_ns, 0.0);
+            Pace::open(schedule.clone(), schedule)
+        })
+    }
+
+    /// Whether no slot of the shard's, and no ticket of a load's, is still taken.
+    pub fn is_at_rest(&self) -> bool {
+        self.shard.slots_taken() == 0 && self.loads.iter().all(|load| load.calls_in_flight() == 0)
     }
 
     /// The same with LADDIS's processes, of which each lane has `processes`.

@@ -24,7 +24,7 @@ enum Event {
 
 /// What a peer does about a batch of calls. Things set for the same time happen in order.
 pub struct Outbox {
-    transport: Transport,
+    pub transport: Transport,
     events: Vec<(u64, Event)>,
 }
 

@@ -85,9 +85,8 @@ impl Load {
             return rank;
         }
         let rank = self.chooser.rank(&mut self.random);
-        let Some(lookahead) = &mut self.lookahead else { return rank };
         self.set.prefetch(Object::Working(rank));
-        lookahead.exchange(rank)
+        self.lookahead.exchange(rank)
     }
 
     #[inline]

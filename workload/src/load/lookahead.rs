@@ -1,7 +1,5 @@
 //! Files that are drawn some calls ahead, so that their handles reach the cache in time.
 
-/// The handles of fewer files than this stay in the cache anyway.
-pub(super) const WORTHWHILE_FILES: u32 = 16_384;
 const CALLS_AHEAD: usize = 8;
 
 pub(super) struct Lookahead {

@@ -24,7 +24,7 @@ use self::deck::Deck;
 use self::dirty::Dirty;
 use self::files::OwnFiles;
 pub(crate) use self::files::STATE_BYTES_PER_FILE;
-use self::lookahead::{Lookahead, WORTHWHILE_FILES};
+use self::lookahead::Lookahead;
 use self::popularity::Chooser;
 use self::spares::Spares;
 use self::transfers::Transfers;
@@ -66,7 +66,7 @@ pub struct Load {
     /// Whether the lane draws from the whole working set, rather than from its own files.
     shared: bool,
     chooser: Chooser,
-    lookahead: Option<Lookahead>,
+    lookahead: Lookahead,
     files: OwnFiles,
     reads: Transfers,
     writes: Transfers,
@@ -109,9 +109,7 @@ impl Load {
         let stability = workload.stability();
         let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
         let chooser = Chooser::new(workload.popularity, layout.working_files(), first, stride);
-        let lookahead = (layout.working_files() / stride >= WORTHWHILE_FILES
-            && std::env::var_os("NOPF").is_none())
-        .then(|| Lookahead::new(|| chooser.rank(&mut random)));
+        let lookahead = Lookahead::new(|| chooser.rank(&mut random));
         Self {
             settings,
             deck: Deck::new(&workload.shares(), &mut random),
@@ -153,9 +151,7 @@ impl Load {
     /// Starts the operations and the choices of files afresh.
     pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
         self.deck = Deck::new(&self.set.workload.shares(), &mut random);
-        if let Some(lookahead) = &mut self.lookahead {
-            *lookahead = Lookahead::new(|| self.chooser.rank(&mut random));
-        }
+        self.lookahead = Lookahead::new(|| self.chooser.rank(&mut random));
         self.random = random;
         self.prepaid = [0; Op::COUNT];
         (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
@@ -169,6 +165,18 @@ impl Load {
     /// How many writes were to append, and could not.
     pub fn overwritten_appends(&self) -> u64 {
         self.overwritten_appends
+    }
+
+    pub fn calls_in_flight(&self) -> u32 {
+        self.in_flight
+    }
+
+    /// Has the next calls be one of each operation in the mix, however rare.
+    pub fn play_each_first(&mut self) {
+        for op in self.set.workload.shares().into_keys() {
+            self.owed[op as usize] += 1;
+            self.owed_total += 1;
+        }
     }
 
     /// About how many calls an operation takes.
@@ -275,7 +283,7 @@ impl Source for Load {
         match verdict {
             Verdict::Done => self.settle(ticket, None),
             Verdict::Failed(failure) => self.settle(ticket, Some(failure)),
-            Verdict::Continue(_) => {}
+            Verdict::Continue(_) | Verdict::Stale(_) => {}
         }
         verdict
     }

@@ -8,18 +8,48 @@ use crate::pattern;
 use crate::set::Object;
 use crate::source::{Failure, Role, SetupFailure, Ticket, Verdict};
 
+/// With the shard's back-off, this waits over a second for the directories above to be found.
+const MAX_STALE_TRIES: u8 = 8;
+
 impl Load {
     #[inline(always)]
     pub(super) fn judge(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         match (reply.status, ticket.role, ticket.op) {
             (Status::OK, _, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
-            (Status::OK, Role::Repair, _) => self.learn(ticket, reply),
+            (Status::OK, Role::Repair, _) => {
+                let handle =
+                    if let Body::Handle(handle) = reply.body { Some(handle) } else { None };
+                self.learn(ticket, handle, reply.attrs)
+            }
             (Status::OK, ..) | (Status::NOENT, Role::Missing, _) => Verdict::Done,
+            (status @ (Status::STALE | Status::BADHANDLE), ..) => self.judge_stale(ticket, status),
             (status, ..) => Verdict::Failed(Failure::Status(status)),
         }
     }
 
-    #[inline]
+    #[cold]
+    fn judge_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
+        let (subject, lane) = (self.subject(ticket), self.settings.lane);
+        let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
+        let stale = if by_name { self.set.parent(subject) } else { subject };
+        if stale == Object::Export {
+            self.give_up(ticket, Failure::Status(status));
+        }
+        if stale == Object::Export || ticket.stale_tries == MAX_STALE_TRIES {
+            return Verdict::Failed(Failure::Status(status));
+        }
+        self.repairs.ask(stale);
+        match ticket.op {
+            Op::Link => self.repairs.ask(Object::Anchor(ticket.other)),
+            Op::Rename => {
+                self.repairs.ask(self.set.parent(Object::Spare { lane, id: ticket.other }))
+            }
+            _ => {}
+        }
+        Verdict::Stale(Ticket { stale_tries: ticket.stale_tries + 1, ..*ticket })
+    }
+
+    #[inline(always)]
     fn judge_data(&mut self, ticket: &Ticket, body: &Body<'_>) -> Verdict {
         let verdict = ticket.judge_transfer(body);
         match *body {
@@ -115,17 +145,15 @@ impl Load {
 
     #[cold]
     fn note_failure(&mut self, ticket: &Ticket, failure: Failure) {
-        let subject = self.subject(ticket);
-        match failure {
-            Failure::Status(Status::NOSPC | Status::DQUOT) => self.give_up(ticket, failure),
-            Failure::Status(Status::STALE | Status::BADHANDLE) => {
-                let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
-                self.repairs.ask(if by_name { self.set.parent(subject) } else { subject });
+        match (failure, ticket.role) {
+            (Failure::Status(Status::NOSPC | Status::DQUOT) | Failure::WrongKind, _) => {
+                self.give_up(ticket, failure)
+            }
+            // Its file would rest for ever, unless the server says that there is none.
+            (_, Role::Repair) if !matches!(failure, Failure::Status(_)) => {
+                self.repairs.ask(self.subject(ticket))
             }
             _ => {}
-        }
-        if ticket.role == Role::Repair && !matches!(failure, Failure::Status(_)) {
-            self.repairs.ask(subject);
         }
     }
 }

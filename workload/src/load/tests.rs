@@ -12,7 +12,7 @@ fn popularity(name: &str, rate: f64, lanes: u32) -> (u32, [f64; BANDS]) {
     workload.mix = [(Op::Getattr, 1.0)].into();
     let layout = Layout::new(&workload, workload.file_count(Some(rate)) as u32);
     let working_files = layout.working_files();
-    let placement = Placement { root: vec![1], salt: 0, lanes };
+    let placement = Placement { export: vec![1], name: ".".into(), root: vec![1], salt: 0, lanes };
     let set = Arc::new(FileSet::new(&workload, layout, &placement));
     assert_eq!((0..lanes).map(|lane| set.owned_by(lane)).sum::<u32>(), working_files);
 
@@ -71,7 +71,8 @@ fn ten_million_working_files_take_under_one_and_a_half_gigabytes() {
 fn multiplying_by_the_inverse_is_dividing() {
     let workload = Workload::built_in("mixed").unwrap();
     for lanes in (1..70).chain([1023]) {
-        let placement = Placement { root: vec![1], salt: 0, lanes };
+        let placement =
+            Placement { export: vec![1], name: ".".into(), root: vec![1], salt: 0, lanes };
         let set = FileSet::new(&workload, Layout::new(&workload, 1), &placement);
         for rank in (0..200).chain(u32::MAX - 2000..=u32::MAX) {
             assert_eq!(set.index_of(rank), rank / lanes);

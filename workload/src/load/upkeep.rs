@@ -2,16 +2,19 @@
 
 use std::collections::VecDeque;
 
-use nfsload_rpc::fs::{Body, Op, Reply, Request};
+use nfsload_rpc::fs::{Attrs, Op, Reply, Request};
 use slab::Slab;
 
 use super::spares::Spares;
 use super::{FILE_MAKERS, Load};
+use crate::populate::is_plain_file;
 use crate::set::Object;
 use crate::source::{Failure, Role, SetupFailure, Source, Ticket, Verdict};
 
 /// Past this many names made ahead for one lane, the rest are made as the load runs.
 const MAX_STOCK: f64 = 1_000_000.0;
+/// How far back a repair looks for its twin. Directories are asked for by many calls at once.
+const REPEAT_REACH: usize = 16;
 
 pub(super) struct Repairs {
     waiting: VecDeque<Object>,
@@ -27,7 +30,7 @@ impl Repairs {
     }
 
     pub(super) fn ask(&mut self, object: Object) {
-        if object != Object::Root && self.waiting.back() != Some(&object) {
+        if !self.waiting.iter().rev().take(REPEAT_REACH).any(|other| *other == object) {
             self.waiting.push_back(object);
         }
     }
@@ -55,6 +58,12 @@ impl Source for Stockist<'_> {
         Some(ticket)
     }
 
+    fn upkeep(&mut self) -> Option<Ticket> {
+        let ticket = self.load.next_repair()?;
+        self.load.in_flight += 1;
+        Some(ticket)
+    }
+
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.load.request(ticket)
     }
@@ -62,7 +71,9 @@ impl Source for Stockist<'_> {
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         let verdict = self.load.complete(ticket, reply);
         match verdict {
-            Verdict::Failed(failure) => self.load.give_up(ticket, failure),
+            Verdict::Failed(failure) if ticket.role == Role::Restock => {
+                self.load.give_up(ticket, failure)
+            }
             _ => self.losses = 0,
         }
         verdict
@@ -127,12 +138,22 @@ impl Load {
 
     /// Takes in the successful reply to a repair.
     #[cold]
-    pub(super) fn learn(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+    pub(super) fn learn(
+        &mut self,
+        ticket: &Ticket,
+        handle: Option<&[u8]>,
+        attrs: Option<Attrs>,
+    ) -> Verdict {
         let object = self.repairs.object(ticket.item);
-        if let Body::Handle(handle) = reply.body {
+        // Writing to whatever has the name now could write through a link to somebody's file.
+        if matches!(object, Object::Working(_)) && attrs.is_some_and(|attrs| !is_plain_file(&attrs))
+        {
+            return Verdict::Failed(Failure::WrongKind);
+        }
+        if let Some(handle) = handle {
             self.set.store(object, handle);
         }
-        match (object, reply.attrs) {
+        match (object, attrs) {
             (Object::Working(rank), Some(attrs)) if self.files.owns(rank) => {
                 self.files.learn_size(rank, attrs.size)
             }

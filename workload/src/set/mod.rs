@@ -30,6 +30,8 @@ const STAGE_BYTES: f64 = (4u64 << 30) as f64;
 /// `Scratch`, which lasts for one run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Object {
+    /// What holds the marked directory. Its handle can be had only by mounting.
+    Export,
     /// The marked directory.
     Root,
     Data,
@@ -77,7 +79,9 @@ impl Place {
 /// Where a set is on the server.
 #[derive(Debug, Clone)]
 pub struct Placement {
-    /// The handle of the marked directory.
+    pub export: Vec<u8>,
+    /// The name of the marked directory in the export, of at most 32 bytes, and its handle.
+    pub name: String,
     pub root: Vec<u8>,
     /// Keeps this set's data unlike any other's.
     pub salt: u64,
@@ -109,7 +113,8 @@ pub struct FileSet {
     /// 2^63 / lanes, rounded up, which is exact enough for any rank.
     lanes_inverse: u64,
     salt: u64,
-    /// Root, Data and Scratch.
+    name: String,
+    /// Root, Data, Scratch and Export.
     tops: HandleTable,
     directories: HandleTable,
     symlinks: HandleTable,
@@ -134,7 +139,8 @@ impl FileSet {
             lanes,
             lanes_inverse: (1u64 << 63).div_ceil(lanes.into()),
             salt: placement.salt,
-            tops: table(3),
+            name: placement.name.clone(),
+            tops: table(4),
             directories: table(layout.directories()),
             symlinks: table(layout.symlinks),
             listed: table(layout.listed_directories),
@@ -144,6 +150,7 @@ impl FileSet {
             made: AtomicU64::new(0),
             layout,
         };
+        set.store(Object::Export, &placement.export);
         set.store(Object::Root, &placement.root);
         set
     }
@@ -233,6 +240,7 @@ impl FileSet {
             Object::Root => (&self.tops, 0),
             Object::Data => (&self.tops, 1),
             Object::Scratch => (&self.tops, 2),
+            Object::Export => (&self.tops, 3),
             Object::Directory(index) => (&self.directories, index),
             Object::Symlink(index) => (&self.symlinks, index),
             Object::Listed(index) => (&self.listed, index),
@@ -274,12 +282,12 @@ impl FileSet {
             |lane, id| Object::SpareHome(lane * SPARE_HOMES_PER_LANE + id % SPARE_HOMES_PER_LANE);
         let beside = |file| Object::Directory(layout.directory_of(file));
         let (letter, number, parent) = match object {
-            Object::Root | Object::Data | Object::Scratch => {
-                name.set_text(match object {
-                    Object::Data => "data",
-                    Object::Scratch => Self::SCRATCH,
-                    _ => ".",
-                });
+            Object::Export | Object::Root => {
+                name.set_text(&self.name);
+                return Object::Export;
+            }
+            Object::Data | Object::Scratch => {
+                name.set_text(if object == Object::Data { "data" } else { Self::SCRATCH });
                 return Object::Root;
             }
             Object::Directory(directory) => {
@@ -327,6 +335,10 @@ impl FileSet {
         let mut name = NameBuffer::EMPTY;
         let parent = self.spell(object, &mut name);
         let name = String::from_utf8_lossy(name.bytes());
-        if parent == Object::Root { name.into() } else { format!("{}/{name}", self.path(parent)) }
+        if matches!(parent, Object::Root | Object::Export) {
+            name.into()
+        } else {
+            format!("{}/{name}", self.path(parent))
+        }
     }
 }

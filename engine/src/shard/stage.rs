@@ -1,0 +1,119 @@
+//! From a lane's next calls to bytes in a link's batch.
+//!
+//! The parts of the shard are separate arguments, so that the compiler knows that they don't
+//! overlap and can keep them in registers from one call to the next.
+
+use nfsload_rpc::fs::Op;
+use nfsload_rpc::xdr::padded;
+use nfsload_rpc::{Codec, Transport};
+use nfsload_workload::{Source, Ticket};
+
+use super::Pace;
+use super::calls::{Call, CallTable, Purpose};
+use super::lane::Lane;
+use super::link::Link;
+use super::pace::Kind;
+use crate::buffer::DataPool;
+
+/// What every link of a shard draws on.
+pub(super) struct Supplies {
+    pub(super) transport: Transport,
+    pub(super) pool: DataPool,
+    pub(super) calls_sent: [u64; Op::COUNT],
+}
+
+/// One link's turn to be filled.
+#[derive(Clone, Copy)]
+pub(super) struct Filling {
+    pub(super) link: u32,
+    pub(super) slots: usize,
+    pub(super) inline_bytes: usize,
+    pub(super) purpose: Purpose,
+    pub(super) now_ns: u64,
+    pub(super) horizon_ns: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Filled {
+    pub(super) calls: usize,
+    pub(super) upkeep_calls: u64,
+    /// The lane had no further call, although the link had room.
+    pub(super) ran_dry: bool,
+}
+
+#[inline(never)]
+pub(super) fn fill<C: Codec>(
+    filling: Filling,
+    link: &mut Link,
+    lane: &mut Lane,
+    pace: &mut Pace,
+    source: &mut impl Source,
+    calls: &mut CallTable,
+    supplies: &mut Supplies,
+) -> Filled {
+    let Filling { now_ns, purpose, .. } = filling;
+    let (window, mut filled) = (lane.window.min(pace.limit), Filled::default());
+    while filled.calls < filling.slots && link.batch_has_room(filling.inline_bytes) {
+        let is_full = lane.open_calls >= window || matches!(pace.kind, Kind::Over);
+        // Parked calls may be waiting for upkeep, so they must not keep it out.
+        let may_keep_up =
+            !is_full || (!lane.parked.is_empty() && lane.open_calls < window + lane.parked.len());
+        let xid = if let Some(call) = lane.unpark(now_ns) {
+            calls.insert(Call { link: filling.link, ..call })
+        } else if may_keep_up && let Some(ticket) = source.upkeep() {
+            filled.upkeep_calls += 1;
+            lane.open_calls += 1;
+            let (link, due_ns, sent_ns) = (filling.link, now_ns, now_ns);
+            calls.insert(Call { ticket, link, due_ns, sent_ns, ..Call::default() })
+        } else if !is_full
+            && let Some(xid) = calls.insert_with(
+                #[inline(always)]
+                |call| {
+                    let due_ns =
+                        pace.take(source, filling.horizon_ns, lane.freed_ns, &mut call.ticket);
+                    let Some(due_ns) = due_ns else { return false };
+                    (call.purpose, call.link, call.due_ns) = (purpose, filling.link, due_ns);
+                    (call.sent_ns, call.was_sent) = (due_ns.max(pace.unblocked_ns), false);
+                    (call.retries, call.resends) = (0, 0);
+                    true
+                },
+            )
+        {
+            lane.open_calls += 1;
+            xid
+        } else {
+            filled.ran_dry = true;
+            break;
+        };
+        stage::<C>(xid, calls.ticket(xid), link, lane, source, supplies);
+        filled.calls += 1;
+    }
+    filled
+}
+
+#[inline(always)]
+pub(super) fn stage<C: Codec>(
+    xid: u32,
+    ticket: &Ticket,
+    link: &mut Link,
+    lane: &Lane,
+    source: &mut impl Source,
+    supplies: &mut Supplies,
+) {
+    link.staged.push(xid);
+    supplies.calls_sent[ticket.op as usize] += 1;
+    let request = source.request(ticket);
+    let data_bytes = link.encode::<C>(supplies.transport, &lane.header, xid, ticket.op, &request);
+    if data_bytes > 0 {
+        if source.has_own_data() {
+            source.fill(ticket, &mut link.batch.spare()[..data_bytes]);
+            link.batch.advance(data_bytes);
+        } else {
+            link.batch.push_pooled(supplies.pool.take(data_bytes));
+        }
+        let padding = padded(data_bytes) - data_bytes;
+        link.batch.spare()[..padding].fill(0);
+        link.batch.advance(padding);
+    }
+    link.end_call(supplies.transport);
+}
