@@ -59,6 +59,8 @@ fn every_call_is_accounted_for_and_nothing_leaks_or_lingers() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let setup = random_setup(seed, &mut random);
         let mut simulation = Simulation::new(&setup, Faulty::new(seed));
+        // Stocks up while all is well, since a failure there rightly ends a run.
+        simulation.measure(None, Duration::ZERO);
         let is_harmless = seed % 3 == 0;
         let (kinds, count) =
             (if is_harmless { Fault::HARMLESS } else { Fault::ALL }, random.random_range(1..8));

@@ -8,6 +8,8 @@ use super::calls::Call;
 
 /// Set-up is not what `--timeout` is for, so it waits at least this long.
 pub(super) const SET_UP_NS: u64 = 8_000_000_000;
+/// Over TCP, a silent target gets this many connections before set-up gives it up.
+const SET_UP_TRIES: u64 = 3;
 /// Set-up over UDP has to get through, whatever is lost.
 const SET_UP_RESEND_NS: u64 = 500_000_000;
 const SET_UP_RESENDS: u8 = 30;
@@ -28,7 +30,10 @@ impl Patience {
     pub(super) fn for_set_up(plan: &ShardPlan) -> Self {
         match plan.transport {
             Transport::Udp => Self::new([SET_UP_RESEND_NS; Op::COUNT], SET_UP_RESENDS),
-            _ => Self::new(plan.timeouts_ns.map(|timeout_ns| timeout_ns.max(SET_UP_NS)), 0),
+            _ => {
+                let each_try = |timeout_ns: u64| (timeout_ns / SET_UP_TRIES).max(SET_UP_NS);
+                Self::new(plan.timeouts_ns.map(each_try), 0)
+            }
         }
     }
 
@@ -36,6 +41,11 @@ impl Patience {
         let shortest_ns = timeouts_ns.into_iter().fold(u64::MAX, u64::min);
         let longest_ns = timeouts_ns.into_iter().fold(0, u64::max) * (u64::from(resends) + 1);
         Self { timeouts_ns, shortest_ns, longest_ns, resends }
+    }
+
+    /// How long a target may answer nothing before set-up gives it up.
+    pub(super) fn silence_ns(&self) -> u64 {
+        if self.resends > 0 { self.longest_ns } else { SET_UP_TRIES * self.longest_ns }
     }
 
     /// When the call is next sent again, or given up.

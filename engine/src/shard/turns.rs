@@ -111,7 +111,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
                 Some(error) if silent_ns > SET_UP_NS => {
                     format!("cannot connect: {error}")
                 }
-                _ if silent_ns > self.listener.traffic.patience.longest_ns => {
+                _ if silent_ns > self.listener.traffic.patience.silence_ns() => {
                     format!("no reply for {} s", silent_ns / SECOND_NS)
                 }
                 _ => continue,

@@ -110,6 +110,11 @@ impl MioDriver {
         self.config.transport == Transport::Udp
     }
 
+    /// Whether stamps or releases come, which show as errors.
+    fn has_notices(&self) -> bool {
+        self.config.extras.stamps || self.config.zero_copy()
+    }
+
     fn list_to_send(&mut self, id: LinkId) {
         if !mem::replace(&mut self.links[id].listed_to_send, true) {
             self.to_send.push(id);
@@ -163,7 +168,7 @@ impl MioDriver {
     }
 
     fn on_ready(&mut self, event: &mio::event::Event, events: &mut dyn Events) {
-        let id = event.token().0;
+        let (id, has_notices) = (event.token().0, self.has_notices());
         let link = &mut self.links[id];
         let Some(socket) = &link.socket else { return };
         if !link.connected {
@@ -179,8 +184,7 @@ impl MioDriver {
             link.connected = true;
             events.connected(id, now_ns());
         }
-        // Stamps and releases show as errors too. A TCP error that matters also ends the stream.
-        let has_notices = self.config.extras.stamps || self.config.zero_copy();
+        // A TCP error that matters also ends the stream.
         let has_failed = event.is_error() && (!has_notices || self.inlet.is_some());
         link.ending |= event.is_read_closed() || has_failed;
         if (event.is_readable() || link.ending) && !mem::replace(&mut link.listed_to_receive, true)
@@ -272,6 +276,15 @@ impl Driver for MioDriver {
             self.list_to_send(id);
         }
         let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
+        // Asking a lone socket itself saves a system call between a reply and its time stamp.
+        if let (Wait::Poll, false, [link]) = (wait, urgent || self.has_notices(), &self.links[..])
+            && link.connected
+            && !link.sending
+        {
+            self.links[0].listed_to_receive = self.receive(0, events);
+            self.to_receive.extend(self.links[0].listed_to_receive.then_some(0));
+            return Ok(());
+        }
         self.await_readiness(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
 
         let readiness = mem::replace(&mut self.readiness, mio::Events::with_capacity(0));

@@ -1,0 +1,55 @@
+//! Any bytes from a server: as a stream of records, and as the results of each procedure.
+#![no_main]
+
+use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op};
+use nfsload_rpc::message::accept_reply;
+use nfsload_rpc::nfs2::Nfs2;
+use nfsload_rpc::nfs3::Nfs3;
+use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::xdr::Decoder;
+use nfsload_rpc::{Codec, mount, portmap};
+
+libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
+    let (op, piece_bytes, bytes) = input;
+    let op = Op::ALL[usize::from(op) % Op::COUNT];
+    results::<Nfs2>(op, bytes);
+    results::<Nfs3>(op, bytes);
+    set_up_results(bytes);
+    assert_eq!(records(bytes, usize::from(piece_bytes) + 1), records(bytes, usize::MAX));
+});
+
+fn results<C: Codec>(op: Op, bytes: &[u8]) {
+    match C::decode(op, &mut Decoder::new(bytes)).map(|reply| reply.body) {
+        Ok(Body::Handle(handle)) => assert!((1..=MAX_HANDLE_BYTES).contains(&handle.len())),
+        Ok(Body::Read { len, data, .. }) => assert_eq!(data.len(), len as usize),
+        Ok(Body::Listing(mut listing)) => while let Ok(Listed::Entry(_)) = listing.read() {},
+        _ => {}
+    }
+}
+
+fn set_up_results(bytes: &[u8]) {
+    let fresh = || Decoder::new(bytes);
+    let _ = accept_reply(&mut fresh());
+    let _ = mount::decode_mnt(&mut fresh()).map(|root| root.map(|root| root.flavors().count()));
+    let _ = mount::decode_mnt1(&mut fresh());
+    let _ = mount::decode_export(&mut fresh()).map(|export| export.map(|it| it.clients().count()));
+    let _ = portmap::decode_getport(&mut fresh());
+    let _ = portmap::decode_getaddr(&mut fresh());
+    let _ = portmap::decode_mapping(&mut fresh());
+}
+
+/// The head of each record, which must not depend on how the stream is cut.
+fn records(stream: &[u8], piece_bytes: usize) -> Vec<Vec<u8>> {
+    const KEPT_BYTES: usize = 16;
+    let (mut reader, mut heads) = (RecordReader::new(KEPT_BYTES, 1 << 20), Vec::new());
+    for mut piece in stream.chunks(piece_bytes) {
+        loop {
+            match reader.next(&mut piece) {
+                Ok(Some(it)) => heads.push(it.rest().iter().copied().take(KEPT_BYTES).collect()),
+                Ok(None) => break,
+                Err(_) => return heads,
+            }
+        }
+    }
+    heads
+}
