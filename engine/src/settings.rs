@@ -1,5 +1,6 @@
 //! What a session is asked to do.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use nfsload_pacing::Arrivals;
@@ -31,6 +32,11 @@ pub enum Poll {
 #[non_exhaustive]
 pub struct Settings {
     pub targets: Vec<Target>,
+    /// For each target, the addresses that its connections go to in turn. With none, they go to
+    /// the one that was mounted.
+    pub spread: Vec<Vec<IpAddr>>,
+    /// The local addresses that connections come from in turn. With none, the kernel chooses.
+    pub sources: Vec<IpAddr>,
     /// For a target whose URL names no user of its own.
     pub credential: Credential,
     pub version: Version,
@@ -72,6 +78,8 @@ impl Settings {
         Self {
             connections: targets.len().max(4),
             targets,
+            spread: Vec::new(),
+            sources: Vec::new(),
             credential: Credential::None,
             version: Version::V3,
             transport: Transport::Tcp,

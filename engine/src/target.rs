@@ -7,14 +7,17 @@ use std::str::FromStr;
 use nfsload_rpc::message::Credential;
 use nfsload_rpc::mount::MAX_PATH_BYTES;
 
+/// The limit of AUTH_SYS.
+const MAX_MACHINE_BYTES: usize = 255;
 const SCHEME: &str = "nfs://";
 const FORMS: &str = "write host:/export, [v6addr]:/export or nfs://host[:port]/export";
 
 /// An export of a server: `host:/export`, `[v6addr]:/export` or `nfs://host[:port]/export`.
 ///
-/// Each form takes the options `version`, `nfsport`, `mountport`, `uid` and `gid`, as in
-/// `?uid=1000&gid=100`. Only in the URL form does `%XX` stand for a byte of the path.
+/// Each form takes the options `version`, `nfsport`, `mountport`, `uid`, `gid` and `machine`, as
+/// in `?uid=1000&gid=100`. Only in the URL form does `%XX` stand for a byte of the path.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Target {
     /// A name or an address, without brackets.
     pub host: String,
@@ -25,13 +28,18 @@ pub struct Target {
     pub version: Option<String>,
     pub uid: Option<u32>,
     pub gid: Option<u32>,
+    /// The name that this host goes by in its calls.
+    pub machine: Option<String>,
 }
 
 impl Target {
-    /// `default` with this target's user and group, if it is AUTH_SYS and so has any.
+    /// `default` with this target's user, group and machine name, if it is AUTH_SYS and so has any.
     pub fn credential(&self, default: &Credential) -> Credential {
         let mut credential = default.clone();
-        if let Credential::Sys { uid, gid, .. } = &mut credential {
+        if let Credential::Sys { uid, gid, machine, .. } = &mut credential {
+            if let Some(name) = &self.machine {
+                machine.clone_from(name);
+            }
             *uid = self.uid.unwrap_or(*uid);
             *gid = self.gid.unwrap_or(*gid);
         }
@@ -59,9 +67,9 @@ impl Target {
         if export.len() > MAX_PATH_BYTES || export.contains('\0') {
             return Err(format!("the path must be at most {MAX_PATH_BYTES} bytes, with no NUL"));
         }
-        let (mount_port, version, uid, gid) = (None, None, None, None);
+        let (mount_port, version, uid, gid, machine) = (None, None, None, None, None);
         let mut target =
-            Self { host: host.into(), export, nfs_port, mount_port, version, uid, gid };
+            Self { host: host.into(), export, nfs_port, mount_port, version, uid, gid, machine };
         for option in options.split('&').filter(|option| !option.is_empty()) {
             target.set_option(option)?;
         }
@@ -77,8 +85,9 @@ impl Target {
             "mountport" => set_once(&mut self.mount_port, parse_port(value)?, key),
             "uid" => set_once(&mut self.uid, id()?, key),
             "gid" => set_once(&mut self.gid, id()?, key),
+            "machine" => set_once(&mut self.machine, parse_machine(value)?, key),
             _ => Err(format!(
-                "{key:?} is none of the options version, nfsport, mountport, uid and gid"
+                "{key:?} is none of the options version, nfsport, mountport, uid, gid and machine"
             )),
         }
     }
@@ -123,6 +132,14 @@ fn parse_version(text: &str) -> Result<String, String> {
         return Ok(text.to_owned());
     }
     Err(format!("version must be a number such as 3, not {text:?}"))
+}
+
+fn parse_machine(text: &str) -> Result<String, String> {
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    if is_plain && (1..=MAX_MACHINE_BYTES).contains(&text.len()) {
+        return Ok(text.to_owned());
+    }
+    Err(format!("machine must be a host name, not {text:?}"))
 }
 
 fn percent_decode(path: &str) -> Result<String, String> {
@@ -174,6 +191,7 @@ impl fmt::Display for Target {
             self.mount_port.map(|port| format!("mountport={port}")),
             self.uid.map(|uid| format!("uid={uid}")),
             self.gid.map(|gid| format!("gid={gid}")),
+            self.machine.as_ref().map(|machine| format!("machine={machine}")),
         ];
         for (index, option) in options.iter().flatten().enumerate() {
             write!(f, "{}{option}", if index == 0 { '?' } else { '&' })?;
@@ -253,7 +271,8 @@ mod tests {
             version in option::of("3|4\\.1"),
             (uid, gid) in any::<(Option<u32>, Option<u32>)>(),
         ) {
-            let target = Target { host, export, nfs_port, mount_port, version, uid, gid };
+            let machine = uid.map(|uid| format!("client-{uid}"));
+            let target = Target { host, export, nfs_port, mount_port, version, uid, gid, machine };
             prop_assert_eq!(target.to_string().parse(), Ok(target));
         }
 

@@ -13,6 +13,7 @@ mod latency;
 mod pacing;
 mod procedures;
 mod result_file;
+mod scale_out;
 mod sfs;
 mod sfs_workloads;
 mod targets;

@@ -57,12 +57,15 @@ impl From<Malformed> for Fault {
 pub(super) struct Place {
     pub(super) address: SocketAddr,
     pub(super) transport: Transport,
+    /// The local address to call it from.
+    pub(super) source: Option<IpAddr>,
 }
 
 impl Place {
-    pub(super) fn new(mut address: SocketAddr, port: u16, transport: Transport) -> Self {
-        address.set_port(port);
-        Self { address, transport }
+    /// Another service of the same host.
+    pub(super) fn at(mut self, port: u16, transport: Transport) -> Self {
+        self.address.set_port(port);
+        Self { transport, ..self }
     }
 }
 
@@ -80,11 +83,11 @@ pub(super) struct Client {
 
 impl Client {
     pub(super) fn connect(place: Place, timeout: Duration) -> Result<Self, Fault> {
-        let Place { address, transport } = place;
+        let Place { address, transport, source } = place;
         let socket = if transport == Transport::Udp {
-            connect_udp(address).map(Socket::Udp)
+            connect_udp(address, source).map(Socket::Udp)
         } else {
-            connect_blocking(&Endpoint { address, source: None }, timeout).map(Socket::Tcp)
+            connect_blocking(&Endpoint { address, source }, timeout).map(Socket::Tcp)
         };
         match socket.map_err(Fault::from) {
             Ok(socket) => Ok(Self { place, timeout, socket }),
@@ -195,15 +198,16 @@ fn exchange_datagram(socket: &UdpSocket, call: &[u8], deadline: Instant) -> Resu
 }
 
 /// Binds a reserved port if it may, as a TCP connection does.
-fn connect_udp(address: SocketAddr) -> io::Result<UdpSocket> {
+fn connect_udp(address: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
     let any: IpAddr =
         if address.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+    let local = source.unwrap_or(any);
     let reserved = RESERVED_PORTS
-        .map(|port| UdpSocket::bind((any, port)))
+        .map(|port| UdpSocket::bind((local, port)))
         .find(|bound| !matches!(bound, Err(error) if error.kind() == ErrorKind::AddrInUse));
     let socket = match reserved {
         Some(Ok(socket)) => socket,
-        _ => UdpSocket::bind((any, 0))?,
+        _ => UdpSocket::bind((local, 0))?,
     };
     socket.connect(address)?;
     Ok(socket)

@@ -77,7 +77,7 @@ pub(super) fn not_served(
     version: Version,
     served: &[(u32, Transport)],
 ) -> Option<String> {
-    let Place { address, transport } = place;
+    let Place { address, transport, .. } = place;
     let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
     let nearest = served
         .iter()

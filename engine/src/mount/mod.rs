@@ -8,7 +8,7 @@ mod services;
 #[cfg(test)]
 mod tests;
 
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
@@ -52,7 +52,7 @@ impl Mounted {
 
     /// Calls one of `nfs2::OBSOLETE_PROCEDURES`. False means that the server says it has none such.
     pub(crate) fn call_obsolete(&self, procedure: u32) -> Result<bool, String> {
-        let place = Place { address: self.address, transport: self.transport };
+        let place = self.mount_place.at(self.address.port(), self.transport);
         let header = CallHeader::new(NFS_PROGRAM, self.version.number(), &self.credential);
         let results = Client::connect(place, CALL_TIMEOUT)
             .and_then(|mut nfs| nfs.call(&header, procedure, |_| ()));
@@ -78,6 +78,7 @@ impl Mounted {
 struct Search {
     version: Version,
     transport: Transport,
+    source: Option<IpAddr>,
     portmap_port: u16,
     timeout: Duration,
 }
@@ -90,22 +91,47 @@ enum Stage {
     Mounting,
 }
 
-/// Mounts `target` as `credential`, with the target's user and group if it gives any.
+/// Mounts `target` as `credential`, with the target's user and group if it gives any. The calls
+/// come from the first of `sources` that can reach it.
 pub(crate) fn mount(
     target: &Target,
     credential: &Credential,
     version: Version,
     transport: Transport,
+    sources: &[IpAddr],
 ) -> Result<Mounted, Error> {
     if target.export.len() > protocol::MAX_PATH_BYTES {
         let limit = protocol::MAX_PATH_BYTES;
         return Err(Error::Usage(format!("an export's path must be at most {limit} bytes")));
     }
-    let search = Search { version, transport, portmap_port: portmap::PORT, timeout: CALL_TIMEOUT };
+    let (portmap_port, timeout) = (portmap::PORT, CALL_TIMEOUT);
     let credential = &target.credential(credential);
     resolve(&target.host)
-        .and_then(|addresses| mount_any(target, credential, &addresses, search))
+        .and_then(|mut addresses| {
+            let source = choose_source(sources, &mut addresses)?;
+            let search = Search { version, transport, source, portmap_port, timeout };
+            mount_any(target, credential, &addresses, search)
+        })
         .map_err(|cause| Error::Failed(format!("cannot mount {target}: {cause}")))
+}
+
+/// Leaves in `addresses` those that the source can reach.
+fn choose_source(
+    sources: &[IpAddr],
+    addresses: &mut Vec<SocketAddr>,
+) -> Result<Option<IpAddr>, String> {
+    let reaches = |source: &IpAddr, address: &SocketAddr| source.is_ipv4() == address.is_ipv4();
+    match sources.iter().find(|source| addresses.iter().any(|address| reaches(source, address))) {
+        Some(source) => {
+            addresses.retain(|address| reaches(source, address));
+            Ok(Some(*source))
+        }
+        None if sources.is_empty() => Ok(None),
+        None => {
+            let family = if sources[0].is_ipv4() { "IPv6" } else { "IPv4" };
+            Err(format!("it has only {family} addresses; give --bind an {family} address"))
+        }
+    }
 }
 
 fn resolve(host: &str) -> Result<Vec<SocketAddr>, String> {

@@ -39,7 +39,7 @@ impl Portmapper {
             answer = self.ask(service);
         }
         self.failed = answer.is_err();
-        Some(Place::new(self.place.address, answer.ok()??, service.transport))
+        Some(self.place.at(answer.ok()??, service.transport))
     }
 
     fn ask(&mut self, service: Service) -> Result<Option<u16>, Fault> {

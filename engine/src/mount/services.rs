@@ -19,18 +19,20 @@ type Mountd = (Client, u32);
 
 pub(super) struct Services<'a> {
     target: &'a Target,
-    address: SocketAddr,
+    /// Where the portmapper would be.
+    host: Place,
     search: Search,
     portmapper: Portmapper,
 }
 
 impl<'a> Services<'a> {
     pub(super) fn new(target: &'a Target, address: SocketAddr, search: Search) -> Self {
-        let place = Place::new(address, search.portmap_port, Transport::Tcp);
+        let host = Place { address, transport: Transport::Tcp, source: search.source };
+        let host = host.at(search.portmap_port, Transport::Tcp);
         let may_use_udp = search.transport == Transport::Udp;
         // Many firewalls drop this port, and a run can do without it.
-        let portmapper = Portmapper::new(place, may_use_udp, search.timeout / 2);
-        Self { target, address, search, portmapper }
+        let portmapper = Portmapper::new(host, may_use_udp, search.timeout / 2);
+        Self { target, host, search, portmapper }
     }
 
     pub(super) fn nfs(&mut self) -> Result<Client, String> {
@@ -46,12 +48,10 @@ impl<'a> Services<'a> {
 
     fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> Place {
         match self.target.nfs_port {
-            Some(port) => Place::new(self.address, port, transport),
-            None => self.registered(NFS_PROGRAM, versions, transport).unwrap_or(Place::new(
-                self.address,
-                NFS_PORT,
-                transport,
-            )),
+            Some(port) => self.host.at(port, transport),
+            None => self
+                .registered(NFS_PROGRAM, versions, transport)
+                .unwrap_or(self.host.at(NFS_PORT, transport)),
         }
     }
 
@@ -121,7 +121,7 @@ impl<'a> Services<'a> {
     }
 
     fn mount_at_given_port(&self, port: u16) -> Result<Mountd, String> {
-        let [place, fallback] = self.transports().map(|it| Place::new(self.address, port, it));
+        let [place, fallback] = self.transports().map(|it| self.host.at(port, it));
         let found = match self.mount_at(place) {
             Err(
                 fault @ (Fault::Closed

@@ -7,6 +7,7 @@ mod file_sets;
 mod home;
 mod limits;
 mod owner;
+mod routes;
 mod space;
 mod spread;
 mod sweep;
@@ -26,17 +27,17 @@ use self::caller::Caller;
 use self::crew::{Crew, Recruit};
 pub use self::file_sets::FileSetSize;
 use self::home::Home;
+use self::routes::Routes;
 use self::spread::LaneSpot;
 pub use self::spread::lane_count;
 pub use self::sweep::{Fate, SweepOptions, Swept};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
 use crate::driver::Extras;
-use crate::mount::{Mounted, mount};
+use crate::mount::Mounted;
 use crate::observer::{Observer, Task};
 use crate::settings::{DriverKind, Settings};
 use crate::shard::{LanePlan, ShardPlan, Unreachable};
-use crate::socket::Endpoint;
 
 /// Every server takes this much, so it stands in for a limit of 0.
 const SAFE_TRANSFER_BYTES: u32 = 8192;
@@ -46,6 +47,7 @@ const UDP_TRANSFER_BYTES: u32 = 32 << 10;
 /// One target, and what the session has there.
 struct Site {
     mounted: Mounted,
+    routes: Routes,
     limits: TransferLimits,
     home: Option<Home>,
     set: Option<Arc<FileSet>>,
@@ -69,18 +71,15 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<Self, Error> {
         limits::check_settings(&settings)?;
+        routes::check_sources(&settings.sources)?;
         let mut sites = Vec::new();
-        for target in &settings.targets {
+        for target in 0..settings.targets.len() {
             let limits = TransferLimits {
                 read_bytes: SAFE_TRANSFER_BYTES,
                 write_bytes: SAFE_TRANSFER_BYTES,
             };
-            sites.push(Site {
-                mounted: mount(target, &settings.credential, settings.version, settings.transport)?,
-                limits,
-                home: None,
-                set: None,
-            });
+            let (mounted, routes) = Routes::mount(&settings, target)?;
+            sites.push(Site { mounted, routes, limits, home: None, set: None });
         }
         let spots = spread::spread(settings.shard_cpus.len(), sites.len(), settings.connections);
         let crew = Crew::start(recruits(&settings, &sites, &spots))?;
@@ -268,13 +267,14 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
     let workload = &settings.workload;
     let block_if_called =
         |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
+    let lanes = spots.len();
     let recruit = |(shard, &cpu): (usize, &usize)| {
         let spots: Vec<LaneSpot> =
             spots.iter().filter(|spot| spot.shard == shard).copied().collect();
         let lane = |spot: &LaneSpot| {
-            let Mounted { address, ref credential, .. } = sites[spot.target].mounted;
-            let endpoints = vec![Endpoint { address, source: None }; spot.connections];
-            LanePlan { target: spot.target, credential: credential.clone(), endpoints }
+            let Site { mounted, routes, .. } = &sites[spot.target];
+            let endpoints = routes.endpoints(spot, lanes, sites.len());
+            LanePlan { target: spot.target, credential: mounted.credential.clone(), endpoints }
         };
         let plan = ShardPlan {
             lanes: spots.iter().map(lane).collect(),

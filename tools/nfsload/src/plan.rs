@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host};
+use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host, lane_count};
 use nfsload_report::text::number::counted;
 use nfsload_report::{Auth, Config, Host, Report};
 use nfsload_rpc::message::Credential;
@@ -14,6 +14,8 @@ use crate::console::labelled;
 use crate::flags::{ClientFlags, PollChoice, TargetFlags, WorkloadFlags};
 use crate::placement::{self, Placement, Request};
 use crate::values::cpus;
+
+const TARGETS_SHOWN: usize = 4;
 
 pub(crate) struct Plan {
     pub(crate) settings: Settings,
@@ -33,7 +35,12 @@ impl Plan {
         let (mut targets, credential) = (target.targets()?, target.credential()?);
         let (version, retries) = (target.version()?, target.retries()?);
         let (definition, mut notes) = workload.resolve(version)?;
-        let placement = place(client, &targets)?;
+        let scale_out = &target.scale_out;
+        let (spread, sources) = (scale_out.spread(&targets)?, scale_out.sources());
+        let mut placement = place(client, &targets, scale_out.identities())?;
+        let loaded = targets.len().max(1) * scale_out.identities();
+        let addresses = spread.iter().map(Vec::len).max().unwrap_or(1) * targets.len();
+        placement.connections = cover(client, &placement, loaded, [addresses, sources.len()])?;
         let crowding = crowding(&placement, &targets);
         let poll = client.poll.resolve(crowding.is_none() && client.busy_poll.is_none());
         let built_in =
@@ -46,7 +53,9 @@ impl Plan {
             ));
         }
         notes.extend(crowding.map(str::to_owned));
-        let mut settings = Settings::new(targets, definition);
+        let mut settings = Settings::new(scale_out.as_each_identity(&targets), definition);
+        settings.spread = spread.iter().cycle().take(loaded).cloned().collect();
+        settings.sources = sources;
         settings.credential = credential;
         settings.version = version;
         settings.transport = target.transport();
@@ -87,6 +96,7 @@ impl Plan {
         let server = start_server(cpu, settings.poll, Backend::Null)?;
         settings.targets = vec![built_in::url(server.address()).parse().map_err(Error::Failed)?];
         (settings.shard_cpus, settings.connections) = (placement.shard_cpus, placement.connections);
+        (settings.spread, settings.sources) = (Vec::new(), Vec::new());
         (settings.keep, settings.verify) = (false, false);
         settings.client_delay = std::time::Duration::ZERO;
         // A set that grew with the rate would be vast here.
@@ -101,8 +111,15 @@ impl Plan {
     pub(crate) fn describe(&self) -> String {
         let Settings { targets, workload, shard_cpus, connections, depth, seed, .. } =
             &self.settings;
-        let targets = targets.iter().map(Target::to_string).collect::<Vec<_>>().join(", ");
-        let protocol = format!("NFSv{} over {}", self.settings.version, self.settings.transport);
+        let more = targets.len().saturating_sub(TARGETS_SHOWN);
+        let more = (more > 0).then(|| format!("and {more} more"));
+        let shown = targets.iter().take(TARGETS_SHOWN).map(Target::to_string);
+        let targets = shown.chain(more).collect::<Vec<_>>().join(", ");
+        let mut protocol =
+            format!("NFSv{} over {}", self.settings.version, self.settings.transport);
+        if let Some(addresses) = self.settings.spread.first() {
+            protocol += &format!(", spread over {} of its addresses", addresses.len());
+        }
         let client = format!(
             "{} on CPU {} ({} when idle), {} of depth {depth}",
             counted(shard_cpus.len() as u64, "shard"),
@@ -126,6 +143,8 @@ impl Plan {
             command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
             targets: settings.targets.iter().map(Target::to_string).collect(),
             built_in_server: self.built_in.is_some(),
+            spread: settings.spread.clone(),
+            bind: settings.sources.clone(),
             nfs: settings.version,
             transport: settings.transport,
             retries: settings.retries,
@@ -163,17 +182,39 @@ impl Plan {
     }
 }
 
-fn place(client: &ClientFlags, targets: &[Target]) -> Result<Placement, Error> {
+fn place(client: &ClientFlags, targets: &[Target], identities: usize) -> Result<Placement, Error> {
     let topology = host::Topology::of_this_host();
     let request = Request {
         allowed: &placement::cpus_toward(targets, &topology),
         cpus: client.cpus.as_ref().map(|list| list.0.as_slice()),
         shards: client.shards,
         connections: client.connections,
-        targets: targets.len().max(1),
+        targets: targets.len().max(1) * identities,
         built_in_server: targets.is_empty(),
     };
     request.place(&topology)
+}
+
+/// The connections that load each of so many addresses, and each of so many sources, equally.
+fn cover(
+    client: &ClientFlags,
+    placement: &Placement,
+    targets: usize,
+    ends: [usize; 2],
+) -> Result<usize, Error> {
+    let least = ends.into_iter().fold(1, usize::max);
+    match client.connections {
+        Some(given) if given < least => Err(Error::Usage(format!(
+            "--connections {given} is too few for every address of --spread and --bind: give at \
+             least {least}"
+        ))),
+        Some(given) => Ok(given),
+        None => {
+            let lanes = lane_count(placement.shard_cpus.len(), targets);
+            // Sources may be loaded unequally, rather than open a vast number.
+            Ok(placement.connections.max(least).next_multiple_of(lane_count(lanes, ends[0].max(1))))
+        }
+    }
 }
 
 /// Why a shard has no core to itself, if one hasn't.

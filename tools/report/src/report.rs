@@ -1,6 +1,7 @@
 //! The top level of a result file.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use nfsload_engine::{DriverKind, Poll};
 use nfsload_pacing::Arrivals;
@@ -60,6 +61,9 @@ pub struct Config {
     pub command_line: Vec<String>,
     pub targets: Vec<String>,
     pub built_in_server: bool,
+    /// For each target, the addresses of `--spread`.
+    pub spread: Vec<Vec<IpAddr>>,
+    pub bind: Vec<IpAddr>,
     pub nfs: Version,
     pub transport: Transport,
     pub retries: u8,

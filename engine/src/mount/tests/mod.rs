@@ -14,7 +14,7 @@ fn sys() -> Credential {
 }
 
 fn v3_over_tcp(portmap_port: u16, timeout: Duration) -> Search {
-    Search { version: Version::V3, transport: Transport::Tcp, portmap_port, timeout }
+    Search { version: Version::V3, transport: Transport::Tcp, source: None, portmap_port, timeout }
 }
 
 fn attempt(target: &str, portmap_port: Option<u16>, timeout: Duration) -> Result<Mounted, String> {

@@ -13,6 +13,7 @@ fn mount_as(
     let (_held, closed) = closed_port();
     let target: Target = target.parse().unwrap();
     let search = Search {
+        source: None,
         version,
         transport,
         portmap_port: portmap_port.unwrap_or(closed),

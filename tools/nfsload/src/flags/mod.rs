@@ -3,6 +3,7 @@
 mod client;
 mod limit;
 mod output;
+mod scale_out;
 mod target;
 mod timing;
 mod workload;

@@ -3,6 +3,7 @@ use nfsload_engine::{Error, Target, host};
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
 use nfsload_rpc::{Transport, Version};
 
+use super::scale_out::ScaleOutFlags;
 use crate::values;
 
 #[derive(Debug, Args)]
@@ -37,6 +38,8 @@ pub(crate) struct TargetFlags {
     /// Up to 16 further groups, such as 20,100 [default: yours, or none with --uid or --gid]
     #[arg(long, value_name = "IDS", value_delimiter = ',', value_parser = values::id)]
     groups: Option<Vec<u32>>,
+    #[command(flatten)]
+    pub(crate) scale_out: ScaleOutFlags,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -65,9 +68,10 @@ impl TargetFlags {
     /// Empty if the built-in server is wanted.
     pub(crate) fn targets(&self) -> Result<Vec<Target>, Error> {
         self.version()?;
-        let complete = |target: &Target| Target {
-            mount_port: self.mount_port.or(target.mount_port),
-            ..target.clone()
+        let complete = |target: &Target| {
+            let mut target = target.clone();
+            target.mount_port = self.mount_port.or(target.mount_port);
+            target
         };
         Ok(self.targets.iter().map(complete).collect())
     }
@@ -105,10 +109,12 @@ impl TargetFlags {
     }
 
     pub(crate) fn credential(&self) -> Result<Credential, Error> {
-        let names_identity = self.uid.is_some() || self.gid.is_some();
+        let names_identity =
+            self.uid.is_some() || self.gid.is_some() || self.scale_out.names_users();
         if self.auth == AuthChoice::None {
-            if names_identity || self.groups.is_some() {
-                let message = "--auth none sends no identity: leave out --uid, --gid and --groups";
+            if names_identity || self.groups.is_some() || self.scale_out.identities() > 1 {
+                let message = "--auth none sends no identity: leave out --uid, --uids, --gid, \
+                               --groups and --identities";
                 return Err(Error::Usage(message.into()));
             }
             return Ok(Credential::None);

@@ -1,5 +1,6 @@
 //! Parsers of flag values. clap puts the flag and the value before each message.
 
+pub(crate) mod addresses;
 pub(crate) mod cpus;
 pub(crate) mod input;
 pub(crate) mod mix;
