@@ -2,6 +2,7 @@
 
 mod export;
 mod kept_sets;
+mod neighbours;
 mod relay;
 
 use nfsload_tests::{Measured, PROCEDURES, Tap};

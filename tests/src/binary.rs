@@ -2,12 +2,13 @@
 
 use std::fs;
 use std::net::SocketAddr;
+use std::path::Path;
 use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
-use crate::{Measured, Output, Process, Signal};
+use crate::{Measured, Output, Process, Restriction, Signal};
 
 /// Loads take turns: each pins itself to the same cores, and would disturb the other.
 static LOAD_TURN: Mutex<()> = Mutex::new(());
@@ -33,6 +34,22 @@ impl Binary {
     pub fn output(&self, arguments: &str) -> Output {
         let _turn = take_turn();
         Process::start(&mut self.command(arguments)).finish()
+    }
+
+    /// Starts a command that is too light to need a turn, so that others can run beside it.
+    pub fn spawn(&self, arguments: &str) -> Process {
+        Process::start(&mut self.command(arguments))
+    }
+
+    /// Runs a command to its end under these restrictions.
+    pub fn restricted(&self, restrictions: &[Restriction], arguments: &str) -> Output {
+        // From its own directory, since another user may not be let through those above.
+        let path = Path::new(self.0);
+        let mut command = Command::new(Path::new(".").join(path.file_name().expect("a name")));
+        command.current_dir(path.parent().expect("a directory")).args(arguments.split_whitespace());
+        restrictions.iter().for_each(|restriction| restriction.impose_on(&mut command));
+        let _turn = take_turn();
+        Process::start(&mut command).finish()
     }
 
     /// Starts a command that measures, and has it save its result.

@@ -5,17 +5,21 @@
 
 mod binary;
 mod capture;
+mod gate;
 mod host;
 mod measured;
 mod process;
+mod restriction;
 pub mod simulation;
 mod tap;
 
 pub use binary::{Binary, Load, Server, target};
 pub use capture::Capture;
+pub use gate::{Answer, GateCall, gate};
 pub use host::{drivers, has_ipv6, skip};
 pub use measured::Measured;
 pub use process::{Output, Process, Signal};
+pub use restriction::{Restriction, in_own_network};
 pub use tap::Tap;
 
 /// NFSv3's procedures by number, from RFC 1813 and on purpose not from the code under test.

@@ -15,6 +15,7 @@ const DEADLINE: Duration = Duration::from_secs(120);
 #[repr(i32)]
 pub enum Signal {
     Interrupt = libc::SIGINT,
+    Terminate = libc::SIGTERM,
     Stop = libc::SIGSTOP,
     Continue = libc::SIGCONT,
 }
@@ -50,6 +51,10 @@ impl Process {
 
     pub fn stdout(&self) -> String {
         self.read("stdout")
+    }
+
+    pub fn stderr(&self) -> String {
+        self.read("stderr")
     }
 
     pub fn signal(&mut self, signal: Signal) {
@@ -90,7 +95,7 @@ impl Process {
             command_line: self.command_line.clone(),
             exit_code: self.child.try_wait().expect("the child's status").and_then(|s| s.code()),
             stdout: self.stdout(),
-            stderr: self.read("stderr"),
+            stderr: self.stderr(),
         }
     }
 

@@ -8,6 +8,7 @@ use nfsload_rpc::Transport;
 use nfsload_rpc::message::{CallHeader, Credential, Refusal, accept_reply};
 use nfsload_rpc::record::{self, MARK_BYTES, RecordReader};
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
+use socket2::{Domain, Type};
 
 use crate::socket::{Endpoint, connect_blocking};
 
@@ -89,6 +90,26 @@ impl Client {
         } else {
             connect_blocking(&Endpoint { address, source }, timeout).map(Socket::Tcp)
         };
+        Self::over(socket, place, timeout)
+    }
+
+    /// From a port that any user could have.
+    pub(super) fn connect_unreserved(place: Place, timeout: Duration) -> Result<Self, Fault> {
+        let Place { address, transport, source } = place;
+        let local = SocketAddr::new(local_address(address, source), 0);
+        let socket = if transport == Transport::Udp {
+            UdpSocket::bind(local)
+                .and_then(|socket| socket.connect(address).map(|()| Socket::Udp(socket)))
+        } else {
+            socket2::Socket::new(Domain::for_address(address), Type::STREAM, None).and_then(|it| {
+                it.bind(&local.into())?;
+                it.connect_timeout(&address.into(), timeout).map(|()| Socket::Tcp(it.into()))
+            })
+        };
+        Self::over(socket, place, timeout)
+    }
+
+    fn over(socket: io::Result<Socket>, place: Place, timeout: Duration) -> Result<Self, Fault> {
         match socket.map_err(Fault::from) {
             Ok(socket) => Ok(Self { place, timeout, socket }),
             Err(Fault::Silent) => Err(Fault::Unreachable),
@@ -197,11 +218,15 @@ fn exchange_datagram(socket: &UdpSocket, call: &[u8], deadline: Instant) -> Resu
     Err(Fault::Unreachable)
 }
 
+fn local_address(peer: SocketAddr, source: Option<IpAddr>) -> IpAddr {
+    let any =
+        if peer.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+    source.unwrap_or(any)
+}
+
 /// Binds a reserved port if it may, as a TCP connection does.
 fn connect_udp(address: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
-    let any: IpAddr =
-        if address.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
-    let local = source.unwrap_or(any);
+    let local = local_address(address, source);
     let reserved = RESERVED_PORTS
         .map(|port| UdpSocket::bind((local, port)))
         .find(|bound| !matches!(bound, Err(error) if error.kind() == ErrorKind::AddrInUse));

@@ -63,6 +63,13 @@ impl Mounted {
         }
     }
 
+    /// Whether the export, which took our call when it was mounted, refuses it from a high port.
+    pub(crate) fn demands_reserved_port(&self) -> bool {
+        let place = Place { address: self.address, transport: self.transport, ..self.mount_place };
+        Client::connect_unreserved(place, CALL_TIMEOUT)
+            .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
+    }
+
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
     pub(crate) fn unmount(&self) {
         if let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT) {

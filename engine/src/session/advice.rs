@@ -16,7 +16,7 @@ fn remedy(status: Option<Status>) -> &'static str {
             "The export is read-only, and nfsload must make its own files. Export it read-write, or choose another"
         }
         Some(Status::ACCES | Status::PERM) => {
-            "If the export squashes root, give --uid, --gid and --groups of a user who may write there, or export it with no_root_squash"
+            "Give --uid, --gid and --groups of a user who may write there. Root may not if the export squashes it, unless you add no_root_squash"
         }
         Some(Status::NOSPC | Status::DQUOT) => {
             "Free some space, or make the file set smaller with --files and --file-size"
@@ -51,6 +51,10 @@ pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure
     let status = match failure.failure {
         Failure::Status(status) => Some(status),
         Failure::Unanswered => None,
+        Failure::WrongKind => {
+            let remedy = "The set has been tampered with. Remove it with `nfsload clean`, which follows no link";
+            return failed(target, doing, failure, remedy);
+        }
         _ => Some(Status::SERVERFAULT),
     };
     failed(target, doing, failure, remedy(status))

@@ -14,6 +14,7 @@ use super::{Session, advice, limits};
 use crate::Error;
 use crate::observer::{Observer, Task};
 use crate::shard::{ERRAND_DATA_BYTES, Halt, Unreachable};
+use crate::socket::{ReservedPorts, reserved_ports};
 
 /// A stage of populating is assumed to end within this.
 const STAGE_LEASE: Duration = Duration::from_secs(3600);
@@ -66,7 +67,7 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
         let layouts = self.layouts(rate)?;
-        check_memory(&layouts)?;
+        limits::check_sets(&self.settings, &layouts)?;
         layouts.iter().enumerate().try_for_each(|(target, layout)| {
             self.need_home(target, observer)?;
             self.check_space(target, layout)
@@ -115,7 +116,7 @@ impl Session {
         let total =
             |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
         let files = total(|layout| layout.files().into());
-        check_memory(&layouts)?;
+        limits::check_sets(&self.settings, &layouts)?;
         self.file_set = FileSetSize {
             files,
             working_files: total(|layout| layout.working_files().into()),
@@ -147,9 +148,23 @@ impl Session {
         Ok(())
     }
 
+    /// Connections that found no reserved port must not go on to have every call refused.
+    fn check_source_ports(&self, target: usize) -> Result<(), Error> {
+        let is_short = reserved_ports() == ReservedPorts::Exhausted;
+        if is_short && self.sites[target].mounted.demands_reserved_port() {
+            return Err(Error::Failed(format!(
+                "{} demands a reserved source port, and this host has too few free for {} \
+                 connections; lower --connections and raise --depth, or mark the export `insecure`",
+                self.settings.targets[target], self.settings.connections
+            )));
+        }
+        Ok(())
+    }
+
     fn need_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         self.check_stop()?;
         if self.sites[target].home.is_none() {
+            self.check_source_ports(target)?;
             return self.claim_home(target, observer);
         }
         self.refresh_home(target)
@@ -264,9 +279,4 @@ impl Session {
         let home = home.clone();
         self.call(target, "update the marker", move |caller| home.save(caller, busy_for))
     }
-}
-
-fn check_memory(layouts: &[Layout]) -> Result<(), Error> {
-    let files = layouts.iter().map(|layout| u64::from(layout.files())).sum();
-    limits::check_memory(layouts.iter().map(Layout::client_bytes).sum(), files)
 }

@@ -20,6 +20,11 @@ const OWNER: &str = "nfsload-owner";
 const NOTE_BYTES: usize = 512;
 /// An owner's note is empty only between its CREATE and its WRITE.
 const EMPTY_NOTE_SECONDS: u64 = 60;
+/// A directory with this name and a number is the lock under which a set changes hands.
+const LOCK: &str = "nfsload-lock";
+/// A lock is held for a few calls, so one this old was left by a run that died.
+const LOCK_SECONDS: u64 = 60;
+const LOCK_NAMES: usize = 64;
 /// How many sets of one shape an export can keep, as for runs side by side.
 const KEPT_NAMES: usize = 256;
 const FOREIGN_NAMES: usize = 4;
@@ -172,20 +177,60 @@ impl Home {
 
     /// Returns false if another run was quicker, or the set is another user's.
     pub(super) fn take_over(&self, caller: &mut Caller<'_>) -> Called<bool> {
-        let me = Owner::me(FIRST_LEASE);
-        let mut taken = self.create_note(caller, OWNER, &me);
-        if taken.as_ref().is_err_and(|error| error.is(Status::EXIST))
-            && matches!(Self::inspect(caller, &self.export, self.name())?, Found::Free(_))
-        {
-            taken = self.disown(caller).and_then(|()| self.create_note(caller, OWNER, &me));
-        }
+        let taken = self.lock(caller).and_then(|lock| {
+            let Some(lock) = lock else { return Ok(false) };
+            let taken = self.replace_owner(caller);
+            let _expires_otherwise = caller.perform(Request::Rmdir(at(&self.handle, &lock)));
+            taken
+        });
         match taken {
             Err(CallError::Status(
                 _,
-                Status::EXIST | Status::NOENT | Status::ACCES | Status::PERM,
+                Status::EXIST | Status::NOENT | Status::STALE | Status::ACCES | Status::PERM,
             )) => Ok(false),
-            taken => taken.map(|()| true),
+            taken => taken,
         }
+    }
+
+    /// The name of the lock that we now hold, or `None` if another run holds one.
+    ///
+    /// MKDIR is exclusive in every version of NFS. A dead run's lock is stepped over and never
+    /// removed, since two runs that both removed it could both make it again.
+    fn lock(&self, caller: &mut Caller<'_>) -> Called<Option<String>> {
+        let mut newest_seconds = None;
+        for number in 1..=LOCK_NAMES {
+            let name = format!("{LOCK}-{number}");
+            let place = at(&self.handle, &name);
+            match caller.perform(Request::Mkdir(place)) {
+                Err(error) if error.is(Status::EXIST) => {
+                    let made_seconds = caller.lookup(place)?.1.modified_seconds;
+                    newest_seconds = newest_seconds.max(Some(made_seconds));
+                    continue;
+                }
+                made => made?,
+            }
+            // Both times are the server's, so no host's clock comes into it.
+            if let Some(theirs) = newest_seconds
+                && caller.lookup(place)?.1.modified_seconds < theirs.saturating_add(LOCK_SECONDS)
+            {
+                return caller.perform(Request::Rmdir(place)).map(|()| None);
+            }
+            return Ok(Some(name));
+        }
+        Ok(None)
+    }
+
+    /// Only under the lock, or the note that it removes could be that of a run which was quicker.
+    fn replace_owner(&self, caller: &mut Caller<'_>) -> Called<bool> {
+        match Self::inspect(caller, &self.export, self.name())? {
+            Found::Free(now) if now.marker == self.marker => {}
+            _ => return Ok(false),
+        }
+        match self.disown(caller) {
+            Err(error) if error.is(Status::NOENT) => {}
+            disowned => disowned?,
+        }
+        self.create_note(caller, OWNER, &Owner::me(FIRST_LEASE)).map(|()| true)
     }
 
     /// Removes the owner's note, whoever wrote it.
@@ -289,18 +334,11 @@ fn create_note_by_draft(
     let name = random_name("draft");
     let draft = at(place.dir, &name);
     let file = caller.make(Request::Create { at: draft, guarded: false }, draft)?;
-    let rename = Request::Rename { from: draft, to: place };
-    let placed = write_note(caller, &file, note).and_then(|()| {
-        if place.name != OWNER.as_bytes() {
-            return caller.perform(rename);
-        }
-        // Of two runs that want a set, only one can LINK. A server without links must do with RENAME.
-        match caller.perform(Request::Link { file: &file, at: place }) {
-            Err(CallError::Status(_, status)) if status != Status::EXIST => caller.perform(rename),
-            linked => linked,
-        }
-    });
-    let _gone_if_renamed = caller.perform(Request::Remove(draft));
+    let placed = write_note(caller, &file, note)
+        .and_then(|()| caller.perform(Request::Rename { from: draft, to: place }));
+    if placed.is_err() {
+        let _best_effort = caller.perform(Request::Remove(draft));
+    }
     placed
 }
 

@@ -1,9 +1,12 @@
 //! Refusing at once what this host could not hold.
 
+use nfsload_rpc::fs::Op;
+use nfsload_workload::Layout;
 use nfsload_workload::units::format_size;
 
 use super::spread::lane_count;
 use crate::settings::Settings;
+use crate::shard::ERRAND_DATA_BYTES;
 use crate::{Error, host};
 
 const MAX_SHARDS: usize = 1024;
@@ -13,6 +16,12 @@ const MAX_CALLS_IN_FLIGHT: usize = 1 << 22;
 /// Files besides the connections: some for each shard, and some for the process.
 const FILES_PER_SHARD: usize = 4;
 const OTHER_FILES: usize = 32;
+/// What each takes in memory at most, apart from the data of READs and WRITEs.
+const BYTES_PER_SHARD: u64 = 24 << 20;
+const BYTES_PER_CONNECTION: u64 = 32 << 10;
+const BYTES_PER_CALL: u64 = 512;
+/// A batch that holds copies of WRITE data takes further calls up to this size.
+const BATCH_BYTES: u64 = 256 << 10;
 
 pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     let Settings { connections, depth, .. } = *settings;
@@ -40,25 +49,65 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
              give --connections {least} or more, or fewer --shards"
         )));
     }
+    check_buffers(settings)?;
     let (needed, limit) =
         (connections + shards * FILES_PER_SHARD + OTHER_FILES, host::raise_file_limit());
     if needed as u64 > limit {
         return Err(Error::Failed(format!(
             "{connections} connections need {needed} open files, and the limit is {limit}; \
-             raise it (ulimit -n {needed}), or lower --connections"
+             raise it (ulimit -n {needed}, as root), or lower --connections"
         )));
     }
     Ok(())
 }
 
-pub(super) fn check_memory(needed_bytes: u64, files: u64) -> Result<(), Error> {
+/// A load's WRITEs share a pool and its READs are dropped, so only `--verify` makes each
+/// connection hold data, and that of one call at a time.
+fn load_bytes(settings: &Settings) -> u64 {
+    let workload = &settings.workload;
+    let if_called = |op, block_bytes| if workload.calls(op) { block_bytes } else { 0 };
+    let read_bytes = if_called(Op::Read, workload.read.block.0);
+    let write_bytes = if_called(Op::Write, workload.write.block.0);
+    let held_bytes = if settings.verify { read_bytes + copied_bytes(write_bytes) } else { 0 };
+    let per_connection = BYTES_PER_CONNECTION + settings.depth as u64 * BYTES_PER_CALL + held_bytes;
+    let per_shard = BYTES_PER_SHARD + 4 * write_bytes;
+    settings.connections as u64 * per_connection + settings.shard_cpus.len() as u64 * per_shard
+}
+
+/// A connection fills one batch while it sends another.
+fn copied_bytes(write_bytes: u64) -> u64 {
+    if write_bytes == 0 { 0 } else { 2 * (BATCH_BYTES + write_bytes) }
+}
+
+fn check_buffers(settings: &Settings) -> Result<(), Error> {
+    let Settings { connections, depth, verify, .. } = *settings;
+    let or_verify = if verify { ", or leave out --verify" } else { "" };
+    check_memory(
+        load_bytes(settings),
+        &format!("a load on {connections} connections of depth {depth}"),
+        &format!("lower --connections, --depth, --shards or --io-size{or_verify}"),
+    )
+}
+
+pub(super) fn check_sets(settings: &Settings, layouts: &[Layout]) -> Result<(), Error> {
+    let total = |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
+    let batch_bytes = settings.connections as u64 * copied_bytes(ERRAND_DATA_BYTES.into());
+    let filling_bytes = batch_bytes.min(total(Layout::bytes));
+    let set_bytes = total(Layout::client_bytes);
+    let lower = if set_bytes > filling_bytes { "--files or the rate" } else { "--connections" };
+    check_memory(
+        set_bytes + filling_bytes,
+        &format!("a set of {} files", total(|layout| layout.files().into())),
+        &format!("lower {lower}, or use more hosts"),
+    )
+}
+
+fn check_memory(needed_bytes: u64, what: &str, remedy: &str) -> Result<(), Error> {
     let available_bytes = host::available_memory_bytes();
     if needed_bytes > available_bytes {
+        let (needed, available) = (format_size(needed_bytes), format_size(available_bytes));
         return Err(Error::Failed(format!(
-            "a set of {files} files needs {} of this host's memory, and {} is available; \
-             lower --files or the rate, or use more hosts",
-            format_size(needed_bytes),
-            format_size(available_bytes)
+            "{what} needs {needed} of this host's memory, and {available} is available; {remedy}"
         )));
     }
     Ok(())

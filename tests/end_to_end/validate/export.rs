@@ -1,5 +1,7 @@
 //! Looks into the built-in server's export, and plants things there, by path.
 
+mod tampering;
+
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::net::{SocketAddr, TcpStream};

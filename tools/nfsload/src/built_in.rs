@@ -2,11 +2,30 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use nfsload_engine::{Error, host};
+use nfsload_engine::{Error, Settings, host};
+use nfsload_rpc::Transport;
 use nfsload_server::{Config, Server};
+
+/// Files besides the connections: some for each shard, and some for the process and the server.
+const FILES_PER_SHARD: usize = 4;
+const OTHER_FILES: usize = 32;
 
 pub(crate) fn start(config: Config) -> Result<Server, Error> {
     Server::start(config).map_err(|error| Error::Failed(error.to_string()))
+}
+
+/// With the server in this process, both ends of each TCP connection count against its limit.
+pub(crate) fn check_file_limit(settings: &Settings) -> Result<(), Error> {
+    let connections = settings.connections;
+    let needed = 2 * connections + FILES_PER_SHARD * settings.shard_cpus.len() + OTHER_FILES;
+    let limit = host::raise_file_limit();
+    if settings.transport == Transport::Tcp && needed as u64 > limit {
+        return Err(Error::Failed(format!(
+            "{connections} connections to the built-in server need {needed} open files, and the \
+             limit is {limit}; raise it (ulimit -n {needed}, as root), or lower --connections"
+        )));
+    }
+    Ok(())
 }
 
 pub(crate) fn default_memory_bytes() -> u64 {

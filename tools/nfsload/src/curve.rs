@@ -12,6 +12,7 @@ use crate::console::Console;
 use crate::output::Outputs;
 use crate::plan::Plan;
 use crate::progress::Progress;
+use crate::{built_in, signals};
 
 /// What a command adds to the measuring.
 pub(crate) trait Style {
@@ -72,7 +73,10 @@ impl<'a> Curve<'a> {
         work: impl FnOnce(&mut Session, &mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let settings = self.plan.settings.clone();
-        let mut session = Session::open(settings, self.stop.clone(), &mut self.progress)?;
+        if self.report.config.built_in_server {
+            built_in::check_file_limit(&settings)?;
+        }
+        let mut session = signals::open_or_quit(settings, self.stop.clone(), &mut self.progress)?;
         self.report.config.driver = session.driver();
         let outcome = work(&mut session, self);
         self.progress.abandon();
@@ -168,11 +172,11 @@ impl<'a> Curve<'a> {
         }
         match &measured {
             Ok(_) => {}
+            // Nothing was measured, so an earlier result at that path is worth more.
+            Err(error) if done == 0 => return Err(error.clone()),
             Err(Error::Interrupted) => {
                 self.warn("interrupted", format!("Interrupted, with {done} of {planned} points."));
             }
-            // Nothing was measured, so an earlier result at that path is worth more.
-            Err(error) if done == 0 => return Err(error.clone()),
             Err(error) => self.report.warnings.push(Finding::new("run_failed", error.to_string())),
         }
         self.report.notes = self.progress.notes().to_vec();

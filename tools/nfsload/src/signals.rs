@@ -1,11 +1,11 @@
 //! SIGINT and SIGTERM.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nfsload_engine::Error;
+use nfsload_engine::{Error, Observer, Session, Settings};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
@@ -15,6 +15,28 @@ use crate::console::Console;
 const ECHO: Duration = Duration::from_millis(50);
 
 pub(crate) const CLEANING_UP: &str = "Stopping and cleaning up. Interrupt again to quit at once.";
+
+/// Whether there is neither a result to save nor a file to remove, so that one signal is enough.
+fn may_quit() -> MutexGuard<'static, bool> {
+    static MAY_QUIT: Mutex<bool> = Mutex::new(false);
+    MAY_QUIT.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Opens a command's only session. A signal meanwhile ends the process, since mounting and
+/// connecting can take many seconds and make nothing on the server.
+pub(crate) fn open_or_quit(
+    settings: Settings,
+    stop: Arc<AtomicBool>,
+    observer: &mut dyn Observer,
+) -> Result<Session, Error> {
+    *may_quit() = true;
+    let session = match stop.load(Ordering::Relaxed) {
+        true => Err(Error::Interrupted),
+        false => Session::open(settings, stop, observer),
+    };
+    *may_quit() = false;
+    session
+}
 
 pub(crate) fn catch() -> Result<Signals, Error> {
     Signals::new([SIGINT, SIGTERM]).map_err(uncaught)
@@ -29,6 +51,12 @@ pub(crate) fn stop_flag(notice: &'static str) -> Result<Arc<AtomicBool>, Error> 
         signals.forever().next();
         let first = Instant::now();
         flag.store(true, Ordering::Relaxed);
+        // The lock is held to the end, so that the session cannot go on to make anything.
+        let may_quit = may_quit();
+        if *may_quit {
+            signal_hook::low_level::exit(crate::EXIT_INTERRUPTED.into());
+        }
+        drop(may_quit);
         // On its own thread, since a full pipe must not block the way out.
         let _ = thread::Builder::new().spawn(move || Console::Stderr.line(&format!("\n{notice}")));
         signals.forever().find(|_| first.elapsed() > ECHO);

@@ -1,7 +1,7 @@
 //! `nfsload clean`: remove kept file sets, and what killed runs left behind.
 
 use clap::Args;
-use nfsload_engine::{Error, Fate, Session, SweepOptions, Swept};
+use nfsload_engine::{Error, Fate, SweepOptions, Swept};
 use nfsload_report::text::number::counted;
 
 use super::Validity;
@@ -43,7 +43,7 @@ impl Clean {
             signals::stop_flag("Stopping after this directory. Interrupt again to quit at once.")?;
         let (plan, console) = (self.visit.plan()?, Console::Stdout);
         let mut progress = Progress::new(console);
-        let mut session = Session::open(plan.settings.clone(), stop, &mut progress)?;
+        let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
         let options = SweepOptions { dry_run: self.dry_run, force: self.force };
         let (mut shown_target, mut failures) = (None, 0);
         let swept = session.sweep(options, &mut progress, |Swept { target, name, fate }| {

@@ -1,7 +1,7 @@
 //! `nfsload populate`: make a file set and keep it.
 
 use clap::Args;
-use nfsload_engine::{Error, Observer as _, Session};
+use nfsload_engine::{Error, Observer as _};
 use nfsload_report::text::number::counted;
 use nfsload_workload::units::format_size;
 
@@ -53,7 +53,7 @@ impl Populate {
         let mut progress = Progress::new(console);
         console.line(&plan.describe());
         plan.notes.iter().for_each(|note| progress.note(note));
-        let mut session = Session::open(plan.settings.clone(), stop, &mut progress)?;
+        let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
         let populated = session.populate(rate, &mut progress);
         progress.abandon();
         populated.and(session.close(&mut progress))?;
