@@ -16,6 +16,8 @@ const PAGE_BYTES: u32 = 8192;
 const MAX_SETBACKS: u32 = 8;
 /// No file set is this deep, so a tree that is must be a loop.
 const MAX_DEPTH: u32 = 64;
+/// A listing is endless if this many of its names in a row turn out not to be there.
+const MAX_PHANTOMS: u32 = 4096;
 
 /// A name to remove. One that is a directory also holds the state of its listing.
 #[derive(Default)]
@@ -42,6 +44,8 @@ pub struct Clean {
     list_with: Op,
     file_system: Option<u64>,
     removed: Arc<AtomicU64>,
+    /// Names found to be gone since the last one that we removed.
+    phantoms: u32,
     failure: Option<SetupFailure>,
 }
 
@@ -57,6 +61,7 @@ impl Clean {
             list_with: Op::Readdirplus,
             file_system: None,
             removed,
+            phantoms: 0,
             failure: None,
         };
         let top = Node { name: at.name.into(), handle: handle.into(), ..Node::default() };
@@ -149,7 +154,10 @@ impl Clean {
                 continue;
             }
             if is_top && self.marks.iter().any(|mark| mark == entry.name) {
-                self.node(id).last.push(entry.name.into());
+                let last = &mut self.node(id).last;
+                if !last.iter().any(|held| held == entry.name) {
+                    last.push(entry.name.into());
+                }
             } else {
                 let child = self.add_child(id, entry.name);
                 self.identified(child, entry.attrs, entry.handle);
@@ -183,9 +191,12 @@ impl Clean {
 
     fn gone(&mut self, id: u32, by_us: bool) {
         self.removed.fetch_add(by_us.into(), Ordering::Relaxed);
+        self.phantoms = if by_us { 0 } else { self.phantoms + 1 };
         if let Some(parent) = self.nodes.remove(id as usize).parent {
             if by_us {
                 self.node(parent).setbacks = 0;
+            } else if self.phantoms > MAX_PHANTOMS {
+                self.fail(&Ticket::on(self.list_with, parent), Failure::EndlessListing);
             }
             self.settle(parent);
         }

@@ -105,6 +105,7 @@ pub enum Failure {
     FileTooShort,
     WrongData,
     WrongKind,
+    EndlessListing,
 }
 
 impl Failure {
@@ -120,6 +121,7 @@ impl Failure {
             Failure::FileTooShort => "file_too_short".into(),
             Failure::WrongData => "wrong_data".into(),
             Failure::WrongKind => "wrong_file_type".into(),
+            Failure::EndlessListing => "endless_listing".into(),
         }
     }
 }
@@ -134,6 +136,7 @@ impl fmt::Display for Failure {
             Failure::FileTooShort => "the file is shorter than what was written to it",
             Failure::WrongData => "the data differs from what was written",
             Failure::WrongKind => "something else has that name",
+            Failure::EndlessListing => "the listing seems endless, and its names do not exist",
         })
     }
 }

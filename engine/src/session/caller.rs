@@ -15,6 +15,8 @@ use crate::stats::Cause;
 
 /// How often a call that is safe to repeat is tried.
 const ATTEMPTS: usize = 3;
+/// A listing that goes on past this is taken to be endless. At 8 KiB a page, it has millions of names.
+const MAX_PAGES: usize = 16_384;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum CallError {
@@ -175,6 +177,10 @@ impl Caller<'_> {
             })?;
             if ended {
                 return Ok(starts.len());
+            }
+            if starts.len() == MAX_PAGES {
+                let reason = format!("the listing seems endless after {MAX_PAGES} pages");
+                return Err(CallError::Other(op, reason));
             }
         }
         Err(CallError::Other(op, "the listing goes round in a circle".into()))

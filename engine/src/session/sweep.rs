@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use nfsload_rpc::fs::{Op, Status};
 
 use super::Session;
-use super::caller::{Called, Caller};
+use super::caller::{CallError, Called, Caller};
 use super::home::{Found, Home, PREFIX, User};
 use crate::{Error, Observer, Task};
 
@@ -15,6 +15,8 @@ use crate::{Error, Observer, Task};
 const PAGE_BYTES: u32 = 8192;
 /// How often a listing starts again because the export changed under it.
 const RESTARTS: usize = 8;
+/// Bounds the memory that an endless listing can take.
+const MAX_NAMES: usize = 65_536;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct SweepOptions {
@@ -94,9 +96,13 @@ fn names(caller: &mut Caller<'_>, export: &[u8]) -> Called<BTreeSet<String>> {
             if name.starts_with(PREFIX) && !name.contains('/') {
                 names.insert(name.to_owned());
             }
-            true
+            names.len() <= MAX_NAMES
         });
         match listed {
+            Ok(_) if names.len() > MAX_NAMES => {
+                let reason = format!("the listing seems endless after {MAX_NAMES} names like ours");
+                return Err(CallError::Other(Op::Readdir, reason));
+            }
             Err(error) if error.is(Status::BAD_COOKIE) && restarts < RESTARTS => restarts += 1,
             listed => return listed.map(|_| names),
         }
