@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nfsload_rpc::fs::Op;
 
-use crate::stats::Samples;
+use crate::stats::{Incidents, Samples};
 
 /// How the scheduled calls ended.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -27,8 +27,7 @@ pub struct Interval {
     pub start_ns: u64,
     pub length_ns: u64,
     pub outcomes: Outcomes,
-    /// How many of [`Measurement::incidents`] happened meanwhile.
-    pub incidents: u64,
+    pub(crate) incidents: Incidents,
     pub read_bytes: u64,
     pub write_bytes: u64,
     pub latency: Samples,
@@ -161,7 +160,7 @@ impl Default for Interval {
             start_ns: 0,
             length_ns: 0,
             outcomes,
-            incidents: 0,
+            incidents: Incidents::default(),
             read_bytes: 0,
             write_bytes: 0,
             latency,
@@ -170,12 +169,17 @@ impl Default for Interval {
 }
 
 impl Interval {
+    /// Those of [`Measurement::incidents`] that happened meanwhile.
+    pub fn incidents(&self) -> BTreeMap<String, u64> {
+        self.incidents.by_code()
+    }
+
     /// Adds another shard's figures for the same time.
     pub fn merge(&mut self, other: &Interval) {
         self.start_ns = other.start_ns;
         self.length_ns = self.length_ns.max(other.length_ns);
         self.outcomes.merge(other.outcomes);
-        self.incidents += other.incidents;
+        self.incidents.merge(other.incidents);
         self.read_bytes += other.read_bytes;
         self.write_bytes += other.write_bytes;
         self.latency.merge(&other.latency);

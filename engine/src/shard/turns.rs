@@ -28,12 +28,17 @@ const FROZEN_NS: u64 = 200_000_000;
 const UDP_ERRAND_CALLS: usize = 8;
 /// How long calls in flight are awaited after a halt, or from a server that refuses to connect.
 const LAST_WAIT_NS: u64 = 3 * SECOND_NS;
+/// Asking for dropped datagrams takes a system call for each socket, so it is done once in an
+/// interval, this long before its end.
+const DROPS_LEAD_NS: u64 = 5_000_000;
 
 struct Phase<'a, C, S> {
     driver: &'a mut dyn Driver,
     listener: Listener<'a, C, S>,
     now_ns: u64,
     spins: bool,
+    /// The driver's count of dropped datagrams, as far as it has been recorded.
+    drops: u64,
 }
 
 impl<C: Codec, S: Source> Phase<'_, C, S> {
@@ -167,8 +172,18 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.drain(halt)
     }
 
+    fn record_drops(&mut self) {
+        let earlier = std::mem::replace(&mut self.drops, self.driver.dropped_datagrams());
+        if let Some(recorder) = &mut self.listener.traffic.recorder {
+            recorder.incidents(Incident::SocketBufferDrop, self.drops.saturating_sub(earlier));
+        }
+    }
+
     /// Runs until the time that `end_of` picks from the timeline, which a halt may bring forward.
     fn run_until(&mut self, end_of: fn(&Timeline) -> u64, halt: &Halt) -> Result<u64, Unreachable> {
+        let is_udp = self.listener.traffic.wire.plan.transport == Transport::Udp;
+        let mut drops_recorded_until_ns = 0;
+        self.drops = self.driver.dropped_datagrams();
         loop {
             if self.has_failed() {
                 halt.call(self.now_ns);
@@ -179,9 +194,17 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
                 recorder.cut_short(halt_ns);
             }
             recorder.advance_to(self.now_ns);
-            let (end_ns, limit_ns) = (end_of(&recorder.timeline), recorder.interval_end_ns());
+            let (end_ns, mut limit_ns) = (end_of(&recorder.timeline), recorder.interval_end_ns());
             if self.now_ns >= end_ns {
                 return Ok(end_ns);
+            }
+            if is_udp && drops_recorded_until_ns < limit_ns {
+                if self.now_ns + DROPS_LEAD_NS < limit_ns {
+                    limit_ns -= DROPS_LEAD_NS;
+                } else {
+                    drops_recorded_until_ns = limit_ns;
+                    self.record_drops();
+                }
             }
             self.issue(self.now_ns);
             self.turn(limit_ns.min(end_ns))?;
@@ -208,7 +231,6 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         meter.start(self.counters());
         self.listener.traffic.purpose = Purpose::Measured;
         self.listener.traffic.paces.iter_mut().for_each(|pace| pace.start_measuring(self.now_ns));
-        let drops_before = self.driver.dropped_datagrams();
         let end_ns = self.run_until(|timeline| timeline.end_ns, halt)?;
 
         // Calls that fell due in the last instants still go out, if there is room.
@@ -218,12 +240,11 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let cost = meter.stop(self.counters(), self.spins);
         let unsent = self.listener.traffic.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
         self.drain(halt)?;
+        self.record_drops();
 
         let traffic = &mut self.listener.traffic;
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![cost]);
-        recorder
-            .incidents(Incident::SocketBufferDrop, self.driver.dropped_datagrams() - drops_before);
         for lane in &traffic.wire.lanes {
             if let Some(since_ns) = lane.silence.since_ns
                 && (lane.links_up == 0 || lane.silence.length_ns(self.now_ns) >= OUTAGE_NS)
@@ -278,8 +299,8 @@ impl<C: Codec> Shard<C> {
             codec: PhantomData,
         };
         let listener = Listener { readers: &mut self.readers, traffic };
-        let mut phase =
-            Phase { now_ns: self.driver.now_ns(), driver: &mut *self.driver, listener, spins };
+        let now_ns = self.driver.now_ns();
+        let mut phase = Phase { now_ns, driver: &mut *self.driver, listener, spins, drops: 0 };
         // The first turn learns of the links that the server closed while the shard was idle.
         let outcome = phase.turn(0).and_then(|()| work(&mut phase));
         let traffic = &mut phase.listener.traffic;

@@ -11,4 +11,4 @@ pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
 pub use samples::Samples;
 pub use tally::Cause;
-pub(crate) use tally::Incident;
+pub(crate) use tally::{Incident, Incidents};

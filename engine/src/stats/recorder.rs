@@ -9,7 +9,7 @@ use nfsload_workload::{Failure, Ticket};
 use super::raw::{RawQueues, RawWriter};
 use super::samples::Runs;
 use super::tally::Tally;
-use super::{Cause, Incident, IntervalQueues, Samples};
+use super::{Cause, Incident, Incidents, IntervalQueues, Samples};
 use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes, RawSample};
 
 const INTERVAL_NS: u64 = 1_000_000_000;
@@ -38,7 +38,7 @@ pub struct Recorder {
     send_lag: Runs,
     truncations: Runs,
     failures: Tally<Cause>,
-    incidents: Tally<Incident>,
+    incidents: Incidents,
     raw: Option<RawWriter>,
     /// The plain counts go straight in here.
     pub(crate) totals: Measurement,
@@ -48,7 +48,7 @@ pub struct Recorder {
     interval_ns: u64,
     interval_end_ns: u64,
     outcomes: Outcomes,
-    interval_incidents: u64,
+    interval_incidents: Incidents,
     read_bytes: u64,
     write_bytes: u64,
     latency: Runs,
@@ -63,7 +63,7 @@ impl Recorder {
             send_lag: Runs::default(),
             truncations: Runs::default(),
             failures: Tally::new(),
-            incidents: Tally::new(),
+            incidents: Incidents::default(),
             raw: None,
             totals: Measurement {
                 outages: Vec::with_capacity(OUTAGES_KEPT),
@@ -73,7 +73,7 @@ impl Recorder {
             interval_ns: timeline.start_ns,
             interval_end_ns: 0,
             outcomes: Outcomes::default(),
-            interval_incidents: 0,
+            interval_incidents: Incidents::default(),
             read_bytes: 0,
             write_bytes: 0,
             latency: Runs::new(Samples::coarse()),
@@ -192,8 +192,8 @@ impl Recorder {
 
     #[cold]
     pub(crate) fn incidents(&mut self, incident: Incident, count: u64) {
-        self.interval_incidents += count;
-        if count > 0 && self.interval_ns >= self.timeline.measure_ns {
+        self.interval_incidents.add(incident, count);
+        if self.interval_ns >= self.timeline.measure_ns {
             self.incidents.add(incident, count);
         }
     }
@@ -232,7 +232,7 @@ impl Recorder {
             send_lag: self.send_lag.finish(),
             truncations: self.truncations.finish(),
             failures: self.failures.by_code(Cause::code),
-            incidents: self.incidents.by_code(Incident::code),
+            incidents: self.incidents.by_code(),
             raw_samples_dropped: self.raw.map_or(0, RawWriter::finish),
             ..self.totals
         }

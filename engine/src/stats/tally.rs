@@ -59,7 +59,18 @@ pub(crate) enum Incident {
 }
 
 impl Incident {
-    pub(super) fn code(self) -> String {
+    const ALL: [Incident; 8] = [
+        Incident::ConnectionLost,
+        Incident::StrayReply,
+        Incident::Resend,
+        Incident::Jukebox,
+        Incident::StaleHandle,
+        Incident::BrokenStream,
+        Incident::VerifierChanged,
+        Incident::SocketBufferDrop,
+    ];
+
+    fn code(self) -> String {
         match self {
             Incident::ConnectionLost => "reconnect",
             Incident::StrayReply => "late_reply",
@@ -71,6 +82,25 @@ impl Incident {
             Incident::VerifierChanged => "write_verifier_changed",
         }
         .into()
+    }
+}
+
+/// How many incidents there were of each kind.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Incidents([u64; Incident::ALL.len()]);
+
+impl Incidents {
+    pub(super) fn add(&mut self, incident: Incident, count: u64) {
+        self.0[incident as usize] += count;
+    }
+
+    pub(crate) fn merge(&mut self, other: Incidents) {
+        self.0.iter_mut().zip(other.0).for_each(|(ours, theirs)| *ours += theirs);
+    }
+
+    pub(crate) fn by_code(self) -> BTreeMap<String, u64> {
+        let seen = Incident::ALL.into_iter().filter(|&incident| self.0[incident as usize] > 0);
+        seen.map(|incident| (incident.code(), self.0[incident as usize])).collect()
     }
 }
 

@@ -174,6 +174,8 @@ pub struct Interval {
     pub ok: u64,
     pub failed: u64,
     pub timed_out: u64,
+    #[serde(default)]
+    pub incidents: BTreeMap<String, u64>,
     pub latency_us: Option<Latency>,
     pub histogram: EncodedHistogram,
 }

@@ -89,6 +89,7 @@ impl From<&engine::Interval> for Interval {
             ok: interval.outcomes.ok,
             failed: interval.outcomes.failed,
             timed_out: interval.outcomes.timed_out,
+            incidents: interval.incidents(),
             latency_us: Latency::of(&interval.latency),
             histogram: EncodedHistogram::of(&interval.latency),
         }

@@ -1,6 +1,7 @@
 //! The tables: by second, by procedure, by kind of time and by point.
 
-use super::number::{bytes, count_within, rate, time};
+use super::labelled;
+use super::number::{bytes, count, count_within, rate, time};
 use crate::{Interval, Latency, Limit, Point};
 
 /// The first cell is aligned left and the others right.
@@ -28,7 +29,7 @@ pub fn interval_heading() -> String {
     row(INTERVAL_WIDTHS, names)
 }
 
-/// A line under [`interval_heading`].
+/// A line under [`interval_heading`], and another for its incidents if there were any.
 pub fn interval(interval: &Interval, warming_up: bool) -> String {
     let end_seconds = ((interval.start_seconds + interval.seconds) * 100.0).round() / 100.0;
     let when = if warming_up { "warm-up".to_owned() } else { format!("{end_seconds}s") };
@@ -36,7 +37,14 @@ pub fn interval(interval: &Interval, warming_up: bool) -> String {
     let calls = rate(interval.ops_per_sec);
     let [read, write] = [interval.read_bytes_per_sec, interval.write_bytes_per_sec].map(bytes);
     let errors = count_within(interval.failed + interval.timed_out, 7);
-    row(INTERVAL_WIDTHS, [&when, &calls, &read, &write, &mean, &p50, &p99, &max, &errors])
+    let line =
+        row(INTERVAL_WIDTHS, [&when, &calls, &read, &write, &mean, &p50, &p99, &max, &errors]);
+    let incidents: Vec<_> =
+        interval.incidents.iter().map(|(code, &n)| format!("{code} ({})", count(n))).collect();
+    if incidents.is_empty() {
+        return line;
+    }
+    format!("{line}\n{}", labelled("         incidents: ", &incidents.join(", ")))
 }
 
 pub(super) fn procedures(point: &Point) -> String {
