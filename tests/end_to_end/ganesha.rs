@@ -1,11 +1,16 @@
 //! Against NFS-Ganesha, inside `tests/servers/with-ganesha`, one test at a time.
 
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
-use std::{env, fs};
+use std::process::Command;
+use std::time::{Duration, Instant};
+use std::{env, fs, thread};
 
-use nfsload_tests::{Capture, Tap, drivers, has_ipv6};
+use nfsload_tests::{Capture, Process, Tap, drivers, has_ipv6};
 use nfsload_workload::Workload;
 
+use crate::proxied::{kinds, only_outage};
 use crate::{LIGHT, NFSLOAD, checks};
 
 const VFS: &str = "127.0.0.1:/vfs";
@@ -139,6 +144,57 @@ fn every_workload_runs_with_1024_calls_in_flight() {
         leaves_the_export_as_found(|_| {
             let flags = "--connections 8 --depth 128 --poll sleep --warmup 0 --duration 2s";
             NFSLOAD.measure(&format!("run {VFS} --workload {name} {flags}")).assert_valid();
+        });
+    }
+}
+
+/// `verb` is `kill` or `start`.
+fn control_ganesha(verb: &str) -> Process {
+    Process::start(Command::new("bash").arg(env::var_os("GANESHA").unwrap()).arg(verb))
+}
+
+/// A NULL call, which times the outage without any of the client's code.
+fn ping() -> io::Result<()> {
+    let mut stream = TcpStream::connect("127.0.0.1:2049")?;
+    let words = [1 << 31 | 40, 1, 0, 2, 100_003, 3, 0, 0, 0, 0, 0];
+    stream.write_all(&words.map(u32::to_be_bytes).concat())?;
+    stream.set_read_timeout(Some(Duration::from_secs(30)))?;
+    stream.read_exact(&mut [0; 28])
+}
+
+fn when_pings(succeed: bool) -> Instant {
+    let start = Instant::now();
+    while ping().is_ok() != succeed {
+        assert!(start.elapsed() < Duration::from_secs(30), "Ganesha did not come or go");
+        thread::sleep(Duration::from_millis(5));
+    }
+    Instant::now()
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn a_crash_and_restart_is_survived_and_timed() {
+    for driver in drivers() {
+        leaves_the_export_as_found(|_| {
+            let flags = format!("{LIGHT} --driver {driver} --verify --rate 1000 --duration 6s");
+            let mut load = NFSLOAD.start(&format!("run {VFS} {flags}"));
+            load.process.wait_until("a second of load", |load| load.stdout().contains("\n1s "));
+            let killing = control_ganesha("kill");
+            let down = when_pings(false);
+            killing.finish().assert_exit_code(0);
+            thread::sleep(Duration::from_secs(1));
+            let starting = control_ganesha("start");
+            let seconds = (when_pings(true) - down).as_secs_f64();
+            starting.finish().assert_exit_code(0);
+
+            let run = load.finish();
+            let (start, reported) = only_outage(&run);
+            println!("{driver}: down for {seconds:.3} s, reported as {reported:.3} s");
+            assert!(start >= 1.0 && (reported - seconds).abs() < 0.5, "{seconds} s: {run}");
+            assert_eq!(run.number("seconds"), 6.0);
+            assert!(run.count("incidents/write_verifier_changed") > 0, "{run}");
+            assert!(kinds(&run, "failures").iter().all(|&it| it == "connection_lost"), "{run}");
+            assert!(run.field("valid") == true || run.field("limited_by") == "client", "{run}");
         });
     }
 }

@@ -5,6 +5,7 @@
 mod calibrate;
 mod checks;
 mod errors;
+mod faults;
 mod file_set;
 mod ganesha;
 mod harmless;
@@ -13,12 +14,15 @@ mod knfsd;
 mod latency;
 mod pacing;
 mod procedures;
+mod proxied;
 mod result_file;
 mod scale_out;
 mod setup_errors;
 mod sfs;
 mod sfs_workloads;
+mod soak;
 mod targets;
+mod unusual_servers;
 mod validate;
 mod workload_files;
 

@@ -9,6 +9,7 @@ mod gate;
 mod host;
 mod measured;
 mod process;
+pub mod proxy;
 mod restriction;
 pub mod simulation;
 mod tap;
