@@ -3,12 +3,12 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nfsload_tests::proxy::Wire;
-use nfsload_tests::proxy::nfs3::{DQUOT, JUKEBOX, NOSPC, Quirk};
+use nfsload_tests::proxy::nfs3::{DQUOT, JUKEBOX, NOSPC, Nfs3, Quirk};
+use nfsload_tests::proxy::{Proxy, Wire};
 use nfsload_tests::{Measured, Signal};
 
 use crate::NFSLOAD;
-use crate::proxied::{Rig, kinds, only_outage, rigs};
+use crate::proxied::{Rig, SEED, kinds, only_outage, rigs};
 
 /// Some of it can't safely be sent twice. None of it truncates: a truncation that was given up
 /// could still run after its file has been looked up again.
@@ -110,11 +110,24 @@ fn a_restarted_server_is_reported_and_its_stale_handles_are_looked_up_again() {
 }
 
 #[test]
+fn nodes_with_different_write_verifiers_have_not_restarted() {
+    let rig = Rig::new("mio", 0);
+    let other_address = ([127, 0, 0, 2], rig.proxy.address.port()).into();
+    let other_node = Proxy::on(other_address, rig.server.address, SEED);
+    Nfs3::within(&other_node, SEED).restart();
+    let mut running = rig.start("--spread=127.0.0.1,127.0.0.2 --mix write=1");
+    running.pass_calls(200);
+    let run = running.finish();
+    assert!(other_node.count("write") > 0, "{run}");
+    assert_eq!(kinds(&run, "incidents"), [""; 0], "{run}");
+}
+
+#[test]
 fn jukebox_is_retried_and_the_wait_counts_as_latency() {
     for rig in rigs() {
         let busy = Quirk::RefuseAny(JUKEBOX);
         let mut running = rig.start("--connections 1 --depth 4 --mix getattr=1");
-        running.suffer(&rig.nfs3.quirks, &[(busy, 0.3)], 100);
+        running.suffer(&rig.nfs3.quirks, &[(busy, 0.4)], 100);
         let run = running.finish();
         run.assert_no_call_failed();
         let retries = incidents(&run, "jukebox_retry");

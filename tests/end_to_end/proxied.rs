@@ -32,7 +32,7 @@ pub(crate) fn rigs() -> impl Iterator<Item = Rig> {
 impl Rig {
     pub(crate) fn new(driver: &'static str, port: u16) -> Rig {
         let server = NFSLOAD.serve("");
-        let proxy = Proxy::on_port(port, server.address, SEED);
+        let proxy = Proxy::on(([127, 0, 0, 1], port).into(), server.address, SEED);
         Rig { nfs3: Nfs3::within(&proxy, SEED), target: proxy.target(), server, proxy, driver }
     }
 

@@ -27,7 +27,8 @@ pub(super) struct Lane {
     pub(super) silence: Silence,
     /// Why the last attempt to connect failed, if nothing has been heard since.
     pub(super) connect_error: Option<io::Error>,
-    pub(super) write_verifier: Option<u64>,
+    /// The last new write verifier, so that all its links report one restart once.
+    pub(super) reported_verifier: Option<u64>,
 }
 
 impl Lane {
@@ -43,7 +44,7 @@ impl Lane {
             freed_ns: 0,
             silence: Silence::default(),
             connect_error: None,
-            write_verifier: None,
+            reported_verifier: None,
         }
     }
 

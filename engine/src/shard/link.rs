@@ -74,6 +74,7 @@ pub(super) struct Link {
     pub(super) batch_was_full: bool,
     /// Whether it is in its lane's `roomy` queue.
     pub(super) is_listed: bool,
+    pub(super) write_verifier: Option<u64>,
 }
 
 impl Link {
@@ -92,6 +93,7 @@ impl Link {
             unclogged_ns: 0,
             batch_was_full: false,
             is_listed: false,
+            write_verifier: None,
         }
     }
 

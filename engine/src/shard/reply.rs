@@ -60,11 +60,11 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         let (read_bytes, write_bytes) = match reply.body {
             Body::Read { len, .. } => (len, 0),
             Body::Written { len, verifier, .. } => {
-                self.check_verifier(lane, verifier);
+                self.check_verifier(call.link as usize, verifier);
                 (0, len)
             }
             Body::Committed { verifier } => {
-                self.check_verifier(lane, verifier);
+                self.check_verifier(call.link as usize, verifier);
                 (0, 0)
             }
             _ => (0, 0),
@@ -96,9 +96,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     /// A new verifier means that the server restarted, and may have lost unstable writes.
+    /// Each link is compared with itself: another may lag behind, or lead to another node.
     #[inline]
-    fn check_verifier(&mut self, lane: usize, verifier: u64) {
-        if self.wire.lanes[lane].write_verifier.replace(verifier).is_some_and(|old| old != verifier)
+    fn check_verifier(&mut self, id: LinkId, verifier: u64) {
+        let link = &mut self.wire.links[id];
+        if link.write_verifier.replace(verifier).is_some_and(|old| old != verifier)
+            && self.wire.lanes[link.lane].reported_verifier.replace(verifier) != Some(verifier)
         {
             self.note(Incident::VerifierChanged);
         }

@@ -102,13 +102,13 @@ impl Shared {
 impl Proxy {
     /// Listens on a free port of 127.0.0.1.
     pub fn before(server: SocketAddr, seed: u64) -> Proxy {
-        Self::on_port(0, server, seed)
+        Self::on((Ipv4Addr::LOCALHOST, 0).into(), server, seed)
     }
 
-    pub fn on_port(port: u16, server: SocketAddr, seed: u64) -> Proxy {
+    pub fn on(address: SocketAddr, server: SocketAddr, seed: u64) -> Proxy {
         // A port that is free for TCP may be taken for UDP.
         let bind = |_| {
-            let tcp = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).ok()?;
+            let tcp = TcpListener::bind(address).ok()?;
             Some((UdpSocket::bind(tcp.local_addr().ok()?).ok()?, tcp))
         };
         let (udp, tcp) = (0..100).find_map(bind).expect("a free port");
