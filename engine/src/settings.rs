@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use nfsload_pacing::Arrivals;
+use nfsload_pacing::{Arrivals, Network};
 use nfsload_rpc::message::Credential;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
@@ -67,6 +67,8 @@ pub struct Settings {
     pub zero_copy: bool,
     /// How long a wait polls the network card's queue before it sleeps.
     pub busy_poll: Option<Duration>,
+    /// What to add to the network while a trial runs. `None` costs nothing.
+    pub network: Option<Network>,
     /// Holds each batch this long: a known error, against which to check `kernel_stamps`.
     #[doc(hidden)]
     pub client_delay: Duration,
@@ -96,6 +98,7 @@ impl Settings {
             kernel_stamps: false,
             zero_copy: false,
             busy_poll: None,
+            network: None,
             client_delay: Duration::ZERO,
         }
     }

@@ -1,9 +1,11 @@
 //! When a call is due. Everything here is handed the time, so it runs as well in virtual time.
 #![forbid(unsafe_code)]
 
+mod network;
 mod processes;
 mod schedule;
 
+pub use network::{Bottleneck, Network};
 pub use processes::{ProcessPlan, Processes};
 pub use schedule::Schedule;
 

@@ -1,5 +1,7 @@
 //! One link's bytes to send.
 
+use nfsload_rpc::record::{MARK_BYTES, mark};
+
 use super::{Pages, PoolSlice};
 
 /// Encoded bytes, with references into the data pool between them.
@@ -66,6 +68,16 @@ impl Batch {
         self.inline_bytes += len;
     }
 
+    /// Appends a copy of `bytes`, and grows if it has to.
+    pub(crate) fn append(&mut self, bytes: &[u8]) {
+        let needed_bytes = self.inline_bytes + bytes.len();
+        if needed_bytes > self.inline.len() {
+            self.reserve(2 * needed_bytes);
+        }
+        self.spare()[..bytes.len()].copy_from_slice(bytes);
+        self.advance(bytes.len());
+    }
+
     /// Appends `data` without copying it.
     #[inline]
     pub fn push_pooled(&mut self, data: PoolSlice) {
@@ -120,6 +132,29 @@ impl Batch {
         pairs.chain([&self.inline[tail_start..self.inline_bytes]]).filter(|part| !part.is_empty())
     }
 
+    /// Each record of a stream, or each datagram: what goes before its pooled data, that, and the rest.
+    pub(crate) fn messages(
+        &self,
+        is_stream: bool,
+    ) -> impl Iterator<Item = (&[u8], Option<&PoolSlice>, &[u8])> {
+        let (mut references, mut lens) = (self.references.iter().peekable(), self.datagram_lens());
+        let (inline, mut start) = (&self.inline[..self.inline_bytes], 0);
+        std::iter::from_fn(move || {
+            let len = match is_stream {
+                true => {
+                    MARK_BYTES
+                        + (u32::from_be_bytes(*inline[start..].first_chunk()?) ^ mark(0)) as usize
+                }
+                false => lens.next()?,
+            };
+            let reference = references.next_if(|reference| reference.position < start + len);
+            let end = start + len - reference.map_or(0, |reference| reference.data.len());
+            let middle = reference.map_or(end, |reference| reference.position);
+            let head = &inline[std::mem::replace(&mut start, end)..middle];
+            Some((head, reference.map(|reference| &reference.data), &inline[middle..end]))
+        })
+    }
+
     /// The lengths of the datagrams into which [`Self::segments`] divide.
     pub fn datagram_lens(&self) -> impl Iterator<Item = usize> {
         self.datagram_ends.iter().scan(0, |start, &end| Some(end - std::mem::replace(start, end)))
@@ -141,24 +176,19 @@ mod tests {
     use super::*;
     use crate::buffer::DataPool;
 
-    fn append(batch: &mut Batch, bytes: &[u8]) {
-        batch.spare()[..bytes.len()].copy_from_slice(bytes);
-        batch.advance(bytes.len());
-    }
-
     #[test]
     fn segments_keep_their_order_through_growth_and_outlive_the_pool() {
         let mut pool = DataPool::new(100, 1);
         let (first, second) = (pool.take(100), pool.take(7));
         drop(pool);
         let mut batch = Batch::new(8, 2);
-        append(&mut batch, b"head");
+        batch.append(b"head");
         batch.push_pooled(first.clone());
         assert!(batch.has_room(4) && !batch.has_room(5));
         batch.push_pooled(second.clone());
         assert!(!batch.has_room(0));
         batch.reserve(64);
-        append(&mut batch, b"a longer tail");
+        batch.append(b"a longer tail");
         let expected: [&[u8]; 4] = [b"head", &first, &second, b"a longer tail"];
         assert_eq!(batch.segments().collect::<Vec<_>>(), expected);
         assert_eq!(batch.total_bytes(), 124);
@@ -167,7 +197,7 @@ mod tests {
     #[test]
     fn the_batch_handed_back_is_empty_and_as_large() {
         let (mut held, mut full) = (Batch::new(0, 0), Batch::new(5000, 9));
-        append(&mut full, b"call");
+        full.append(b"call");
         held.take_from(&mut full);
         assert_eq!(held.total_bytes(), 4);
         assert!(full.is_empty() && full.has_room(5000));

@@ -3,12 +3,9 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::{Driver, Events, LinkId, Wait};
+use super::{Driver, Events, LinkId, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
-
-/// A sleep ends late, so the last stretch of the delay is polled.
-const WAKE_EARLY_NS: u64 = 150_000;
 
 pub(crate) struct Delayed {
     inner: Box<dyn Driver>,

@@ -6,6 +6,7 @@ mod epoll;
 mod intake;
 mod open;
 mod outgoing;
+mod slowed;
 mod stamps;
 #[cfg(test)]
 mod tests;
@@ -19,10 +20,14 @@ use std::io;
 pub use self::ancillary::{Arrival, KernelTime};
 pub(crate) use self::delayed::Delayed;
 pub use self::open::{DriverConfig, Extras, Opened, open};
+pub(crate) use self::slowed::{HostLink, Slowed};
 pub(crate) use self::stamps::{StampTally, Stamped};
 pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
+
+/// A sleep ends late, so it stops this far short of a due time and the rest is polled.
+pub(crate) const WAKE_EARLY_NS: u64 = 150_000;
 
 /// A connection's index within its shard.
 pub type LinkId = usize;
@@ -98,6 +103,11 @@ pub trait Driver {
 
     /// How many datagrams have found one of its sockets' receive buffers full.
     fn dropped_datagrams(&self) -> u64 {
+        0
+    }
+
+    /// How long it has polled with nothing to do, in turns that were allowed to sleep.
+    fn idle_polling_ns(&self) -> u64 {
         0
     }
 

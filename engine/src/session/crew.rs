@@ -1,6 +1,6 @@
 //! The shards' threads, and how the control thread gives them work.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,10 +8,13 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
+use nfsload_pacing::Network;
 use nfsload_workload::Load;
 
 use super::spread::LaneSpot;
-use crate::driver::{self, Delayed, DriverConfig, Extras, StampTally, Stamped, ZeroCopy};
+use crate::driver::{
+    self, Delayed, DriverConfig, Extras, HostLink, Slowed, StampTally, Stamped, ZeroCopy,
+};
 use crate::settings::DriverKind;
 use crate::shard::{Runner, ShardPlan, new_shard};
 use crate::{Error, host};
@@ -30,6 +33,8 @@ pub(super) struct Worker {
     pub(super) loads: Vec<Load>,
     pub(super) features: Vec<&'static str>,
     pub(super) stamps: Option<Rc<RefCell<StampTally>>>,
+    /// What is added now, if the shard was made to add anything.
+    pub(super) network: Rc<Cell<Network>>,
     zero_copy: Rc<ZeroCopy>,
     busy_poll_refusal: Option<std::io::Error>,
 }
@@ -41,6 +46,8 @@ pub(super) struct Recruit {
     pub(super) driver: Option<DriverKind>,
     pub(super) extras: Extras,
     pub(super) delay: Duration,
+    /// Only if a network is emulated.
+    pub(super) host_link: Option<HostLink>,
 }
 
 type Job = Box<dyn FnOnce(&mut Worker) + Send>;
@@ -153,7 +160,7 @@ fn crashed() -> Error {
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
 fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let Recruit { cpu, plan, spots, driver, extras, delay } = recruit;
+    let Recruit { cpu, plan, spots, driver, extras, delay, host_link } = recruit;
     crate::ShardAllocator::enlist_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
@@ -166,8 +173,13 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         spin: false,
         extras,
     };
-    let opened = driver::open(driver, &config)?;
-    let mut driver = opened.driver;
+    let inner_config = if host_link.is_some() { Slowed::inner_config(&config) } else { config };
+    let opened = driver::open(driver, &inner_config)?;
+    let (mut driver, network) = (opened.driver, Rc::<Cell<Network>>::default());
+    if let Some(host_link) = host_link {
+        let reply_bytes = plan.max_reply_bytes();
+        driver = Box::new(Slowed::new(driver, &config, reply_bytes, network.clone(), host_link));
+    }
     if !delay.is_zero() {
         driver = Box::new(Delayed::new(driver, config.links, delay.as_nanos() as u64));
     }
@@ -182,6 +194,7 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         loads: Vec::new(),
         features: opened.features,
         stamps,
+        network,
         zero_copy: opened.zero_copy,
         busy_poll_refusal: opened.busy_poll_refusal,
     };

@@ -18,6 +18,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use nfsload_pacing::Network;
 use nfsload_rpc::Transport;
 use nfsload_rpc::fs::{Body, Op, Request, TransferLimits};
 use nfsload_workload::units::format_size;
@@ -33,7 +34,7 @@ pub use self::spread::lane_count;
 pub use self::sweep::{Fate, SweepOptions, Swept};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
-use crate::driver::Extras;
+use crate::driver::{Extras, HostLink};
 use crate::mount::Mounted;
 use crate::observer::{Observer, Task};
 use crate::settings::{DriverKind, Settings};
@@ -116,6 +117,17 @@ impl Session {
         let mut shared = by_shard.first().cloned().unwrap_or_default();
         shared.retain(|name| by_shard.iter().all(|features| features.contains(name)));
         shared
+    }
+
+    /// Changes [`Settings::network`] for the trials to come. It must not have been `None`.
+    pub fn set_network(&mut self, network: Network) -> Result<(), Error> {
+        let refusal = || Error::Usage("this session was opened with no emulated network".into());
+        *self.settings.network.as_mut().ok_or_else(refusal)? = network;
+        Ok(())
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
     }
 
     /// The file set of the last trial, over all targets.
@@ -267,7 +279,7 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
     let workload = &settings.workload;
     let block_if_called =
         |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
-    let lanes = spots.len();
+    let (lanes, host_link) = (spots.len(), settings.network.map(|_| HostLink::default()));
     let recruit = |(shard, &cpu): (usize, &usize)| {
         let spots: Vec<LaneSpot> =
             spots.iter().filter(|spot| spot.shard == shard).copied().collect();
@@ -293,7 +305,8 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         };
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
         let extras = Extras { stamps, zero_copy, busy_poll };
-        Recruit { cpu, plan, spots, driver, extras, delay: settings.client_delay }
+        let (delay, host_link) = (settings.client_delay, host_link.clone());
+        Recruit { cpu, plan, spots, driver, extras, delay, host_link }
     };
     settings.shard_cpus.iter().enumerate().map(recruit).collect()
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nfsload_pacing::{Arrivals, ProcessPlan, Processes, Schedule};
+use nfsload_pacing::{Arrivals, Network, ProcessPlan, Processes, Schedule};
 use nfsload_rpc::Version;
 use nfsload_workload::{Load, LoadSettings, MAX_V2_FILE_BYTES, Source};
 use rand::SeedableRng;
@@ -46,6 +46,22 @@ impl Session {
             trial.rate.unwrap_or(0.0) * (length + Duration::from_millis(500)).as_secs_f64(),
         )?;
         self.connect()?;
+        // Making and removing files is no part of the experiment, and need not wait for the network.
+        self.emulate(self.settings.network.unwrap_or_default())?;
+        let measured = self.probe_and_run(trial, observer);
+        self.emulate(Network::default())?;
+        measured
+    }
+
+    fn emulate(&self, network: Network) -> Result<(), Error> {
+        self.crew.each(move |worker| worker.network.set(network), || ()).map(drop)
+    }
+
+    fn probe_and_run(
+        &mut self,
+        trial: &Trial,
+        observer: &mut dyn Observer,
+    ) -> Result<Measurement, Error> {
         let probe = self.probe_idle_service()?;
         advice::check_support(&probe)?;
         let idle_service_ns = (probe.service.count() > 0).then(|| probe.service.mean_ns() as u64);

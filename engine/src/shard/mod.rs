@@ -69,6 +69,12 @@ pub struct ShardPlan {
     pub entropy: u64,
 }
 
+impl ShardPlan {
+    pub(crate) fn max_reply_bytes(&self) -> usize {
+        self.read_bytes.max(ERRAND_DATA_BYTES as usize) + LISTING_BYTES
+    }
+}
+
 /// A target stopped answering during work that can't go on without it.
 #[derive(Debug)]
 pub struct Unreachable {
@@ -176,9 +182,8 @@ impl<C: Codec> Shard<C> {
     /// Makes room to keep `kept_bytes` of each reply's data, and to copy `inline_bytes` into each call.
     fn size_buffers(&mut self, kept_bytes: usize, inline_bytes: usize) {
         let plan = &self.wire.plan;
-        let max_record_bytes = plan.read_bytes.max(ERRAND_DATA_BYTES as usize) + LISTING_BYTES;
         for (reader, link) in self.readers.iter_mut().zip(&mut self.wire.links) {
-            reader.set_limits(HEAD_BYTES + kept_bytes, max_record_bytes);
+            reader.set_limits(HEAD_BYTES + kept_bytes, plan.max_reply_bytes());
             link.batch.reserve(Link::batch_bytes(plan.depth, inline_bytes));
         }
     }

@@ -15,13 +15,11 @@ use super::patience::{Patience, SET_UP_NS};
 use super::reply::OUTAGE_NS;
 use super::traffic::{Listener, Traffic};
 use super::{Halt, Pace, Shard, Unreachable};
-use crate::driver::{Driver, Wait};
+use crate::driver::{Driver, WAKE_EARLY_NS, Wait};
 use crate::settings::Poll;
 use crate::stats::{Incident, Recorder, Timeline};
 
 const SECOND_NS: u64 = 1_000_000_000;
-/// A sleep ends late, so it stops this far short of a due call and the rest is polled.
-const WAKE_EARLY_NS: u64 = 150_000;
 /// A turn that overstays by this much means that the process was stopped.
 const FROZEN_NS: u64 = 200_000_000;
 /// More would overflow the socket buffers of many a server, and each loss costs a wait.
@@ -101,6 +99,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let traffic = &self.listener.traffic;
         Counters {
             now_ns: self.now_ns,
+            idle_polling_ns: traffic.counters.idle_polling_ns + self.driver.idle_polling_ns(),
             syscalls: self.driver.syscalls(),
             calls: traffic.wire.supplies.calls_sent.iter().sum(),
             ..traffic.counters

@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host, lane_count};
 use nfsload_report::text::number::counted;
-use nfsload_report::{Auth, Config, Host, Report};
+use nfsload_report::{AddedNetwork, Auth, Config, Host, Report};
 use nfsload_rpc::message::Credential;
 use nfsload_server::{Backend, Server};
 use nfsload_workload::units::Time;
@@ -127,11 +127,15 @@ impl Plan {
             if self.settings.poll == Poll::Spin { "spinning" } else { "sleeping" },
             counted(*connections as u64, "connection"),
         );
+        let network = self.settings.network.map(|network| AddedNetwork::from(network).to_string());
         [
             labelled("Target", &format!("{targets} ({protocol})")),
             labelled("Workload", &format!("{}, seed {seed}", workload.name)),
             labelled("Client", &client),
         ]
+        .into_iter()
+        .chain(network.map(|network| labelled("Network", &network)))
+        .collect::<Vec<_>>()
         .join("\n")
     }
 
@@ -173,6 +177,7 @@ impl Plan {
             poll: settings.poll,
             zero_copy: settings.zero_copy,
             busy_poll_us: settings.busy_poll.map(|time| time.as_micros() as u64),
+            network: settings.network.map(AddedNetwork::from),
             seed: settings.seed,
             keep: settings.keep,
             workload: settings.workload.clone(),

@@ -9,6 +9,7 @@ mod curve;
 #[cfg(test)]
 mod fixture;
 mod latency;
+mod network;
 mod point;
 mod report;
 mod rules;
@@ -18,6 +19,7 @@ mod verdict;
 
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
+pub use network::AddedNetwork;
 pub use point::{
     Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point, Truncations,
     WorkingSet,

@@ -10,7 +10,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
-use crate::{Curve, Finding, Point, Rules};
+use crate::{AddedNetwork, Curve, Finding, Point, Rules};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
@@ -90,6 +90,7 @@ pub struct Config {
     #[serde(default)]
     pub zero_copy: bool,
     pub busy_poll_us: Option<u64>,
+    pub network: Option<AddedNetwork>,
     pub seed: u64,
     pub keep: bool,
     pub workload: Workload,

@@ -6,7 +6,9 @@ use nfsload_report::{Assignment, Point, Report, Rules, text};
 
 use super::Validity;
 use crate::curve::{Curve, Style};
-use crate::flags::{ClientFlags, LimitFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
+use crate::flags::{
+    ClientFlags, LimitFlags, NetworkFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags,
+};
 use crate::plan::Plan;
 use crate::rules::{self, RuleSet};
 use crate::signals;
@@ -50,6 +52,8 @@ pub(super) struct Run {
     #[command(flatten)]
     target: TargetFlags,
     #[command(flatten)]
+    network: NetworkFlags,
+    #[command(flatten)]
     output: OutputFlags,
 }
 
@@ -62,6 +66,7 @@ impl Run {
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
         let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        plan.settings.network = self.network.network();
         self.limit.apply(&mut plan.settings.workload);
         let mut trials = self.timing.trials(&self.rate, &plan.settings)?;
         if self.rules.is_some() && self.timing.processes.is_none() {

@@ -2,6 +2,7 @@
 
 mod client;
 mod limit;
+mod network;
 mod output;
 mod scale_out;
 mod target;
@@ -10,6 +11,7 @@ mod workload;
 
 pub(crate) use client::{ClientFlags, PollChoice};
 pub(crate) use limit::LimitFlags;
+pub(crate) use network::NetworkFlags;
 pub(crate) use output::OutputFlags;
 pub(crate) use target::TargetFlags;
 pub(crate) use timing::TimingFlags;

@@ -65,6 +65,13 @@ pub(crate) fn service_time(text: &str) -> Result<Duration, String> {
     duration_within(text, Duration::from_nanos(1), Duration::from_secs(3_600))
 }
 
+/// For an emulated network. Calls time out long before more would matter.
+pub(crate) fn added_time(text: &str) -> Result<Duration, String> {
+    Some(parse_duration(text)?)
+        .filter(|time| *time < Duration::from_secs(1))
+        .ok_or_else(|| "give a time under 1s with its unit, such as 50us or 1ms".to_owned())
+}
+
 pub(crate) fn duration_within(
     text: &str,
     least: Duration,

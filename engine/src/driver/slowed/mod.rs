@@ -1,0 +1,236 @@
+//! A driver behind an emulated network: added latency, overhead and gap, and limited bandwidth.
+//!
+//! Each message is held until the network would have delivered it. The shard is told at once that
+//! its batch has left, so that holding messages doesn't lower their rate.
+
+mod calls;
+mod replies;
+#[cfg(test)]
+mod tests;
+
+use std::cell::Cell;
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use nfsload_pacing::{Bottleneck, Network};
+use nfsload_rpc::Transport;
+
+use self::calls::Calls;
+use self::replies::Replies;
+use super::{Driver, DriverConfig, Events, LinkId, WAKE_EARLY_NS, Wait};
+use crate::buffer::Batch;
+use crate::socket::Endpoint;
+
+/// A turn pays overhead for about this long, so that the server has work meanwhile.
+const OVERHEAD_SLICE_NS: u64 = 50_000;
+
+/// The host's link: outward, then inward.
+pub(crate) type HostLink = Arc<[Bottleneck; 2]>;
+
+pub(crate) struct Slowed {
+    inner: Box<dyn Driver>,
+    network: Rc<Cell<Network>>,
+    host_link: HostLink,
+    calls: Calls,
+    replies: Replies,
+    idle_polling_ns: u64,
+}
+
+impl Slowed {
+    /// What the inner driver must be opened with: it may be handed two of the shard's batches at once.
+    pub(crate) fn inner_config(config: &DriverConfig) -> DriverConfig {
+        DriverConfig { depth: 2 * config.depth + 2, discard_reads: false, ..*config }
+    }
+
+    /// A link that holds more than `depth` replies of `reply_bytes` twice over is being flooded.
+    pub(crate) fn new(
+        inner: Box<dyn Driver>,
+        config: &DriverConfig,
+        reply_bytes: usize,
+        network: Rc<Cell<Network>>,
+        host_link: HostLink,
+    ) -> Self {
+        let is_stream = config.transport == Transport::Tcp;
+        Self {
+            inner,
+            network,
+            host_link,
+            calls: Calls::new(config.links, config.depth, is_stream),
+            replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
+            idle_polling_ns: 0,
+        }
+    }
+
+    fn forget(&mut self, link: LinkId) {
+        self.calls.forget(link);
+        self.replies.forget(link);
+    }
+
+    /// Keeps the processor busy for one message, and returns the time after it.
+    fn pay_overhead(&self, now_ns: u64) -> u64 {
+        let (end_ns, mut now_ns) = (now_ns + self.network.get().overhead.as_nanos() as u64, now_ns);
+        while now_ns < end_ns {
+            now_ns = self.inner.now_ns();
+        }
+        now_ns
+    }
+
+    /// Puts the shard's calls on their way. Returns the time after that.
+    fn launch_calls(&mut self, start_ns: u64) -> u64 {
+        let (network, mut now_ns) = (self.network.get(), start_ns);
+        while now_ns - start_ns < OVERHEAD_SLICE_NS
+            && let Some(bytes) = self.calls.next_to_launch()
+        {
+            now_ns = self.pay_overhead(now_ns);
+            self.calls.launch(network.arrival_ns(&self.host_link[0], now_ns, bytes, true));
+        }
+        now_ns
+    }
+
+    /// Hands over the replies that have arrived, and returns whether there were any.
+    fn deliver_replies(&mut self, events: &mut dyn Events) -> bool {
+        let start_ns = self.inner.now_ns();
+        let (mut now_ns, mut delivered) = (start_ns, false);
+        while now_ns - start_ns < OVERHEAD_SLICE_NS
+            && let Some(ends_message) = self.replies.next_due(now_ns)
+        {
+            if ends_message {
+                now_ns = self.pay_overhead(now_ns);
+            }
+            self.replies.deliver(events, now_ns);
+            delivered = true;
+        }
+        delivered
+    }
+}
+
+impl Driver for Slowed {
+    fn now_ns(&self) -> u64 {
+        self.inner.now_ns()
+    }
+
+    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
+        self.forget(link);
+        self.inner.connect(link, endpoint)
+    }
+
+    fn close(&mut self, link: LinkId) {
+        self.forget(link);
+        self.inner.close(link);
+    }
+
+    fn send(&mut self, link: LinkId, batch: &mut Batch) {
+        self.calls.take(link, batch);
+    }
+
+    fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        let start_ns = self.inner.now_ns();
+        let had_calls = self.calls.next_to_launch().is_some();
+        let now_ns = self.launch_calls(start_ns);
+        let handed_over = self.calls.release(now_ns, &mut *self.inner);
+        let shard_has_more = self.calls.report_sent(events, now_ns);
+
+        let due_ns = self.calls.due_ns().min(self.replies.due_ns());
+        let wake_ns = if shard_has_more { 0 } else { due_ns.saturating_sub(WAKE_EARLY_NS) };
+        let inner_wait = match wait {
+            Wait::Until(limit_ns) if wake_ns > now_ns => Wait::Until(limit_ns.min(wake_ns)),
+            _ => Wait::Poll,
+        };
+        let mut inlet = Inlet {
+            calls: &mut self.calls,
+            replies: &mut self.replies,
+            network: self.network.get(),
+            link: &self.host_link[1],
+            shard: events,
+            worked: false,
+        };
+        self.inner.turn(inner_wait, &mut inlet)?;
+        let worked = inlet.worked | self.deliver_replies(events) | had_calls | handed_over;
+        // The shard meant to sleep, so it would count this polling as work.
+        if !worked && inner_wait != wait && inner_wait == Wait::Poll {
+            self.idle_polling_ns += self.inner.now_ns() - start_ns;
+        }
+        Ok(())
+    }
+
+    fn dropped_datagrams(&self) -> u64 {
+        self.inner.dropped_datagrams()
+    }
+
+    fn syscalls(&self) -> u64 {
+        self.inner.syscalls()
+    }
+
+    fn idle_polling_ns(&self) -> u64 {
+        self.idle_polling_ns
+    }
+}
+
+/// Hears the inner driver in the shard's place.
+struct Inlet<'a> {
+    calls: &'a mut Calls,
+    replies: &'a mut Replies,
+    network: Network,
+    link: &'a Bottleneck,
+    shard: &'a mut dyn Events,
+    worked: bool,
+}
+
+impl Events for Inlet<'_> {
+    fn connected(&mut self, link: LinkId, now_ns: u64) {
+        self.shard.connected(link, now_ns);
+    }
+
+    fn sent(&mut self, link: LinkId, _now_ns: u64) {
+        self.calls.inner_sent(link);
+    }
+
+    fn awaits_sent(&self, link: LinkId) -> bool {
+        self.calls.is_waiting(link)
+    }
+
+    fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+        self.worked = true;
+        let arrival = |len, is_last| self.network.arrival_ns(self.link, now_ns, len, is_last);
+        self.replies.hold_stream(link, bytes, arrival);
+    }
+
+    fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+        self.worked = true;
+        let due_ns = self.network.arrival_ns(self.link, now_ns, bytes.len(), true);
+        self.replies.hold_datagram(link, bytes, due_ns);
+    }
+
+    fn skippable(&self, _link: LinkId) -> usize {
+        0
+    }
+
+    fn skipped(&mut self, _link: LinkId, _len: usize, _now_ns: u64) {}
+
+    fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64) {
+        self.replies.hold_end(link, cause, self.network.arrival_ns(self.link, now_ns, 0, false));
+    }
+}
+
+/// Bytes that leave in the order that they came, and lie in one piece meanwhile.
+#[derive(Default)]
+struct ByteQueue {
+    bytes: Vec<u8>,
+    start: usize,
+}
+
+impl ByteQueue {
+    fn push(&mut self, bytes: &[u8]) {
+        // Moving the rest down only after several times as much has left keeps the copying small.
+        if self.start >= 4 * (self.bytes.len() - self.start) {
+            self.bytes.drain(..std::mem::take(&mut self.start));
+        }
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    fn pop(&mut self, len: usize) -> &[u8] {
+        self.start += len;
+        &self.bytes[self.start - len..self.start]
+    }
+}
