@@ -122,16 +122,11 @@ impl<'a> Curve<'a> {
         self.console.line(&format!("\n{}", text::labelled(&label, &text)));
     }
 
-    fn measure(
-        &mut self,
-        session: &mut Session,
-        trial: &Trial,
-        style: &mut dyn Style,
-    ) -> Result<(), Error> {
-        self.announce(trial);
+    /// Measures one trial. If the run is stopped meanwhile, the point covers the time until then.
+    pub(crate) fn point(&mut self, session: &mut Session, trial: &Trial) -> Result<Point, Error> {
         let measured = session.measure(trial, &mut self.progress)?;
         let stopped = self.stop.load(Ordering::Relaxed);
-        let settings = &self.plan.settings;
+        let settings = session.settings();
         let conditions = Conditions {
             rate: trial.rate,
             target_shares: settings.workload.shares(),
@@ -143,18 +138,35 @@ impl<'a> Curve<'a> {
         };
         let mut point = Point::new(&measured, &conditions, self.progress.take_intervals());
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
+        self.report.calls_sent = session.calls_sent();
+        Ok(point)
+    }
+
+    /// Saves the result so far.
+    pub(crate) fn checkpoint(&mut self) {
+        self.report.notes = self.progress.notes().to_vec();
+        // A full disk may have room again by the end, so it doesn't cost the remaining points.
+        if let Err(error) = self.outputs.checkpoint(&self.report) {
+            self.console.labelled("Warning", &format!("{error}. It will be tried again."));
+        }
+    }
+
+    fn measure(
+        &mut self,
+        session: &mut Session,
+        trial: &Trial,
+        style: &mut dyn Style,
+    ) -> Result<(), Error> {
+        self.announce(trial);
+        let mut point = self.point(session, trial)?;
+        let stopped = self.stop.load(Ordering::Relaxed);
         let summary = style.present(&mut point, &self.report);
         self.report.points.push(point);
         if self.trials.len() > 1 {
             let limit_us = self.report.config.latency_limit_us;
             self.report.curve = report::Curve::of(&self.report.points, limit_us);
         }
-        self.report.calls_sent = session.calls_sent();
-        self.report.notes = self.progress.notes().to_vec();
-        // A full disk may have room again by the end, so it doesn't cost the remaining points.
-        if let Err(error) = self.outputs.checkpoint(&self.report) {
-            self.console.labelled("Warning", &format!("{error}. It will be tried again."));
-        }
+        self.checkpoint();
         self.console.line(&format!("\n{summary}"));
         if stopped { Err(Error::Interrupted) } else { Ok(()) }
     }
@@ -191,7 +203,7 @@ impl<'a> Curve<'a> {
         Ok(Validity::of(was_ready && self.report.points.iter().all(|point| point.valid)))
     }
 
-    fn warn(&mut self, code: &str, message: String) {
+    pub(crate) fn warn(&mut self, code: &str, message: String) {
         self.console.labelled("Warning", &message);
         self.report.warnings.push(Finding::new(code, message));
     }

@@ -23,6 +23,8 @@ pub(crate) struct Progress {
     intervals: Vec<Interval>,
     notes: Vec<String>,
     pub(crate) raw: Option<RawFile>,
+    /// A study of many trials shows a line for each trial instead.
+    pub(crate) shows_seconds: bool,
 }
 
 struct RunningTask {
@@ -42,6 +44,7 @@ impl Progress {
             intervals: Vec::new(),
             notes: Vec::new(),
             raw: None,
+            shows_seconds: true,
         }
     }
 
@@ -117,11 +120,13 @@ impl Observer for Progress {
     }
 
     fn interval(&mut self, warming_up: bool, interval: &engine::Interval) {
-        if !std::mem::replace(&mut self.heading_shown, true) {
-            self.console.line(&format!("\n{}", text::interval_heading()));
-        }
         let interval = Interval::from(interval);
-        self.console.line(&text::interval(&interval, warming_up));
+        if self.shows_seconds {
+            if !std::mem::replace(&mut self.heading_shown, true) {
+                self.console.line(&format!("\n{}", text::interval_heading()));
+            }
+            self.console.line(&text::interval(&interval, warming_up));
+        }
         if !warming_up {
             self.intervals.push(interval);
         }
