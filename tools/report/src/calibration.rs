@@ -5,7 +5,8 @@ use nfsload_pacing::Arrivals;
 use nfsload_study::{Bound, Estimate, Fit};
 use serde::Serialize;
 
-use crate::{Finding, Host, Latency};
+use crate::summarize::fraction;
+use crate::{Finding, Host, Latency, Point};
 
 /// The share of a core's capacity to plan with: a paced load needs room for its bursts.
 const PLANNED_SHARE: f64 = 0.5;
@@ -15,6 +16,14 @@ const FRAMING: f64 = 1538.0 / 1448.0;
 const SIGNIFICANCE: f64 = 0.01;
 /// The share of uniform gaps that may be uneven.
 const UNEVEN_SHARE: f64 = 0.05;
+/// With fewer gaps, nearly any distribution fits.
+const FEWEST_GAPS: usize = 200;
+/// With fewer samples, a p99 is only their maximum.
+pub(crate) const FEWEST_FOR_P99: u64 = 100;
+/// The share of a core that a shard must use for its rate to count as the core's capacity.
+const FULL_CORE: f64 = 0.85;
+/// A thread that loses more of its time than this has no core to itself.
+pub const SHARED_CORE: f64 = 0.05;
 
 /// A part that was not reached is `None`.
 #[derive(Debug, Clone, Serialize)]
@@ -45,15 +54,22 @@ pub struct Clock {
     pub paused_fraction: f64,
     pub longest_pause_us: f64,
     pub oversleep_us: Option<Latency>,
+    /// The samples of `oversleep_us`.
+    pub naps: u64,
 }
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Capacity {
     pub ops_per_sec: f64,
-    /// The shard had time to spare, so `ops_per_sec` comes from `cpu_ns_per_call`.
+    /// The shard did not use a whole core, so `ops_per_sec` comes from `cpu_ns_per_call`.
     pub derived: bool,
     pub achieved_ops_per_sec: f64,
     pub cpu_ns_per_call: f64,
+    /// The share of its time for which the shard had work, and something else had its CPU.
+    pub waiting_fraction: f64,
+    /// The window of the closed loops, which may be deeper than the one chosen.
+    pub connections: usize,
+    pub depth: usize,
     /// RPC messages, without the headers of TCP and below.
     pub sent_bytes_per_call: f64,
     pub received_bytes_per_call: f64,
@@ -76,6 +92,24 @@ pub struct Accuracy {
     pub steps: Vec<Step>,
     pub p50_holds_to_ops_per_sec: Option<f64>,
     pub p99_holds_to_ops_per_sec: Option<f64>,
+    /// `None` if no step ended the range.
+    pub p50_ended_by: Option<RangeEnd>,
+    pub p99_ended_by: Option<RangeEnd>,
+}
+
+/// The first step that can't be said to keep within the tolerance.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct RangeEnd {
+    pub ops_per_sec: f64,
+    pub cause: EndCause,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum EndCause {
+    RateNotHeld,
+    TooFewStamps,
+    OverTolerance,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -83,9 +117,15 @@ pub struct Step {
     pub ops_per_sec: f64,
     /// The point was valid, and made its rate.
     pub held: bool,
+    /// Those on which both distributions rest.
+    pub calls: u64,
     pub send_lag_us: Option<Latency>,
+    /// An upper estimate, unless `bounded_fraction` is zero.
     pub stamp_error_us: Option<Latency>,
     pub stamped_fraction: f64,
+    /// The share of stamped calls whose reply was read along with later ones.
+    pub bounded_fraction: f64,
+    pub gap_count: usize,
     pub gaps: Option<Gaps>,
 }
 
@@ -110,6 +150,8 @@ pub struct Comparison {
     pub hardware_stamps: bool,
     /// The lowest share of calls with the kernel's stamps, over the trials of the chosen settings.
     pub stamped_fraction: f64,
+    /// The highest share of those whose reply was read along with later ones.
+    pub bounded_fraction: f64,
     pub bound: Option<Bound>,
     pub no_bound_because: Option<String>,
 }
@@ -130,6 +172,33 @@ pub struct Variant {
 }
 
 impl Capacity {
+    /// From a closed loop of one shard that sleeps when idle. `None` if it measured nothing.
+    pub fn of(
+        point: &Point,
+        connections: usize,
+        depth: usize,
+        [sent_bytes_per_call, received_bytes_per_call]: [f64; 2],
+    ) -> Option<Self> {
+        let achieved_ops_per_sec = point.achieved_ops_per_sec;
+        let cpu_ns = point.client.cpu_ns_per_call.filter(|&ns| ns > 0.0 && point.valid)?;
+        // Calls outside the mix are part of what its calls cost.
+        let cpu_ns_per_call = cpu_ns * (1.0 + fraction(point.upkeep_calls, point.calls.sent()));
+        let core_share = achieved_ops_per_sec * cpu_ns_per_call / 1e9;
+        // Being busy is not enough, since that includes the wait for a CPU.
+        let derived = core_share < FULL_CORE;
+        Some(Self {
+            ops_per_sec: if derived { 1e9 / cpu_ns_per_call } else { achieved_ops_per_sec },
+            derived,
+            achieved_ops_per_sec,
+            cpu_ns_per_call,
+            waiting_fraction: (point.client.busy_fraction - core_share).max(0.0),
+            connections,
+            depth,
+            sent_bytes_per_call,
+            received_bytes_per_call,
+        })
+    }
+
     /// For `rate`, and for filling the link, from hosts that each have these cores and one such link.
     pub fn needs(&self, rate: Option<f64>, link_bits: Option<f64>, host_cores: usize) -> Vec<Need> {
         let call_bits = 8.0 * FRAMING * self.sent_bytes_per_call.max(self.received_bytes_per_call);
@@ -146,34 +215,50 @@ impl Capacity {
 }
 
 impl Accuracy {
-    /// A rate counts only if every lower one kept within the tolerance too.
+    /// A rate counts only if every lower one that had enough calls kept within the tolerance too.
     pub fn of(steps: Vec<Step>, tolerance_us: f64) -> Self {
-        let holds_to = |percentile: fn(Latency) -> f64| {
-            let is_within =
-                |times: Option<Latency>| times.is_some_and(|t| percentile(t) <= tolerance_us);
-            let is_good = |step: &&Step| {
-                step.held && is_within(step.send_lag_us) && is_within(step.stamp_error_us)
-            };
-            steps.iter().take_while(is_good).last().map(|step| step.ops_per_sec)
+        let range = |percentile: fn(Latency) -> f64, fewest_calls: u64| {
+            let is_over =
+                |times: Option<Latency>| times.is_some_and(|t| percentile(t) > tolerance_us);
+            let mut holds_to = None;
+            for step in steps.iter().filter(|step| !step.held || step.calls >= fewest_calls) {
+                let cause = if !step.held {
+                    EndCause::RateNotHeld
+                } else if is_over(step.send_lag_us) || is_over(step.stamp_error_us) {
+                    EndCause::OverTolerance
+                } else if step.stamp_error_us.is_none() {
+                    EndCause::TooFewStamps
+                } else {
+                    holds_to = Some(step.ops_per_sec);
+                    continue;
+                };
+                return (holds_to, Some(RangeEnd { ops_per_sec: step.ops_per_sec, cause }));
+            }
+            (holds_to, None)
         };
+        let (p50_holds_to_ops_per_sec, p50_ended_by) = range(|times| times.p50, 1);
+        let (p99_holds_to_ops_per_sec, p99_ended_by) = range(|times| times.p99, FEWEST_FOR_P99);
         Self {
             tolerance_us,
-            p50_holds_to_ops_per_sec: holds_to(|times| times.p50),
-            p99_holds_to_ops_per_sec: holds_to(|times| times.p99),
             steps,
+            p50_holds_to_ops_per_sec,
+            p99_holds_to_ops_per_sec,
+            p50_ended_by,
+            p99_ended_by,
         }
     }
 }
 
 impl Gaps {
-    /// From the times at which calls were sent, in any order.
+    /// From the times at which calls were sent, in any order. `None` if they are too few.
     pub fn of(mut sent_ns: Vec<u64>, rate: f64, arrivals: Arrivals) -> Option<Self> {
         sent_ns.sort_unstable();
         let gaps: Vec<_> =
             sent_ns.windows(2).map(|at| (at[1] - at[0]) as f64 * rate / 1e9).collect();
         match arrivals {
+            _ if gaps.len() < FEWEST_GAPS => None,
             Arrivals::Poisson => Fit::exponential(&gaps, 1.0).map(Self::Poisson),
-            Arrivals::Uniform if !gaps.is_empty() => {
+            Arrivals::Uniform => {
                 let uneven = gaps.iter().filter(|&gap| (gap - 1.0).abs() > 0.1).count();
                 Some(Self::Uniform { uneven_fraction: uneven as f64 / gaps.len() as f64 })
             }
@@ -190,64 +275,4 @@ impl Gaps {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::fixture::all_taking;
-
-    #[test]
-    fn hosts_follow_the_cores_or_the_links_whichever_takes_more() {
-        let capacity = Capacity {
-            ops_per_sec: 200e3,
-            derived: false,
-            achieved_ops_per_sec: 200e3,
-            cpu_ns_per_call: 5e3,
-            sent_bytes_per_call: 100.0,
-            received_bytes_per_call: 1448.0,
-        };
-        let needs = |rate, link| -> Vec<_> {
-            let needs = capacity.needs(rate, link, 4).into_iter();
-            needs.map(|need| (need.ops_per_sec.round(), need.cores, need.hosts)).collect()
-        };
-        assert_eq!(needs(Some(950e3), None), [(950e3, 10, 3)]);
-        // Gigabit Ethernet carries 81,274 full frames a second.
-        assert_eq!(needs(Some(950e3), Some(1e9)), [(950e3, 10, 12), (81_274.0, 1, 1)]);
-    }
-
-    #[test]
-    fn the_tolerance_holds_up_to_the_first_step_that_breaks_it() {
-        let holds_to = |second: (bool, u64, Option<u64>)| {
-            let good = (true, 1_000, Some(1_000));
-            let step =
-                |(ops_per_sec, (held, lag_ns, error_ns)): (f64, (bool, u64, Option<u64>))| Step {
-                    ops_per_sec,
-                    held,
-                    send_lag_us: Latency::of(&all_taking(lag_ns)),
-                    stamp_error_us: error_ns.and_then(|ns| Latency::of(&all_taking(ns))),
-                    stamped_fraction: 1.0,
-                    gaps: None,
-                };
-            let steps = [(1.0, good), (2.0, second), (3.0, good)].map(step);
-            Accuracy::of(steps.into(), 5.0).p99_holds_to_ops_per_sec
-        };
-        assert_eq!(holds_to((true, 4_000, Some(4_000))), Some(3.0));
-        for bad in
-            [(false, 1, Some(1)), (true, 6_000, Some(1)), (true, 1, Some(6_000)), (true, 1, None)]
-        {
-            assert_eq!(holds_to(bad), Some(1.0));
-        }
-    }
-
-    #[test]
-    fn gaps_fit_only_the_distribution_that_made_them() {
-        let even: Vec<u64> = (0..1_000).rev().map(|call| call * 1_000_000).collect();
-        let gap_ns = |rank: u32| -1e6 * ((f64::from(rank) + 0.5) / 1e3).ln();
-        let exponential: Vec<u64> =
-            (0..1_000).map(|calls| (0..calls).map(gap_ns).sum::<f64>() as u64).collect();
-        let fit = |sent: &[u64], rate| {
-            [Arrivals::Poisson, Arrivals::Uniform]
-                .map(|kind| Gaps::of(sent.into(), rate, kind).unwrap().fit())
-        };
-        assert_eq!([fit(&exponential, 1e3), fit(&even, 1e3)], [[true, false], [false, true]]);
-        assert_eq!([fit(&exponential, 2e3), fit(&even, 2e3)], [[false; 2]; 2]);
-    }
-}
+mod tests;

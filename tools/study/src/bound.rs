@@ -16,6 +16,7 @@ pub struct Bound {
     pub latency_us: Estimate,
     /// What was seen to pass inside the client.
     pub inside_us: Estimate,
+    /// No more than the mean of `latency_us`, at which it rules nothing out.
     pub at_most_us: f64,
     /// Of the mean of `latency_us`.
     pub at_most_percent: f64,
@@ -39,8 +40,8 @@ impl Bound {
             .filter_map(|other| Estimate::of(chosen.iter().zip(other).filter_map(excess)))
             .map(Estimate::high)
             .fold(inside_us.high(), f64::max)
-            .min(latency_us.high());
-        let at_most_percent = (100.0 * at_most_us / latency_us.mean).min(100.0);
+            .min(latency_us.mean);
+        let at_most_percent = 100.0 * (at_most_us / latency_us.mean);
         Some(Self { latency_us, inside_us, at_most_us, at_most_percent })
     }
 }
@@ -76,6 +77,10 @@ mod tests {
         };
         assert!((bound(1.0) - 22.706).abs() < 1e-3);
         assert_eq!(bound(9.0), 100.0);
+        let scattered = [(50.0, 1.0), (150.0, 99.0)]
+            .map(|(latency_us, client_us)| Split { latency_us, client_us });
+        let whole = Bound::of(&scattered, &[]).unwrap();
+        assert_eq!((whole.at_most_us, whole.at_most_percent), (100.0, 100.0));
         assert_eq!(Bound::of(&rounds(180.0, 20.0)[..1], &[]), None);
     }
 }

@@ -53,8 +53,7 @@ fn flags<T: Args + FromArgMatches>(words: &str) -> T {
 
 impl Validate {
     pub(super) fn execute(self) -> Result<Validity, Error> {
-        let stop =
-            signals::stop_flag("Stopping and cleaning up. Interrupt again to quit at once.")?;
+        let stop = signals::stop_flag(signals::CLEANING_UP)?;
         let (plan, console) = (self.visit.plan()?, Console::Stdout);
         let (version, transport) = (plan.settings.version, plan.settings.transport);
         console.labelled("Protocol", &format!("NFSv{version} over {transport}"));
@@ -64,7 +63,7 @@ impl Validate {
             console.labelled("Note", note);
         }
         let mut progress = Progress::new(console);
-        let mut session = Session::open(plan.settings.clone(), stop, &mut progress)?;
+        let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
         let passed = check(&mut session, console);
         let closed = session.close(&mut progress);
         let validity = if passed? { Validity::Valid } else { Validity::Invalid };

@@ -4,8 +4,11 @@ use nfsload_engine::DriverKind;
 use nfsload_engine::host::Timing;
 use nfsload_study::Estimate;
 
-use super::number::{bytes, counted, percent, rate, three_digits, time};
-use crate::calibration::{Accuracy, Capacity, Clock, Comparison, Gaps, Need, Step};
+use super::number::{bytes, counted, percent, rate, time};
+use crate::calibration::{
+    Accuracy, Capacity, Clock, Comparison, EndCause, FEWEST_FOR_P99, Gaps, Need, RangeEnd,
+    SHARED_CORE, Step,
+};
 use crate::{Finding, Latency};
 
 fn labelled(label: &str, text: &str) -> String {
@@ -23,7 +26,7 @@ pub fn host_warnings(warnings: &[Finding]) -> String {
 pub fn clock(clock: &Clock) -> String {
     let source = clock.source.as_deref().unwrap_or("unknown source");
     let step = clock.resolution_ns.map_or("unknown".into(), |ns| time(ns as f64 / 1e3));
-    let [p50, p99] = percentiles(clock.oversleep_us);
+    let [p50, p99] = percentiles(clock.oversleep_us, clock.naps);
     let jitter = format!(
         "A spinning thread lost {} of its time in pauses of {} or more; its longest gap was {}. A \
          sleeping one woke late by {p50} (p50) and {p99} (p99).",
@@ -45,38 +48,53 @@ pub fn driver(kind: DriverKind, features: &[&str]) -> String {
 }
 
 pub fn capacity(capacity: &Capacity, needs: &[Need]) -> String {
-    let (most, cpu) = (rate(capacity.ops_per_sec), time(capacity.cpu_ns_per_call / 1e3));
-    let core = if capacity.derived {
-        format!(
-            "About {most} op/s a core, derived from {cpu} of CPU a call: the null server or the \
-             window held the load to {} op/s before the client was the limit.",
-            rate(capacity.achieved_ops_per_sec)
-        )
-    } else {
-        format!("{most} op/s a core, measured with the client as the limit; {cpu} of CPU a call.")
+    let [most, achieved] = [capacity.ops_per_sec, capacity.achieved_ops_per_sec].map(rough_rate);
+    let (cpu, waited) = (time(capacity.cpu_ns_per_call / 1e3), percent(capacity.waiting_fraction));
+    let shared = format!("The shard's core was shared: it waited for it {waited} of the time");
+    let measured =
+        format!("{most} op/s a core, measured with the client as the limit; {cpu} of CPU a call.");
+    let derived = format!("About {most} op/s a core, derived from {cpu} of CPU a call.");
+    let core = match (capacity.derived, capacity.waiting_fraction > SHARED_CORE) {
+        (false, false) => measured,
+        (false, true) => format!("{measured} {shared}."),
+        (true, true) => format!("{derived} {shared}, and made {achieved} op/s."),
+        (true, false) => format!(
+            "{derived} The null server or the window held the load to {achieved} op/s before the \
+             client was the limit."
+        ),
     };
+    let window = window(capacity.connections, capacity.depth);
     let (sent, received) = (capacity.sent_bytes_per_call, capacity.received_bytes_per_call);
     let sizes = format!("A call sends {} and receives {}.", bytes(sent), bytes(received));
-    let mut lines = vec![labelled("Capacity", &format!("{core} {sizes}"))];
+    let mut lines = vec![labelled("Capacity", &format!("{core} The window was {window}. {sizes}"))];
     lines.extend(needs.iter().map(|need| {
         let load = match need.fills_bits_per_sec {
             Some(bits) => {
-                format!("Filling {} Gbit/s, at {} op/s,", bits / 1e9, rate(need.ops_per_sec))
+                format!("Filling {} Gbit/s, at {} op/s,", bits / 1e9, rough_rate(need.ops_per_sec))
             }
             None => format!("{} op/s", rate(need.ops_per_sec)),
         };
         let (cores, hosts) = (counted(need.cores, "core"), counted(need.hosts, "host"));
-        labelled("Needs", &format!("{load} takes {cores} at half load, on {hosts} like this one."))
+        let text = format!(
+            "{load} takes {cores} at half load, each with {window}, on {hosts} like this one."
+        );
+        labelled("Needs", &text)
     }));
     lines.join("\n")
 }
 
-pub fn steps_heading() -> String {
+pub fn steps_heading(connections: usize, depth: usize, top_rate: f64) -> String {
+    let load = format!(
+        "One shard against the null server, at rising load. With {} and stamping on, a closed \
+         loop made {} op/s.",
+        window(connections, depth),
+        rough_rate(top_rate),
+    );
     [
-        labelled("Error", "One shard against the null server, at rising load"),
-        format!("{:>11}{:>18}{:>18}", "", "send lag", "stamp error"),
+        labelled("Error", &load),
+        format!("{:>11}{:>18}{:>22}", "", "send lag", "stamp error, at most"),
         format!(
-            "{:>11}{:>9}{:>9}{:>9}{:>9}  gaps between sends",
+            "{:>11}{:>9}{:>9}{:>13}{:>9}  gaps between sends",
             "op/s", "p50", "p99", "p50", "p99"
         ),
     ]
@@ -84,16 +102,17 @@ pub fn steps_heading() -> String {
 }
 
 pub fn step(step: &Step) -> String {
-    let times = [step.send_lag_us, step.stamp_error_us].into_iter().flat_map(percentiles);
-    let times: String = times.map(|time| format!("{time:>9}")).collect();
+    let [[lag_p50, lag_p99], [error_p50, error_p99]] =
+        [step.send_lag_us, step.stamp_error_us].map(|times| percentiles(times, step.calls));
+    let times = format!("{lag_p50:>9}{lag_p99:>9}{error_p50:>13}{error_p99:>9}");
     let verdict = if step.gaps.is_some_and(Gaps::fit) { "fit" } else { "don't fit" };
     let gaps = match step.gaps {
         _ if !step.held => "the rate was not held".to_owned(),
         Some(Gaps::Poisson(fit)) => {
-            format!("{verdict} (D {:.3}, p {:.3})", fit.distance, fit.p_value)
+            format!("{verdict} (D {:.2}, p {:.3})", fit.distance, fit.p_value)
         }
         Some(Gaps::Uniform { uneven_fraction }) => {
-            format!("{verdict} ({} uneven)", percent(uneven_fraction))
+            format!("{verdict} ({:.1}% uneven)", 100.0 * uneven_fraction)
         }
         None => "not tested".to_owned(),
     };
@@ -101,19 +120,30 @@ pub fn step(step: &Step) -> String {
 }
 
 pub fn accuracy(accuracy: &Accuracy) -> String {
-    let reach = |highest: Option<f64>| {
-        highest.map_or("not even at the first step".into(), |most| {
-            format!("up to {} op/s", rate(most))
-        })
+    let reach = |highest: Option<f64>, end: Option<RangeEnd>| {
+        let end = end.map(|RangeEnd { ops_per_sec, cause }| {
+            let cause = match cause {
+                EndCause::RateNotHeld => "the rate was not held",
+                EndCause::TooFewStamps => "too few calls were stamped",
+                EndCause::OverTolerance => "one is over it",
+            };
+            format!("at {} {cause}", rate(ops_per_sec))
+        });
+        match (highest.map(rate), end) {
+            (Some(most), Some(end)) => format!("up to {most} op/s ({end})"),
+            (Some(most), None) => format!("up to {most} op/s (the last step)"),
+            (None, Some(end)) => format!("for no range ({end})"),
+            (None, None) => "unknown (too few calls: raise --duration)".to_owned(),
+        }
     };
     let text = if accuracy.steps.iter().all(|step| step.stamp_error_us.is_none()) {
         "Unknown, since the kernel stamped too few calls.".to_owned()
     } else {
         format!(
-            "Send lag and stamp error each stay within {}: at p50 {}, at p99 {}.",
+            "Send lag and stamp error each stay within {}: at p50 {}; at p99 {}.",
             time(accuracy.tolerance_us),
-            reach(accuracy.p50_holds_to_ops_per_sec),
-            reach(accuracy.p99_holds_to_ops_per_sec)
+            reach(accuracy.p50_holds_to_ops_per_sec, accuracy.p50_ended_by),
+            reach(accuracy.p99_holds_to_ops_per_sec, accuracy.p99_ended_by)
         )
     };
     labelled("Tolerance", &text)
@@ -140,35 +170,56 @@ pub fn comparison(comparison: &Comparison) -> String {
         return lines.join("\n");
     };
     let inside = format!(
-        "{} of send lag, waiting for a slot and stamp error, by {} stamps on at least {} of calls.",
+        "{}{} of send lag, waiting for a slot and stamp error, by {} stamps on at least {} of \
+         calls.",
+        if comparison.bounded_fraction > 0.0 { "At most " } else { "" },
         interval(Some(bound.inside_us), ""),
         if comparison.hardware_stamps { "the card's" } else { "the kernel's" },
         percent(comparison.stamped_fraction),
     );
     // Rounded up, as a bound must be.
-    let [us, share] = [bound.at_most_us, bound.at_most_percent].map(|x| (x * 10.0).ceil() / 10.0);
-    let sentence = if bound.at_most_percent >= 100.0 {
+    let us = three_figures(bound.at_most_us, f64::ceil);
+    let share = three_figures((bound.at_most_percent * 100.0).ceil() / 100.0, f64::ceil);
+    let (load, latency) = (rate(comparison.ops_per_sec), time(bound.latency_us.mean));
+    let sentence = if share >= 100.0 {
         format!(
-            "At {} op/s, these trials can't rule out that the client accounts for all of the mean \
-         latency of {} µs: if they scatter, raise --repeats or --duration, or use quieter cores.",
-            rate(comparison.ops_per_sec),
-            three_digits(bound.latency_us.mean),
+            "At {load} op/s, these trials can't rule out that the client accounts for all of the \
+             mean latency of {latency}: if they scatter, raise --repeats or --duration, or use \
+             quieter cores."
         )
     } else {
         format!(
-            "At {} op/s with the chosen settings, the client accounts for at most {us:.1} µs, or \
-         {share:.1}%, of the mean latency of {} µs (95% confidence; what lies beyond the stamps \
-         counts only as far as the settings above moved it).",
-            rate(comparison.ops_per_sec),
-            three_digits(bound.latency_us.mean),
+            "At {load} op/s with the chosen settings, the client accounts for at most {}, or {}, \
+             of the mean latency of {latency} (95% confidence; what lies beyond the stamps counts \
+             only as far as the settings above moved it).",
+            time(us),
+            percent(share / 100.0),
         )
     };
     lines.extend([labelled("Inside", &inside), labelled("Bound", &sentence)]);
     lines.join("\n")
 }
 
-fn percentiles(times: Option<Latency>) -> [String; 2] {
-    times.map_or(["-".into(), "-".into()], |times| [time(times.p50), time(times.p99)])
+fn window(connections: usize, depth: usize) -> String {
+    format!("{} of depth {depth}", counted(connections as u64, "connection"))
+}
+
+fn rough_rate(per_second: f64) -> String {
+    rate(three_figures(per_second, f64::round))
+}
+
+fn three_figures(value: f64, round: fn(f64) -> f64) -> f64 {
+    if value <= 0.0 {
+        return value;
+    }
+    let unit = 10_f64.powi(value.log10().floor() as i32 - 2);
+    // The division's own error must not round an exact value up.
+    round(value / unit - 1e-9) * unit
+}
+
+fn percentiles(times: Option<Latency>, samples: u64) -> [String; 2] {
+    let p99 = times.filter(|_| samples >= FEWEST_FOR_P99).map(|times| times.p99);
+    [times.map(|times| times.p50), p99].map(|us| us.map_or("-".into(), time))
 }
 
 fn interval(estimate: Option<Estimate>, plus: &str) -> String {

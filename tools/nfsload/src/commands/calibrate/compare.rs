@@ -31,6 +31,7 @@ struct Round {
     /// The mean wait for a free slot in the window.
     waiting_us: f64,
     stamped_fraction: f64,
+    bounded_fraction: f64,
     hardware_stamps: bool,
 }
 
@@ -133,7 +134,11 @@ fn race(
         order.shuffle(&mut random);
         for &index in &order {
             let Contender { session, settings, rounds, .. } = &mut contenders[index];
-            rounds.push(Round::of(&rig.measure(session, settings, &trial)?));
+            let outcome = rig.measure(session, settings, &trial)?;
+            if index == 0 {
+                rig.heed_pauses(&outcome);
+            }
+            rounds.push(Round::of(&outcome));
         }
     }
     Ok(())
@@ -159,6 +164,7 @@ impl Round {
                 .map(|(stamps, lag_us)| lag_us + stamps.call_error.mean_ns() / 1e3),
             waiting_us: waiting_us.max(0.0),
             stamped_fraction: outcome.stamped_fraction,
+            bounded_fraction: outcome.bounded_fraction,
             hardware_stamps: stamps.is_some_and(|stamps| stamps.hardware),
         }
     }
@@ -219,6 +225,11 @@ fn summarize(contenders: &[Contender], rate: f64) -> Comparison {
             .iter()
             .map(|round| round.stamped_fraction)
             .fold(1.0, f64::min),
+        bounded_fraction: chosen
+            .rounds
+            .iter()
+            .map(|round| round.bounded_fraction)
+            .fold(0.0, f64::max),
         bound: bound.clone().ok(),
         no_bound_because: bound.err(),
     }

@@ -2,6 +2,7 @@
 
 use nfsload_engine::host::{self, Topology};
 use nfsload_report::Finding;
+use nfsload_report::calibration::SHARED_CORE;
 use nfsload_report::text::number::bytes;
 
 use crate::values::cpus;
@@ -119,9 +120,28 @@ impl HostSettings {
     }
 }
 
+/// Warns if `who` lost too much of its time.
+pub(super) fn pauses(who: &str, paused_fraction: f64) -> Option<Finding> {
+    (paused_fraction > SHARED_CORE).then(|| {
+        let message = format!(
+            "{who} lost {:.0}% of its time in pauses, so something else uses its core, and the \
+             client's error looks worse than it is. Choose an idle core with --cpus.",
+            100.0 * paused_fraction
+        );
+        Finding::new("shared_core", message)
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn long_pauses_mean_a_shared_core() {
+        assert_eq!(pauses("A thread", 0.04), None);
+        let found = pauses("A thread", 0.75).unwrap();
+        assert!(found.code == "shared_core" && found.message.starts_with("A thread lost 75% "));
+    }
 
     #[test]
     fn each_setting_that_hurts_is_named_and_no_other() {

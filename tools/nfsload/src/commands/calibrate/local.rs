@@ -5,13 +5,13 @@ use std::time::Duration;
 use nfsload_engine::{Error, Poll, Settings};
 use nfsload_report::calibration::{Accuracy, Calibration, Capacity, Gaps, Step};
 use nfsload_report::text::calibration as text;
-use nfsload_report::{Latency, Limit, Point};
+use nfsload_report::{Latency, Point};
 
 use super::rig::Rig;
 use super::wire;
 
 const CAPACITY_TRIALS: usize = 3;
-/// Shares of the rate that the closed loop reached.
+/// Shares of the rate that a closed loop reached with the chosen window.
 const STEPS: [f64; 6] = [0.01, 0.03, 0.1, 0.25, 0.5, 0.75];
 /// Comes first if even the lowest of those is far above it.
 const LIGHT_RATE: f64 = 1_000.0;
@@ -25,8 +25,8 @@ pub(super) fn capacity(
     local: &Settings,
     result: &mut Calibration,
 ) -> Result<Capacity, Error> {
-    let [sent_bytes_per_call, received_bytes_per_call] = wire::bytes_per_call(rig, local)?;
-    let window = (WINDOW_BYTES / (sent_bytes_per_call + received_bytes_per_call)) as usize;
+    let bytes_per_call = wire::bytes_per_call(rig, local)?;
+    let window = (WINDOW_BYTES / bytes_per_call.iter().sum::<f64>()) as usize;
     let mut settings = local.clone();
     settings.depth = local.depth.max(window.min(MOST_IN_FLIGHT) / local.connections);
     // Idle polling would count as CPU time.
@@ -36,44 +36,41 @@ pub(super) fn capacity(
             (Some(session.driver()), session.driver_features());
         rig.console.line(&text::driver(session.driver(), &result.driver_features));
         let trial = rig.trial(None);
-        let measure = |_| Ok(rig.measure(session, &settings, &trial)?.point);
+        let measure = |_| {
+            let outcome = rig.measure(session, &settings, &trial)?;
+            rig.heed_pauses(&outcome);
+            Ok(outcome.point)
+        };
         (0..CAPACITY_TRIALS).map(measure).collect::<Result<Vec<_>, Error>>()
     })?;
     points.sort_by(|a, b| a.achieved_ops_per_sec.total_cmp(&b.achieved_ops_per_sec));
     let median = &points[CAPACITY_TRIALS / 2];
-    let cpu_ns_per_call = median.client.cpu_ns_per_call.filter(|&ns| ns > 0.0);
-    let Some(cpu_ns_per_call) = cpu_ns_per_call.filter(|_| median.valid) else {
-        return Err(unmeasured(median));
-    };
-    let achieved_ops_per_sec = median.achieved_ops_per_sec;
-    let derived = median.limited_by != Limit::Client;
-    Ok(Capacity {
-        ops_per_sec: if derived { 1e9 / cpu_ns_per_call } else { achieved_ops_per_sec },
-        derived,
-        achieved_ops_per_sec,
-        cpu_ns_per_call,
-        sent_bytes_per_call,
-        received_bytes_per_call,
-    })
+    Capacity::of(median, settings.connections, settings.depth, bytes_per_call)
+        .ok_or_else(|| unmeasured(median))
 }
 
 pub(super) fn unmeasured(point: &Point) -> Error {
-    let cause = point.problems.first().map_or("Too few calls were made.", |found| &found.message);
-    Error::Failed(format!(
-        "cannot measure this workload on the null server. {cause} Try a longer --duration."
-    ))
+    // A problem brings its own remedy, but that for an empty trial is meant for a paced one.
+    let problem = point.problems.first().filter(|_| point.calls.scheduled > 0);
+    let cause = problem.map_or("Too few calls were made: raise --duration.", |it| &it.message);
+    Error::Failed(format!("cannot measure this workload on the null server. {cause}"))
 }
 
 pub(super) fn accuracy(
     rig: &mut Rig,
     local: &Settings,
-    top_rate: f64,
     tolerance: Duration,
 ) -> Result<Accuracy, Error> {
     let mut settings = local.clone();
     settings.kernel_stamps = true;
-    rig.console.line(&format!("\n{}", text::steps_heading()));
     let steps = rig.with_session(settings.clone(), |rig, session| {
+        let closed = rig.measure(session, &settings, &rig.trial(None))?.point;
+        let top_rate = closed.achieved_ops_per_sec;
+        if top_rate == 0.0 {
+            return Err(unmeasured(&closed));
+        }
+        let heading = text::steps_heading(settings.connections, settings.depth, top_rate);
+        rig.console.line(&format!("\n{heading}"));
         let mut steps = Vec::new();
         let rates = STEPS.map(|share| two_digits(share * top_rate));
         let light = (rates[0] >= 2.0 * LIGHT_RATE).then_some(LIGHT_RATE);
@@ -81,12 +78,17 @@ pub(super) fn accuracy(
             let mut trial = rig.trial(Some(rate));
             trial.raw_samples = true;
             let outcome = rig.measure(session, &settings, &trial)?;
+            rig.heed_pauses(&outcome);
+            let (ok, stamps) = (outcome.point.calls.ok, outcome.stamps.as_ref());
             let step = Step {
                 ops_per_sec: rate,
                 held: outcome.held(),
+                calls: stamps.map_or(ok, |stamps| stamps.call_error.count().min(ok)),
                 send_lag_us: outcome.point.client.send_lag_us,
-                stamp_error_us: outcome.stamps.and_then(|stamps| Latency::of(&stamps.call_error)),
+                stamp_error_us: stamps.and_then(|stamps| Latency::of(&stamps.call_error)),
                 stamped_fraction: outcome.stamped_fraction,
+                bounded_fraction: outcome.bounded_fraction,
+                gap_count: outcome.sent_ns.len().saturating_sub(1),
                 gaps: Gaps::of(outcome.sent_ns, rate, rig.arrivals),
             };
             rig.console.line(&text::step(&step));

@@ -15,7 +15,7 @@ use nfsload_engine::{Error, Observer as _};
 use nfsload_pacing::Arrivals;
 use nfsload_report::calibration::{Calibration, Clock};
 use nfsload_report::text::calibration as text;
-use nfsload_report::{FORMAT, Latency};
+use nfsload_report::{FORMAT, Finding, Latency};
 
 use self::rig::Rig;
 use super::Validity;
@@ -45,9 +45,9 @@ pub(super) struct Calibrate {
     /// Size the client for links of so many bits a second, such as 25G
     #[arg(long, value_name = "BITS", value_parser = values::link_speed, allow_hyphen_values = true)]
     link_speed: Option<f64>,
-    /// The error to accept
+    /// The error to accept, under a second
     #[arg(long, value_name = "TIME", default_value = "20us")]
-    #[arg(value_parser = values::service_time, allow_hyphen_values = true)]
+    #[arg(value_parser = tolerance, allow_hyphen_values = true)]
     tolerance: Duration,
     /// How a rate is paced
     #[arg(long, value_enum, value_name = "KIND", default_value = "poisson")]
@@ -78,6 +78,16 @@ pub(super) struct Calibrate {
 enum OpenArrivals {
     Poisson,
     Uniform,
+}
+
+/// A bare number means seconds, and such a tolerance would pass anything.
+fn tolerance(text: &str) -> Result<Duration, String> {
+    match values::duration_or_zero(text)? {
+        time if time >= Duration::from_secs(1) => {
+            Err(format!("that is {time:?}; give under a second, with a unit, such as 20us"))
+        }
+        _ => values::service_time(text),
+    }
 }
 
 fn client_delay(text: &str) -> Result<Duration, String> {
@@ -160,25 +170,45 @@ impl Calibrate {
             self.workload.resolve(plan.settings.version)?.1.iter().for_each(|note| rig.note(note));
         }
         local.notes.iter().for_each(|note| rig.note(note));
+        if plan.settings.verify {
+            rig.note(
+                "The null server keeps no data, so Capacity, Needs and Error exclude the cost of \
+                 --verify.",
+            );
+        }
         let shard_cpus = &plan.settings.shard_cpus;
+        let clock = clock(shard_cpus[0], self.duration, &topology)?;
+        let probe = format!("A thread spinning on CPU {}", shard_cpus[0]);
+        let paused = host_settings::pauses(&probe, clock.paused_fraction);
+        let mut has_warned = paused.is_some();
         result.host_warnings =
             host_settings::HostSettings::read(&topology, shard_cpus, server_cpu).warnings();
+        result.host_warnings.extend(paused);
         rig.console.line(&format!("\n{}", text::host_warnings(&result.host_warnings)));
-        let clock = clock(shard_cpus[0], self.duration, &topology)?;
         rig.console.line(&text::clock(result.clock.insert(clock)));
+        let mut warn_of_pauses = |rig: &Rig, warnings: &mut Vec<Finding>| {
+            let paused = host_settings::pauses("In one trial, a shard", rig.paused_fraction);
+            if let Some(found) = paused.filter(|_| !has_warned) {
+                rig.console.line(&text::host_warnings(std::slice::from_ref(&found)));
+                warnings.push(found);
+                has_warned = true;
+            }
+        };
 
         let capacity = local::capacity(rig, &local.settings, result)?;
         result.needs = capacity.needs(self.rate, self.link_speed, physical_cores(&topology));
         rig.console.line(&text::capacity(&capacity, &result.needs));
-        let top_rate = result.capacity.insert(capacity).achieved_ops_per_sec;
-        let accuracy = local::accuracy(rig, &local.settings, top_rate, self.tolerance)?;
+        result.capacity = Some(capacity);
+        let accuracy = local::accuracy(rig, &local.settings, self.tolerance)?;
         rig.console.line(&text::accuracy(result.accuracy.insert(accuracy)));
+        warn_of_pauses(rig, &mut result.host_warnings);
         drop(local);
         if !has_target {
             return Ok(Validity::Valid);
         }
         let rate = self.rate.unwrap_or(DEFAULT_TARGET_RATE);
         let comparison = compare::compare(rig, &plan.settings, rate, self.repeats.into())?;
+        warn_of_pauses(rig, &mut result.host_warnings);
         Ok(Validity::of(result.comparison.insert(comparison).bound.is_some()))
     }
 }
@@ -198,6 +228,7 @@ fn clock(cpu: usize, length: Duration, topology: &Topology) -> Result<Clock, Err
         paused_fraction: timing.paused_fraction,
         longest_pause_us: timing.longest_pause_ns as f64 / 1e3,
         oversleep_us: Latency::of(&timing.oversleep),
+        naps: timing.oversleep.count(),
     })
 }
 

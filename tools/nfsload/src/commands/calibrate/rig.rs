@@ -21,6 +21,8 @@ pub(super) struct Rig {
     pub(super) arrivals: Arrivals,
     pub(super) duration: Duration,
     pub(super) notes: Vec<String>,
+    /// The worst of the trials that were given to `heed_pauses`.
+    pub(super) paused_fraction: f64,
     stop: Arc<AtomicBool>,
     progress: Progress,
     sent_ns: Vec<u64>,
@@ -32,6 +34,9 @@ pub(super) struct Outcome {
     /// `None` unless nearly every call was stamped.
     pub(super) stamps: Option<Stamps>,
     pub(super) stamped_fraction: f64,
+    /// The share of stamped calls whose error is only an upper estimate.
+    pub(super) bounded_fraction: f64,
+    paused_fraction: f64,
     /// When the first calls were sent. It is empty if any is missing.
     pub(super) sent_ns: Vec<u64>,
 }
@@ -50,7 +55,17 @@ impl Rig {
         duration: Duration,
     ) -> Self {
         let (notes, sent_ns, progress) = (Vec::new(), Vec::new(), Progress::new(console));
-        Self { console, arrivals, duration, notes, stop, progress, sent_ns, record_until_ns: 0 }
+        Self {
+            console,
+            arrivals,
+            duration,
+            notes,
+            paused_fraction: 0.0,
+            stop,
+            progress,
+            sent_ns,
+            record_until_ns: 0,
+        }
     }
 
     pub(super) fn open(&mut self, settings: Settings) -> Result<Session, Error> {
@@ -92,7 +107,7 @@ impl Rig {
         settings: &Settings,
         trial: &Trial,
     ) -> Result<Outcome, Error> {
-        /// The same number at every rate, so that the test of their gaps is equally strict.
+        /// The same at every rate that reaches it, so that the test of gaps is equally strict.
         const RECORDED_CALLS: f64 = 1_000.0;
         self.record_until_ns = trial.rate.map_or(0, |rate| (RECORDED_CALLS / rate * 1e9) as u64);
         let measured = session.measure(trial, self)?;
@@ -114,8 +129,22 @@ impl Rig {
         let stamped = measured.stamps.as_ref().map_or(0, |stamps| stamps.call_error.count());
         let unstamped = measured.stamps.as_ref().map_or(0, |stamps| stamps.unstamped);
         let stamped_fraction = stamped as f64 / (stamped + unstamped).max(1) as f64;
+        let bounded = measured.stamps.as_ref().map_or(0, |stamps| stamps.bounded);
+        let bounded_fraction = bounded as f64 / stamped.max(1) as f64;
+        // A shard that fell behind while it had the CPU was paused by nothing but its own work.
+        let paused_ns = measured
+            .shards
+            .iter()
+            .map(|shard| shard.paused_ns.min(measured.elapsed_ns.saturating_sub(shard.cpu_ns)));
+        let paused_fraction =
+            paused_ns.max().unwrap_or(0) as f64 / measured.elapsed_ns.max(1) as f64;
         let stamps = measured.stamps.filter(|_| stamped_fraction >= LEAST_STAMPED);
-        Ok(Outcome { point, stamps, stamped_fraction, sent_ns })
+        Ok(Outcome { point, stamps, stamped_fraction, bounded_fraction, paused_fraction, sent_ns })
+    }
+
+    /// For trials on which a result rests, and in which no thread of ours takes the shard's core.
+    pub(super) fn heed_pauses(&mut self, outcome: &Outcome) {
+        self.paused_fraction = self.paused_fraction.max(outcome.paused_fraction);
     }
 
     fn check_stop(&self) -> Result<(), Error> {

@@ -1,17 +1,24 @@
 //! Counts a workload's bytes, with a relay in front of the null server.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use nfsload_engine::{Error, Poll, Session, Settings};
+use nfsload_engine::{Error, Poll, Settings};
 use nfsload_rpc::Transport;
 
 use super::local::unmeasured;
 use super::rig::Rig;
+
+/// The relay keeps a size for each call, and a longer trial would add little.
+const LONGEST_TRIAL: Duration = Duration::from_secs(1);
+const LAST_FRAGMENT: u32 = 1 << 31;
+
+/// The bytes of each RPC record that went one way, in order.
+type Sizes = Arc<Mutex<Vec<u32>>>;
 
 /// What a call sends and receives on average. Over UDP each is four bytes less.
 pub(super) fn bytes_per_call(rig: &mut Rig, local: &Settings) -> Result<[f64; 2], Error> {
@@ -23,30 +30,26 @@ pub(super) fn bytes_per_call(rig: &mut Rig, local: &Settings) -> Result<[f64; 2]
         .map_err(|error| Error::Failed(format!("cannot start a relay on 127.0.0.1: {error}")))?;
     settings.targets[0].nfs_port = Some(relay.address.port());
     rig.with_session(settings.clone(), |rig, session| {
-        let totals = |session: &Session| {
-            let bytes = relay.bytes.each_ref().map(|bytes| bytes.load(Ordering::Relaxed));
-            (session.calls_sent().values().sum::<u64>(), bytes)
-        };
-        // The first trial makes the file set, whose bytes must not count.
         let mut trial = rig.trial(None);
-        (trial.warmup, trial.duration) = (Duration::ZERO, Duration::from_millis(1));
-        rig.measure(session, &settings, &trial)?;
-        let (calls_before, bytes_before) = totals(session);
-        trial.duration = rig.duration;
+        (trial.warmup, trial.duration) = (Duration::ZERO, rig.duration.min(LONGEST_TRIAL));
         let point = rig.measure(session, &settings, &trial)?.point;
-        let (calls, bytes) = totals(session);
         if point.calls.ok == 0 {
             return Err(unmeasured(&point));
         }
-        Ok([0, 1]
-            .map(|way| (bytes[way] - bytes_before[way]) as f64 / (calls - calls_before) as f64))
+        // The trial's records are the last. Those of the file set and its marker must not count.
+        let calls = point.calls.scheduled - point.calls.unsent;
+        let records = (calls + point.upkeep_calls) as usize;
+        Ok(relay.sizes.each_ref().map(|sizes| {
+            let sizes = sizes.lock().expect("the relay doesn't panic");
+            sizes.iter().rev().take(records).copied().map(f64::from).sum::<f64>() / calls as f64
+        }))
     })
 }
 
 struct Relay {
     address: SocketAddr,
     /// To the server, and from it.
-    bytes: [Arc<AtomicU64>; 2],
+    sizes: [Sizes; 2],
     is_over: Arc<AtomicBool>,
 }
 
@@ -55,10 +58,10 @@ impl Relay {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         let relay = Self {
             address: listener.local_addr()?,
-            bytes: Default::default(),
+            sizes: Default::default(),
             is_over: Arc::default(),
         };
-        let ([up, down], is_over) = (relay.bytes.clone(), relay.is_over.clone());
+        let ([up, down], is_over) = (relay.sizes.clone(), relay.is_over.clone());
         // After an error the listener closes, and the session reports that.
         thread::Builder::new().spawn(move || -> io::Result<()> {
             for client in listener.incoming().take_while(|_| !is_over.load(Ordering::Relaxed)) {
@@ -80,17 +83,34 @@ impl Drop for Relay {
     }
 }
 
-fn forward(mut from: TcpStream, mut to: TcpStream, bytes: Arc<AtomicU64>) -> io::Result<()> {
+fn forward(from: TcpStream, to: TcpStream, sizes: Sizes) -> io::Result<()> {
     to.set_nodelay(true)?;
     let copy = move || {
-        let mut buffer = vec![0; 1 << 18];
-        while let Ok(length @ 1..) = from.read(&mut buffer) {
-            bytes.fetch_add(length as u64, Ordering::Relaxed);
-            if to.write_all(&buffer[..length]).is_err() {
-                break;
-            }
-        }
+        // It ends with the connection.
+        let _ = copy_records(&from, &to, &sizes);
         let _ = to.shutdown(Shutdown::Both);
     };
     thread::Builder::new().spawn(copy).map(drop)
+}
+
+fn copy_records(from: impl Read, to: impl Write, sizes: &Sizes) -> io::Result<()> {
+    const BUFFER_BYTES: usize = 1 << 18;
+    let mut from = BufReader::with_capacity(BUFFER_BYTES, from);
+    let mut to = BufWriter::with_capacity(BUFFER_BYTES, to);
+    let (mut mark, mut fragment, mut size) = ([0; 4], Vec::new(), 0);
+    loop {
+        from.read_exact(&mut mark)?;
+        let length = u32::from_be_bytes(mark) & !LAST_FRAGMENT;
+        size += 4 + length;
+        if u32::from_be_bytes(mark) & LAST_FRAGMENT != 0 {
+            sizes.lock().expect("the relay doesn't panic").push(std::mem::take(&mut size));
+        }
+        fragment.clear();
+        from.by_ref().take(length.into()).read_to_end(&mut fragment)?;
+        to.write_all(&mark)?;
+        to.write_all(&fragment)?;
+        if from.buffer().is_empty() {
+            to.flush()?;
+        }
+    }
 }
