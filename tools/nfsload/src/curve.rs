@@ -134,6 +134,7 @@ impl<'a> Curve<'a> {
             window: settings.connections * settings.depth,
             processes: trial.processes,
             file_set: session.file_set(),
+            network: settings.network,
             interrupted: stopped && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
         };
         let mut point = Point::new(&measured, &conditions, self.progress.take_intervals());

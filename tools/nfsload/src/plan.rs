@@ -22,7 +22,7 @@ pub(crate) struct Plan {
     /// For the user, about what was decided.
     pub(crate) notes: Vec<String>,
     /// Runs for as long as the plan lives.
-    built_in: Option<Server>,
+    pub(crate) built_in: Option<Server>,
 }
 
 impl Plan {

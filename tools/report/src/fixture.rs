@@ -93,6 +93,7 @@ impl Case {
             window: 128,
             processes: None,
             file_set: FileSetSize { files: 100, working_files: 10, bytes: 1 << 20 },
+            network: None,
             interrupted: false,
         };
         Self { measured, conditions }

@@ -146,6 +146,8 @@ pub enum Limit {
     Server,
     Window,
     Client,
+    /// The emulated one.
+    Network,
 }
 
 /// A problem or a warning. The code is stable; the message is for people.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use nfsload_engine::{self as engine, DriverKind, FileSetSize, Measurement, Samples, ShardCost};
+use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
 use crate::verdict::{self, Verdict};
@@ -24,6 +25,7 @@ pub struct Conditions {
     /// Those of LADDIS arrivals, if they paced the load.
     pub processes: Option<u32>,
     pub file_set: FileSetSize,
+    pub network: Option<Network>,
     pub interrupted: bool,
 }
 

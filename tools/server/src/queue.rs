@@ -30,12 +30,13 @@ impl Queue {
         }
     }
 
-    /// Admits a call, and returns when it departs.
-    pub(crate) fn admit(&mut self, arrival_ns: u64) -> u64 {
-        let service_ns = match self.distribution {
+    /// Admits a call that holds its worker for `added_ns` more, and returns when it departs.
+    pub(crate) fn admit(&mut self, arrival_ns: u64, added_ns: u64) -> u64 {
+        let drawn_ns = match self.distribution {
             ServiceDist::Fixed => self.mean_ns,
             ServiceDist::Exp => self.mean_ns * self.random.sample::<f64, _>(Exp1),
         };
+        let service_ns = drawn_ns + added_ns as f64;
         let Reverse(free_at_ns) = self.free_at_ns.pop().unwrap_or_default();
         let departure_ns = arrival_ns.max(free_at_ns).saturating_add(service_ns.round() as u64);
         self.free_at_ns.push(Reverse(departure_ns));
@@ -56,7 +57,7 @@ mod tests {
     #[test]
     fn a_burst_waits_for_workers_and_idle_time_is_not_saved_up() {
         let mut queue = queue(ServiceDist::Fixed, 2);
-        let departures_us = [0, 0, 0, 100, 200, 9000].map(|us| queue.admit(us * 1000) / 1000);
+        let departures_us = [0, 0, 0, 100, 200, 9000].map(|us| queue.admit(us * 1000, 0) / 1000);
         assert_eq!(departures_us, [500, 500, 1000, 1000, 1500, 9500]);
     }
 
@@ -75,7 +76,7 @@ mod tests {
             let (mut now_ns, mut total_ns) = (0, 0);
             for _ in 0..CALLS {
                 now_ns += (gap_ns * random.sample::<f64, _>(Exp1)) as u64;
-                total_ns += queue.admit(now_ns) - now_ns;
+                total_ns += queue.admit(now_ns, 0) - now_ns;
             }
             let mean_us = total_ns as f64 / f64::from(CALLS) / 1e3;
             assert!((mean_us / expected_us - 1.0).abs() < 0.03, "{name} at {load}: {mean_us} us");

@@ -52,6 +52,11 @@ pub(super) struct Serve {
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<65_536>)]
     #[arg(requires = "service_time", help_heading = "Service time")]
     workers: usize,
+    /// Keep the thread busy for this long for each call and each reply, or the worker if there is a
+    /// --service-time
+    #[arg(long, value_name = "TIME", value_parser = values::added_time)]
+    #[arg(allow_hyphen_values = true, help_heading = "Emulated network")]
+    add_overhead: Option<Duration>,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -68,10 +73,12 @@ enum DistChoice {
 
 impl Serve {
     pub(super) fn execute(self) -> Result<(), Error> {
+        let overhead = self.add_overhead.unwrap_or_default();
         let config = self.config()?;
         // Before the line below, since a script may signal as soon as it has read that.
         let mut signals = signals::catch()?;
         let server = built_in::start(config)?;
+        server.set_overhead(overhead);
         let (address, url) = (server.address(), built_in::url(server.address()));
         Console::Stdout
             .line(&format!("Listening on {address} (NFSv2 and v3, TCP and UDP) as {url}"));

@@ -78,5 +78,6 @@ fn limit(limit: Limit) -> &'static str {
         Limit::Server => "the server, or the network to it",
         Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
+        Limit::Network => "the emulated network",
     }
 }

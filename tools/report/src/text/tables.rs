@@ -96,6 +96,7 @@ pub fn curve(points: &[Point]) -> String {
             Limit::Server => "server",
             Limit::Window => "window",
             Limit::Client => "client",
+            Limit::Network => "network",
         };
         let result = validity(point);
         lines.push(row(WIDTHS, [&requested, &achieved, &mean, &p50, &p99, &p999, limit, result]));

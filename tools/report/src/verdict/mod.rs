@@ -1,5 +1,6 @@
 //! What limited a point, whether it is valid, and what its reader should know.
 
+mod network;
 mod problems;
 #[cfg(test)]
 mod tests;
@@ -61,6 +62,8 @@ impl Evidence<'_> {
     fn limit(&self) -> Limit {
         if self.is_paced() && self.shortfall() < SHORTFALL {
             Limit::Rate
+        } else if self.network_explains_limit() {
+            Limit::Network
         } else if self.is_client_saturated()
             || self.pauses_explain_shortfall()
             || self.drops_explain_limit()

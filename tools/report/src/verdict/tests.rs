@@ -1,4 +1,7 @@
+use std::time::Duration;
+
 use nfsload_engine::{Measurement, Outage};
+use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
 use crate::fixture::{Case, SECOND_NS, all_taking};
@@ -191,4 +194,48 @@ fn replies_dropped_by_our_socket_are_blamed_on_the_client() {
     case.outcomes(Op::Read).timed_out = 2_000;
     let point = expect(&case, Limit::Client, &["too_many_errors", "client_fell_short"], &warnings);
     assert!(point.problems.iter().all(|found| found.message.contains("net.core.rmem_max")));
+}
+
+/// Half of the calls go unsent, so 10,000 op/s is all that gets through.
+fn saturated_behind(change: impl FnOnce(&mut Network)) -> Case {
+    let mut case = Case::paced();
+    case.measured.unsent = 100_000;
+    change(case.conditions.network.insert(Network::default()));
+    case
+}
+
+#[test]
+fn a_full_emulated_link_is_named_and_an_idle_one_is_not() {
+    let named = ["network_limited", "unsent_calls"];
+    let gap = |us| saturated_behind(|network| network.gap = Duration::from_micros(us));
+    expect(&gap(100), Limit::Network, &[], &named);
+    expect(&gap(50), Limit::Server, &[], &["unsent_calls"]);
+    let link = |bits| {
+        let mut case = saturated_behind(|network| network.bits_per_sec = Some(bits));
+        case.measured.read_bytes = 50_000_000;
+        case
+    };
+    expect(&link(50e6), Limit::Network, &[], &named);
+    let unsure = expect(&link(70e6), Limit::Server, &[], &named);
+    assert!(unsure.warnings[0].message.contains("may have"));
+    expect(&link(1e9), Limit::Server, &[], &["unsent_calls"]);
+}
+
+#[test]
+fn added_overhead_is_no_fault_of_the_client_unless_it_is_a_small_part() {
+    let overhead = |us| {
+        let mut case = saturated_behind(|network| network.overhead = Duration::from_micros(us));
+        case.measured.shards[0].busy_ns = 10 * SECOND_NS;
+        case
+    };
+    let mut case = overhead(45);
+    case.measured.send_lag = all_taking(500_000);
+    expect(&case, Limit::Network, &[], &["network_limited", "unsent_calls"]);
+    (case.conditions.rate, case.measured.unsent) = (None, 0);
+    expect(&case, Limit::Network, &[], &["network_limited"]);
+    case.measured.send_lag = all_taking(150_000);
+    case.conditions.network.as_mut().unwrap().overhead = Duration::from_micros(30);
+    case.measured.shards[0].busy_ns = 7 * SECOND_NS;
+    expect(&case, Limit::Server, &[], &[]);
+    expect(&overhead(1), Limit::Client, &["client_fell_short"], &["unsent_calls"]);
 }

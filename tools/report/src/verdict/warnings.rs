@@ -1,5 +1,6 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
+use super::network::network_limited;
 use super::problems::has_too_many_errors;
 use super::{
     Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST, SOCKET_BUFFER_DROP, commonest,
@@ -17,12 +18,13 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         outages(evidence),
         incidents(evidence),
         dropped_replies(evidence),
+        network_limited(evidence, limit),
         busy_closed_loop(evidence, limit),
         window_limited(evidence, limit),
         unsent_calls(evidence, limit),
         backlog_grew(evidence, limit),
         client_paused(evidence),
-        send_lag(evidence),
+        send_lag(evidence, limit),
         upkeep_calls(evidence),
         appends_overwrote(evidence),
         raw_samples_dropped(evidence),
@@ -104,7 +106,8 @@ fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn busy_closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let busy = evidence.client.busy_fraction;
-    if evidence.is_paced() || busy <= 0.5 {
+    let is_own_work = limit == Limit::Client || evidence.own_busy_fraction() > 0.5;
+    if evidence.is_paced() || busy <= 0.5 || !is_own_work || limit == Limit::Network {
         return None;
     }
     let (code, effect) = match limit {
@@ -128,8 +131,13 @@ fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
             count(window)
         ),
     };
+    let added = evidence.conditions.network.filter(|network| !network.latency.is_zero());
+    let added = added.map_or(String::new(), |network| {
+        format!(", of which --add-latency makes {}", time(2e6 * network.latency.as_secs_f64()))
+    });
     let message = format!(
-        "The server wasn't queueing: it answered in {} under load and in {} when idle. {cause}.",
+        "The server wasn't queueing: it answered in {} under load and in {} when idle{added}. \
+         {cause}.",
         time(evidence.measured.service.mean_ns() / 1e3),
         time(idle_ns as f64 / 1e3),
     );
@@ -173,7 +181,7 @@ fn shortage(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
 
 fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let growth = evidence.backlog_growth();
-    (limit == Limit::Server && growth > evidence.calls.unsent).then(|| {
+    (matches!(limit, Limit::Server | Limit::Network) && growth > evidence.calls.unsent).then(|| {
         let message = format!(
             "Calls went out at the rate asked for, but the replies fell {} behind ({}), so the \
              latency grows with --duration. Lower --rate for one that can be compared.",
@@ -196,9 +204,10 @@ fn client_paused(evidence: &Evidence<'_>) -> Option<Finding> {
     })
 }
 
-fn send_lag(evidence: &Evidence<'_>) -> Option<Finding> {
+fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let (lag_us, latency_us) = (evidence.client.send_lag_us?.mean, evidence.latency_us?.mean);
-    (lag_us > 0.1 * latency_us).then(|| {
+    let is_emulated = limit == Limit::Network || evidence.overhead_explains_lag(lag_us);
+    (lag_us > 0.1 * latency_us && !is_emulated).then(|| {
         let remedy = if evidence.client.busy_fraction > 0.5 { MORE_CLIENT } else { QUIETER_HOST };
         let message = format!(
             "The client sent calls {} late on average, against a mean latency of {}. The service \

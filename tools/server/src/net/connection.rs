@@ -10,6 +10,7 @@ use socket2::SockRef;
 
 use super::delay::{Delay, Held, Recipient};
 use super::outbox::Outbox;
+use super::overhead::Overhead;
 use crate::responder::{MAX_CALL_BYTES, MAX_HEAD_BYTES, Responder};
 
 pub(super) const RECEIVE_BYTES: usize = 256 << 10;
@@ -28,6 +29,8 @@ const TURN_BYTES: usize = 256 << 10;
 pub(super) struct Service {
     pub responder: Responder,
     pub delay: Option<Delay>,
+    /// With a `delay`, its workers pay this. Otherwise the thread does.
+    pub overhead: Overhead,
 }
 
 pub(super) struct Connection {
@@ -66,7 +69,12 @@ impl Replies {
                 self.held_bytes += reply.memory_bytes();
                 delay.hold(reply);
             }
-            _ => self.outbox.finish(start, trailing_zeros),
+            _ => {
+                if answered.is_nfs {
+                    service.overhead.pay();
+                }
+                self.outbox.finish(start, trailing_zeros);
+            }
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::overhead::Overhead;
 use super::udp::Route;
 use crate::config::ServiceModel;
 use crate::queue::Queue;
@@ -33,15 +34,16 @@ impl Held {
 pub(super) struct Delay {
     queue: Arc<Mutex<Queue>>,
     epoch: Instant,
+    overhead: Overhead,
     /// By departure, then by order of arrival.
     held: BTreeMap<(u64, u64), Held>,
     arrivals: u64,
 }
 
 impl Delay {
-    pub(super) fn new(model: &ServiceModel) -> Self {
+    pub(super) fn new(model: &ServiceModel, overhead: Overhead) -> Self {
         let queue = Arc::new(Mutex::new(Queue::new(model, rand::random())));
-        Self { queue, epoch: Instant::now(), held: BTreeMap::new(), arrivals: 0 }
+        Self { queue, epoch: Instant::now(), overhead, held: BTreeMap::new(), arrivals: 0 }
     }
 
     fn now_ns(&self) -> u64 {
@@ -51,7 +53,7 @@ impl Delay {
     pub(super) fn hold(&mut self, reply: Held) {
         let mut queue = lock(&self.queue);
         // The clock is read under the lock, so that arrivals from all threads are in order.
-        let departure_ns = queue.admit(self.now_ns());
+        let departure_ns = queue.admit(self.now_ns(), self.overhead.exchange_ns());
         drop(queue);
         self.arrivals += 1;
         self.held.insert((departure_ns, self.arrivals), reply);

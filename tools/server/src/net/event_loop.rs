@@ -106,7 +106,7 @@ impl EventLoop {
             }
             self.release_due();
             self.give_turns(&mut buffer);
-            if self.udp.turn(&mut self.service.delay, self.poll.registry())? {
+            if self.udp.turn(&mut self.service, self.poll.registry())? {
                 self.spin_until = Instant::now() + SPIN;
             }
         }

@@ -5,6 +5,7 @@ mod connection;
 mod delay;
 mod event_loop;
 mod outbox;
+mod overhead;
 mod system;
 mod udp;
 
@@ -12,6 +13,7 @@ use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::mpsc::channel;
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use acceptor::{Mailbox, Message};
 use connection::Service;
@@ -19,6 +21,7 @@ use core_affinity::CoreId;
 use delay::Delay;
 use event_loop::EventLoop;
 use mio::net::TcpListener;
+use overhead::Overhead;
 use socket2::Socket;
 
 use crate::queue::MAX_WORKERS;
@@ -31,6 +34,7 @@ const PORT_ATTEMPTS: usize = 100;
 #[derive(Debug)]
 pub struct Server {
     address: SocketAddr,
+    overhead: Overhead,
     mailboxes: Vec<Mailbox>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -45,10 +49,15 @@ impl Server {
             listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
 
-        let (responder, delay) = (Responder::new(&config), config.service.as_ref().map(Delay::new));
+        let (responder, overhead) = (Responder::new(&config), Overhead::default());
+        let delay = config.service.as_ref().map(|model| Delay::new(model, overhead.clone()));
         let new_loop = |udp| {
             EventLoop::new(
-                Service { responder: responder.clone(), delay: delay.clone() },
+                Service {
+                    responder: responder.clone(),
+                    delay: delay.clone(),
+                    overhead: overhead.clone(),
+                },
                 udp,
                 config.spin,
             )
@@ -57,7 +66,7 @@ impl Server {
         let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
         loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
 
-        let mut server = Server { address, mailboxes, threads: Vec::new() };
+        let mut server = Server { address, overhead, mailboxes, threads: Vec::new() };
         for (index, event_loop) in loops.into_iter().enumerate() {
             server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
         }
@@ -67,6 +76,12 @@ impl Server {
     /// Where it listens, with the port that it was given if it asked for port 0.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// From now on, each NFS call and each reply keeps a thread busy for `time` more, or a worker
+    /// if there is a service model.
+    pub fn set_overhead(&self, time: Duration) {
+        self.overhead.set(time);
     }
 }
 

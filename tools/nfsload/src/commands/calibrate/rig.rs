@@ -119,6 +119,7 @@ impl Rig {
             window: settings.connections * settings.depth,
             processes: None,
             file_set: session.file_set(),
+            network: settings.network,
             interrupted: false,
         };
         let point = Point::new(&measured, &conditions, Vec::new());

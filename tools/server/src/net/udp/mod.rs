@@ -16,7 +16,8 @@ use socket::{BATCH, Inbox};
 pub(super) use socket::{Route, bind};
 use socket2::Socket;
 
-use super::delay::{Delay, Held, Recipient};
+use super::connection::Service;
+use super::delay::{Held, Recipient};
 use crate::output::Output;
 use crate::responder::Responder;
 
@@ -44,11 +45,11 @@ struct Replies {
 }
 
 impl Replies {
-    fn answer(&mut self, route: Route, call: &[u8], delay: &mut Option<Delay>) {
+    fn answer(&mut self, route: Route, call: &[u8], service: &mut Service) {
         let start = self.bytes.len();
         // What is not a call gets no reply.
         let Some(is_nfs) = self.run_once(route, call) else { return };
-        match delay {
+        match &mut service.delay {
             Some(delay) if is_nfs => {
                 let (to, message) = (Recipient::Datagram(route), self.bytes[start..].to_vec());
                 self.bytes.truncate(start);
@@ -56,7 +57,12 @@ impl Replies {
                 self.held_bytes += reply.memory_bytes();
                 delay.hold(reply);
             }
-            _ => self.unsent.push((route, start..self.bytes.len())),
+            _ => {
+                if is_nfs {
+                    service.overhead.pay();
+                }
+                self.unsent.push((route, start..self.bytes.len()));
+            }
         }
     }
 
@@ -128,7 +134,7 @@ impl Endpoint {
     }
 
     /// Receives, answers and sends. Returns whether any call or reply was there.
-    pub(super) fn turn(&mut self, delay: &mut Option<Delay>, poll: &Registry) -> io::Result<bool> {
+    pub(super) fn turn(&mut self, service: &mut Service, poll: &Registry) -> io::Result<bool> {
         let mut was_busy = !self.replies.unsent.is_empty();
         self.flush(poll)?;
         for _ in 0..TURN_BATCHES {
@@ -142,7 +148,7 @@ impl Endpoint {
                 Err(error) => return Err(error),
             };
             for (route, call) in self.inbox.datagrams() {
-                self.replies.answer(route, call, delay);
+                self.replies.answer(route, call, service);
                 was_busy = true;
             }
             self.flush(poll)?;
