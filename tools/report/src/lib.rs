@@ -9,16 +9,21 @@ mod curve;
 #[cfg(test)]
 mod fixture;
 mod latency;
+mod load;
+mod model;
 mod network;
 mod point;
 mod report;
 mod rules;
+mod sensitivity;
 mod summarize;
 pub mod text;
 mod verdict;
 
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
+pub use load::Saved;
+pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use point::{
     Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point, Truncations,
@@ -26,4 +31,5 @@ pub use point::{
 };
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
+pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};
 pub use summarize::Conditions;

@@ -10,7 +10,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
-use crate::{AddedNetwork, Curve, Finding, Point, Rules};
+use crate::{AddedNetwork, Curve, Finding, Point, Rules, Sensitivity};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
@@ -29,6 +29,9 @@ pub struct Report {
     /// Whether the server passed validation, if it was validated.
     pub validated: Option<bool>,
     pub rules: Option<Rules>,
+    /// From `sensitivity` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensitivity: Option<Sensitivity>,
     /// Every NFS call, those of set-up, warm-up and clean-up included.
     pub calls_sent: BTreeMap<Op, u64>,
     /// What the user was told along the way, such as a setting that had to give way.
@@ -48,6 +51,7 @@ impl Report {
             curve: None,
             validated: None,
             rules: None,
+            sensitivity: None,
             calls_sent: BTreeMap::new(),
             notes: Vec::new(),
             warnings: Vec::new(),

@@ -5,6 +5,8 @@
 mod bound;
 mod estimate;
 mod fit;
+pub mod model;
+pub mod sensitivity;
 
 pub use bound::{Bound, Split};
 pub use estimate::Estimate;

@@ -2,8 +2,10 @@
 
 mod calibrate;
 mod clean;
+mod model;
 mod populate;
 mod run;
+mod sensitivity;
 mod serve;
 mod sfs;
 mod validate;
@@ -34,6 +36,13 @@ enum Command {
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
     Run(Box<run::Run>),
+    /// Sweep added latency, overhead, gap or bandwidth
+    #[command(before_help = sensitivity::EXAMPLES, after_help = run::EXIT_CODES)]
+    #[command(allow_negative_numbers = true, mut_args = sensitivity::with_own_defaults)]
+    Sensitivity(Box<sensitivity::Sensitivity>),
+    /// Predict a curve from a queueing model, or fit one to a result
+    #[command(before_help = model::EXAMPLES, allow_negative_numbers = true)]
+    Model(Box<model::Model>),
     /// Measure this client: its capacity, and the error that it adds
     #[command(before_help = calibrate::EXAMPLES)]
     #[command(allow_negative_numbers = true, mut_args = calibrate::with_own_help)]
@@ -75,6 +84,8 @@ impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
             Command::Run(run) => run.execute(),
+            Command::Sensitivity(sensitivity) => sensitivity.execute(),
+            Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
             Command::Validate(validate) => validate.execute(),
             Command::Populate(populate) => populate.execute(),
@@ -100,6 +111,8 @@ mod tests {
             "nfsload run --help",
             "nfsload serve --help",
             "nfsload sfs --help",
+            "nfsload model --help",
+            "nfsload sensitivity --help",
             "nfsload calibrate --help",
         ] {
             let help = Cli::try_parse_from(command.split(' ')).unwrap_err().to_string();

@@ -3,13 +3,17 @@
 pub mod calibration;
 mod classic;
 mod conclusions;
+mod model;
 pub mod number;
 mod point;
+mod sensitivity;
 mod tables;
 
 pub use classic::{classic_report, summary_line};
 pub use conclusions::{assignment, curve_figures, rules};
+pub use model::model;
 pub use point::point;
+pub use sensitivity::{sensitivity, swept_point};
 pub use tables::{curve, interval, interval_heading};
 
 const COLUMNS: usize = 80;

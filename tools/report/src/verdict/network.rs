@@ -16,7 +16,8 @@ const OVERHEAD_SLICE_US: f64 = 50.0;
 
 impl Evidence<'_> {
     pub(super) fn network_explains_limit(&self) -> bool {
-        self.link_use()[0] >= SATURATED || self.overhead_explains_limit()
+        let [least, most] = self.link_use();
+        least.midpoint(most) >= SATURATED || self.overhead_explains_limit()
     }
 
     /// A shard's time at work, without the overhead that was added.

@@ -216,7 +216,8 @@ fn a_full_emulated_link_is_named_and_an_idle_one_is_not() {
         case
     };
     expect(&link(50e6), Limit::Network, &[], &named);
-    let unsure = expect(&link(70e6), Limit::Server, &[], &named);
+    expect(&link(60e6), Limit::Network, &[], &named);
+    let unsure = expect(&link(75e6), Limit::Server, &[], &named);
     assert!(unsure.warnings[0].message.contains("may have"));
     expect(&link(1e9), Limit::Server, &[], &["unsent_calls"]);
 }

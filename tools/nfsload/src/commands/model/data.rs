@@ -1,0 +1,148 @@
+//! The curve to fit, from a saved result or a table.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+use nfsload_report::text::number::counted;
+use nfsload_report::{Limit, Point, Report, Saved};
+use nfsload_study::model::{DecimalMark, Sample, Table, TableOptions};
+use nfsload_workload::text::decode;
+
+use crate::values;
+
+const MAX_RESULT_BYTES: u64 = 256 << 20;
+const MAX_TABLE_BYTES: usize = 1 << 20;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reading FILE")]
+pub(super) struct DataFlags {
+    /// A table's columns of load and latency, counted from 1, such as 1,3 [default: by their headings]
+    #[arg(long, value_name = "LOAD,LATENCY", value_parser = columns, requires = "file")]
+    columns: Option<[usize; 2]>,
+    /// A table's decimal mark [default: the one that its numbers show]
+    #[arg(long, value_enum, value_name = "MARK", requires = "file")]
+    decimal: Option<MarkChoice>,
+    /// The unit of a table's latencies [default: the heading's, else ms]
+    #[arg(long, value_enum, value_name = "UNIT", requires = "file")]
+    latency_unit: Option<UnitChoice>,
+    /// Which curve of a result of `sensitivity`, counted from 1
+    #[arg(long, value_name = "N", value_parser = values::count::<10_000>, requires = "file")]
+    curve: Option<usize>,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum MarkChoice {
+    Point,
+    Comma,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum UnitChoice {
+    Us,
+    Ms,
+    S,
+}
+
+fn columns(text: &str) -> Result<[usize; 2], String> {
+    let index = |text| values::count::<10_000>(text).ok().map(|number| number - 1);
+    let pair =
+        text.split_once(',').and_then(|(load, latency)| Some([index(load)?, index(latency)?]));
+    pair.filter(|[a, b]| a != b).ok_or_else(|| "give two different numbers, such as 1,3".into())
+}
+
+/// The points, and notes on how they were read.
+type Data = (Vec<Sample>, Vec<String>);
+
+impl DataFlags {
+    pub(super) fn read(&self, path: &Path) -> Result<Data, String> {
+        let text = read_text(path)?;
+        if !text.trim_start().starts_with('{') {
+            return self.of_table(&text);
+        }
+        if self.columns.is_some() || self.decimal.is_some() || self.latency_unit.is_some() {
+            return Err(
+                "this is a result; --columns, --decimal and --latency-unit are for tables".into()
+            );
+        }
+        match Saved::from_json(&text)? {
+            Saved::Report(report) => self.of_report(&report),
+            Saved::Model(saved) if !saved.model.data.is_empty() => {
+                Ok((saved.model.data, Vec::new()))
+            }
+            _ => Err("this result has no measured curve; give one of `nfsload run --rate`".into()),
+        }
+    }
+
+    fn of_table(&self, text: &str) -> Result<Data, String> {
+        if self.curve.is_some() {
+            return Err("this is a table, whose curve is chosen with --columns, not --curve".into());
+        }
+        if text.len() > MAX_TABLE_BYTES {
+            return Err("a table is at most 1 MiB; check that it is the right file".into());
+        }
+        let mut options = TableOptions::default();
+        options.columns = self.columns;
+        options.decimal_mark = self.decimal.map(|mark| match mark {
+            MarkChoice::Point => DecimalMark::Point,
+            MarkChoice::Comma => DecimalMark::Comma,
+        });
+        options.latency_unit_us = self.latency_unit.map(|unit| match unit {
+            UnitChoice::Us => 1.0,
+            UnitChoice::Ms => 1e3,
+            UnitChoice::S => 1e6,
+        });
+        Table::read(text, options).map(|table| (table.samples, table.notes))
+    }
+
+    fn of_report(&self, report: &Report) -> Result<Data, String> {
+        let points: Vec<&Point> = match (&report.sensitivity, self.curve) {
+            (None, None) => report.points.iter().collect(),
+            (None, Some(_)) => return Err("this result has one curve; leave out --curve".into()),
+            (Some(section), number) => {
+                let count = section.curves().count();
+                let curve = number.and_then(|number| section.curves().nth(number - 1));
+                let curve =
+                    curve.ok_or(format!("choose one of its curves, with --curve 1 to {count}"))?;
+                curve.points.iter().map(|&index| &report.points[index]).collect()
+            }
+        };
+        let sample = |point: &&Point| {
+            let latency_us = point.latency_us?.mean;
+            let is_steady = point.valid && point.limited_by == Limit::Rate;
+            is_steady.then_some(Sample { ops_per_sec: point.achieved_ops_per_sec, latency_us })
+        };
+        let samples: Vec<_> = points.iter().filter_map(sample).collect();
+        let left_out = (points.len() - samples.len()) as u64;
+        let left_out = (left_out > 0).then(|| {
+            format!("Left out, as invalid or not at a steady load: {}.", counted(left_out, "point"))
+        });
+        let is_fixed = points.windows(2).all(|pair| pair[0].file_set == pair[1].file_set);
+        let fixed = (is_fixed && points.len() > 1).then(|| {
+            "The model's data grows with the load, and this file set didn't, so a fitted cache is \
+             not the server's."
+                .to_owned()
+        });
+        Ok((samples, left_out.into_iter().chain(fixed).collect()))
+    }
+}
+
+fn read_text(path: &Path) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_RESULT_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| format!("can't read it: {error}; check the path"))?;
+    if bytes.len() as u64 > MAX_RESULT_BYTES {
+        return Err("it is over 256 MiB; check that it is the right file".into());
+    }
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err("this is a workbook or an archive; save the sheet as CSV".into());
+    }
+    // Spreadsheets save in a code page. Digits are the same in all, and µ in the western ones.
+    let in_code_page = || {
+        let letter = |&byte: &u8| if (0x80..0xa0).contains(&byte) { '?' } else { char::from(byte) };
+        decode(bytes.iter().map(letter).collect::<String>().as_bytes())
+    };
+    decode(&bytes).or_else(|_| in_code_page()).map_err(|error| error.to_string())
+}

@@ -1,0 +1,240 @@
+//! `nfsload sensitivity`: a curve for each value of one parameter of the network.
+
+mod knobs;
+mod window;
+
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use clap::{Arg, Args};
+use nfsload_engine::{Error, Session, Trial};
+use nfsload_pacing::Network;
+use nfsload_report::text::{self, number};
+use nfsload_report::{self as report, AddedNetwork, Finding, Point, Report};
+use nfsload_rpc::{Transport, Version};
+use nfsload_study::sensitivity::sweep;
+
+use self::knobs::KnobFlags;
+use self::window::Window;
+use super::Validity;
+use crate::curve::Curve;
+use crate::flags::{ClientFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
+use crate::output::Outputs;
+use crate::plan::Plan;
+use crate::signals;
+use crate::values::rate::Rates;
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  nfsload sensitivity filer:/vol/test
+      What up to 2 ms of added latency does to a server's curve
+  nfsload sensitivity --add-overhead 0,10us,20us,50us
+      Overhead on both the client and the built-in server
+  nfsload sensitivity filer:/vol/test --bandwidth max,1G,100M --rate 1k,2k,max
+      Slower links, at loads of your own
+  nfsload sensitivity filer:/vol/test --compare-protocols
+      NFSv2 over UDP against NFSv3 over TCP, at up to 40 ms";
+
+const LOCAL_LATENCIES_US: &[u64] = &[0, 250, 500, 1_000, 2_000];
+const LONG_LATENCIES_US: &[u64] = &[0, 10_000, 20_000, 40_000];
+
+#[derive(Debug, Args)]
+pub(super) struct Sensitivity {
+    #[command(flatten)]
+    knobs: KnobFlags,
+    /// Sweep with NFSv3 over TCP, then with NFSv2 over UDP, by default at 0,10ms,20ms,40ms
+    #[arg(long, conflicts_with_all = ["nfs", "transport", "retries"], help_heading = "Load")]
+    compare_protocols: bool,
+    /// The loads of every curve, such as 10k..50k:10k,max [default: a closed loop, then five loads
+    /// below what it reached]
+    #[arg(long, allow_hyphen_values = true, help_heading = "Load")]
+    rate: Option<Rates>,
+    #[command(flatten)]
+    timing: TimingFlags,
+    #[command(flatten)]
+    workload: WorkloadFlags,
+    #[command(flatten)]
+    client: ClientFlags,
+    #[command(flatten)]
+    window: Window,
+    #[command(flatten)]
+    target: TargetFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+/// A sweep has some thirty trials, so they are short.
+pub(super) fn with_own_defaults(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "duration" => flag.default_value("3s"),
+        "warmup" => flag.default_value("1s"),
+        "depth" => {
+            flag.help("Calls in flight on each connection; added latency raises the default")
+        }
+        _ => flag,
+    }
+}
+
+impl Sensitivity {
+    pub(super) fn execute(mut self) -> Result<Validity, Error> {
+        let default_us =
+            if self.compare_protocols { LONG_LATENCIES_US } else { LOCAL_LATENCIES_US };
+        let (knob, networks) = self.knobs.networks(default_us)?;
+        let outputs = self.output.open()?;
+        let stop = signals::stop_flag(signals::CLEANING_UP)?;
+        let plans = self.plans(&networks)?;
+        let section = report::Sensitivity::new(knob, plans[0].0.built_in.is_some());
+        let (mut report, mut outcome) = (None::<Report>, Ok(()));
+        for (plan, trials) in &plans {
+            if report.is_some() {
+                outputs.console().line("");
+            }
+            let mut curve = Curve::new(plan, &outputs, trials, stop.clone());
+            let earlier = report.take().map(|earlier| {
+                curve.report = earlier;
+                (curve.report.calls_sent.clone(), curve.report.notes.clone())
+            });
+            let added: Vec<_> = networks.iter().copied().map(AddedNetwork::from).collect();
+            let section = curve.report.sensitivity.get_or_insert_with(|| section.clone());
+            section.begin(plan.settings.version, plan.settings.transport, &added);
+            outcome = curve.with_session(|session, curve| {
+                self.sweep(plan, &networks, trials[0].duration, session, curve)
+            });
+            let (calls_sent, notes) = earlier.unwrap_or_default();
+            let report = report.insert(curve.report);
+            report.notes = [notes, curve.progress.notes().to_vec()].concat();
+            // A session that didn't open has left the earlier counts in place.
+            if report.calls_sent != calls_sent {
+                calls_sent
+                    .into_iter()
+                    .for_each(|(op, n)| *report.calls_sent.entry(op).or_default() += n);
+            }
+            if outcome.is_err() {
+                break;
+            }
+        }
+        finish(report.expect("there is a plan"), outcome, &outputs)
+    }
+
+    /// One for each protocol, with a trial for each `--rate`. All are checked before any is run.
+    fn plans(&mut self, networks: &[Network]) -> Result<Vec<(Plan, Vec<Trial>)>, Error> {
+        let protocols = match self.compare_protocols {
+            true => vec![Some((Version::V3, Transport::Tcp)), Some((Version::V2, Transport::Udp))],
+            false => vec![None],
+        };
+        let latency = networks.iter().map(|network| network.latency).max().unwrap_or_default();
+        let mut plans = Vec::new();
+        for protocol in protocols {
+            if protocol.is_some() {
+                (self.target.nfs, self.target.transport) = protocol.unzip();
+            }
+            let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+            self.workload.seed = Some(plan.settings.seed);
+            plan.settings.network = Some(networks[0]);
+            let workload = &plan.settings.workload;
+            let grows = workload.file_count(Some(1.0)) != workload.file_count(Some(1e6));
+            if grows && self.rate.as_ref().is_none_or(|rates| rates.0.contains(&None)) {
+                return Err(Error::Usage(format!(
+                    "the file set of {} grows with the rate, so a closed loop would say nothing of \
+                     its curve; give fixed loads with --rate, or a fixed set with --files",
+                    workload.name
+                )));
+            }
+            // Protocols are compared with the same window, and UDP's can't be deep.
+            if !self.compare_protocols {
+                plan.notes.extend(self.window.deepen(
+                    &mut plan.settings,
+                    latency,
+                    self.highest_rate(),
+                ));
+            }
+            // Any rate will do to check the flags, where the real ones are not known yet.
+            let rates = self.rate.clone().unwrap_or(Rates(vec![Some(1.0)]));
+            let trials = self.timing.trials(&rates, &plan.settings)?;
+            plans.push((plan, trials));
+        }
+        Ok(plans)
+    }
+
+    /// `None` if there is a closed loop.
+    fn highest_rate(&self) -> Option<f64> {
+        self.rate
+            .as_ref()?
+            .0
+            .iter()
+            .try_fold(0.0, |highest, rate| Some(rate.as_ref()?.max(highest)))
+    }
+
+    fn sweep(
+        &self,
+        plan: &Plan,
+        networks: &[Network],
+        duration: Duration,
+        session: &mut Session,
+        curve: &mut Curve<'_>,
+    ) -> Result<(), Error> {
+        let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
+        session.check_room(self.highest_rate(), &mut curve.progress)?;
+        let set_overhead = |time| plan.built_in.iter().for_each(|server| server.set_overhead(time));
+        sweep(networks.len(), rates, duration.as_secs_f64(), |index, rate| {
+            let mut trial =
+                self.timing.trials(&Rates(vec![rate.or(Some(1.0))]), &plan.settings)?[0];
+            (trial.rate, trial.processes) = (rate, rate.and(trial.processes));
+            let load = rate.map_or("max".to_owned(), |rate| format!("{} op/s", number::rate(rate)));
+            let label = format!("Curve {}/{}", index + 1, networks.len());
+            curve.console.line("");
+            curve
+                .console
+                .labelled(&label, &format!("{load}; {}", AddedNetwork::from(networks[index])));
+            session.set_network(networks[index])?;
+            set_overhead(networks[index].overhead);
+            let point = curve.point(session, &trial);
+            set_overhead(Duration::ZERO);
+            record(point?, index, curve)
+        })
+    }
+}
+
+/// Returns the point's throughput.
+fn record(point: Point, index: usize, curve: &mut Curve<'_>) -> Result<f64, Error> {
+    let achieved = point.achieved_ops_per_sec;
+    curve.console.line(&format!("\n{}", text::swept_point(&point)));
+    let Report { points, sensitivity, config, .. } = &mut curve.report;
+    points.push(point);
+    config.rates = points.iter().map(|point| point.requested_ops_per_sec).collect();
+    config.processes =
+        points[0].processes.filter(|&n| points.iter().all(|it| it.processes == Some(n)));
+    sensitivity.as_mut().expect("a sweep has begun").add(index, points);
+    curve.checkpoint();
+    if curve.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(achieved) }
+}
+
+fn finish(
+    mut report: Report,
+    outcome: Result<(), Error>,
+    outputs: &Outputs,
+) -> Result<Validity, Error> {
+    let (console, done) = (outputs.console(), report.points.len() as u64);
+    match &outcome {
+        Ok(()) => {}
+        // Nothing was measured, so an earlier result at that path is worth more.
+        Err(error) if done == 0 => return Err(error.clone()),
+        Err(Error::Interrupted) => {
+            let message = format!("Interrupted, with {}.", number::counted(done, "point"));
+            console.labelled("Warning", &message);
+            report.warnings.push(Finding::new("interrupted", message));
+        }
+        Err(error) => report.warnings.push(Finding::new("run_failed", error.to_string())),
+    }
+    let saved = outputs.finish(&report);
+    report.sensitivity.iter().for_each(|it| console.line(&format!("\n{}", text::sensitivity(it))));
+    let invalid = report.points.iter().filter(|point| !point.valid).count();
+    if invalid > 0 {
+        let message = format!("INVALID: {invalid} of {done} points, which these figures leave out");
+        console.labelled("Result", &message);
+    }
+    if let (Err(_), Err(unsaved)) = (&outcome, &saved) {
+        crate::console::error(&unsaved.to_string());
+    }
+    outcome.and(saved).map(|()| Validity::of(invalid == 0))
+}

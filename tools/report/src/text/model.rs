@@ -1,0 +1,137 @@
+//! A queueing model: its parameters, how sure they are, and its curve.
+
+use nfsload_study::model::{Fit, Parameter, Range};
+
+use super::labelled;
+use super::number::{bytes, counted, percent, rate, three_digits, time};
+use super::tables::row;
+use crate::Model;
+
+/// Above this, the ranges describe a model that doesn't describe the server.
+const POOR_ERROR: f64 = 0.1;
+
+pub fn model(model: &Model) -> String {
+    let source = model.source.iter().map(|source| {
+        labelled(
+            "Data        ",
+            &format!("{} from {source}", counted(model.data.len() as u64, "point")),
+        )
+    });
+    let notes = model.notes.iter().map(|note| labelled("Note        ", note));
+    let head = source.chain(notes).collect::<Vec<_>>().join("\n");
+    let parts = [head, curve(model), parameters(model), conclusions(model)];
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+fn curve(model: &Model) -> String {
+    const WIDTHS: [usize; 6] = [13, 10, 10, 11, 11, 11];
+    let measured = if model.data.is_empty() { "" } else { "data" };
+    let mut lines =
+        vec![row(WIDTHS, ["op/s", "model", measured, "CPU busy", "misses", "disks busy"])];
+    for (index, point) in model.predictions.iter().enumerate() {
+        let is_here =
+            |sample: &&nfsload_study::model::Sample| sample.ops_per_sec == point.ops_per_sec;
+        let sample = model.data.get(index).filter(is_here).or(model.data.iter().find(is_here));
+        let data = sample.map_or(String::new(), |sample| time(sample.latency_us));
+        let latency = point.latency_us.map_or("saturated".to_owned(), time);
+        let share = |share: f64| format!("{:.1}%", 100.0 * share.min(1.0));
+        let [misses, disks] = [point.miss_fraction, point.disk_utilization]
+            .map(|it| if model.parameters.disk_us > 0.0 { share(it) } else { "-".to_owned() });
+        let (load, cpu) = (rate(point.ops_per_sec), share(point.cpu_utilization));
+        lines.push(row(WIDTHS, [&load, &latency, &data, &cpu, &misses, &disks]));
+    }
+    lines.join("\n")
+}
+
+fn flag(parameter: Parameter) -> &'static str {
+    match parameter {
+        Parameter::ServiceUs => "--service-time",
+        Parameter::DelayUs => "--delay",
+        Parameter::DiskUs => "--disk-time",
+        Parameter::Disks => "--disks",
+        Parameter::CacheBytes => "--cache",
+    }
+}
+
+fn amount(parameter: Parameter, value: f64) -> String {
+    match parameter {
+        Parameter::Disks => three_digits(value),
+        Parameter::CacheBytes => bytes(value),
+        _ => time(value),
+    }
+}
+
+fn between(low: Option<String>, high: Option<String>) -> String {
+    match (low, high) {
+        (Some(low), Some(high)) => format!("{low} to {high}"),
+        (Some(low), None) => format!("{low} or more"),
+        (None, Some(high)) => format!("up to {high}"),
+        (None, None) => "any value".to_owned(),
+    }
+}
+
+fn parameters(model: &Model) -> String {
+    let has_disks = model.parameters.disk_us > 0.0;
+    let line = |parameter: Parameter| {
+        let mut ranges = model.fit.iter().flat_map(|fit| &fit.ranges);
+        let value = amount(parameter, model.parameters.get(parameter));
+        let (value, remark) = match ranges.find(|range| range.parameter == parameter) {
+            None if parameter.is_of_disks() && !has_disks => return None,
+            Some(_) if parameter.is_of_disks() && !has_disks => {
+                ("-".to_owned(), "NOT DETERMINED: the data shows no disks".to_owned())
+            }
+            None => (value, "given".to_owned()),
+            Some(&Range { low, high, determined, .. }) => {
+                let [low, high] = [low, high].map(|end| end.map(|end| amount(parameter, end)));
+                let verdict = if determined { "fitted" } else { "NOT DETERMINED" };
+                (value, format!("{verdict}: {}", between(low, high)))
+            }
+        };
+        Some(format!("{:<14} {value:>9}  {remark}", flag(parameter)))
+    };
+    let touched = bytes(model.parameters.touched_bytes);
+    let touched =
+        has_disks.then(|| format!("{:<14} {touched:>9}  given, for each op/s", "--touched"));
+    Parameter::ALL.into_iter().filter_map(line).chain(touched).collect::<Vec<_>>().join("\n")
+}
+
+fn conclusions(model: &Model) -> String {
+    let peak = model.saturation_ops_per_sec;
+    let stage =
+        if model.parameters.predict(peak).cpu_utilization > 0.999_999 { "CPU" } else { "disks" };
+    let saturation = format!("{} op/s, set by the {stage}", rate(peak));
+    let Some(fit) = &model.fit else { return labelled("Saturation  ", &saturation) };
+    let range = between(
+        Some(rate(fit.saturation_low_ops_per_sec)),
+        fit.saturation_high_ops_per_sec.map(rate),
+    );
+    let saturation = match fit.saturation_high_ops_per_sec {
+        _ if fit.ranges.is_empty() => saturation,
+        Some(_) => format!("{saturation}; the data allows {range}"),
+        None => format!("not determined: the data allows {range} op/s"),
+    };
+    [labelled("Saturation  ", &saturation), labelled("Fit         ", &quality(fit))].join("\n")
+}
+
+fn quality(fit: &Fit) -> String {
+    let mut text = format!("The model is off by {} (root mean square).", percent(fit.rms_error));
+    if fit.rms_error > POOR_ERROR {
+        text += " That is a poor fit: the data is noisy, or this server is not like the model.";
+    }
+    if fit.without_disks {
+        text += "\nOne queue and a delay explain the data, so the disks are left out. That queue \
+                 is called the CPU here, but could be any one resource.";
+    }
+    let is_open =
+        |range: &&Range| !(range.determined || fit.without_disks && range.parameter.is_of_disks());
+    let open: Vec<_> =
+        fit.ranges.iter().filter(is_open).map(|range| flag(range.parameter)).collect();
+    if !open.is_empty() {
+        text += &format!(
+            "\nThe data can't determine {}: other values fit as well. Give those that you know, or \
+             add points at light load and near saturation.",
+            open.join(", ")
+        );
+    }
+    text
+}

@@ -1,0 +1,166 @@
+//! A sweep of the network: a line for each curve, and what they show together.
+
+use super::labelled;
+use super::number::{rate, three_digits, time};
+use super::tables::row;
+use crate::{Knob, Limit, Point, Sensitivity, Sweep, SweptCurve};
+
+const WIDTHS: [usize; 8] = [12, 7, 9, 11, 6, 12, 7, 8];
+
+pub fn sensitivity(section: &Sensitivity) -> String {
+    let sweeps = section.sweeps.iter().map(|sweep| {
+        let mut lines = vec![protocol(sweep), table(section.knob, sweep), String::new()];
+        lines.extend(response(section.knob, sweep));
+        lines.extend((section.knob == Knob::Overhead).then(|| overhead(section, sweep)));
+        lines.join("\n").trim_end().to_owned()
+    });
+    let closing: Vec<_> = comparison(section).into_iter().chain(lower_bounds(section)).collect();
+    let closing = (!closing.is_empty()).then(|| closing.join("\n"));
+    sweeps.chain(closing).collect::<Vec<_>>().join("\n\n")
+}
+
+/// One trial of a sweep, in brief.
+pub fn swept_point(point: &Point) -> String {
+    let mean = point.latency_us.map(|it| format!(", with a mean latency of {}", time(it.mean)));
+    let text = format!("{} op/s{}", rate(point.achieved_ops_per_sec), mean.unwrap_or_default());
+    [labelled("Throughput  ", &text), super::point::verdict(point)].join("\n")
+}
+
+fn protocol(sweep: &Sweep) -> String {
+    format!("NFSv{} over {}", sweep.nfs, sweep.transport)
+}
+
+fn name(knob: Knob) -> &'static str {
+    match knob {
+        Knob::Latency => "latency",
+        Knob::Overhead => "overhead",
+        Knob::Gap => "gap",
+        Knob::Bandwidth => "bandwidth",
+    }
+}
+
+fn value(knob: Knob, curve: &SweptCurve) -> String {
+    match (knob.added_us(&curve.network), curve.network.bits_per_sec) {
+        (Some(0.0), _) => "+0".to_owned(),
+        (Some(us), _) => format!("+{}", time(us)),
+        (None, Some(bits)) if bits >= 1e9 => format!("{} Gbit/s", three_digits(bits / 1e9)),
+        (None, Some(bits)) => format!("{} Mbit/s", three_digits(bits / 1e6)),
+        (None, None) => "no limit".to_owned(),
+    }
+}
+
+fn signed(value: f64, show: fn(f64) -> String) -> String {
+    format!("{}{}", if value < 0.0 { "-" } else { "" }, show(value.abs()))
+}
+
+fn r_squared(value: Option<f64>) -> String {
+    value.map_or("-".to_owned(), |value| format!("{:.3}", value.max(0.0)))
+}
+
+/// Its saturation, against that of the sweep's first curve.
+fn kept(sweep: &Sweep, curve: &SweptCurve) -> Option<String> {
+    let first = sweep.curves.first()?.saturation.filter(|it| it.limited_by != Limit::Rate)?;
+    let own = curve.saturation.filter(|it| it.limited_by != Limit::Rate)?;
+    Some(format!("{}%", three_digits(100.0 * own.ops_per_sec / first.ops_per_sec)))
+}
+
+fn table(knob: Knob, sweep: &Sweep) -> String {
+    let names = [name(knob), "base", "at op/s", "per 1k op/s", "r²", "saturation", "kept", "limit"];
+    let line = |curve: &SweptCurve| {
+        let saturation = curve.saturation.map(|it| {
+            format!("{}{}", if it.is_lower_bound { "≥ " } else { "" }, rate(it.ops_per_sec))
+        });
+        let cells = [
+            Some(value(knob, curve)),
+            curve.base_us.map(time),
+            curve.base_ops_per_sec.map(rate),
+            curve.line.map(|line| signed(1e3 * line.slope, time)),
+            curve.line.map(|line| r_squared(line.r_squared)),
+            saturation,
+            kept(sweep, curve),
+            curve.saturation.map(|it| format!("{:?}", it.limited_by).to_lowercase()),
+        ];
+        row(WIDTHS, cells.each_ref().map(|cell| cell.as_deref().unwrap_or("-")))
+    };
+    let lines = [row(WIDTHS, names)].into_iter().chain(sweep.curves.iter().map(line));
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn response(knob: Knob, sweep: &Sweep) -> Option<String> {
+    let (line, load) = sweep.latency.zip(sweep.latency_at_ops_per_sec)?;
+    let text = format!(
+        "{} µs for each µs of {} added, at {} op/s (r² {})",
+        signed(line.slope, three_digits),
+        name(knob),
+        rate(load),
+        r_squared(line.r_squared),
+    );
+    Some(labelled("Latency     ", &text))
+}
+
+fn overhead(section: &Sensitivity, sweep: &Sweep) -> String {
+    let fit = match sweep.overhead_fit {
+        Some(fit) => format!(
+            "1 / ({} + {} × overhead) (r² {})",
+            signed(fit.service_us, time),
+            signed(fit.k, three_digits),
+            r_squared(fit.r_squared),
+        ),
+        None => "No fit: fewer than two curves were limited by a processor that pays the overhead."
+            .to_owned(),
+    };
+    let side = match section.overhead_on_server {
+        true => "The overhead fell on both the client and the built-in server.",
+        false => {
+            "The overhead fell on the client alone, so a fit describes the client's shards, not \
+             the server."
+        }
+    };
+    labelled("Saturation  ", &format!("{fit}\n{side}"))
+}
+
+/// The protocols' own rates can't be compared, since their calls differ.
+fn comparison(section: &Sensitivity) -> Option<String> {
+    let [_, _, ..] = section.sweeps.as_slice() else { return None };
+    let part = |sweep: &Sweep| {
+        let kept = sweep.curves.last().and_then(|last| kept(sweep, last));
+        format!("{} keeps {}", protocol(sweep), kept.as_deref().unwrap_or("an unknown part"))
+    };
+    let mut text = format!(
+        "At {}, {} of its own first saturation point, with the same window.",
+        value(section.knob, section.sweeps[0].curves.last()?),
+        section.sweeps.iter().map(part).collect::<Vec<_>>().join(" and "),
+    );
+    let is_of_window = |sweep: &Sweep| {
+        let saturation = sweep.curves.last().and_then(|curve| curve.saturation);
+        saturation.is_some_and(|it| it.limited_by == Limit::Window)
+    };
+    if section.sweeps.iter().all(is_of_window) {
+        text += " That window set the rate of both, so the one that started slower keeps more, \
+                 and neither is shown to bear the delay better.";
+    }
+    Some(labelled("Protocols   ", &text))
+}
+
+fn lower_bounds(section: &Sensitivity) -> impl Iterator<Item = String> {
+    let advice = [
+        (
+            Limit::Window,
+            "Where the limit is the window, the client had too few calls in flight for the round trip, and the server could do more. Raise --depth or --connections.",
+        ),
+        (
+            Limit::Client,
+            "Where the limit is the client, the server could do more. Give the client more cores (--shards, --cpus).",
+        ),
+        (
+            Limit::Rate,
+            "Where the limit is the rate, no valid load saturated. Add higher ones, or max, to --rate.",
+        ),
+    ];
+    let occurs =
+        |limit| section.curves().any(|it| it.saturation.is_some_and(|it| it.limited_by == limit));
+    advice
+        .into_iter()
+        .filter(move |&(limit, _)| occurs(limit))
+        .map(|(_, text)| labelled("Lower bound ", text))
+}

@@ -1,0 +1,112 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn pairs(table: &Table) -> Vec<(f64, f64)> {
+    table.samples.iter().map(|it| (it.ops_per_sec.round(), it.latency_us.round())).collect()
+}
+
+fn read(text: &str) -> Result<Table, String> {
+    Table::read(text, TableOptions::default())
+}
+
+#[test]
+fn one_curve_reads_the_same_however_it_was_saved() {
+    for text in [
+        "800,4.5\n１２００,12.25",
+        "op/s,us\n100,NaN\n800,4500\n1200,12250",
+        "x,y (us)\n100,#N/A\n800,4500\n1200,12250",
+        "load,latency\n800,4.5\n\"1,200\",12.250\n",
+        "Filer, 1998, 2 CPUs;;\n;;\nLast (Op/s);Antwortzeit (ms);\n800;4,5;\n1.200;12,25;\n",
+        "sep=;\nLatency [µs];Ops/sec\n4 500;800\n12\u{a0}250;1'200\nSource: SFS 2.0;\n",
+        "run\trequested op/s\tachieved op/s\tp99 ms\tmean ms\n1\t9\t800\t9\t4.5\n2\t9\t1200\t9\t12.25",
+        "Throughput,Response\nkops/s,sec\n0,0\n0.8,4.5e-3\n1.2,0.01225\nTotal,2\n",
+        "# by hand\n 800   4.5ms\n1200  12250us\n",
+        "Ops/Sec,Msec/Op\n800,\"4,5\"\n1.200,\"12,25\"\n1300,n/a\n",
+    ] {
+        let table = read(text).unwrap_or_else(|error| panic!("{text}: {error}"));
+        assert_eq!(pairs(&table), [(800.0, 4_500.0), (1_200.0, 12_250.0)], "{text}");
+    }
+}
+
+#[test]
+fn an_ambiguous_number_is_settled_by_the_file_or_the_user_and_the_note_says_how() {
+    let settled = read("load;ms\n1.200;3\n1.400;4,5").unwrap();
+    assert_eq!(settled.notes[1], "Numbers have a decimal comma: \"1.200\" is 1200.");
+    for text in ["load;ms\n1.200;3", "load\tms\n1,200\t3", "load,ms\n1.200,3", "load;ms\n5;1,200"] {
+        assert!(read(text).unwrap_err().contains("--decimal"), "{text}");
+    }
+    let options = TableOptions { decimal_mark: Some(DecimalMark::Comma), ..Default::default() };
+    assert_eq!(pairs(&Table::read("load;ms\n1.200;1,200", options).unwrap()), [(1200.0, 1200.0)]);
+    assert!(read("1,2\n3,4").unwrap().notes[1].contains("taken as ms"));
+}
+
+#[test]
+fn what_cannot_be_read_is_refused_with_its_line() {
+    for (text, cause) in [
+        ("", "no row"),
+        ("load;ms\n1;2.5\n\n2;3,5", "line 4 a decimal comma"),
+        ("load,ms\n800,4.5\n1,200,5.5", "line 3 has more cells"),
+        ("load,ms\n800,4.5\n9O0,5", "line 3: \"9O0\" is not a load"),
+        ("load,ms\n800,-4.5", "line 2: \"-4.5\" is not a latency"),
+        ("load,ms\n100,about 4\n800,4.5", "line 2: \"about 4\" is not a latency"),
+        ("load,ms\n80%,4.5", "is not a load"),
+        ("1,2,3\n4,5,6", "--columns"),
+        ("load,read ms,write ms\n1,2,3\n4,5,6", "--columns"),
+    ] {
+        let error = read(text).unwrap_err();
+        assert!(error.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
+fn a_hook_is_left_out_but_another_order_is_kept() {
+    assert_eq!(read("1,1\n2,2\n4,9\n3,20").unwrap().samples.len(), 3);
+    assert_eq!(read("1,1\n2,2\n4,9\n3,5").unwrap().samples.len(), 4);
+}
+
+fn written(value: u32, decimals: usize, mark: char, separator: &str) -> String {
+    let digits = format!("{value:0width$}", width = decimals + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - decimals);
+    let groups: Vec<_> = whole.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let mark = if decimals > 0 { mark.to_string() } else { String::new() };
+    format!("\"{}{mark}{fraction}\"", groups.join(separator))
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn a_table_is_read_rightly_or_refused_as_ambiguous(
+        loads in prop::collection::btree_set(1..2_000_000_u32, 1..6),
+        latency in 1..5_000_000_u32,
+        decimals in 0..4_usize,
+        (mark, other) in prop::sample::select(&[('.', ","), (',', ".")][..]),
+        grouping in 0..3_usize,
+        delimiter in prop::sample::select(&[",", ";", "\t"][..]),
+    ) {
+        // Between commas, whole latencies with points for thousands would pass for decimals.
+        prop_assume!(delimiter != "," || mark == '.' || decimals > 0);
+        let separator = ["", other, " "][grouping];
+        let mut text = format!("A title\nop/s{delimiter}latency (ms)\n");
+        for &load in &loads {
+            let cells = [(load, 0), (latency, decimals)];
+            text += &cells.map(|(n, places)| written(n, places, mark, separator)).join(delimiter);
+            text += "\n";
+        }
+        let us = f64::from(latency) * 10_f64.powi(3 - decimals as i32);
+        let expected: Vec<_> = loads.iter().map(|&load| (f64::from(load), us)).collect();
+        match read(&text) {
+            Ok(table) => prop_assert_eq!(pairs(&table), expected, "{}", text),
+            Err(error) => prop_assert!(error.contains("--decimal"), "{text}: {error}"),
+        }
+    }
+
+    #[test]
+    fn any_text_gives_sound_points_or_an_error(text in "([0-9]{1,4}|[.,;\t\n\" µe-]|ms|load){0,40}") {
+        for sample in read(&text).map_or(Vec::new(), |table| table.samples) {
+            prop_assert!(sample.ops_per_sec > 0.0 && sample.latency_us >= 0.0);
+        }
+    }
+}
