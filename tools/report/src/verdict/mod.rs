@@ -1,5 +1,7 @@
 //! What limited a point, whether it is valid, and what its reader should know.
 
+mod addresses;
+mod faults;
 mod network;
 mod problems;
 #[cfg(test)]
@@ -69,7 +71,7 @@ impl Evidence<'_> {
             || self.drops_explain_limit()
         {
             Limit::Client
-        } else if self.is_server_unhurried() {
+        } else if self.is_server_unhurried() && !self.faults_explain_limit() {
             Limit::Window
         } else {
             Limit::Server
@@ -103,7 +105,7 @@ impl Evidence<'_> {
         let shards = &self.measured.shards;
         let paused_ns = shards.iter().map(|shard| shard.paused_ns).sum();
         let paused = fraction(paused_ns, self.measured.elapsed_ns) / shards.len().max(1) as f64;
-        self.is_paced() && paused >= self.shortfall() / 2.0
+        self.is_paced() && paused - self.overhead_pauses() >= self.shortfall() / 2.0
     }
 
     fn dropped_replies(&self) -> u64 {

@@ -29,6 +29,13 @@ impl Evidence<'_> {
         self.overhead_us() > 0.0 && lag_us <= 2.0 * (self.overhead_us() + OVERHEAD_SLICE_US)
     }
 
+    /// The share of the time that may pass for pauses, which are stretches of over 1 ms: one turn
+    /// can pay for a call and a reply.
+    pub(super) fn overhead_pauses(&self) -> f64 {
+        let is_long = 2.0 * (self.overhead_us() + OVERHEAD_SLICE_US) > 1e3;
+        if is_long { self.overhead_fraction() } else { 0.0 }
+    }
+
     fn overhead_explains_limit(&self) -> bool {
         self.is_client_saturated()
             && self.overhead_fraction() >= OVERHEAD_PART * self.client.busy_fraction

@@ -73,9 +73,10 @@ fn ended_in_outage(evidence: &Evidence<'_>) -> Option<Finding> {
             && outage.start_ns.saturating_add(length_ns) >= *elapsed_ns
     })?;
     let message = format!(
-        "A target answered nothing from {:.2}s to the end of the measurement, so the calls that \
+        "{} answered nothing from {:.2}s to the end of the measurement, so the calls that \
          it held up are missing from the latency. Check the server, or raise --duration to \
          outlast a failover.",
+        outage.address,
         outage.start_ns as f64 / 1e9
     );
     Some(Finding::new("ended_in_outage", message))

@@ -147,24 +147,27 @@ fn replies_that_fall_behind_inside_the_window_are_noticed() {
     expect(&case, Limit::Rate, &[], &[]);
 }
 
+fn outage_after_a_second(length_ns: u64, ended: bool) -> Outage {
+    Outage { target: 0, address: [10, 0, 0, 2].into(), start_ns: SECOND_NS, length_ns, ended }
+}
+
 #[test]
 fn mishaps_are_warnings() {
     let mut case = Case::paced();
     case.conditions.interrupted = true;
     case.measured.upkeep_calls = 5;
     case.measured.incidents = [("reconnect".into(), 2)].into();
-    case.measured.outages =
-        vec![Outage { target: 0, start_ns: SECOND_NS, length_ns: 2 * SECOND_NS, ended: true }];
+    case.measured.outages = vec![outage_after_a_second(2 * SECOND_NS, true)];
     let warnings = ["interrupted", "outages", "incidents", "upkeep_calls"];
     let point = expect(&case, Limit::Rate, &[], &warnings);
-    assert!(point.warnings[1].message.contains("for 2.00s, starting 1.00s"));
+    assert!(point.warnings[1].message.contains("10.0.0.2 answered nothing for 2.00s, starting 1.00s"));
 }
 
 #[test]
 fn an_outage_that_outlasts_the_measurement_spoils_it() {
     for (seconds, ended) in [(2, false), (9, true)] {
         let (mut case, length_ns) = (Case::closed_loop(), seconds * SECOND_NS);
-        case.measured.outages = vec![Outage { target: 0, start_ns: SECOND_NS, length_ns, ended }];
+        case.measured.outages = vec![outage_after_a_second(length_ns, ended)];
         expect(&case, Limit::Server, &["ended_in_outage"], &["outages"]);
     }
 }
@@ -239,4 +242,15 @@ fn added_overhead_is_no_fault_of_the_client_unless_it_is_a_small_part() {
     case.measured.shards[0].busy_ns = 7 * SECOND_NS;
     expect(&case, Limit::Server, &[], &[]);
     expect(&overhead(1), Limit::Client, &["client_fell_short"], &["unsent_calls"]);
+}
+
+#[test]
+fn a_long_overhead_is_not_taken_for_a_pause() {
+    let mut case = saturated_behind(|network| network.overhead = Duration::from_millis(2));
+    (case.measured.completed, case.measured.unsent) = (1_000, 0);
+    case.conditions.rate = None;
+    case.measured.shards[0].paused_ns = 3 * SECOND_NS;
+    expect(&case, Limit::Server, &[], &[]);
+    case.measured.shards[0].paused_ns = 5 * SECOND_NS;
+    expect(&case, Limit::Server, &[], &["client_paused"]);
 }

@@ -1,5 +1,6 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
+use super::addresses::uneven_addresses;
 use super::network::network_limited;
 use super::problems::has_too_many_errors;
 use super::{
@@ -16,6 +17,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         interrupted(evidence),
         errors(evidence),
         outages(evidence),
+        uneven_addresses(evidence),
         incidents(evidence),
         dropped_replies(evidence),
         network_limited(evidence, limit),
@@ -54,8 +56,9 @@ fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
     let outages = &evidence.measured.outages;
     let longest = outages.iter().max_by_key(|outage| outage.length_ns)?;
     let message = format!(
-        "A target answered nothing for {}{}, starting {:.2}s into the measurement{}. Check the \
+        "{} answered nothing for {}{}, starting {:.2}s into the measurement{}. Check the \
          server and the network at that time.",
+        longest.address,
         if longest.ended { "" } else { "at least " },
         time(longest.length_ns as f64 / 1e3),
         longest.start_ns as f64 / 1e9,
@@ -194,7 +197,7 @@ fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
 
 fn client_paused(evidence: &Evidence<'_>) -> Option<Finding> {
     let paused = evidence.client.paused_fraction;
-    (paused > 0.01).then(|| {
+    (paused - evidence.overhead_pauses() > 0.01).then(|| {
         let message = format!(
             "This host kept a shard from running for {} of the time, which lengthens the tail of \
              the latency. {QUIETER_HOST}.",
