@@ -18,7 +18,8 @@ mod target;
 pub use buffer::ShardAllocator;
 pub use error::Error;
 pub use measurement::{
-    Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost, Stamps,
+    AddressLoad, Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost,
+    Stamps,
 };
 pub use observer::{Observer, Task};
 pub use session::{

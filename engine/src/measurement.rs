@@ -1,6 +1,7 @@
 //! What a measured phase yields. Shards' measurements merge exactly.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use nfsload_rpc::fs::Op;
 
@@ -59,14 +60,25 @@ pub struct ShardCost {
     pub calls: u64,
 }
 
-/// A stretch in which a target answered nothing, although it was asked.
+/// A stretch in which one address of a target answered nothing, although it was asked.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Outage {
     pub target: usize,
+    pub address: IpAddr,
     pub start_ns: u64,
     pub length_ns: u64,
     /// False if it still lasted when the phase ended.
     pub ended: bool,
+}
+
+/// What one address of a target was sent while measuring.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct AddressLoad {
+    pub target: usize,
+    pub address: IpAddr,
+    pub connections: usize,
+    /// Upkeep included, and each time that a call was sent anew.
+    pub calls: u64,
 }
 
 /// How far our times were from the kernel's, for the answered calls sent while measuring.
@@ -115,6 +127,8 @@ pub struct Measurement {
     /// Mishaps that ended no call, such as `reconnect` and `late_reply`.
     pub incidents: BTreeMap<String, u64>,
     pub outages: Vec<Outage>,
+    /// In order of target, and then of address.
+    pub addresses: Vec<AddressLoad>,
     /// READs whose data was wrong. They count as failed too.
     pub wrong_data: u64,
     /// Calls outside the schedule and the counts, which kept the file set fit for the mix.
@@ -227,6 +241,7 @@ impl Measurement {
             }
         }
         other.outages.iter().for_each(|outage| self.add_outage(outage));
+        other.addresses.iter().for_each(|&load| self.add_address(load));
         self.wrong_data += other.wrong_data;
         self.upkeep_calls += other.upkeep_calls;
         self.working_bytes += other.working_bytes;
@@ -239,11 +254,24 @@ impl Measurement {
         }
     }
 
+    pub(crate) fn add_address(&mut self, new: AddressLoad) {
+        let key = |load: &AddressLoad| (load.target, load.address);
+        match self.addresses.binary_search_by_key(&key(&new), key) {
+            Ok(index) => {
+                self.addresses[index].connections += new.connections;
+                self.addresses[index].calls += new.calls;
+            }
+            Err(index) => self.addresses.insert(index, new),
+        }
+    }
+
     /// Shards see one outage with different edges. The target was down only while none heard it.
     fn add_outage(&mut self, new: &Outage) {
         let end_ns = |outage: &Outage| outage.start_ns + outage.length_ns;
         let overlaps = |old: &&mut Outage| {
-            old.target == new.target && old.start_ns < end_ns(new) && new.start_ns < end_ns(old)
+            (old.target, old.address) == (new.target, new.address)
+                && old.start_ns < end_ns(new)
+                && new.start_ns < end_ns(old)
         };
         if let Some(old) = self.outages.iter_mut().find(overlaps) {
             let (start_ns, end_ns) = (old.start_ns.max(new.start_ns), end_ns(old).min(end_ns(new)));

@@ -251,7 +251,7 @@ fn the_other_commands_give_an_endless_listing_up() {
     for failed in ["FAIL  READDIR ", "FAIL  READDIRPLUS ", "endless"] {
         assert!(validated.stdout.contains(failed), "{validated}");
     }
-    command("clean").assert_error(1, &["endless", "65536 names"]);
+    command("clean").assert_error(1, &["endless", "65536 names", "on the server itself"]);
     rig.nfs3.quirks.set(&[(Quirk::EndlessListing("foreign-"), 1.0)]);
     command("clean").assert_error(1, &["endless", "16384 pages"]);
 

@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use nfsload_tests::{Answer, Measured, Restriction, Server, Signal, Tap, drivers, gate};
+use nfsload_tests::{Answer, Measured, Process, Restriction, Server, Signal, Tap, drivers, gate};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -59,7 +60,7 @@ fn an_output_path_is_checked_before_any_call() {
 #[test]
 fn ctrl_c_ends_a_mount_that_hangs() {
     let server = NFSLOAD.serve("");
-    for command in ["run", "populate", "clean"] {
+    for command in ["run", "populate", "clean", "validate"] {
         let (target, was_called) = hanging_at("mnt", &server);
         let mut process = NFSLOAD.spawn(&format!("{command} {target}"));
         process.wait_until("MNT", |_| was_called.load(Relaxed));
@@ -99,6 +100,53 @@ fn sigterm_saves_the_point_so_far_and_cleans_up() {
         assert_eq!(run.result["warnings"][0]["code"], "interrupted");
         assert_nothing_left(&server);
     }
+}
+
+#[test]
+fn a_hang_up_stops_a_run_cleanly_unless_it_is_ignored() {
+    let server = NFSLOAD.serve("");
+    for (disposition, duration, stops) in [("default", "100s", true), ("ignore", "1s", false)] {
+        let tap = Tap::before(server.address);
+        let flags =
+            format!("run {} {SMALL} --files 8 --rate 200 --duration {duration}", tap.target());
+        let mut command = Command::new("env");
+        command.arg(format!("--{disposition}-signal=HUP")).arg(env!("CARGO_BIN_EXE_nfsload"));
+        let mut run = Process::start(command.args(flags.split_whitespace()));
+        run.wait_until("the files", |_| tap.count("write") > 0);
+        run.signal(Signal::HangUp);
+        let output = run.finish();
+        // A busy machine may make the finished point invalid.
+        assert_eq!(output.exit_code.map(|code| code == 130), Some(stops), "{output}");
+        assert_nothing_left(&server);
+    }
+}
+
+/// A TARGET that loses its reply to the `nth` call of `procedure`, counting from 0.
+fn losing(procedure: &'static str, nth: usize, server: &Server) -> String {
+    let calls = AtomicUsize::new(0);
+    gate(server.address, move |call| {
+        let is_hit = call.procedure == procedure && calls.fetch_add(1, Relaxed) == nth;
+        if is_hit { Answer::Lost } else { Answer::Relayed }
+    })
+}
+
+#[test]
+fn a_lost_reply_while_marking_the_directory_leaves_nothing_unnamed() {
+    let server = NFSLOAD.serve("");
+    for (procedure, nth) in [("mkdir", 0), ("create", 0), ("create", 1)] {
+        let target = losing(procedure, nth, &server);
+        NFSLOAD
+            .measure(&format!("run {target} {SMALL} --files 8 --duration 50ms"))
+            .assert_no_call_failed();
+        assert_nothing_left(&server);
+    }
+    let populate = |target: &str, size| {
+        NFSLOAD.output(&format!("populate {target} --files 8 --file-size {size}"))
+    };
+    populate(&server.target(), "1k").assert_exit_code(0);
+    populate(&losing("mkdir", 0, &server), "1k").assert_exit_code(0);
+    // Under a name that others can know, an unmarked directory may be anyone's.
+    populate(&losing("mkdir", 0, &server), "2k").assert_error(1, &["nfsload-set-", "by hand"]);
 }
 
 #[test]

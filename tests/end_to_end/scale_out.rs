@@ -6,7 +6,7 @@ use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use nfsload_tests::{drivers, target};
+use nfsload_tests::{Answer, drivers, gate, target};
 
 use crate::{LIGHT, NFSLOAD};
 
@@ -88,6 +88,10 @@ fn the_load_goes_to_every_address_and_comes_from_every_source() {
         assert_eq!(from(false), ["127.0.0.8", "127.0.0.9"]);
         assert_eq!(from(true), ["127.0.0.8"]);
         assert_eq!(run.result["config"]["connections"], 6);
+        for (index, address) in to.iter().enumerate() {
+            assert_eq!(run.field(&format!("addresses/{index}/address")), address.as_str());
+            assert!(run.count(&format!("addresses/{index}/calls")) > 0, "{run}");
+        }
     }
 }
 
@@ -112,8 +116,27 @@ fn an_address_that_cannot_be_used_is_named() {
     run("--spread=127.0.0.1-2").assert_error(1, &["127.0.0.2"]);
     run("--spread").assert_error(2, &["only one address", "--spread="]);
     run("--spread=127.0.0.1-3 --connections 2").assert_error(2, &["at least 3"]);
+    run("--identities 2 --uids 1000-1005").assert_error(2, &["--identities 2", "6 --uids"]);
     run("--bind 192.0.2.77").assert_error(2, &["192.0.2.77", "not an address of this host"]);
     if nfsload_tests::has_ipv6() {
         run("--bind ::1").assert_error(1, &["--bind", "IPv4"]);
+    }
+}
+
+#[test]
+fn each_set_is_cleaned_once_by_whichever_identity_may() {
+    let server = NFSLOAD.serve("");
+    let run = |command, target: &str| NFSLOAD.output(&format!("{command} {target} --uids 70-72"));
+    run("populate --files 9 --file-size 1k", &server.target()).assert_exit_code(0);
+    // Cleaning starts with the MKDIR of a lock. 13 is NFS3ERR_ACCES.
+    let target = gate(server.address, |call| match call.procedure {
+        "mkdir" if call.ids[0] != 72 => Answer::Results(&[13, 0, 0]),
+        _ => Answer::Relayed,
+    });
+    for (command, fate) in [("clean --dry-run", "To remove"), ("clean", "Removed")] {
+        let output = run(command, &target);
+        output.assert_exit_code(0);
+        let count = |text| output.stdout.matches(text).count();
+        assert_eq!((count(fate), count("nfsload-set-")), (3, 3), "{output}");
     }
 }

@@ -135,3 +135,19 @@ fn stale_handles_are_looked_up_again_and_fail_no_call() {
     assert_eq!(errors(&measured), 0, "{:?}", measured.failures);
     assert!(measured.incidents["stale_handle"] >= 40 && measured.upkeep_calls >= 40);
 }
+
+#[test]
+fn a_synchronous_write_that_is_answered_as_unstable_fails() {
+    for (name, version, failed) in
+        [("laddis", Version::V3, 100), ("laddis", Version::V2, 0), ("mixed", Version::V3, 0)]
+    {
+        let mut setup = small(Setup { version, ..Setup::of(name) });
+        setup.workload.mix.retain(|&op, _| matches!(op, Op::Write | Op::Commit));
+        let mut simulation = Simulation::new(&setup, Faulty::new(1));
+        simulation.peer().faults = vec![Fault::Unstable];
+        simulation.peer().chance = 1.0;
+        let measured = simulation.measure_evenly(100.0, SECOND);
+        assert_eq!(measured.failures.get("not_stable").copied().unwrap_or(0), failed, "{name}");
+        assert_eq!(measured.outcomes().ok, 100 - failed, "{name}: {:?}", measured.failures);
+    }
+}

@@ -5,6 +5,7 @@ mod allocator;
 mod faults;
 mod laddis;
 mod measuring;
+mod outages;
 mod procedures;
 mod sharing;
 mod stamps;

@@ -29,6 +29,8 @@ pub enum Answer {
     /// AUTH_TOOWEAK.
     Rejected,
     Never,
+    /// The server runs the call, and the connection ends in place of its reply.
+    Lost,
 }
 
 impl GateCall<'_> {
@@ -68,6 +70,9 @@ fn relay(
             Answer::Results(results) => reply_to(&call, &[&[0; 4], results].concat()),
             Answer::Rejected => reply_to(&call, &[1, 1, 5]),
             Answer::Never => continue,
+            Answer::Lost => {
+                return server.write_all(&call).and_then(|()| read_record(server)).map(drop);
+            }
         };
         client.write_all(&reply)?;
     }

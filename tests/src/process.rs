@@ -14,6 +14,7 @@ const DEADLINE: Duration = Duration::from_secs(120);
 #[derive(Debug, Clone, Copy)]
 #[repr(i32)]
 pub enum Signal {
+    HangUp = libc::SIGHUP,
     Interrupt = libc::SIGINT,
     Terminate = libc::SIGTERM,
     Stop = libc::SIGSTOP,

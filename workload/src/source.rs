@@ -102,6 +102,7 @@ pub enum Failure {
     /// The reply contradicts the call.
     Nonsense,
     NoProgress,
+    NotStable,
     FileTooShort,
     WrongData,
     WrongKind,
@@ -118,6 +119,7 @@ impl Failure {
             Failure::Unanswered => "unanswered".into(),
             Failure::Nonsense => "nonsense_reply".into(),
             Failure::NoProgress => "no_progress".into(),
+            Failure::NotStable => "not_stable".into(),
             Failure::FileTooShort => "file_too_short".into(),
             Failure::WrongData => "wrong_data".into(),
             Failure::WrongKind => "wrong_file_type".into(),
@@ -133,6 +135,7 @@ impl fmt::Display for Failure {
             Failure::Unanswered => "no usable reply came",
             Failure::Nonsense => "the reply contradicts the call",
             Failure::NoProgress => "the server made no progress",
+            Failure::NotStable => "the server did not make a synchronous write stable",
             Failure::FileTooShort => "the file is shorter than what was written to it",
             Failure::WrongData => "the data differs from what was written",
             Failure::WrongKind => "something else has that name",

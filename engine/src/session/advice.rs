@@ -10,6 +10,8 @@ use super::caller::CallError;
 use crate::target::Target;
 use crate::{Error, Measurement};
 
+const ENDLESS_REMEDY: &str = "The server's READDIR is at fault, or the directory is huge. Use a smaller export, or remove the nfsload- directories on the server itself";
+
 fn remedy(status: Option<Status>) -> &'static str {
     match status {
         Some(Status::ROFS) => {
@@ -42,7 +44,8 @@ pub(super) fn call_failed(target: &Target, doing: &str, error: &CallError) -> Er
             "Use --auth sys, and check that the export allows sec=sys from this host and port"
         }
         CallError::Refused(..) => remedy(Some(Status::SERVERFAULT)),
-        CallError::Other(..) => remedy(None),
+        CallError::Endless(..) => ENDLESS_REMEDY,
+        CallError::Lost(..) | CallError::Other(..) => remedy(None),
     };
     failed(target, doing, error, remedy)
 }
@@ -51,6 +54,7 @@ pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure
     let status = match failure.failure {
         Failure::Status(status) => Some(status),
         Failure::Unanswered => None,
+        Failure::EndlessListing => return failed(target, doing, failure, ENDLESS_REMEDY),
         Failure::WrongKind => {
             let remedy = "The set has been tampered with. Remove it with `nfsload clean`, which follows no link";
             return failed(target, doing, failure, remedy);

@@ -22,6 +22,9 @@ const MAX_PAGES: usize = 16_384;
 pub(super) enum CallError {
     Status(Op, Status),
     Refused(Op, Refusal),
+    /// No usable reply came, so the call may or may not have run.
+    Lost(Op, Cause),
+    Endless(Op, String),
     Other(Op, String),
 }
 
@@ -29,15 +32,28 @@ impl CallError {
     pub(super) fn is(&self, status: Status) -> bool {
         matches!(self, CallError::Status(_, ours) if *ours == status)
     }
+
+    /// Adds that a directory may be left which `clean` would spare.
+    pub(super) fn leaving(self, name: &str) -> Self {
+        let (op, cause) = self.parts();
+        let leftover =
+            format!("{name} may be left without a marker: if it holds no data, remove it by hand");
+        CallError::Other(op, format!("{cause}. {leftover}"))
+    }
+
+    fn parts(&self) -> (Op, &dyn fmt::Display) {
+        match self {
+            CallError::Status(op, status) => (*op, status),
+            CallError::Refused(op, refusal) => (*op, refusal),
+            CallError::Lost(op, cause) => (*op, cause),
+            CallError::Endless(op, reason) | CallError::Other(op, reason) => (*op, reason),
+        }
+    }
 }
 
 impl fmt::Display for CallError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (op, cause): (_, &dyn fmt::Display) = match self {
-            CallError::Status(op, status) => (op, status),
-            CallError::Refused(op, refusal) => (op, refusal),
-            CallError::Other(op, reason) => (op, reason),
-        };
+        let (op, cause) = self.parts();
         write!(f, "{} failed: {cause}", op.name().to_uppercase())
     }
 }
@@ -126,7 +142,7 @@ impl Caller<'_> {
         }
         Err(match self.shard.last_loss().unwrap_or(Cause::TimedOut) {
             Cause::Refused(refusal) => CallError::Refused(op, refusal),
-            cause => CallError::Other(op, cause.to_string()),
+            cause => CallError::Lost(op, cause),
         })
     }
 
@@ -151,6 +167,31 @@ impl Caller<'_> {
             Some(handle) => Ok(handle),
             None => Ok(self.lookup(at)?.0),
         }
+    }
+
+    /// [`Self::make`] that outlives a lost reply: it looks the name up, and takes what it finds
+    /// if `is_ours`, or tries again if there is nothing.
+    pub(super) fn make_surely(
+        &mut self,
+        request: Request<'_>,
+        at: Name<'_>,
+        is_ours: impl Fn(&Attrs) -> bool,
+    ) -> Called<Vec<u8>> {
+        let mut loss = None;
+        for _ in 0..ATTEMPTS {
+            match self.make(request, at) {
+                Err(error @ CallError::Lost(..)) => loss = Some(error),
+                // The lost call may have run only now.
+                Err(error) if error.is(Status::EXIST) && loss.is_some() => {}
+                made => return made,
+            }
+            match self.lookup(at) {
+                Ok((handle, attrs)) if is_ours(&attrs) => return Ok(handle),
+                Err(error) if error.is(Status::NOENT) => {}
+                _ => break,
+            }
+        }
+        Err(loss.expect("only a lost reply leads here"))
     }
 
     /// Shows `visit` the entries of a directory until it returns false. Returns the count of pages.
@@ -180,10 +221,10 @@ impl Caller<'_> {
             }
             if starts.len() == MAX_PAGES {
                 let reason = format!("the listing seems endless after {MAX_PAGES} pages");
-                return Err(CallError::Other(op, reason));
+                return Err(CallError::Endless(op, reason));
             }
         }
-        Err(CallError::Other(op, "the listing goes round in a circle".into()))
+        Err(CallError::Endless(op, "the listing goes round in a circle".into()))
     }
 
     /// Reads `len` bytes, or up to the end of the file.

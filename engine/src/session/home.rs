@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use nfsload_rpc::Version;
-use nfsload_rpc::fs::{FileKind, Name, Op, Request, Stability, Status};
+use nfsload_rpc::fs::{Attrs, FileKind, Name, Op, Request, Stability, Status};
 use nfsload_workload::{Clean, FileSet, Source};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -85,7 +85,7 @@ impl Home {
         for number in 1..=KEPT_NAMES {
             let name = if number == 1 { stem.into() } else { format!("{stem}-{number}") };
             if keep {
-                match Self::make(caller, export, &name, true) {
+                match Self::make(caller, export, &name, false, true) {
                     Err(error) if error.is(Status::EXIST) => {}
                     made => return made,
                 }
@@ -108,12 +108,31 @@ impl Home {
         purpose: &str,
         keep: bool,
     ) -> Called<Home> {
-        Self::make(caller, export, &random_name(purpose), keep)
+        Self::make(caller, export, &random_name(purpose), true, keep)
     }
 
-    fn make(caller: &mut Caller<'_>, export: &[u8], name: &str, is_kept: bool) -> Called<Home> {
+    /// Only a random name proves a directory ours, once the reply to its MKDIR is lost.
+    fn make(
+        caller: &mut Caller<'_>,
+        export: &[u8],
+        name: &str,
+        is_random: bool,
+        is_kept: bool,
+    ) -> Called<Home> {
         let place = at(export, name);
-        let handle = caller.make(Request::Mkdir(place), place)?;
+        let is_ours = |attrs: &Attrs| is_random && attrs.kind == FileKind::Directory;
+        let handle = match caller.make_surely(Request::Mkdir(place), place, is_ours) {
+            Err(error @ CallError::Lost(..)) => {
+                return Err(match Self::inspect(caller, export, name) {
+                    Ok(Found::Free(_) | Found::InUse(..)) => {
+                        CallError::Status(Op::Mkdir, Status::EXIST)
+                    }
+                    Ok(Found::Nothing) => error,
+                    _ => error.leaving(name),
+                });
+            }
+            made => made?,
+        };
         let marker = Marker {
             format: 1,
             directory: name.into(),
@@ -126,10 +145,11 @@ impl Home {
         let marked = home
             .create_note(caller, OWNER, &Owner::me(FIRST_LEASE))
             .and_then(|()| home.create_note(caller, MARKER, &home.marker));
-        if marked.is_err() {
-            let _best_effort = home.remove(caller, Arc::default());
+        match marked {
+            Ok(()) => Ok(home),
+            Err(error) if home.remove(caller, Arc::default()).is_ok() => Err(error),
+            Err(error) => Err(error.leaving(name)),
         }
-        marked.map(|()| home)
     }
 
     pub(super) fn inspect(caller: &mut Caller<'_>, export: &[u8], name: &str) -> Called<Found> {
@@ -254,7 +274,8 @@ impl Home {
         if caller.version() == Version::V2 {
             return create_note_by_draft(caller, place, note);
         }
-        let file = caller.make(Request::Create { at: place, guarded: true }, place)?;
+        let file =
+            caller.make_surely(Request::Create { at: place, guarded: true }, place, is_new_file)?;
         write_note(caller, &file, note)
     }
 
@@ -316,6 +337,10 @@ impl Home {
     }
 }
 
+fn is_new_file(attrs: &Attrs) -> bool {
+    attrs.kind == FileKind::Regular && attrs.links <= 1 && attrs.size == 0
+}
+
 fn random_name(purpose: &str) -> String {
     format!("{PREFIX}{purpose}-{:012x}", rand::random::<u64>() >> 16)
 }
@@ -333,9 +358,16 @@ fn create_note_by_draft(
     }
     let name = random_name("draft");
     let draft = at(place.dir, &name);
-    let file = caller.make(Request::Create { at: draft, guarded: false }, draft)?;
-    let placed = write_note(caller, &file, note)
-        .and_then(|()| caller.perform(Request::Rename { from: draft, to: place }));
+    let file =
+        caller.make_surely(Request::Create { at: draft, guarded: false }, draft, is_new_file)?;
+    let placed = write_note(caller, &file, note).and_then(|()| {
+        match caller.perform(Request::Rename { from: draft, to: place }) {
+            Err(CallError::Lost(..)) if caller.lookup(place).is_ok_and(|now| now.0 == file) => {
+                Ok(())
+            }
+            renamed => renamed,
+        }
+    });
     if placed.is_err() {
         let _best_effort = caller.perform(Request::Remove(draft));
     }

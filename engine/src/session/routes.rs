@@ -1,5 +1,6 @@
 //! Which address each connection goes to, and which it comes from.
 
+use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 
@@ -19,9 +20,10 @@ pub(super) struct Routes {
 impl Routes {
     /// Mounts the target, and checks that each of its further addresses serves the same files.
     pub(super) fn mount(settings: &Settings, index: usize) -> Result<(Mounted, Self), Error> {
-        let mut sources = settings.sources.clone();
+        let ours = sources_of(&settings.targets, index, &settings.sources);
+        let mut sources = ours.clone();
         // A target is then mounted from the address of its first connection.
-        sources.rotate_left(index % settings.sources.len().max(1));
+        sources.rotate_left(index % ours.len().max(1));
         let mount = |target: &Target| {
             mount(target, &settings.credential, settings.version, settings.transport, &sources)
         };
@@ -48,7 +50,7 @@ impl Routes {
         let addresses = spread
             .map_or(Ok(vec![mounted.address]), |spread| spread.iter().map(further).collect())
             .inspect_err(|_| mounted.unmount())?;
-        Ok((mounted, Self { addresses, sources: settings.sources.clone() }))
+        Ok((mounted, Self { addresses, sources: ours }))
     }
 
     /// `lanes` is the number of lanes to all the `targets`.
@@ -62,6 +64,22 @@ impl Routes {
         };
         (0..spot.connections).map(endpoint).collect()
     }
+}
+
+/// Servers tell clients apart by address, so an identity keeps to one source of each family
+/// unless that would leave a source unused.
+fn sources_of(targets: &[Target], index: usize, sources: &[IpAddr]) -> Vec<IpAddr> {
+    let mut numbers = HashMap::new();
+    let number_of = |target: &Target| {
+        let next = numbers.len();
+        *numbers.entry((target.machine.clone(), target.uid, target.gid)).or_insert(next)
+    };
+    let identity = targets.iter().map(number_of).collect::<Vec<_>>()[index];
+    let is_ours = |source: &IpAddr| {
+        let family: Vec<_> = sources.iter().filter(|ip| ip.is_ipv4() == source.is_ipv4()).collect();
+        numbers.len() < family.len() || family[identity % family.len()] == source
+    };
+    sources.iter().copied().filter(is_ours).collect()
 }
 
 pub(super) fn check_sources(sources: &[IpAddr]) -> Result<(), Error> {
@@ -80,6 +98,16 @@ mod tests {
 
     use super::*;
     use crate::session::spread::spread;
+
+    #[test]
+    fn an_identity_keeps_to_one_source_on_all_its_targets() {
+        let names = ["a:/?machine=x", "b:/?machine=x", "a:/?machine=y", "b:/?machine=y"];
+        let targets = names.map(|name| name.parse().unwrap());
+        let all = [11, 12, 13].map(|last| IpAddr::from([127, 0, 0, last]));
+        let chosen = [0, 1, 2, 3].map(|index| sources_of(&targets, index, &all[..2]));
+        assert_eq!(chosen, [[all[0]], [all[0]], [all[1]], [all[1]]]);
+        assert_eq!(sources_of(&targets, 3, &all), all, "two identities, and three sources");
+    }
 
     #[test]
     fn every_address_and_source_gets_as_many_connections() {

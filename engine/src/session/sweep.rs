@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use nfsload_rpc::fs::{Op, Status};
 
-use super::Session;
 use super::caller::{CallError, Called, Caller};
 use super::home::{Found, Home, PREFIX, User};
+use super::{Session, Site};
 use crate::{Error, Observer, Task};
 
 /// Fits a UDP datagram, and NFSv2.
@@ -57,34 +57,70 @@ impl Session {
         observer: &mut dyn Observer,
         mut report: impl FnMut(Swept),
     ) -> Result<(), Error> {
-        for target in 0..self.sites.len() {
-            let root = self.sites[target].mounted.root.clone();
-            let export = root.clone();
-            for name in
-                self.call(target, "list the export", move |caller| names(caller, &export))?
-            {
-                self.check_stop()?;
-                let removed = Arc::new(AtomicU64::new(0));
-                let (export, ours, counter) = (root.clone(), name.clone(), removed.clone());
-                let steps =
-                    move |caller: &mut Caller<'_>| sweep(caller, &export, &ours, options, counter);
-                let mut is_shown = false;
-                let fate = self.call_while(target, steps, || {
-                    is_shown = true;
-                    observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
-                })?;
-                if is_shown {
-                    observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
-                    observer.finished(Task::Clean);
-                }
-                if let Some(fate) =
-                    fate.unwrap_or_else(|error| Some(Fate::Failed(error.to_string())))
+        let export_of = |site: &Site| (site.mounted.address, site.mounted.root.clone());
+        let exports: Vec<_> = self.sites.iter().map(export_of).collect();
+        for (first, export) in exports.iter().enumerate() {
+            if exports[..first].contains(export) {
+                continue;
+            }
+            let identities: Vec<_> =
+                (first..exports.len()).filter(|&target| exports[target] == *export).collect();
+            let root = export.1.clone();
+            for name in self.call(first, "list the export", move |caller| names(caller, &root))? {
+                if let Some((target, fate)) =
+                    self.sweep_as_any(&identities, &name, options, observer)?
                 {
                     report(Swept { target: self.settings.targets[target].to_string(), name, fate });
                 }
             }
         }
         Ok(())
+    }
+
+    /// Tries each identity in turn, since only one may be allowed to read or remove a directory.
+    fn sweep_as_any(
+        &mut self,
+        identities: &[usize],
+        name: &str,
+        options: SweepOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<(usize, Fate)>, Error> {
+        let mut failure = None;
+        for &target in identities {
+            match self.sweep_as(target, name, options, observer)? {
+                None => return Ok(None),
+                Some(Fate::Foreign) => {}
+                Some(fate @ Fate::Failed(_)) => failure = failure.or(Some((target, fate))),
+                // A removal that failed has left our own note there.
+                Some(Fate::InUse(_)) if failure.is_some() => break,
+                Some(fate) => return Ok(Some((target, fate))),
+            }
+        }
+        Ok(failure.or(Some((identities[0], Fate::Foreign))))
+    }
+
+    fn sweep_as(
+        &mut self,
+        target: usize,
+        name: &str,
+        options: SweepOptions,
+        observer: &mut dyn Observer,
+    ) -> Result<Option<Fate>, Error> {
+        self.check_stop()?;
+        let (export, name) = (self.sites[target].mounted.root.clone(), name.to_owned());
+        let removed = Arc::new(AtomicU64::new(0));
+        let counter = removed.clone();
+        let steps = move |caller: &mut Caller<'_>| sweep(caller, &export, &name, options, counter);
+        let mut is_shown = false;
+        let fate = self.call_while(target, steps, || {
+            is_shown = true;
+            observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
+        })?;
+        if is_shown {
+            observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
+            observer.finished(Task::Clean);
+        }
+        Ok(fate.unwrap_or_else(|error| Some(Fate::Failed(error.to_string()))))
     }
 }
 
@@ -101,7 +137,7 @@ fn names(caller: &mut Caller<'_>, export: &[u8]) -> Called<BTreeSet<String>> {
         match listed {
             Ok(_) if names.len() > MAX_NAMES => {
                 let reason = format!("the listing seems endless after {MAX_NAMES} names like ours");
-                return Err(CallError::Other(Op::Readdir, reason));
+                return Err(CallError::Endless(Op::Readdir, reason));
             }
             Err(error) if error.is(Status::BAD_COOKIE) && restarts < RESTARTS => restarts += 1,
             listed => return listed.map(|_| names),

@@ -25,6 +25,15 @@ impl Wire {
             lane.roomy.push_back(id);
         }
     }
+
+    /// The lane can send nothing until one of its calls in flight is answered.
+    fn await_open_calls(&mut self, lane: usize, now_ns: u64) {
+        for link in &self.links[self.lanes[lane].links.clone()] {
+            if link.in_flight > 0 {
+                self.nodes[link.node].holds_up(now_ns);
+            }
+        }
+    }
 }
 
 impl<C: Codec, S: Source> Traffic<'_, C, S> {
@@ -57,7 +66,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     #[inline]
     fn issue_on(&mut self, lane: usize, now_ns: u64, horizon_ns: u64) {
         while let Some(&id) = self.wire.lanes[lane].roomy.front() {
-            let Wire { links, lanes, calls, supplies, plan, to_flush, .. } = &mut *self.wire;
+            let Wire { links, lanes, nodes, calls, supplies, plan, to_flush, .. } = &mut *self.wire;
             let (link, pace, source) =
                 (&mut links[id], &mut self.paces[lane], &mut self.sources[lane]);
             let slots = if link.state == LinkState::Up { plan.depth - link.in_flight } else { 0 };
@@ -67,17 +76,29 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 Filling { link: id as u32, slots, inline_bytes, purpose, now_ns, horizon_ns };
             let Filled { calls: staged, upkeep_calls, ran_dry } =
                 fill::<C>(filling, link, &mut lanes[lane], pace, source, calls, supplies);
+            let node = &mut nodes[link.node];
             if let (Some(recorder), Purpose::Measured) = (&mut self.recorder, purpose) {
+                node.measured_calls += staged as u64;
                 recorder.totals.upkeep_calls += upkeep_calls;
             }
             link.in_flight += staged;
+            if staged > 0 {
+                node.asked(now_ns);
+            }
             if was_empty && staged > 0 && !link.is_sending {
                 to_flush.push(id);
             }
             let roomy = &mut lanes[lane].roomy;
             if ran_dry {
                 roomy.rotate_left(usize::from(staged > 0));
+                let due_ns = pace.due_ns();
+                if due_ns <= horizon_ns || due_ns == u64::MAX {
+                    self.wire.await_open_calls(lane, now_ns);
+                }
                 return;
+            }
+            if link.in_flight > 0 {
+                node.holds_up(now_ns);
             }
             (link.is_listed, link.batch_was_full) = (false, staged < slots);
             roomy.pop_front();

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::{BinaryHeap, VecDeque};
 use std::io;
+use std::ops::Range;
 
 use nfsload_rpc::message::CallHeader;
 
@@ -13,6 +14,7 @@ use crate::driver::LinkId;
 pub(super) struct Lane {
     pub(super) target: usize,
     pub(super) header: CallHeader,
+    pub(super) links: Range<LinkId>,
     /// The most calls that its links hold together.
     pub(super) window: usize,
     /// Calls begun and not ended, parked ones included.
@@ -24,6 +26,7 @@ pub(super) struct Lane {
     pub(super) parked: BinaryHeap<Parked>,
     /// When a slot last came free.
     pub(super) freed_ns: u64,
+    /// Set-up gives a target up by this. Outages are timed for each node.
     pub(super) silence: Silence,
     /// Why the last attempt to connect failed, if nothing has been heard since.
     pub(super) connect_error: Option<io::Error>,
@@ -32,19 +35,25 @@ pub(super) struct Lane {
 }
 
 impl Lane {
-    pub(super) fn new(target: usize, header: CallHeader, links: usize, depth: usize) -> Self {
+    pub(super) fn new(
+        target: usize,
+        header: CallHeader,
+        links: Range<LinkId>,
+        depth: usize,
+    ) -> Self {
         Self {
             target,
             header,
-            window: links * depth,
+            window: links.len() * depth,
             open_calls: 0,
-            roomy: VecDeque::with_capacity(links),
+            roomy: VecDeque::with_capacity(links.len()),
             links_up: 0,
-            parked: BinaryHeap::with_capacity(links * depth),
+            parked: BinaryHeap::with_capacity(links.len() * depth),
             freed_ns: 0,
             silence: Silence::default(),
             connect_error: None,
             reported_verifier: None,
+            links,
         }
     }
 

@@ -58,6 +58,7 @@ impl Silence {
 
 pub(super) struct Link {
     pub(super) lane: usize,
+    pub(super) node: usize,
     pub(super) endpoint: Endpoint,
     pub(super) state: LinkState,
     /// How often it has been lost since it last stayed up for a while.
@@ -78,9 +79,10 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(lane: usize, endpoint: Endpoint, depth: usize) -> Self {
+    pub(super) fn new(lane: usize, node: usize, endpoint: Endpoint, depth: usize) -> Self {
         Self {
             lane,
+            node,
             endpoint,
             state: LinkState::Down { retry_ns: 0 },
             failures: 0,

@@ -9,6 +9,7 @@ mod issue;
 mod lane;
 mod link;
 mod meter;
+mod node;
 mod pace;
 mod patience;
 mod recover;
@@ -31,6 +32,7 @@ pub use self::calls::{Call, CallTable};
 pub use self::halt::Halt;
 use self::lane::Lane;
 use self::link::Link;
+use self::node::Node;
 pub use self::pace::Pace;
 use self::stage::Supplies;
 use crate::buffer::DataPool;
@@ -139,6 +141,7 @@ struct Shard<C> {
 struct Wire {
     plan: ShardPlan,
     lanes: Vec<Lane>,
+    nodes: Vec<Node>,
     links: Vec<Link>,
     calls: CallTable,
     supplies: Supplies,
@@ -151,19 +154,26 @@ struct Wire {
 
 impl<C: Codec> Shard<C> {
     fn new(plan: ShardPlan, driver: Box<dyn Driver>) -> Self {
-        let (mut lanes, mut links) = (Vec::new(), Vec::new());
+        let (mut lanes, mut nodes, mut links) = (Vec::new(), Vec::<Node>::new(), Vec::new());
         for (index, lane) in plan.lanes.iter().enumerate() {
             let header = CallHeader::new(NFS_PROGRAM, C::VERSION, &lane.credential);
-            lanes.push(Lane::new(lane.target, header, lane.endpoints.len(), plan.depth));
-            links.extend(
-                lane.endpoints
-                    .iter()
-                    .map(|endpoint| Link::new(index, endpoint.clone(), plan.depth)),
-            );
+            let ids = links.len()..links.len() + lane.endpoints.len();
+            lanes.push(Lane::new(lane.target, header, ids, plan.depth));
+            for endpoint in &lane.endpoints {
+                let address = endpoint.address.ip();
+                let is_ours = |node: &Node| (node.lane, node.address) == (index, address);
+                let node = nodes.iter().rposition(is_ours).unwrap_or_else(|| {
+                    nodes.push(Node::new(index, address));
+                    nodes.len() - 1
+                });
+                nodes[node].links += 1;
+                links.push(Link::new(index, node, endpoint.clone(), plan.depth));
+            }
         }
         let readers = links.iter().map(|_| RecordReader::default()).collect();
         let wire = Wire {
             lanes,
+            nodes,
             calls: CallTable::new(links.len() * plan.depth, plan.entropy as u32),
             supplies: Supplies {
                 transport: plan.transport,

@@ -45,6 +45,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             link.state = LinkState::Up;
             link.up_since_ns = now_ns;
             self.wire.lanes[link.lane].links_up += 1;
+            self.wire.nodes[link.node].links_up += 1;
             return true;
         }
         self.note(Incident::StrayReply);
@@ -55,6 +56,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     pub(super) fn mark_broken(&mut self, id: LinkId) {
         let link = &mut self.wire.links[id];
         self.wire.lanes[link.lane].links_up -= usize::from(link.state == LinkState::Up);
+        self.wire.nodes[link.node].links_up -= usize::from(link.state == LinkState::Up);
         link.state = LinkState::Broken;
         self.wire.chores_ns = 0;
         self.note(Incident::BrokenStream);
@@ -66,8 +68,15 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         let link = &mut self.wire.links[id];
         let (index, had_calls) = (link.lane, link.in_flight > 0);
         let lane = &mut self.wire.lanes[index];
+        let node = &mut self.wire.nodes[link.node];
         lane.links_up -= usize::from(link.state == LinkState::Up);
-        if !matches!(link.state, LinkState::Up | LinkState::Broken) {
+        node.links_up -= usize::from(link.state == LinkState::Up);
+        let never_came_up = !matches!(link.state, LinkState::Up | LinkState::Broken);
+        if node.links_up == 0 && (had_calls || never_came_up) {
+            node.holds_up(now_ns);
+            node.has_refused |= never_came_up;
+        }
+        if never_came_up {
             if lane.links_up == 0 {
                 lane.silence.asked(now_ns);
                 lane.connect_error = Some(cause);

@@ -12,8 +12,6 @@ use super::traffic::Traffic;
 use crate::driver::LinkId;
 use crate::stats::{Cause, Incident};
 
-/// Silence this long is an outage, even if no connection failed.
-pub(super) const OUTAGE_NS: u64 = 1_000_000_000;
 const FIRST_RETRY_WAIT_NS: u64 = 5_000_000;
 /// The wait doubles up to 640 ms.
 const RETRY_DOUBLINGS: u8 = 7;
@@ -134,12 +132,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     pub(super) fn heard_from(&mut self, id: LinkId, now_ns: u64) {
         let link = &mut self.wire.links[id];
         let lane = &mut self.wire.lanes[link.lane];
-        let was_down = lane.connect_error.take().is_some() && lane.links_up <= 1;
-        if let Some(since_ns) = lane.silence.since_ns
-            && (was_down || lane.silence.length_ns(now_ns) >= OUTAGE_NS)
+        let node = &mut self.wire.nodes[link.node];
+        lane.connect_error = None;
+        if let Some(since_ns) = node.heard(now_ns)
             && let Some(recorder) = &mut self.recorder
         {
-            recorder.outage(lane.target, since_ns, now_ns, true);
+            recorder.outage(lane.target, node.address, since_ns..now_ns, true);
         }
         link.silence.heard(now_ns, link.in_flight > 0);
         lane.silence.heard(now_ns, lane.open_calls > lane.parked.len());

@@ -56,6 +56,7 @@ impl<C, S> Traffic<'_, C, S> {
         for silence in lanes.chain(self.wire.links.iter_mut().map(|link| &mut link.silence)) {
             silence.heard(now_ns, silence.since_ns.is_some());
         }
+        self.wire.nodes.iter_mut().for_each(|node| node.forgive(now_ns));
     }
 
     #[inline]

@@ -11,11 +11,12 @@ use super::halt::MAX_SLEEP_NS;
 use super::lane::Lane;
 use super::link::LinkState;
 use super::meter::{Counters, Meter};
+use super::node::Node;
 use super::patience::{Patience, SET_UP_NS};
-use super::reply::OUTAGE_NS;
 use super::traffic::{Listener, Traffic};
 use super::{Halt, Pace, Shard, Unreachable};
 use crate::driver::{Driver, WAKE_EARLY_NS, Wait};
+use crate::measurement::AddressLoad;
 use crate::settings::Poll;
 use crate::stats::{Incident, Recorder, Timeline};
 
@@ -224,6 +225,9 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         for lane in &mut self.listener.traffic.wire.lanes {
             lane.freed_ns = self.now_ns;
         }
+        for node in self.listener.traffic.wire.nodes.iter_mut().filter(|node| node.links_up == 0) {
+            node.holds_up(self.now_ns);
+        }
         self.listener.traffic.purpose = Purpose::WarmUp;
         self.run_until(|timeline| timeline.measure_ns, halt)?;
 
@@ -244,12 +248,13 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let traffic = &mut self.listener.traffic;
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![cost]);
-        for lane in &traffic.wire.lanes {
-            if let Some(since_ns) = lane.silence.since_ns
-                && (lane.links_up == 0 || lane.silence.length_ns(self.now_ns) >= OUTAGE_NS)
-            {
-                recorder.outage(lane.target, since_ns, self.now_ns, false);
+        for node in &traffic.wire.nodes {
+            let (target, address) = (traffic.wire.lanes[node.lane].target, node.address);
+            if let Some(since_ns) = node.down_since_ns(self.now_ns) {
+                recorder.outage(target, address, since_ns..self.now_ns, false);
             }
+            let (connections, calls) = (node.links, node.measured_calls);
+            recorder.totals.add_address(AddressLoad { target, address, connections, calls });
         }
         Ok(())
     }
@@ -308,6 +313,7 @@ impl<C: Codec> Shard<C> {
         }
         traffic.wire.lanes.iter_mut().for_each(|lane| lane.silence.since_ns = None);
         traffic.wire.links.iter_mut().for_each(|link| link.silence.since_ns = None);
+        traffic.wire.nodes.iter_mut().for_each(Node::end_phase);
         outcome
     }
 

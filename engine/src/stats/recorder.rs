@@ -1,6 +1,8 @@
 //! One shard's account of one trial.
 
 use std::mem;
+use std::net::IpAddr;
+use std::ops::Range;
 use std::sync::Arc;
 
 use nfsload_rpc::fs::Op;
@@ -199,7 +201,14 @@ impl Recorder {
     }
 
     #[cold]
-    pub(crate) fn outage(&mut self, target: usize, from_ns: u64, until_ns: u64, ended: bool) {
+    pub(crate) fn outage(
+        &mut self,
+        target: usize,
+        address: IpAddr,
+        time_ns: Range<u64>,
+        ended: bool,
+    ) {
+        let Range { start: from_ns, end: until_ns } = time_ns;
         let measure_ns = self.timeline.measure_ns;
         // Over UDP, a drain that waits for lost datagrams is a silence from the very end on.
         let is_in_time = from_ns + LAST_INSTANTS_NS < self.timeline.end_ns;
@@ -207,6 +216,7 @@ impl Recorder {
             let from_ns = from_ns.max(measure_ns);
             let outage = Outage {
                 target,
+                address,
                 start_ns: from_ns - measure_ns,
                 length_ns: until_ns - from_ns,
                 ended,

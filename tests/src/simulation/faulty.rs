@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::io::ErrorKind;
+use std::net::IpAddr;
 
 use nfsload_rpc::Transport;
 use nfsload_server::{Backend, Config, Responder};
@@ -41,6 +42,8 @@ pub enum Fault {
     HalfClose,
     /// Connections are reset, and refused for a while.
     Outage,
+    /// An NFSv3 WRITE is answered as UNSTABLE, whatever it asked for.
+    Unstable,
 }
 
 impl Fault {
@@ -52,7 +55,7 @@ impl Fault {
         Fault::Delay, Fault::Pieces, Fault::Short, Fault::Jukebox, Fault::ForgetHandles,
         Fault::Duplicate, Fault::UnknownXid, Fault::LoseCall, Fault::LoseReply, Fault::LateReply,
         Fault::TruncateReply, Fault::Garbage, Fault::HugeRecord, Fault::Reset, Fault::HalfClose,
-        Fault::Outage,
+        Fault::Outage, Fault::Unstable,
     ];
 }
 
@@ -124,7 +127,7 @@ impl Faulty {
 }
 
 impl Peer for Faulty {
-    fn accepts(&mut self, now_ns: u64) -> bool {
+    fn accepts(&mut self, _: IpAddr, now_ns: u64) -> bool {
         now_ns >= self.down_until_ns
     }
 
@@ -170,6 +173,12 @@ impl Peer for Faulty {
             Some(Fault::HalfClose) => {
                 outbox.deliver(time_ns, &[0x80, 0]);
                 outbox.close(time_ns, ErrorKind::UnexpectedEof);
+            }
+            Some(Fault::Unstable)
+                if is_v3 && word(call, PROCEDURE_AT) == 7 && word(&reply, STATUS_AT) == 0 =>
+            {
+                let committed_at = reply.len() - 12;
+                reply[committed_at..][..4].fill(0);
             }
             Some(Fault::Outage) => self.down_until_ns = now_ns + random.random_range(0..1500 * MS),
             _ => {}

@@ -36,8 +36,10 @@ pub struct Setup {
     pub version: Version,
     pub transport: Transport,
     pub retries: u8,
-    /// Each stands for a shard, and has one connection.
+    /// Each stands for a shard, and has one connection to each node.
     pub lanes: u32,
+    /// How many addresses the server has, from 127.0.0.1 on.
+    pub nodes: u8,
     pub depth: usize,
     /// `None` takes the workload's.
     pub timeout: Option<Duration>,
@@ -55,6 +57,7 @@ impl Setup {
             transport,
             retries: 0,
             lanes: 1,
+            nodes: 1,
             depth: 32,
             timeout: None,
             verify: false,
@@ -101,8 +104,13 @@ impl<P: Peer> Simulation<P> {
             simulation.run_errands((0..lanes).map(populate).collect());
         }
         for lane in 0..lanes {
-            let settings =
-                LoadSettings { lane, window: depth, limits, verify, max_file_bytes: u64::MAX };
+            let settings = LoadSettings {
+                lane,
+                window: depth * usize::from(setup.nodes),
+                limits,
+                verify,
+                max_file_bytes: u64::MAX,
+            };
             let random = next_stream(&mut simulation.random);
             simulation.loads.push(Load::new(set.clone(), settings, random));
         }
@@ -192,7 +200,8 @@ fn next_stream(random: &mut Xoshiro256PlusPlus) -> Xoshiro256PlusPlus {
 }
 
 fn plan(setup: &Setup) -> ShardPlan {
-    let endpoints = vec![Endpoint { address: ([127, 0, 0, 1], 0).into(), source: None }];
+    let endpoint = |node| Endpoint { address: ([127, 0, 0, node], 0).into(), source: None };
+    let endpoints = (1..=setup.nodes).map(endpoint).collect();
     let lane = LanePlan { target: 0, credential: Credential::None, endpoints };
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],

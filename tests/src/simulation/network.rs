@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
+use std::net::IpAddr;
 use std::rc::Rc;
 
 use nfsload_engine::internals::{Batch, Driver, Endpoint, Events, LinkId, Wait};
@@ -25,6 +26,8 @@ enum Event {
 /// What a peer does about a batch of calls. Things set for the same time happen in order.
 pub struct Outbox {
     pub transport: Transport,
+    /// Where the calls were sent.
+    pub address: IpAddr,
     events: Vec<(u64, Event)>,
 }
 
@@ -59,13 +62,15 @@ pub(super) struct Network<P> {
     /// By time, then in the order made.
     events: BTreeMap<(u64, u64), (LinkId, Event)>,
     events_made: u64,
+    addresses: BTreeMap<LinkId, IpAddr>,
     reader: RecordReader,
 }
 
 impl<P: Peer> Network<P> {
     pub(super) fn new(peer: Rc<RefCell<P>>, transport: Transport) -> Self {
         let reader = RecordReader::new(MAX_CALL_BYTES, MAX_CALL_BYTES);
-        Self { peer, transport, now_ns: 1, events: BTreeMap::new(), events_made: 0, reader }
+        let (events, addresses) = Default::default();
+        Self { peer, transport, now_ns: 1, events, events_made: 0, addresses, reader }
     }
 
     fn post(&mut self, time_ns: u64, link: LinkId, event: Event) {
@@ -79,8 +84,9 @@ impl<P: Peer> Driver for Network<P> {
         self.now_ns
     }
 
-    fn connect(&mut self, link: LinkId, _: &Endpoint) -> io::Result<()> {
-        let event = match self.peer.borrow_mut().accepts(self.now_ns) {
+    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
+        self.addresses.insert(link, endpoint.address.ip());
+        let event = match self.peer.borrow_mut().accepts(endpoint.address.ip(), self.now_ns) {
             true => Event::Connected,
             false => Event::Closed(ErrorKind::ConnectionRefused),
         };
@@ -94,7 +100,7 @@ impl<P: Peer> Driver for Network<P> {
 
     fn send(&mut self, link: LinkId, batch: &mut Batch) {
         let (transport, events) = (self.transport, vec![(self.now_ns, Event::Sent)]);
-        let mut outbox = Outbox { transport, events };
+        let mut outbox = Outbox { transport, address: self.addresses[&link], events };
         let mut receive =
             |call: &[u8]| self.peer.borrow_mut().receive(call, self.now_ns, &mut outbox);
         if transport == Transport::Udp {

@@ -1,5 +1,6 @@
 //! The server's side of a simulation.
 
+use std::net::IpAddr;
 use std::ops::Range;
 
 use nfsload_server::{Backend, Config, Responder};
@@ -7,7 +8,7 @@ use nfsload_server::{Backend, Config, Responder};
 use super::Outbox;
 
 pub trait Peer: 'static {
-    fn accepts(&mut self, _now_ns: u64) -> bool {
+    fn accepts(&mut self, _address: IpAddr, _now_ns: u64) -> bool {
         true
     }
 

@@ -1,4 +1,4 @@
-//! SIGINT and SIGTERM.
+//! SIGINT, SIGTERM and SIGHUP.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_engine::{Error, Observer, Session, Settings};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 use crate::console::Console;
@@ -39,7 +39,15 @@ pub(crate) fn open_or_quit(
 }
 
 pub(crate) fn catch() -> Result<Signals, Error> {
-    Signals::new([SIGINT, SIGTERM]).map_err(uncaught)
+    let hang_up = (is_ignored(SIGHUP) == Some(false)).then_some(SIGHUP);
+    Signals::new([SIGINT, SIGTERM].into_iter().chain(hang_up)).map_err(uncaught)
+}
+
+/// As nohup(1) arranges. Asking sigaction(2) would take unsafe code.
+fn is_ignored(signal: i32) -> Option<bool> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    Some(u128::from_str_radix(mask.trim(), 16).ok()? >> (signal - 1) & 1 == 1)
 }
 
 /// A flag that the first signal sets. A second signal ends the process at once.
@@ -59,7 +67,8 @@ pub(crate) fn stop_flag(notice: &'static str) -> Result<Arc<AtomicBool>, Error> 
         drop(may_quit);
         // On its own thread, since a full pipe must not block the way out.
         let _ = thread::Builder::new().spawn(move || Console::Stderr.line(&format!("\n{notice}")));
-        signals.forever().find(|_| first.elapsed() > ECHO);
+        // A closing terminal and its shell may each send SIGHUP, and neither is in a hurry.
+        signals.forever().find(|&signal| signal != SIGHUP && first.elapsed() > ECHO);
         signal_hook::low_level::exit(crate::EXIT_INTERRUPTED.into());
     };
     thread::Builder::new().name("signals".into()).spawn(watch).map_err(uncaught)?;

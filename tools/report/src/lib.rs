@@ -26,8 +26,8 @@ pub use load::Saved;
 pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use point::{
-    Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point, Truncations,
-    WorkingSet,
+    AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
+    Truncations, WorkingSet,
 };
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};

@@ -1,6 +1,7 @@
 //! The stored form of one measured load.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
@@ -36,6 +37,8 @@ pub struct Point {
     pub failures: BTreeMap<String, u64>,
     pub incidents: BTreeMap<String, u64>,
     pub outages: Vec<Outage>,
+    #[serde(default)]
+    pub addresses: Vec<AddressLoad>,
     pub wrong_data: u64,
     pub upkeep_calls: u64,
     pub limited_by: Limit,
@@ -133,9 +136,28 @@ pub struct Client {
 pub struct Outage {
     /// An index into the configuration's targets.
     pub target: usize,
+    pub address: IpAddr,
     pub start_seconds: f64,
     pub seconds: f64,
     pub ended: bool,
+}
+
+/// What one address of a target was sent while measuring.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AddressLoad {
+    /// An index into the configuration's targets.
+    pub target: usize,
+    pub address: IpAddr,
+    pub connections: usize,
+    pub calls: u64,
+}
+
+impl From<&nfsload_engine::AddressLoad> for AddressLoad {
+    fn from(load: &nfsload_engine::AddressLoad) -> Self {
+        let nfsload_engine::AddressLoad { target, address, connections, calls } = *load;
+        Self { target, address, connections, calls }
+    }
 }
 
 /// What kept the rate from being higher.

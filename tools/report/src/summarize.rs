@@ -69,6 +69,7 @@ impl Point {
             failures: measured.failures.clone(),
             incidents: measured.incidents.clone(),
             outages: measured.outages.iter().map(outage).collect(),
+            addresses: measured.addresses.iter().map(Into::into).collect(),
             wrong_data: measured.wrong_data,
             upkeep_calls: measured.upkeep_calls,
             limited_by,
@@ -157,6 +158,7 @@ fn client(measured: &Measurement, driver: DriverKind) -> Client {
 fn outage(outage: &engine::Outage) -> Outage {
     Outage {
         target: outage.target,
+        address: outage.address,
         start_seconds: seconds(outage.start_ns),
         seconds: seconds(outage.length_ns),
         ended: outage.ended,

@@ -60,6 +60,10 @@ impl Load {
                     return Verdict::Failed(Failure::WrongData);
                 }
             }
+            // RFC 1813 3.3.7. Counting it would credit the server with work that it skipped.
+            Body::Written { stable: false, .. } if self.stability != Stability::Unstable => {
+                return Verdict::Failed(Failure::NotStable);
+            }
             Body::Written { len, .. } if self.stability == Stability::Unstable && len > 0 => {
                 let start = ticket.offset;
                 self.dirty.add(Extent { rank: ticket.item, start, end: start + u64::from(len) });

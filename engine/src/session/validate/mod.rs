@@ -150,7 +150,7 @@ impl Session {
                 Err(Flaw::Call(error)) if error.is(Status::NOSPC) || error.is(Status::DQUOT) => {
                     return Err(advice::call_failed(name, "finish the checks", error));
                 }
-                Err(Flaw::Call(CallError::Other(..))) => {
+                Err(Flaw::Call(CallError::Lost(..) | CallError::Other(..))) => {
                     let handle = home.handle.clone();
                     self.call(target, "finish the checks", move |caller| caller.getattr(&handle))?;
                 }

@@ -40,6 +40,19 @@ impl ScaleOutFlags {
         self.uids.is_some()
     }
 
+    fn check_users(&self) -> Result<(), Error> {
+        match (self.identities, &self.uids) {
+            (Some(identities), Some(List(uids))) if identities < uids.len() => {
+                Err(Error::Usage(format!(
+                    "--identities {identities} would leave some of the {} --uids unused; raise it, \
+                     or leave it out",
+                    uids.len()
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Each target once for each identity.
     pub(crate) fn as_each_identity(&self, targets: &[Target]) -> Vec<Target> {
         let host = host::host_name().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
@@ -60,6 +73,7 @@ impl ScaleOutFlags {
 
     /// The addresses that each target's connections go to. Empty without `--spread`.
     pub(crate) fn spread(&self, targets: &[Target]) -> Result<Vec<Vec<IpAddr>>, Error> {
+        self.check_users()?;
         match &self.spread {
             None => Ok(Vec::new()),
             Some(Some(List(addresses))) => Ok(vec![addresses.clone(); targets.len()]),
