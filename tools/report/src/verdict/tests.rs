@@ -160,7 +160,9 @@ fn mishaps_are_warnings() {
     case.measured.outages = vec![outage_after_a_second(2 * SECOND_NS, true)];
     let warnings = ["interrupted", "outages", "incidents", "upkeep_calls"];
     let point = expect(&case, Limit::Rate, &[], &warnings);
-    assert!(point.warnings[1].message.contains("10.0.0.2 answered nothing for 2.00s, starting 1.00s"));
+    assert!(
+        point.warnings[1].message.contains("10.0.0.2 answered nothing for 2.00s, starting 1.00s")
+    );
 }
 
 #[test]
