@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use nfsload_engine::Error;
-use nfsload_report::Report;
+use nfsload_report::{Finding, Report};
 use serde::Serialize;
 use tempfile::NamedTempFile;
 
@@ -44,6 +44,23 @@ impl Outputs {
 
     pub(crate) fn finish(&self, report: &Report) -> Result<(), Error> {
         self.finish_with(|output| output.save(report))
+    }
+
+    /// Saves a study's result with a warning if it `ended` early, and passes that error on.
+    pub(crate) fn conclude(
+        &self,
+        report: &mut Report,
+        ended: Result<(), Error>,
+    ) -> Result<(), Error> {
+        report.warnings.extend(ended.as_ref().err().map(|error| match error {
+            Error::Interrupted => Finding::new("interrupted", "The study was interrupted."),
+            error => Finding::new("run_failed", error.to_string()),
+        }));
+        let saved = self.finish(report);
+        if let (Err(_), Err(unsaved)) = (&ended, &saved) {
+            crate::console::error(&unsaved.to_string());
+        }
+        ended.and(saved)
     }
 
     /// For a result that has no other rendering than JSON.
@@ -134,7 +151,7 @@ fn names_descriptor(path: &Path) -> bool {
     ["/dev/stderr", "/dev/fd", "/proc"].iter().any(|prefix| path.starts_with(prefix))
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut file = temporary_beside(path)?;
     if let Ok(old) = fs::metadata(path) {
         // Some file systems have no modes, which is no reason to lose a result.

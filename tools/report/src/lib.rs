@@ -12,11 +12,13 @@ mod latency;
 mod load;
 mod model;
 mod network;
+mod peak;
 mod point;
 mod report;
 mod rules;
 mod sensitivity;
 mod summarize;
+mod surface;
 pub mod text;
 mod verdict;
 
@@ -25,6 +27,7 @@ pub use latency::{EncodedHistogram, Latency};
 pub use load::Saved;
 pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
+pub use peak::Peak;
 pub use point::{
     AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
     Truncations, WorkingSet,
@@ -33,3 +36,4 @@ pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
 pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};
 pub use summarize::Conditions;
+pub use surface::{Prediction, Sample, Surface};

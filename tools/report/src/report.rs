@@ -10,7 +10,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
-use crate::{AddedNetwork, Curve, Finding, Point, Rules, Sensitivity};
+use crate::{AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, Surface};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
@@ -29,6 +29,12 @@ pub struct Report {
     /// Whether the server passed validation, if it was validated.
     pub validated: Option<bool>,
     pub rules: Option<Rules>,
+    /// From `peak` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub peak: Option<Peak>,
+    /// From `surface` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surface: Option<Surface>,
     /// From `sensitivity` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sensitivity: Option<Sensitivity>,
@@ -51,6 +57,8 @@ impl Report {
             curve: None,
             validated: None,
             rules: None,
+            peak: None,
+            surface: None,
             sensitivity: None,
             calls_sent: BTreeMap::new(),
             notes: Vec::new(),

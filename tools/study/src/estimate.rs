@@ -14,18 +14,23 @@ pub struct Estimate {
 impl Estimate {
     /// `None` for fewer than two values, or if one is not finite.
     pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
-        let values: Vec<_> = values.into_iter().collect();
-        let count = values.len() as f64;
-        let t = StudentsT::new(0.0, 1.0, count - 1.0).ok()?.inverse_cdf(0.975);
-        let mean = values.iter().sum::<f64>() / count;
-        let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
-        let ci95 = t * (squares / (count - 1.0) / count).sqrt();
-        ci95.is_finite().then_some(Self { mean, ci95 })
+        let (mean, ci95) = interval(&values.into_iter().collect::<Vec<_>>(), 0.95)?;
+        Some(Self { mean, ci95 })
     }
 
     pub fn high(self) -> f64 {
         self.mean + self.ci95
     }
+}
+
+/// The mean, and half the width of its two-sided interval at this confidence.
+pub(crate) fn interval(values: &[f64], confidence: f64) -> Option<(f64, f64)> {
+    let count = values.len() as f64;
+    let t = StudentsT::new(0.0, 1.0, count - 1.0).ok()?.inverse_cdf(0.5 + confidence / 2.0);
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    let half = t * (squares / (count - 1.0) / count).sqrt();
+    half.is_finite().then_some((mean, half))
 }
 
 #[cfg(test)]

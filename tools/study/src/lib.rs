@@ -6,7 +6,9 @@ mod bound;
 mod estimate;
 mod fit;
 pub mod model;
+pub mod peak;
 pub mod sensitivity;
+pub mod surface;
 
 pub use bound::{Bound, Split};
 pub use estimate::Estimate;

@@ -3,11 +3,13 @@
 mod calibrate;
 mod clean;
 mod model;
+mod peak;
 mod populate;
 mod run;
 mod sensitivity;
 mod serve;
 mod sfs;
+mod surface;
 mod validate;
 mod workloads;
 
@@ -36,6 +38,13 @@ enum Command {
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
     Run(Box<run::Run>),
+    /// Find the highest rate that meets a latency limit
+    #[command(before_help = peak::EXAMPLES, after_help = peak::EXIT_CODES)]
+    #[command(allow_negative_numbers = true, mut_args = peak::with_default)]
+    Peak(Box<peak::Peak>),
+    /// Map the peak over workload and server settings
+    #[command(before_help = surface::EXAMPLES, after_help = surface::EXIT_CODES)]
+    Surface(Box<surface::Surface>),
     /// Sweep added latency, overhead, gap or bandwidth
     #[command(before_help = sensitivity::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = sensitivity::with_own_defaults)]
@@ -84,6 +93,8 @@ impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
             Command::Run(run) => run.execute(),
+            Command::Peak(peak) => peak.execute(),
+            Command::Surface(surface) => surface.execute(),
             Command::Sensitivity(sensitivity) => sensitivity.execute(),
             Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
@@ -109,6 +120,8 @@ mod tests {
         for command in [
             "nfsload --help",
             "nfsload run --help",
+            "nfsload peak --help",
+            "nfsload surface --help",
             "nfsload serve --help",
             "nfsload sfs --help",
             "nfsload model --help",

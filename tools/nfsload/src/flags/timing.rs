@@ -23,11 +23,11 @@ pub(crate) struct TimingFlags {
     /// How long each point is measured: 10s, 500ms, 5m; a bare number is seconds
     #[arg(long, value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = values::duration, allow_hyphen_values = true)]
-    duration: Duration,
+    pub(crate) duration: Duration,
     /// Unmeasured load before each point
     #[arg(long, value_name = "TIME", default_value = "2s")]
     #[arg(value_parser = values::duration_or_zero, allow_hyphen_values = true)]
-    warmup: Duration,
+    pub(crate) warmup: Duration,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]

@@ -5,15 +5,19 @@ mod classic;
 mod conclusions;
 mod model;
 pub mod number;
+mod peak;
 mod point;
 mod sensitivity;
+mod surface;
 mod tables;
 
 pub use classic::{classic_report, summary_line};
 pub use conclusions::{assignment, curve_figures, rules};
 pub use model::model;
+pub use peak::{peak, peak_conclusion, peak_limits, peak_trial, peak_trial_heading};
 pub use point::point;
 pub use sensitivity::{sensitivity, swept_point};
+pub use surface::surface;
 pub use tables::{curve, interval, interval_heading};
 
 const COLUMNS: usize = 80;

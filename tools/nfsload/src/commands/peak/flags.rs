@@ -1,0 +1,168 @@
+//! What decides a peak search. A study file's settings are these flags too.
+
+use std::time::Duration;
+
+use clap::{Arg, Args, ValueEnum};
+use nfsload_engine::{Error, Settings, Trial};
+use nfsload_study::peak::{PercentileLimit, Policy, Search};
+use nfsload_workload::Workload;
+use nfsload_workload::units::Time;
+
+use crate::flags::{ClientFlags, NetworkFlags, TargetFlags, TimingFlags, WorkloadFlags};
+use crate::plan::Plan;
+use crate::values::{self, rate::Rates};
+
+const DEFAULT_LIMIT: Duration = Duration::from_millis(40);
+/// A trial of fewer calls may miss its mix, and be invalid for that alone.
+const CALLS_TO_MEET_A_MIX: f64 = 400.0;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Search")]
+pub(crate) struct PeakFlags {
+    /// The limit on the mean latency [default: the workload's, else 40ms; none with
+    /// --percentile-limit]
+    #[arg(long, value_name = "TIME", value_parser = values::service_time, allow_hyphen_values = true)]
+    latency_limit: Option<Duration>,
+    /// A limit on a percentile of the latency, such as p95=2s
+    #[arg(long, value_name = "pN=TIME", value_parser = percentile_limit)]
+    percentile_limit: Option<PercentileLimit>,
+    /// A latency this near its limit is at the limit
+    #[arg(long, value_name = "PERCENT", default_value = "10%", value_parser = share::<1, 500>)]
+    width: f64,
+    /// The confidence of the bounds
+    #[arg(long, value_name = "PERCENT", default_value = "95%", value_parser = share::<500, 999>)]
+    confidence: f64,
+    /// At 90%, the search ends with both bounds within 10% of the peak
+    #[arg(long, value_name = "PERCENT", default_value = "90%", value_parser = share::<500, 990>)]
+    accuracy: f64,
+    /// How the next rate is chosen; strawman runs ten trials at every step, for comparison
+    #[arg(long, value_enum, value_name = "POLICY", default_value = "binary")]
+    search: PolicyChoice,
+    /// The first rate [default: from a short closed loop, or 50 if the file set scales]
+    #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
+    pub(super) start: Option<f64>,
+    /// The step of linear and strawman [default: a twentieth of that closed loop's rate, or 50]
+    #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
+    pub(super) step: Option<f64>,
+    /// Lengthen the trials at a rate where they scatter, from --duration [default then: 2s]
+    #[arg(long)]
+    auto_duration: bool,
+    /// Start no trial that would end later than this, such as 10m
+    #[arg(long, value_name = "TIME", value_parser = values::duration, allow_hyphen_values = true)]
+    budget: Option<Duration>,
+    #[command(flatten)]
+    pub(crate) timing: TimingFlags,
+    #[command(flatten)]
+    pub(crate) workload: WorkloadFlags,
+    #[command(flatten)]
+    client: ClientFlags,
+    #[command(flatten)]
+    pub(crate) target: TargetFlags,
+    #[command(flatten)]
+    network: NetworkFlags,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum PolicyChoice {
+    Binary,
+    Linear,
+    Model,
+    Strawman,
+}
+
+pub(crate) fn with_default(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "duration" => {
+            flag.default_value_if("auto_duration", "true", "2s").help("How long each trial lasts")
+        }
+        "warmup" => flag.help("Unmeasured load before each trial"),
+        _ => flag,
+    }
+}
+
+/// `95%`, `95` or `0.95`, within limits in thousandths.
+fn share<const LEAST: u32, const MOST: u32>(text: &str) -> Result<f64, String> {
+    let number = text.trim().trim_end_matches('%').trim().parse::<f64>().ok();
+    let share = number.map(|n| if n < 1.0 && !text.contains('%') { n } else { n / 100.0 });
+    let [least, most] = [LEAST, MOST].map(|limit| f64::from(limit) / 10.0);
+    share
+        .filter(|share| (least / 100.0..=most / 100.0).contains(share))
+        .ok_or_else(|| format!("give a percentage from {least}% to {most}%"))
+}
+
+fn percentile_limit(text: &str) -> Result<PercentileLimit, String> {
+    let advice = "give a percentile from 1 to under 100 and a time, such as p95=2s or p99.9=50ms";
+    let (name, time) = text.split_once('=').ok_or(advice)?;
+    let percentile = match name.trim().trim_start_matches(['p', 'P']) {
+        // As the result file spells it.
+        "999" => Some(99.9),
+        digits => digits.parse().ok().filter(|percentile| (1.0..100.0).contains(percentile)),
+    };
+    let latency_us = microseconds(values::service_time(time)?);
+    Ok(PercentileLimit { percentile: percentile.ok_or(advice)?, latency_us })
+}
+
+fn microseconds(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1e3
+}
+
+impl PeakFlags {
+    pub(crate) fn plan(&self) -> Result<Plan, Error> {
+        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        plan.settings.network = self.network.network();
+        plan.settings.workload.latency_limit = self.mean_limit(&plan.settings.workload).map(Time);
+        Ok(plan)
+    }
+
+    fn mean_limit(&self, workload: &Workload) -> Option<Duration> {
+        let default = workload.latency_limit.map_or(DEFAULT_LIMIT, |Time(limit)| limit);
+        self.latency_limit.or(self.percentile_limit.is_none().then_some(default))
+    }
+
+    pub(crate) fn trial(&self, rate: f64, settings: &Settings) -> Result<Trial, Error> {
+        Ok(self.timing.trials(&Rates(vec![Some(rate)]), settings)?[0])
+    }
+
+    /// Its start and step are yet to be chosen.
+    pub(crate) fn search(&self, workload: &Workload) -> Search {
+        let limit_us = self.mean_limit(workload).map(microseconds);
+        let mut search = Search::new(limit_us, self.percentile_limit);
+        search.policy = match self.search {
+            PolicyChoice::Binary => Policy::Binary,
+            PolicyChoice::Linear => Policy::Linear,
+            PolicyChoice::Model => Policy::Model,
+            PolicyChoice::Strawman => Policy::Strawman,
+        };
+        (search.width, search.confidence) = (self.width, self.confidence);
+        (search.accuracy, search.auto_duration) = (self.accuracy, self.auto_duration);
+        search.cautious = workload.file_count(Some(1e9)) != workload.file_count(Some(1.0));
+        search.trial_seconds = self.timing.duration.as_secs_f64();
+        if workload.shares().values().filter(|&&share| share > 0.0).count() > 1 {
+            search.fewest_calls = CALLS_TO_MEET_A_MIX;
+        }
+        search.budget_seconds = self.budget.map(|budget| budget.as_secs_f64());
+        search
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shares_and_percentiles_read_as_people_write_them() {
+        for text in ["95%", "95", "0.95", " 95 %"] {
+            assert_eq!(share::<500, 999>(text), Ok(0.95));
+        }
+        assert_eq!(share::<1, 500>("0.5%"), Ok(0.005));
+        assert!(share::<500, 999>("99.9%").is_ok() && share::<500, 990>("0.99").is_ok());
+        for bad in ["100%", "1", "NaN", "", "-95"] {
+            assert!(share::<500, 999>(bad).is_err(), "{bad}");
+        }
+        let limit = PercentileLimit { percentile: 99.9, latency_us: 2e6 };
+        assert_eq!(["p99.9=2s", "P999=2"].map(percentile_limit), [Ok(limit), Ok(limit)]);
+        for bad in ["p95", "2s", "p100=1s", "p0.95=1s", "p95=0", "pNaN=1s"] {
+            assert!(percentile_limit(bad).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The trials of an unfinished study, saved so that it can go on.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use nfsload_engine::Error;
+use nfsload_report::Peak;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::commands::peak::Log;
+use crate::output;
+
+const FORMAT: u32 = 1;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct State {
+    format: u32,
+    /// The study as read, with its workloads.
+    study: Value,
+    /// Of the sample under way, by its place in the grid.
+    pub(super) logs: BTreeMap<usize, Log>,
+    pub(super) peaks: BTreeMap<usize, Peak>,
+    #[serde(skip)]
+    pub(super) path: PathBuf,
+}
+
+impl State {
+    /// Refuses the trials of another study, which would pass for this one's.
+    pub(super) fn open(path: &Path, study: Value, restart: bool) -> Result<Self, Error> {
+        let refusal = |why: &str| Error::Usage(format!("{} {why}", path.display()));
+        let bytes = match fs::metadata(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Ok(found) if !found.is_file() => {
+                return Err(refusal("is no file; give another --state"));
+            }
+            _ => Some(fs::read(path).map_err(|error| refusal(&format!("can't be read: {error}")))?),
+        };
+        let saved = bytes.map(|bytes| {
+            let state = serde_json::from_slice::<Self>(&bytes).ok();
+            state.filter(|state| state.format == FORMAT).ok_or_else(|| {
+                refusal("holds no trials that this version can read; remove it, or give another --state")
+            })
+        });
+        let (logs, peaks) = match saved.transpose()?.filter(|_| !restart) {
+            Some(saved) if saved.study == study => (saved.logs, saved.peaks),
+            Some(saved) if !saved.is_empty() => {
+                return Err(refusal(
+                    "holds trials from before the study or its workload was changed; undo the \
+                     change, or give --restart to discard them",
+                ));
+            }
+            _ => Default::default(),
+        };
+        Ok(Self { format: FORMAT, study, logs, peaks, path: path.to_owned() })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.logs.is_empty() && self.peaks.is_empty()
+    }
+
+    pub(super) fn save(&self) -> Result<(), String> {
+        let bytes = serde_json::to_vec(self).map_err(io::Error::from);
+        let path = std::path::absolute(&self.path);
+        path.and_then(|path| output::replace(&path, &bytes?)).map_err(|error| {
+            format!(
+                "cannot save the trials in {:?} ({}); give another --state",
+                self.path,
+                error.kind()
+            )
+        })
+    }
+}

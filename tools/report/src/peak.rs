@@ -1,0 +1,167 @@
+//! The result of `nfsload peak`, and what a point tells its search.
+
+use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
+use serde::{Deserialize, Serialize};
+
+use crate::text::number::{percent, rate, time};
+use crate::{Limit, Point};
+
+/// The share of the latency spent before sending, from which the client's side is looked into.
+const WAITING: f64 = 0.25;
+/// The multiple of the idle service time from which the server counts as queueing.
+const QUEUEING: f64 = 1.5;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Peak {
+    #[serde(flatten)]
+    pub found: Found,
+    /// The server may do more than `ops_per_sec`.
+    pub lower_bound: bool,
+    /// The reason, for people.
+    pub message: String,
+    pub search: Search,
+}
+
+impl Peak {
+    pub fn new(search: Search, found: Found) -> Self {
+        let (lower_bound, message) = (found.is_lower_bound(), explain(&search, &found));
+        Self { found, lower_bound, message, search }
+    }
+}
+
+fn explain(search: &Search, found: &Found) -> String {
+    let lowest = found.path.iter().map(|load| load.ops_per_sec).reduce(f64::min);
+    match found.reason {
+        Reason::AtLimit => {
+            format!("The latency at this rate is within {} of the limit.", percent(search.width))
+        }
+        Reason::Bracketed => "The latency jumps past the limit within these bounds, so this is \
+                              the highest rate that met it."
+            .into(),
+        Reason::Errors if found.ops_per_sec.is_none() => {
+            "No rate gave valid trials within the limit. See their problems.".into()
+        }
+        Reason::Errors => "Trials at higher rates were invalid. See their problems.".into(),
+        Reason::ClientLimited => "The client gave out before the server. Give it more cores that \
+                                  nothing else runs on (--shards, --cpus), or a faster host."
+            .into(),
+        Reason::WindowLimited => "The window was full before the server was. Raise --depth or \
+                                  --connections, or --processes with LADDIS arrivals."
+            .into(),
+        Reason::NetworkLimited => "The emulated network gave out before the server.".into(),
+        Reason::NoRoom => "The file set for a higher rate doesn't fit. Make room for it, or fix \
+                           its size with --files."
+            .into(),
+        Reason::BelowIdle => format!(
+            "The limit is below the idle latency of {}, taken with one call in flight. Raise \
+             --latency-limit.",
+            found.idle_us.map_or("-".into(), time)
+        ),
+        Reason::NeverMet => format!(
+            "Not even {} op/s met the limit, which may be below the idle latency. Raise it, or \
+             raise --duration so that lower rates give a trial enough calls.",
+            lowest.map_or("-".into(), rate)
+        ),
+        Reason::Budget => "The time ran out. Raise --budget, or give --start a nearer rate.".into(),
+        Reason::Interrupted => "The search was cut short.".into(),
+        _ => format!(
+            "The trials scatter too much, or the steps are too large, to bound the peak within \
+             {}. Try a longer --duration, or --auto-duration.",
+            percent(1.0 - search.accuracy)
+        ),
+    }
+}
+
+impl Point {
+    /// This point as a trial of `search` that took `cost_seconds` in all.
+    pub fn outcome(&self, search: &Search, cost_seconds: f64) -> Outcome {
+        let is_faulty = self.problems.iter().any(|problem| problem.code != "client_fell_short");
+        let cause = match self.limited_by {
+            _ if is_faulty => Cause::Errors,
+            Limit::Rate => self.cause_of_latency(),
+            Limit::Server => Cause::Server,
+            Limit::Network => Cause::Network,
+            Limit::Window => Cause::Window,
+            Limit::Client => Cause::Client,
+        };
+        let held = self.valid && self.limited_by == Limit::Rate;
+        let mut outcome = Outcome::new(held, cause, cost_seconds);
+        outcome.achieved_ops_per_sec = self.achieved_ops_per_sec;
+        outcome.mean_us = self.latency_us.map(|latency| latency.mean);
+        outcome.percentile_us =
+            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile));
+        outcome.idle_us = self.idle_service_us;
+        outcome
+    }
+
+    /// Calls can keep their rate and yet spend much of their latency on the client's side.
+    fn cause_of_latency(&self) -> Cause {
+        let [latency, service, lag] = [self.latency_us, self.service_us, self.client.send_lag_us]
+            .map(|times| times.map_or(0.0, |times| times.mean));
+        let waiting = latency - service;
+        if waiting <= WAITING * latency {
+            Cause::Server
+        } else if lag >= waiting / 2.0 {
+            Cause::Client
+        } else if self.idle_service_us.is_some_and(|idle| service < QUEUEING * idle) {
+            Cause::Window
+        } else {
+            Cause::Server
+        }
+    }
+
+    fn percentile_us(&self, percentile: f64) -> Option<f64> {
+        let mut histograms = self.ops.values().map(|op| op.histogram.decode());
+        let mut all = histograms.next()??;
+        all.auto(true);
+        histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
+        (!all.is_empty()).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_rpc::fs::Op;
+    use nfsload_study::peak::PercentileLimit;
+
+    use super::*;
+    use crate::fixture::{Case, all_taking};
+
+    fn outcome(change: impl FnOnce(&mut Case)) -> Outcome {
+        let mut case = Case::paced();
+        change(&mut case);
+        let limit = PercentileLimit { percentile: 95.0, latency_us: 1.0 };
+        case.point().outcome(&Search::new(None, Some(limit)), 12.0)
+    }
+
+    #[test]
+    fn only_a_valid_point_that_kept_its_rate_is_held() {
+        let verdict = |outcome: Outcome| (outcome.held, outcome.cause);
+        assert_eq!(verdict(outcome(|_| ())), (true, Cause::Server));
+        assert_eq!(verdict(outcome(|case| case.measured.unsent = 9_000)), (false, Cause::Server));
+        let failing = outcome(|case| case.outcomes(Op::Read).failed = 2_000);
+        assert_eq!(verdict(failing), (false, Cause::Errors));
+    }
+
+    #[test]
+    fn waiting_before_an_idle_server_is_not_the_servers_fault() {
+        for (lag_ns, cause) in [(1_000, Cause::Window), (800_000, Cause::Client)] {
+            let waiting = outcome(|case| {
+                case.measured.service = all_taking(100_000);
+                case.measured.send_lag = all_taking(lag_ns);
+            });
+            assert_eq!(waiting.cause, cause);
+        }
+    }
+
+    #[test]
+    fn a_percentile_is_over_all_procedures() {
+        for op in [Op::Read, Op::Write] {
+            let slow = |case: &mut Case| {
+                case.measured.ops.get_mut(&op).unwrap().latency = all_taking(9_000_000);
+            };
+            assert!((outcome(slow).percentile_us.unwrap() - 9_000.0).abs() < 10.0);
+        }
+    }
+}

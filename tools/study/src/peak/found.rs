@@ -1,0 +1,123 @@
+//! What the loads tried so far say of the peak.
+
+use serde::{Deserialize, Serialize};
+
+use super::pick::is_below_idle;
+use super::{Cause, Cost, Load, Policy, Search, Side};
+
+/// Why the search ended where it did.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// The latency at the peak is within the band around the limit.
+    AtLimit,
+    /// The latency passes the band between two rates that are close.
+    Bracketed,
+    /// Trials above the peak are invalid.
+    Errors,
+    ClientLimited,
+    WindowLimited,
+    /// The emulated network carries no more.
+    NetworkLimited,
+    /// The file set for a higher rate doesn't fit.
+    NoRoom,
+    /// The bounds could not be brought near enough.
+    Imprecise,
+    /// The limit is missed with one call in flight.
+    BelowIdle,
+    /// The limit is missed at the lowest rate that gives a trial enough calls.
+    NeverMet,
+    Budget,
+    Interrupted,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Found {
+    /// Always a rate that was tried. `None` if none met the limit.
+    pub ops_per_sec: Option<f64>,
+    /// The highest rate shown to be under the limit.
+    pub low: Option<f64>,
+    /// The lowest rate shown to be too much for the server.
+    pub high: Option<f64>,
+    /// Both bounds are as near to `ops_per_sec` as the accuracy asks.
+    pub converged: bool,
+    pub reason: Reason,
+    /// The least mean latency seen with one call in flight.
+    pub idle_us: Option<f64>,
+    pub trials: usize,
+    pub seconds: f64,
+    /// In the order tried.
+    pub path: Vec<Load>,
+}
+
+impl Found {
+    pub(super) fn new(
+        search: &Search,
+        path: Vec<Load>,
+        cut_short: Option<Reason>,
+        cost: &Cost,
+    ) -> Self {
+        let Standing { low, best, high } = Standing::of(search, &path);
+        let obstacle = high.and_then(|load| match load.cause? {
+            Cause::Client => Some(Reason::ClientLimited),
+            Cause::Window => Some(Reason::WindowLimited),
+            Cause::NoRoom => Some(Reason::NoRoom),
+            Cause::Server | Cause::Network | Cause::Errors => None,
+        });
+        let cause = high.and_then(|load| load.cause);
+        let is_in_band = best.is_some_and(|load| load.is_in_band(search));
+        let [low, ops_per_sec, high] = [low, best, high.filter(|_| obstacle.is_none())]
+            .map(|load| load.map(|load| load.ops_per_sec));
+        let converged = [low, high].iter().all(|end| {
+            end.zip(ops_per_sec).is_some_and(|(end, at)| (end / at - 1.0).abs() <= search.error())
+        });
+        let reason = match (cut_short, obstacle) {
+            (Some(reason), _) => reason,
+            _ if best.is_none() && is_below_idle(search, &path, cost.idle_us) => Reason::BelowIdle,
+            (_, Some(reason)) => reason,
+            _ if cause == Some(Cause::Errors) && !is_in_band => Reason::Errors,
+            _ if cause == Some(Cause::Network) && !is_in_band => Reason::NetworkLimited,
+            _ if best.is_none() => Reason::NeverMet,
+            _ if !converged => Reason::Imprecise,
+            _ if is_in_band => Reason::AtLimit,
+            _ => Reason::Bracketed,
+        };
+        let Cost { trials, seconds, idle_us, .. } = *cost;
+        Self { ops_per_sec, low, high, converged, reason, idle_us, trials, seconds, path }
+    }
+
+    /// The server may do more: no rate was shown to be too much for it.
+    pub fn is_lower_bound(&self) -> bool {
+        self.ops_per_sec.is_some() && self.high.is_none()
+    }
+}
+
+pub(super) struct Standing {
+    pub(super) low: Option<Load>,
+    /// The load in the band that is nearest the limit, or else the highest that met it.
+    pub(super) best: Option<Load>,
+    pub(super) high: Option<Load>,
+}
+
+impl Standing {
+    pub(super) fn of(search: &Search, path: &[Load]) -> Self {
+        let mut loads = path.to_vec();
+        loads.sort_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec));
+        let first_over = loads.iter().position(|load| load.side == Side::Over);
+        let (below, above) = loads.split_at(first_over.unwrap_or(loads.len()));
+        let last_under = below.iter().rposition(|load| load.side == Side::Under);
+        let candidates = below[last_under.unwrap_or(0)..].iter().copied();
+        let distance = |load: &Load| load.ratio.map_or(f64::MAX, |ratio| (ratio - 1.0).abs());
+        let in_band = (candidates.clone())
+            .filter(|load| load.is_in_band(search))
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .filter(|_| search.policy != Policy::Strawman);
+        Self {
+            low: last_under.map(|index| below[index]),
+            best: in_band.or_else(|| candidates.rev().find(Load::passes)),
+            high: above.first().copied(),
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The search for the highest rate that meets a latency limit: Algorithms 2 to 4 of Shivam et al.,
+//! "Cutting Corners: Workbench Automation for Server Benchmarking" (USENIX 2008).
+//!
+//! The paper bounds the latency at one load. Users want bounds on the rate, so this search goes on
+//! until it has a load shown to be under the limit, and one shown to be over it, close on each side.
+
+mod found;
+mod load;
+mod pick;
+#[cfg(test)]
+mod tests;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::found::{Found, Reason};
+use self::load::Trials;
+pub use self::load::{Load, Side};
+use self::pick::Picker;
+
+/// How the next load is chosen.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Policy {
+    /// Doubles, then bisects.
+    Binary,
+    /// Climbs by a fixed step, then bisects.
+    Linear,
+    /// Fits `latency = 1 / (a - b * rate)` to two loads, and bisects when that doesn't help.
+    Model,
+    /// Climbs by a fixed step with ten trials at each load, and stops at the first over the limit.
+    Strawman,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct PercentileLimit {
+    /// Such as 95.
+    pub percentile: f64,
+    pub latency_us: f64,
+}
+
+/// What is sought, and how. It needs at least one limit.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Search {
+    pub policy: Policy,
+    /// On the mean.
+    pub latency_limit_us: Option<f64>,
+    pub percentile_limit: Option<PercentileLimit>,
+    /// A latency within this share of its limit is at the limit.
+    pub width: f64,
+    pub confidence: f64,
+    /// At 0.9, the search ends with both bounds within 10% of the peak.
+    pub accuracy: f64,
+    pub start_ops_per_sec: f64,
+    /// For the policies that climb by a fixed step.
+    pub step_ops_per_sec: f64,
+    /// An overshoot is costly, as when the file set grows with the rate.
+    pub cautious: bool,
+    pub trial_seconds: f64,
+    /// No rate is tried at which a trial would have fewer calls.
+    pub fewest_calls: f64,
+    /// Lengthen the trials of a load at which they scatter.
+    pub auto_duration: bool,
+    pub budget_seconds: Option<f64>,
+}
+
+/// What a trial's rate or latency is down to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    Server,
+    Window,
+    Client,
+    /// The emulated one, which is part of what is measured.
+    Network,
+    /// The trial was invalid.
+    Errors,
+    /// The file set for that rate didn't fit, so nothing was run.
+    NoRoom,
+}
+
+/// The trial to run next.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Request {
+    pub ops_per_sec: f64,
+    pub seconds: f64,
+}
+
+/// How a trial went.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// It was valid and kept up its rate. Otherwise it is saturated, whatever its latency.
+    pub held: bool,
+    /// What is to blame, should it be saturated.
+    pub cause: Cause,
+    pub achieved_ops_per_sec: f64,
+    pub mean_us: Option<f64>,
+    /// At the percentile that has a limit.
+    pub percentile_us: Option<f64>,
+    /// The mean with one call in flight.
+    pub idle_us: Option<f64>,
+    /// All the time that it took.
+    pub cost_seconds: f64,
+}
+
+impl Outcome {
+    /// A trial that has no figures yet.
+    pub fn new(held: bool, cause: Cause, cost_seconds: f64) -> Self {
+        let (mean_us, percentile_us, idle_us) = (None, None, None);
+        Self {
+            held,
+            cause,
+            achieved_ops_per_sec: 0.0,
+            mean_us,
+            percentile_us,
+            idle_us,
+            cost_seconds,
+        }
+    }
+}
+
+impl Search {
+    /// The paper's settings, with trials of ten seconds.
+    pub fn new(latency_limit_us: Option<f64>, percentile_limit: Option<PercentileLimit>) -> Self {
+        Self {
+            policy: Policy::Binary,
+            latency_limit_us,
+            percentile_limit,
+            width: 0.1,
+            confidence: 0.95,
+            accuracy: 0.9,
+            start_ops_per_sec: 50.0,
+            step_ops_per_sec: 50.0,
+            cautious: false,
+            trial_seconds: 10.0,
+            fewest_calls: 20.0,
+            auto_duration: false,
+            budget_seconds: None,
+        }
+    }
+
+    /// `trial` returns `None` to end the search early. The same outcomes always lead to the same
+    /// requests, so a search is resumed by playing its saved outcomes back.
+    pub fn run(&self, mut trial: impl FnMut(Request) -> Option<Outcome>) -> Found {
+        let (mut path, mut picker, mut cost) = (Vec::new(), Picker::default(), Cost::default());
+        let mut cut_short = None;
+        while cut_short.is_none()
+            && let Some((ops_per_sec, purpose)) = picker.next(self, &path, cost.idle_us)
+        {
+            let mut trials = Trials::new(self, ops_per_sec);
+            while cut_short.is_none() && trials.wants_more(purpose) {
+                let request = trials.request();
+                if !cost.allows(self, request) {
+                    cut_short = Some(Reason::Budget);
+                } else if let Some(outcome) = trial(request) {
+                    cost.add(request, &outcome);
+                    trials.add(outcome);
+                } else {
+                    cut_short = Some(Reason::Interrupted);
+                }
+            }
+            path.extend(trials.load());
+        }
+        Found::new(self, path, cut_short, &cost)
+    }
+
+    /// How far each bound may be from the peak, as a share of it.
+    fn error(&self) -> f64 {
+        1.0 - self.accuracy
+    }
+}
+
+#[derive(Default)]
+struct Cost {
+    trials: usize,
+    seconds: f64,
+    /// The least that a trial has taken beyond its length.
+    overhead_seconds: Option<f64>,
+    /// The least that was seen.
+    idle_us: Option<f64>,
+}
+
+impl Cost {
+    fn allows(&self, search: &Search, request: Request) -> bool {
+        let end = self.seconds + request.seconds + self.overhead_seconds.unwrap_or(0.0);
+        search.budget_seconds.is_none_or(|budget| end <= budget)
+    }
+
+    fn add(&mut self, request: Request, outcome: &Outcome) {
+        let least = |old: Option<f64>, new| old.into_iter().chain(new).reduce(f64::min);
+        self.seconds += outcome.cost_seconds;
+        if outcome.cause != Cause::NoRoom {
+            self.trials += 1;
+            let overhead = (outcome.cost_seconds - request.seconds).max(0.0);
+            self.overhead_seconds = least(self.overhead_seconds, Some(overhead));
+            self.idle_us = least(self.idle_us, outcome.idle_us);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+use rand::{Rng, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
+
+use super::*;
+
+const SEEDS: u64 = 200;
+const ADAPTIVE: [Policy; 3] = [Policy::Binary, Policy::Linear, Policy::Model];
+
+fn search(policy: Policy, limit_us: f64) -> Search {
+    Search { policy, trial_seconds: 2.0, ..Search::new(Some(limit_us), None) }
+}
+
+fn held(request: Request, mean_us: f64) -> Outcome {
+    Outcome {
+        achieved_ops_per_sec: request.ops_per_sec,
+        mean_us: Some(mean_us),
+        ..Outcome::new(true, Cause::Server, request.seconds)
+    }
+}
+
+/// A queue that is simulated call by call, from empty, with a tenth of the trial as warm-up.
+fn mm1(random: &mut Random, capacity: f64, request: Request) -> Outcome {
+    let (mut now, mut free_at, mut sum, mut calls, mut late) = (0.0, 0.0_f64, 0.0, 0_u32, 0);
+    let (start, end) = (0.1 * request.seconds, 1.1 * request.seconds);
+    while now < end {
+        now += random.sample::<f64, _>(Exp1) / request.ops_per_sec;
+        free_at = free_at.max(now) + random.sample::<f64, _>(Exp1) / capacity;
+        if now >= start {
+            (sum, calls, late) = (sum + free_at - now, calls + 1, late + u32::from(free_at > end));
+        }
+    }
+    Outcome {
+        held: late < 20.max(calls / 100),
+        achieved_ops_per_sec: f64::from(calls - late) / request.seconds,
+        ..held(request, 1e6 * sum / f64::from(calls))
+    }
+}
+
+#[derive(Debug, Default)]
+struct Score {
+    within_a_tenth: u64,
+    covered: u64,
+    converged: u64,
+    trials: usize,
+    seconds: f64,
+}
+
+/// The capacity differs by seed, so that no policy's steps land on the peak by luck.
+fn score(search: Search) -> Score {
+    let mut score = Score::default();
+    for seed in 0..SEEDS {
+        let mut random = Random::seed_from_u64(seed);
+        let capacity = random.random_range(1_400.0..2_600.0);
+        let truth = capacity - 1e6 / search.latency_limit_us.unwrap();
+        let found = search.run(|request| Some(mm1(&mut random, capacity, request)));
+        let (low, high) = (found.low.unwrap(), found.high.unwrap_or(f64::MAX));
+        score.within_a_tenth += u64::from((found.ops_per_sec.unwrap() / truth - 1.0).abs() <= 0.1);
+        score.covered += u64::from((low..=high).contains(&truth));
+        score.converged += u64::from(found.converged);
+        score.trials += found.trials;
+        score.seconds += found.seconds;
+    }
+    println!("{:?} {:?}: {score:?}", search.policy, search.latency_limit_us);
+    score
+}
+
+#[test]
+fn each_policy_finds_and_bounds_an_mm1_peak_and_binary_costs_a_fifth_of_the_strawman() {
+    let policies = [Policy::Binary, Policy::Linear, Policy::Model, Policy::Strawman];
+    let scores = policies.map(|policy| score(search(policy, 2_500.0)));
+    for score in &scores {
+        assert!(score.within_a_tenth >= 190 && score.covered >= 190, "{scores:?}");
+    }
+    assert!(scores[..3].iter().all(|score| score.converged >= 170), "{scores:?}");
+    assert!(scores[0].seconds <= scores[3].seconds / 5.0, "{scores:?}");
+}
+
+#[test]
+fn the_bounds_hold_where_the_curve_is_shallow_and_where_it_is_steep() {
+    for limit_us in [1_000.0, 10_000.0] {
+        let score = score(search(Policy::Binary, limit_us));
+        assert!(score.covered >= 190 && score.within_a_tenth >= 190, "{limit_us}: {score:?}");
+    }
+}
+
+/// Without noise, and with a peak of 1,600 op/s at 2.5 ms.
+fn smooth(request: Request) -> Outcome {
+    let outcome = held(request, 1e6 / (2_000.0 - request.ops_per_sec).max(1.0));
+    let achieved_ops_per_sec = request.ops_per_sec.min(2_000.0);
+    Outcome { held: request.ops_per_sec < 2_000.0, achieved_ops_per_sec, ..outcome }
+}
+
+#[test]
+fn far_loads_get_two_trials_and_a_seed_or_a_model_saves_loads() {
+    let run = |policy, start_ops_per_sec| {
+        Search { start_ops_per_sec, ..search(policy, 2_500.0) }.run(|at| Some(smooth(at)))
+    };
+    let binary = run(Policy::Binary, 60.0);
+    assert!(binary.path.iter().take(5).all(|load| load.trials == 2), "{binary:?}");
+    let model = run(Policy::Model, 60.0);
+    assert_eq!((model.ops_per_sec, model.reason), (Some(1_600.0), Reason::AtLimit));
+    assert!(model.trials < binary.trials && run(Policy::Binary, 1_600.0).trials < model.trials);
+    // One overshoot is enough to learn what the server can do.
+    assert_eq!(run(Policy::Binary, 1e8).path[1].ops_per_sec, 1_000.0);
+}
+
+#[test]
+fn a_cliff_is_bracketed_and_its_cause_named() {
+    for (is_held, cause, reason, is_lower_bound) in [
+        (true, Cause::Server, Reason::Bracketed, false),
+        (false, Cause::Server, Reason::Bracketed, false),
+        (false, Cause::Errors, Reason::Errors, false),
+        (false, Cause::Client, Reason::ClientLimited, true),
+        (false, Cause::Window, Reason::WindowLimited, true),
+        (true, Cause::Window, Reason::WindowLimited, true),
+        (false, Cause::NoRoom, Reason::NoRoom, true),
+    ] {
+        for policy in ADAPTIVE {
+            let found = search(policy, 2_500.0).run(|request| {
+                // A trial that wasn't held must fail however good its latency is.
+                let beyond = held(request, if is_held { 1e6 } else { 100.0 });
+                let beyond = Outcome { held: is_held, cause, ..beyond };
+                Some(if request.ops_per_sec > 777.0 { beyond } else { held(request, 100.0) })
+            });
+            assert_eq!((found.reason, found.is_lower_bound()), (reason, is_lower_bound));
+            assert_eq!((found.converged, found.low), (!is_lower_bound, found.ops_per_sec));
+            assert!((740.0..=777.0).contains(&found.ops_per_sec.unwrap()), "{found:?}");
+            assert!(found.high.is_none_or(|high| (777.0..=816.0).contains(&high)), "{found:?}");
+        }
+    }
+}
+
+#[test]
+fn one_pause_of_the_client_does_not_lower_the_peak() {
+    let mut trials = 0;
+    let found = search(Policy::Binary, 2_500.0).run(|request| {
+        trials += 1;
+        let paused = Outcome { held: false, cause: Cause::Client, ..held(request, 1e6) };
+        Some(if trials == 3 { paused } else { smooth(request) })
+    });
+    assert_eq!(found.ops_per_sec, Some(1_600.0));
+}
+
+#[test]
+fn a_rate_that_is_often_missed_is_no_peak_however_good_its_other_trials() {
+    let mut trials = 0;
+    let found = search(Policy::Binary, 2_500.0).run(|request| {
+        trials += 1;
+        let is_held = request.ops_per_sec <= 700.0 || request.ops_per_sec < 900.0 && trials % 3 > 0;
+        Some(Outcome { held: is_held, ..held(request, 100.0) })
+    });
+    assert!((660.0..=700.0).contains(&found.ops_per_sec.unwrap()), "{found:?}");
+}
+
+#[test]
+fn the_stricter_of_two_limits_decides() {
+    for (latency_us, truth) in [(3_000.0, 1_000.0), (1e6, 1_600.0)] {
+        let percentile_limit = Some(PercentileLimit { percentile: 95.0, latency_us });
+        let found = Search { percentile_limit, ..search(Policy::Binary, 2_500.0) }.run(|request| {
+            let outcome = smooth(request);
+            Some(Outcome { percentile_us: outcome.mean_us.map(|us| 3.0 * us), ..outcome })
+        });
+        assert!(found.converged && (found.low.unwrap()..=found.high.unwrap()).contains(&truth));
+    }
+}
+
+#[test]
+fn a_limit_below_the_idle_latency_is_called_so() {
+    for (idle_us, reason, most_trials) in
+        [(Some(500.0), Reason::BelowIdle, 2), (None, Reason::NeverMet, 8)]
+    {
+        let found = search(Policy::Binary, 100.0).run(|at| Some(Outcome { idle_us, ..smooth(at) }));
+        assert_eq!((found.ops_per_sec, found.reason), (None, reason));
+        assert!(found.trials <= most_trials && !found.converged, "{found:?}");
+    }
+}
+
+#[test]
+fn a_budget_is_kept() {
+    let found = Search { budget_seconds: Some(20.0), ..search(Policy::Binary, 2_500.0) }
+        .run(|request| Some(Outcome { cost_seconds: 3.0, ..smooth(request) }));
+    assert_eq!((found.reason, found.seconds, found.low), (Reason::Budget, 18.0, Some(200.0)));
+    assert!(found.is_lower_bound() && !found.converged);
+}
+
+#[test]
+fn trials_are_lengthened_only_where_they_scatter() {
+    let search =
+        Search { trial_seconds: 0.5, auto_duration: true, ..search(Policy::Binary, 2.5e3) };
+    let mut random = Random::seed_from_u64(1);
+    let found = search.run(|request| Some(mm1(&mut random, 2_000.0, request)));
+    let at_peak = found.path.iter().find(|load| Some(load.ops_per_sec) == found.ops_per_sec);
+    assert!(found.path[0].trial_seconds == 0.5 && at_peak.unwrap().trial_seconds >= 1.0);
+    assert!(search.run(|at| Some(smooth(at))).path.iter().all(|load| load.trial_seconds == 0.5));
+}
+
+#[test]
+fn it_ends_with_ordered_bounds_whatever_the_server_does() {
+    for seed in 0..400 {
+        let mut random = Random::seed_from_u64(seed);
+        let policy = [Policy::Binary, Policy::Linear, Policy::Model, Policy::Strawman];
+        let mut search = search(policy[seed as usize % 4], 1_000.0);
+        (search.auto_duration, search.cautious) = (random.random(), random.random());
+        let level = [1.0, 950.0, 1_000.0, 1_300.0, f64::NAN][random.random_range(0..5)];
+        let [noise, shortfalls] =
+            [1.0, 0.3].map(|most| most * f64::from(random.random_range(0..3)));
+        let found = search.run(|request| {
+            let outcome = held(request, level * (1.0 + noise * random.random_range(-0.5..0.5)));
+            let cause = [Cause::Server, Cause::Client, Cause::Window][random.random_range(0..3)];
+            Some(Outcome { held: !random.random_bool(shortfalls), cause, ..outcome })
+        });
+        let figures: Vec<_> =
+            [found.low, found.ops_per_sec, found.high].into_iter().flatten().collect();
+        assert!(figures.is_sorted() && found.trials <= 3_000, "{seed}: {found:?}");
+        assert!(!found.converged || figures.len() == 3, "{seed}: {found:?}");
+    }
+}
