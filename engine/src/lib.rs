@@ -38,8 +38,8 @@ pub mod internals {
         Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Wait, open,
     };
     pub use crate::shard::{
-        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, ShardPlan, Unreachable,
-        new_shard,
+        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, SessionPlan, ShardPlan,
+        Unreachable, new_shard,
     };
     pub use crate::socket::{Endpoint, ReservedPorts, connect_blocking, reserved_ports};
     pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};

@@ -133,6 +133,10 @@ pub struct Measurement {
     pub wrong_data: u64,
     /// Calls outside the schedule and the counts, which kept the file set fit for the mix.
     pub upkeep_calls: u64,
+    /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
+    pub wire_calls: BTreeMap<String, u64>,
+    /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
+    pub slots: Option<u64>,
     /// The mean service time of the mix with one call in flight, taken before the warm-up.
     pub idle_service_ns: Option<u64>,
     /// The size of the working set as it was made, and the sum of the largest that its parts grew to.
@@ -233,9 +237,11 @@ impl Measurement {
         self.service.merge(&other.service);
         self.send_lag.merge(&other.send_lag);
         self.truncations.merge(&other.truncations);
-        for (ours, theirs) in
-            [(&mut self.failures, &other.failures), (&mut self.incidents, &other.incidents)]
-        {
+        for (ours, theirs) in [
+            (&mut self.failures, &other.failures),
+            (&mut self.incidents, &other.incidents),
+            (&mut self.wire_calls, &other.wire_calls),
+        ] {
             for (code, count) in theirs {
                 *ours.entry(code.clone()).or_default() += count;
             }
@@ -244,6 +250,7 @@ impl Measurement {
         other.addresses.iter().for_each(|&load| self.add_address(load));
         self.wrong_data += other.wrong_data;
         self.upkeep_calls += other.upkeep_calls;
+        self.slots = other.slots.map(|slots| slots + self.slots.unwrap_or(0)).or(self.slots);
         self.working_bytes += other.working_bytes;
         self.peak_working_bytes += other.peak_working_bytes;
         self.overwritten_appends += other.overwritten_appends;

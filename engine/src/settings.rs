@@ -56,6 +56,9 @@ pub struct Settings {
     pub timeout: Option<Duration>,
     /// How often an unanswered call is sent again over UDP, each time with a further timeout.
     pub retries: u8,
+    /// In NFSv4.1: how many files to keep open for I/O, over all shards. 0 opens none, and uses the
+    /// anonymous stateid.
+    pub open_files: usize,
     /// Write known data, and check that of every READ.
     pub verify: bool,
     pub seed: u64,
@@ -92,6 +95,7 @@ impl Settings {
             poll: Poll::Sleep,
             timeout: None,
             retries: 0,
+            open_files: 16_384,
             verify: false,
             seed: 1,
             keep: false,

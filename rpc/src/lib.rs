@@ -8,6 +8,7 @@ pub mod message;
 pub mod mount;
 pub mod nfs2;
 pub mod nfs3;
+pub mod nfs41;
 pub mod portmap;
 pub mod record;
 mod version;

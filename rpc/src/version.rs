@@ -12,6 +12,8 @@ pub enum Version {
     V2,
     #[serde(rename = "3")]
     V3,
+    #[serde(rename = "4.1")]
+    V41,
 }
 
 impl Version {
@@ -20,6 +22,7 @@ impl Version {
         match self {
             Version::V2 => 2,
             Version::V3 => 3,
+            Version::V41 => 4,
         }
     }
 
@@ -32,7 +35,7 @@ impl Version {
 
 impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.number().fmt(f)
+        if *self == Version::V41 { f.pad("4.1") } else { self.number().fmt(f) }
     }
 }
 

@@ -79,11 +79,11 @@ pub(super) fn not_served(
 ) -> Option<String> {
     let Place { address, transport, .. } = place;
     let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
-    let nearest = served
-        .iter()
-        .filter(|(number, _)| [Version::V2, Version::V3].iter().any(|it| it.number() == *number))
-        .max_by_key(|&&(number, over)| (number == version.number(), over == transport));
+    let nearest = served.iter().filter(|&&served| served != (4, Transport::Udp)).max_by_key(
+        |&&(number, over)| (number == version.number(), over == transport, number == 3),
+    );
     let or_flags = nearest.map_or(String::new(), |(number, over)| {
+        let number = if *number == 4 { "4.1".to_owned() } else { number.to_string() };
         format!(", or use --nfs {number} --transport {}", over.to_string().to_lowercase())
     });
     Some(format!(
@@ -207,11 +207,11 @@ fn reserved_port_advice(had_reserved_port: bool) -> &'static str {
 }
 
 /// A server's text, made safe for a terminal.
-fn shown(text: &[u8]) -> String {
+pub(super) fn shown(text: &[u8]) -> String {
     String::from_utf8_lossy(text).escape_debug().to_string()
 }
 
-fn list(mut items: impl Iterator<Item = String>) -> Option<String> {
+pub(super) fn list(mut items: impl Iterator<Item = String>) -> Option<String> {
     let first: Vec<_> = items.by_ref().take(MAX_LISTED).collect();
     match items.count() {
         _ if first.is_empty() => None,

@@ -2,6 +2,7 @@
 
 mod client;
 mod explain;
+mod nfs41;
 mod portmapper;
 mod root;
 mod services;
@@ -18,6 +19,7 @@ use nfsload_rpc::message::{CallHeader, Credential, Refusal};
 use nfsload_rpc::{NFS_PROGRAM, Transport, Version, mount as protocol, portmap};
 
 use self::client::{Client, Fault, Place};
+pub(crate) use self::nfs41::Terms;
 use self::services::Services;
 use crate::Error;
 use crate::target::Target;
@@ -37,10 +39,13 @@ pub(crate) struct Mounted {
     pub(crate) root: Vec<u8>,
     /// The one given, or AUTH_NONE if the export offers only that.
     pub(crate) credential: Credential,
+    /// For NFSv4.1.
+    pub(crate) terms: Option<Terms>,
     version: Version,
     transport: Transport,
+    /// That of NFS itself where there is no MOUNT, and so no header.
     mount_place: Place,
-    mount_header: CallHeader,
+    mount_header: Option<CallHeader>,
     export: String,
 }
 
@@ -70,10 +75,17 @@ impl Mounted {
             .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
     }
 
+    pub(crate) fn is_in_grace(&self) -> bool {
+        let in_grace = |mut nfs| nfs41::is_in_grace(&mut nfs, &self.credential, &self.root);
+        self.terms.is_some() && Client::connect(self.mount_place, CALL_TIMEOUT).is_ok_and(in_grace)
+    }
+
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
     pub(crate) fn unmount(&self) {
-        if let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT) {
-            let _ = client.call(&self.mount_header, protocol::UMNT, |out| {
+        if let Some(header) = &self.mount_header
+            && let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT)
+        {
+            let _ = client.call(header, protocol::UMNT, |out| {
                 protocol::encode_path(self.export.as_bytes(), out);
             });
         }
@@ -204,6 +216,23 @@ fn mount_at(
 ) -> Result<Mounted, (Stage, String)> {
     let mut services = Services::new(target, address, search);
     let mut nfs = services.nfs().map_err(|cause| (Stage::FindingNfs, cause))?;
+    if search.version == Version::V41 {
+        // It has shown that it is alive, and may now have to look up this client's name.
+        nfs.timeout *= 3;
+        let (root, terms) = nfs41::walk(&mut nfs, credential, &target.export)
+            .map_err(|cause| (Stage::Mounting, cause))?;
+        return Ok(Mounted {
+            address: nfs.place.address,
+            root,
+            credential: credential.clone(),
+            terms: Some(terms),
+            version: search.version,
+            transport: search.transport,
+            mount_place: nfs.place,
+            mount_header: None,
+            export: target.export.clone(),
+        });
+    }
     let (mut mountd, mount_version) =
         services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
     // It has shown that it is alive, and may now have to look up this client's name.
@@ -217,8 +246,9 @@ fn mount_at(
         credential: credential.clone(),
         version: search.version,
         transport: search.transport,
+        terms: None,
         mount_place: mountd.place,
-        mount_header,
+        mount_header: Some(mount_header),
         export: target.export.clone(),
     };
     drop(mountd);

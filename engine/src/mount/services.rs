@@ -49,6 +49,8 @@ impl<'a> Services<'a> {
     fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> Place {
         match self.target.nfs_port {
             Some(port) => self.host.at(port, transport),
+            // Version 4 has its one port, and needs no portmapper.
+            None if versions == [4] => self.host.at(NFS_PORT, transport),
             None => self
                 .registered(NFS_PROGRAM, versions, transport)
                 .unwrap_or(self.host.at(NFS_PORT, transport)),

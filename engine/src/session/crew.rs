@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use crossbeam::channel::{self, RecvTimeoutError, Sender};
+use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use nfsload_pacing::Network;
 use nfsload_workload::Load;
 
@@ -21,6 +21,7 @@ use crate::{Error, host};
 
 /// Seldom enough that the control thread's waking does not show in the latency.
 const TICK: Duration = Duration::from_millis(100);
+const RENEWAL_TICK: Duration = Duration::from_secs(1);
 /// From this size on, dropping a READ's data in the kernel is worth a further receive.
 const DISCARD_FROM_BYTES: usize = 64 << 10;
 
@@ -52,6 +53,18 @@ pub(super) struct Recruit {
 
 type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 
+impl Worker {
+    fn work(&mut self, inbox: &Receiver<Job>) {
+        loop {
+            match inbox.recv_timeout(RENEWAL_TICK) {
+                Ok(job) => job(self),
+                Err(RecvTimeoutError::Timeout) => self.shard.renew_leases(),
+                Err(RecvTimeoutError::Disconnected) => return self.shard.leave(),
+            }
+        }
+    }
+}
+
 pub(super) struct Crew {
     jobs: Vec<Sender<Job>>,
     threads: Vec<JoinHandle<()>>,
@@ -74,7 +87,7 @@ impl Crew {
                 match enlist(index, recruit) {
                     Ok((mut worker, driver)) => {
                         let _ = report.send(Ok(driver));
-                        inbox.iter().for_each(|job| job(&mut worker));
+                        worker.work(&inbox);
                     }
                     Err(error) => _ = report.send(Err(error)),
                 }

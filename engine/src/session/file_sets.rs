@@ -111,6 +111,7 @@ impl Session {
         for_load: bool,
         observer: &mut dyn Observer,
     ) -> Result<Vec<Arc<FileSet>>, Error> {
+        self.close_files()?;
         self.crew.each(|worker| worker.loads.clear(), || ())?;
         self.sites.iter_mut().for_each(|site| site.set = None);
         let total =

@@ -1,6 +1,7 @@
 //! Refusing at once what this host could not hold.
 
 use nfsload_rpc::fs::Op;
+use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Layout;
 use nfsload_workload::units::format_size;
 
@@ -30,6 +31,9 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     let version = settings.version;
     if let Some(op) = settings.workload.shares().into_keys().find(|&op| !version.has(op)) {
         return Err(Error::Usage(format!("NFSv{version} has no {op}; leave it out of the mix")));
+    }
+    if (version, settings.transport) == (Version::V41, Transport::Udp) {
+        return Err(Error::Usage("NFSv4.1 does not run over UDP; use --transport tcp".into()));
     }
     for (flag, value, most) in [
         ("the number of targets", targets, MAX_CONNECTIONS),

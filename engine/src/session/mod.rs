@@ -10,6 +10,7 @@ mod owner;
 mod routes;
 mod space;
 mod spread;
+mod state;
 mod sweep;
 mod trial;
 mod validate;
@@ -62,6 +63,8 @@ pub struct Session {
     sites: Vec<Site>,
     file_set: FileSetSize,
     streams_used: u64,
+    /// Whether the last trial met a grace period, which may still last.
+    met_grace: bool,
 }
 
 impl Session {
@@ -96,12 +99,16 @@ impl Session {
             sites,
             file_set: FileSetSize::default(),
             streams_used: 0,
+            met_grace: false,
         };
         let (up, asked) = (session.connect()?, session.settings.connections);
         if up < asked {
             observer.note(&format!("The server answers on only {up} of the {asked} connections. The others keep trying."));
         }
         for target in 0..session.sites.len() {
+            if session.sites[target].mounted.terms.is_some_and(|terms| terms.in_grace) {
+                session.wait_out_grace(target, observer)?;
+            }
             session.learn_limits(target, observer)?;
         }
         Ok(session)
@@ -150,7 +157,7 @@ impl Session {
     /// Removes the file set unless it is kept, and unmounts. An interruption does not stop it.
     pub fn close(&mut self, observer: &mut dyn Observer) -> Result<(), Error> {
         let removed = Arc::new(AtomicU64::new(0));
-        let mut outcome = Ok(());
+        let mut outcome = self.close_files();
         for target in 0..self.sites.len() {
             let Some(home) = self.sites[target].home.take() else { continue };
             let (name, is_kept, counter) = (home.name().to_owned(), home.is_kept, removed.clone());
@@ -238,10 +245,12 @@ impl Session {
         };
         let workload = &self.settings.workload;
         let is_udp = self.settings.transport == Transport::Udp;
+        let uncapped = [if is_udp { UDP_TRANSFER_BYTES } else { u32::MAX }; 2];
+        let terms = self.sites[target].mounted.terms;
+        let [read_cap, write_cap] = terms.map_or(uncapped, |terms| terms.transfer_bytes());
         let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
             let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
-            let limit_bytes =
-                if is_udp { limit_bytes.min(UDP_TRANSFER_BYTES) } else { limit_bytes };
+            let limit_bytes = limit_bytes.min(if op == Op::Read { read_cap } else { write_cap });
             if workload.calls(op) && block_bytes > limit_bytes.into() {
                 let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
                 let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));
@@ -286,7 +295,13 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         let lane = |spot: &LaneSpot| {
             let Site { mounted, routes, .. } = &sites[spot.target];
             let endpoints = routes.endpoints(spot, lanes, sites.len());
-            LanePlan { target: spot.target, credential: mounted.credential.clone(), endpoints }
+            let sessions = mounted.terms.map(|terms| state::session_plan(terms, settings, lanes));
+            LanePlan {
+                target: spot.target,
+                credential: mounted.credential.clone(),
+                endpoints,
+                sessions,
+            }
         };
         let plan = ShardPlan {
             lanes: spots.iter().map(lane).collect(),

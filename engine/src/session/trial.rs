@@ -37,8 +37,16 @@ impl Session {
         trial: &Trial,
         observer: &mut dyn Observer,
     ) -> Result<Measurement, Error> {
-        if self.prepare_sets(trial.rate, observer)? {
+        let met_grace = std::mem::take(&mut self.met_grace);
+        for target in (0..self.sites.len()).filter(|_| met_grace) {
+            self.wait_out_grace(target, observer)?;
+        }
+        let is_new = self.prepare_sets(trial.rate, observer)?;
+        if is_new {
             self.make_loads()?;
+        }
+        if is_new || met_grace {
+            self.open_working_files()?;
         }
         let length = trial.warmup + trial.duration;
         self.announce_load(length)?;
@@ -70,6 +78,7 @@ impl Session {
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
+        self.met_grace = measurement.incidents.contains_key("grace_retry");
         let wrong_data = measurement.wrong_data + probe.wrong_data;
         Ok(Measurement { idle_service_ns, wrong_data, ..measurement })
     }

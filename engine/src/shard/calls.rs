@@ -2,6 +2,8 @@
 
 use nfsload_workload::Ticket;
 
+use super::nfs41::Leg;
+
 /// Why a call is made.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Purpose {
@@ -23,6 +25,7 @@ pub struct Call {
     /// How often the server asked for it to be tried later, and how often it went unanswered.
     pub retries: u8,
     pub resends: u8,
+    pub(super) leg: Leg,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -32,6 +35,8 @@ struct Slot {
     xid: u32,
     is_live: bool,
 }
+
+const _: () = assert!(size_of::<Slot>() == 64);
 
 /// An XID's low bits index the table, and its high bits are the generation.
 ///

@@ -6,6 +6,7 @@ use nfsload_workload::Source;
 use super::Wire;
 use super::calls::Purpose;
 use super::link::LinkState;
+use super::nfs41::has_sessions;
 use super::pace::Kind;
 use super::stage::{Filled, Filling, fill};
 use super::traffic::Traffic;
@@ -69,7 +70,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             let Wire { links, lanes, nodes, calls, supplies, plan, to_flush, .. } = &mut *self.wire;
             let (link, pace, source) =
                 (&mut links[id], &mut self.paces[lane], &mut self.sources[lane]);
-            let slots = if link.state == LinkState::Up { plan.depth - link.in_flight } else { 0 };
+            let mut slots =
+                if link.state == LinkState::Up { plan.depth - link.in_flight } else { 0 };
+            if has_sessions::<C>() {
+                let is_ready = lanes[lane].clients[link.client].is_ready;
+                slots = if is_ready { slots.min(link.sessions.free_slots()) } else { 0 };
+            }
             let (was_empty, inline_bytes, purpose) =
                 (link.batch.is_empty(), self.inline_bytes, self.purpose);
             let filling =

@@ -9,6 +9,7 @@ use nfsload_rpc::message::CallHeader;
 
 use super::calls::Call;
 use super::link::Silence;
+use super::nfs41::Client;
 use crate::driver::LinkId;
 
 pub(super) struct Lane {
@@ -32,6 +33,9 @@ pub(super) struct Lane {
     pub(super) connect_error: Option<io::Error>,
     /// The last new write verifier, so that all its links report one restart once.
     pub(super) reported_verifier: Option<u64>,
+    /// In NFSv4.1: one for each address, and those of `open_calls` that are theirs.
+    pub(super) clients: Vec<Client>,
+    pub(super) control_calls: usize,
 }
 
 impl Lane {
@@ -53,6 +57,8 @@ impl Lane {
             silence: Silence::default(),
             connect_error: None,
             reported_verifier: None,
+            clients: Vec::new(),
+            control_calls: 0,
             links,
         }
     }

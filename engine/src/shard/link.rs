@@ -6,6 +6,7 @@ use nfsload_rpc::record::{MARK_BYTES, mark};
 use nfsload_rpc::xdr::{Encoder, padded};
 use nfsload_rpc::{Codec, Transport};
 
+use super::nfs41::Sessions;
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -76,6 +77,9 @@ pub(super) struct Link {
     /// Whether it is in its lane's `roomy` queue.
     pub(super) is_listed: bool,
     pub(super) write_verifier: Option<u64>,
+    /// In NFSv4.1: which of its lane's clients it serves, and with what.
+    pub(super) client: usize,
+    pub(super) sessions: Sessions,
 }
 
 impl Link {
@@ -96,6 +100,8 @@ impl Link {
             batch_was_full: false,
             is_listed: false,
             write_verifier: None,
+            client: 0,
+            sessions: Sessions::default(),
         }
     }
 

@@ -9,6 +9,7 @@ mod issue;
 mod lane;
 mod link;
 mod meter;
+mod nfs41;
 mod node;
 mod pace;
 mod patience;
@@ -32,6 +33,8 @@ pub use self::calls::{Call, CallTable};
 pub use self::halt::Halt;
 use self::lane::Lane;
 use self::link::Link;
+pub use self::nfs41::SessionPlan;
+use self::nfs41::{Client, Goal, Nfs41, Step};
 use self::node::Node;
 pub use self::pace::Pace;
 use self::stage::Supplies;
@@ -52,6 +55,8 @@ pub struct LanePlan {
     pub credential: Credential,
     /// One for each connection.
     pub endpoints: Vec<Endpoint>,
+    /// For NFSv4.1, and only for that.
+    pub sessions: Option<SessionPlan>,
 }
 
 #[derive(Debug, Clone)]
@@ -97,6 +102,22 @@ pub trait Runner {
         halt: &Halt,
     ) -> Result<(), Unreachable>;
 
+    /// The same with READs that open their files, as those of a load do in NFSv4.1.
+    fn run_opening_errands(
+        &mut self,
+        sources: &mut [Option<&mut dyn Source>],
+        halt: &Halt,
+    ) -> Result<(), Unreachable>;
+
+    /// Closes the files that loads have opened.
+    fn close_files(&mut self);
+
+    /// Keeps the leases of NFSv4.1 alive. Call it about once a second between phases.
+    fn renew_leases(&mut self);
+
+    /// Gives up all state on the servers.
+    fn leave(&mut self);
+
     /// Runs each lane's load at its pace, along the recorder's timeline, and drains it.
     fn run_load(
         &mut self,
@@ -126,6 +147,7 @@ pub const ERRAND_DATA_BYTES: u32 = 128 << 10;
 pub fn new_shard(plan: ShardPlan, driver: Box<dyn Driver>) -> Box<dyn Runner> {
     match plan.version {
         Version::V2 => Box::new(Shard::<Nfs2>::new(plan, driver)),
+        Version::V41 => Box::new(Shard::<Nfs41>::new(plan, driver)),
         _ => Box::new(Shard::<Nfs3>::new(plan, driver)),
     }
 }
@@ -150,6 +172,11 @@ struct Wire {
     /// When a timeout or a link next needs attention.
     chores_ns: u64,
     last_loss: Option<Cause>,
+    /// In NFSv4.1: what the clients work towards, and when one next has a call of its own.
+    goal: Goal,
+    control_ns: u64,
+    /// The least that the slots have allowed in flight while measuring.
+    fewest_slots: usize,
 }
 
 impl<C: Codec> Shard<C> {
@@ -170,6 +197,14 @@ impl<C: Codec> Shard<C> {
                 links.push(Link::new(index, node, endpoint.clone(), plan.depth));
             }
         }
+        for (index, node) in nodes.iter().enumerate() {
+            let Some(sessions) = &plan.lanes[node.lane].sessions else { continue };
+            let lane = &mut lanes[node.lane];
+            let ours: Vec<_> = lane.links.clone().filter(|&id| links[id].node == index).collect();
+            ours.iter().for_each(|&id| links[id].client = lane.clients.len());
+            let owner = format!("nfsload {:016x} {index}", plan.entropy);
+            lane.clients.push(Client::new(ours, owner, sessions, &plan));
+        }
         let readers = links.iter().map(|_| RecordReader::default()).collect();
         let wire = Wire {
             lanes,
@@ -179,11 +214,17 @@ impl<C: Codec> Shard<C> {
                 transport: plan.transport,
                 pool: DataPool::new(plan.write_bytes, plan.entropy),
                 calls_sent: [0; Op::COUNT],
+                steps_sent: [0; Step::COUNT],
+                has_control_work: false,
+                opens_files: false,
             },
             to_flush: Vec::with_capacity(2 * links.len()),
             links,
             chores_ns: 0,
             last_loss: None,
+            goal: Goal::Serve,
+            control_ns: u64::MAX,
+            fewest_slots: 0,
             plan,
         };
         Self { driver, readers, wire, codec: PhantomData }
@@ -213,7 +254,30 @@ impl<C: Codec> Runner for Shard<C> {
     ) -> Result<(), Unreachable> {
         let data_bytes = ERRAND_DATA_BYTES as usize;
         self.size_buffers(data_bytes, data_bytes);
+        self.wire.supplies.opens_files = false;
         self.drive_errands(sources, data_bytes, halt)
+    }
+
+    fn run_opening_errands(
+        &mut self,
+        sources: &mut [Option<&mut dyn Source>],
+        halt: &Halt,
+    ) -> Result<(), Unreachable> {
+        self.wire.supplies.opens_files = true;
+        self.drive_errands(sources, 0, halt)
+    }
+
+    fn close_files(&mut self) {
+        self.reach(Goal::CloseFiles);
+    }
+
+    fn renew_leases(&mut self) {
+        self.renew_if_due();
+    }
+
+    fn leave(&mut self) {
+        self.reach(Goal::CloseFiles);
+        self.reach(Goal::Leave);
     }
 
     fn run_load(
@@ -227,6 +291,7 @@ impl<C: Codec> Runner for Shard<C> {
         let verifies = loads.iter().any(Source::has_own_data);
         let (kept_bytes, inline_bytes) = if verifies { (read_bytes, write_bytes) } else { (0, 0) };
         self.size_buffers(kept_bytes, inline_bytes);
+        self.wire.supplies.opens_files = true;
         self.drive_load(loads, paces, recorder, inline_bytes, halt)
     }
 
@@ -246,7 +311,9 @@ impl<C: Codec> Runner for Shard<C> {
         let Wire { lanes, links, calls, .. } = &self.wire;
         let of_lanes = lanes.iter().map(|lane| lane.open_calls + lane.parked.len());
         let of_table = usize::from(calls.walk(&mut 0).is_some());
-        of_lanes.chain(links.iter().map(|link| link.in_flight)).sum::<usize>() + of_table
+        let of_links = links.iter().map(|link| link.in_flight + link.sessions.taken_slots());
+        let of_clients = self.wire.clients().map(Client::held_calls);
+        of_lanes.chain(of_links).chain(of_clients).sum::<usize>() + of_table
     }
 
     fn version(&self) -> Version {

@@ -8,6 +8,7 @@ use nfsload_workload::Source;
 
 use super::calls::Call;
 use super::link::{LinkState, Silence};
+use super::nfs41::has_sessions;
 use super::stage::stage;
 use super::traffic::Traffic;
 use crate::driver::{Driver, LinkId};
@@ -46,6 +47,10 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             link.up_since_ns = now_ns;
             self.wire.lanes[link.lane].links_up += 1;
             self.wire.nodes[link.node].links_up += 1;
+            if has_sessions::<C>() {
+                self.wire.client_of(id).wants_sessions = true;
+                self.wire.supplies.has_control_work = true;
+            }
             return true;
         }
         self.note(Incident::StrayReply);
@@ -99,7 +104,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             self.note(Incident::ConnectionLost);
             let mut cursor = 0;
             while let Some((xid, _)) = self.wire.calls.walk(&mut cursor) {
-                if let Some(call) = self.wire.calls.remove(xid, id as u32) {
+                if let Some(call) = self.wire.calls.remove(xid, id as u32)
+                    && self.lose_leg(&call, now_ns)
+                {
                     self.resend_if_safe(index, call, now_ns);
                 }
             }
@@ -137,7 +144,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 self.wire.calls.remove(xid, call.link);
                 self.wire.links[id].in_flight -= 1;
                 self.wire.offer(id, now_ns);
-                self.abandon(self.wire.links[id].lane, &call, Cause::TimedOut);
+                if self.lose_leg(&call, now_ns) {
+                    self.abandon(self.wire.links[id].lane, &call, Cause::TimedOut);
+                }
                 continue;
             }
             if is_overdue {
@@ -160,6 +169,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 deadline_ns > cutoff_ns
             });
             self.wire.lanes[lane].parked = parked;
+            next_ns = next_ns.min(self.expire_creates(lane, cutoff_ns));
         }
         next_ns
     }

@@ -8,6 +8,7 @@ use nfsload_workload::{Source, Verdict};
 
 use super::calls::{Call, Purpose};
 use super::lane::Parked;
+use super::nfs41::{Step, has_sessions};
 use super::traffic::Traffic;
 use crate::driver::LinkId;
 use crate::stats::{Cause, Incident};
@@ -33,6 +34,10 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         let link = &mut self.wire.links[id];
         link.in_flight -= 1;
         let lane = link.lane;
+        if has_sessions::<C>() && call.leg.step != Step::Plain {
+            self.take_compound(&call, message, now_ns);
+            return true;
+        }
         if let Err(refusal) = accept_reply(&mut message) {
             self.abandon(lane, &call, Cause::Refused(refusal));
             return true;
@@ -53,7 +58,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[inline(always)]
-    fn conclude(&mut self, lane: usize, call: &Call, reply: &Reply<'_>, now_ns: u64) {
+    pub(super) fn conclude(&mut self, lane: usize, call: &Call, reply: &Reply<'_>, now_ns: u64) {
         let verdict = self.sources[lane].complete(&call.ticket, reply);
         let (read_bytes, write_bytes) = match reply.body {
             Body::Read { len, .. } => (len, 0),
@@ -106,7 +111,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[cold]
-    fn retry_later(&mut self, lane: usize, call: Call, why: Incident, now_ns: u64) {
+    pub(super) fn retry_later(&mut self, lane: usize, call: Call, why: Incident, now_ns: u64) {
         self.note(why);
         let wait_ns = FIRST_RETRY_WAIT_NS << call.retries.min(RETRY_DOUBLINGS);
         self.park(lane, Call { retries: call.retries.saturating_add(1), ..call }, now_ns + wait_ns);

@@ -3,6 +3,8 @@
 //! The parts of the shard are separate arguments, so that the compiler knows that they don't
 //! overlap and can keep them in registers from one call to the next.
 
+use std::collections::BTreeMap;
+
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::padded;
 use nfsload_rpc::{Codec, Transport};
@@ -12,6 +14,7 @@ use super::Pace;
 use super::calls::{Call, CallTable, Purpose};
 use super::lane::Lane;
 use super::link::Link;
+use super::nfs41::{Step, has_sessions, stage_compound};
 use super::pace::Kind;
 use crate::buffer::DataPool;
 
@@ -20,6 +23,31 @@ pub(super) struct Supplies {
     pub(super) transport: Transport,
     pub(super) pool: DataPool,
     pub(super) calls_sent: [u64; Op::COUNT],
+    /// In NFSv4.1: the further calls, whether a client has one to send, and whether I/O opens files.
+    pub(super) steps_sent: [u64; Step::COUNT],
+    pub(super) has_control_work: bool,
+    pub(super) opens_files: bool,
+}
+
+/// Calls on the wire so far: by operation, and then by step.
+type Sent = [u64; Op::COUNT + Step::COUNT];
+
+impl Supplies {
+    pub(super) fn sent(&self) -> Sent {
+        let mut counts = self.calls_sent.into_iter().chain(self.steps_sent);
+        std::array::from_fn(|_| counts.next().unwrap_or(0))
+    }
+
+    /// By name.
+    pub(super) fn sent_between(before: &Sent, after: &Sent) -> BTreeMap<String, u64> {
+        let ops = Op::ALL.map(|op| (op as usize, op.name()));
+        let steps = Step::NAMED.map(|(step, name)| (Op::COUNT + step as usize, name));
+        let mut named = BTreeMap::new();
+        for (index, name) in ops.into_iter().chain(steps).filter(|it| after[it.0] > before[it.0]) {
+            *named.entry(name.to_owned()).or_default() += after[index] - before[index];
+        }
+        named
+    }
 }
 
 /// One link's turn to be filled.
@@ -85,8 +113,12 @@ pub(super) fn fill<C: Codec>(
             filled.ran_dry = true;
             break;
         };
-        stage::<C>(xid, calls.ticket(xid), link, lane, source, supplies);
-        filled.calls += 1;
+        if has_sessions::<C>() {
+            filled.calls += usize::from(stage_compound(xid, calls, link, lane, source, supplies));
+        } else {
+            stage::<C>(xid, calls.ticket(xid), link, lane, source, supplies);
+            filled.calls += 1;
+        }
     }
     filled
 }
@@ -105,15 +137,27 @@ pub(super) fn stage<C: Codec>(
     let request = source.request(ticket);
     let data_bytes = link.encode::<C>(supplies.transport, &lane.header, xid, ticket.op, &request);
     if data_bytes > 0 {
-        if source.has_own_data() {
-            source.fill(ticket, &mut link.batch.spare()[..data_bytes]);
-            link.batch.advance(data_bytes);
-        } else {
-            link.batch.push_pooled(supplies.pool.take(data_bytes));
-        }
-        let padding = padded(data_bytes) - data_bytes;
-        link.batch.spare()[..padding].fill(0);
-        link.batch.advance(padding);
+        add_data(data_bytes, ticket, link, source, supplies);
     }
     link.end_call(supplies.transport);
+}
+
+/// Appends a WRITE's data and its padding.
+#[inline(always)]
+pub(super) fn add_data(
+    len: usize,
+    ticket: &Ticket,
+    link: &mut Link,
+    source: &impl Source,
+    supplies: &mut Supplies,
+) {
+    if source.has_own_data() {
+        source.fill(ticket, &mut link.batch.spare()[..len]);
+        link.batch.advance(len);
+    } else {
+        link.batch.push_pooled(supplies.pool.take(len));
+    }
+    let padding = padded(len) - len;
+    link.batch.spare()[..padding].fill(0);
+    link.batch.advance(padding);
 }

@@ -11,8 +11,10 @@ use super::halt::MAX_SLEEP_NS;
 use super::lane::Lane;
 use super::link::LinkState;
 use super::meter::{Counters, Meter};
+use super::nfs41::{Goal, has_sessions};
 use super::node::Node;
 use super::patience::{Patience, SET_UP_NS};
+use super::stage::Supplies;
 use super::traffic::{Listener, Traffic};
 use super::{Halt, Pace, Shard, Unreachable};
 use crate::driver::{Driver, WAKE_EARLY_NS, Wait};
@@ -31,10 +33,13 @@ const LAST_WAIT_NS: u64 = 3 * SECOND_NS;
 /// interval, this long before its end.
 const DROPS_LEAD_NS: u64 = 5_000_000;
 
-struct Phase<'a, C, S> {
+pub(super) struct Phase<'a, C, S> {
     driver: &'a mut dyn Driver,
-    listener: Listener<'a, C, S>,
-    now_ns: u64,
+    pub(super) listener: Listener<'a, C, S>,
+    pub(super) now_ns: u64,
+    is_draining: bool,
+    /// When each lane last had a session, in NFSv4.1.
+    had_sessions_ns: u64,
     spins: bool,
     /// The driver's count of dropped datagrams, as far as it has been recorded.
     drops: u64,
@@ -43,18 +48,28 @@ struct Phase<'a, C, S> {
 impl<C: Codec, S: Source> Phase<'_, C, S> {
     /// Stages the calls due by `horizon_ns`.
     #[inline]
-    fn issue(&mut self, horizon_ns: u64) {
+    pub(super) fn issue(&mut self, horizon_ns: u64) {
         let traffic = &mut self.listener.traffic;
         traffic.worked = false;
         if self.now_ns >= traffic.wire.chores_ns {
             traffic.do_chores(self.driver, self.now_ns);
+        }
+        let wire = &mut *traffic.wire;
+        if has_sessions::<C>() && (wire.supplies.has_control_work || self.now_ns >= wire.control_ns)
+        {
+            // A drain must end, even if the server never lets a client finish its own business.
+            if self.is_draining && wire.lanes.iter().all(|it| it.open_calls == it.control_calls) {
+                (wire.supplies.has_control_work, wire.control_ns) = (true, u64::MAX);
+            } else {
+                wire.serve_clients(self.now_ns);
+            }
         }
         traffic.counters.paused_ns += traffic.issue(self.now_ns, horizon_ns);
     }
 
     /// Enters the kernel once, and waits at most until `limit_ns`.
     #[inline]
-    fn turn(&mut self, limit_ns: u64) -> Result<(), Unreachable> {
+    pub(super) fn turn(&mut self, limit_ns: u64) -> Result<(), Unreachable> {
         let traffic = &mut self.listener.traffic;
         traffic.flush(self.driver);
         let due_ns = traffic.paces.iter().map(Pace::wake_ns).min().unwrap_or(u64::MAX);
@@ -66,7 +81,12 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
             .filter_map(|lane| lane.parked.peek().map(|parked| parked.wake_ns));
         let wake_ns = parked
             .filter(|&wake_ns| wake_ns > self.now_ns)
-            .chain([due_ns.saturating_sub(WAKE_EARLY_NS), traffic.wire.chores_ns, limit_ns])
+            .chain([
+                due_ns.saturating_sub(WAKE_EARLY_NS),
+                traffic.wire.chores_ns,
+                traffic.wire.control_ns,
+                limit_ns,
+            ])
             .fold(self.now_ns + MAX_SLEEP_NS, u64::min);
         let wait =
             if self.spins || wake_ns <= self.now_ns { Wait::Poll } else { Wait::Until(wake_ns) };
@@ -88,7 +108,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         Ok(())
     }
 
-    fn open_calls(&self) -> usize {
+    pub(super) fn open_calls(&self) -> usize {
         self.listener.traffic.wire.lanes.iter().map(|lane| lane.open_calls).sum()
     }
 
@@ -102,13 +122,13 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
             now_ns: self.now_ns,
             idle_polling_ns: traffic.counters.idle_polling_ns + self.driver.idle_polling_ns(),
             syscalls: self.driver.syscalls(),
-            calls: traffic.wire.supplies.calls_sent.iter().sum(),
+            calls: traffic.wire.supplies.sent().iter().sum(),
             ..traffic.counters
         }
     }
 
     /// Fails if a target has been out of reach for too long since `start_ns`.
-    fn check_targets(&self, start_ns: u64) -> Result<(), Unreachable> {
+    fn check_targets(&mut self, start_ns: u64) -> Result<(), Unreachable> {
         let wire = &self.listener.traffic.wire;
         for lane in &wire.lanes {
             let silent_ns = lane.silence.length_ns(self.now_ns).min(self.now_ns - start_ns);
@@ -123,6 +143,14 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
             };
             return Err(Unreachable { target: lane.target, reason });
         }
+        let lack = |lane: usize| Some((wire.lanes[lane].target, wire.lack_of_sessions(lane)?));
+        match (0..wire.lanes.len()).find_map(lack) {
+            None => self.had_sessions_ns = self.now_ns,
+            Some(_)
+                if self.now_ns - self.had_sessions_ns
+                    <= self.listener.traffic.patience.silence_ns() => {}
+            Some((target, reason)) => return Err(Unreachable { target, reason }),
+        }
         Ok(())
     }
 
@@ -130,6 +158,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
     fn drain(&mut self, halt: &Halt) -> Result<(), Unreachable> {
         let start_ns = self.now_ns;
         self.listener.traffic.paces.iter_mut().for_each(|pace| _ = pace.end(0));
+        self.is_draining = true;
         while self.open_calls() > 0 {
             let is_gone = |lane: &Lane| lane.open_calls == 0 || lane.connect_error.is_some();
             let hopeless_ns = match self.listener.traffic.wire.lanes.iter().all(is_gone) {
@@ -232,6 +261,9 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.run_until(|timeline| timeline.measure_ns, halt)?;
 
         meter.start(self.counters());
+        let wire = &mut *self.listener.traffic.wire;
+        let sent_before = wire.supplies.sent();
+        wire.fewest_slots = wire.usable_slots();
         self.listener.traffic.purpose = Purpose::Measured;
         self.listener.traffic.paces.iter_mut().for_each(|pace| pace.start_measuring(self.now_ns));
         let end_ns = self.run_until(|timeline| timeline.end_ns, halt)?;
@@ -241,6 +273,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.issue(end_ns.saturating_sub(1));
         self.listener.traffic.flush(self.driver);
         let cost = meter.stop(self.counters(), self.spins);
+        let sent = self.listener.traffic.wire.supplies.sent();
         let unsent = self.listener.traffic.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
         self.drain(halt)?;
         self.record_drops();
@@ -248,6 +281,9 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let traffic = &mut self.listener.traffic;
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![cost]);
+        recorder.totals.wire_calls = Supplies::sent_between(&sent_before, &sent);
+        let fewest_slots = traffic.wire.fewest_slots.min(traffic.wire.usable_slots());
+        recorder.totals.slots = has_sessions::<C>().then_some(fewest_slots as u64);
         for node in &traffic.wire.nodes {
             let (target, address) = (traffic.wire.lanes[node.lane].target, node.address);
             if let Some(since_ns) = node.down_since_ns(self.now_ns) {
@@ -262,13 +298,16 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
     fn await_links(&mut self) -> Result<(), Unreachable> {
         let start_ns = self.now_ns;
         loop {
+            self.issue(self.now_ns);
             let wire = &self.listener.traffic.wire;
             let on_first_try =
                 wire.links.iter().any(|link| link.state != LinkState::Up && link.failures <= 1);
-            if !on_first_try && wire.lanes.iter().all(|lane| lane.links_up > 0) {
-                return Ok(());
+            let has_sessions = (0..wire.lanes.len())
+                .all(|lane| wire.lack_of_sessions(lane).is_none())
+                && (wire.clients_have_reached(Goal::Serve) || self.now_ns > start_ns + SET_UP_NS);
+            if !on_first_try && has_sessions && wire.lanes.iter().all(|lane| lane.links_up > 0) {
+                return self.drain(&Halt::default());
             }
-            self.issue(self.now_ns);
             self.turn(u64::MAX)?;
             self.check_targets(start_ns)?;
         }
@@ -304,7 +343,15 @@ impl<C: Codec> Shard<C> {
         };
         let listener = Listener { readers: &mut self.readers, traffic };
         let now_ns = self.driver.now_ns();
-        let mut phase = Phase { now_ns, driver: &mut *self.driver, listener, spins, drops: 0 };
+        let mut phase = Phase {
+            now_ns,
+            driver: &mut *self.driver,
+            listener,
+            spins,
+            drops: 0,
+            is_draining: false,
+            had_sessions_ns: now_ns,
+        };
         // The first turn learns of the links that the server closed while the shard was idle.
         let outcome = phase.turn(0).and_then(|()| work(&mut phase));
         let traffic = &mut phase.listener.traffic;
@@ -317,7 +364,7 @@ impl<C: Codec> Shard<C> {
         outcome
     }
 
-    fn errand_phase(
+    pub(super) fn errand_phase(
         &mut self,
         mut errands: Vec<Errand<'_>>,
         inline_bytes: usize,

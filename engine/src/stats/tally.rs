@@ -56,10 +56,15 @@ pub(crate) enum Incident {
     VerifierChanged,
     /// A datagram found our own receive buffer full.
     SocketBufferDrop,
+    Grace,
+    /// The rest are state of NFSv4.1 that had to be made again.
+    SessionLost,
+    ClientLost,
+    OpenLost,
 }
 
 impl Incident {
-    const ALL: [Incident; 8] = [
+    const ALL: [Incident; 12] = [
         Incident::ConnectionLost,
         Incident::StrayReply,
         Incident::Resend,
@@ -68,6 +73,10 @@ impl Incident {
         Incident::BrokenStream,
         Incident::VerifierChanged,
         Incident::SocketBufferDrop,
+        Incident::Grace,
+        Incident::SessionLost,
+        Incident::ClientLost,
+        Incident::OpenLost,
     ];
 
     fn code(self) -> String {
@@ -78,6 +87,10 @@ impl Incident {
             Incident::StaleHandle => "stale_handle",
             Incident::BrokenStream => "broken_stream",
             Incident::Resend => "resend",
+            Incident::Grace => "grace_retry",
+            Incident::SessionLost => "session_lost",
+            Incident::ClientLost => "client_id_lost",
+            Incident::OpenLost => "open_lost",
             Incident::Jukebox => "jukebox_retry",
             Incident::VerifierChanged => "write_verifier_changed",
         }

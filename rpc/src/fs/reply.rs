@@ -10,6 +10,20 @@ pub enum FileKind {
     Other,
 }
 
+impl FileKind {
+    /// As versions 3 and 4 number them.
+    #[inline(always)]
+    pub(crate) fn from_number(number: u32) -> Self {
+        match number {
+            1 => FileKind::Regular,
+            2 => FileKind::Directory,
+            5 => FileKind::Symlink,
+            7 => FileKind::Fifo,
+            _ => FileKind::Other,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Attrs {
     pub kind: FileKind,
@@ -65,6 +79,21 @@ pub enum Body<'a> {
     PathLimits { name_max: u32, link_max: u32 },
 }
 
+impl Body<'_> {
+    /// As versions 3 and 4 spell it.
+    #[inline]
+    pub(crate) fn written(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let len = input.u32()?;
+        // Data written as DATA_SYNC needs no COMMIT, any more than as FILE_SYNC.
+        let stable = match input.u32()? {
+            0 => false,
+            1 | 2 => true,
+            _ => return Err(Malformed),
+        };
+        Ok(Body::Written { len, stable, verifier: input.u64()? })
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct DirEntry<'a> {
     pub name: &'a [u8],
@@ -91,6 +120,18 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
+    /// The page that starts, with its verifier, at `input`.
+    #[inline]
+    pub(crate) fn at(
+        input: &mut Decoder<'a>,
+        decode_entry: fn(&mut Decoder<'a>) -> Result<DirEntry<'a>, Malformed>,
+    ) -> Result<Body<'a>, Malformed> {
+        let verifier = input.u64()?;
+        // Even an empty page says that it has no entry, and whether it is the last.
+        input.clone().array::<8>()?;
+        Ok(Body::Listing(Listing { verifier, entries: input.clone(), decode_entry }))
+    }
+
     pub fn read(&mut self) -> Result<Listed<'a>, Malformed> {
         if self.entries.bool()? {
             (self.decode_entry)(&mut self.entries).map(Listed::Entry)

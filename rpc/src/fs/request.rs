@@ -18,6 +18,13 @@ pub struct Change {
     pub touch: bool,
 }
 
+impl Change {
+    pub(crate) const NEW_FILE: Self = Self { mode: Some(0o644), size: None, touch: false };
+    pub(crate) const EMPTIED_FILE: Self = Self { size: Some(0), ..Self::NEW_FILE };
+    pub(crate) const NEW_DIRECTORY: Self = Self { mode: Some(0o755), ..Self::NEW_FILE };
+    pub(crate) const NEW_SYMLINK: Self = Self { mode: Some(0o777), ..Self::NEW_FILE };
+}
+
 /// How far a WRITE's data must have got before the server replies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -49,6 +49,39 @@ statuses! {
     SERVERFAULT = 10006, "server fault";
     BADTYPE = 10007, "file type not supported";
     JUKEBOX = 10008, "busy, try later";
+    EXPIRED = 10011, "the lease has expired";
+    LOCKED = 10012, "the file is locked";
+    GRACE = 10013, "the server is in its grace period";
+    FHEXPIRED = 10014, "the file handle has expired";
+    SHARE_DENIED = 10015, "another open denies this one";
+    WRONGSEC = 10016, "the security flavour is not accepted here";
+    CLID_INUSE = 10017, "another client has this name";
+    RESOURCE = 10018, "the server is short of resources";
+    MOVED = 10019, "the file system is on another server";
+    MINOR_VERS_MISMATCH = 10021, "this minor version is not served";
+    STALE_CLIENTID = 10022, "the server has forgotten this client";
+    STALE_STATEID = 10023, "the open is from before a restart";
+    OLD_STATEID = 10024, "the open has changed since";
+    BAD_STATEID = 10025, "the server knows no such open";
+    SYMLINK = 10029, "is a symbolic link";
+    ATTRNOTSUPP = 10032, "attribute not supported";
+    BADXDR = 10036, "the server could not decode the call";
+    OPENMODE = 10038, "the file is not open for that";
+    BADNAME = 10041, "illegal name";
+    FILE_OPEN = 10046, "the file is open";
+    ADMIN_REVOKED = 10047, "the open was revoked";
+    BADSESSION = 10052, "the server knows no such session";
+    BADSLOT = 10053, "the session has no such slot";
+    COMPLETE_ALREADY = 10054, "reclaiming has ended already";
+    CONN_NOT_BOUND_TO_SESSION = 10055, "the connection does not belong to the session";
+    SEQ_MISORDERED = 10063, "a slot's sequence number is wrong";
+    REQ_TOO_BIG = 10065, "the call is too long for the session";
+    REP_TOO_BIG = 10066, "the reply is too long for the session";
+    REP_TOO_BIG_TO_CACHE = 10067, "the reply is too long for the session's cache";
+    TOO_MANY_OPS = 10070, "the call has too many operations for the session";
+    CLIENTID_BUSY = 10074, "the client still holds state";
+    DEADSESSION = 10078, "the session has ended";
+    WRONG_TYPE = 10083, "wrong type of file";
 }
 
 impl Status {

@@ -10,11 +10,6 @@ const NF3FIFO: u32 = 7;
 const DONT_CHANGE: u32 = 0;
 const SET_TO_SERVER_TIME: u32 = 1;
 
-const NEW_FILE: Change = Change { mode: Some(0o644), size: None, touch: false };
-const EMPTIED_FILE: Change = Change { size: Some(0), ..NEW_FILE };
-const NEW_DIRECTORY: Change = Change { mode: Some(0o755), ..NEW_FILE };
-const NEW_SYMLINK: Change = Change { mode: Some(0o777), ..NEW_FILE };
-
 #[inline(always)]
 pub(super) fn encode(request: &Request<'_>, out: &mut Encoder<'_>) {
     match *request {
@@ -36,11 +31,13 @@ pub(super) fn encode(request: &Request<'_>, out: &mut Encoder<'_>) {
         Request::Write { file, offset, len, stability } => {
             out.opaque(file).u64(offset).u32(len).u32(stability as u32).u32(len)
         }
-        Request::Create { at, guarded: true } => out.name(at).u32(GUARDED).sattr(NEW_FILE),
-        Request::Create { at, guarded: false } => out.name(at).u32(UNCHECKED).sattr(EMPTIED_FILE),
-        Request::Mkdir(at) => out.name(at).sattr(NEW_DIRECTORY),
-        Request::Symlink { at, target } => out.name(at).sattr(NEW_SYMLINK).opaque(target),
-        Request::Mknod(at) => out.name(at).u32(NF3FIFO).sattr(NEW_FILE),
+        Request::Create { at, guarded: true } => out.name(at).u32(GUARDED).sattr(Change::NEW_FILE),
+        Request::Create { at, guarded: false } => {
+            out.name(at).u32(UNCHECKED).sattr(Change::EMPTIED_FILE)
+        }
+        Request::Mkdir(at) => out.name(at).sattr(Change::NEW_DIRECTORY),
+        Request::Symlink { at, target } => out.name(at).sattr(Change::NEW_SYMLINK).opaque(target),
+        Request::Mknod(at) => out.name(at).u32(NF3FIFO).sattr(Change::NEW_FILE),
         Request::Rename { from, to } => out.name(from).name(to),
         Request::Link { file, at } => out.opaque(file).name(at),
         Request::Readdir(page) => out.page(page),

@@ -33,7 +33,7 @@ fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<
         Op::Access => (post_op_attr(input)?, Body::Access { granted: input.u32()? }),
         Op::Readlink => (post_op_attr(input)?, Body::Target(input.trailing_opaque()?.1)),
         Op::Read => (post_op_attr(input)?, read(input)?),
-        Op::Write => (wcc_data(input)?, written(input)?),
+        Op::Write => (wcc_data(input)?, Body::written(input)?),
         Op::Create | Op::Mkdir | Op::Symlink | Op::Mknod => {
             let (made, attrs) = (post_op_handle(input)?, post_op_attr(input)?);
             skip_wcc_data(input)?;
@@ -53,8 +53,8 @@ fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<
             skip_wcc_data(input)?;
             (attrs, Body::None)
         }
-        Op::Readdir => (post_op_attr(input)?, listing(input, entry)?),
-        Op::Readdirplus => (post_op_attr(input)?, listing(input, entry_plus)?),
+        Op::Readdir => (post_op_attr(input)?, Listing::at(input, entry)?),
+        Op::Readdirplus => (post_op_attr(input)?, Listing::at(input, entry_plus)?),
         Op::Fsstat => (post_op_attr(input)?, space(input.array()?)),
         Op::Fsinfo => (post_op_attr(input)?, limits(input.array()?)),
         Op::Pathconf => (post_op_attr(input)?, path_limits(input.array()?)),
@@ -75,13 +75,7 @@ fn optional<'a, const N: usize>(input: &mut Decoder<'a>) -> Decoded<Option<&'a [
 #[inline(always)]
 fn fattr(bytes: &[u8; FATTR_BYTES]) -> Attrs {
     Attrs {
-        kind: match u32_at(bytes, 0) {
-            1 => FileKind::Regular,
-            2 => FileKind::Directory,
-            5 => FileKind::Symlink,
-            7 => FileKind::Fifo,
-            _ => FileKind::Other,
-        },
+        kind: FileKind::from_number(u32_at(bytes, 0)),
         mode: u32_at(bytes, 4) & PERMISSION_BITS,
         links: u32_at(bytes, 8),
         size: u64_at(bytes, 20),
@@ -119,29 +113,6 @@ fn read<'a>(input: &mut Decoder<'a>) -> Decoded<Body<'a>> {
     let (count, eof) = (input.u32()?, input.bool()?);
     let (len, data) = input.trailing_opaque()?;
     if len == count { Ok(Body::Read { len, eof, data }) } else { Err(Malformed) }
-}
-
-#[inline]
-fn written<'a>(input: &mut Decoder<'a>) -> Decoded<Body<'a>> {
-    let bytes = input.array::<16>()?;
-    // Data written as DATA_SYNC needs no COMMIT, any more than as FILE_SYNC.
-    let stable = match u32_at(bytes, 4) {
-        0 => false,
-        1 | 2 => true,
-        _ => return Err(Malformed),
-    };
-    Ok(Body::Written { len: u32_at(bytes, 0), stable, verifier: u64_at(bytes, 8) })
-}
-
-#[inline]
-fn listing<'a>(
-    input: &mut Decoder<'a>,
-    decode_entry: fn(&mut Decoder<'a>) -> Decoded<DirEntry<'a>>,
-) -> Decoded<Body<'a>> {
-    let verifier = input.u64()?;
-    // Even an empty page says that it has no entry, and whether it is the last.
-    input.clone().array::<8>()?;
-    Ok(Body::Listing(Listing { verifier, entries: input.clone(), decode_entry }))
 }
 
 fn entry<'a>(input: &mut Decoder<'a>) -> Decoded<DirEntry<'a>> {

@@ -202,7 +202,7 @@ fn next_stream(random: &mut Xoshiro256PlusPlus) -> Xoshiro256PlusPlus {
 fn plan(setup: &Setup) -> ShardPlan {
     let endpoint = |node| Endpoint { address: ([127, 0, 0, node], 0).into(), source: None };
     let endpoints = (1..=setup.nodes).map(endpoint).collect();
-    let lane = LanePlan { target: 0, credential: Credential::None, endpoints };
+    let lane = LanePlan { target: 0, credential: Credential::None, endpoints, sessions: None };
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,

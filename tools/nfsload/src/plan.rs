@@ -5,6 +5,7 @@ use std::time::SystemTime;
 use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host, lane_count};
 use nfsload_report::text::number::counted;
 use nfsload_report::{AddedNetwork, Auth, Config, Host, Report};
+use nfsload_rpc::Version;
 use nfsload_rpc::message::Credential;
 use nfsload_server::{Backend, Server};
 use nfsload_workload::units::Time;
@@ -60,6 +61,7 @@ impl Plan {
         settings.version = version;
         settings.transport = target.transport();
         settings.retries = retries;
+        settings.open_files = target.open_files()?.unwrap_or(settings.open_files);
         settings.verify = client.verify;
         settings.shard_cpus = placement.shard_cpus;
         settings.connections = placement.connections;
@@ -152,6 +154,7 @@ impl Plan {
             nfs: settings.version,
             transport: settings.transport,
             retries: settings.retries,
+            open_files: (settings.version == Version::V41).then_some(settings.open_files),
             verify: settings.verify,
             auth: match settings.credential.clone() {
                 Credential::None => Auth::None,

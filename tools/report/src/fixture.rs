@@ -24,6 +24,7 @@ pub(crate) fn all_taking(ns: u64) -> Samples {
 /// A run of two loads from two hosts that keeps the run rules of SFS 1.1.
 pub(crate) fn by_the_rules() -> Report {
     let config = Config {
+        open_files: None,
         network: None,
         spread: Vec::new(),
         bind: Vec::new(),

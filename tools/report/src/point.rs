@@ -41,6 +41,10 @@ pub struct Point {
     pub addresses: Vec<AddressLoad>,
     pub wrong_data: u64,
     pub upkeep_calls: u64,
+    /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
+    pub wire_calls: BTreeMap<String, u64>,
+    /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
+    pub slots: Option<u64>,
     pub limited_by: Limit,
     pub valid: bool,
     pub problems: Vec<Finding>,

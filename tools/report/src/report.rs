@@ -79,6 +79,8 @@ pub struct Config {
     pub nfs: Version,
     pub transport: Transport,
     pub retries: u8,
+    /// Only in NFSv4.1. 0 is the anonymous stateid.
+    pub open_files: Option<usize>,
     pub verify: bool,
     pub auth: Auth,
     /// `None` is a closed loop.

@@ -72,6 +72,8 @@ impl Point {
             addresses: measured.addresses.iter().map(Into::into).collect(),
             wrong_data: measured.wrong_data,
             upkeep_calls: measured.upkeep_calls,
+            wire_calls: measured.wire_calls.clone(),
+            slots: measured.slots,
             limited_by,
             valid: problems.is_empty(),
             problems,

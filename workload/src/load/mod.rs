@@ -5,6 +5,7 @@ mod deck;
 mod dirty;
 mod files;
 mod lookahead;
+mod opener;
 mod popularity;
 mod settle;
 mod spares;

@@ -13,7 +13,7 @@ pub(crate) struct TargetFlags {
     /// With none, the built-in server is started
     #[arg(value_name = "TARGET", help_heading = None)]
     pub(crate) targets: Vec<Target>,
-    /// The version of NFS: 2 or 3 [default: a target's ?version=, else 3]
+    /// The version of NFS: 2, 3 or 4.1 [default: a target's ?version=, else 3]
     #[arg(long, value_name = "VERSION", value_parser = version)]
     pub(crate) nfs: Option<Version>,
     /// tcp or udp [default: tcp]
@@ -22,6 +22,12 @@ pub(crate) struct TargetFlags {
     /// How often an unanswered call is sent again over UDP [default: 0]
     #[arg(long, value_name = "N")]
     retries: Option<u8>,
+    /// What NFSv4.1's READs and WRITEs go under [default: open]
+    #[arg(long, value_enum, value_name = "KIND")]
+    stateid: Option<StateChoice>,
+    /// How many files NFSv4.1 keeps open; I/O on any other opens it first [default: 16384]
+    #[arg(long, value_name = "N", value_parser = values::count::<10_000_000>)]
+    open_files: Option<usize>,
     /// The MOUNT port [default: the portmapper's answer, else the NFS port]
     #[arg(long, value_name = "PORT", requires = "targets")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
@@ -48,11 +54,18 @@ enum AuthChoice {
     None,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum StateChoice {
+    Open,
+    Anonymous,
+}
+
 fn version(text: &str) -> Result<Version, &'static str> {
     match text {
         "2" => Ok(Version::V2),
         "3" => Ok(Version::V3),
-        _ => Err("choose 2 or 3"),
+        "4.1" => Ok(Version::V41),
+        _ => Err("choose 2, 3 or 4.1"),
     }
 }
 
@@ -105,6 +118,22 @@ impl TargetFlags {
                 "--retries needs --transport udp, since TCP resends by itself".into(),
             )),
             retries => Ok(retries.unwrap_or(0)),
+        }
+    }
+
+    /// `None` takes the default, and 0 is the anonymous stateid.
+    pub(crate) fn open_files(&self) -> Result<Option<usize>, Error> {
+        let usage = |message: &str| Err(Error::Usage(message.to_owned()));
+        match (self.stateid, self.open_files) {
+            (None, None) => Ok(None),
+            _ if self.version()? != Version::V41 => {
+                usage("--stateid and --open-files need --nfs 4.1")
+            }
+            (Some(StateChoice::Anonymous), Some(_)) => {
+                usage("--stateid anonymous opens no file: leave out --open-files")
+            }
+            (Some(StateChoice::Anonymous), None) => Ok(Some(0)),
+            (_, files) => Ok(files),
         }
     }
 

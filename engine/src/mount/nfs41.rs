@@ -1,0 +1,269 @@
+//! What stands for mounting in NFSv4.1: a short session that walks from the server's root.
+
+use std::thread;
+use std::time::Duration;
+
+use nfsload_rpc::NFS_PROGRAM;
+use nfsload_rpc::fs::{Body, FileKind, Listed, Name, Op, Page, Request, Status};
+use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::nfs41::{COMPOUND, Channel, Compound, Granted, Results, Sequence, StateId};
+use nfsload_rpc::xdr::{Decoder, Malformed};
+use nfsload_workload::MAX_BLOCK_BYTES;
+
+use super::client::{Client, Fault};
+use super::explain::{self, Program};
+
+/// What a READ or WRITE holds besides its data, at most.
+const HEAD_BYTES: u32 = 1024;
+const ASKED: Channel = Channel {
+    max_call_bytes: MAX_BLOCK_BYTES as u32 + HEAD_BYTES,
+    max_reply_bytes: MAX_BLOCK_BYTES as u32 + HEAD_BYTES,
+    max_operations: 16,
+    slots: 1,
+};
+const LEAST_MESSAGE_BYTES: u32 = 2 * HEAD_BYTES;
+/// For a server that doesn't say. RFC 8881 gives no default, and this is short enough for any.
+const ASSUMED_LEASE: Duration = Duration::from_secs(15);
+const RETRY_WAIT: Duration = Duration::from_millis(100);
+const RETRIES: usize = 50;
+
+/// What a server's sessions are like.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Terms {
+    pub(crate) lease: Duration,
+    pub(crate) channel: Channel,
+    /// Whether it was in its grace period.
+    pub(crate) in_grace: bool,
+}
+
+impl Terms {
+    /// The most data in a READ, and in a WRITE.
+    pub(crate) fn transfer_bytes(&self) -> [u32; 2] {
+        let Channel { max_reply_bytes, max_call_bytes, .. } = self.channel;
+        [max_reply_bytes, max_call_bytes].map(|bytes| (bytes - HEAD_BYTES) / 1024 * 1024)
+    }
+}
+
+enum Setback {
+    Fault(Fault),
+    Status(Status),
+}
+
+/// Ends its session and its client when it is dropped.
+struct Visit<'a> {
+    nfs: &'a mut Client,
+    header: CallHeader,
+    client: Option<u64>,
+    session: Option<(Granted, u32)>,
+}
+
+type Read<T> = Result<Result<T, Status>, Malformed>;
+
+impl<'a> Visit<'a> {
+    fn new(nfs: &'a mut Client, credential: &Credential) -> Self {
+        let header = CallHeader::new(NFS_PROGRAM, 4, credential);
+        Self { nfs, header, client: None, session: None }
+    }
+
+    fn begin(&mut self) -> Result<Channel, Setback> {
+        let owner = format!("nfsload {:016x}", rand::random::<u64>());
+        let client = self.ask(|it| it.exchange_id(owner.as_bytes(), 1), |it| it.client_id())?;
+        self.client = Some(client.id);
+        let granted = self.ask(|it| it.create_session(client, ASKED), |it| it.granted())?;
+        self.session = Some((granted, 1));
+        self.ask(|it| it.reclaim_complete(), |it| Ok(Ok(it.status())))?;
+        Ok(granted.channel)
+    }
+
+    /// Within the session, once there is one. Tries again for a while if the server asks for that.
+    fn ask<T>(
+        &mut self,
+        operations: impl Fn(&mut Compound<'_, '_>),
+        read: impl Fn(&mut Results<'_>) -> Read<T>,
+    ) -> Result<T, Setback> {
+        for _ in 0..RETRIES {
+            match self.ask_once(&operations, &read).map_err(Setback::Fault)? {
+                Err(Status::JUKEBOX) => thread::sleep(RETRY_WAIT),
+                outcome => return outcome.map_err(Setback::Status),
+            }
+        }
+        Err(Setback::Status(Status::JUKEBOX))
+    }
+
+    fn ask_once<T>(
+        &mut self,
+        operations: impl Fn(&mut Compound<'_, '_>),
+        read: impl Fn(&mut Results<'_>) -> Read<T>,
+    ) -> Result<Result<T, Status>, Fault> {
+        let sequence =
+            self.session.map(|(it, number)| Sequence { session: it.session, number, slot: 0 });
+        let reply = self.nfs.call(&self.header, COMPOUND, |out| {
+            let mut compound = Compound::new(out);
+            sequence.inspect(|sequence| compound.sequence(sequence, 0, false));
+            operations(&mut compound);
+        });
+        // A server that has stopped answering is not waited for again.
+        let reply = reply.inspect_err(|_| (self.client, self.session) = (None, None))?;
+        let mut results = Results::new(Decoder::new(&reply))?;
+        if let Some((sequence, (_, number))) = sequence.zip(self.session.as_mut()) {
+            if let Err(status) = results.sequence(&sequence)? {
+                return Ok(Err(status));
+            }
+            *number += 1;
+        }
+        Ok(read(&mut results)?)
+    }
+
+    /// The handle, and whether it is known to be no directory.
+    fn find(&mut self, at: Option<Name<'_>>) -> Result<(Vec<u8>, bool), Setback> {
+        let operations = |compound: &mut Compound<'_, '_>| match at {
+            Some(at) => compound.request(&Request::Lookup(at), 0, StateId::ANONYMOUS),
+            None => compound.find_root(),
+        };
+        self.ask(operations, |results| {
+            let reply = results.reply(Op::Lookup)?;
+            let is_other = reply.attrs.is_some_and(|attrs| attrs.kind != FileKind::Directory);
+            Ok(match reply.body {
+                Body::Handle(handle) => Ok((handle.to_vec(), is_other)),
+                _ => Err(reply.status),
+            })
+        })
+    }
+
+    fn names_in(&mut self, dir: &[u8]) -> Vec<String> {
+        let request = Request::Readdir(Page { dir, cookie: 0, verifier: 0, max_bytes: 4096 });
+        let names = self.ask(
+            |it| it.request(&request, 0, StateId::ANONYMOUS),
+            |results| {
+                let mut names = Vec::new();
+                if let Body::Listing(mut listing) = results.reply(Op::Readdir)?.body {
+                    while let Listed::Entry(entry) = listing.read()? {
+                        names.push(explain::shown(entry.name));
+                    }
+                }
+                Ok(Ok(names))
+            },
+        );
+        names.unwrap_or_default()
+    }
+
+    fn lease(&mut self, root: &[u8]) -> Result<Duration, Setback> {
+        let request = Request::Fsinfo { file: root };
+        let seconds =
+            self.ask(|it| it.request(&request, 0, StateId::ANONYMOUS), |it| it.lease())?;
+        Ok(if seconds == 0 { ASSUMED_LEASE } else { Duration::from_secs(seconds.into()) })
+    }
+
+    /// A server in its grace period refuses an OPEN before it looks for the name.
+    fn is_in_grace(&mut self, root: &[u8]) -> bool {
+        let (name, client) = (format!("nfsload-none-{:016x}", rand::random::<u64>()), self.client);
+        let at = Name { dir: root, name: name.as_bytes() };
+        let opened = self.ask(|it| it.open_name(at, client.unwrap_or(0)), |it| it.opened());
+        matches!(opened, Err(Setback::Status(Status::GRACE)))
+    }
+
+    fn explain(&self, setback: &Setback) -> String {
+        let (place, had_reserved_port) = (self.nfs.place, self.nfs.has_reserved_port());
+        match *setback {
+            Setback::Fault(Fault::Refused(refusal @ Refusal::Auth(_))) => {
+                explain::root_refused(&refusal, had_reserved_port)
+            }
+            Setback::Fault(ref fault) => explain::fault(Program::Nfs, place, fault),
+            Setback::Status(status @ (Status::PERM | Status::ACCES)) => {
+                explain::root_refused(&status, had_reserved_port)
+            }
+            Setback::Status(Status::MINOR_VERS_MISMATCH) => format!(
+                "{place} serves NFSv4, but not its minor version 1; enable that on the server, or \
+                 try --nfs 3"
+            ),
+            Setback::Status(Status::WRONGSEC) => "the export does not accept this security \
+                flavour, as when it takes only Kerberos, which nfsload does not speak; add \
+                sec=sys to it, and use --auth sys"
+                .to_owned(),
+            Setback::Status(Status::MOVED) => {
+                "the path refers to another server; name that server as the target".to_owned()
+            }
+            Setback::Status(status) => format!("{place} refused: {status}; see the server's log"),
+        }
+    }
+}
+
+impl Drop for Visit<'_> {
+    fn drop(&mut self) {
+        let status = |results: &mut Results<'_>| Ok(Ok(results.status()));
+        if let Some((granted, _)) = self.session.take() {
+            let _ends_with_its_lease =
+                self.ask_once(|it| it.destroy_session(granted.session), status);
+        }
+        if let Some(client) = self.client {
+            let _ends_with_its_lease = self.ask_once(|it| it.destroy_client(client), status);
+        }
+    }
+}
+
+/// The handle of the directory at `path`.
+pub(super) fn walk(
+    nfs: &mut Client,
+    credential: &Credential,
+    path: &str,
+) -> Result<(Vec<u8>, Terms), String> {
+    let mut visit = Visit::new(nfs, credential);
+    let channel = visit.begin().map_err(|setback| visit.explain(&setback))?;
+    let least_bytes = channel.max_call_bytes.min(channel.max_reply_bytes);
+    if channel.max_operations < Channel::OPERATIONS_NEEDED || least_bytes < LEAST_MESSAGE_BYTES {
+        return Err(format!(
+            "its sessions allow only {} operations and {least_bytes} bytes in a call, and {} and \
+             {LEAST_MESSAGE_BYTES} are needed; raise those limits, or use --nfs 3",
+            channel.max_operations,
+            Channel::OPERATIONS_NEEDED
+        ));
+    }
+    let mut dir = match visit.find(None) {
+        Err(Setback::Status(Status::NOENT)) => {
+            return Err(
+                "the server exports nothing to this client over NFSv4; check its exports".into()
+            );
+        }
+        found => found.map_err(|setback| visit.explain(&setback))?.0,
+    };
+    let mut walked = String::from("/");
+    for name in path.split('/').filter(|name| !name.is_empty()) {
+        dir = match visit.find(Some(Name { dir: &dir, name: name.as_bytes() })) {
+            Ok((handle, false)) => handle,
+            Ok(_) => {
+                return Err(format!("{walked}{name} is no directory; name one, through no link"));
+            }
+            Err(Setback::Status(Status::NOENT)) => {
+                let names = visit.names_in(&dir).into_iter().map(|name| format!("{walked}{name}"));
+                let others =
+                    explain::list(names).map_or(String::new(), |it| format!(", which has {it}"));
+                return Err(format!(
+                    "there is no {walked}{name} in the server's NFSv4 tree{others}; paths there \
+                     can differ from those of NFSv3"
+                ));
+            }
+            Err(setback) => return Err(visit.explain(&setback)),
+        };
+        walked = format!("{walked}{name}/");
+    }
+    let lease = visit.lease(&dir).map_err(|setback| visit.explain(&setback))?;
+    let in_grace = visit.is_in_grace(&dir);
+    Ok((dir, Terms { lease, channel, in_grace }))
+}
+
+/// Fails if the server refuses a call on `root` over this connection.
+pub(super) fn check(nfs: &mut Client, credential: &Credential, root: &[u8]) -> Result<(), String> {
+    let mut visit = Visit::new(nfs, credential);
+    match visit.begin().and_then(|_| visit.lease(root)) {
+        Err(
+            setback @ (Setback::Fault(Fault::Refused(Refusal::Auth(_)))
+            | Setback::Status(Status::PERM | Status::ACCES)),
+        ) => Err(visit.explain(&setback)),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn is_in_grace(nfs: &mut Client, credential: &Credential, root: &[u8]) -> bool {
+    let mut visit = Visit::new(nfs, credential);
+    visit.begin().is_ok() && visit.is_in_grace(root)
+}

@@ -1,0 +1,192 @@
+//! One link's sessions, and which of their slots are taken.
+
+use nfsload_rpc::nfs41::{Granted, Sequence, SessionId, SlotHints};
+
+/// For each session. More are had from further sessions.
+pub(super) const MAX_SLOTS: usize = u128::BITS as usize;
+/// For each link, those that are on their way out included.
+const MAX_SESSIONS: usize = 64;
+
+struct Session {
+    id: SessionId,
+    granted: u32,
+    /// A bit for each slot: those that the server wants used, and those with a call.
+    allowed: u128,
+    taken: u128,
+    /// What the next call on each slot carries.
+    numbers: [u32; MAX_SLOTS],
+    /// It takes no further call, and ends with its last.
+    is_retired: bool,
+}
+
+#[derive(Default)]
+pub(in crate::shard) struct Sessions {
+    /// A place is free again once its session is retired and has no call.
+    all: Vec<Session>,
+    /// When to ask for another session, after the server has refused one.
+    pub(super) refused_until_ns: Option<u64>,
+}
+
+/// Slots up to this one.
+fn up_to(highest: u32) -> u128 {
+    u128::MAX >> (MAX_SLOTS as u32 - 1).saturating_sub(highest)
+}
+
+impl Sessions {
+    fn live(&self) -> impl Iterator<Item = &Session> {
+        self.all.iter().filter(|session| !session.is_retired)
+    }
+
+    #[inline]
+    pub(in crate::shard) fn free_slots(&self) -> usize {
+        self.all.iter().map(|it| (it.allowed & !it.taken).count_ones() as usize).sum()
+    }
+
+    pub(super) fn allowed_slots(&self) -> usize {
+        self.all.iter().map(|session| session.allowed.count_ones() as usize).sum()
+    }
+
+    /// How many slots a further session should have. Those that the server has asked back are not
+    /// made up for, which would defeat its purpose.
+    pub(super) fn lacking_slots(&self, depth: usize) -> usize {
+        let has_room = self.all.len() < MAX_SESSIONS || self.all.iter().any(Session::has_ended);
+        let granted: usize = self.live().map(|session| session.granted as usize).sum();
+        if has_room { depth.saturating_sub(granted).min(MAX_SLOTS) } else { 0 }
+    }
+
+    pub(super) fn add(&mut self, new: Granted) {
+        let granted = new.channel.slots.min(MAX_SLOTS as u32);
+        let (id, allowed, numbers) = (new.session, up_to(granted - 1), [1; MAX_SLOTS]);
+        let session = Session { id, granted, allowed, taken: 0, numbers, is_retired: false };
+        match self.all.iter_mut().find(|session| session.has_ended()) {
+            Some(place) => *place = session,
+            None => self.all.push(session),
+        }
+    }
+
+    /// Takes the lowest free slot, of which there must be one. Returns its session's index, the
+    /// call's place, and the highest slot in use.
+    #[inline(always)]
+    pub(super) fn take(&mut self) -> (u8, Sequence, u32) {
+        let index =
+            self.all.iter().position(|it| it.allowed & !it.taken != 0).expect("a free slot");
+        let session = &mut self.all[index];
+        let slot = (session.allowed & !session.taken).trailing_zeros();
+        session.taken |= 1 << slot;
+        (index as u8, session.sequence(slot as u8), session.taken.ilog2())
+    }
+
+    #[inline(always)]
+    pub(super) fn sequence(&self, index: u8, slot: u8) -> Sequence {
+        self.all[usize::from(index)].sequence(slot)
+    }
+
+    /// The server ran the slot's call. Returns whether it now wants fewer slots used.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, index: u8, slot: u8, hints: SlotHints) -> bool {
+        let session = &mut self.all[usize::from(index)];
+        let number = &mut session.numbers[usize::from(slot) % MAX_SLOTS];
+        *number = number.wrapping_add(1);
+        let allowed = up_to(hints.highest.min(hints.target_highest).min(session.granted - 1));
+        !session.is_retired && allowed < std::mem::replace(&mut session.allowed, allowed)
+    }
+
+    /// Returns the session if it has ended with that.
+    #[inline(always)]
+    pub(super) fn free(&mut self, index: u8, slot: u8) -> Option<SessionId> {
+        let session = &mut self.all[usize::from(index)];
+        session.taken &= !(1 << slot);
+        session.has_ended().then_some(session.id)
+    }
+
+    /// For a session with a call in flight. Returns whether it was still in use.
+    pub(super) fn retire(&mut self, index: u8) -> bool {
+        self.all[usize::from(index)].retire()
+    }
+
+    /// Shows `ended` those that have no call in flight.
+    pub(super) fn retire_all(&mut self, mut ended: impl FnMut(SessionId)) {
+        for session in &mut self.all {
+            if session.retire() && session.has_ended() {
+                ended(session.id);
+            }
+        }
+        self.refused_until_ns = None;
+    }
+
+    pub(in crate::shard) fn taken_slots(&self) -> usize {
+        self.all.iter().map(|session| session.taken.count_ones() as usize).sum()
+    }
+}
+
+impl Session {
+    #[inline(always)]
+    fn sequence(&self, slot: u8) -> Sequence {
+        let number = self.numbers[usize::from(slot) % MAX_SLOTS];
+        Sequence { session: self.id, number, slot: slot.into() }
+    }
+
+    #[inline(always)]
+    fn has_ended(&self) -> bool {
+        self.is_retired && self.taken == 0
+    }
+
+    fn retire(&mut self) -> bool {
+        self.allowed = 0;
+        !std::mem::replace(&mut self.is_retired, true)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use nfsload_rpc::nfs41::Channel;
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn granted(slots: u32) -> Granted {
+        let channel = Channel { max_call_bytes: 0, max_reply_bytes: 0, max_operations: 0, slots };
+        Granted { session: SessionId::default(), channel }
+    }
+
+    #[test]
+    fn a_slot_has_one_call_at_a_time_counts_up_and_stays_within_the_hints() {
+        let (mut random, mut sessions) =
+            (Xoshiro256PlusPlus::seed_from_u64(1), Sessions::default());
+        [5, 1_000].into_iter().for_each(|slots| sessions.add(granted(slots)));
+        let (mut in_flight, mut last_numbers, mut highest) =
+            (Vec::new(), BTreeMap::new(), [4, 127]);
+        for _ in 0..20_000 {
+            if sessions.free_slots() > 0 && random.random_bool(0.6) {
+                let (index, Sequence { number, slot, .. }, highest_used) = sessions.take();
+                assert!(slot <= highest[usize::from(index)] && !in_flight.contains(&(index, slot)));
+                assert_eq!(last_numbers.insert((index, slot), number).unwrap_or(0) + 1, number);
+                in_flight.push((index, slot));
+                let ours = in_flight.iter().filter(|call| call.0 == index);
+                assert_eq!(ours.map(|call| call.1).max(), Some(highest_used));
+            } else if !in_flight.is_empty() {
+                let (index, slot) = in_flight.swap_remove(random.random_range(0..in_flight.len()));
+                let [limit, target_highest] = [(); 2].map(|()| random.random_range(0..300));
+                sessions.advance(index, slot as u8, SlotHints { highest: limit, target_highest });
+                assert_eq!(sessions.free(index, slot as u8), None);
+                highest[usize::from(index)] =
+                    limit.min(target_highest).min([4, 127][usize::from(index)]);
+            }
+        }
+        assert!(last_numbers.len() > 50);
+    }
+
+    #[test]
+    fn a_retired_session_is_made_up_for_and_ends_with_its_last_call() {
+        let mut sessions = Sessions::default();
+        sessions.add(granted(30));
+        assert_eq!(sessions.lacking_slots(32), 2);
+        let [(index, ..), _] = [sessions.take(), sessions.take()];
+        assert!(sessions.retire(index) && !sessions.retire(index));
+        assert_eq!((sessions.free_slots(), sessions.lacking_slots(32)), (0, 32));
+        assert!(sessions.free(index, 0).is_none() && sessions.free(index, 1).is_some());
+    }
+}

@@ -1,0 +1,265 @@
+//! The results of each call.
+
+use super::StateId;
+use super::attributes::{self, Values, bitmap, handle};
+use super::operation::*;
+use crate::fs::{
+    Body, DirEntry, Listing, MAX_LISTED_NAME_BYTES, Op, Reply, Space, Status, TransferLimits,
+};
+use crate::xdr::{Decoder, Malformed};
+
+const MAX_TAG_BYTES: usize = 1024;
+const MAX_PRINCIPAL_BYTES: usize = 1024;
+const CHANGE_INFO_BYTES: usize = 20;
+
+/// Why the results end early.
+pub(super) enum Stop {
+    Status(Status),
+    Malformed,
+}
+
+impl From<Malformed> for Stop {
+    #[inline]
+    fn from(_: Malformed) -> Self {
+        Stop::Malformed
+    }
+}
+
+/// Parts a server's refusal from a reply that makes no sense.
+#[inline(always)]
+pub(super) fn outcome<T>(read: Result<T, Stop>) -> Result<Result<T, Status>, Malformed> {
+    match read {
+        Ok(value) => Ok(Ok(value)),
+        // A volatile handle that has expired is looked up again, like any stale one.
+        Err(Stop::Status(Status::FHEXPIRED)) => Ok(Err(Status::STALE)),
+        Err(Stop::Status(status)) => Ok(Err(status)),
+        Err(Stop::Malformed) => Err(Malformed),
+    }
+}
+
+/// What an OPEN was given.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Opened {
+    pub state: StateId,
+    pub delegation: Option<StateId>,
+}
+
+/// A COMPOUND's results, read in the order of its operations.
+pub struct Results<'a> {
+    pub(super) input: Decoder<'a>,
+    status: Status,
+    left: u32,
+}
+
+impl<'a> Results<'a> {
+    #[inline(always)]
+    pub fn new(mut input: Decoder<'a>) -> Result<Self, Malformed> {
+        let (status, _tag) = (Status(input.u32()?), input.opaque(MAX_TAG_BYTES)?);
+        Ok(Self { status, left: input.u32()?, input })
+    }
+
+    /// The number of the next operation, if that succeeded.
+    #[inline(always)]
+    fn next(&mut self) -> Result<u32, Stop> {
+        let Some(left) = self.left.checked_sub(1) else {
+            return Err(if self.status == Status::OK {
+                Stop::Malformed
+            } else {
+                Stop::Status(self.status)
+            });
+        };
+        self.left = left;
+        match (self.input.u32()?, Status(self.input.u32()?)) {
+            (number, Status::OK) => Ok(number),
+            (_, status) => Err(Stop::Status(status)),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn expect(&mut self, number: u32) -> Result<&mut Decoder<'a>, Stop> {
+        if self.next()? == number { Ok(&mut self.input) } else { Err(Stop::Malformed) }
+    }
+
+    #[inline(always)]
+    fn getattr(&mut self, asked: u64) -> Result<Values<'a>, Stop> {
+        Ok(Values::new(self.expect(GETATTR)?, asked)?)
+    }
+
+    /// Of a [`super::Compound::request`]. For a CREATE, use [`Self::created`] to learn its state too.
+    #[inline(always)]
+    pub fn reply(&mut self, op: Op) -> Result<Reply<'a>, Malformed> {
+        let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };
+        if let Err(status) = outcome(self.fill(op, &mut reply))? {
+            reply.status = status;
+        }
+        Ok(reply)
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
+        if !matches!(self.next()?, PUTFH | PUTROOTFH) {
+            return Err(Stop::Malformed);
+        }
+        match op {
+            Op::Getattr => {
+                reply.attrs = Some(self.getattr(attributes::STAT)?.file()?.0.ok_or(Malformed)?)
+            }
+            Op::Read => {
+                let input = self.expect(READ)?;
+                let (eof, (len, data)) = (input.bool()?, input.trailing_opaque()?);
+                reply.body = Body::Read { len, eof, data };
+            }
+            Op::Write => reply.body = Body::written(self.expect(WRITE)?)?,
+            _ => self.fill_rarer(op, reply)?,
+        }
+        Ok(())
+    }
+
+    fn fill_rarer(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
+        match op {
+            Op::Setattr => {
+                bitmap(self.expect(SETATTR)?)?;
+                return self.describe(&[], reply);
+            }
+            Op::Lookup => {
+                match self.next()? {
+                    LOOKUP | LOOKUPP => _ = self.expect(GETFH)?,
+                    GETFH => {}
+                    _ => return Err(Stop::Malformed),
+                }
+                reply.body = Body::Handle(handle(&mut self.input)?);
+                return self.describe(&[], reply);
+            }
+            Op::Access => {
+                let input = self.expect(ACCESS)?;
+                let (_supported, granted) = (input.u32()?, input.u32()?);
+                reply.body = Body::Access { granted };
+            }
+            Op::Readlink => reply.body = Body::Target(self.expect(READLINK)?.trailing_opaque()?.1),
+            Op::Create => {
+                self.open()?;
+                return self.describe(&[GETFH, ACCESS], reply);
+            }
+            Op::Mkdir | Op::Symlink | Op::Mknod => {
+                self.expect(CREATE)?.array::<CHANGE_INFO_BYTES>()?;
+                bitmap(&mut self.input)?;
+                return self.describe(&[GETFH], reply);
+            }
+            Op::Remove | Op::Rmdir => _ = self.expect(REMOVE)?.array::<CHANGE_INFO_BYTES>()?,
+            Op::Rename | Op::Link => {
+                self.expect(SAVEFH)?;
+                self.expect(PUTFH)?;
+                let number = if op == Op::Link { LINK } else { RENAME };
+                self.expect(number)?.array::<CHANGE_INFO_BYTES>()?;
+                if op == Op::Link {
+                    return self.describe(&[RESTOREFH], reply);
+                }
+            }
+            Op::Readdir | Op::Readdirplus => {
+                reply.body = Listing::at(self.expect(READDIR)?, entry)?
+            }
+            Op::Fsstat => reply.body = Body::Space(space(self.getattr(attributes::SPACE)?)?),
+            Op::Fsinfo => reply.body = Body::Limits(self.limits()?.1),
+            Op::Pathconf => {
+                let [link_max, name_max] = self.getattr(attributes::PATH_LIMITS)?.path_limits()?;
+                reply.body = Body::PathLimits { name_max, link_max };
+            }
+            Op::Commit => reply.body = Body::Committed { verifier: self.expect(COMMIT)?.u64()? },
+            Op::Null | Op::Getattr | Op::Read | Op::Write => return Err(Stop::Malformed),
+        }
+        Ok(())
+    }
+
+    /// Reads `first` and then a GETATTR. The work was done before them, so they may fail.
+    fn describe(&mut self, first: &[u32], reply: &mut Reply<'a>) -> Result<(), Stop> {
+        let mut read = || {
+            for &number in first {
+                let input = self.expect(number)?;
+                match number {
+                    GETFH => reply.body = Body::Handle(handle(input)?),
+                    ACCESS => _ = input.array::<8>()?,
+                    _ => {}
+                }
+            }
+            reply.attrs = self.getattr(attributes::STAT)?.file()?.0;
+            Ok(())
+        };
+        let _described_or_not = outcome(read())?;
+        Ok(())
+    }
+
+    fn limits(&mut self) -> Result<(u32, TransferLimits), Stop> {
+        let [lease_seconds, read_bytes, write_bytes] =
+            self.getattr(attributes::LIMITS)?.limits()?;
+        Ok((lease_seconds, TransferLimits { read_bytes, write_bytes }))
+    }
+
+    /// Of an FSINFO: the length of a lease in seconds.
+    pub fn lease(&mut self) -> Result<Result<u32, Status>, Malformed> {
+        outcome(self.expect(PUTFH).map(drop).and_then(|()| Ok(self.limits()?.0)))
+    }
+
+    fn open(&mut self) -> Result<Opened, Stop> {
+        let input = self.expect(OPEN)?;
+        let state = StateId(*input.array()?);
+        let _change_and_flags = (input.array::<CHANGE_INFO_BYTES>()?, input.u32()?);
+        bitmap(input)?;
+        Ok(Opened { state, delegation: delegation(input)? })
+    }
+
+    /// Of a [`super::Compound::open`].
+    pub fn opened(&mut self) -> Result<Result<Opened, Status>, Malformed> {
+        outcome(self.expect(PUTFH).map(drop).and_then(|()| self.open()))
+    }
+
+    /// Of a CREATE.
+    pub fn created(&mut self) -> Result<Result<(Opened, Reply<'a>), Status>, Malformed> {
+        let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };
+        match self.opened()? {
+            Ok(opened) => {
+                outcome(self.describe(&[GETFH, ACCESS], &mut reply).map(|()| (opened, reply)))
+            }
+            Err(status) => Ok(Err(status)),
+        }
+    }
+
+    /// That of the whole call, for one whose results hold nothing of use.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+}
+
+fn delegation(input: &mut Decoder<'_>) -> Result<Option<StateId>, Malformed> {
+    const WRITING: u32 = 2;
+    match input.u32()? {
+        0 => Ok(None),
+        kind @ (1 | WRITING) => {
+            let (state, _is_recalled) = (StateId(*input.array()?), input.u32()?);
+            if kind == WRITING {
+                let _space_limit = input.array::<12>()?;
+            }
+            let _permissions = (input.array::<12>()?, input.opaque(MAX_PRINCIPAL_BYTES)?);
+            Ok(Some(state))
+        }
+        // None, and why. Two of the reasons say whether the server will offer one later.
+        3 if matches!(input.u32()?, 1 | 2) => input.u32().map(|_| None),
+        3 => Ok(None),
+        _ => Err(Malformed),
+    }
+}
+
+fn entry<'a>(input: &mut Decoder<'a>) -> Result<DirEntry<'a>, Malformed> {
+    let (cookie, name) = (input.u64()?, input.opaque(MAX_LISTED_NAME_BYTES)?);
+    let (attrs, handle) = Values::new(input, attributes::ENTRY_PLUS)?.file()?;
+    Ok(DirEntry { name, cookie, attrs, handle })
+}
+
+/// Takes what is available to the caller, which leaves out a reserve for root.
+fn space(values: Values<'_>) -> Result<Space, Malformed> {
+    let [files, _, total_files, bytes, _, total_bytes] = values.space()?;
+    Ok(Space {
+        total_bytes: total_bytes.unwrap_or(0),
+        free_bytes: bytes.unwrap_or(0),
+        free_files: files.filter(|_| total_files != Some(0)),
+    })
+}

@@ -1,0 +1,146 @@
+//! The operations that make, use and end clients and sessions.
+
+use super::operation::*;
+use super::results::{Stop, outcome};
+use super::{Compound, Results};
+use crate::fs::Status;
+use crate::message::AUTH_NONE;
+use crate::xdr::{Decoder, Encoder, Malformed, u32_at};
+
+const USE_NON_PNFS: u32 = 0x1_0000;
+/// No call comes back, but servers check that these make sense.
+const CALLBACK_PROGRAM: u32 = 0x4000_0000;
+const BACK_CHANNEL: Channel =
+    Channel { max_call_bytes: 4096, max_reply_bytes: 4096, max_operations: 2, slots: 1 };
+/// Holds the reply to any call that changes something.
+const CACHED_REPLY_BYTES: u32 = 2048;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct SessionId([u8; 16]);
+
+/// What a server knows a client by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ClientId {
+    pub id: u64,
+    /// The number that its next CREATE_SESSION must carry.
+    pub sequence: u32,
+}
+
+/// The limits of a session's calls. Sizes are those of whole RPC messages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Channel {
+    pub max_call_bytes: u32,
+    pub max_reply_bytes: u32,
+    pub max_operations: u32,
+    pub slots: u32,
+}
+
+impl Channel {
+    /// Those of the longest call, a LINK, are the least that will do.
+    pub const OPERATIONS_NEEDED: u32 = 7;
+
+    fn encode(self, out: &mut Encoder<'_>) {
+        let (padding, rdma_depths) = (0, 0);
+        out.u32(padding).u32(self.max_call_bytes).u32(self.max_reply_bytes);
+        out.u32(CACHED_REPLY_BYTES).u32(self.max_operations).u32(self.slots).u32(rdma_depths);
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        let words = input.array::<24>()?;
+        let [max_call_bytes, max_reply_bytes, max_operations, slots] =
+            [4, 8, 16, 20].map(|at| u32_at(words, at));
+        Ok(Self { max_call_bytes, max_reply_bytes, max_operations, slots })
+    }
+}
+
+/// A new session.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Granted {
+    pub session: SessionId,
+    pub channel: Channel,
+}
+
+/// A call's place in its session.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Sequence {
+    pub session: SessionId,
+    pub number: u32,
+    pub slot: u32,
+}
+
+/// Which slots a server wants used from now on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SlotHints {
+    pub highest: u32,
+    pub target_highest: u32,
+}
+
+impl Compound<'_, '_> {
+    /// A new `verifier` for the same `owner` ends all the state that it had.
+    pub fn exchange_id(&mut self, owner: &[u8], verifier: u64) {
+        let (no_protection, implementations) = (0, 0);
+        let out = self.operation(EXCHANGE_ID).u64(verifier).opaque(owner).u32(USE_NON_PNFS);
+        out.u32(no_protection).u32(implementations);
+    }
+
+    pub fn create_session(&mut self, client: ClientId, asked: Channel) {
+        let flags = 0;
+        let out = self.operation(CREATE_SESSION).u64(client.id).u32(client.sequence).u32(flags);
+        asked.encode(out);
+        BACK_CHANNEL.encode(out);
+        out.u32(CALLBACK_PROGRAM).u32(1).u32(AUTH_NONE);
+    }
+
+    /// With `is_cached`, the server keeps its reply for a client that repeats the call.
+    #[inline(always)]
+    pub fn sequence(&mut self, sequence: &Sequence, highest_slot: u32, is_cached: bool) {
+        let out = self.operation(SEQUENCE).fixed(&sequence.session.0).u32(sequence.number);
+        out.u32(sequence.slot).u32(highest_slot).bool(is_cached);
+    }
+
+    pub fn reclaim_complete(&mut self) {
+        let for_one_file_system = false;
+        self.operation(RECLAIM_COMPLETE).bool(for_one_file_system);
+    }
+
+    pub fn bind_connection(&mut self, session: SessionId) {
+        let (fore_channel, uses_rdma) = (1, false);
+        self.operation(BIND_CONN_TO_SESSION).fixed(&session.0).u32(fore_channel).bool(uses_rdma);
+    }
+
+    /// The connection must have carried one of the session's calls, or have been bound to it.
+    pub fn destroy_session(&mut self, session: SessionId) {
+        self.operation(DESTROY_SESSION).fixed(&session.0);
+    }
+
+    pub fn destroy_client(&mut self, client: u64) {
+        self.operation(DESTROY_CLIENTID).u64(client);
+    }
+}
+
+impl Results<'_> {
+    pub fn client_id(&mut self) -> Result<Result<ClientId, Status>, Malformed> {
+        let read =
+            |input: &mut Decoder<'_>| Ok(ClientId { id: input.u64()?, sequence: input.u32()? });
+        outcome(self.expect(EXCHANGE_ID).and_then(read))
+    }
+
+    pub fn granted(&mut self) -> Result<Result<Granted, Status>, Malformed> {
+        outcome(self.expect(CREATE_SESSION).and_then(|input| {
+            let (session, _sequence_and_flags) = (SessionId(*input.array()?), input.array::<8>()?);
+            let channel = Channel::decode(input)?;
+            if channel.slots == 0 { Err(Stop::Malformed) } else { Ok(Granted { session, channel }) }
+        }))
+    }
+
+    /// A reply that names another place than `sent` is malformed. After a refusal, nothing ran.
+    #[inline(always)]
+    pub fn sequence(&mut self, sent: &Sequence) -> Result<Result<SlotHints, Status>, Malformed> {
+        outcome(self.expect(SEQUENCE).and_then(|input| {
+            let (session, words) = (SessionId(*input.array()?), input.array::<20>()?);
+            let [number, slot, highest, target_highest] = [0, 4, 8, 12].map(|at| u32_at(words, at));
+            let is_ours = *sent == Sequence { session, number, slot };
+            if is_ours { Ok(SlotHints { highest, target_highest }) } else { Err(Stop::Malformed) }
+        }))
+    }
+}
