@@ -63,6 +63,10 @@ fn explain(search: &Search, found: &Found) -> String {
              raise --duration so that lower rates give a trial enough calls.",
             lowest.map_or("-".into(), rate)
         ),
+        Reason::Drifted => "Don't rely on this: a bound didn't stand when it was tried again, so \
+                            the server or this host changed during the search. Stop other work \
+                            on both, or raise --warmup."
+            .into(),
         Reason::Budget => "The time ran out. Raise --budget, or give --start a nearer rate.".into(),
         Reason::Interrupted => "The search was cut short.".into(),
         _ => format!(
@@ -100,7 +104,11 @@ impl Point {
         let [latency, service, lag] = [self.latency_us, self.service_us, self.client.send_lag_us]
             .map(|times| times.map_or(0.0, |times| times.mean));
         let waiting = latency - service;
-        if waiting <= WAITING * latency {
+        let warns = |code: &&str| self.warnings.iter().any(|warning| warning.code == *code);
+        // A shard that is kept from its CPU also reads replies late, which looks like service time.
+        if ["client_paused", "send_lag"].iter().all(warns) {
+            Cause::Client
+        } else if waiting <= WAITING * latency {
             Cause::Server
         } else if lag >= waiting / 2.0 {
             Cause::Client
@@ -153,6 +161,15 @@ mod tests {
             });
             assert_eq!(waiting.cause, cause);
         }
+    }
+
+    #[test]
+    fn a_paused_client_is_blamed_even_if_the_time_shows_as_service() {
+        let paused = outcome(|case| {
+            case.measured.shards[0].paused_ns = 2_000_000_000;
+            case.measured.send_lag = all_taking(140_000);
+        });
+        assert_eq!((paused.held, paused.cause), (true, Cause::Client));
     }
 
     #[test]

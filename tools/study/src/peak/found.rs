@@ -28,6 +28,8 @@ pub enum Reason {
     BelowIdle,
     /// The limit is missed at the lowest rate that gives a trial enough calls.
     NeverMet,
+    /// A bound didn't stand when it was tried again at the end.
+    Drifted,
     Budget,
     Interrupted,
 }
@@ -70,9 +72,11 @@ impl Found {
         let is_in_band = best.is_some_and(|load| load.is_in_band(search));
         let [low, ops_per_sec, high] = [low, best, high.filter(|_| obstacle.is_none())]
             .map(|load| load.map(|load| load.ops_per_sec));
-        let converged = [low, high].iter().all(|end| {
-            end.zip(ops_per_sec).is_some_and(|(end, at)| (end / at - 1.0).abs() <= search.error())
-        });
+        let converged = cut_short != Some(Reason::Drifted)
+            && [low, high].iter().all(|end| {
+                end.zip(ops_per_sec)
+                    .is_some_and(|(end, at)| (end / at - 1.0).abs() <= search.error())
+            });
         let reason = match (cut_short, obstacle) {
             (Some(reason), _) => reason,
             _ if best.is_none() && is_below_idle(search, &path, cost.idle_us) => Reason::BelowIdle,

@@ -153,19 +153,40 @@ impl Search {
         {
             let mut trials = Trials::new(self, ops_per_sec);
             while cut_short.is_none() && trials.wants_more(purpose) {
-                let request = trials.request();
-                if !cost.allows(self, request) {
-                    cut_short = Some(Reason::Budget);
-                } else if let Some(outcome) = trial(request) {
-                    cost.add(request, &outcome);
-                    trials.add(outcome);
-                } else {
-                    cut_short = Some(Reason::Interrupted);
-                }
+                cut_short = cost.run(self, &mut trials, &mut trial).err();
             }
             path.extend(trials.load());
         }
-        Found::new(self, path, cut_short, &cost)
+        let found = Found::new(self, path, cut_short, &cost);
+        if cut_short.is_some() || !found.converged || self.policy == Policy::Strawman {
+            return found;
+        }
+        // The intervals assume a server that stays the same, so both bounds are tried once more.
+        let mut ends = [(found.low, Side::Under), (found.high, Side::Over)].into_iter();
+        let doubt =
+            ends.try_for_each(|(rate, side)| self.confirm(rate, side, &mut cost, &mut trial));
+        Found::new(self, found.path, doubt.err().filter(|&why| why != Reason::Budget), &cost)
+    }
+
+    /// Chance seldom puts two trials running on the other side of the limit by a factor of two.
+    fn confirm(
+        &self,
+        rate: Option<f64>,
+        side: Side,
+        cost: &mut Cost,
+        trial: &mut impl FnMut(Request) -> Option<Outcome>,
+    ) -> Result<(), Reason> {
+        let Some(rate) = rate else { return Ok(()) };
+        for _ in 0..2 {
+            let mut trials = Trials::new(self, rate);
+            cost.run(self, &mut trials, trial)?;
+            let ratio = trials.load().and_then(|load| load.ratio).unwrap_or(f64::INFINITY);
+            let agrees = if side == Side::Under { ratio < 2.0 } else { ratio > 0.5 };
+            if agrees {
+                return Ok(());
+            }
+        }
+        Err(Reason::Drifted)
     }
 
     /// How far each bound may be from the peak, as a share of it.
@@ -185,6 +206,23 @@ struct Cost {
 }
 
 impl Cost {
+    /// Adds one trial, or says why the search ends.
+    fn run(
+        &mut self,
+        search: &Search,
+        trials: &mut Trials<'_>,
+        trial: &mut impl FnMut(Request) -> Option<Outcome>,
+    ) -> Result<(), Reason> {
+        let request = trials.request();
+        if !self.allows(search, request) {
+            return Err(Reason::Budget);
+        }
+        let outcome = trial(request).ok_or(Reason::Interrupted)?;
+        self.add(request, &outcome);
+        trials.add(outcome);
+        Ok(())
+    }
+
     fn allows(&self, search: &Search, request: Request) -> bool {
         let end = self.seconds + request.seconds + self.overhead_seconds.unwrap_or(0.0);
         search.budget_seconds.is_none_or(|budget| end <= budget)

@@ -154,6 +154,19 @@ fn a_rate_that_is_often_missed_is_no_peak_however_good_its_other_trials() {
 }
 
 #[test]
+fn a_server_that_changes_during_the_search_gives_no_converged_peak() {
+    // The slow spell lasts to the end, or only until the search has been misled.
+    for slow_trials in [9..99, 9..19] {
+        let mut trials = 0;
+        let found = search(Policy::Binary, 2_500.0).run(|request| {
+            trials += 1;
+            Some(if slow_trials.contains(&trials) { held(request, 9e3) } else { smooth(request) })
+        });
+        assert_eq!((found.reason, found.converged), (Reason::Drifted, false), "{found:?}");
+    }
+}
+
+#[test]
 fn the_stricter_of_two_limits_decides() {
     for (latency_us, truth) in [(3_000.0, 1_000.0), (1e6, 1_600.0)] {
         let percentile_limit = Some(PercentileLimit { percentile: 95.0, latency_us });

@@ -123,8 +123,8 @@ impl Surface {
             let search = flags.search(&workload);
             let trials = match search.policy {
                 Policy::Strawman => [100.0, 220.0],
-                Policy::Linear => [10.0, 70.0],
-                _ => [10.0, 40.0],
+                Policy::Linear => [15.0, 100.0],
+                _ => [15.0, 50.0],
             };
             let each_seconds = search.trial_seconds + flags.timing.warmup.as_secs_f64();
             let budget = search.budget_seconds.unwrap_or(f64::MAX);
