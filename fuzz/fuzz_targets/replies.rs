@@ -1,30 +1,45 @@
 //! Any bytes from a server: as a stream of records, and as the results of each procedure.
 #![no_main]
 
-use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op};
+use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op, Reply};
 use nfsload_rpc::message::accept_reply;
 use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
+use nfsload_rpc::nfs41::{Results, Sequence, SessionId};
 use nfsload_rpc::record::RecordReader;
-use nfsload_rpc::xdr::Decoder;
+use nfsload_rpc::xdr::{Decoder, Malformed};
 use nfsload_rpc::{Codec, mount, portmap};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     let (op, piece_bytes, bytes) = input;
     let op = Op::ALL[usize::from(op) % Op::COUNT];
-    results::<Nfs2>(op, bytes);
-    results::<Nfs3>(op, bytes);
+    check(Nfs2::decode(op, &mut Decoder::new(bytes)));
+    check(Nfs3::decode(op, &mut Decoder::new(bytes)));
+    let _ = compound_results(op, bytes);
     set_up_results(bytes);
     assert_eq!(records(bytes, usize::from(piece_bytes) + 1), records(bytes, usize::MAX));
 });
 
-fn results<C: Codec>(op: Op, bytes: &[u8]) {
-    match C::decode(op, &mut Decoder::new(bytes)).map(|reply| reply.body) {
+fn check(reply: Result<Reply<'_>, Malformed>) {
+    match reply.map(|reply| reply.body) {
         Ok(Body::Handle(handle)) => assert!((1..=MAX_HANDLE_BYTES).contains(&handle.len())),
         Ok(Body::Read { len, data, .. }) => assert_eq!(data.len(), len as usize),
         Ok(Body::Listing(mut listing)) => while let Ok(Listed::Entry(_)) = listing.read() {},
         _ => {}
     }
+}
+
+fn compound_results(op: Op, bytes: &[u8]) -> Result<(), Malformed> {
+    let fresh = || Results::new(Decoder::new(bytes));
+    check(fresh()?.reply(op));
+    if let Ok(Ok((_, reply))) = fresh()?.created() {
+        check(Ok(reply));
+    }
+    if let Ok(Ok(granted)) = fresh()?.granted() {
+        assert!(granted.channel.slots > 0);
+    }
+    let _ = (fresh()?.opened(), fresh()?.lease(), fresh()?.client_id());
+    fresh()?.sequence(&Sequence { session: SessionId::default(), number: 0, slot: 0 }).map(drop)
 }
 
 fn set_up_results(bytes: &[u8]) {

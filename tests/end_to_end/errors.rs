@@ -26,6 +26,19 @@ fn an_unknown_export_is_named() {
 }
 
 #[test]
+fn a_version_that_cannot_be_had_names_one_that_can() {
+    let server = NFSLOAD.serve("");
+    let refuses = |command: &str, rest: &str, words: &[&str]| {
+        NFSLOAD.output(&format!("{command} {}{rest}", server.target())).assert_error(2, words);
+    };
+    refuses("run", "&version=4", &["minor version", "give 4.1"]);
+    refuses("run", " --nfs 4.2", &["minor version", "give 4.1"]);
+    refuses("run", " --nfs 4.1 --transport udp", &["UDP", "--transport tcp"]);
+    refuses("run", " --stateid anonymous", &["--nfs 4.1"]);
+    refuses("sfs", " --nfs 4.1 -Q", &["run --workload sfs97 --nfs 4.1"]);
+}
+
+#[test]
 fn a_bad_flag_value_is_named_before_any_call_is_sent() {
     let server = NFSLOAD.serve("");
     let tap = Tap::before(server.address);

@@ -42,6 +42,7 @@ pub struct Clean {
     /// A stack, so that the walk is depth first and its memory stays small.
     steps: Vec<Ticket>,
     list_with: Op,
+    rmdir_takes_files: bool,
     file_system: Option<u64>,
     removed: Arc<AtomicU64>,
     /// Names found to be gone since the last one that we removed.
@@ -59,6 +60,7 @@ impl Clean {
             nodes: Slab::new(),
             steps: Vec::new(),
             list_with: Op::Readdirplus,
+            rmdir_takes_files: false,
             file_system: None,
             removed,
             phantoms: 0,
@@ -74,6 +76,12 @@ impl Clean {
     /// For a version that lacks it. Each name then takes a LOOKUP.
     pub fn avoid_readdirplus(&mut self) {
         self.list_with = Op::Readdir;
+    }
+
+    /// For a version whose RMDIR removes a file too. The top's name lies outside the tree, and may
+    /// have been given to someone's file meanwhile, so it is looked up last.
+    pub fn distrust_rmdir(&mut self) {
+        self.rmdir_takes_files = true;
     }
 
     fn node(&mut self, id: u32) -> &mut Node {
@@ -142,7 +150,7 @@ impl Clean {
     fn listed(&mut self, ticket: &Ticket, mut listing: Listing<'_>) {
         let id = ticket.item;
         let (first_cookie, below_children) = (self.node(id).cookie, self.steps.len());
-        let is_top = self.node(id).parent.is_none();
+        let is_top = self.is_top(id);
         let eof = loop {
             let entry = match listing.read() {
                 Ok(Listed::Entry(entry)) => entry,
@@ -185,7 +193,21 @@ impl Clean {
                 let child = self.add_child(id, &name);
                 self.then(Op::Remove, child);
             }
+            None if self.rmdir_takes_files && self.is_top(id) => self.then(Op::Lookup, id),
             None => self.then(Op::Rmdir, id),
+        }
+    }
+
+    fn is_top(&self, id: u32) -> bool {
+        self.nodes[id as usize].parent.is_none()
+    }
+
+    fn remove_top(&mut self, id: u32, attrs: Option<Attrs>, handle: &[u8]) {
+        let is_directory = attrs.is_some_and(|attrs| attrs.kind == FileKind::Directory);
+        if is_directory || handle == self.node(id).handle {
+            self.then(Op::Rmdir, id);
+        } else {
+            self.fail(&Ticket::on(Op::Rmdir, id), Failure::Status(Status::NOTDIR));
         }
     }
 
@@ -253,6 +275,9 @@ impl Source for Clean {
         match (ticket.op, &reply.body) {
             _ if reply.status != Status::OK => self.refused(ticket, reply.status),
             (Op::Remove | Op::Rmdir, _) => self.gone(ticket.item, true),
+            (Op::Lookup, Body::Handle(handle)) if self.is_top(ticket.item) => {
+                self.remove_top(ticket.item, reply.attrs, handle)
+            }
             (Op::Lookup, Body::Handle(handle)) => {
                 self.identified(ticket.item, reply.attrs, Some(handle))
             }

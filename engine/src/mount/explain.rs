@@ -194,7 +194,7 @@ fn decode_exports(results: &[u8]) -> (Vec<Export<'_>>, bool) {
     }
 }
 
-fn reserved_port_advice(had_reserved_port: bool) -> &'static str {
+pub(super) fn reserved_port_advice(had_reserved_port: bool) -> &'static str {
     if had_reserved_port {
         ""
     } else if matches!(reserved_ports(), ReservedPorts::Exhausted) {

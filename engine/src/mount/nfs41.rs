@@ -237,9 +237,11 @@ pub(super) fn walk(
                 let names = visit.names_in(&dir).into_iter().map(|name| format!("{walked}{name}"));
                 let others =
                     explain::list(names).map_or(String::new(), |it| format!(", which has {it}"));
+                // A server may hide an export that this connection is not allowed.
+                let ports = explain::reserved_port_advice(visit.nfs.has_reserved_port());
                 return Err(format!(
                     "there is no {walked}{name} in the server's NFSv4 tree{others}; paths there \
-                     can differ from those of NFSv3"
+                     can differ from those of NFSv3{ports}"
                 ));
             }
             Err(setback) => return Err(visit.explain(&setback)),

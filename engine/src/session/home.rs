@@ -378,6 +378,9 @@ fn clean(caller: &mut Caller<'_>, mut clean: Clean) -> Result<(), String> {
     if !caller.version().has(Op::Readdirplus) {
         clean.avoid_readdirplus();
     }
+    if caller.version() == Version::V41 {
+        clean.distrust_rmdir();
+    }
     caller.run(&mut clean)?;
     clean.failure().map_or(Ok(()), |failure| Err(failure.to_string()))
 }

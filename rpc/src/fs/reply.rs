@@ -39,6 +39,7 @@ pub struct Attrs {
 /// What is free for the caller. A server that counts no inodes gives `None`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Space {
+    /// 0 if the server does not say how much is free.
     pub total_bytes: u64,
     pub free_bytes: u64,
     pub free_files: Option<u64>,

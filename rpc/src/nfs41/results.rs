@@ -256,10 +256,11 @@ fn entry<'a>(input: &mut Decoder<'a>) -> Result<DirEntry<'a>, Malformed> {
 
 /// Takes what is available to the caller, which leaves out a reserve for root.
 fn space(values: Values<'_>) -> Result<Space, Malformed> {
-    let [files, _, total_files, bytes, _, total_bytes] = values.space()?;
+    let [files, free_files, total_files, bytes, free_bytes, total_bytes] = values.space()?;
+    let free_bytes = bytes.or(free_bytes);
     Ok(Space {
-        total_bytes: total_bytes.unwrap_or(0),
-        free_bytes: bytes.unwrap_or(0),
-        free_files: files.filter(|_| total_files != Some(0)),
+        total_bytes: free_bytes.map_or(0, |free_bytes| total_bytes.unwrap_or(free_bytes)),
+        free_bytes: free_bytes.unwrap_or(0),
+        free_files: files.or(free_files).filter(|_| total_files != Some(0)),
     })
 }

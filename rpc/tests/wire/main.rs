@@ -3,5 +3,6 @@
 mod common;
 mod nfs2;
 mod nfs3;
+mod nfs41;
 mod record;
 mod setup;

@@ -1,6 +1,6 @@
 //! Checks of what a server says about files and about itself.
 
-use nfsload_rpc::fs::{Body, Change, FileKind, MAX_NAME_BYTES, Request};
+use nfsload_rpc::fs::{Body, Change, FileKind, MAX_NAME_BYTES, Op, Request};
 
 use super::probe::{Checked, Probe, require, same};
 
@@ -83,6 +83,7 @@ pub(super) fn fsinfo(probe: &mut Probe<'_, '_>) -> Checked {
         Body::Limits(limits) => Some(limits),
         _ => None,
     })?;
+    probe.needs_limit(Op::Fsinfo, limits.read_bytes.min(limits.write_bytes))?;
     require(limits.read_bytes > 0, "the largest READ is said to be 0 bytes")?;
     require(limits.write_bytes > 0, "the largest WRITE is said to be 0 bytes")
 }
@@ -93,6 +94,7 @@ pub(super) fn pathconf(probe: &mut Probe<'_, '_>) -> Checked {
         Body::PathLimits { name_max, .. } => Some(name_max as usize),
         _ => None,
     })?;
+    probe.needs_limit(Op::Pathconf, name_max as u32)?;
     require(name_max > 0, "the longest name is said to be 0 bytes")?;
     let name = "n".repeat(name_max.min(MAX_NAME_BYTES));
     probe.file(&name, 0)?;

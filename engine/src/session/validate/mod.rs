@@ -1,4 +1,4 @@
-//! Checks that a server answers every procedure correctly. Whatever RFC 1094 or RFC 1813 allows passes.
+//! Checks that a server answers every procedure correctly. Whatever its version's RFC allows passes.
 
 mod attributes;
 mod data;
@@ -184,9 +184,10 @@ fn judge(checked: Checked) -> CheckOutcome {
         Err(Flaw::Call(CallError::Status(op, Status::NOTSUPP))) if OPTIONAL.contains(&op) => {
             CheckOutcome::Unsupported(op)
         }
-        Err(Flaw::Call(CallError::Status(Op::Mknod, Status::BADTYPE))) => {
-            CheckOutcome::Unsupported(Op::Mknod)
+        Err(Flaw::Call(CallError::Status(op @ (Op::Mknod | Op::Symlink), Status::BADTYPE))) => {
+            CheckOutcome::Unsupported(op)
         }
+        Err(Flaw::LeftOut(op)) => CheckOutcome::Unsupported(op),
         Err(Flaw::Call(error)) => CheckOutcome::Failed(error.to_string()),
         Err(Flaw::Wrong(reason)) => CheckOutcome::Failed(reason),
     }

@@ -1,5 +1,6 @@
 //! Checks of the procedures that find, make, move and remove names.
 
+use nfsload_rpc::Version;
 use nfsload_rpc::fs::{Body, FileKind, Request, Stability, Status};
 
 use super::probe::{Checked, File, Probe, require, same};
@@ -111,7 +112,11 @@ pub(super) fn readlink(probe: &mut Probe<'_, '_>) -> Checked {
         same("the link's text", text.as_str(), &String::from_utf8_lossy(target))?;
     }
     let file = probe.file("file", 0)?.handle;
-    let allowed: &[Status] = if probe.is_v2() { &[] } else { &[Status::INVAL] };
+    let allowed: &[Status] = match probe.caller.version() {
+        Version::V2 => &[],
+        Version::V41 => &[Status::WRONG_TYPE, Status::INVAL],
+        _ => &[Status::INVAL],
+    };
     probe.refuses("a regular file", Request::Readlink { file: &file }, allowed)
 }
 
@@ -135,6 +140,10 @@ pub(super) fn rmdir(probe: &mut Probe<'_, '_>) -> Checked {
     probe.caller.perform(request)?;
     probe.is_gone("outer")?;
     probe.refuses(MISSING, request, &[Status::NOENT])?;
+    // NFSv4 has one REMOVE for files and directories.
+    if probe.is_v41() {
+        return Ok(());
+    }
     probe.file("file", 0)?;
     probe.refuses("a regular file", Request::Rmdir(at(&dir, "file")), &[Status::NOTDIR])
 }

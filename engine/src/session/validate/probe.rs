@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use nfsload_rpc::Version;
-use nfsload_rpc::fs::{Attrs, Body, Request, Stability, Status, TransferLimits};
+use nfsload_rpc::fs::{Attrs, Body, Op, Request, Stability, Status, TransferLimits};
 
 use crate::session::caller::{CallError, Caller, at};
 use crate::shard::ERRAND_DATA_BYTES;
@@ -11,6 +11,8 @@ use crate::shard::ERRAND_DATA_BYTES;
 pub(super) enum Flaw {
     Call(CallError),
     Wrong(String),
+    /// NFSv4.1 lets a server leave out the attributes that stand for this procedure.
+    LeftOut(Op),
 }
 
 impl From<CallError> for Flaw {
@@ -65,6 +67,15 @@ impl<'a, 'b> Probe<'a, 'b> {
 
     pub(super) fn is_v2(&self) -> bool {
         self.caller.version() == Version::V2
+    }
+
+    pub(super) fn is_v41(&self) -> bool {
+        self.caller.version() == Version::V41
+    }
+
+    /// Ends the check if the server has left out a limit, which then reads as 0.
+    pub(super) fn needs_limit(&self, op: Op, limit: u32) -> Checked {
+        if self.is_v41() && limit == 0 { Err(Flaw::LeftOut(op)) } else { Ok(()) }
     }
 
     /// Makes a file of `len` random bytes.

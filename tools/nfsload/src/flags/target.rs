@@ -65,6 +65,7 @@ fn version(text: &str) -> Result<Version, &'static str> {
         "2" => Ok(Version::V2),
         "3" => Ok(Version::V3),
         "4.1" => Ok(Version::V41),
+        "4" | "4.0" | "4.2" => Err("nfsload speaks only one minor version of NFSv4: give 4.1"),
         _ => Err("choose 2, 3 or 4.1"),
     }
 }
