@@ -42,6 +42,7 @@ pub struct Point {
     pub wrong_data: u64,
     pub upkeep_calls: u64,
     /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
+    #[serde(default)]
     pub wire_calls: BTreeMap<String, u64>,
     /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
     pub slots: Option<u64>,

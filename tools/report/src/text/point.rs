@@ -1,9 +1,11 @@
 //! The summary of one point. The verdict comes last, where the eye rests in a terminal.
 
 use nfsload_engine::DriverKind;
+use nfsload_rpc::fs::Op;
 
 use super::number::{bytes, count, counted, percent, rate, three_digits, time};
 use super::{labelled, tables};
+use crate::verdict::SLOTS_LIMITED;
 use crate::{Calls, Client, Limit, Point};
 
 pub fn point(point: &Point) -> String {
@@ -13,7 +15,7 @@ pub fn point(point: &Point) -> String {
         tables::latencies(point),
         String::new(),
         labelled("Throughput  ", &throughput(point)),
-        labelled("Calls       ", &calls(&point.calls)),
+        labelled("Calls       ", &(calls(&point.calls) + &wire_calls(point).unwrap_or_default())),
         labelled("File set    ", &file_set(point)),
         labelled("Client      ", &client(&point.client)),
         verdict(point),
@@ -22,7 +24,7 @@ pub fn point(point: &Point) -> String {
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let mut lines = vec![labelled("Limited by  ", limit(point.limited_by))];
+    let mut lines = vec![labelled("Limited by  ", limit(point))];
     lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
     lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
     lines.push(labelled("Result      ", tables::validity(point)));
@@ -46,6 +48,17 @@ fn calls(calls: &Calls) -> String {
     let [ok, failed, timed_out, unsent] =
         [calls.ok, calls.failed, calls.timed_out, calls.unsent].map(count);
     format!("{ok} ok, {failed} failed, {timed_out} timed out, {unsent} unsent")
+}
+
+/// A line to add in NFSv4.1, the only version that has slots.
+fn wire_calls(point: &Point) -> Option<String> {
+    let operations = point.slots.map(|_| point.calls.sent()).filter(|&sent| sent > 0)?;
+    let each = point.wire_calls.values().sum::<u64>() as f64 / operations as f64;
+    let is_added = |name: &str| Op::ALL.iter().all(|op| op.name() != name);
+    let added = point.wire_calls.iter().filter(|(name, _)| is_added(name));
+    let added: Vec<_> = added.map(|(name, &calls)| format!("{name} {}", count(calls))).collect();
+    let colon = if added.is_empty() { "" } else { ": " };
+    Some(format!("\n{each:.2} calls on the wire for each operation{colon}{}", added.join(", ")))
 }
 
 fn file_set(point: &Point) -> String {
@@ -72,12 +85,31 @@ fn client(client: &Client) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
-fn limit(limit: Limit) -> &'static str {
-    match limit {
+fn limit(point: &Point) -> &'static str {
+    let lacks_slots = point.warnings.iter().any(|found| found.code == SLOTS_LIMITED);
+    match point.limited_by {
         Limit::Rate => "the rate requested",
         Limit::Server => "the server, or the network to it",
+        Limit::Window if lacks_slots => "the server's slots: how many calls may be in flight",
         Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
         Limit::Network => "the emulated network",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::fixture::Case;
+
+    #[test]
+    fn calls_on_the_wire_are_shown_only_for_nfs41() {
+        let mut case = Case::paced();
+        let sent = [("read", 50_000), ("write", 50_000), ("open", 1_200), ("close", 800)];
+        case.measured.wire_calls = sent.map(|(name, calls)| (name.into(), calls)).into();
+        assert!(!super::point(&case.point()).contains("wire"));
+        case.measured.slots = Some(128);
+        let text = super::point(&case.point());
+        let line = " 1.02 calls on the wire for each operation: close 800, open 1,200\n";
+        assert!(text.contains(line), "{text}");
     }
 }

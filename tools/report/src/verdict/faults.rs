@@ -11,7 +11,8 @@ impl Evidence<'_> {
     pub(super) fn faults_explain_limit(&self) -> bool {
         let measured = self.measured;
         let down_ns = measured.outages.iter().map(|outage| outage.length_ns).sum();
-        let retries = measured.incidents.get("jukebox_retry").copied().unwrap_or(0);
+        let retries = ["jukebox_retry", "grace_retry"].map(|kind| measured.incidents.get(kind));
+        let retries: u64 = retries.into_iter().flatten().sum();
         let held_ns = (self.calls.timed_out.saturating_mul(TIMEOUT_NS))
             .saturating_add(retries.saturating_mul(JUKEBOX_WAIT_NS));
         let places = self.conditions.processes.map_or(self.conditions.window as u64, u64::from);
@@ -46,8 +47,10 @@ mod tests {
             let outage = Outage { target: 0, address, start_ns: 0, length_ns, ended: true };
             assert_eq!(limit_with(|case| case.measured.outages.push(outage)), limit);
             assert_eq!(limit_with(|case| case.outcomes(Op::Read).timed_out = scale * 10), limit);
-            let retries = [("jukebox_retry".into(), scale * 2_000)];
-            assert_eq!(limit_with(|case| case.measured.incidents = retries.into()), limit);
+            for kind in ["jukebox_retry", "grace_retry"] {
+                let retries = [(kind.into(), scale * 2_000)];
+                assert_eq!(limit_with(|case| case.measured.incidents = retries.into()), limit);
+            }
         }
     }
 }

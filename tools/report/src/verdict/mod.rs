@@ -3,6 +3,7 @@
 mod addresses;
 mod faults;
 mod network;
+mod nfs41;
 mod problems;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,7 @@ use std::collections::BTreeMap;
 use nfsload_engine::Measurement;
 use nfsload_rpc::fs::Op;
 
+pub(crate) use self::nfs41::SLOTS_LIMITED;
 use crate::summarize::fraction;
 use crate::text::number::{count, percent};
 use crate::{Calls, Client, Conditions, Finding, Latency, Limit, OpResult};

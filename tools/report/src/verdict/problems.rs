@@ -43,7 +43,7 @@ fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
             "Lower the load or --depth, or raise --timeout. Over UDP, a full socket buffer on the \
              server loses calls, and --retries sends them again"
         } else {
-            "The server's log may say why"
+            evidence.advice_on_failures()
         };
         let message =
             format!("{} A valid point has under 1%. {remedy}.", evidence.describe_errors());

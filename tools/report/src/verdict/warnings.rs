@@ -2,6 +2,7 @@
 
 use super::addresses::uneven_addresses;
 use super::network::network_limited;
+use super::nfs41::{files_reopened, slots_limited};
 use super::problems::has_too_many_errors;
 use super::{
     Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST, SOCKET_BUFFER_DROP, commonest,
@@ -22,7 +23,8 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         dropped_replies(evidence),
         network_limited(evidence, limit),
         busy_closed_loop(evidence, limit),
-        window_limited(evidence, limit),
+        slots_limited(evidence, limit).or_else(|| window_limited(evidence, limit)),
+        files_reopened(evidence),
         unsent_calls(evidence, limit),
         backlog_grew(evidence, limit),
         client_paused(evidence),
@@ -45,8 +47,9 @@ fn interrupted(evidence: &Evidence<'_>) -> Option<Finding> {
 fn errors(evidence: &Evidence<'_>) -> Option<Finding> {
     (evidence.calls.errors() > 0 && !has_too_many_errors(evidence)).then(|| {
         let message = format!(
-            "{} They count toward neither the rate nor the latency. The server's log may say why.",
-            evidence.describe_errors()
+            "{} They count toward neither the rate nor the latency. {}.",
+            evidence.describe_errors(),
+            evidence.advice_on_failures()
         );
         Finding::new("errors", message)
     })

@@ -1,0 +1,110 @@
+//! What NFSv4.1's slots and open files did to a load.
+
+use super::Evidence;
+use crate::summarize::fraction;
+use crate::text::number::{count, percent};
+use crate::{Finding, Limit};
+
+pub(crate) const SLOTS_LIMITED: &str = "slots_limited";
+/// The share of READs and WRITEs that may wait for an OPEN without a warning.
+const REOPENED: f64 = 0.01;
+
+impl Evidence<'_> {
+    /// Where to look for the cause of failed calls.
+    pub(super) fn advice_on_failures(&self) -> &'static str {
+        let has = |status| self.measured.failures.contains_key(status);
+        if self.measured.slots.is_some() && ["IO", "RESOURCE", "SERVERFAULT"].into_iter().any(has) {
+            "The server's log may say why. If it ran out of file descriptors, raise its limit or \
+             lower --open-files"
+        } else {
+            "The server's log may say why"
+        }
+    }
+}
+
+pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let window = evidence.conditions.window as u64;
+    let wanted = evidence.conditions.processes.map_or(window, |it| window.min(it.into()));
+    let slots = evidence.measured.slots.filter(|&slots| slots < wanted)?;
+    let effect = match limit {
+        Limit::Window => "so slots set the rate, and the server wasn't queueing",
+        Limit::Server => "so slots limit the load, though the server was slowing even at that",
+        _ => return None,
+    };
+    let message = format!(
+        "The server's sessions allowed as few as {} of the {} calls in flight that were asked \
+         for, {effect}. Raise the server's limit on slots, or try more --connections or --shards, \
+         which ask for sessions of their own.",
+        count(slots),
+        count(wanted)
+    );
+    Some(Finding::new(SLOTS_LIMITED, message))
+}
+
+pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<Finding> {
+    let sent = |name| evidence.measured.wire_calls.get(name).copied().unwrap_or(0);
+    // A CLOSE that ends no CREATE made room for an OPEN. Those after a restart need no room.
+    let reopened = sent("open").min(sent("close").saturating_sub(sent("create")));
+    let share = fraction(reopened, sent("read") + sent("write")).min(1.0);
+    (share > REOPENED).then(|| {
+        let message = format!(
+            "{} of the READs and WRITEs waited for an OPEN, because the working set of {} files \
+             exceeds --open-files, which the shards and targets share. The wait counts as latency. \
+             Raise --open-files, or use --stateid anonymous.",
+            percent(share),
+            count(evidence.conditions.file_set.working_files)
+        );
+        Finding::new("files_reopened", message)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_rpc::fs::Op;
+
+    use crate::fixture::{Case, all_taking};
+
+    fn warnings(case: &Case) -> Vec<String> {
+        case.point().warnings.into_iter().map(|found| found.code).collect()
+    }
+
+    #[test]
+    fn slots_are_blamed_only_if_they_are_fewer_than_wanted_and_the_rate_was_limited() {
+        let mut case = Case::closed_loop();
+        case.measured.slots = Some(127);
+        assert_eq!(warnings(&case), ["slots_limited"]);
+        case.measured.service = all_taking(100_000);
+        assert_eq!(warnings(&case), ["slots_limited"]);
+        assert!(!crate::text::point(&case.point()).contains("--depth"));
+        case.conditions.processes = Some(127);
+        assert_eq!(warnings(&case)[0], "window_limited");
+        (case.conditions.processes, case.measured.slots) = (None, Some(128));
+        assert_eq!(warnings(&case), ["window_limited"]);
+
+        let mut held = Case::paced();
+        held.measured.slots = Some(1);
+        assert_eq!(warnings(&held), [""; 0]);
+    }
+
+    #[test]
+    fn io_errors_point_to_open_files_only_in_nfs41() {
+        for (failed, slots) in [(1, None), (1, Some(128)), (5_000, None), (5_000, Some(128))] {
+            let mut case = Case::paced();
+            case.outcomes(Op::Read).failed = failed;
+            (case.measured.failures, case.measured.slots) = ([("IO".into(), failed)].into(), slots);
+            assert_eq!(crate::text::point(&case.point()).contains("--open-files"), slots.is_some());
+        }
+    }
+
+    #[test]
+    fn only_opens_that_needed_room_are_blamed_on_the_limit() {
+        for (opens, closes, is_blamed) in
+            [(101, 601, true), (100, 600, false), (5_000, 500, false), (0, 5_000, false)]
+        {
+            let mut case = Case::paced();
+            let sent = [("read", 10_000), ("create", 500), ("open", opens), ("close", closes)];
+            case.measured.wire_calls = sent.map(|(name, calls)| (name.into(), calls)).into();
+            assert_eq!(warnings(&case) == ["files_reopened"], is_blamed, "{opens}, {closes}");
+        }
+    }
+}
