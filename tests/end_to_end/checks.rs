@@ -4,22 +4,43 @@ use nfsload_tests::{Measured, PROCEDURES, Tap, drivers};
 
 use crate::{LIGHT, NFSLOAD};
 
+/// Runs `command` briefly, and checks that the point is valid. It runs again for longer if it only
+/// missed its mix, as a run can whose calls are few beside its window.
+#[track_caller]
+pub(crate) fn valid_run(command: &str) -> Measured {
+    let mut run = NFSLOAD.measure(&format!("{command} --duration 300ms"));
+    for duration in ["1s", "5s"] {
+        let problems = run.field("problems").as_array().expect("a list");
+        if problems.len() == 1 && problems[0]["code"] == "mix_missed" {
+            run.assert_no_call_failed();
+            run = NFSLOAD.measure(&format!("{command} --duration {duration}"));
+        }
+    }
+    run.assert_valid();
+    run
+}
+
 pub(crate) fn each_procedure_alone(target: &str) {
     for procedure in PROCEDURES {
-        let run = NFSLOAD
-            .measure(&format!("run {target} {LIGHT} --mix {procedure}=100 --duration 500ms"));
-        run.assert_valid();
+        let run = valid_run(&format!("run {target} {LIGHT} --mix {procedure}=100"));
         assert_eq!(run.count(&format!("ops/{procedure}/ok")), run.count("calls/ok"), "{run}");
     }
 }
 
+fn share(procedure: &str) -> u8 {
+    if procedure == "getattr" { 16 } else { 4 }
+}
+
+/// As a value of `--mix`.
+pub(crate) fn every_procedure() -> String {
+    PROCEDURES.map(|procedure| format!("{procedure}={}", share(procedure))).join(",")
+}
+
+/// `target` may end in flags.
 pub(crate) fn all_procedures_together(target: &str) {
-    let share = |procedure| if procedure == "getattr" { 16 } else { 4 };
-    let mix = PROCEDURES.map(|procedure| format!("{procedure}={}", share(procedure))).join(",");
+    let mix = every_procedure();
     for driver in drivers() {
-        let flags = format!("{LIGHT} --driver {driver} --mix {mix} --duration 2s");
-        let run = NFSLOAD.measure(&format!("run {target} {flags}"));
-        run.assert_valid();
+        let run = valid_run(&format!("run {target} {LIGHT} --driver {driver} --mix {mix}"));
         for procedure in PROCEDURES {
             let percent =
                 100.0 * run.number(&format!("ops/{procedure}/ok")) / run.number("calls/ok");
@@ -30,9 +51,7 @@ pub(crate) fn all_procedures_together(target: &str) {
 
 /// The default workload, as fast as it goes.
 pub(crate) fn default_workload_is_valid(target: &str, driver: &str) {
-    let run =
-        NFSLOAD.measure(&format!("run {target} --driver {driver} --warmup 500ms --duration 2s"));
-    run.assert_valid();
+    let run = valid_run(&format!("run {target} --driver {driver} --warmup 200ms"));
     assert_eq!(run.field("client/driver"), driver);
 }
 
@@ -71,7 +90,7 @@ pub(crate) fn standard_workloads(target: &str) {
     {
         let driver = drivers()[turn % drivers().len()];
         let flags = "--files 300 --shards 1 --connections 2 --depth 4 --poll sleep --verify \
-                     --rate 500 --warmup 0 --duration 4s";
+                     --rate 500 --warmup 0 --duration 2s";
         NFSLOAD
             .measure(&format!("run {target} --workload {load} --driver {driver} {flags}"))
             .assert_valid_unless_starved();

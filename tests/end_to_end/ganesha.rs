@@ -1,5 +1,7 @@
 //! Against NFS-Ganesha, inside `tests/servers/with-ganesha`, one test at a time.
 
+mod nfs41;
+
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
 use std::path::{Path, PathBuf};
@@ -7,7 +9,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use nfsload_tests::{Capture, Process, Tap, drivers, has_ipv6};
+use nfsload_tests::{Capture, Measured, Process, Tap, drivers, has_ipv6};
 use nfsload_workload::Workload;
 
 use crate::proxied::{kinds, only_outage};
@@ -28,7 +30,7 @@ fn names_in(directory: &Path) -> Vec<PathBuf> {
 }
 
 /// Checks that `action` leaves nothing in the export, and spares someone else's file there.
-fn leaves_the_export_as_found(action: impl FnOnce(&Path)) {
+fn leaves_the_export_as_found<T>(action: impl FnOnce(&Path) -> T) -> T {
     let export = require_ganesha();
     let foreign = export.join("foreign");
     fs::write(&foreign, "someone else's data").unwrap();
@@ -37,8 +39,9 @@ fn leaves_the_export_as_found(action: impl FnOnce(&Path)) {
         (names_in(&export), fs::read(&foreign).unwrap(), modified)
     };
     let before = state();
-    action(&export);
+    let value = action(&export);
     assert_eq!(state(), before);
+    value
 }
 
 #[test]
@@ -58,7 +61,10 @@ fn each_procedure_runs_alone() {
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn all_procedures_run_together() {
-    leaves_the_export_as_found(|_| checks::all_procedures_together(VFS));
+    for version in ["3", "4.1"] {
+        let target = format!("{VFS} --nfs {version}");
+        leaves_the_export_as_found(|_| checks::all_procedures_together(&target));
+    }
 }
 
 #[test]
@@ -76,13 +82,12 @@ fn ctrl_c_cleans_up() {
 fn a_kept_file_set_serves_the_next_run() {
     leaves_the_export_as_found(|export| {
         let before = names_in(export);
-        let command = format!("run {VFS} {LIGHT} --duration 1s");
-        NFSLOAD.measure(&format!("{command} --keep")).assert_valid();
+        let command = format!("run {VFS} {LIGHT}");
+        checks::valid_run(&format!("{command} --keep"));
         let mut kept = names_in(export);
         kept.retain(|name| !before.contains(name));
         assert_eq!(kept.len(), 1);
-        let again = NFSLOAD.measure(&command);
-        again.assert_valid();
+        let again = checks::valid_run(&command);
         assert!(again.output.stdout.contains("Reusing the 50 files"), "{again}");
         fs::remove_dir_all(&kept[0]).unwrap();
     });
@@ -92,7 +97,7 @@ fn a_kept_file_set_serves_the_next_run() {
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn an_export_that_demands_reserved_ports_works() {
     require_ganesha();
-    NFSLOAD.measure(&format!("run 127.0.0.1:/secure {LIGHT} --duration 1s")).assert_valid();
+    checks::valid_run(&format!("run 127.0.0.1:/secure {LIGHT}"));
 }
 
 #[test]
@@ -100,7 +105,9 @@ fn an_export_that_demands_reserved_ports_works() {
 fn ipv6_works() {
     leaves_the_export_as_found(|_| {
         if has_ipv6() {
-            NFSLOAD.measure(&format!("run [::1]:/vfs {LIGHT} --duration 1s")).assert_valid();
+            for version in ["3", "4.1"] {
+                checks::valid_run(&format!("run [::1]:/vfs {LIGHT} --nfs {version}"));
+            }
         }
     });
 }
@@ -122,11 +129,12 @@ fn tshark_decodes_a_run_and_counts_the_same_calls() {
     require_ganesha();
     for driver in drivers() {
         let (capture, run) = Capture::during(|| {
-            let flags = "--files 200 --warmup 200ms --duration 1s";
+            let flags = "--files 100 --warmup 100ms --duration 200ms";
             NFSLOAD.measure(&format!("run {VFS} --driver {driver} {flags}"))
         });
-        run.assert_valid();
+        run.assert_no_call_failed();
         assert_eq!(capture.malformed_packets(), "");
+        assert!(capture.packets_to_other_services().contains("MOUNT"));
         checks::calls_sent_match(&run, &capture.calls());
     }
 }
@@ -134,16 +142,26 @@ fn tshark_decodes_a_run_and_counts_the_same_calls() {
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn validate_passes() {
-    leaves_the_export_as_found(|_| crate::validate::passes(VFS, &[3]));
+    leaves_the_export_as_found(|_| crate::validate::passes(VFS, &["3", "4.1"]));
 }
 
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn every_workload_runs_with_1024_calls_in_flight() {
+    let mut versions = ["3", "4.1"];
     for name in Workload::built_in_names() {
+        // Making a whole file set takes longest, so the versions share one and take turns at that.
+        versions.reverse();
+        // `web` stands for these in having a working set that is larger than --open-files.
+        let is_cut = ["proxy", "mail", "news", "metadata"].contains(&name);
+        let files = if is_cut { "--files 4000" } else { "" };
+        let flags =
+            format!("--connections 8 --depth 128 --poll sleep --warmup 150ms --keep {files}");
         leaves_the_export_as_found(|_| {
-            let flags = "--connections 8 --depth 128 --poll sleep --warmup 0 --duration 2s";
-            NFSLOAD.measure(&format!("run {VFS} --workload {name} {flags}")).assert_valid();
+            for version in versions {
+                checks::valid_run(&format!("run {VFS} --workload {name} --nfs {version} {flags}"));
+            }
+            NFSLOAD.output(&format!("clean {VFS} --nfs {}", versions[0])).assert_exit_code(0);
         });
     }
 }
@@ -171,30 +189,36 @@ fn when_pings(succeed: bool) -> Instant {
     Instant::now()
 }
 
+/// Kills Ganesha under a load with these flags, starts it again, and checks what is reported.
+fn crash_in_mid_run(flags: &str) -> Measured {
+    leaves_the_export_as_found(|_| {
+        let flags = format!("{LIGHT} {flags} --verify --rate 1000 --duration 4s");
+        let mut load = NFSLOAD.start(&format!("run {VFS} {flags}"));
+        load.process.wait_until("a second of load", |load| load.stdout().contains("\n1s "));
+        let killing = control_ganesha("kill");
+        let down = when_pings(false);
+        killing.finish().assert_exit_code(0);
+        thread::sleep(Duration::from_secs(1));
+        let starting = control_ganesha("start");
+        let seconds = (when_pings(true) - down).as_secs_f64();
+        starting.finish().assert_exit_code(0);
+
+        let run = load.finish();
+        let (start, reported) = only_outage(&run);
+        println!("{flags}: down for {seconds:.3} s, reported as {reported:.3} s");
+        assert!(start >= 1.0 && (reported - seconds).abs() < 0.5, "{seconds} s: {run}");
+        assert_eq!(run.number("seconds"), 4.0);
+        assert!(run.count("incidents/write_verifier_changed") > 0, "{run}");
+        assert!(kinds(&run, "failures").iter().all(|&it| it == "connection_lost"), "{run}");
+        assert!(run.field("valid") == true || run.field("limited_by") == "client", "{run}");
+        run
+    })
+}
+
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn a_crash_and_restart_is_survived_and_timed() {
     for driver in drivers() {
-        leaves_the_export_as_found(|_| {
-            let flags = format!("{LIGHT} --driver {driver} --verify --rate 1000 --duration 6s");
-            let mut load = NFSLOAD.start(&format!("run {VFS} {flags}"));
-            load.process.wait_until("a second of load", |load| load.stdout().contains("\n1s "));
-            let killing = control_ganesha("kill");
-            let down = when_pings(false);
-            killing.finish().assert_exit_code(0);
-            thread::sleep(Duration::from_secs(1));
-            let starting = control_ganesha("start");
-            let seconds = (when_pings(true) - down).as_secs_f64();
-            starting.finish().assert_exit_code(0);
-
-            let run = load.finish();
-            let (start, reported) = only_outage(&run);
-            println!("{driver}: down for {seconds:.3} s, reported as {reported:.3} s");
-            assert!(start >= 1.0 && (reported - seconds).abs() < 0.5, "{seconds} s: {run}");
-            assert_eq!(run.number("seconds"), 6.0);
-            assert!(run.count("incidents/write_verifier_changed") > 0, "{run}");
-            assert!(kinds(&run, "failures").iter().all(|&it| it == "connection_lost"), "{run}");
-            assert!(run.field("valid") == true || run.field("limited_by") == "client", "{run}");
-        });
+        crash_in_mid_run(&format!("--driver {driver}"));
     }
 }

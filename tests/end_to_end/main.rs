@@ -13,6 +13,7 @@ mod interrupt;
 mod knfsd;
 mod latency;
 mod model;
+mod nfs41_checks;
 mod pacing;
 mod peak;
 mod procedures;

@@ -10,14 +10,14 @@ use nfsload_tests::{Measured, PROCEDURES, Tap};
 use self::export::Export;
 use crate::{LIGHT, NFSLOAD};
 
-/// Checks that every check passes on `target`, for each of these versions over both transports.
-pub(crate) fn passes(target: &str, versions: &[u32]) {
-    for version in versions {
-        for transport in ["tcp", "udp"] {
+/// Checks that every check passes on `target`, for each of these versions over its transports.
+pub(crate) fn passes(target: &str, versions: &[&str]) {
+    for &version in versions {
+        for transport in if version == "4.1" { &["tcp"][..] } else { &["tcp", "udp"] } {
             let output = NFSLOAD
                 .output(&format!("validate {target} --nfs {version} --transport {transport}"));
             output.assert_exit_code(0);
-            let checks = if *version == 2 { 23 } else { 27 };
+            let checks = if version == "2" { 23 } else { 27 };
             assert!(output.stdout.contains(&format!(" {checks} passed, 0 failed")), "{output}");
         }
     }
@@ -26,7 +26,7 @@ pub(crate) fn passes(target: &str, versions: &[u32]) {
 #[test]
 fn the_built_in_server_passes_and_nothing_is_left() {
     let server = NFSLOAD.serve("");
-    passes(&server.target(), &[2, 3]);
+    passes(&server.target(), &["2", "3"]);
     assert!(Export::of(server.address).tree().is_empty());
 }
 

@@ -56,6 +56,25 @@ impl Capture {
             .collect()
     }
 
+    /// A line for each packet to the portmapper, or over TCP to any port but 2049.
+    pub fn packets_to_other_services(&self) -> String {
+        self.decode(&["-Y", "udp.port == 111 || (tcp && !(tcp.port == 2049))"])
+    }
+
+    /// The number of each operation in the NFSv4 replies, and whether its packet is free of errors.
+    pub fn compound_results(&self) -> Vec<(u32, bool)> {
+        let fields = ["-T", "fields", "-e", "nfs.opcode", "-e", "nfs.nfsstat4"];
+        let filter = ["-Y", "tcp.srcport == 2049 && nfs.opcode"];
+        let mut results = Vec::new();
+        for packet in self.decode(&[&filter[..], &fields].concat()).lines() {
+            let (numbers, statuses) = packet.split_once('\t').expect("two fields");
+            let is_ok = statuses.split(',').all(|status| status == "0");
+            results
+                .extend(numbers.split(',').map(|it| (it.parse::<u32>().expect("a number"), is_ok)));
+        }
+        results
+    }
+
     fn decode(&self, arguments: &[&str]) -> String {
         let mut tshark = Command::new("tshark");
         tshark.arg("-nr").arg(self.file.path()).args(DECODING).args(arguments);
