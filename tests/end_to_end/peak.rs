@@ -18,7 +18,9 @@ fn assert_follows_from_its_points(run: &Measured, limit_us: f64) {
     let means: Vec<_> = held.filter_map(|point| point["latency_us"]["mean"].as_f64()).collect();
     let mean = means.iter().sum::<f64>() / means.len() as f64;
     assert!(peak["low"].is_null() || mean < limit_us, "{run}");
-    run.output.assert_exit_code(if peak["ops_per_sec"].is_null() { 3 } else { 0 });
+    assert!(peak["lower_bound"] == false || peak["ops_per_sec"] == peak["low"], "{run}");
+    let is_invalid = peak["ops_per_sec"].is_null() || peak["reason"] == "drifted";
+    run.output.assert_exit_code(if is_invalid { 3 } else { 0 });
 }
 
 #[test]

@@ -45,6 +45,7 @@ fn latency_counts_twice_and_a_full_window_is_only_a_lower_bound() {
         assert_eq!(sweep["curves"][1]["saturation"]["limited_by"], "window", "{run}");
         assert_eq!(sweep["curves"][1]["saturation"]["is_lower_bound"], true);
     }
+    assert!(run.result["warnings"].to_string().contains("few_calls"), "{run}");
     // Only version 3 has FSINFO, so the first session's calls were kept.
     assert!(run.calls_sent("fsinfo") > 0 && run.output.stdout.contains("Raise --depth"), "{run}");
 }

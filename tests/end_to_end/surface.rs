@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use nfsload_tests::skip;
+
 use crate::NFSLOAD;
 
 /// Would make a file if a shell read it.
@@ -62,24 +64,63 @@ fn a_study_outlives_a_failing_command_and_an_interruption() {
     let new = second.output.stdout.lines().filter(is_trial).count();
     assert_eq!(peak["trials"], saved + new, "{second}");
 
-    fs::write(directory.path().join("mended"), "").unwrap();
+    // With more time, the search that ran out of it goes on from its trials.
+    assert_eq!(peak["reason"], "budget", "{second}");
+    let raised = peak["seconds"].as_f64().unwrap() * 2.0;
+    let study = read("study.toml").replace("1500ms", &format!("{:.0}ms", 1e3 * raised.max(1.5)));
+    fs::write(directory.path().join("study.toml"), study).unwrap();
     let third = NFSLOAD.measure(&command);
-    let samples = &third.result["surface"]["samples"];
-    assert!(samples[0]["peak"].is_object() && samples[1]["peak"] == *peak, "{third}");
-    assert_eq!(read("log"), format!("bad\n{AWKWARD}\nbad\n{AWKWARD}\nbad\n"));
-    assert!(
-        ["spliced", "study.toml.state"].iter().all(|name| !directory.path().join(name).exists())
-    );
+    third.output.assert_exit_code(3);
+    let new = third.output.stdout.lines().filter(is_trial).count() as u64;
+    let trials = &third.result["surface"]["samples"][1]["peak"]["trials"];
+    assert!(new > 0 && *trials == peak["trials"].as_u64().unwrap() + new, "{third}");
+    assert_eq!(read("log"), format!("bad\n{AWKWARD}\n").repeat(3));
+    assert!(!directory.path().join("spliced").exists());
 }
 
 #[test]
-fn a_command_that_hangs_is_given_up() {
+fn only_missing_samples_are_measured_again_and_a_complete_study_leaves_no_state() {
+    let (server, directory) = (NFSLOAD.serve(""), tempfile::tempdir().unwrap());
+    let path = |name| directory.path().join(name);
+    let command = write_study(directory.path(), &server.target(), "100ms");
+    // No server meets this limit, so each search soon ends by itself.
+    let study = fs::read_to_string(path("study.toml")).unwrap();
+    fs::write(path("study.toml"), study.replace("10s", "1us").replace("1500ms", "1h")).unwrap();
+    let first = NFSLOAD.measure(&command);
+    fs::write(path("mended"), "").unwrap();
+    let second = NFSLOAD.measure(&command);
+    let [before, after] = [&first, &second].map(|run| &run.result["surface"]["samples"]);
+    assert!(after[0]["peak"].is_object() && after[1]["peak"] == before[1]["peak"], "{second}");
+    assert_eq!(fs::read_to_string(path("log")).unwrap(), format!("bad\n{AWKWARD}\nbad\n"));
+    assert!(!path("study.toml.state").exists());
+}
+
+#[test]
+fn a_dry_run_refuses_a_study_that_cannot_run() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (factor, flag) in [("processes = [4, 8]", "--processes"), ("cpus = [999, 998]", "--cpus")] {
+        fs::write(&file, format!("format = 1\n[factors]\n{factor}")).unwrap();
+        let output = NFSLOAD.output(&format!("surface {} --dry-run", file.path().display()));
+        output.assert_error(2, &[flag]);
+    }
+}
+
+#[test]
+fn a_command_that_hangs_is_ended_with_its_children() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("study.toml");
-    let server = "command = ['sleep', '600']\ntimeout = '50ms'\nfactors.threads = [1, 2]";
+    let server = "command = 'sleep 60 & echo $! >>children; wait'\ntimeout = '400ms'\n\
+                  factors.threads = [1, 2]";
     fs::write(&path, format!("format = 1\n[server]\n{server}")).unwrap();
     let run = NFSLOAD.measure(&format!("surface {}", path.display()));
     run.output.assert_error(1, &["no sample"]);
     let error = run.result["surface"]["samples"][1]["error"].as_str().unwrap();
-    assert!(error.contains("took over 50ms"), "{run}");
+    assert!(error.contains("took over 400ms"), "{run}");
+    let is_asleep = |id: &str| {
+        fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|stat| stat.contains("(sleep) S"))
+    };
+    match fs::read_to_string(directory.path().join("children")) {
+        Ok(children) => assert!(!children.lines().any(is_asleep), "{run}"),
+        Err(_) => skip("the check of the children, since none started on this busy machine"),
+    }
 }

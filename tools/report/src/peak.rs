@@ -28,17 +28,28 @@ impl Peak {
         let (lower_bound, message) = (found.is_lower_bound(), explain(&search, &found));
         Self { found, lower_bound, message, search }
     }
+
+    /// The search neither ran out of time short of its accuracy, nor saw the server change.
+    pub fn is_settled(&self) -> bool {
+        self.found.converged
+            || !matches!(self.found.reason, Reason::Budget | Reason::Interrupted | Reason::Drifted)
+    }
 }
 
 fn explain(search: &Search, found: &Found) -> String {
     let lowest = found.path.iter().map(|load| load.ops_per_sec).reduce(f64::min);
+    let limits_us = [search.latency_limit_us, search.percentile_limit.map(|it| it.latency_us)];
+    let is_fast_at_rest =
+        found.idle_us.is_some_and(|idle| limits_us.into_iter().flatten().all(|limit| idle < limit));
     match found.reason {
         Reason::AtLimit => {
             format!("The latency at this rate is within {} of the limit.", percent(search.width))
         }
-        Reason::Bracketed => "The latency jumps past the limit within these bounds, so this is \
-                              the highest rate that met it."
-            .into(),
+        Reason::Bracketed => {
+            "Within these bounds the latency jumps past the limit, or trials begin \
+                              to miss their rate. This is the highest rate that met the limit."
+                .into()
+        }
         Reason::Errors if found.ops_per_sec.is_none() => {
             "No rate gave valid trials within the limit. See their problems.".into()
         }
@@ -59,9 +70,10 @@ fn explain(search: &Search, found: &Found) -> String {
             found.idle_us.map_or("-".into(), time)
         ),
         Reason::NeverMet => format!(
-            "Not even {} op/s met the limit, which may be below the idle latency. Raise it, or \
-             raise --duration so that lower rates give a trial enough calls.",
-            lowest.map_or("-".into(), rate)
+            "Not even {} op/s met the limit{}. Raise the limit, or raise --duration so that lower \
+             rates can be tried.",
+            lowest.map_or("-".into(), rate),
+            if is_fast_at_rest { "" } else { ", which may be below the idle latency" }
         ),
         Reason::Drifted => "Don't rely on this: a bound didn't stand when it was tried again, so \
                             the server or this host changed during the search. Stop other work \
@@ -180,5 +192,28 @@ mod tests {
             };
             assert!((outcome(slow).percentile_us.unwrap() - 9_000.0).abs() < 10.0);
         }
+    }
+
+    /// With a limit of 1 ms.
+    fn peak(idle_us: Option<f64>, mean_us: fn(f64) -> f64) -> Peak {
+        let search = Search::new(Some(1_000.0), None);
+        let found = search.run(|request| {
+            let mut outcome = Outcome::new(true, Cause::Server, 1.0);
+            (outcome.mean_us, outcome.idle_us) = (Some(mean_us(request.ops_per_sec)), idle_us);
+            Some(outcome)
+        });
+        Peak::new(search, found)
+    }
+
+    #[test]
+    fn the_idle_latency_is_suspected_only_if_it_may_be_over_the_limit() {
+        let suspects = |idle_us| peak(idle_us, |_| 5e3).message.contains("idle latency");
+        assert_eq!([None, Some(500.0)].map(suspects), [true, false]);
+    }
+
+    #[test]
+    fn the_headline_has_the_latency_that_was_measured() {
+        let text = crate::text::peak_conclusion(&peak(None, |rate| 9.5 * rate));
+        assert!(text.contains("100 op/s, with a mean of 950µs (limit 1.00ms)"), "{text}");
     }
 }

@@ -230,6 +230,7 @@ mod tests {
         assert_eq!(serde_json::from_str::<Sensitivity>(&json).unwrap(), section);
         let text = crate::text::sensitivity(&section);
         assert!(text.contains("1 / (50.0µs + 2.00 × overhead)"), "{text}");
+        assert!(text.contains("± s.e.") && text.contains("0.000, r²"), "{text}");
         assert!(text.lines().all(|line| line.chars().count() <= 80), "{text}");
     }
 

@@ -18,7 +18,7 @@ pub struct Surface {
     pub fit_error_percent: Option<f64>,
     /// The same on the samples held out.
     pub held_out_error_percent: Option<f64>,
-    /// For every sample of the grid that has no measured peak, if there is a fit.
+    /// For every sample of the grid that has no settled peak, if there is a fit.
     pub predictions: Vec<Prediction>,
 }
 
@@ -60,7 +60,8 @@ impl Surface {
         let levels = |sample| grid.names(sample).into_iter().map(str::to_owned).collect();
         let (tested, fitted): (Vec<_>, Vec<_>) = (results.iter())
             .filter_map(|(sample, result)| {
-                Some((*sample, result.as_ref().ok()?.found.ops_per_sec?))
+                let peak = result.as_ref().ok().filter(|peak| peak.is_settled())?;
+                Some((*sample, peak.found.ops_per_sec?))
             })
             .partition(|(sample, _)| held_out.contains(sample));
         let fit = Quadratic::fit(grid, &fitted);
@@ -91,7 +92,7 @@ impl Surface {
 
 #[cfg(test)]
 mod tests {
-    use nfsload_study::peak::{Cause, Outcome, Search};
+    use nfsload_study::peak::{Cause, Outcome, Reason, Search};
 
     use super::*;
 
@@ -125,5 +126,20 @@ mod tests {
         assert_eq!(serde_json::from_str::<Surface>(&json).unwrap(), surface);
         let text = crate::text::surface(&surface);
         assert!(text.contains("20.0%") && text.contains("exit code 1"), "{text}");
+    }
+
+    #[test]
+    fn a_search_that_ran_out_of_time_or_drifted_has_no_part_in_the_fit() {
+        let values = [1.0, 2.0, 3.0, 4.0];
+        let factors =
+            [Factor::new("a".into(), values.map(|v| v.to_string()).into(), Some(&values))];
+        for (reason, remark) in [(Reason::Budget, "out of time"), (Reason::Drifted, "drifted")] {
+            let mut peaks = [100.0, 200.0, 300.0, 50.0].map(peak_at);
+            (peaks[3].found.reason, peaks[3].found.converged) = (reason, false);
+            let results: Vec<_> = peaks.into_iter().map(Ok).enumerate().collect();
+            let surface = Surface::new(&factors, &results, &[]);
+            assert_eq!(surface.predictions[0].ops_per_sec.map(f64::round), Some(400.0));
+            assert!(crate::text::surface(&surface).contains(remark));
+        }
     }
 }

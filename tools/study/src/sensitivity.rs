@@ -44,6 +44,8 @@ fn two_digits(value: f64) -> f64 {
 #[non_exhaustive]
 pub struct Line {
     pub slope: f64,
+    /// The slope's standard error, from the scatter about the line. `None` for two points.
+    pub slope_error: Option<f64>,
     pub intercept: f64,
     /// `None` for two points, which any line fits, or for a constant.
     pub r_squared: Option<f64>,
@@ -52,8 +54,13 @@ pub struct Line {
 impl Line {
     /// `None` unless there are two different values of x.
     pub fn through(points: &[(f64, f64)]) -> Option<Self> {
-        let (slope, intercept) = regress(points.iter().map(|&(x, y)| (x, y, 1.0)))?;
-        Some(Self { slope, intercept, r_squared: r_squared(points, |x| intercept + slope * x) })
+        let (slope, slope_error, intercept) = regress(points.iter().map(|&(x, y)| (x, y, 1.0)))?;
+        Some(Self {
+            slope,
+            slope_error,
+            intercept,
+            r_squared: r_squared(points, |x| intercept + slope * x),
+        })
     }
 }
 
@@ -64,6 +71,8 @@ pub struct OverheadFit {
     pub service_us: f64,
     /// The messages for each call that the busiest processor pays for.
     pub k: f64,
+    /// Its standard error. `None` for two points.
+    pub k_error: Option<f64>,
     /// Of the saturation points.
     pub r_squared: Option<f64>,
 }
@@ -72,14 +81,21 @@ impl OverheadFit {
     /// From pairs of overhead in µs and saturation in op/s. Errors count in proportion, or the
     /// slowest point would decide the service time.
     pub fn through(points: &[(f64, f64)]) -> Option<Self> {
-        let (k, service_us) =
+        let (k, k_error, service_us) =
             regress(points.iter().map(|&(us, peak)| (us, 1e6 / peak, peak * peak)))?;
-        Some(Self { service_us, k, r_squared: r_squared(points, |us| 1e6 / (service_us + k * us)) })
+        Some(Self {
+            service_us,
+            k,
+            k_error,
+            r_squared: r_squared(points, |us| 1e6 / (service_us + k * us)),
+        })
     }
 }
 
-/// The slope and intercept from triples of x, y and weight.
-fn regress(points: impl Iterator<Item = (f64, f64, f64)> + Clone) -> Option<(f64, f64)> {
+/// The slope, its standard error and the intercept, from triples of x, y and weight.
+fn regress(
+    points: impl Iterator<Item = (f64, f64, f64)> + Clone,
+) -> Option<(f64, Option<f64>, f64)> {
     let (first_x, ..) = points.clone().next()?;
     points.clone().find(|&(x, ..)| x != first_x)?;
     let total: f64 = points.clone().map(|(.., weight)| weight).sum();
@@ -87,8 +103,12 @@ fn regress(points: impl Iterator<Item = (f64, f64, f64)> + Clone) -> Option<(f64
         points.clone().map(|(x, y, weight)| weight * of(x, y)).sum::<f64>() / total
     };
     let (mean_x, mean_y) = (mean(&|x, _| x), mean(&|_, y| y));
-    let slope = mean(&|x, y| (x - mean_x) * (y - mean_y)) / mean(&|x, _| (x - mean_x).powi(2));
-    slope.is_finite().then_some((slope, mean_y - slope * mean_x))
+    let spread = mean(&|x, _| (x - mean_x).powi(2));
+    let slope = mean(&|x, y| (x - mean_x) * (y - mean_y)) / spread;
+    let left = mean(&|x, y| (y - mean_y - slope * (x - mean_x)).powi(2));
+    let spare = points.clone().count() - 2;
+    let error = (spare > 0).then(|| (left / spread / spare as f64).sqrt());
+    slope.is_finite().then_some((slope, error, mean_y - slope * mean_x))
 }
 
 fn r_squared(points: &[(f64, f64)], predict: impl Fn(f64) -> f64) -> Option<f64> {
@@ -126,19 +146,21 @@ mod tests {
     #[test]
     fn a_line_has_its_textbook_figures() {
         let line = Line::through(&[(1.0, 2.0), (2.0, 4.0), (3.0, 5.0), (4.0, 4.0), (5.0, 5.0)]);
-        let Line { slope, intercept, r_squared } = line.unwrap();
+        let Line { slope, slope_error, intercept, r_squared } = line.unwrap();
+        assert!((slope_error.unwrap() - 0.08_f64.sqrt()).abs() < 1e-12);
         assert_eq!(
             format!("{slope:.3} {intercept:.3} {:.3}", r_squared.unwrap()),
             "0.600 2.200 0.600"
         );
-        assert_eq!(Line::through(&[(1.0, 2.0), (2.0, 3.0)]).unwrap().r_squared, None);
+        let two = Line::through(&[(1.0, 2.0), (2.0, 3.0)]).unwrap();
+        assert_eq!((two.r_squared, two.slope_error), (None, None));
         assert_eq!(Line::through(&[(0.1, 2.0), (0.1, 3.0), (0.1, 4.0)]), None);
     }
 
     #[test]
     fn the_overhead_law_of_the_paper_is_recovered() {
         let points = [0.0, 100.0, 200.0, 400.0].map(|us| (us, 1e6 / (900.0 + 2.4 * us)));
-        let OverheadFit { service_us, k, r_squared } = OverheadFit::through(&points).unwrap();
+        let OverheadFit { service_us, k, r_squared, .. } = OverheadFit::through(&points).unwrap();
         assert_eq!(
             format!("{service_us:.2} {k:.3} {:.3}", r_squared.unwrap()),
             "900.00 2.400 1.000"

@@ -37,6 +37,8 @@ Examples:
 
 const LOCAL_LATENCIES_US: &[u64] = &[0, 250, 500, 1_000, 2_000];
 const LONG_LATENCIES_US: &[u64] = &[0, 10_000, 20_000, 40_000];
+/// The mean of so many exponential times has a standard error of 5%.
+const FEWEST_CALLS: u64 = 400;
 
 #[derive(Debug, Args)]
 pub(super) struct Sensitivity {
@@ -226,8 +228,17 @@ fn finish(
         }
         Err(error) => report.warnings.push(Finding::new("run_failed", error.to_string())),
     }
+    let thin = report.points.iter().filter(|it| it.valid && it.calls.ok < FEWEST_CALLS).count();
+    let few_calls = (thin > 0).then(|| {
+        format!(
+            "{thin} of {done} points have under {FEWEST_CALLS} calls, so bases and slopes may be \
+             far off. Raise --duration."
+        )
+    });
+    report.warnings.extend(few_calls.clone().map(|message| Finding::new("few_calls", message)));
     let saved = outputs.finish(&report);
     report.sensitivity.iter().for_each(|it| console.line(&format!("\n{}", text::sensitivity(it))));
+    few_calls.iter().for_each(|message| console.labelled("Warning", message));
     let invalid = report.points.iter().filter(|point| !point.valid).count();
     if invalid > 0 {
         let message = format!("INVALID: {invalid} of {done} points, which these figures leave out");

@@ -7,9 +7,6 @@ use super::number::{bytes, counted, percent, rate, three_digits, time};
 use super::tables::row;
 use crate::Model;
 
-/// Above this, the ranges describe a model that doesn't describe the server.
-const POOR_ERROR: f64 = 0.1;
-
 pub fn model(model: &Model) -> String {
     let source = model.source.iter().map(|source| {
         labelled(
@@ -81,6 +78,9 @@ fn parameters(model: &Model) -> String {
                 ("-".to_owned(), "NOT DETERMINED: the data shows no disks".to_owned())
             }
             None => (value, "given".to_owned()),
+            Some(_) if model.fit.as_ref().is_some_and(Fit::is_poor) => {
+                (value, "NOT DETERMINED: the fit is poor".to_owned())
+            }
             Some(&Range { low, high, determined, .. }) => {
                 let [low, high] = [low, high].map(|end| end.map(|end| amount(parameter, end)));
                 let verdict = if determined { "fitted" } else { "NOT DETERMINED" };
@@ -107,6 +107,7 @@ fn conclusions(model: &Model) -> String {
     );
     let saturation = match fit.saturation_high_ops_per_sec {
         _ if fit.ranges.is_empty() => saturation,
+        _ if fit.is_poor() => "not determined: the fit is poor".to_owned(),
         Some(_) => format!("{saturation}; the data allows {range}"),
         None => format!("not determined: the data allows {range} op/s"),
     };
@@ -115,8 +116,9 @@ fn conclusions(model: &Model) -> String {
 
 fn quality(fit: &Fit) -> String {
     let mut text = format!("The model is off by {} (root mean square).", percent(fit.rms_error));
-    if fit.rms_error > POOR_ERROR {
-        text += " That is a poor fit: the data is noisy, or this server is not like the model.";
+    if fit.is_poor() {
+        return text
+            + " That is a poor fit: the data is noisy, or this server is not like the model.";
     }
     if fit.without_disks {
         text += "\nOne queue and a delay explain the data, so the disks are left out. That queue \
@@ -134,4 +136,28 @@ fn quality(fit: &Fit) -> String {
         );
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_study::model::{Parameters, Sample, fit};
+
+    use super::*;
+
+    #[test]
+    fn a_poor_fit_claims_nothing() {
+        let zigzag = |step: u32| Sample {
+            ops_per_sec: f64::from(100 * step),
+            latency_us: f64::from(1_000 + 500 * (step % 2)),
+        };
+        let samples: Vec<_> = (1..=20).map(zigzag).collect();
+        let (parameters, fit) =
+            fit(&samples, Parameters::default(), &[Parameter::DelayUs]).unwrap();
+        assert!(!fit.ranges[0].determined, "{fit:?}");
+        let text = model(&Model { fit: Some(fit), ..Model::predicting(parameters, &[100.0]) });
+        assert!(
+            text.contains("poor") && !text.contains("fitted") && !text.contains("explain"),
+            "{text}"
+        );
+    }
 }

@@ -1,6 +1,6 @@
 //! A peak search: its trials as they end, and what it found.
 
-use nfsload_study::peak::{Cause, Outcome, Request, Search, Side};
+use nfsload_study::peak::{Cause, Load, Outcome, Request, Search, Side};
 
 use super::labelled;
 use super::number::{counted, percent, rate, three_digits, time};
@@ -55,6 +55,7 @@ pub fn peak(peak: &Peak) -> String {
         let side = match (load.side, load.cause) {
             (Side::Under, _) => "under".into(),
             (_, Some(cause)) => format!("over: {}", name(cause)),
+            _ if load.missed > 0 => format!("unsure: {} missed", load.missed),
             _ => "unsure".to_owned(),
         };
         let (trials, length) = (load.trials.to_string(), time(load.trial_seconds * 1e6));
@@ -64,13 +65,25 @@ pub fn peak(peak: &Peak) -> String {
     format!("{}\n\n{}", lines.join("\n"), peak_conclusion(peak))
 }
 
+/// Such as `a mean of 41.2ms (limit 40.0ms)`. The peak's may be a little over its limit.
+fn latencies(load: &Load, search: &Search) -> String {
+    let part = |name: &str, us: Option<f64>, limit_us| {
+        format!("a {name} of {} (limit {})", us.map_or("-".into(), time), time(limit_us))
+    };
+    let mean = search.latency_limit_us.map(|limit_us| part("mean", load.mean_us, limit_us));
+    let percentile = (search.percentile_limit)
+        .map(|limit| part(&format!("p{}", limit.percentile), load.percentile_us, limit.latency_us));
+    mean.into_iter().chain(percentile).collect::<Vec<_>>().join(" and ")
+}
+
 pub fn peak_conclusion(peak: &Peak) -> String {
     let Peak { found, search, message, .. } = peak;
-    let limits = peak_limits(search);
-    let figure = match found.ops_per_sec.map(rate) {
-        None => format!("none found with the {limits}"),
-        Some(best) if peak.lower_bound => format!("{best} op/s, a lower bound, with the {limits}"),
-        Some(best) => format!("{best} op/s with the {limits}"),
+    let figure = match found.path.iter().find(|load| Some(load.ops_per_sec) == found.ops_per_sec) {
+        None => format!("none found with the {}", peak_limits(search)),
+        Some(load) => {
+            let kind = if peak.lower_bound { ", a lower bound" } else { "" };
+            format!("{} op/s{kind}, with {}", rate(load.ops_per_sec), latencies(load, search))
+        }
     };
     let bounds = match [found.low, found.high].map(|end| end.map(rate)) {
         [Some(low), Some(high)] => format!("{low} to {high} op/s"),

@@ -5,7 +5,7 @@ use super::number::{rate, three_digits, time};
 use super::tables::row;
 use crate::{Knob, Limit, Point, Sensitivity, Sweep, SweptCurve};
 
-const WIDTHS: [usize; 8] = [12, 7, 9, 11, 6, 12, 7, 8];
+const WIDTHS: [usize; 9] = [11, 6, 9, 11, 6, 5, 11, 5, 7];
 
 pub fn sensitivity(section: &Sensitivity) -> String {
     let sweeps = section.sweeps.iter().map(|sweep| {
@@ -57,6 +57,12 @@ fn r_squared(value: Option<f64>) -> String {
     value.map_or("-".to_owned(), |value| format!("{:.3}", value.max(0.0)))
 }
 
+fn quality(error: Option<f64>, explained: Option<f64>) -> String {
+    error.map_or("from two points, so of unknown error".to_owned(), |error| {
+        format!("standard error {error:.3}, r² {}", r_squared(explained))
+    })
+}
+
 /// Its saturation, against that of the sweep's first curve.
 fn kept(sweep: &Sweep, curve: &SweptCurve) -> Option<String> {
     let first = sweep.curves.first()?.saturation.filter(|it| it.limited_by != Limit::Rate)?;
@@ -65,7 +71,17 @@ fn kept(sweep: &Sweep, curve: &SweptCurve) -> Option<String> {
 }
 
 fn table(knob: Knob, sweep: &Sweep) -> String {
-    let names = [name(knob), "base", "at op/s", "per 1k op/s", "r²", "saturation", "kept", "limit"];
+    let names = [
+        name(knob),
+        "base",
+        "at op/s",
+        "per 1k op/s",
+        "± s.e.",
+        "r²",
+        "saturation",
+        "kept",
+        "limit",
+    ];
     let line = |curve: &SweptCurve| {
         let saturation = curve.saturation.map(|it| {
             format!("{}{}", if it.is_lower_bound { "≥ " } else { "" }, rate(it.ops_per_sec))
@@ -75,6 +91,7 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
             curve.base_us.map(time),
             curve.base_ops_per_sec.map(rate),
             curve.line.map(|line| signed(1e3 * line.slope, time)),
+            curve.line.and_then(|line| line.slope_error).map(|error| time(1e3 * error)),
             curve.line.map(|line| r_squared(line.r_squared)),
             saturation,
             kept(sweep, curve),
@@ -89,11 +106,11 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
 fn response(knob: Knob, sweep: &Sweep) -> Option<String> {
     let (line, load) = sweep.latency.zip(sweep.latency_at_ops_per_sec)?;
     let text = format!(
-        "{} µs for each µs of {} added, at {} op/s (r² {})",
+        "{} µs for each µs of {} added, at {} op/s ({})",
         signed(line.slope, three_digits),
         name(knob),
         rate(load),
-        r_squared(line.r_squared),
+        quality(line.slope_error, line.r_squared),
     );
     Some(labelled("Latency     ", &text))
 }
@@ -101,10 +118,10 @@ fn response(knob: Knob, sweep: &Sweep) -> Option<String> {
 fn overhead(section: &Sensitivity, sweep: &Sweep) -> String {
     let fit = match sweep.overhead_fit {
         Some(fit) => format!(
-            "1 / ({} + {} × overhead) (r² {})",
+            "1 / ({} + {} × overhead) (k: {})",
             signed(fit.service_us, time),
             signed(fit.k, three_digits),
-            r_squared(fit.r_squared),
+            quality(fit.k_error, fit.r_squared),
         ),
         None => "No fit: fewer than two curves were limited by a processor that pays the overhead."
             .to_owned(),

@@ -1,5 +1,7 @@
 //! A response surface: its samples, its predictions and how well it fits.
 
+use nfsload_study::peak::Reason;
+
 use super::labelled;
 use super::number::{counted, percent, rate};
 use crate::{Sample, Surface};
@@ -35,6 +37,8 @@ pub fn surface(surface: &Surface) -> String {
 fn remark(sample: &Sample) -> String {
     let state = match &sample.peak {
         None => Some("failed"),
+        Some(peak) if peak.found.reason == Reason::Drifted => Some("drifted"),
+        Some(peak) if !peak.is_settled() => Some("out of time"),
         Some(peak) if peak.found.ops_per_sec.is_none() => Some("no peak"),
         Some(peak) if peak.lower_bound => Some("lower bound"),
         Some(peak) => (!peak.found.converged).then_some("not converged"),
@@ -44,7 +48,7 @@ fn remark(sample: &Sample) -> String {
 
 fn fit(surface: &Surface) -> String {
     let Some(fit) = &surface.fit else {
-        return "none: the samples with a peak don't determine a quadratic".into();
+        return "none: the samples with a settled peak don't determine a quadratic".into();
     };
     let mut text = format!("a quadratic of {}", counted(fit.terms.len() as u64, "term"));
     if let Some(error) = surface.fit_error_percent {
@@ -56,7 +60,7 @@ fn fit(surface: &Surface) -> String {
         text += "\nNo sample was held out, so the predictions are untested.";
     }
     let mut peaks = surface.samples.iter().filter_map(|sample| sample.peak.as_ref());
-    if peaks.any(|peak| peak.lower_bound) {
+    if peaks.any(|peak| peak.lower_bound && peak.is_settled()) {
         text += "\nIt rests on lower bounds, so the server may do more than it says.";
     }
     text

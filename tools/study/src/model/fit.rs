@@ -15,6 +15,10 @@ const LEAST_NOISE: f64 = 0.005;
 const UNKNOWN_NOISE: f64 = 0.05;
 /// The ratio of a range's ends up to which it determines its parameter.
 const WIDEST_RANGE: f64 = 2.0;
+/// The most error with which the disks may be left out. On few points an F test accepts anything.
+const GOOD_ERROR: f64 = 0.05;
+/// Above this, the ranges describe a model that doesn't describe the server.
+const POOR_ERROR: f64 = 0.1;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -29,6 +33,13 @@ pub struct Fit {
     pub saturation_low_ops_per_sec: f64,
     /// `None` is no bound.
     pub saturation_high_ops_per_sec: Option<f64>,
+}
+
+impl Fit {
+    /// Such a fit determines no parameter.
+    pub fn is_poor(&self) -> bool {
+        self.rms_error > POOR_ERROR
+    }
 }
 
 /// The values that fit, with 95% confidence. `None` is no bound.
@@ -52,11 +63,13 @@ pub fn fit(
     let mut search = Search::new(&solver, given, free.to_vec());
     // One slow disk can pass for the processor, so disks must earn their place.
     let (of_disks, others): (Vec<_>, Vec<_>) = free.iter().partition(|free| free.is_of_disks());
-    let mut without_disks = false;
+    let rms_error = |squares: f64| (squares / samples.len() as f64).sqrt();
+    let (mut doubts_disks, mut without_disks) = (false, false);
     if of_disks.len() == 3 {
         let plain = Parameters { disk_us: 0.0, disks: 1.0, cache_bytes: 0.0, ..given };
         let plain = Search::new(&solver, plain, others);
-        without_disks = plain.best().squares <= search.most_squares(of_disks.len());
+        doubts_disks = plain.best().squares <= search.most_squares(of_disks.len());
+        without_disks = doubts_disks && rms_error(plain.best().squares) <= GOOD_ERROR;
         if without_disks {
             search = plain;
         }
@@ -73,13 +86,17 @@ pub fn fit(
     let mut saturations = vec![saturation];
     let ranges = free.iter().map(|&parameter| search.range(parameter, &mut saturations)).collect();
     let highest = saturations.iter().copied().fold(0.0, f64::max);
-    let fit = Fit {
+    let mut fit = Fit {
         ranges,
-        rms_error: (squares / samples.len() as f64).sqrt(),
+        rms_error: rms_error(squares),
         without_disks,
         saturation_low_ops_per_sec: saturations.into_iter().fold(saturation, f64::min),
         saturation_high_ops_per_sec: (highest < 100.0 * solver.highest_load).then_some(highest),
     };
+    let is_poor = fit.is_poor();
+    for range in &mut fit.ranges {
+        range.determined &= !(is_poor || doubts_disks && range.parameter.is_of_disks());
+    }
     Ok((parameters, fit))
 }
 

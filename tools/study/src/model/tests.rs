@@ -121,3 +121,15 @@ fn data_that_cannot_be_fitted_is_refused() {
     let odd = Sample { ops_per_sec: f64::NAN, latency_us: 1.0 };
     assert!(refusal(&[odd], truth).contains("can't be a point"));
 }
+
+#[test]
+fn few_points_do_not_trade_the_disks_for_a_bad_fit() {
+    // The SCSI server's curve, with 2% of noise.
+    let points = [(200, 9.0), (370, 12.4), (540, 14.5), (710, 15.6), (880, 18.4), (1_050, 29.6)];
+    let samples =
+        points.map(|(load, ms)| Sample { ops_per_sec: load.into(), latency_us: 1e3 * ms });
+    let (_, fit) = free_fit(&samples);
+    assert!(!fit.without_disks && fit.rms_error < 0.02, "{fit:?}");
+    assert!(determined(&fit).iter().all(|p| !p.is_of_disks() && *p != DelayUs), "{fit:?}");
+    assert!(fit.ranges.iter().all(|range| covers(range, paper(900.0, 24.0, 128.0))), "{fit:?}");
+}

@@ -37,11 +37,11 @@ pub enum Reason {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Found {
-    /// Always a rate that was tried. `None` if none met the limit.
+    /// Always a rate that was tried, and `low` if there is no `high`. `None` if none met the limit.
     pub ops_per_sec: Option<f64>,
     /// The highest rate shown to be under the limit.
     pub low: Option<f64>,
-    /// The lowest rate shown to be too much for the server.
+    /// The lowest rate shown to be too much, unless the server was not what gave out there.
     pub high: Option<f64>,
     /// Both bounds are as near to `ops_per_sec` as the accuracy asks.
     pub converged: bool,
@@ -72,6 +72,8 @@ impl Found {
         let is_in_band = best.is_some_and(|load| load.is_in_band(search));
         let [low, ops_per_sec, high] = [low, best, high.filter(|_| obstacle.is_none())]
             .map(|load| load.map(|load| load.ops_per_sec));
+        // A rate that may be over the limit is no lower bound.
+        let ops_per_sec = if high.is_some() { ops_per_sec } else { low };
         let converged = cut_short != Some(Reason::Drifted)
             && [low, high].iter().all(|end| {
                 end.zip(ops_per_sec)
@@ -92,7 +94,7 @@ impl Found {
         Self { ops_per_sec, low, high, converged, reason, idle_us, trials, seconds, path }
     }
 
-    /// The server may do more: no rate was shown to be too much for it.
+    /// The server may do more: no rate failed, or the lowest that did is not down to the server.
     pub fn is_lower_bound(&self) -> bool {
         self.ops_per_sec.is_some() && self.high.is_none()
     }

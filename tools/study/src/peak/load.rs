@@ -8,11 +8,13 @@ use crate::estimate::interval;
 const STRAWMAN_TRIALS: usize = 10;
 /// Ten looks at one growing sample err about as often as this many at separate ones.
 const LOOKS: f64 = 3.0;
-/// A trial that the server couldn't keep up with counts as at least this multiple of the limit.
-const UNHELD_RATIO: f64 = 2.0;
-/// Trials are lengthened so that about this many give the accuracy, and by at most this factor.
+/// This multiple of the limit is far over it. In deciding a load's side, and nowhere else, a trial
+/// that the server couldn't keep up with counts as at least this.
+const FAR_OVER: f64 = 2.0;
+/// Trials are lengthened so that about this many give the accuracy.
 const SWEET_SPOT_TRIALS: f64 = 5.0;
-const MOST_LENGTHENING: f64 = 16.0;
+/// For whatever reason, no trial is longer than this multiple of the search's length.
+pub(super) const MOST_LENGTHENING: f64 = 16.0;
 
 /// Where a load stands to the limit, at the search's confidence.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +36,10 @@ pub struct Load {
     pub trial_seconds: f64,
     /// Of `trials`, those that the server didn't keep up with, or that were invalid.
     pub missed: usize,
+    /// The mean over the trials, as measured. `None` if the rate was not held.
+    pub mean_us: Option<f64>,
+    /// The same at the percentile that has a limit.
+    pub percentile_us: Option<f64>,
     /// The mean of the trials' latencies over the limit, for the limit that is nearer.
     /// `None` if the rate was not held.
     pub ratio: Option<f64>,
@@ -45,8 +51,10 @@ pub struct Load {
 }
 
 impl Load {
+    /// A missed trial leaves calls out of its latency, which then can't place the rate.
     pub(super) fn is_in_band(&self, search: &Search) -> bool {
-        self.is_steady() && self.ratio.is_some_and(|ratio| (ratio - 1.0).abs() <= search.width)
+        let is_near = self.ratio.is_some_and(|ratio| (ratio - 1.0).abs() <= search.width);
+        self.is_steady() && self.missed == 0 && is_near
     }
 
     pub(super) fn passes(&self) -> bool {
@@ -71,12 +79,14 @@ pub(super) struct Trials<'a> {
     search: &'a Search,
     request: Request,
     outcomes: Vec<Outcome>,
+    may_lengthen: bool,
 }
 
 impl<'a> Trials<'a> {
     pub(super) fn new(search: &'a Search, ops_per_sec: f64) -> Self {
-        let request = Request { ops_per_sec, seconds: search.trial_seconds };
-        Self { search, request, outcomes: Vec::new() }
+        let seconds = search.trial_seconds.max(search.fewest_calls / ops_per_sec);
+        let request = Request { ops_per_sec, seconds };
+        Self { search, request, outcomes: Vec::new(), may_lengthen: search.auto_duration }
     }
 
     pub(super) fn request(&self) -> Request {
@@ -110,16 +120,24 @@ impl<'a> Trials<'a> {
         if is_settled || count >= most {
             return false;
         }
-        if search.auto_duration && count == 4 && self.request.seconds == search.trial_seconds {
+        if count == 4 && std::mem::take(&mut self.may_lengthen) && !self.is_far_over() {
             self.lengthen(error.unwrap_or(0.0));
         }
         true
     }
 
+    /// An overloaded server's latency scatters at any length, and grows with it.
+    fn is_far_over(&self) -> bool {
+        self.counted().all(|one| {
+            !one.held || self.ratios(one).iter().flatten().any(|&ratio| ratio >= FAR_OVER)
+        })
+    }
+
     /// A trial's variance falls with its length. Trials of two lengths can't share an interval.
     fn lengthen(&mut self, error: f64) {
         let needed = self.outcomes.len() as f64 * (error / self.search.error()).powi(2);
-        let factor = (needed / SWEET_SPOT_TRIALS).round().min(MOST_LENGTHENING);
+        let most = MOST_LENGTHENING * self.search.trial_seconds / self.request.seconds;
+        let factor = (needed / SWEET_SPOT_TRIALS).round().min(most);
         if factor >= 2.0 {
             self.request.seconds *= factor;
             self.outcomes.clear();
@@ -134,11 +152,9 @@ impl<'a> Trials<'a> {
             achieved_ops_per_sec: achieved.sum::<f64>() / trials as f64,
             trials,
             trial_seconds: self.request.seconds,
-            missed: self
-                .outcomes
-                .iter()
-                .filter(|one| !one.held && one.cause != Cause::Client)
-                .count(),
+            missed: self.counted().filter(|one| !one.held).count(),
+            mean_us: None,
+            percentile_us: None,
             ratio: None,
             margin: None,
             side: Side::Over,
@@ -148,18 +164,14 @@ impl<'a> Trials<'a> {
             return Some(load);
         }
         load.side = Side::Unsure;
-        let samples = [0, 1].map(|limit| self.sample(limit));
-        let samples = samples.iter().filter(|sample| !sample.is_empty());
-        let mean = |sample: &Vec<f64>| sample.iter().sum::<f64>() / sample.len() as f64;
-        load.ratio = samples.clone().map(mean).reduce(f64::max);
-        // The interval is looked at after every trial, and each look is a chance to be wrong.
-        let confidence = 1.0 - (1.0 - self.search.confidence) / LOOKS;
-        let ends = samples
-            .filter_map(|sample| interval(sample, confidence))
-            .map(|(mean, half)| (mean - half, mean + half))
-            .reduce(|one, other| (one.0.max(other.0), one.1.max(other.1)));
-        if let Some(((low, high), ratio)) = ends.zip(load.ratio) {
-            load.margin = Some(high - ratio);
+        load.mean_us = mean(self.counted().filter_map(|one| one.mean_us));
+        load.percentile_us = mean(self.counted().filter_map(|one| one.percentile_us));
+        let measured = self.samples(|_, ratio| ratio);
+        load.ratio = measured.iter().filter_map(|it| mean(it.iter().copied())).reduce(f64::max);
+        load.margin = self.ends(&measured).zip(load.ratio).map(|((_, high), ratio)| high - ratio);
+        let penalized =
+            self.samples(|one, ratio| if one.held { ratio } else { ratio.max(FAR_OVER) });
+        if let Some((low, high)) = self.ends(&penalized) {
             if high < 1.0 && load.is_steady() {
                 load.side = Side::Under;
             } else if low > 1.0 {
@@ -167,6 +179,15 @@ impl<'a> Trials<'a> {
             }
         }
         Some(load)
+    }
+
+    /// Of the interval of the ratio, for the limit that is nearer.
+    fn ends(&self, samples: &[Vec<f64>]) -> Option<(f64, f64)> {
+        // The interval is looked at after every trial, and each look is a chance to be wrong.
+        let confidence = 1.0 - (1.0 - self.search.confidence) / LOOKS;
+        (samples.iter().filter_map(|sample| interval(sample, confidence)))
+            .map(|(mean, half)| (mean - half, mean + half))
+            .reduce(|one, other| (one.0.max(other.0), one.1.max(other.1)))
     }
 
     /// Why the rate can't be held. Near its capacity a server misses some trials by chance, so it
@@ -183,13 +204,17 @@ impl<'a> Trials<'a> {
     }
 
     /// A trial in which the client fell behind says nothing of the server, and is left out.
-    fn sample(&self, limit: usize) -> Vec<f64> {
-        let counted = self.outcomes.iter().filter(|one| one.held || one.cause != Cause::Client);
-        let ratio = |outcome: &Outcome| {
-            let ratio = self.ratios(outcome)[limit]?;
-            Some(if outcome.held { ratio } else { ratio.max(UNHELD_RATIO) })
-        };
-        counted.filter_map(ratio).collect()
+    fn counted(&self) -> impl Iterator<Item = &Outcome> {
+        self.outcomes.iter().filter(|one| one.held || one.cause != Cause::Client)
+    }
+
+    /// For each limit, what `value` makes of the trials' ratios.
+    fn samples(&self, value: fn(&Outcome, f64) -> f64) -> [Vec<f64>; 2] {
+        [0, 1].map(|limit| {
+            let values =
+                self.counted().filter_map(|one| Some(value(one, self.ratios(one)[limit]?)));
+            values.filter(|value| value.is_finite()).collect()
+        })
     }
 
     /// Latency over limit, for each limit that there is. NaN if the latency is missing.
@@ -201,6 +226,11 @@ impl<'a> Trials<'a> {
         ]
         .map(|(latency_us, limit_us)| Some(latency_us.unwrap_or(f64::NAN) / limit_us?))
     }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    Some(sum / count).filter(|mean: &f64| mean.is_finite())
 }
 
 /// A tie goes against the client, which claims less.

@@ -58,7 +58,7 @@ pub struct Search {
     /// An overshoot is costly, as when the file set grows with the rate.
     pub cautious: bool,
     pub trial_seconds: f64,
-    /// No rate is tried at which a trial would have fewer calls.
+    /// A trial that would have fewer calls is lengthened.
     pub fewest_calls: f64,
     /// Lengthen the trials of a load at which they scatter.
     pub auto_duration: bool,
@@ -180,7 +180,8 @@ impl Search {
         for _ in 0..2 {
             let mut trials = Trials::new(self, rate);
             cost.run(self, &mut trials, trial)?;
-            let ratio = trials.load().and_then(|load| load.ratio).unwrap_or(f64::INFINITY);
+            let held = trials.load().filter(|load| load.missed == 0);
+            let ratio = held.and_then(|load| load.ratio).unwrap_or(f64::INFINITY);
             let agrees = if side == Side::Under { ratio < 2.0 } else { ratio > 0.5 };
             if agrees {
                 return Ok(());

@@ -1,7 +1,7 @@
 //! Which rate to try next.
 
 use super::found::Standing;
-use super::load::Purpose;
+use super::load::{MOST_LENGTHENING, Purpose};
 use super::{Cause, Load, Policy, Search, Side};
 
 const MOST_OPS_PER_SEC: f64 = 1e9;
@@ -120,8 +120,9 @@ pub(super) fn is_below_idle(search: &Search, path: &[Load], idle_us: Option<f64>
     is_slow_at_rest && path.iter().any(|load| load.ratio.is_some() && load.side == Side::Over)
 }
 
+/// The lowest rate at which the longest trial has enough calls.
 fn floor(search: &Search) -> f64 {
-    rounded(search.fewest_calls / search.trial_seconds)
+    rounded(search.fewest_calls / (MOST_LENGTHENING * search.trial_seconds))
 }
 
 /// Where the line through the inverse latencies of two loads meets the limit: the last load, and

@@ -80,7 +80,9 @@ fn each_policy_finds_and_bounds_an_mm1_peak_and_binary_costs_a_fifth_of_the_stra
 fn the_bounds_hold_where_the_curve_is_shallow_and_where_it_is_steep() {
     for limit_us in [1_000.0, 10_000.0] {
         let score = score(search(Policy::Binary, limit_us));
-        assert!(score.covered >= 190 && score.within_a_tenth >= 190, "{limit_us}: {score:?}");
+        // Bounds that hold 95% of the time cover 190 of 200 only on average, give or take 3. They
+        // fall below 183 for one set of seeds in 80, while bounds that hold 88% do so for nine in ten.
+        assert!(score.covered >= 183 && score.within_a_tenth >= 190, "{limit_us}: {score:?}");
     }
 }
 
@@ -167,6 +169,59 @@ fn a_server_that_changes_during_the_search_gives_no_converged_peak() {
 }
 
 #[test]
+fn a_missed_trial_keeps_its_measured_latency_and_its_rate_is_not_at_the_limit() {
+    // With one trial in ten counted as 2, a ratio of 0.85 would pass for 0.965.
+    for ratio in [0.85, 1.0] {
+        let mut trials = 0;
+        let search = Search { start_ops_per_sec: 1_000.0, ..search(Policy::Binary, 1_000.0) };
+        let found = search.run(|request| {
+            trials += 1;
+            Some(match request.ops_per_sec {
+                1_000.0 => Outcome { held: trials != 2, ..held(request, 1e3 * ratio) },
+                rate => held(request, if rate < 1_000.0 { 500.0 } else { 5e3 }),
+            })
+        });
+        let load = found.path[0];
+        assert_eq!((load.missed, load.mean_us), (1, Some(1e3 * ratio)));
+        assert!((load.ratio.unwrap() - ratio).abs() < 1e-9 && load.margin.unwrap() < 1e-9);
+        assert_eq!(found.reason, Reason::Bracketed, "{found:?}");
+    }
+}
+
+#[test]
+fn a_lower_bound_was_shown_to_be_under_the_limit() {
+    let mut trials = 0;
+    let found = search(Policy::Binary, 1_000.0).run(|request| {
+        trials += 1;
+        Some(match request.ops_per_sec {
+            ..100.0 => held(request, 500.0),
+            100.0 => held(request, [950.0, 1_200.0][trials % 2]),
+            _ => Outcome { held: false, cause: Cause::Window, ..held(request, 1e4) },
+        })
+    });
+    assert!(found.is_lower_bound() && found.path[1].side == Side::Unsure, "{found:?}");
+    assert_eq!((found.ops_per_sec, found.low), (Some(92.0), Some(92.0)));
+}
+
+#[test]
+fn a_slow_server_gets_longer_trials_and_the_start_that_was_asked_for() {
+    let search = Search { fewest_calls: 400.0, ..search(Policy::Binary, 15e3) };
+    let found = search.run(|at| Some(held(at, 1e6 / (200.0 - at.ops_per_sec).max(1.0))));
+    assert_eq!((found.path[0].ops_per_sec, found.path[0].trial_seconds), (50.0, 8.0));
+    assert!(found.converged && (found.low.unwrap()..found.high.unwrap()).contains(&133.3));
+    let never = search.run(|at| Some(held(at, 1e6)));
+    assert_eq!(never.path.last().map(|load| load.trial_seconds), Some(32.0));
+}
+
+#[test]
+fn trials_that_are_all_far_over_are_not_lengthened() {
+    let mut means_us = [50e3, 34e3, 229e3, 43e3].into_iter().cycle();
+    let search = Search { auto_duration: true, ..search(Policy::Binary, 10e3) };
+    let load = search.run(|at| Some(held(at, means_us.next()?))).path[0];
+    assert!(load.trials > 4 && load.trial_seconds == 2.0, "{load:?}");
+}
+
+#[test]
 fn the_stricter_of_two_limits_decides() {
     for (latency_us, truth) in [(3_000.0, 1_000.0), (1e6, 1_600.0)] {
         let percentile_limit = Some(PercentileLimit { percentile: 95.0, latency_us });
@@ -181,7 +236,7 @@ fn the_stricter_of_two_limits_decides() {
 #[test]
 fn a_limit_below_the_idle_latency_is_called_so() {
     for (idle_us, reason, most_trials) in
-        [(Some(500.0), Reason::BelowIdle, 2), (None, Reason::NeverMet, 8)]
+        [(Some(500.0), Reason::BelowIdle, 2), (None, Reason::NeverMet, 12)]
     {
         let found = search(Policy::Binary, 100.0).run(|at| Some(Outcome { idle_us, ..smooth(at) }));
         assert_eq!((found.ops_per_sec, found.reason), (None, reason));

@@ -49,7 +49,7 @@ pub(crate) struct PeakFlags {
     auto_duration: bool,
     /// Start no trial that would end later than this, such as 10m
     #[arg(long, value_name = "TIME", value_parser = values::duration, allow_hyphen_values = true)]
-    budget: Option<Duration>,
+    pub(super) budget: Option<Duration>,
     #[command(flatten)]
     pub(crate) timing: TimingFlags,
     #[command(flatten)]
@@ -72,9 +72,9 @@ enum PolicyChoice {
 
 pub(crate) fn with_default(flag: Arg) -> Arg {
     match flag.get_id().as_str() {
-        "duration" => {
-            flag.default_value_if("auto_duration", "true", "2s").help("How long each trial lasts")
-        }
+        "duration" => flag
+            .default_value_if("auto_duration", "true", "2s")
+            .help("How long each trial lasts; longer where it would have too few calls"),
         "warmup" => flag.help("Unmeasured load before each trial"),
         _ => flag,
     }

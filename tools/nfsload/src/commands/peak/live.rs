@@ -42,18 +42,25 @@ impl Live<'_, '_> {
     ) -> Result<(), Error> {
         self.curve.progress.shows_seconds = false;
         let mut since = Instant::now();
-        let search = log.search.map_or_else(|| self.prepare(seed), Ok)?;
+        let mut search = log.search.map_or_else(|| self.prepare(seed), Ok)?;
+        // It may have been raised since the log was saved.
+        search.budget_seconds = self.flags.budget.map(|budget| budget.as_secs_f64());
         log.search = Some(search);
         let limits = text::peak_limits(&search);
         self.curve.console.labelled("Search", &format!("the highest rate with the {limits}"));
         self.curve.console.line(&format!("\n{}", text::peak_trial_heading(&search)));
         let (mut done, mut ended, mut problems) = (0, Ok(()), Vec::new());
+        let mut has_noted = false;
         let found = search.run(|request| {
             done += 1;
             if let Some(&(_, outcome)) = log.trials.get(done - 1).filter(|old| old.0 == request) {
                 return Some(outcome);
             }
             log.trials.truncate(done - 1);
+            if !has_noted && let Some(note) = lengthening(&search, request, done == 1) {
+                has_noted = true;
+                self.curve.console.labelled("Note", &note);
+            }
             let point =
                 self.trial(&search, request, &log).map_err(|error| ended = Err(error)).ok()?;
             let cost_seconds =
@@ -139,4 +146,22 @@ impl Live<'_, '_> {
         let point = self.curve.point(self.session, trial)?;
         if self.curve.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(point) }
     }
+}
+
+/// Why `request` is not what the flags asked for, if it has too few calls at their length.
+fn lengthening(search: &Search, request: Request, is_first: bool) -> Option<String> {
+    let enough = search.fewest_calls / search.trial_seconds;
+    let mut note = format!(
+        "A trial needs {} calls, so those under {} op/s are lengthened.",
+        search.fewest_calls,
+        number::rate(enough)
+    );
+    // Rates are rounded to four figures.
+    if is_first && request.ops_per_sec > 1.001 * search.start_ops_per_sec {
+        note += &format!(
+            " To start below {} op/s, raise --duration.",
+            number::rate(request.ops_per_sec)
+        );
+    }
+    (request.ops_per_sec < enough).then_some(note)
 }

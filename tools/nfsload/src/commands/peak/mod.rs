@@ -6,6 +6,7 @@ mod live;
 use clap::Args;
 use nfsload_engine::Error;
 use nfsload_report::text;
+use nfsload_study::peak::Reason;
 
 pub(super) use self::flags::{PeakFlags, with_default};
 pub(super) use self::live::{Live, Log};
@@ -25,7 +26,8 @@ Examples:
 
 pub(super) const EXIT_CODES: &str = "\
 Exit codes: 0 a peak or a lower bound was found, 1 could not measure,
-2 wrong usage, 3 no rate met the limit or data was wrong, 130 interrupted.";
+2 wrong usage, 3 no rate met the limit, the server drifted or data was wrong,
+130 interrupted.";
 
 #[derive(Debug, Args)]
 pub(super) struct Peak {
@@ -52,7 +54,9 @@ impl Peak {
             })
         });
         let report = &curve.report;
-        let is_found = report.peak.as_ref().is_some_and(|peak| peak.found.ops_per_sec.is_some());
+        let is_found = report.peak.as_ref().is_some_and(|peak| {
+            peak.found.ops_per_sec.is_some() && peak.found.reason != Reason::Drifted
+        });
         let is_sound = report.points.iter().all(|point| point.wrong_data == 0);
         if ended.is_err() && report.points.is_empty() {
             // Nothing was measured, so an earlier result at that path is worth more.

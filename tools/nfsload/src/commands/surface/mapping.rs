@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use nfsload_engine::Error;
 use nfsload_report::{Finding, Peak, Report, Surface, text};
+use nfsload_study::peak::Reason;
 
 use super::server;
 use super::state::State;
@@ -103,13 +104,19 @@ impl Mapping<'_> {
             }
         }
         ended?;
-        if state.logs.remove(&sample).is_some_and(|log| log.wrong_data) {
+        let log = state.logs.remove(&sample);
+        if log.as_ref().is_some_and(|log| log.wrong_data) {
             let message = format!("READs returned wrong data with {}", self.study.describe(sample));
             whole.warnings.push(Finding::new("wrong_data", message));
             return Err(Error::Failed("READs returned wrong data, so no rate is valid".into()));
         }
         let peak = peak.expect("a search that ended has a result");
-        state.peaks.insert(sample, peak.clone());
+        // A search that ran out of time can go on. One that drifted must start again.
+        if peak.is_settled() {
+            state.peaks.insert(sample, peak.clone());
+        } else if peak.found.reason == Reason::Budget {
+            state.logs.extend(log.map(|log| (sample, log)));
+        }
         state.save().unwrap_or_else(|error| curve.console.labelled("Warning", &error));
         Ok(peak)
     }
@@ -123,11 +130,16 @@ impl Mapping<'_> {
         let (console, surface) = (self.outputs.console(), self.surface(results));
         let has_every_peak = surface.samples.iter().all(|sample| sample.ops_per_sec().is_some());
         let failures = results.iter().filter(|(_, result)| result.is_err()).count();
-        let is_complete = ended.is_ok() && failures == 0;
+        let peaks = || results.iter().filter_map(|(_, result)| result.as_ref().ok());
+        let is_complete = ended.is_ok() && failures == 0 && peaks().all(Peak::is_settled);
         if !results.is_empty() {
             console.line(&format!("\n{}", text::surface(&surface)));
         }
-        if !is_complete && !self.state.is_empty() {
+        if peaks().any(|peak| !peak.is_settled() && peak.found.reason == Reason::Budget) {
+            let text = "Some searches ran out of time. Raise budget under [settings] and give the \
+                        same command again: they go on where they stopped.";
+            console.labelled("Unfinished", text);
+        } else if !is_complete && !self.state.is_empty() {
             let text = "Give the same command again to measure the samples that are missing.";
             console.labelled("Unfinished", text);
         }
@@ -146,6 +158,6 @@ impl Mapping<'_> {
             fs::remove_file(&self.state.path)
                 .unwrap_or_else(|error| console.labelled("Warning", &unremoved(error)));
         }
-        ended.map(|()| Validity::of(has_every_peak))
+        ended.map(|()| Validity::of(has_every_peak && is_complete))
     }
 }

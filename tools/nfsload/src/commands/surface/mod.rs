@@ -6,13 +6,14 @@ mod state;
 mod study;
 mod toml_file;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
 use nfsload_engine::Error;
 use nfsload_report::text::number::counted;
-use nfsload_study::peak::Policy;
+use nfsload_study::peak::{Policy, Search};
 use serde_json::{Value, json};
 
 use self::mapping::Mapping;
@@ -35,7 +36,13 @@ Examples:
 
 pub(super) const EXIT_CODES: &str = "\
 Exit codes: 0 every sample has a peak, 1 none could be measured,
-2 wrong usage, 3 some sample has no peak, 130 interrupted.";
+2 wrong usage, 3 some sample has no peak, ran out of time or drifted,
+130 interrupted.";
+
+/// What a trial takes besides its warm-up and its length, such as the idle probe and the drain.
+const TRIAL_OVERHEAD_SECONDS: f64 = 1.0;
+/// The mean length of trials with `--auto-duration`, if half of them become 16 times as long.
+const AUTO_LENGTHENING: f64 = 8.5;
 
 #[derive(Debug, Args)]
 pub(super) struct Surface {
@@ -105,6 +112,7 @@ impl Surface {
         samples: &[usize],
     ) -> Result<(Vec<Value>, Vec<[f64; 2]>), Error> {
         let (mut workloads, mut costs) = (Vec::new(), Vec::new());
+        let mut planned = BTreeSet::new();
         for &sample in samples {
             let wrong = |why: String| {
                 Error::Usage(format!(
@@ -120,15 +128,13 @@ impl Surface {
                 .and(flags.target.version())
                 .and_then(|version| flags.workload.resolve(version));
             let (workload, _) = resolved.map_err(|error| wrong(error.to_string()))?;
-            let search = flags.search(&workload);
-            let trials = match search.policy {
-                Policy::Strawman => [100.0, 220.0],
-                Policy::Linear => [15.0, 100.0],
-                _ => [15.0, 50.0],
-            };
-            let each_seconds = search.trial_seconds + flags.timing.warmup.as_secs_f64();
-            let budget = search.budget_seconds.unwrap_or(f64::MAX);
-            costs.push(trials.map(|trials| budget.min(trials * each_seconds)));
+            // A plan may look up names, so samples with the same flags share one.
+            let varied = study.levels(sample).filter(|it| !study.server_factors.contains(it.0));
+            if planned.insert(varied.collect::<Vec<_>>()) {
+                let trial = flags.plan().and_then(|plan| flags.trial(1.0, &plan.settings));
+                trial.map_err(|error| wrong(error.to_string()))?;
+            }
+            costs.push(cost(&flags.search(&workload), flags.timing.warmup));
             let workload = json!(workload);
             if !workloads.contains(&workload) {
                 workloads.push(workload);
@@ -136,6 +142,20 @@ impl Surface {
         }
         Ok((workloads, costs))
     }
+}
+
+/// The least and most seconds that a search is likely to take.
+fn cost(search: &Search, warmup: Duration) -> [f64; 2] {
+    let [fewest, most] = match search.policy {
+        Policy::Strawman => [100.0, 220.0],
+        Policy::Linear => [15.0, 100.0],
+        _ => [15.0, 50.0],
+    };
+    let lengthens = search.auto_duration && search.policy != Policy::Strawman;
+    let besides = warmup.as_secs_f64() + TRIAL_OVERHEAD_SECONDS;
+    [(fewest, 1.0), (most, if lengthens { AUTO_LENGTHENING } else { 1.0 })]
+        .map(|(trials, factor)| trials * (factor * search.trial_seconds + besides))
+        .map(|seconds| seconds.min(search.budget_seconds.unwrap_or(f64::MAX)))
 }
 
 fn show_plan(console: Console, study: &Study, samples: usize, held_out: usize, costs: &[[f64; 2]]) {
@@ -162,7 +182,24 @@ fn show_plan(console: Console, study: &Study, samples: usize, held_out: usize, c
     let [least, most] = [0, 1].map(|end| {
         let seconds = costs.iter().map(|cost| cost[end]).sum::<f64>().ceil() as u64;
         let seconds = if seconds > 120 { seconds.next_multiple_of(60) } else { seconds };
-        humantime::format_duration(Duration::from_secs(seconds))
+        humantime::format_duration(Duration::from_secs(seconds)).to_string()
     });
-    console.labelled("Cost", &format!("likely {least} to {most}, besides making the file sets"));
+    let time = if least == most { least } else { format!("{least} to {most}") };
+    console.labelled("Cost", &format!("likely {time}, besides making the file sets"));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cost_counts_each_trials_overhead_and_its_lengthening() {
+        let (mut search, warmup) = (Search::new(Some(1.0), None), Duration::from_secs(1));
+        search.trial_seconds = 2.0;
+        assert_eq!(cost(&search, warmup), [60.0, 200.0]);
+        search.auto_duration = true;
+        assert_eq!(cost(&search, warmup), [60.0, 950.0]);
+        search.budget_seconds = Some(300.0);
+        assert_eq!(cost(&search, warmup), [60.0, 300.0]);
+    }
 }

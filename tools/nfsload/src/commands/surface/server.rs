@@ -1,12 +1,14 @@
 //! The user's command, which applies a sample's server settings.
 
 use std::io;
+use std::os::unix::process::CommandExt as _;
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_engine::Error;
+use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::study::Study;
 
@@ -24,6 +26,8 @@ pub(super) fn configure(study: &Study, sample: usize, stop: &AtomicBool) -> Resu
         .args(arguments)
         .envs(study.levels(sample).map(|(name, level)| (variable(name), level)))
         .current_dir(&study.directory)
+        // Its children must end with it, or they would change the server under a later sample.
+        .process_group(0)
         .stdin(Stdio::null())
         // Standard output may carry the result.
         .stdout(io::stderr())
@@ -42,7 +46,8 @@ pub(super) fn configure(study: &Study, sample: usize, stop: &AtomicBool) -> Resu
             Err(error) => break failed(format!("cannot be waited for: {error}")),
         }
     };
-    // Both fail only if it has ended already.
+    // These fail only if it has ended already.
+    let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
     let _ = child.kill();
     let _ = child.wait();
     Err(error)

@@ -19,7 +19,7 @@ pub(super) struct State {
     format: u32,
     /// The study as read, with its workloads.
     study: Value,
-    /// Of the sample under way, by its place in the grid.
+    /// Of the samples under way or out of time, by their place in the grid.
     pub(super) logs: BTreeMap<usize, Log>,
     pub(super) peaks: BTreeMap<usize, Peak>,
     #[serde(skip)]

@@ -7,7 +7,7 @@ use clap::{Args, Command, FromArgMatches};
 use nfsload_study::surface::{Factor, Grid};
 use nfsload_workload::units::{parse_duration, parse_size};
 use nfsload_workload::{ParseError, Workload};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::toml_file::{self, Entry};
 use crate::commands::peak::{self, PeakFlags};
@@ -24,6 +24,7 @@ const DEFAULT_HELD_OUT: usize = 3;
 pub(super) struct Study {
     pub(super) targets: Vec<String>,
     /// Flags of `nfsload peak`, without their dashes.
+    #[serde(serialize_with = "without_budget")]
     settings: Vec<(String, String)>,
     pub(super) factors: Vec<Factor>,
     /// The names of those factors that `command` applies. The others are flags.
@@ -39,6 +40,11 @@ pub(super) struct Study {
     /// Relative paths start here.
     #[serde(skip)]
     pub(super) directory: PathBuf,
+}
+
+/// The budget decides how many trials there are, and nothing about any of them.
+fn without_budget<S: Serializer>(settings: &[(String, String)], to: S) -> Result<S::Ok, S::Error> {
+    to.collect_seq(settings.iter().filter(|(name, _)| name != "budget"))
 }
 
 fn fault(message: impl Into<String>) -> ParseError {

@@ -19,8 +19,26 @@ const LOAD: &[&str] = &[
 ];
 const PREFERRED: &[&str] =
     &["achieved", "delivered", "actual", "measured", "throughput", "mean", "avg", "average"];
-const SECOND_BEST: &[&str] = &["requested", "offered", "target", "min", "max", "median"];
+const SECOND_BEST: &[&str] = &["requested", "offered", "target"];
 const NOT_THE_CURVE: &[&str] = &["error", "errors", "mb", "mib", "kb", "kib", "bytes", "dev", "ci"];
+const OF_DATA: &[&str] = &[
+    "kb",
+    "kib",
+    "mb",
+    "mib",
+    "gb",
+    "gib",
+    "bytes",
+    "kbps",
+    "mbps",
+    "gbps",
+    "mbit",
+    "gbit",
+    "bandwidth",
+];
+const OF_CALLS: &[&str] = &["op", "ops", "iops", "kops", "kiops", "nfsops", "calls"];
+const NOT_A_MEAN: &[&str] =
+    &["min", "minimum", "max", "maximum", "median", "percentile", "pct", "tail"];
 
 pub(super) struct Heading {
     words: Vec<String>,
@@ -28,6 +46,7 @@ pub(super) struct Heading {
 
 impl Heading {
     pub(super) fn new(text: &str) -> Self {
+        let text = text.replace('%', " pct ");
         let words = text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         Self { words: words.map(str::to_lowercase).collect() }
     }
@@ -45,11 +64,23 @@ impl Heading {
         self.has(LOAD) && !self.is_latency() && !self.has(NOT_THE_CURVE)
     }
 
+    /// Such as MB/s. "IOPS at 4 KB" is not.
+    pub(super) fn is_data_rate(&self) -> bool {
+        self.has(OF_DATA) && !self.has(OF_CALLS)
+    }
+
+    pub(super) fn is_other_than_mean(&self) -> bool {
+        let is_percentile = |word: &String| {
+            word.strip_prefix('p')
+                .or(word.strip_suffix("th"))
+                .is_some_and(|rest| rest.parse::<u32>().is_ok())
+        };
+        self.has(NOT_A_MEAN) || self.words.iter().any(is_percentile)
+    }
+
     /// Among columns of one kind, the highest is the curve's.
     pub(super) fn rank(&self) -> i8 {
-        let is_percentile =
-            |word: &String| word.strip_prefix('p').is_some_and(|rest| rest.parse::<u32>().is_ok());
-        match self.has(SECOND_BEST) || self.words.iter().any(is_percentile) {
+        match self.has(SECOND_BEST) || self.is_other_than_mean() {
             true => -1,
             false => self.has(PREFERRED).into(),
         }

@@ -67,6 +67,23 @@ impl Table {
         };
         let (load_name, latency_name) = (name(columns[0], load), name(columns[1], latency));
         let mut notes = vec![format!("The load is {load_name}, and the latency {latency_name}.")];
+        let doubts = [
+            (Heading::new(load).is_data_rate(), &load_name, "op/s"),
+            (Heading::new(latency).is_other_than_mean(), &latency_name, "the mean latency"),
+        ];
+        for (_, name, wanted) in doubts.into_iter().filter(|doubt| doubt.0) {
+            if options.columns.is_none() {
+                return Err(format!(
+                    "the model needs {wanted}, which {name} is not; give a column that is, or \
+                     --columns {},{} to use it all the same",
+                    columns[0] + 1,
+                    columns[1] + 1
+                ));
+            }
+            notes.push(format!(
+                "Beware: {name} is taken as {wanted}, though its heading says otherwise."
+            ));
+        }
         let rows = data_rows(rows, columns, headings.len(), &mut notes)?;
         let mark = match options.decimal_mark {
             Some(mark) => mark,

@@ -13,10 +13,12 @@ pub(super) fn split_unit(cell: &str) -> (&str, &str) {
     (&cell[..end], cell[end..].trim())
 }
 
-/// Whether it is a number with either mark, whatever follows it.
+/// Whether it is a number with either mark, whatever follows it, but no heading such as
+/// `95th percentile` or `99% latency`.
 pub(super) fn is_number(cell: &str) -> bool {
-    let digits = split_unit(cell).0;
-    DecimalMark::Point.read(digits).or(DecimalMark::Comma.read(digits)).is_some()
+    let (digits, rest) = split_unit(cell);
+    !matches!(rest.split_once(' '), Some(("th" | "%", _)))
+        && DecimalMark::Point.read(digits).or(DecimalMark::Comma.read(digits)).is_some()
 }
 
 impl DecimalMark {

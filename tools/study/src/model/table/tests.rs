@@ -61,6 +61,24 @@ fn what_cannot_be_read_is_refused_with_its_line() {
 }
 
 #[test]
+fn a_data_rate_or_a_percentile_is_used_only_on_demand_and_with_a_warning() {
+    for (headings, wanted) in [
+        ("Load (MB/s),latency (ms)", "op/s"),
+        ("Throughput GiB/s,ms", "op/s"),
+        ("op/s,p99 latency (ms)", "the mean"),
+        ("op/s,95th latency (ms)", "the mean"),
+        ("op/s,99% latency (ms)", "the mean"),
+        ("op/s,median ms", "the mean"),
+    ] {
+        let text = format!("{headings}\n100,1\n200,2");
+        assert!(read(&text).unwrap_err().contains(&format!("needs {wanted}")), "{text}");
+        let options = TableOptions { columns: Some([0, 1]), ..Default::default() };
+        assert!(Table::read(&text, options).unwrap().notes[1].starts_with("Beware"), "{text}");
+    }
+    assert_eq!(read("IOPS at 4 KB,mean ms\n100,1").unwrap().notes.len(), 1);
+}
+
+#[test]
 fn a_hook_is_left_out_but_another_order_is_kept() {
     assert_eq!(read("1,1\n2,2\n4,9\n3,20").unwrap().samples.len(), 3);
     assert_eq!(read("1,1\n2,2\n4,9\n3,5").unwrap().samples.len(), 4);
