@@ -25,8 +25,8 @@ pub use observer::{Observer, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
-pub use settings::{DriverKind, Poll, Settings, Trial};
-pub use stats::Samples;
+pub use settings::{DriverKind, Poll, Settings, Share, Trial};
+pub use stats::{Addend, PackedSamples, Samples};
 pub use target::Target;
 
 /// The parts of a shard, for this project's simulations and benchmarks. They change without notice.

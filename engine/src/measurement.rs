@@ -1,37 +1,40 @@
-//! What a measured phase yields. Shards' measurements merge exactly.
+//! What a measured phase yields. Shards' and hosts' measurements merge exactly.
+//!
+//! Their serialised form passes between hosts with one version of nfsload, and is not for keeping.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use nfsload_rpc::fs::Op;
+use serde::{Deserialize, Serialize};
 
-use crate::stats::{Incidents, Samples};
+use crate::stats::{Addend, Incidents, Samples};
 
 /// How the scheduled calls ended.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Outcomes {
     pub ok: u64,
     pub failed: u64,
     pub timed_out: u64,
 }
 
-#[derive(Debug, Clone, Default)]
-pub struct OpMeasurement {
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct OpMeasurement<S = Samples> {
     pub outcomes: Outcomes,
     /// Of the ok calls, from when each was due.
-    pub latency: Samples,
+    pub latency: S,
 }
 
 /// The calls that ended within one second of a phase, or within its last fraction of one.
-#[derive(Debug, Clone)]
-pub struct Interval {
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Interval<S = Samples> {
     pub start_ns: u64,
     pub length_ns: u64,
     pub outcomes: Outcomes,
     pub(crate) incidents: Incidents,
     pub read_bytes: u64,
     pub write_bytes: u64,
-    pub latency: Samples,
+    pub latency: S,
 }
 
 /// One successful call that was due while measuring.
@@ -47,7 +50,7 @@ pub struct RawSample {
 }
 
 /// What one shard spent while it measured.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ShardCost {
     /// User and system time, polling included.
     pub cpu_ns: u64,
@@ -61,7 +64,7 @@ pub struct ShardCost {
 }
 
 /// A stretch in which one address of a target answered nothing, although it was asked.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Outage {
     pub target: usize,
     pub address: IpAddr,
@@ -72,7 +75,7 @@ pub struct Outage {
 }
 
 /// What one address of a target was sent while measuring.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct AddressLoad {
     pub target: usize,
     pub address: IpAddr,
@@ -102,12 +105,12 @@ pub struct Stamps {
     pub hardware: bool,
 }
 
-#[derive(Debug, Clone, Default)]
-pub struct Measurement {
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Measurement<S = Samples> {
     /// The duration asked for, or less after an interruption.
     pub elapsed_ns: u64,
     /// Counts the calls that were due within `elapsed_ns`, those drained afterwards included.
-    pub ops: BTreeMap<Op, OpMeasurement>,
+    pub ops: BTreeMap<Op, OpMeasurement<S>>,
     /// Calls that were due but never sent.
     pub unsent: u64,
     /// Calls that succeeded within `elapsed_ns`, whenever they were due: the throughput.
@@ -117,11 +120,11 @@ pub struct Measurement {
     pub read_bytes: u64,
     pub write_bytes: u64,
     /// Of the ok calls, from the hand-over to the kernel.
-    pub service: Samples,
+    pub service: S,
     /// From when a call was due and had a free slot, to its hand-over.
-    pub send_lag: Samples,
+    pub send_lag: S,
     /// The latency of those SETATTRs and CREATEs that truncated a file. `ops` has them too.
-    pub truncations: Samples,
+    pub truncations: S,
     /// Failed calls by cause: an NFS status such as `NOSPC`, or a name such as `connection_lost`.
     pub failures: BTreeMap<String, u64>,
     /// Mishaps that ended no call, such as `reconnect` and `late_reply`.
@@ -148,6 +151,7 @@ pub struct Measurement {
     pub raw_samples_dropped: u64,
     pub shards: Vec<ShardCost>,
     /// With [`crate::Settings::kernel_stamps`].
+    #[serde(skip)]
     pub stamps: Option<Stamps>,
 }
 
@@ -193,7 +197,7 @@ impl Interval {
     }
 
     /// Adds another shard's figures for the same time.
-    pub fn merge(&mut self, other: &Interval) {
+    pub fn merge(&mut self, other: &Interval<impl Addend>) {
         self.start_ns = other.start_ns;
         self.length_ns = self.length_ns.max(other.length_ns);
         self.outcomes.merge(other.outcomes);
@@ -223,7 +227,7 @@ impl Measurement {
     }
 
     /// Adds another shard's measurement of the same trial.
-    pub fn merge(&mut self, other: &Measurement) {
+    pub fn merge(&mut self, other: &Measurement<impl Addend>) {
         self.elapsed_ns = self.elapsed_ns.max(other.elapsed_ns);
         for (&op, theirs) in &other.ops {
             let ours = self.ops.entry(op).or_default();

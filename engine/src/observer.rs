@@ -1,3 +1,8 @@
+use std::ops::Range;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
 use crate::measurement::{Interval, RawSample};
 
 /// Is told what a session is doing, on the thread that called the session.
@@ -11,6 +16,9 @@ pub trait Observer {
     /// The task that was reporting progress is over.
     fn finished(&mut self, task: Task);
 
+    /// A load is about to start, and will be measured over this time.
+    fn will_measure(&mut self, _time: Range<Instant>) {}
+
     /// One more second of load, merged over the shards. Its start counts from that of its phase.
     fn interval(&mut self, warming_up: bool, interval: &Interval);
 
@@ -18,7 +26,7 @@ pub trait Observer {
     fn raw_samples(&mut self, _shard: usize, _samples: &[RawSample]) {}
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Task {
     Populate,

@@ -27,8 +27,22 @@ pub enum Poll {
     Sleep,
 }
 
+/// A session's equal part of a load that several make together. Rates, processes and counts of
+/// files are those of the whole load.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Share {
+    pub rank: u32,
+    pub ranks: u32,
+    /// Whether the others load the same servers, and so need room there too.
+    pub has_common_servers: bool,
+}
+
+impl Share {
+    pub const WHOLE: Self = Self { rank: 0, ranks: 1, has_common_servers: true };
+}
+
 /// What holds for a whole session.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
     pub targets: Vec<Target>,
@@ -62,6 +76,7 @@ pub struct Settings {
     /// Write known data, and check that of every READ.
     pub verify: bool,
     pub seed: u64,
+    pub share: Share,
     /// Leave the file set on the server.
     pub keep: bool,
     /// Compare our times with the kernel's, in [`crate::Measurement::stamps`]. It costs speed.
@@ -98,6 +113,7 @@ impl Settings {
             open_files: 16_384,
             verify: false,
             seed: 1,
+            share: Share::WHOLE,
             keep: false,
             kernel_stamps: false,
             zero_copy: false,
@@ -109,7 +125,7 @@ impl Settings {
 }
 
 /// One load to measure.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trial {
     /// Calls a second over all shards, or `None` for a closed loop.

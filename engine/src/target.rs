@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use nfsload_rpc::message::Credential;
 use nfsload_rpc::mount::MAX_PATH_BYTES;
+use serde::{Deserialize, Serialize};
 
 /// The limit of AUTH_SYS.
 const MAX_MACHINE_BYTES: usize = 255;
@@ -16,7 +17,7 @@ const FORMS: &str = "write host:/export, [v6addr]:/export or nfs://host[:port]/e
 ///
 /// Each form takes the options `version`, `nfsport`, `mountport`, `uid`, `gid` and `machine`, as
 /// in `?uid=1000&gid=100`. Only in the URL form does `%XX` stand for a byte of the path.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Target {
     /// A name or an address, without brackets.

@@ -1,5 +1,7 @@
 //! ONC-RPC call and reply headers (RFC 5531).
 
+use serde::{Deserialize, Serialize};
+
 use crate::xdr::{Decoder, Encoder, Malformed};
 
 const CALL: u32 = 0;
@@ -17,7 +19,7 @@ const PROCEDURE_AT: usize = 20;
 pub const MAX_GROUPS: usize = 16;
 
 /// Who a call claims to be from.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Credential {
     None,
     /// AUTH_SYS. A name or a list of groups past the protocol's limit is cut.

@@ -8,18 +8,20 @@ use nfsload_rpc::fs::Op;
 use nfsload_workload::{
     FileSet, Layout, MAX_FILES, Placement, Populate, SetupFailure, Source, Stage,
 };
+use serde::{Deserialize, Serialize};
 
 use super::crew::Worker;
 use super::{Session, advice, limits};
 use crate::Error;
 use crate::observer::{Observer, Task};
+use crate::settings::Share;
 use crate::shard::{ERRAND_DATA_BYTES, Halt, Unreachable};
 use crate::socket::{ReservedPorts, reserved_ports};
 
 /// A stage of populating is assumed to end within this.
 const STAGE_LEASE: Duration = Duration::from_secs(3600);
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FileSetSize {
     pub files: u64,
     pub working_files: u64,
@@ -70,7 +72,7 @@ impl Session {
         limits::check_sets(&self.settings, &layouts)?;
         layouts.iter().enumerate().try_for_each(|(target, layout)| {
             self.need_home(target, observer)?;
-            self.check_space(target, layout)
+            self.check_space(target, layout, true)
         })
     }
 
@@ -94,13 +96,15 @@ impl Session {
     fn layouts(&self, rate: Option<f64>) -> Result<Vec<Layout>, Error> {
         let (workload, targets) = (&self.settings.workload, self.sites.len() as u64);
         let files = workload.file_count(rate);
-        if files > MAX_FILES {
+        let Share { rank, ranks, .. } = self.settings.share;
+        if files > MAX_FILES * u64::from(ranks) {
             return Err(Error::Usage(format!(
-                "at this rate the workload scales to {files} files, and the most is {MAX_FILES}; fix their number with --files"
+                "at this rate the workload scales to {files} files, and the most for a host is {MAX_FILES}; fix their number with --files"
             )));
         }
         let layout = |target| {
-            Layout::new(workload, files.saturating_sub(target).div_ceil(targets).max(1) as u32)
+            let part = u64::from(rank) * targets + target;
+            Layout::new(workload, files.saturating_sub(part).div_ceil(self.parts()).max(1) as u32)
         };
         Ok((0..targets).map(layout).collect())
     }
@@ -196,7 +200,7 @@ impl Session {
                 &reason,
             )
         })?;
-        self.check_space(target, &layout)?;
+        self.check_space(target, &layout, false)?;
         Ok((FileSet::new(&self.settings.workload, layout, &placement), earlier_files))
     }
 

@@ -65,6 +65,7 @@ pub struct Session {
     streams_used: u64,
     /// Whether the last trial met a grace period, which may still last.
     met_grace: bool,
+    wrong_data_in_probe: u64,
 }
 
 impl Session {
@@ -100,6 +101,7 @@ impl Session {
             file_set: FileSetSize::default(),
             streams_used: 0,
             met_grace: false,
+            wrong_data_in_probe: 0,
         };
         let (up, asked) = (session.connect()?, session.settings.connections);
         if up < asked {
@@ -267,7 +269,9 @@ impl Session {
 
     fn claim_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         let fingerprint = Layout::new(&self.settings.workload, 1).fingerprint();
-        let stem = format!("{}set-{:012x}", home::PREFIX, fingerprint >> 16);
+        // Each rank keeps a set of its own, and finds it again.
+        let rank = u64::from(self.settings.share.rank);
+        let stem = format!("{}set-{:012x}", home::PREFIX, fingerprint >> 16 ^ rank);
         let (root, keep) = (self.sites[target].mounted.root.clone(), self.settings.keep);
         let home = self.call(target, "make a directory", move |caller| {
             Home::claim(caller, &root, &stem, keep)

@@ -5,13 +5,18 @@ use nfsload_workload::units::format_size;
 use nfsload_workload::{Layout, Workload};
 
 use super::Session;
-use crate::Error;
+use crate::{Error, Share};
 
 /// What a file costs a server beyond its size, on average: half a block.
 const SLACK_BYTES_PER_FILE: u64 = 2048;
 
 impl Session {
-    pub(super) fn check_space(&self, target: usize, layout: &Layout) -> Result<(), Error> {
+    pub(super) fn check_space(
+        &self,
+        target: usize,
+        layout: &Layout,
+        is_ahead: bool,
+    ) -> Result<(), Error> {
         let site = &self.sites[target];
         let root = site.mounted.root.clone();
         let space = self.call(target, "learn the free space", move |caller| {
@@ -21,12 +26,17 @@ impl Session {
         })?;
         let (workload, earlier_files) =
             (&self.settings.workload, site.home.as_ref().map_or(0, |home| home.marker.files));
+        // Until the others begin to fill it, a rank may count on only its own part of the room.
+        let Share { ranks, has_common_servers, .. } = self.settings.share;
+        let rivals = if has_common_servers && is_ahead { ranks.into() } else { 1 };
+        let free_files = space.free_files.map(|files| files / rivals);
+        let space = Space { free_bytes: space.free_bytes / rivals, free_files, ..space };
         let Some((lacking, fitting)) = shortage(workload, layout, earlier_files, space) else {
             return Ok(());
         };
         let scales = workload.file_count(Some(1.0)) != workload.file_count(Some(1e9));
         let lower = if scales { "the rate, with which the set scales" } else { "--file-size" };
-        let remedy = match fitting * self.sites.len() as u64 {
+        let remedy = match fitting * self.parts() {
             0 => "Free some space, or lower --files and --file-size".into(),
             fitting => {
                 format!("Fix a smaller size with --files {fitting} or less, or lower {lower}")

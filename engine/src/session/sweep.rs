@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use nfsload_rpc::fs::{Op, Status};
+use serde::{Deserialize, Serialize};
 
 use super::caller::{CallError, Called, Caller};
 use super::home::{Found, Home, PREFIX, User};
 use super::{Session, Site};
-use crate::{Error, Observer, Task};
+use crate::{Error, Observer, Share, Task};
 
 /// Fits a UDP datagram, and NFSv2.
 const PAGE_BYTES: u32 = 8192;
@@ -18,23 +19,25 @@ const RESTARTS: usize = 8;
 /// Bounds the memory that an endless listing can take.
 const MAX_NAMES: usize = 65_536;
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct SweepOptions {
     /// Change nothing.
     pub dry_run: bool,
     /// Don't spare a run that is only presumed to live.
     pub force: bool,
+    /// Leave most names to the other ranks of [`crate::Settings::share`].
+    pub only_own_share: bool,
 }
 
 /// Something in an export whose name has our prefix, and what became of it.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Swept {
     pub target: String,
     pub name: String,
     pub fate: Fate,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Fate {
     /// With this many files and directories.
     Removed(u64),
@@ -67,6 +70,12 @@ impl Session {
                 (first..exports.len()).filter(|&target| exports[target] == *export).collect();
             let root = export.1.clone();
             for name in self.call(first, "list the export", move |caller| names(caller, &root))? {
+                let Share { rank, ranks, .. } = self.settings.share;
+                let hash =
+                    name.bytes().fold(0u32, |hash, byte| hash.wrapping_mul(31) ^ u32::from(byte));
+                if options.only_own_share && hash % ranks != rank {
+                    continue;
+                }
                 if let Some((target, fate)) =
                     self.sweep_as_any(&identities, &name, options, observer)?
                 {

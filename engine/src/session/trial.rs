@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nfsload_pacing::{Arrivals, Network, ProcessPlan, Processes, Schedule};
 use nfsload_rpc::Version;
@@ -16,13 +16,13 @@ use super::spread::LaneSpot;
 use super::{Session, advice};
 use crate::measurement::{Interval, Measurement};
 use crate::observer::Observer;
-use crate::settings::{Settings, Trial};
+use crate::settings::{Settings, Share, Trial};
 use crate::shard::{Halt, Pace};
 use crate::stats::{IntervalQueues, RawQueues, Recorder, Timeline};
 use crate::{Error, clock};
 
 /// Time for every shard to wake and make its recorder, so that all start together.
-const LEAD_NS: u64 = 20_000_000;
+const LEAD: Duration = Duration::from_millis(20);
 /// The mix runs with one call in flight for this long, and again until it has made enough calls.
 const IDLE_PROBE_NS: u64 = 100_000_000;
 const IDLE_PROBE_CALLS: u64 = 100;
@@ -37,6 +37,13 @@ impl Session {
         trial: &Trial,
         observer: &mut dyn Observer,
     ) -> Result<Measurement, Error> {
+        self.prepare(trial, observer)?;
+        let idle_service_ns = self.probe()?;
+        self.run(trial, idle_service_ns, Instant::now(), observer)
+    }
+
+    /// The first of the three steps of [`Self::measure`], between which several hosts can meet.
+    pub fn prepare(&mut self, trial: &Trial, observer: &mut dyn Observer) -> Result<(), Error> {
         let met_grace = std::mem::take(&mut self.met_grace);
         for target in (0..self.sites.len()).filter(|_| met_grace) {
             self.wait_out_grace(target, observer)?;
@@ -53,39 +60,68 @@ impl Session {
         self.stock_up(
             trial.rate.unwrap_or(0.0) * (length + Duration::from_millis(500)).as_secs_f64(),
         )?;
-        self.connect()?;
-        // Making and removing files is no part of the experiment, and need not wait for the network.
-        self.emulate(self.settings.network.unwrap_or_default())?;
-        let measured = self.probe_and_run(trial, observer);
-        self.emulate(Network::default())?;
-        measured
+        self.connect().map(drop)
     }
 
-    fn emulate(&self, network: Network) -> Result<(), Error> {
-        self.crew.each(move |worker| worker.network.set(network), || ()).map(drop)
+    /// The second step: the mean service time in nanoseconds, with one call in flight.
+    pub fn probe(&mut self) -> Result<Option<u64>, Error> {
+        self.check_prepared()?;
+        let probe = self.behind_network(Self::probe_idle_service)?;
+        advice::check_support(&probe)?;
+        self.wrong_data_in_probe = probe.wrong_data;
+        Ok((probe.service.count() > 0).then(|| probe.service.mean_ns() as u64))
     }
 
-    fn probe_and_run(
+    /// The last step. The load begins a fixed short time after `start`, or after now if that is later.
+    pub fn run(
         &mut self,
         trial: &Trial,
+        idle_service_ns: Option<u64>,
+        start: Instant,
         observer: &mut dyn Observer,
     ) -> Result<Measurement, Error> {
-        let probe = self.probe_idle_service()?;
-        advice::check_support(&probe)?;
-        let idle_service_ns = (probe.service.count() > 0).then(|| probe.service.mean_ns() as u64);
+        self.check_prepared()?;
         self.check_stop()?;
-        let measurement = self.run_trial(*trial, idle_service_ns.unwrap_or(0), observer)?;
+        let run =
+            |it: &mut Self| it.run_trial(*trial, idle_service_ns.unwrap_or(0), start, observer);
+        let measurement = self.behind_network(run)?;
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
         self.met_grace = measurement.incidents.contains_key("grace_retry");
-        let wrong_data = measurement.wrong_data + probe.wrong_data;
+        let wrong_data = measurement.wrong_data + std::mem::take(&mut self.wrong_data_in_probe);
         Ok(Measurement { idle_service_ns, wrong_data, ..measurement })
+    }
+
+    fn check_prepared(&self) -> Result<(), Error> {
+        match self.sites.iter().all(|site| site.set.is_some()) {
+            true => Ok(()),
+            false => Err(Error::Usage("a trial must be prepared before it is run".into())),
+        }
+    }
+
+    /// Making and removing files is no part of an experiment, and need not wait for the network.
+    fn behind_network<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let network = self.settings.network.unwrap_or_default();
+        self.crew.each(move |worker| worker.network.set(network), || ())?;
+        let outcome = work(self);
+        self.crew.each(|worker| worker.network.set(Network::default()), || ())?;
+        outcome
+    }
+
+    /// Into how many equal parts the load is divided: one for each target on each host.
+    pub(super) fn parts(&self) -> u64 {
+        self.sites.len() as u64 * u64::from(self.settings.share.ranks)
     }
 
     /// The random streams of the next use: one for each lane, none overlapping any other.
     fn next_streams(&mut self) -> Arc<[Xoshiro256PlusPlus]> {
-        let mut stream = Xoshiro256PlusPlus::seed_from_u64(self.settings.seed);
+        let mut stream = Xoshiro256PlusPlus::seed_from_u64(
+            self.settings.seed ^ u64::from(self.settings.share.rank) << 32,
+        );
         (0..self.streams_used).for_each(|_| stream.long_jump());
         self.streams_used += 1;
         let next = |_| {
@@ -124,7 +160,7 @@ impl Session {
 
     /// Makes the names that `calls` calls will remove.
     fn stock_up(&self, calls: f64) -> Result<(), Error> {
-        let (halt, targets) = (Halt::new(self.stop.clone()), self.sites.len() as f64);
+        let (halt, targets) = (Halt::new(self.stop.clone()), self.parts() as f64);
         let job = move |worker: &mut Worker| {
             let mut loads = std::mem::take(&mut worker.loads);
             let mut stockists: Vec<_> = loads
@@ -142,7 +178,7 @@ impl Session {
     /// Whether a server queues under load shows against its service time without any.
     fn probe_idle_service(&mut self) -> Result<Measurement, Error> {
         let (streams, end_ns) = (self.next_streams(), clock::now_ns() + MAX_IDLE_PROBE_NS);
-        let mut probe = Measurement::default();
+        let mut probe = <Measurement>::default();
         while probe.service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
             self.check_stop()?;
             probe.merge(&self.probe_once(streams.clone())?);
@@ -176,18 +212,25 @@ impl Session {
         &mut self,
         trial: Trial,
         idle_service_ns: u64,
+        start: Instant,
         observer: &mut dyn Observer,
     ) -> Result<Measurement, Error> {
         let streams = [self.next_streams(), self.next_streams()];
         let queues: Arc<[Arc<IntervalQueues>]> =
             self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
         let (halt, shard_queues) = (Halt::new(self.stop.clone()), queues.clone());
-        let (targets, lanes) = (self.sites.len() as f64, self.spots.len() as f64);
-        let processes = trial.processes.unwrap_or(DEFAULT_PROCESSES);
+        let (targets, lanes) = (self.parts() as f64, self.spots.len() as f64);
+        let Share { rank, ranks, .. } = self.settings.share;
+        let processes =
+            trial.processes.unwrap_or(DEFAULT_PROCESSES).saturating_sub(rank).div_ceil(ranks);
         let raw: Arc<[Arc<RawQueues>]> =
             queues.iter().filter(|_| trial.raw_samples).map(|_| Arc::default()).collect();
         let shard_raw = raw.clone();
-        let start_ns = clock::now_ns() + LEAD_NS;
+        let (now, now_ns) = (Instant::now(), clock::now_ns());
+        let wait = start.saturating_duration_since(now) + LEAD;
+        let start_ns = now_ns + wait.as_nanos() as u64;
+        observer
+            .will_measure(now + wait + trial.warmup..now + wait + trial.warmup + trial.duration);
         let measure_ns = start_ns + trial.warmup.as_nanos() as u64;
         let timeline = Timeline {
             start_ns,
@@ -214,7 +257,9 @@ impl Session {
                 }
                 let schedule = |start_ns, streams: &[Xoshiro256PlusPlus]| match trial.arrivals {
                     Arrivals::Uniform => {
-                        Schedule::uniform(rate, start_ns, spot.number as f64 / lanes)
+                        let phase =
+                            (spot.number as f64 + f64::from(rank) / f64::from(ranks)) / lanes;
+                        Schedule::uniform(rate, start_ns, phase)
                     }
                     _ => Schedule::poisson(rate, start_ns, streams[spot.number].clone()),
                 };
@@ -247,7 +292,7 @@ impl Session {
     fn merge(&self, parts: Vec<(Measurement, ShardOutcome)>) -> Result<Measurement, Error> {
         let (measurements, outcomes): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         self.check_outcomes(outcomes, "go on with the load")?;
-        let mut merged = Measurement::default();
+        let mut merged = <Measurement>::default();
         measurements.iter().for_each(|part| merged.merge(part));
         Ok(merged)
     }

@@ -9,6 +9,6 @@ mod tally;
 pub use intervals::IntervalQueues;
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
-pub use samples::Samples;
+pub use samples::{Addend, PackedSamples, Samples};
 pub use tally::Cause;
 pub(crate) use tally::{Incident, Incidents};

@@ -1,4 +1,5 @@
 use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize, Serializer};
 
 /// About 19 hours. Anything longer is recorded as this in the percentiles.
 const LONGEST_NS: u64 = 1 << 46;
@@ -39,11 +40,14 @@ impl Samples {
         self.max_ns = self.max_ns.max(time_ns);
     }
 
-    pub fn merge(&mut self, other: &Samples) {
-        self.histogram.add(&other.histogram).expect("all histograms have the same bounds");
-        self.sum_ns += other.sum_ns;
-        self.sum_of_squares += other.sum_of_squares;
-        self.max_ns = self.max_ns.max(other.max_ns);
+    pub fn merge(&mut self, other: &impl Addend) {
+        other.add_to(self);
+    }
+
+    fn add_sums(&mut self, sum_ns: f64, sum_of_squares: f64, max_ns: u64) {
+        self.sum_ns += sum_ns;
+        self.sum_of_squares += sum_of_squares;
+        self.max_ns = self.max_ns.max(max_ns);
     }
 
     pub(crate) fn clear(&mut self) {
@@ -76,6 +80,51 @@ impl Samples {
 
     pub fn histogram(&self) -> &Histogram<u64> {
         &self.histogram
+    }
+}
+
+/// What serialised [`Samples`] are read as: only the buckets in use, which merge far faster.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedSamples {
+    /// How far each is from the one before, and its count.
+    buckets: Vec<(u64, u64)>,
+    sum_ns: f64,
+    sum_of_squares: f64,
+    max_ns: u64,
+}
+
+impl Serialize for Samples {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let buckets = self.histogram.iter_recorded().scan(0, |last_ns, bucket| {
+            let time_ns = bucket.value_iterated_to();
+            Some((time_ns - std::mem::replace(last_ns, time_ns), bucket.count_at_value()))
+        });
+        let Samples { sum_ns, sum_of_squares, max_ns, .. } = *self;
+        PackedSamples { buckets: buckets.collect(), sum_ns, sum_of_squares, max_ns }
+            .serialize(serializer)
+    }
+}
+
+/// Samples in a form that can be merged.
+pub trait Addend {
+    fn add_to(&self, total: &mut Samples);
+}
+
+impl Addend for Samples {
+    fn add_to(&self, total: &mut Samples) {
+        total.histogram.add(&self.histogram).expect("all histograms have the same bounds");
+        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
+    }
+}
+
+impl Addend for PackedSamples {
+    fn add_to(&self, total: &mut Samples) {
+        let mut time_ns = 0u64;
+        for &(step_ns, count) in &self.buckets {
+            time_ns = time_ns.saturating_add(step_ns);
+            total.histogram.saturating_record_n(time_ns, count);
+        }
+        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
     }
 }
 

@@ -5,6 +5,7 @@ use std::fmt;
 
 use nfsload_rpc::message::Refusal;
 use nfsload_workload::Failure;
+use serde::{Deserialize, Serialize};
 
 /// Why a call did not succeed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -99,7 +100,7 @@ impl Incident {
 }
 
 /// How many incidents there were of each kind.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Incidents([u64; Incident::ALL.len()]);
 
 impl Incidents {

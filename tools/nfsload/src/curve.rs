@@ -3,21 +3,21 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use nfsload_engine::{Error, Observer as _, Session, Trial};
+use nfsload_engine::{Error, Observer as _, Trial};
 use nfsload_report::text::{self, number};
-use nfsload_report::{self as report, Conditions, Finding, Point, Report};
+use nfsload_report::{self as report, Finding, Point, Report};
 
-use crate::commands::Validity;
+use crate::commands::{Validity, validate};
 use crate::console::Console;
+use crate::fleet::{Fleet, Measured};
 use crate::output::Outputs;
 use crate::plan::Plan;
 use crate::progress::Progress;
-use crate::{built_in, signals};
 
 /// What a command adds to the measuring.
 pub(crate) trait Style {
     /// Runs before the first load. `false` ends the run there, as invalid.
-    fn prepare(&mut self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error>;
+    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error>;
 
     /// May add findings to a point before it is saved. Returns the text that shows it.
     fn present(&mut self, point: &mut Point, report: &Report) -> String;
@@ -70,32 +70,31 @@ impl<'a> Curve<'a> {
     /// Whatever becomes of `work`, an open session is closed.
     pub(crate) fn with_session<T>(
         &mut self,
-        work: impl FnOnce(&mut Session, &mut Self) -> Result<T, Error>,
+        work: impl FnOnce(&mut Fleet, &mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let settings = self.plan.settings.clone();
-        if self.report.config.built_in_server {
-            built_in::check_file_limit(&settings)?;
-        }
-        let mut session = signals::open_or_quit(settings, self.stop.clone(), &mut self.progress)?;
-        self.report.config.driver = session.driver();
+        let mut session = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
+        (self.report.config.driver, self.report.hosts) =
+            (session.standing().driver, session.hosts());
         let outcome = work(&mut session, self);
         self.progress.abandon();
         if let Err(error) = session.close(&mut self.progress) {
             self.progress.abandon();
             self.warn("cleanup_failed", format!("Files may remain on the server: {error}"));
         }
-        self.report.calls_sent = session.calls_sent();
+        self.report.calls_sent = session.standing().calls_sent;
         outcome
     }
 
-    /// Records whether the server passed.
-    pub(crate) fn validated(&mut self, passed: bool) -> bool {
+    /// Records and returns whether the server passes validation.
+    pub(crate) fn validate(&mut self, session: &mut Fleet) -> Result<bool, Error> {
+        let console = self.console;
+        let passed = session.on_this_host(&mut self.progress, |it| validate::check(it, console))?;
         self.report.validated = Some(passed);
         if !passed {
             let message = "The server failed validation, so no load was measured.";
             self.warn("validation_failed", message.to_owned());
         }
-        passed
+        Ok(passed)
     }
 
     fn announce(&self, trial: &Trial) {
@@ -123,23 +122,19 @@ impl<'a> Curve<'a> {
     }
 
     /// Measures one trial. If the run is stopped meanwhile, the point covers the time until then.
-    pub(crate) fn point(&mut self, session: &mut Session, trial: &Trial) -> Result<Point, Error> {
-        let measured = session.measure(trial, &mut self.progress)?;
-        let stopped = self.stop.load(Ordering::Relaxed);
-        let settings = session.settings();
-        let conditions = Conditions {
-            rate: trial.rate,
-            target_shares: settings.workload.shares(),
-            driver: session.driver(),
-            window: settings.connections * settings.depth,
-            processes: trial.processes,
-            file_set: session.file_set(),
-            network: settings.network,
-            interrupted: stopped && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
-        };
-        let mut point = Point::new(&measured, &conditions, self.progress.take_intervals());
+    pub(crate) fn point(&mut self, session: &mut Fleet, trial: &Trial) -> Result<Point, Error> {
+        let measured = session.measure(trial, &mut self.progress);
+        let monitor_trouble = self.progress.end_watch();
+        let Measured { total, conditions, ranks } = measured?;
+        let mut point = Point::new(&total, &conditions, self.progress.take_intervals());
+        if let Some((ranks, start_skew_us)) = ranks {
+            point.add_ranks(ranks, start_skew_us);
+        }
+        point
+            .warnings
+            .extend(monitor_trouble.map(|trouble| Finding::new("monitor_failed", trouble)));
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
-        self.report.calls_sent = session.calls_sent();
+        self.report.calls_sent = session.standing().calls_sent;
         Ok(point)
     }
 
@@ -154,7 +149,7 @@ impl<'a> Curve<'a> {
 
     fn measure(
         &mut self,
-        session: &mut Session,
+        session: &mut Fleet,
         trial: &Trial,
         style: &mut dyn Style,
     ) -> Result<(), Error> {

@@ -7,6 +7,9 @@ mod commands;
 mod console;
 mod curve;
 mod flags;
+mod fleet;
+mod local;
+mod monitor;
 mod output;
 mod placement;
 mod plan;
@@ -24,6 +27,7 @@ use clap::Parser;
 use nfsload_engine::Error;
 
 use crate::commands::{Cli, Validity};
+use crate::fleet::Role;
 
 const EXIT_FAILED: u8 = 1;
 const EXIT_USAGE: u8 = 2;
@@ -47,7 +51,24 @@ fn arguments() -> Vec<OsString> {
 static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocator;
 
 fn main() -> ExitCode {
-    ExitCode::from(match Cli::parse_from(arguments()).execute() {
+    let exit_code = match fleet::join() {
+        Ok(Role::Leader) => match Cli::try_parse_from(arguments()) {
+            Ok(cli) => exit_code(cli.execute()),
+            Err(help_or_error) => {
+                let _nobody_reads = help_or_error.print();
+                help_or_error.exit_code() as u8
+            }
+        },
+        Ok(Role::Follower) => 0,
+        Err(error) => exit_code(Err(error)),
+    };
+    fleet::dismiss();
+    ExitCode::from(exit_code)
+}
+
+fn exit_code(outcome: Result<Validity, Error>) -> u8 {
+    match outcome {
+        Ok(Validity::Launched(exit_code)) => exit_code,
         Ok(Validity::Valid) => 0,
         Ok(Validity::Invalid) => EXIT_INVALID,
         Err(Error::Interrupted) => EXIT_INTERRUPTED,
@@ -59,5 +80,5 @@ fn main() -> ExitCode {
             console::error(&message);
             EXIT_FAILED
         }
-    })
+    }
 }

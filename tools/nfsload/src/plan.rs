@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host, lane_count};
+use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host};
 use nfsload_report::text::number::counted;
 use nfsload_report::{AddedNetwork, Auth, Config, Host, Report};
 use nfsload_rpc::Version;
@@ -13,7 +13,8 @@ use nfsload_workload::units::Time;
 use crate::built_in;
 use crate::console::labelled;
 use crate::flags::{ClientFlags, PollChoice, TargetFlags, WorkloadFlags};
-use crate::placement::{self, Placement, Request};
+use crate::local::{Wishes, start_server};
+use crate::placement::Request;
 use crate::values::cpus;
 
 const TARGETS_SHOWN: usize = 4;
@@ -22,6 +23,8 @@ pub(crate) struct Plan {
     pub(crate) settings: Settings,
     /// For the user, about what was decided.
     pub(crate) notes: Vec<String>,
+    /// For the other hosts, which decide such things for themselves.
+    pub(crate) wishes: Wishes,
     /// Runs for as long as the plan lives.
     pub(crate) built_in: Option<Server>,
 }
@@ -37,45 +40,49 @@ impl Plan {
         let (version, retries) = (target.version()?, target.retries()?);
         let (definition, mut notes) = workload.resolve(version)?;
         let scale_out = &target.scale_out;
-        let (spread, sources) = (scale_out.spread(&targets)?, scale_out.sources());
-        let mut placement = place(client, &targets, scale_out.identities())?;
-        let loaded = targets.len().max(1) * scale_out.identities();
-        let addresses = spread.iter().map(Vec::len).max().unwrap_or(1) * targets.len();
-        placement.connections = cover(client, &placement, loaded, [addresses, sources.len()])?;
-        let crowding = crowding(&placement, &targets);
-        let poll = client.poll.resolve(crowding.is_none() && client.busy_poll.is_none());
-        let built_in =
-            placement.server_cpu.map(|cpu| start_server(cpu, poll, Backend::Memory)).transpose()?;
-        if let Some((server, cpu)) = built_in.as_ref().zip(placement.server_cpu) {
-            targets.push(built_in::url(server.address()).parse().map_err(Error::Failed)?);
-            notes.push(format!(
-                "No target was given, so this measures the built-in server, in memory on CPU \
-                 {cpu}. To measure yours: nfsload run HOST:/EXPORT"
-            ));
+        scale_out.check_users()?;
+        let spread = scale_out.spread(&targets)?;
+        let wishes = Wishes {
+            cpus: client.cpus.clone().map(|list| list.0),
+            shards: client.shards,
+            connections: client.connections,
+            poll: client.poll,
+            busy_polls: client.busy_poll.is_some(),
+            built_in_server: targets.is_empty(),
+            addresses: spread.iter().map(Vec::len).max().unwrap_or(1) * targets.len(),
+            sources: scale_out.sources(),
+        };
+        if wishes.built_in_server {
+            // Each host puts in the address of its own server.
+            targets.push("localhost:/".parse().map_err(Error::Failed)?);
         }
-        notes.extend(crowding.map(str::to_owned));
         let mut settings = Settings::new(scale_out.as_each_identity(&targets), definition);
-        settings.spread = spread.iter().cycle().take(loaded).cloned().collect();
-        settings.sources = sources;
+        settings.spread = spread.iter().cycle().take(settings.targets.len()).cloned().collect();
         settings.credential = credential;
         settings.version = version;
         settings.transport = target.transport();
         settings.retries = retries;
         settings.open_files = target.open_files()?.unwrap_or(settings.open_files);
         settings.verify = client.verify;
-        settings.shard_cpus = placement.shard_cpus;
-        settings.connections = placement.connections;
         settings.depth = client.depth;
         settings.driver = client.driver.kind();
-        settings.poll = poll;
         settings.timeout = client.timeout;
         // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
         settings.seed = workload.seed.unwrap_or_else(|| rand::random::<u32>().into());
         settings.keep = workload.keep;
         settings.zero_copy = client.zero_copy;
         settings.busy_poll = client.busy_poll;
+        let local = wishes.grant(&settings.targets, 0)?;
+        local.apply(&mut settings)?;
+        notes.extend(local.placement.server_cpu.map(|cpu| {
+            format!(
+                "No target was given, so this measures the built-in server, in memory on CPU \
+                 {cpu}. To measure yours: nfsload run HOST:/EXPORT"
+            )
+        }));
+        notes.extend(local.notes);
         notes.extend(client.idle_flags(&settings));
-        Ok(Self { settings, notes, built_in })
+        Ok(Self { settings, notes, wishes, built_in: local.server })
     }
 
     /// This plan's first shard, against a null server whose CPU is returned too.
@@ -107,7 +114,7 @@ impl Plan {
             let files = counted(files.count, "file");
             notes.push(format!("On the null server, the file set is held at {files}."));
         }
-        Ok((Self { settings, notes, built_in: Some(server) }, cpu))
+        Ok((Self { settings, notes, wishes: self.wishes.clone(), built_in: Some(server) }, cpu))
     }
 
     pub(crate) fn describe(&self) -> String {
@@ -129,6 +136,8 @@ impl Plan {
             if self.settings.poll == Poll::Spin { "spinning" } else { "sleeping" },
             counted(*connections as u64, "connection"),
         );
+        let ranks = self.settings.share.ranks;
+        let client = if ranks > 1 { format!("{ranks} ranks. Rank 0 has {client}") } else { client };
         let network = self.settings.network.map(|network| AddedNetwork::from(network).to_string());
         [
             labelled("Target", &format!("{targets} ({protocol})")),
@@ -186,76 +195,14 @@ impl Plan {
             workload: settings.workload.clone(),
         };
         let started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-        Report::new(started, config, vec![this_host()])
+        Report::new(started, config, vec![this_host(settings)])
     }
 }
 
-fn place(client: &ClientFlags, targets: &[Target], identities: usize) -> Result<Placement, Error> {
-    let topology = host::Topology::of_this_host();
-    let request = Request {
-        allowed: &placement::cpus_toward(targets, &topology),
-        cpus: client.cpus.as_ref().map(|list| list.0.as_slice()),
-        shards: client.shards,
-        connections: client.connections,
-        targets: targets.len().max(1) * identities,
-        built_in_server: targets.is_empty(),
-    };
-    request.place(&topology)
-}
-
-/// The connections that load each of so many addresses, and each of so many sources, equally.
-fn cover(
-    client: &ClientFlags,
-    placement: &Placement,
-    targets: usize,
-    ends: [usize; 2],
-) -> Result<usize, Error> {
-    let least = ends.into_iter().fold(1, usize::max);
-    match client.connections {
-        Some(given) if given < least => Err(Error::Usage(format!(
-            "--connections {given} is too few for every address of --spread and --bind: give at \
-             least {least}"
-        ))),
-        Some(given) => Ok(given),
-        None => {
-            let lanes = lane_count(placement.shard_cpus.len(), targets);
-            // Sources may be loaded unequally, rather than open a vast number.
-            Ok(placement.connections.max(least).next_multiple_of(lane_count(lanes, ends[0].max(1))))
-        }
-    }
-}
-
-/// Why a shard has no core to itself, if one hasn't.
-fn crowding(placement: &Placement, targets: &[Target]) -> Option<&'static str> {
-    let is_local = |target: &Target| {
-        let address = target.host.parse::<std::net::IpAddr>();
-        target.host == "localhost" || address.is_ok_and(|address| address.is_loopback())
-    };
-    let takes_every_cpu = || cpus::online().is_some_and(|all| placement.shard_cpus.len() >= all);
-    if placement.shares_a_cpu() {
-        Some("Threads share a CPU and will wait for each other, which adds to the latency.")
-    } else if targets.iter().any(is_local) && takes_every_cpu() {
-        Some(
-            "The server is on this host and the shards take every CPU, so they will slow each \
-             other. Leave it some with --cpus.",
-        )
-    } else {
-        None
-    }
-}
-
-fn start_server(cpu: usize, poll: Poll, backend: Backend) -> Result<Server, Error> {
-    built_in::start(nfsload_server::Config {
-        cpus: vec![cpu],
-        backend,
-        memory_limit_bytes: built_in::default_memory_bytes(),
-        spin: poll == Poll::Spin,
-        ..Default::default()
-    })
-}
-
-pub(crate) fn this_host() -> Host {
+pub(crate) fn this_host(settings: &Settings) -> Host {
     Host {
+        cpus: settings.shard_cpus.clone(),
+        connections: settings.connections,
         name: host::host_name(),
         kernel: host::kernel_release(),
         cpu: host::cpu_model(),

@@ -1,6 +1,7 @@
 //! Shows what a session is doing, and keeps what belongs in the result.
 
 use std::io::{self, IsTerminal};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +13,7 @@ use nfsload_report::text::{
 };
 
 use crate::console::Console;
+use crate::monitor::Watch;
 use crate::raw::RawFile;
 
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(5);
@@ -23,6 +25,7 @@ pub(crate) struct Progress {
     intervals: Vec<Interval>,
     notes: Vec<String>,
     pub(crate) raw: Option<RawFile>,
+    watch: Option<io::Result<Watch>>,
     /// A study of many trials shows a line for each trial instead.
     pub(crate) shows_seconds: bool,
 }
@@ -44,6 +47,7 @@ impl Progress {
             intervals: Vec::new(),
             notes: Vec::new(),
             raw: None,
+            watch: None,
             shows_seconds: true,
         }
     }
@@ -52,6 +56,14 @@ impl Progress {
     pub(crate) fn take_intervals(&mut self) -> Vec<Interval> {
         self.heading_shown = false;
         std::mem::take(&mut self.intervals)
+    }
+
+    /// After a trial. Returns what went wrong with the monitor, if anything did.
+    pub(crate) fn end_watch(&mut self) -> Option<String> {
+        match self.watch.take()? {
+            Ok(watch) => watch.end().err(),
+            Err(error) => Some(format!("The monitor could not be run: {error}.")),
+        }
     }
 
     pub(crate) fn notes(&self) -> &[String] {
@@ -111,6 +123,10 @@ impl Observer for Progress {
                 took.as_secs_f64()
             ),
         );
+    }
+
+    fn will_measure(&mut self, time: Range<Instant>) {
+        self.watch = Watch::over(time);
     }
 
     fn raw_samples(&mut self, shard: usize, samples: &[RawSample]) {

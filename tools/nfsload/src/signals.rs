@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_engine::{Error, Observer, Session, Settings};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 use signal_hook::iterator::Signals;
 
 use crate::console::Console;
@@ -40,7 +40,9 @@ pub(crate) fn open_or_quit(
 
 pub(crate) fn catch() -> Result<Signals, Error> {
     let hang_up = (is_ignored(SIGHUP) == Some(false)).then_some(SIGHUP);
-    Signals::new([SIGINT, SIGTERM].into_iter().chain(hang_up)).map_err(uncaught)
+    // The one signal that mpirun passes on without killing the ranks soon after.
+    let passed_on = (crate::fleet::ranks() > 1).then_some(SIGUSR1);
+    Signals::new([SIGINT, SIGTERM].into_iter().chain(hang_up).chain(passed_on)).map_err(uncaught)
 }
 
 /// As nohup(1) arranges. Asking sigaction(2) would take unsafe code.
@@ -66,7 +68,10 @@ pub(crate) fn stop_flag(notice: &'static str) -> Result<Arc<AtomicBool>, Error> 
         }
         drop(may_quit);
         // On its own thread, since a full pipe must not block the way out.
-        let _ = thread::Builder::new().spawn(move || Console::Stderr.line(&format!("\n{notice}")));
+        if !notice.is_empty() {
+            let _ =
+                thread::Builder::new().spawn(move || Console::Stderr.line(&format!("\n{notice}")));
+        }
         // A closing terminal and its shell may each send SIGHUP, and neither is in a hurry.
         signals.forever().find(|&signal| signal != SIGHUP && first.elapsed() > ECHO);
         signal_hook::low_level::exit(crate::EXIT_INTERRUPTED.into());

@@ -14,6 +14,7 @@ mod model;
 mod network;
 mod peak;
 mod point;
+mod ranks;
 mod report;
 mod rules;
 mod sensitivity;
@@ -32,6 +33,7 @@ pub use point::{
     AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
     Truncations, WorkingSet,
 };
+pub use ranks::RankResult;
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
 pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};

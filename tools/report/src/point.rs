@@ -7,7 +7,7 @@ use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Serialize};
 
-use crate::{EncodedHistogram, Latency};
+use crate::{EncodedHistogram, Latency, RankResult};
 
 /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -46,6 +46,10 @@ pub struct Point {
     pub wire_calls: BTreeMap<String, u64>,
     /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
     pub slots: Option<u64>,
+    /// One for each of `hosts`, if there are several.
+    pub ranks: Vec<RankResult>,
+    /// The most by which they can have started apart.
+    pub start_skew_us: Option<f64>,
     pub limited_by: Limit,
     pub valid: bool,
     pub problems: Vec<Finding>,

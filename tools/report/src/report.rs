@@ -125,4 +125,7 @@ pub struct Host {
     pub kernel: String,
     pub cpu: String,
     pub nfsload_version: String,
+    /// The CPU of each of its shards.
+    pub cpus: Vec<usize>,
+    pub connections: usize,
 }

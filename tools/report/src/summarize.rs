@@ -74,6 +74,8 @@ impl Point {
             upkeep_calls: measured.upkeep_calls,
             wire_calls: measured.wire_calls.clone(),
             slots: measured.slots,
+            ranks: Vec::new(),
+            start_skew_us: None,
             limited_by,
             valid: problems.is_empty(),
             problems,

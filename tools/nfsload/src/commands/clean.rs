@@ -7,6 +7,7 @@ use nfsload_report::text::number::counted;
 use super::Validity;
 use super::validate::VisitFlags;
 use crate::console::Console;
+use crate::fleet::Fleet;
 use crate::progress::Progress;
 use crate::signals;
 
@@ -43,8 +44,9 @@ impl Clean {
             signals::stop_flag("Stopping after this directory. Interrupt again to quit at once.")?;
         let (plan, console) = (self.visit.plan()?, Console::Stdout);
         let mut progress = Progress::new(console);
-        let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
-        let options = SweepOptions { dry_run: self.dry_run, force: self.force };
+        let mut session = Fleet::open(&plan, stop, &mut progress)?;
+        let options =
+            SweepOptions { dry_run: self.dry_run, force: self.force, only_own_share: false };
         let (mut shown_target, mut failures) = (None, 0);
         let swept = session.sweep(options, &mut progress, |Swept { target, name, fate }| {
             if shown_target.replace(target.clone()).as_ref() != Some(&target) {

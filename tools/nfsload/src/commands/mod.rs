@@ -10,11 +10,13 @@ mod sensitivity;
 mod serve;
 mod sfs;
 mod surface;
-mod validate;
+pub(crate) mod validate;
 mod workloads;
 
 use clap::{Parser, Subcommand};
 use nfsload_engine::Error;
+
+use crate::flags::{Monitored, OnHosts};
 
 const ABOUT: &str = "\
 Put load on an NFS server and measure it
@@ -37,18 +39,18 @@ enum Command {
     /// Measure one load, or a curve when --rate has several
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
-    Run(Box<run::Run>),
+    Run(Box<OnHosts<Monitored<run::Run>>>),
     /// Find the highest rate that meets a latency limit
     #[command(before_help = peak::EXAMPLES, after_help = peak::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = peak::with_default)]
-    Peak(Box<peak::Peak>),
+    Peak(Box<OnHosts<Monitored<peak::Peak>>>),
     /// Map the peak over workload and server settings
     #[command(before_help = surface::EXAMPLES, after_help = surface::EXIT_CODES)]
-    Surface(Box<surface::Surface>),
+    Surface(Box<OnHosts<Monitored<surface::Surface>>>),
     /// Sweep added latency, overhead, gap or bandwidth
     #[command(before_help = sensitivity::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = sensitivity::with_own_defaults)]
-    Sensitivity(Box<sensitivity::Sensitivity>),
+    Sensitivity(Box<OnHosts<Monitored<sensitivity::Sensitivity>>>),
     /// Predict a curve from a queueing model, or fit one to a result
     #[command(before_help = model::EXAMPLES, allow_negative_numbers = true)]
     Model(Box<model::Model>),
@@ -61,16 +63,16 @@ enum Command {
     Validate(Box<validate::Validate>),
     /// Make a file set ahead of a run, or grow one
     #[command(before_help = populate::EXAMPLES, allow_negative_numbers = true)]
-    Populate(Box<populate::Populate>),
+    Populate(Box<OnHosts<populate::Populate>>),
     /// Remove kept file sets, and what killed runs left behind
     #[command(before_help = clean::EXAMPLES, allow_negative_numbers = true)]
-    Clean(Box<clean::Clean>),
+    Clean(Box<OnHosts<clean::Clean>>),
     /// List the workloads, or print one as TOML to edit
     #[command(before_help = workloads::EXAMPLES, allow_negative_numbers = true)]
     Workloads(Box<workloads::Workloads>),
     /// Take the flags and files of the classic sfs program
     #[command(before_help = sfs::EXAMPLES, allow_negative_numbers = true)]
-    Sfs(Box<sfs::Sfs>),
+    Sfs(Box<OnHosts<Monitored<sfs::Sfs>>>),
     /// Start the built-in server, which exports / with MOUNT and NFS on one port
     #[command(before_help = serve::EXAMPLES, allow_negative_numbers = true)]
     Serve(serve::Serve),
@@ -81,6 +83,8 @@ enum Command {
 pub(crate) enum Validity {
     Valid,
     Invalid,
+    /// It was handed to mpirun, and has this exit code.
+    Launched(u8),
 }
 
 impl Validity {
@@ -92,17 +96,19 @@ impl Validity {
 impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
-            Command::Run(run) => run.execute(),
-            Command::Peak(peak) => peak.execute(),
-            Command::Surface(surface) => surface.execute(),
-            Command::Sensitivity(sensitivity) => sensitivity.execute(),
+            Command::Run(run) => run.run_monitored(run::Run::execute),
+            Command::Peak(peak) => peak.run_monitored(peak::Peak::execute),
+            Command::Surface(surface) => surface.run_monitored(surface::Surface::execute),
+            Command::Sensitivity(sensitivity) => {
+                sensitivity.run_monitored(sensitivity::Sensitivity::execute)
+            }
             Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
             Command::Validate(validate) => validate.execute(),
-            Command::Populate(populate) => populate.execute(),
-            Command::Clean(clean) => clean.execute(),
+            Command::Populate(populate) => populate.run(populate::Populate::execute),
+            Command::Clean(clean) => clean.run(clean::Clean::execute),
             Command::Workloads(workloads) => workloads.execute(),
-            Command::Sfs(sfs) => sfs.execute(),
+            Command::Sfs(sfs) => sfs.run_monitored(sfs::Sfs::execute),
             Command::Serve(serve) => serve.execute().map(|()| Validity::Valid),
         }
     }

@@ -8,6 +8,7 @@ use nfsload_workload::units::format_size;
 use super::Validity;
 use crate::console::Console;
 use crate::flags::{ClientFlags, TargetFlags, WorkloadFlags};
+use crate::fleet::Fleet;
 use crate::plan::Plan;
 use crate::progress::Progress;
 use crate::signals;
@@ -53,11 +54,11 @@ impl Populate {
         let mut progress = Progress::new(console);
         console.line(&plan.describe());
         plan.notes.iter().for_each(|note| progress.note(note));
-        let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
+        let mut session = Fleet::open(&plan, stop, &mut progress)?;
         let populated = session.populate(rate, &mut progress);
         progress.abandon();
         populated.and(session.close(&mut progress))?;
-        let set = session.file_set();
+        let set = session.standing().file_set;
         let (files, size) = (counted(set.files, "file"), format_size(set.bytes));
         console.labelled("Ready", &format!("{files}, {size}. `nfsload clean` removes them."));
         Ok(Validity::Valid)

@@ -1,7 +1,7 @@
 //! `nfsload run`: measure one load, or a curve.
 
 use clap::Args;
-use nfsload_engine::{Error, Session};
+use nfsload_engine::Error;
 use nfsload_report::{Assignment, Point, Report, Rules, text};
 
 use super::Validity;
@@ -9,6 +9,7 @@ use crate::curve::{Curve, Style};
 use crate::flags::{
     ClientFlags, LimitFlags, NetworkFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags,
 };
+use crate::fleet::Fleet;
 use crate::plan::Plan;
 use crate::rules::{self, RuleSet};
 use crate::signals;
@@ -83,11 +84,10 @@ struct Plain {
 }
 
 impl Style for Plain {
-    fn prepare(&mut self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
+    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         let Some(assignment) = &self.assignment else { return Ok(true) };
         curve.console.line(&text::assignment(assignment));
-        let passed = super::validate::check(session, curve.console)?;
-        Ok(curve.validated(passed))
+        curve.validate(session)
     }
 
     fn present(&mut self, point: &mut Point, _: &Report) -> String {

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::{Arg, Args};
-use nfsload_engine::{Error, Session, Trial};
+use nfsload_engine::{Error, Trial};
 use nfsload_pacing::Network;
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, AddedNetwork, Finding, Point, Report};
@@ -19,6 +19,7 @@ use self::window::Window;
 use super::Validity;
 use crate::curve::Curve;
 use crate::flags::{ClientFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
+use crate::fleet::Fleet;
 use crate::output::Outputs;
 use crate::plan::Plan;
 use crate::signals;
@@ -172,12 +173,11 @@ impl Sensitivity {
         plan: &Plan,
         networks: &[Network],
         duration: Duration,
-        session: &mut Session,
+        session: &mut Fleet,
         curve: &mut Curve<'_>,
     ) -> Result<(), Error> {
         let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
         session.check_room(self.highest_rate(), &mut curve.progress)?;
-        let set_overhead = |time| plan.built_in.iter().for_each(|server| server.set_overhead(time));
         sweep(networks.len(), rates, duration.as_secs_f64(), |index, rate| {
             let mut trial =
                 self.timing.trials(&Rates(vec![rate.or(Some(1.0))]), &plan.settings)?[0];
@@ -188,10 +188,10 @@ impl Sensitivity {
             curve
                 .console
                 .labelled(&label, &format!("{load}; {}", AddedNetwork::from(networks[index])));
-            session.set_network(networks[index])?;
-            set_overhead(networks[index].overhead);
+            session.set_network(networks[index], &mut curve.progress)?;
+            session.set_server_overhead(plan, networks[index].overhead);
             let point = curve.point(session, &trial);
-            set_overhead(Duration::ZERO);
+            session.set_server_overhead(plan, Duration::ZERO);
             record(point?, index, curve)
         })
     }

@@ -72,7 +72,7 @@ impl Validate {
 }
 
 /// Prints a line for each check. Returns whether none failed.
-pub(super) fn check(session: &mut Session, console: Console) -> Result<bool, Error> {
+pub(crate) fn check(session: &mut Session, console: Console) -> Result<bool, Error> {
     let checks = session.validate(None, &mut Progress::new(console))?;
     let (mut failed, mut unsupported) = (0, 0);
     for of_target in checks.chunk_by(|one, next| one.target == next.target) {

@@ -3,6 +3,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use nfsload_engine::{DriverKind, Poll, Settings};
 use nfsload_rpc::Transport;
+use serde::{Deserialize, Serialize};
 
 use crate::values::{self, cpus::CpuList};
 
@@ -78,7 +79,7 @@ impl DriverChoice {
     }
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum)]
+#[derive(Debug, Clone, Copy, ValueEnum, Serialize, Deserialize)]
 pub(crate) enum PollChoice {
     Auto,
     Spin,

@@ -1,6 +1,7 @@
 //! Groups of flags that several commands share.
 
 mod client;
+mod fleet;
 mod limit;
 mod network;
 mod output;
@@ -10,6 +11,7 @@ mod timing;
 mod workload;
 
 pub(crate) use client::{ClientFlags, PollChoice};
+pub(crate) use fleet::{Monitored, OnHosts};
 pub(crate) use limit::LimitFlags;
 pub(crate) use network::NetworkFlags;
 pub(crate) use output::OutputFlags;

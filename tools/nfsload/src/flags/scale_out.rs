@@ -40,7 +40,7 @@ impl ScaleOutFlags {
         self.uids.is_some()
     }
 
-    fn check_users(&self) -> Result<(), Error> {
+    pub(crate) fn check_users(&self) -> Result<(), Error> {
         match (self.identities, &self.uids) {
             (Some(identities), Some(List(uids))) if identities < uids.len() => {
                 Err(Error::Usage(format!(
@@ -73,7 +73,6 @@ impl ScaleOutFlags {
 
     /// The addresses that each target's connections go to. Empty without `--spread`.
     pub(crate) fn spread(&self, targets: &[Target]) -> Result<Vec<Vec<IpAddr>>, Error> {
-        self.check_users()?;
         match &self.spread {
             None => Ok(Vec::new()),
             Some(Some(List(addresses))) => Ok(vec![addresses.clone(); targets.len()]),

@@ -49,14 +49,15 @@ impl TimingFlags {
         if self.processes.is_some() && !has_processes {
             return Err(Error::Usage("--processes needs --arrivals laddis and a --rate".into()));
         }
-        let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len());
+        let ranks = settings.share.ranks as usize;
+        let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len()) * ranks;
         if self.processes.is_some_and(|processes| processes < lanes) {
             return Err(Error::Usage(format!(
                 "--processes is too low to load every target from every shard: give at least \
                  {lanes}, or lower --shards"
             )));
         }
-        let most = settings.connections * settings.depth / 2;
+        let most = ranks * settings.connections * settings.depth / 2;
         let enough = |rate: f64| {
             ((rate / RATE_PER_PROCESS) as usize).min(most).max(FEWEST_PROCESSES).max(lanes)
         };

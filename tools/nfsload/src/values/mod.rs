@@ -122,7 +122,7 @@ pub(crate) fn workload(name: &str) -> Result<Workload, String> {
 }
 
 #[cfg(test)]
-fn seeded() -> proptest::test_runner::Config {
+pub(crate) fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(2);
     proptest::test_runner::Config { rng_seed, ..Default::default() }
 }

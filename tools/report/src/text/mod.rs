@@ -7,6 +7,7 @@ mod model;
 pub mod number;
 mod peak;
 mod point;
+mod ranks;
 mod sensitivity;
 mod surface;
 mod tables;

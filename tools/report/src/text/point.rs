@@ -9,18 +9,15 @@ use crate::verdict::SLOTS_LIMITED;
 use crate::{Calls, Client, Limit, Point};
 
 pub fn point(point: &Point) -> String {
-    let lines = [
-        tables::procedures(point),
-        String::new(),
-        tables::latencies(point),
-        String::new(),
+    let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
+    let totals = [
         labelled("Throughput  ", &throughput(point)),
         labelled("Calls       ", &(calls(&point.calls) + &wire_calls(point).unwrap_or_default())),
         labelled("File set    ", &file_set(point)),
         labelled("Client      ", &client(&point.client)),
         verdict(point),
     ];
-    lines.join("\n")
+    [&lines[..], &super::ranks::ranks(point), &totals].concat().join("\n")
 }
 
 pub(super) fn verdict(point: &Point) -> String {

@@ -120,7 +120,7 @@ impl Calibrate {
         let mut result = Calibration {
             format: FORMAT,
             command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
-            host: plan::this_host(),
+            host: plan::this_host(&plan.settings),
             workload: plan.settings.workload.name.clone(),
             seed: plan.settings.seed,
             arrivals,

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use nfsload_engine::{Error, Observer as _, Session, Trial};
+use nfsload_engine::{Error, Observer as _, Trial};
 use nfsload_report::text::{self, number};
 use nfsload_report::{Peak, Point};
 use nfsload_study::peak::{Cause, Outcome, Policy, Request, Search};
@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::PeakFlags;
 use crate::curve::Curve;
+use crate::fleet::Fleet;
 
 const PROBE: Duration = Duration::from_secs(2);
 /// The default step is this share of the closed loop's rate.
@@ -27,7 +28,7 @@ pub(crate) struct Log {
 
 pub(crate) struct Live<'a, 'plan> {
     pub(crate) flags: &'a PeakFlags,
-    pub(crate) session: &'a mut Session,
+    pub(crate) session: &'a mut Fleet,
     pub(crate) curve: &'a mut Curve<'plan>,
 }
 

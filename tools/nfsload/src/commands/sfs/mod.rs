@@ -10,16 +10,19 @@ use std::time::Duration;
 use std::{io, thread};
 
 use clap::Args;
-use nfsload_engine::{Error, Session};
+use nfsload_engine::Error;
 use nfsload_report::text::{self, number};
 use nfsload_report::{Finding, Point, Report};
+use nfsload_workload::legacy::parse_rc;
 
 use self::flags::Classic;
 use super::Validity;
 use crate::curve::{Curve, Style};
 use crate::flags::{ClientFlags, LimitFlags, OutputFlags, TargetFlags, WorkloadFlags};
+use crate::fleet::Fleet;
 use crate::raw::RawFile;
 use crate::signals;
+use crate::values::input;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -29,9 +32,6 @@ Examples:
       NFSv3 over TCP with your own mix, after validating the server
   nfsload sfs --rc sfs_rc --json curve.json
       The curve that an rc file describes";
-
-const SEVERAL_HOSTS: &str = "nfsload has no prime client and no sfs_mgr. Several hosts are to run \
-    under MPI, which this version can't do yet. Give this host the whole load, and more processes.";
 
 #[derive(Debug, Args)]
 #[command(mut_arg("workload", |arg| arg.default_value("sfs97").help("The workload that the classic flags change; laddis is that of SFS 1.1")))]
@@ -57,9 +57,18 @@ pub(super) struct Sfs {
 impl Sfs {
     pub(super) fn execute(mut self) -> Result<Validity, Error> {
         if self.classic.prime_client.is_some() || self.classic.client_number.is_some() {
-            return Err(Error::Usage(format!("-M and -N join several hosts. {SEVERAL_HOSTS}")));
+            let message = "-M and -N join hosts under sfs_mgr, for which nfsload has MPI: name them with \
+                           --hosts or in CLIENTS";
+            return Err(Error::Usage(message.into()));
         }
-        let rc_notes = self.classic.rc.clone().map(|path| self.fill_from_rc(&path)).transpose()?;
+        let mut rc_notes = None;
+        if let Some(path) = self.classic.rc.clone() {
+            let rc = input::read(&path, parse_rc)?;
+            if let Some(exit_code) = rc::launch_clients(&rc, &path)? {
+                return Ok(Validity::Launched(exit_code));
+            }
+            rc_notes = Some(self.fill_from_rc(&rc, &path)?);
+        }
         let trials = self.classic.trials()?;
         let outputs = self.output.open()?;
         if self.classic.populate && !outputs.0.is_empty() {
@@ -75,8 +84,10 @@ impl Sfs {
 
         let mut curve = Curve::new(&plan, &outputs, &trials, stop);
         if let Some(op) = only {
-            let passed =
-                curve.with_session(|session, curve| one_procedure::test(op, session, curve));
+            let passed = curve.with_session(|session, curve| {
+                let console = curve.console;
+                session.on_this_host(&mut curve.progress, |it| one_procedure::test(op, it, console))
+            });
             return passed.map(Validity::of);
         }
         if flags.populate && curve.report.config.built_in_server {
@@ -91,24 +102,23 @@ impl Sfs {
         curve.run(&mut self)
     }
 
-    fn start(&self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
+    fn start(&self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         if self.classic.debug_level.is_some() {
             curve.console.line(&format!("{:#?}", curve.report.config));
         }
         if !self.classic.validate {
             return Ok(true);
         }
-        let passed = super::validate::check(session, curve.console)?;
-        Ok(curve.validated(passed))
+        curve.validate(session)
     }
 
-    fn populate(&self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
+    fn populate(&self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         if !self.start(session, curve)? {
             return Ok(false);
         }
         let highest = curve.report.config.rates.iter().flatten().copied().reduce(f64::max);
         session.populate(highest, &mut curve.progress)?;
-        let set = session.file_set();
+        let set = session.standing().file_set;
         let (files, size) = (number::counted(set.files, "file"), number::bytes(set.bytes as f64));
         curve.console.labelled("Ready", &format!("{files}, {size}. No load was measured."));
         Ok(true)
@@ -124,7 +134,7 @@ impl Sfs {
 }
 
 impl Style for Sfs {
-    fn prepare(&mut self, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
+    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         if !self.start(session, curve)? {
             return Ok(false);
         }

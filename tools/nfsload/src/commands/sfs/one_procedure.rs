@@ -4,7 +4,8 @@ use nfsload_engine::{CheckOutcome, Error, Session};
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Op;
 
-use crate::curve::Curve;
+use crate::console::Console;
+use crate::progress::Progress;
 
 #[rustfmt::skip]
 const V2_PROCEDURES: [&str; 18] = [
@@ -31,8 +32,8 @@ pub(super) fn procedure(text: &str, version: Version) -> Result<Op, Error> {
 }
 
 /// Returns whether every check of `op` passed.
-pub(super) fn test(op: Op, session: &mut Session, curve: &mut Curve<'_>) -> Result<bool, Error> {
-    let checks = session.validate(Some(op), &mut curve.progress)?;
+pub(super) fn test(op: Op, session: &mut Session, console: Console) -> Result<bool, Error> {
+    let checks = session.validate(Some(op), &mut Progress::new(console))?;
     for check in &checks {
         let (label, detail) = match &check.outcome {
             CheckOutcome::Passed => ("pass", String::new()),
@@ -40,9 +41,7 @@ pub(super) fn test(op: Op, session: &mut Session, curve: &mut Curve<'_>) -> Resu
             CheckOutcome::Unsupported(op) => ("FAIL", format!("\nthe server does not offer {op}")),
         };
         let name = op.name().to_uppercase();
-        curve
-            .console
-            .labelled(label, &format!("{name} on {} {}{detail}", check.target, check.claim));
+        console.labelled(label, &format!("{name} on {} {}{detail}", check.target, check.claim));
     }
     Ok(!checks.is_empty() && checks.iter().all(|check| check.outcome == CheckOutcome::Passed))
 }

@@ -99,7 +99,8 @@ impl Classic {
     }
 
     pub(super) fn trials(&self) -> Result<Vec<Trial>, Error> {
-        let processes = self.processes();
+        // -p is for each client, and -l for all together.
+        let processes = self.processes() * crate::fleet::ranks() as usize;
         let trial = |&rate: &Option<f64>| match rate {
             Some(load) if load > processes as f64 => {
                 let mut trial = Trial::new(rate);

@@ -5,27 +5,36 @@ use std::time::Duration;
 
 use nfsload_engine::{Error, Target};
 use nfsload_rpc::Version;
-use nfsload_workload::legacy::{Rc, parse_rc};
+use nfsload_workload::legacy::Rc;
 
-use super::{SEVERAL_HOSTS, Sfs};
-use crate::values::{input, rate::Rates};
+use super::Sfs;
+use crate::values::rate::Rates;
+use crate::{fleet, monitor};
+
+/// Returns the exit code, if CLIENTS had the command handed to mpirun.
+pub(super) fn launch_clients(rc: &Rc, path: &Path) -> Result<Option<u8>, Error> {
+    // A single client is taken to be this host, whatever the file calls it.
+    if rc.clients.len() < 2 {
+        return Ok(None);
+    }
+    let refused = |why| Error::Usage(format!("{}: CLIENTS: {why}", path.display()));
+    fleet::launch(&rc.clients.join(",").parse().map_err(refused)?)
+}
 
 impl Sfs {
     /// Returns notes for the user.
-    pub(super) fn fill_from_rc(&mut self, path: &Path) -> Result<Vec<String>, Error> {
-        let rc = input::read(path, parse_rc)?;
+    pub(super) fn fill_from_rc(&mut self, rc: &Rc, path: &Path) -> Result<Vec<String>, Error> {
         let refused = |why: String| Error::Usage(format!("{}: {why}", path.display()));
-        if rc.clients.len() > 1 {
-            return Err(refused(format!(
-                "CLIENTS has {} hosts. {SEVERAL_HOSTS}",
-                rc.clients.len()
-            )));
+        if let Some(script) = &rc.prime_mon_script {
+            let arguments = rc.prime_mon_args.iter().flat_map(|text| text.split_whitespace());
+            let beside = Some(path.with_file_name(script)).filter(|beside| beside.exists());
+            monitor::set(&beside.unwrap_or(script.into()), arguments.map(Into::into).collect())?;
         }
         if self.target.targets.is_empty() {
             self.target.targets = targets(&rc.mnt_points).map_err(refused)?;
         }
         if self.classic.load.is_none() {
-            self.classic.load = loads(&rc).map_err(refused)?;
+            self.classic.load = loads(rc).map_err(refused)?;
         }
         if self.target.named_version()?.is_none() {
             let version = |number| if number == 2 { Version::V2 } else { Version::V3 };
@@ -53,7 +62,7 @@ impl Sfs {
         flags.tcp |= rc.tcp;
         flags.populate |= rc.populate;
         flags.dump |= rc.dump;
-        Ok(notes(&rc))
+        Ok(notes(rc))
     }
 }
 
@@ -94,17 +103,22 @@ fn loads(rc: &Rc) -> Result<Option<Rates>, String> {
 }
 
 fn notes(rc: &Rc) -> Vec<String> {
-    let has_monitor = rc.prime_mon_script.is_some() || rc.prime_mon_args.is_some();
+    let (clients, ranks) = (rc.clients.len(), fleet::ranks() as usize);
     let notes = [
-        rc.clients.first().map(|client| {
-            format!("CLIENTS names {client}, but the load always comes from this host.")
-        }),
-        has_monitor.then(|| {
-            "PRIME_MON_SCRIPT is not run, with or without PRIME_MON_ARGS. Start it yourself.".into()
-        }),
+        match &rc.clients[..] {
+            [client] if ranks == 1 => {
+                Some(format!("CLIENTS names {client}, but a single client is always this host."))
+            }
+            _ if clients > 0 && clients != ranks => {
+                Some(format!("CLIENTS gives way to the {ranks} ranks that were started."))
+            }
+            _ => None,
+        },
+        (rc.prime_mon_args.is_some() && rc.prime_mon_script.is_none())
+            .then(|| "PRIME_MON_ARGS has no effect without PRIME_MON_SCRIPT.".into()),
         rc.prime_sleep
             .filter(|&seconds| seconds > 0)
-            .map(|_| "PRIME_SLEEP has no effect: there is no other client to wait for.".into()),
+            .map(|_| "PRIME_SLEEP has no effect: the clients wait for each other.".into()),
         (!rc.ignored.is_empty())
             .then(|| format!("These have no effect here: {}.", rc.ignored.join(", "))),
     ];
@@ -113,6 +127,8 @@ fn notes(rc: &Rc) -> Vec<String> {
 
 #[cfg(test)]
 mod tests {
+    use nfsload_workload::legacy::parse_rc;
+
     use super::*;
 
     #[test]

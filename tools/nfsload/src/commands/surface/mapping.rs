@@ -86,7 +86,9 @@ impl Mapping<'_> {
         let log = state.logs.get(&sample).cloned().unwrap_or_default();
         let ended = curve.with_session(|session, curve| {
             if whole.calls_sent.is_empty() {
-                (whole.config.driver, whole.config.seed) = (session.driver(), plan.settings.seed);
+                (whole.config.driver, whole.config.seed) =
+                    (session.standing().driver, plan.settings.seed);
+                whole.hosts = session.hosts();
             }
             Live { flags, session, curve }.find(seed, log, |curve, log, _| {
                 state.logs.insert(sample, log.clone());

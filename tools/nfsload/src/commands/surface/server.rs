@@ -1,8 +1,6 @@
 //! The user's command, which applies a sample's server settings.
 
-use std::io;
 use std::os::unix::process::CommandExt as _;
-use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -11,6 +9,7 @@ use nfsload_engine::Error;
 use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::study::Study;
+use crate::monitor::user_command;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -22,15 +21,12 @@ pub(super) fn variable(factor: &str) -> String {
 pub(super) fn configure(study: &Study, sample: usize, stop: &AtomicBool) -> Result<(), Error> {
     let Some((program, arguments)) = study.command.split_first() else { return Ok(()) };
     let failed = |what: String| Error::Failed(format!("the server's command {what}"));
-    let mut child = Command::new(program)
+    let mut child = user_command(program)
         .args(arguments)
         .envs(study.levels(sample).map(|(name, level)| (variable(name), level)))
         .current_dir(&study.directory)
         // Its children must end with it, or they would change the server under a later sample.
         .process_group(0)
-        .stdin(Stdio::null())
-        // Standard output may carry the result.
-        .stdout(io::stderr())
         .spawn()
         .map_err(|error| failed(format!("{program:?} cannot be started: {error}")))?;
     let (started, timeout) = (Instant::now(), study.command_timeout.unwrap_or(DEFAULT_TIMEOUT));

@@ -1,0 +1,62 @@
+//! Flags that wrap a whole command: its hosts, and its monitor.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::Args;
+use nfsload_engine::Error;
+
+use crate::commands::Validity;
+use crate::fleet::{self, HostList};
+use crate::monitor;
+
+#[derive(Debug, Args)]
+pub(crate) struct OnHosts<C: Args> {
+    #[command(flatten)]
+    command: C,
+    /// Start mpirun with a rank on each of these hosts, such as a,b,c
+    #[arg(long, value_name = "HOSTS", help_heading = "Hosts")]
+    hosts: Option<HostList>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Monitored<C: Args> {
+    #[command(flatten)]
+    command: C,
+    /// Run this with START as each measurement begins, and with DONE as it ends
+    #[arg(long, value_name = "PROGRAM", help_heading = "Output")]
+    monitor: Option<PathBuf>,
+    /// A further argument for the monitor; repeat it for more
+    #[arg(
+        long,
+        value_name = "TEXT",
+        requires = "monitor",
+        allow_hyphen_values = true,
+        help_heading = "Output"
+    )]
+    monitor_arg: Vec<OsString>,
+}
+
+impl<C: Args> OnHosts<C> {
+    pub(crate) fn run(
+        self,
+        execute: impl FnOnce(C) -> Result<Validity, Error>,
+    ) -> Result<Validity, Error> {
+        match self.hosts.as_ref().map(fleet::launch).transpose()?.flatten() {
+            Some(exit_code) => Ok(Validity::Launched(exit_code)),
+            None => execute(self.command),
+        }
+    }
+}
+
+impl<C: Args> OnHosts<Monitored<C>> {
+    pub(crate) fn run_monitored(
+        self,
+        execute: impl FnOnce(C) -> Result<Validity, Error>,
+    ) -> Result<Validity, Error> {
+        self.run(|Monitored { command, monitor, monitor_arg }| {
+            monitor.map(|program| monitor::set(&program, monitor_arg)).transpose()?;
+            execute(command)
+        })
+    }
+}

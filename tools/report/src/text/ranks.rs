@@ -1,0 +1,33 @@
+//! A line for each rank.
+
+use super::labelled;
+use super::number::{count, percent, rate, time};
+use crate::Point;
+
+/// Empty for the point of one host.
+pub(super) fn ranks(point: &Point) -> Vec<String> {
+    let Some(skew_us) = point.start_skew_us else { return Vec::new() };
+    let row = |[rank, rate, mean, p99, errors, busy, remark]: [&str; 7]| {
+        let row = format!("{rank:<11}{rate:>12}{mean:>10}{p99:>10}{errors:>9}{busy:>8}  {remark}");
+        row.trim_end().to_owned()
+    };
+    let mut lines = vec![row(["rank", "op/s", "mean", "p99", "errors", "busy", ""])];
+    for (number, rank) in point.ranks.iter().enumerate() {
+        let [mean, p99] = match rank.latency_us {
+            Some(latency) => [latency.mean, latency.p99].map(time),
+            None => ["-", "-"].map(str::to_owned),
+        };
+        lines.push(row([
+            &number.to_string(),
+            &rate(rank.achieved_ops_per_sec),
+            &mean,
+            &p99,
+            &count(rank.calls.errors()),
+            &percent(rank.busy_fraction),
+            if rank.fell_behind { "fell behind" } else { "" },
+        ]));
+    }
+    let skew = format!("The ranks started within {} of each other", time(skew_us));
+    lines.extend([String::new(), labelled("Start skew  ", &skew)]);
+    lines
+}
