@@ -15,6 +15,18 @@ pub struct Config {
     pub memory_limit_bytes: u64,
     /// Whether to busy-poll for a few milliseconds after each call, which saves the next a wake-up.
     pub spin: bool,
+    /// The most slots of an NFSv4.1 session, held to the range from 1 to [`Self::MAX_SLOTS`].
+    pub slots: u32,
+    /// How long a silent NFSv4.1 client keeps its state. It counts in whole seconds, at least one.
+    pub lease_time: Duration,
+    /// For this long after its start, `Memory` refuses NFSv4.1's opens, I/O, removals and renames.
+    pub grace_time: Duration,
+    /// Whether `Memory` adds a delegation to each OPEN, wanted or not. It never recalls one.
+    pub grants_delegations: bool,
+}
+
+impl Config {
+    pub const MAX_SLOTS: u32 = 1024;
 }
 
 impl Default for Config {
@@ -26,6 +38,10 @@ impl Default for Config {
             service: None,
             memory_limit_bytes: 2 << 30,
             spin: false,
+            slots: 64,
+            lease_time: Duration::from_secs(90),
+            grace_time: Duration::ZERO,
+            grants_delegations: false,
         }
     }
 }

@@ -1,17 +1,22 @@
 //! The built-in server: NFS versions 2 and 3 and MOUNT versions 1 to 3, over TCP and UDP on one
-//! port number, exporting `/`. Every version sees the same files by the same 32-byte handles.
+//! port number, and NFS version 4.1 over TCP on that port, exporting `/`. Every version sees the
+//! same files by the same 32-byte handles.
 //!
 //! [`Responder`] turns a call's bytes into its reply's, through a module for each protocol version
 //! and a version-neutral file system. [`Server`] puts threads, sockets and timers around it.
 //!
 //! | | Largest READ or WRITE |
 //! |---|---|
-//! | Version 3 over TCP | 1 MiB |
+//! | Versions 3 and 4.1 over TCP | 1 MiB |
 //! | Version 3 over UDP | 32 KiB |
 //! | Version 2 | 8 KiB |
 //!
 //! Version 2 shows a size of 4 GiB or more as 4 GiB less one byte, and reports an error that it has
 //! no number for, such as INVAL, as IO.
+//!
+//! Version 4.1 has sessions, opens and leases on the memory back end, and answers NOTSUPP to locks,
+//! layouts and share denials. The null back end keeps no state and believes any. It drops the end of
+//! a long WRITE's call unseen, and takes an operation there for the GETATTR that Linux sends.
 //!
 //! Each thread has a UDP socket, and the kernel deals clients to them by address and port, so one
 //! client socket uses one thread. On the memory back end, a thread keeps its last 131,072 replies
@@ -31,4 +36,5 @@ mod responder;
 pub use config::{Backend, Config, ServiceDist, ServiceModel};
 pub use error::Error;
 pub use net::Server;
+pub use protocol::nfs41::Holdings;
 pub use responder::Responder;

@@ -20,6 +20,12 @@ impl<'a> Output<'a> {
     /// Takes back everything after `position`.
     pub(crate) fn rewind(&mut self, position: usize) {
         self.buffer.truncate(position);
+        self.trailing_zeros = 0;
+    }
+
+    /// What was written from `position` on, without the trailing zeros.
+    pub(crate) fn since(&self, position: usize) -> &[u8] {
+        &self.buffer[position..]
     }
 
     /// Bytes as they are, with no length and no padding.
@@ -57,15 +63,29 @@ impl<'a> Output<'a> {
     /// Replaces the word that starts `distance` bytes before the end.
     #[inline]
     pub(crate) fn patch_back(&mut self, distance: usize, value: u32) -> &mut Self {
-        let start = self.buffer.len() - distance;
-        self.buffer[start..start + 4].copy_from_slice(&value.to_be_bytes());
+        self.patch(self.buffer.len() - distance, value);
         self
+    }
+
+    #[inline]
+    pub(crate) fn patch(&mut self, position: usize, value: u32) {
+        self.buffer[position..position + 4].copy_from_slice(&value.to_be_bytes());
     }
 
     /// Adds zeros that whoever sends the reply supplies. Only more of them may follow.
     #[inline]
     pub(crate) fn end_with_zeros(&mut self, len: usize) {
         self.trailing_zeros += len;
+    }
+
+    /// Writes the trailing zeros after all, so that anything may follow. Returns the position.
+    #[inline]
+    pub(crate) fn settle(&mut self) -> usize {
+        if self.trailing_zeros > 0 {
+            let len = std::mem::take(&mut self.trailing_zeros);
+            self.zeros(len);
+        }
+        self.position()
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The server without its network: a call's bytes in, its reply's bytes out.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use nfsload_rpc::NFS_PROGRAM;
 use nfsload_rpc::fs::Op;
@@ -12,6 +13,7 @@ use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Canned, Procedures};
+use crate::protocol::nfs41::{self, Clients, Compound, Holdings, Terms};
 use crate::protocol::rpc::{self, Header, Refusal};
 
 /// Room for the longest RPC header and arguments, apart from WRITE's data.
@@ -27,6 +29,17 @@ pub struct Responder {
     mounts: Arc<Mutex<Mounts>>,
     write_verifier: u64,
     max_transfer_bytes: u32,
+    last_version: u32,
+    sessions: Sessions,
+}
+
+/// What NFSv4.1 needs besides the files.
+#[derive(Clone)]
+struct Sessions {
+    terms: Terms,
+    /// Locked before the file system.
+    clients: Arc<Mutex<Clients>>,
+    canned: nfs41::Canned,
 }
 
 #[derive(Clone)]
@@ -47,7 +60,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Responder {
-    /// Only `backend` and `memory_limit_bytes` matter here.
+    /// The address, the CPUs, the service model and spinning don't matter here.
     pub fn new(config: &Config) -> Self {
         let instance = rand::random();
         let store = match config.backend {
@@ -57,17 +70,22 @@ impl Responder {
                 instance,
             )))),
         };
+        let terms = Terms::new(config, instance);
+        let clients = Arc::new(Mutex::new(Clients::new(config, &terms)));
         Self {
             store,
             mounts: Arc::default(),
             write_verifier: instance,
             max_transfer_bytes: MAX_TRANSFER_BYTES,
+            last_version: nfs41::VERSION,
+            sessions: Sessions { terms, clients, canned: nfs41::Canned::default() },
         }
     }
 
     /// A clone whose every reply fits in a datagram.
     pub(crate) fn for_datagrams(&self) -> Self {
-        let mut clone = Self { max_transfer_bytes: MAX_DATAGRAM_TRANSFER_BYTES, ..self.clone() };
+        let (max_transfer_bytes, last_version) = (MAX_DATAGRAM_TRANSFER_BYTES, nfs3::VERSION);
+        let mut clone = Self { max_transfer_bytes, last_version, ..self.clone() };
         if let Store::Null(canned) = &mut clone.store {
             *canned = Arc::new(Canned::new(clone.write_verifier, clone.max_transfer_bytes));
         }
@@ -105,7 +123,11 @@ impl Responder {
     }
 
     #[inline(always)]
-    pub(crate) fn respond(&self, call: &mut Decoder<'_>, reply: &mut Vec<u8>) -> Option<Answered> {
+    pub(crate) fn respond(
+        &mut self,
+        call: &mut Decoder<'_>,
+        reply: &mut Vec<u8>,
+    ) -> Option<Answered> {
         let xid = rpc::call_xid(call)?;
         let mut out = Output::new(reply);
         let start = out.position();
@@ -120,12 +142,18 @@ impl Responder {
 
     /// Runs the call, and returns whether it was one of NFS.
     #[inline(always)]
-    fn dispatch(&self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
+    fn dispatch(&mut self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
+        let call_bytes = rpc::XID_AND_TYPE_BYTES + input.rest().len();
         let header = rpc::header(input)?;
         match (header.program, header.version) {
             (NFS_PROGRAM, nfs3::VERSION) => self.nfs3(&header, input, out).map(|()| true),
             (NFS_PROGRAM, nfs2::VERSION) => self.nfs2(&header, input, out).map(|()| true),
-            (NFS_PROGRAM, _) => Err(Refusal::Version { low: nfs2::VERSION, high: nfs3::VERSION }),
+            (NFS_PROGRAM, nfs41::VERSION) if self.last_version == nfs41::VERSION => {
+                self.nfs41((&header, call_bytes), input, out).map(|()| true)
+            }
+            (NFS_PROGRAM, _) => {
+                Err(Refusal::Version { low: nfs2::VERSION, high: self.last_version })
+            }
             (mount::PROGRAM, mount::FIRST_VERSION..=mount::LAST_VERSION) => {
                 self.mount(&header, input, out).map(|()| false)
             }
@@ -176,6 +204,36 @@ impl Responder {
         Ok(())
     }
 
+    #[inline(never)]
+    fn nfs41(
+        &mut self,
+        (header, call_bytes): (&Header<'_>, usize),
+        input: &mut Decoder<'_>,
+        out: &mut Output<'_>,
+    ) -> Result<(), Refusal> {
+        match header.procedure {
+            nfs41::NULL => return Ok(()),
+            nfs41::COMPOUND => {}
+            _ => return Err(Refusal::Procedure),
+        }
+        let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
+        let Sessions { terms, clients, canned } = &mut self.sessions;
+        Ok(match &self.store {
+            Store::Null(_) => {
+                let (fs, clients) = (&mut Null, None);
+                Compound { fs, out, clients, canned, terms, caller, write_verifier, call_bytes }
+                    .run(input)
+            }
+            Store::Memory(memory) => {
+                let mut clients = lock(clients);
+                clients.tick();
+                let (fs, clients) = (&mut *lock(memory), Some(&mut *clients));
+                Compound { fs, out, clients, canned, terms, caller, write_verifier, call_bytes }
+                    .run(input)
+            }
+        }?)
+    }
+
     #[cold]
     fn mount(
         &self,
@@ -188,5 +246,29 @@ impl Responder {
             Store::Null(_) => mounts.run(&Null, header, input, max_bytes, out),
             Store::Memory(memory) => mounts.run(&*lock(memory), header, input, max_bytes, out),
         }
+    }
+}
+
+/// NFSv4.1's state, for this project's simulations. These change without notice.
+#[doc(hidden)]
+impl Responder {
+    /// From now on, time since the start moves only by this.
+    pub fn set_clock(&mut self, now: Duration) {
+        lock(&self.sessions.clients).set_clock(now);
+    }
+
+    /// Keeps the files, forgets the clients, and begins a grace period.
+    pub fn restart(&mut self) {
+        self.write_verifier = self.write_verifier.wrapping_add(1);
+        lock(&self.sessions.clients).restart();
+    }
+
+    /// Forgets every open and delegation.
+    pub fn revoke_stateids(&mut self) {
+        lock(&self.sessions.clients).revoke_grants();
+    }
+
+    pub fn holdings(&self) -> Holdings {
+        lock(&self.sessions.clients).holdings()
     }
 }

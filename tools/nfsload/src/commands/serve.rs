@@ -19,7 +19,9 @@ Examples:
   nfsload serve --backend null --cpus 0
       A server that does no work, to measure the client
   nfsload serve --service-time 500us --service-dist exp --workers 1
-      A queue that saturates at 2,000 calls a second";
+      A queue that saturates at 2,000 calls a second
+  nfsload serve --slots 16 --lease-time 30s
+      Small sessions and a short lease, for a client with --nfs 4.1";
 
 #[derive(Debug, Args)]
 pub(super) struct Serve {
@@ -40,6 +42,14 @@ pub(super) struct Serve {
     /// Busy-poll or block between calls; auto spins when --cpus is given
     #[arg(long, value_enum, default_value = "auto", help_heading = "Server")]
     poll: PollChoice,
+    /// The most slots that a session is granted
+    #[arg(long, value_name = "N", default_value = "64", help_heading = "NFSv4.1")]
+    #[arg(value_parser = values::count::<{ Config::MAX_SLOTS as usize }>)]
+    slots: usize,
+    /// How long a silent client keeps its sessions and open files, in whole seconds
+    #[arg(long, value_name = "TIME", default_value = "90s", value_parser = lease_time)]
+    #[arg(allow_hyphen_values = true, help_heading = "NFSv4.1")]
+    lease_time: Duration,
     /// The mean time for which each call occupies a worker, such as 500us
     #[arg(long, value_name = "TIME", value_parser = values::service_time)]
     #[arg(allow_hyphen_values = true, help_heading = "Service time")]
@@ -71,6 +81,12 @@ enum DistChoice {
     Fixed,
 }
 
+fn lease_time(text: &str) -> Result<Duration, String> {
+    Some(values::duration_within(text, Duration::from_secs(1), Duration::from_secs(3_600))?)
+        .filter(|time| time.subsec_nanos() == 0)
+        .ok_or_else(|| "give whole seconds, such as 30s".to_owned())
+}
+
 impl Serve {
     pub(super) fn execute(self) -> Result<(), Error> {
         let overhead = self.add_overhead.unwrap_or_default();
@@ -80,8 +96,9 @@ impl Serve {
         let server = built_in::start(config)?;
         server.set_overhead(overhead);
         let (address, url) = (server.address(), built_in::url(server.address()));
-        Console::Stdout
-            .line(&format!("Listening on {address} (NFSv2 and v3, TCP and UDP) as {url}"));
+        Console::Stdout.line(&format!(
+            "Listening on {address} (NFSv2 and v3 on TCP and UDP, v4.1 on TCP) as {url}"
+        ));
         signals.forever().next();
         Ok(())
     }
@@ -104,6 +121,9 @@ impl Serve {
             memory_limit_bytes: self.memory_limit.unwrap_or_else(built_in::default_memory_bytes),
             spin: self.poll.resolve(!cpus.is_empty()) == nfsload_engine::Poll::Spin,
             cpus,
+            slots: self.slots as u32,
+            lease_time: self.lease_time,
+            ..Config::default()
         })
     }
 }

@@ -3,4 +3,5 @@
 pub(crate) mod mount;
 pub(crate) mod nfs2;
 pub(crate) mod nfs3;
+pub(crate) mod nfs41;
 pub(crate) mod rpc;

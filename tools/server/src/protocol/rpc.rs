@@ -7,6 +7,8 @@ use crate::output::Output;
 
 pub(crate) const AUTH_NONE: u32 = 0;
 pub(crate) const AUTH_SYS: u32 = 1;
+/// What [`call_xid`] reads.
+pub(crate) const XID_AND_TYPE_BYTES: usize = 8;
 const RPC_VERSION: u32 = 2;
 const CALL: u32 = 0;
 const REPLY: u32 = 1;

@@ -2,6 +2,7 @@
 
 mod network;
 mod nfs2;
+mod nfs41;
 mod protocol;
 mod udp;
 

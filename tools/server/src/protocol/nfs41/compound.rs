@@ -1,0 +1,217 @@
+//! Runs a COMPOUND's operations in turn, until one fails.
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::{Decoder, Malformed};
+
+use super::attributes::{self, bitmap};
+use super::numbers::error::*;
+use super::numbers::operation::*;
+use super::sessions::Seat;
+use super::{Canned, Clients, Terms};
+use crate::backend::{FileSystem, HANDLE_BYTES, Handle, Object, Outcome, Owner};
+use crate::output::Output;
+
+const MINOR_VERSION: u32 = 1;
+const MAX_TAG_BYTES: usize = 1024;
+const MAX_HANDLE_BYTES: usize = 128;
+/// A session's limits on size count these too.
+const REPLY_HEADER_BYTES: usize = 24;
+
+/// Why a COMPOUND ends early.
+#[derive(Clone, Copy)]
+pub(super) struct Stop(pub Status);
+
+impl From<Status> for Stop {
+    #[inline]
+    fn from(status: Status) -> Self {
+        Stop(status)
+    }
+}
+
+impl From<Malformed> for Stop {
+    #[inline]
+    fn from(_: Malformed) -> Self {
+        Stop(BADXDR)
+    }
+}
+
+pub(super) type Ran<T = ()> = Result<T, Stop>;
+
+pub(crate) struct Compound<'a, 'o, F> {
+    pub fs: &'a mut F,
+    pub out: &'a mut Output<'o>,
+    /// The null back end has none, and believes every session and stateid.
+    pub clients: Option<&'a mut Clients>,
+    /// Only for the null back end.
+    pub canned: &'a mut Canned,
+    pub terms: &'a Terms,
+    pub caller: Owner,
+    pub write_verifier: u64,
+    /// The length of the whole RPC message.
+    pub call_bytes: usize,
+}
+
+/// What one operation leaves for the next.
+#[derive(Default)]
+pub(super) struct Context {
+    pub current: Option<Handle>,
+    pub saved: Option<Handle>,
+    pub seat: Seat,
+}
+
+impl Context {
+    #[inline]
+    pub(super) fn current(&self) -> Outcome<&Handle> {
+        self.current.as_ref().ok_or(NOFILEHANDLE)
+    }
+
+    pub(super) fn saved(&self) -> Outcome<&Handle> {
+        self.saved.as_ref().ok_or(NOFILEHANDLE)
+    }
+}
+
+impl<F: FileSystem> Compound<'_, '_, F> {
+    #[inline(always)]
+    pub(crate) fn run(&mut self, input: &mut Decoder<'_>) -> Result<(), Malformed> {
+        let (tag, minor_version, count) =
+            (input.opaque(MAX_TAG_BYTES)?, input.u32()?, input.u32()?);
+        let start = self.out.position();
+        match tag {
+            [] => self.out.bytes(&[0; 12]),
+            _ => self.out.u32(0).opaque(tag).u32(0),
+        };
+        if minor_version != MINOR_VERSION {
+            self.out.patch(start, MINOR_VERS_MISMATCH.0);
+            return Ok(());
+        }
+        let (count_at, mut context, mut done) = (self.out.position() - 4, Context::default(), 0);
+        while done < count {
+            let (number, result_at) = (input.u32().unwrap_or(ILLEGAL), self.out.settle());
+            self.out.u64(u64::from(number) << 32);
+            let ran = match done {
+                0 => self.first_operation(number, count, input, &mut context),
+                _ => self.operation(number, input, &mut context),
+            };
+            done += 1;
+            let reply_bytes =
+                REPLY_HEADER_BYTES + self.out.position() - start + self.out.trailing_zeros();
+            if let Err(Stop(status)) = ran.and_then(|()| context.seat.allows(reply_bytes)) {
+                self.fail(number, status, [start, result_at]);
+                break;
+            }
+        }
+        self.out.patch(count_at, done);
+        if let Some(clients) = &mut self.clients {
+            context.seat.vacate(clients, start, self.out);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn fail(&mut self, number: u32, status: Status, [start, result_at]: [usize; 2]) {
+        self.out.rewind(result_at);
+        self.out.patch(start, status.0);
+        self.out.u32(if is_defined(number) { number } else { ILLEGAL }).u32(status.0);
+        if number == SETATTR {
+            attributes::write_bitmap(0, self.out);
+        }
+    }
+
+    #[inline(always)]
+    fn first_operation(
+        &mut self,
+        number: u32,
+        count: u32,
+        input: &mut Decoder<'_>,
+        context: &mut Context,
+    ) -> Ran {
+        match number {
+            SEQUENCE => self.sequence(count, input, &mut context.seat),
+            BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID if count == 1 => {
+                self.rarer_operation(number, input, context)
+            }
+            BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID => Err(Stop(NOT_ONLY_OP)),
+            _ => Err(Stop(if is_defined(number) { OP_NOT_IN_SESSION } else { OP_ILLEGAL })),
+        }
+    }
+
+    #[inline(always)]
+    fn operation(&mut self, number: u32, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+        match number {
+            _ if context.seat.is_retry => Err(Stop(RETRY_UNCACHED_REP)),
+            PUTFH => self.put_handle(input, context),
+            GETATTR => self.getattr(input, context),
+            READ => self.read(input, context),
+            WRITE => self.write(input, context),
+            _ => self.rarer_operation(number, input, context),
+        }
+    }
+
+    #[inline(never)]
+    fn rarer_operation(
+        &mut self,
+        number: u32,
+        input: &mut Decoder<'_>,
+        context: &mut Context,
+    ) -> Ran {
+        match number {
+            PUTROOTFH => context.current = Some(self.fs.mount(b"/")?),
+            SAVEFH => context.saved = Some(*context.current()?),
+            RESTOREFH => context.current = Some(*context.saved()?),
+            GETFH => _ = self.out.opaque(context.current()?),
+            ACCESS => self.access(input, context)?,
+            SETATTR => self.setattr(input, context)?,
+            COMMIT => self.commit(input, context)?,
+            READLINK => _ = self.out.opaque(self.fs.read_link(context.current()?)?),
+            READDIR => self.list(input, context)?,
+            LOOKUP => self.lookup(input, context)?,
+            LOOKUPP => self.lookup_parent(context)?,
+            CREATE => self.create(input, context)?,
+            REMOVE => self.remove(input, context)?,
+            RENAME => self.rename(input, context)?,
+            LINK => self.link(input, context)?,
+            OPEN => self.open(input, context)?,
+            CLOSE => self.close(input, context)?,
+            DELEGRETURN => self.return_delegation(input, context)?,
+            EXCHANGE_ID => self.exchange_id(input)?,
+            CREATE_SESSION => self.create_session(input)?,
+            BIND_CONN_TO_SESSION => self.bind_connection(input)?,
+            DESTROY_SESSION => self.destroy_session(input)?,
+            DESTROY_CLIENTID => self.destroy_client(input)?,
+            RECLAIM_COMPLETE => self.reclaim_complete(input, &context.seat)?,
+            SEQUENCE => return Err(Stop(SEQUENCE_POS)),
+            _ => return Err(Stop(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL })),
+        }
+        Ok(())
+    }
+
+    /// Whether it is stale shows when it is used, so a file that has gone can still be closed.
+    #[inline(always)]
+    fn put_handle(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+        context.current = match input.opaque(MAX_HANDLE_BYTES)?.try_into() {
+            Ok(handle) => Some(handle),
+            Err(_) if F::KEEPS_DATA => return Err(Stop(Status::BADHANDLE)),
+            Err(_) => Some([0; HANDLE_BYTES]),
+        };
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn getattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (asked, handle) = (bitmap(input)?.0, context.current()?);
+        let describe = |out: &mut Output<'_>| {
+            let object = Object { handle: *handle, attributes: self.fs.attributes(handle)? };
+            attributes::write(asked, &object, (&*self.fs, self.terms), out);
+            Ok(())
+        };
+        if F::KEEPS_DATA || attributes::includes_handle(asked) {
+            describe(self.out)
+        } else {
+            self.canned.attributes.copy((asked, 0), self.out, describe)
+        }
+    }
+}
+
+fn is_defined(number: u32) -> bool {
+    (ACCESS..=RECLAIM_COMPLETE).contains(&number)
+}

@@ -1,0 +1,98 @@
+//! Operations on one file's data and attributes.
+
+use nfsload_rpc::xdr::Decoder;
+
+use super::attributes::{changes, write_bitmap};
+use super::compound::{Compound, Context, Ran, Stop};
+use super::grants::{READING, StateId, WRITING};
+use super::numbers::error::BADXDR;
+use crate::backend::{FileSystem, Kind, MAX_TRANSFER_BYTES};
+use crate::output::padding;
+
+const FILE_SYNC: u32 = 2;
+const ANY_ACCESS: u32 = 0x3f;
+/// The ACCESS bits that mean something for a directory, and for anything else.
+const DIRECTORY_ACCESS: u32 = 0x1f;
+const FILE_ACCESS: u32 = 0x2d;
+/// What Linux and nfsload put after a WRITE: a GETATTR of the change, the sizes and two times.
+const USUAL_TRAILER: &[u8] = &[0, 0, 0, 9, 0, 0, 0, 2, 0, 0, 0, 0x18, 0, 0x30, 0x20, 0];
+
+impl<F: FileSystem> Compound<'_, '_, F> {
+    #[inline(always)]
+    fn permit(&mut self, state: &StateId, access: u32, context: &Context) -> Ran {
+        let Some(clients) = &mut self.clients else { return Ok(()) };
+        clients.refuse_in_grace()?;
+        Ok(clients.grants(context.seat.client)?.permit(state, context.current()?, access)?)
+    }
+
+    #[inline(always)]
+    pub(super) fn read(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (state, offset, count) = (StateId::read(input)?, input.u64()?, input.u32()?);
+        let file = context.current()?;
+        let (count, eof) = self.fs.readable(file, offset, count.min(MAX_TRANSFER_BYTES))?;
+        self.permit(&state, READING, context)?;
+        self.out.bool(eof).u32(count);
+        self.fs.read(file, offset, count, self.out);
+        self.out.end_with_zeros(padding(count as usize));
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn write(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (state, offset, stable) = (StateId::read(input)?, input.u64()?, input.u32()?);
+        let mut after = input.clone();
+        let (len, data) = input.trailing_opaque()?;
+        match after.opaque(usize::MAX) {
+            Ok(_) => *input = after,
+            Err(malformed) if F::KEEPS_DATA => return Err(malformed.into()),
+            Err(_) => {}
+        }
+        // The end of a long call is dropped unseen with its data, so it has to be guessed.
+        if !F::KEEPS_DATA && USUAL_TRAILER.starts_with(input.rest()) {
+            *input = Decoder::new(USUAL_TRAILER);
+        }
+        if stable > FILE_SYNC {
+            return Err(Stop(BADXDR));
+        }
+        self.permit(&state, WRITING, context)?;
+        let count = len.min(MAX_TRANSFER_BYTES);
+        self.fs.write(
+            context.current()?,
+            offset,
+            count,
+            &data[..data.len().min(count as usize)],
+        )?;
+        self.out.u32(count).u32(stable).u64(self.write_verifier);
+        Ok(())
+    }
+
+    pub(super) fn commit(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (offset, _count) = (input.u64()?, input.u32()?);
+        self.fs.readable(context.current()?, offset, 0)?;
+        self.out.u64(self.write_verifier);
+        Ok(())
+    }
+
+    pub(super) fn setattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (state, (changes, bits)) = (StateId::read(input)?, changes(input)?);
+        if changes.size.is_some() {
+            self.permit(&state, WRITING, context)?;
+        }
+        self.fs.set_attributes(context.current()?, &changes)?;
+        write_bitmap(bits, self.out);
+        Ok(())
+    }
+
+    pub(super) fn access(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let wanted = input.u32()?;
+        let allowed = match self.fs.attributes(context.current()?)?.kind {
+            // A null handle may stand for a file or a directory.
+            _ if !F::KEEPS_DATA => ANY_ACCESS,
+            Kind::Directory => DIRECTORY_ACCESS,
+            _ => FILE_ACCESS,
+        };
+        let (supported, granted) = (wanted & allowed, wanted & allowed);
+        self.out.u32(supported).u32(granted);
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! READDIR: as many entries as fit.
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::Decoder;
+
+use super::attributes::{self, bitmap};
+use super::compound::{Compound, Context, Ran, Stop};
+use crate::backend::{FileSystem, MAX_TRANSFER_BYTES};
+use crate::output::Output;
+
+/// Cookies stay good for as long as their directory exists, so there is nothing to verify.
+const COOKIE_VERIFIER: u64 = 0;
+/// This version lists neither `.` nor `..`, whose cookies are 1 and 2.
+const AFTER_DOTS: u64 = 2;
+/// The end of the list, and `eof`.
+const TAIL_BYTES: usize = 8;
+
+impl<F: FileSystem> Compound<'_, '_, F> {
+    pub(super) fn list(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (cookie, _verifier, _names_bytes) = (input.u64()?, input.u64()?, input.u32()?);
+        let (total_bytes, asked) = (input.u32()?.min(MAX_TRANSFER_BYTES), bitmap(input)?.0);
+        let (directory, fs) = (context.current()?, &*self.fs);
+        if (1..=AFTER_DOTS).contains(&cookie) {
+            return Err(Stop(Status::BAD_COOKIE));
+        }
+        let list = |out: &mut Output<'_>| {
+            let limit = out.position() + total_bytes as usize;
+            let first = out.u64(COOKIE_VERIFIER).position();
+            let eof = fs.list(directory, cookie.max(AFTER_DOTS), &mut |entry| {
+                let start = out.position();
+                out.bool(true).u64(entry.cookie).opaque(entry.name);
+                attributes::write(asked, &entry.object, (fs, self.terms), out);
+                let fits = out.position() + TAIL_BYTES <= limit;
+                if !fits {
+                    out.rewind(start);
+                }
+                fits
+            })?;
+            if out.position() == first && !eof || first + TAIL_BYTES > limit {
+                return Err(Stop(Status::TOOSMALL));
+            }
+            out.bool(false).bool(eof);
+            Ok(())
+        };
+        if F::KEEPS_DATA {
+            list(self.out)
+        } else {
+            self.canned.listings.copy((asked, total_bytes), self.out, list)
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! NFS version 4.1 (RFC 8881), as far as a load needs it: no locks, layouts or callbacks.
+//!
+//! This shares no code with the client's codec, so that a mistake in one shows against the other.
+
+mod attributes;
+mod canned;
+mod clients;
+mod compound;
+mod data;
+mod grants;
+mod listing;
+mod names;
+mod numbers;
+mod opening;
+mod sessions;
+
+pub(crate) use canned::Canned;
+pub(crate) use clients::Clients;
+pub use clients::Holdings;
+pub(crate) use compound::Compound;
+
+use crate::Config;
+
+pub(crate) const VERSION: u32 = 4;
+pub(crate) const NULL: u32 = 0;
+pub(crate) const COMPOUND: u32 = 1;
+
+/// What the server offers every client.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms {
+    slots: u32,
+    lease_seconds: u32,
+    /// Tells this server from any other.
+    identity: u64,
+}
+
+impl Terms {
+    pub(crate) fn new(config: &Config, identity: u64) -> Self {
+        let lease_seconds = config.lease_time.as_secs().clamp(1, u32::MAX.into()) as u32;
+        Self { slots: config.slots.clamp(1, Config::MAX_SLOTS), lease_seconds, identity }
+    }
+}

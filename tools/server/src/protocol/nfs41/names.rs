@@ -1,0 +1,102 @@
+//! Operations on the names in a directory.
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::Decoder;
+
+use super::attributes::{change, changes, write_bitmap};
+use super::compound::{Compound, Context, Ran, Stop};
+use super::numbers::error::BADNAME;
+use crate::backend::{FileSystem, Handle, Kind, New, Outcome, Place};
+
+/// Reads a name in `directory`.
+pub(super) fn place<'a, 'i: 'a>(directory: &'a Handle, input: &mut Decoder<'i>) -> Ran<Place<'a>> {
+    match input.opaque(usize::MAX)? {
+        b"" => Err(Stop(Status::INVAL)),
+        b"." | b".." => Err(Stop(BADNAME)),
+        name if name.contains(&b'/') || name.contains(&0) => Err(Stop(BADNAME)),
+        name => Ok(Place { directory, name }),
+    }
+}
+
+impl<F: FileSystem> Compound<'_, '_, F> {
+    pub(super) fn change_of(&self, directory: &Handle) -> Outcome<u64> {
+        Ok(change(&self.fs.attributes(directory)?))
+    }
+
+    /// `change_info4`
+    pub(super) fn write_change(&mut self, directory: &Handle, before: u64) -> Ran {
+        let (is_atomic, after) = (true, self.change_of(directory)?);
+        self.out.bool(is_atomic).u64(before).u64(after);
+        Ok(())
+    }
+
+    fn refuse_in_grace(&self) -> Outcome<()> {
+        self.clients.as_ref().map_or(Ok(()), |clients| clients.refuse_in_grace())
+    }
+
+    pub(super) fn lookup(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+        context.current = Some(self.fs.lookup(place(context.current()?, input)?)?.handle);
+        Ok(())
+    }
+
+    pub(super) fn lookup_parent(&mut self, context: &mut Context) -> Ran {
+        let directory = context.current()?;
+        let parent = self.fs.lookup(Place { directory, name: b".." })?.handle;
+        if F::KEEPS_DATA && parent == *directory {
+            return Err(Stop(Status::NOENT));
+        }
+        context.current = Some(parent);
+        Ok(())
+    }
+
+    pub(super) fn create(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+        let new = match input.u32()? {
+            2 => New::Directory,
+            3 => New::Special(Kind::Block, [input.u32()?, input.u32()?]),
+            4 => New::Special(Kind::Character, [input.u32()?, input.u32()?]),
+            5 => New::Symlink(input.opaque(usize::MAX)?),
+            6 => New::Special(Kind::Socket, [0; 2]),
+            7 => New::Special(Kind::Fifo, [0; 2]),
+            _ => return Err(Stop(Status::BADTYPE)),
+        };
+        let directory = context.current()?;
+        let (at, (set, bits)) = (place(directory, input)?, changes(input)?);
+        let before = self.change_of(directory)?;
+        let created = self.fs.create(at, new, &set, self.caller)?;
+        self.write_change(directory, before)?;
+        write_bitmap(bits, self.out);
+        context.current = Some(created.handle);
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let directory = context.current()?;
+        let (at, before) = (place(directory, input)?, self.change_of(directory)?);
+        self.refuse_in_grace()?;
+        match self.fs.remove(at) {
+            Err(Status::ISDIR) => self.fs.remove_directory(at)?,
+            other => other?,
+        }
+        self.write_change(directory, before)
+    }
+
+    pub(super) fn rename(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (source, target) = (context.saved()?, context.current()?);
+        let (from, to) = (place(source, input)?, place(target, input)?);
+        let before = [self.change_of(source)?, self.change_of(target)?];
+        self.refuse_in_grace()?;
+        self.fs.rename(from, to)?;
+        self.write_change(source, before[0])?;
+        self.write_change(target, before[1])
+    }
+
+    pub(super) fn link(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let (object, directory) = (context.saved()?, context.current()?);
+        let (at, before) = (place(directory, input)?, self.change_of(directory)?);
+        if self.fs.attributes(object)?.kind == Kind::Directory {
+            return Err(Stop(Status::ISDIR));
+        }
+        self.fs.link(object, at)?;
+        self.write_change(directory, before)
+    }
+}

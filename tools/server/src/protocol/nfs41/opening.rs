@@ -1,0 +1,137 @@
+//! OPEN, CLOSE and DELEGRETURN.
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::Decoder;
+
+use super::attributes::{changes, write_bitmap};
+use super::compound::{Compound, Context, Ran, Stop};
+use super::grants::{Holder, READING, StateId, WRITING};
+use super::names::place;
+use super::numbers::error::{BADXDR, NO_GRACE, SYMLINK, WRONG_TYPE};
+use crate::backend::{Changes, FileSystem, Handle, Kind, New};
+use crate::output::Output;
+
+const MAX_OWNER_BYTES: usize = 1024;
+/// The bits of `share_access` that say which delegation is wanted.
+const WANTS: u32 = 0xff00;
+const CLAIM_NULL: u32 = 0;
+const CLAIM_PREVIOUS: u32 = 1;
+const CLAIM_FH: u32 = 4;
+
+/// What to make, with which attributes, and their bitmap.
+type Creation = (New<'static>, (Changes, u64));
+
+fn creation(input: &mut Decoder<'_>) -> Ran<Creation> {
+    Ok(match input.u32()? {
+        0 => (New::File, changes(input)?),
+        1 => (New::GuardedFile, changes(input)?),
+        2 => (New::ExclusiveFile(input.u64()?), Default::default()),
+        3 => (New::ExclusiveFile(input.u64()?), changes(input)?),
+        _ => return Err(Stop(BADXDR)),
+    })
+}
+
+impl<F: FileSystem> Compound<'_, '_, F> {
+    pub(super) fn open(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+        let (_sequence, share, deny) = (input.u32()?, input.u32()?, input.u32()?);
+        let (_client, owner) = (input.u64()?, input.opaque(MAX_OWNER_BYTES)?);
+        let creation = input.bool()?.then(|| creation(input)).transpose()?;
+        let (access, start) = (share & (READING | WRITING), context.current()?);
+        match (access, deny) {
+            (0, _) => return Err(Stop(Status::INVAL)),
+            (_, 1..) => return Err(Stop(Status::NOTSUPP)),
+            _ => {}
+        }
+        if let Some(clients) = &self.clients {
+            clients.may_open(context.seat.client)?;
+        }
+        let before = self.change_of(start)?;
+        let file = self.claim(input, start, creation.as_ref())?;
+        let (state, delegation) = match &mut self.clients {
+            Some(clients) => clients.open(context.seat.client, (file, owner), access)?,
+            None => (StateId::NULL_OPEN, None),
+        };
+        state.write(self.out);
+        self.write_change(start, before)?;
+        let flags = 0;
+        write_bitmap(creation.map_or(0, |(_, (_, bits))| bits), self.out.u32(flags));
+        write_delegation(delegation, share, self.out);
+        context.current = Some(file);
+        Ok(())
+    }
+
+    /// Finds or makes the regular file that an OPEN names.
+    fn claim(
+        &mut self,
+        input: &mut Decoder<'_>,
+        start: &Handle,
+        creation: Option<&Creation>,
+    ) -> Ran<Handle> {
+        let file = match (input.u32()?, creation) {
+            (CLAIM_NULL, Some((new, (set, _)))) => {
+                self.fs.create(place(start, input)?, *new, set, self.caller)?.handle
+            }
+            (CLAIM_NULL, None) => self.fs.lookup(place(start, input)?)?.handle,
+            (CLAIM_FH, None) => *start,
+            (CLAIM_FH, Some(_)) => return Err(Stop(Status::INVAL)),
+            (CLAIM_PREVIOUS, _) => return Err(Stop(NO_GRACE)),
+            _ => return Err(Stop(Status::NOTSUPP)),
+        };
+        match self.fs.attributes(&file)?.kind {
+            Kind::Regular => Ok(file),
+            Kind::Directory => Err(Stop(Status::ISDIR)),
+            Kind::Symlink => Err(Stop(SYMLINK)),
+            _ => Err(Stop(WRONG_TYPE)),
+        }
+    }
+
+    pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        let _sequence = input.u32()?;
+        self.release(input, context, |holder| *holder != Holder::Delegate)?;
+        StateId::INVALID.write(self.out);
+        Ok(())
+    }
+
+    pub(super) fn return_delegation(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+        self.release(input, context, |holder| *holder == Holder::Delegate)
+    }
+
+    fn release(
+        &mut self,
+        input: &mut Decoder<'_>,
+        context: &Context,
+        suits: fn(&Holder) -> bool,
+    ) -> Ran {
+        let (state, file) = (StateId::read(input)?, context.current()?);
+        let Some(clients) = &mut self.clients else { return Ok(()) };
+        Ok(clients.release(context.seat.client, (&state, file), suits)?)
+    }
+}
+
+/// `open_delegation4`
+fn write_delegation(delegation: Option<StateId>, share: u32, out: &mut Output<'_>) {
+    const NONE: u32 = 0;
+    const FOR_READING: u32 = 1;
+    const FOR_WRITING: u32 = 2;
+    const NONE_AND_WHY: u32 = 3;
+    const NOT_WANTED: u32 = 0;
+    const NOT_FOR_THIS_TYPE: u32 = 3;
+    const WANTS_NONE: u32 = 0x400;
+    const LIMIT_SIZE: u32 = 1;
+    let Some(state) = delegation else {
+        match share & WANTS {
+            0 => out.u32(NONE),
+            WANTS_NONE => out.u32(NONE_AND_WHY).u32(NOT_WANTED),
+            _ => out.u32(NONE_AND_WHY).u32(NOT_FOR_THIS_TYPE),
+        };
+        return;
+    };
+    let (writes, is_recalled) = (share & WRITING != 0, false);
+    state.write(out.u32(if writes { FOR_WRITING } else { FOR_READING }));
+    out.bool(is_recalled);
+    if writes {
+        out.u32(LIMIT_SIZE).u64(0);
+    }
+    // An ACE that allows nothing to nobody.
+    out.zeros(16);
+}
