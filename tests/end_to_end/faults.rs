@@ -8,7 +8,7 @@ use nfsload_tests::proxy::{Proxy, Wire};
 use nfsload_tests::{Measured, Signal};
 
 use crate::NFSLOAD;
-use crate::proxied::{Rig, SEED, kinds, only_outage, rigs};
+use crate::proxied::{Rig, SEED, kinds, only_outage, rigs, rigs_of_both_versions};
 
 /// Some of it can't safely be sent twice. None of it truncates: a truncation that was given up
 /// could still run after its file has been looked up again.
@@ -32,7 +32,7 @@ fn incidents(run: &Measured, incident: &str) -> u64 {
 
 #[test]
 fn broken_connections_cost_only_the_calls_that_are_unsafe_to_repeat() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         let faults = [Wire::Reset, Wire::HalfClose, Wire::CutOff];
         let mut running = rig.start(CHANGES);
         running.suffer(&rig.proxy.faults, &faults.map(|fault| (fault, 0.002)), 3);
@@ -41,6 +41,7 @@ fn broken_connections_cost_only_the_calls_that_are_unsafe_to_repeat() {
         // One that hits a greeting loses no call, and so is no incident.
         assert!((hits - 2..=hits).contains(&incidents(&run, "reconnect")), "{hits}: {run}");
         assert!(incidents(&run, "resend") >= hits - 2, "{run}");
+        assert!(!rig.is_v41() || incidents(&run, "session_lost") > 0, "{run}");
         assert_eq!(kinds(&run, "failures"), ["connection_lost"], "{run}");
         assert_eq!(run.count("calls/timed_out"), 0, "{run}");
         for safe in ["lookup", "getattr", "read", "write", "commit"] {
@@ -54,7 +55,8 @@ fn an_outage_is_timed_and_placed() {
     // Over UDP nothing is refused, so only a second of silence makes an outage.
     let transports = [("tcp", 700), ("udp --timeout 100ms --retries 100", 1200)];
     for (transport, down_ms) in transports {
-        for rig in rigs() {
+        let on_v41 = (transport == "tcp").then(|| Rig { version: "4.1", ..Rig::new("mio", 0) });
+        for rig in rigs().chain(on_v41) {
             let mut running =
                 rig.start(&format!("--transport {transport} --rate 1000 --mix getattr=1"));
             let (is_tcp, measuring) = (transport == "tcp", Instant::now());
@@ -85,7 +87,7 @@ fn an_outage_is_timed_and_placed() {
 
 #[test]
 fn a_silent_connection_is_replaced() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         let mut running = rig.start("--connections 1 --depth 4 --timeout 1s --mix getattr=1");
         running.suffer(&rig.proxy.faults, &[(Wire::Silence, 1.0)], 1);
         let run = running.finish();
@@ -198,7 +200,7 @@ fn drops_in_our_own_socket_buffer_are_blamed_on_the_client() {
 
 #[test]
 fn garbage_and_a_huge_record_mark_cost_a_connection_and_no_call() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         let mut running = rig.start("--depth 8 --mix getattr=50,read=50");
         let faults = [Wire::Garbage, Wire::HugeMark];
         running.suffer(&rig.proxy.faults, &faults.map(|fault| (fault, 0.002)), 4);
@@ -212,17 +214,21 @@ fn garbage_and_a_huge_record_mark_cost_a_connection_and_no_call() {
 
 #[test]
 fn a_truncated_reply_or_a_huge_length_costs_its_call_and_an_unknown_xid_nothing() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         let mut running = rig.start("--depth 8 --mix lookup=50,read=50");
         running.suffer(&rig.proxy.faults, &[(Wire::Truncate, 0.02), (Wire::UnknownXid, 0.02)], 20);
-        running.suffer(&rig.nfs3.quirks, &[(Quirk::HugeLength, 0.02)], 20);
+        if !rig.is_v41() {
+            running.suffer(&rig.nfs3.quirks, &[(Quirk::HugeLength, 0.02)], 20);
+        }
         let run = running.finish();
         assert_eq!(kinds(&run, "failures"), ["malformed_reply"], "{run}");
         // Those that hit upkeep are not counted.
         let hits = rig.proxy.faults.hits(Wire::Truncate) + rig.nfs3.quirks.hits(Quirk::HugeLength);
         assert!((hits * 3 / 4..=hits).contains(&run.count("calls/failed")), "{hits}: {run}");
         assert_eq!(incidents(&run, "late_reply"), rig.proxy.faults.hits(Wire::UnknownXid), "{run}");
-        assert_eq!(kinds(&run, "incidents"), ["late_reply"], "{run}");
+        let expected =
+            if rig.is_v41() { &["late_reply", "session_lost"][..] } else { &["late_reply"] };
+        assert_eq!(kinds(&run, "incidents"), expected, "{run}");
     }
 }
 

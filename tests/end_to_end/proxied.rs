@@ -16,6 +16,7 @@ pub(crate) struct Rig {
     pub(crate) nfs3: Nfs3,
     pub(crate) target: String,
     pub(crate) driver: &'static str,
+    pub(crate) version: &'static str,
 }
 
 /// A load that is being measured.
@@ -29,18 +30,28 @@ pub(crate) fn rigs() -> impl Iterator<Item = Rig> {
     drivers().iter().map(|driver| Rig::new(driver, 0))
 }
 
+/// Those, and one on NFSv4.1, to which only the proxy's own faults apply.
+pub(crate) fn rigs_of_both_versions() -> impl Iterator<Item = Rig> {
+    rigs().chain(rigs().take(1).map(|rig| Rig { version: "4.1", ..rig }))
+}
+
 impl Rig {
     pub(crate) fn new(driver: &'static str, port: u16) -> Rig {
         let server = NFSLOAD.serve("");
         let proxy = Proxy::on(([127, 0, 0, 1], port).into(), server.address, SEED);
-        Rig { nfs3: Nfs3::within(&proxy, SEED), target: proxy.target(), server, proxy, driver }
+        let (nfs3, target) = (Nfs3::within(&proxy, SEED), proxy.target());
+        Rig { nfs3, target, server, proxy, driver, version: "3" }
+    }
+
+    pub(crate) fn is_v41(&self) -> bool {
+        self.version == "4.1"
     }
 
     pub(crate) fn command(&self, flags: &str) -> String {
-        let Rig { target, driver, .. } = self;
+        let Rig { target, driver, version, .. } = self;
         format!(
-            "run {target} --driver {driver} --shards 1 --poll sleep --files 40 --file-size 64k \
-             --verify --seed {SEED} --warmup 1ms --duration 100s {flags}"
+            "run {target} --nfs {version} --driver {driver} --shards 1 --poll sleep --files 40 \
+             --file-size 64k --verify --seed {SEED} --warmup 1ms --duration 100s {flags}"
         )
     }
 

@@ -2,10 +2,10 @@
 
 use nfsload_tests::proxy::Wire;
 use nfsload_tests::proxy::nfs3::{NOTSUPP, Quirk};
-use nfsload_tests::{Measured, drivers, in_own_network};
+use nfsload_tests::{Measured, drivers, in_own_network, skip};
 
 use crate::NFSLOAD;
-use crate::proxied::{Rig, kinds, rigs};
+use crate::proxied::{Rig, kinds, rigs, rigs_of_both_versions};
 
 /// Every procedure that takes or returns a handle in a way of its own.
 const EVERY_KIND: &str = "--mix getattr=4,setattr=4,lookup=8,access=4,readlink=4,read=16,write=16,\
@@ -50,7 +50,7 @@ fn bytes_per_call(run: &Measured) -> f64 {
 
 #[test]
 fn replies_out_of_order_in_fragments_by_the_byte_and_with_verifiers() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         rig.proxy.faults.set(&[
             (Wire::Reorder, 0.3),
             (Wire::Fragment, 0.5),
@@ -58,7 +58,9 @@ fn replies_out_of_order_in_fragments_by_the_byte_and_with_verifiers() {
             (Wire::Verifier, 0.5),
         ]);
         // Leaving things out only now and then takes other paths than always doing so.
-        rig.nfs3.quirks.set(&sparing(0.5));
+        if !rig.is_v41() {
+            rig.nfs3.quirks.set(&sparing(0.5));
+        }
         unaffected(&rig, EVERY_KIND);
     }
 }
@@ -141,14 +143,16 @@ fn no_portmapper_and_mount_on_udp_only() {
 
 #[test]
 fn a_server_that_stops_reading_past_128_calls_and_limits_connections() {
-    for rig in rigs() {
-        rig.proxy.faults.set(&[
+    for rig in rigs_of_both_versions() {
+        let faults = [
             (Wire::CallLimit(128), 1.0),
             (Wire::ConnectionLimit(3), 1.0),
-            (Wire::MountOnUdpOnly, 1.0),
             // Slows the replies, so that the calls pile up.
             (Wire::Dribble, 0.005),
-        ]);
+            (Wire::MountOnUdpOnly, 1.0),
+        ];
+        // NFSv4.1 has no MOUNT.
+        rig.proxy.faults.set(&faults[..faults.len() - usize::from(rig.is_v41())]);
         let run = unaffected(&rig, "--connections 5 --depth 256 --mix getattr=50,write=50");
         assert!(run.result["notes"].to_string().contains("of the 5 connections"), "{run}");
     }
@@ -156,7 +160,7 @@ fn a_server_that_stops_reading_past_128_calls_and_limits_connections() {
 
 #[test]
 fn a_server_that_closes_idle_connections() {
-    for rig in rigs() {
+    for rig in rigs_of_both_versions() {
         let mut running = rig.start("--connections 6 --rate 15 --arrivals uniform --mix getattr=1");
         rig.proxy.faults.set(&[(Wire::CloseIdle, 1.0)]);
         running.until("idle connections", || rig.proxy.faults.all_hit(6));
@@ -178,5 +182,29 @@ fn an_unsupported_procedure_is_named_if_the_mix_needs_it() {
         refused.assert_error(1, &["does not support READDIRPLUS", "--mix"]);
         assert!(!refused.stdout.contains("\nwarm-up"), "{refused}");
         unaffected(&rig, "--mix getattr=50,readdir=50");
+    }
+}
+
+/// A connection has at most 64 sessions, so further connections are the remedy.
+#[test]
+fn too_few_slots_are_named_as_the_limit() {
+    let server = NFSLOAD.serve("--slots 1 --service-time 3ms --service-dist fixed --workers 100");
+    for (window, slots) in [("--connections 1 --depth 66", 64), ("--connections 2 --depth 33", 66)]
+    {
+        let run = NFSLOAD.measure(&format!(
+            "run {} --nfs 4.1 --shards 1 {window} --poll sleep --files 2 --file-size 1k \
+             --mix getattr=1 --warmup 0 --duration 300ms",
+            server.target()
+        ));
+        run.assert_valid();
+        assert_eq!(run.count("slots"), slots, "{run}");
+        run.assert_within("achieved_ops_per_sec", 0.0..=slots as f64 / 0.003);
+        let warnings = run.field("warnings").to_string();
+        if run.field("limited_by") == "client" {
+            skip("the check of the warning, since the client was the limit on this busy machine");
+        } else {
+            assert_eq!(warnings.contains("slots_limited"), slots == 64, "{run}");
+            assert!(slots == 66 || !warnings.contains("Raise --depth"), "{run}");
+        }
     }
 }

@@ -26,7 +26,7 @@ pub(crate) fn passes(target: &str, versions: &[&str]) {
 #[test]
 fn the_built_in_server_passes_and_nothing_is_left() {
     let server = NFSLOAD.serve("");
-    passes(&server.target(), &["2", "3"]);
+    passes(&server.target(), &["2", "3", "4.1"]);
     assert!(Export::of(server.address).tree().is_empty());
 }
 

@@ -55,7 +55,7 @@ fn a_foreign_directory_with_our_name_is_left_alone() {
     export.mkdir(&format!("{name}/data"));
     export.write(&format!("{name}/data/thesis"), b"someone's work");
     let before = export.tree();
-    for flags in ["--nfs 3", "--nfs 2", "--keep"] {
+    for flags in ["--nfs 3", "--nfs 2", "--nfs 4.1", "--keep"] {
         NFSLOAD
             .measure(&format!("run {} {SET} {WRITES} {BRIEF} {flags}", server.target()))
             .assert_valid();
@@ -66,7 +66,7 @@ fn a_foreign_directory_with_our_name_is_left_alone() {
 
 #[test]
 fn no_planted_symlink_is_followed() {
-    for version in [3, 2] {
+    for version in ["3", "2", "4.1"] {
         let (server, export, name) = kept_set(WRITES);
         let run = format!("run {} {SET} {WRITES} {BRIEF} --nfs {version}", server.target());
         export.mkdir("theirs");
@@ -87,8 +87,27 @@ fn no_planted_symlink_is_followed() {
         export.swap_for_symlink(&format!("{name}/data"), "theirs/data", "../theirs/data");
         let theirs = under("theirs", &export);
         NFSLOAD.output(&run).assert_error(1, &["data", "nfsload clean"]);
-        clean(&server);
+        NFSLOAD.output(&format!("clean {} --nfs {version}", server.target())).assert_exit_code(0);
         assert_eq!(export.tree(), theirs);
+    }
+}
+
+/// NFSv4.1's REMOVE would take it for the directory.
+#[test]
+fn what_takes_the_name_of_a_runs_directory_is_left_alone() {
+    for version in ["3", "4.1"] {
+        let server = NFSLOAD.serve("");
+        let (export, target) = (Export::of(server.address), server.target());
+        let mut run = NFSLOAD.spawn(&format!(
+            "run {target} --nfs {version} {SET} --rate 200 --warmup 1ms {ACCESSES}"
+        ));
+        run.wait_until("the load", |run| run.stdout().contains("\nwarm-up"));
+        let name = export.tree().into_keys().next().unwrap();
+        export.swap_for_symlink(&name, "aside", "theirs");
+        run.signal(Signal::Interrupt);
+        let output = run.finish();
+        assert!(output.to_string().contains("NOTDIR"), "{output}");
+        assert_eq!(export.tree()[&name].kind, FileKind::Symlink, "{output}");
     }
 }
 
