@@ -8,6 +8,7 @@ pub mod calibration;
 mod curve;
 #[cfg(test)]
 mod fixture;
+pub mod html;
 mod latency;
 mod load;
 mod model;
