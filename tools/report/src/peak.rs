@@ -57,9 +57,11 @@ fn explain(search: &Search, found: &Found) -> String {
         Reason::ClientLimited => "The client gave out before the server. Give it more cores that \
                                   nothing else runs on (--shards, --cpus), or a faster host."
             .into(),
-        Reason::WindowLimited => "The window was full before the server was. Raise --depth or \
+        Reason::WindowLimited => {
+            "The window, or NFSv4.1's slots, were full before the server was. Raise --depth or \
                                   --connections, or --processes with LADDIS arrivals."
-            .into(),
+                .into()
+        }
         Reason::NetworkLimited => "The emulated network gave out before the server.".into(),
         Reason::NoRoom => "The file set for a higher rate doesn't fit. Make room for it, or fix \
                            its size with --files."

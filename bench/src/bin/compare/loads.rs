@@ -12,6 +12,8 @@ pub(crate) enum Load {
         depth: u32,
     },
     Mixed,
+    /// `GETATTR` in NFSv4.1.
+    Sessions,
     /// Poisson arrivals at half of the rate that `GETATTR` reached in the same turn.
     Paced,
     Connections(u32),
@@ -39,6 +41,7 @@ impl Load {
                 format!("{size}{}, {depth} in flight", procedure.to_uppercase())
             }
             Load::Mixed => "mixed on 100,000 files, 1024 in flight".into(),
+            Load::Sessions => "NFSv4.1 GETATTR, 1024 in flight".into(),
             Load::Paced => "Poisson GETATTR at half the closed-loop rate, spinning".into(),
             Load::Connections(count) => {
                 format!("GETATTR on {count} connections, 32 in flight on each")
@@ -68,6 +71,9 @@ impl Load {
             }
             Load::Mixed => {
                 "--workload mixed --files 100000 --poll sleep --connections 1 --depth 1024".into()
+            }
+            Load::Sessions => {
+                format!("{getattr} --nfs 4.1 --poll sleep --connections 1 --depth 1024")
             }
             Load::Paced => {
                 let rate = closed_loop_rate.expect("the closed loop runs first") / 2.0;

@@ -40,6 +40,7 @@ pub(crate) const TARGETS: &[Target] = &[
     target("getattr", "CPU / floor", GETATTR, Cpu, Floor(GETATTR), AtMost(2.5)),
     // Half, less the 1% that a run which holds its rate may leave unsent.
     target("paced", "rate / closed loop", Load::Paced, Rate, Own(GETATTR), AtLeast(0.495)),
+    target("nfs41", "rate / NFSv3's", Load::Sessions, Rate, Own(GETATTR), AtLeast(0.5)),
     target("mixed", "rate / libnfs GETATTR", Load::Mixed, Rate, Libnfs(GETATTR), AtLeast(3.0)),
     target("read-4k", "CPU / libnfs", READ_4K, Cpu, Libnfs(READ_4K), AtMost(0.25)),
     target("read-4k", "CPU / floor", READ_4K, Cpu, Floor(READ_4K), AtMost(1.25)),
