@@ -17,6 +17,7 @@ const FIRST_WAIT_NS: u64 = 5_000_000;
 const WAIT_DOUBLINGS: u32 = 7;
 /// How often giving something back is tried. The end of the lease frees the rest.
 pub(super) const MAX_TRIES: u32 = 6;
+const MAX_LINGERING: usize = 8;
 
 /// What a client works towards.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,8 +80,8 @@ pub(in crate::shard) struct Client {
     pub(in crate::shard) is_ready: bool,
     /// Calls that make or end the client and its sessions go one at a time.
     pub(super) is_negotiating: bool,
-    /// Whether `id.sequence` assumes that a refused CREATE_SESSION was counted.
-    pub(super) sequence_is_guessed: bool,
+    /// How many refused CREATE_SESSIONs `id.sequence` assumes to have been counted.
+    pub(super) doubtful_refusals: u32,
     /// Whether some link may lack slots that it has not asked for, and slots that it has.
     pub(in crate::shard) wants_sessions: bool,
     pub(super) was_refused: bool,
@@ -90,6 +91,8 @@ pub(in crate::shard) struct Client {
     pub(super) renewal_gap_ns: u64,
     pub(super) renew_ns: u64,
     pub(super) ended_sessions: VecDeque<Ended>,
+    /// Those that could not be destroyed. They may be why a new one is refused, and are tried then.
+    pub(super) lingering_sessions: VecDeque<Ended>,
     /// When it was first told of a grace period, if no file has been opened since.
     pub(super) grace_since_ns: Option<u64>,
     pub(super) opens: Opens,
@@ -117,7 +120,7 @@ impl Client {
             id: None,
             is_ready: false,
             is_negotiating: false,
-            sequence_is_guessed: false,
+            doubtful_refusals: 0,
             wants_sessions: true,
             was_refused: false,
             failures: 0,
@@ -126,6 +129,7 @@ impl Client {
             renewal_gap_ns: plan.lease.as_nanos() as u64 / 3,
             renew_ns: u64::MAX,
             ended_sessions: VecDeque::with_capacity(2 * links.len()),
+            lingering_sessions: VecDeque::with_capacity(MAX_LINGERING),
             grace_since_ns: None,
             opens: Opens::new(capacity),
             opens_for_writing: writes,
@@ -149,12 +153,22 @@ impl Client {
         FIRST_WAIT_NS << (self.failures - 1).min(WAIT_DOUBLINGS)
     }
 
+    /// Tries to destroy a session once more, or lets it linger so that it holds up no new one.
+    pub(super) fn retry_ending(&mut self, ended: Ended) {
+        if ended.tries < MAX_TRIES {
+            self.ended_sessions.push_front(Ended { tries: ended.tries + 1, ..ended });
+        } else if self.lingering_sessions.len() < MAX_LINGERING {
+            self.lingering_sessions.push_back(Ended { tries: 0, ..ended });
+        }
+    }
+
     /// Starts afresh. The new verifier has the server drop whatever it still holds.
     pub(super) fn start_over(&mut self) {
         self.verifier += 1;
-        (self.id, self.is_ready, self.sequence_is_guessed) = (None, false, false);
+        (self.id, self.is_ready, self.doubtful_refusals) = (None, false, 0);
         (self.wants_sessions, self.renew_ns) = (true, u64::MAX);
         self.ended_sessions.clear();
+        self.lingering_sessions.clear();
         self.opens.lose_all();
     }
 

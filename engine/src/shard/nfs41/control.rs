@@ -6,7 +6,7 @@ use nfsload_rpc::nfs41::{Channel, Compound, Results, SessionId};
 use nfsload_rpc::xdr::Malformed;
 use nfsload_workload::Source;
 
-use super::client::{Ended, MAX_TRIES};
+use super::client::Ended;
 use super::{Client, Goal, Leg, Step};
 use crate::driver::LinkId;
 use crate::shard::Wire;
@@ -281,14 +281,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 let needs_binding = status == Some(Status::CONN_NOT_BOUND_TO_SESSION);
                 let is_over = step == Step::DestroySession && is_settled && !needs_binding;
                 let ended = client.ended_sessions.pop_front();
-                if let Some(ended) = ended.filter(|ended| !is_over && ended.tries < MAX_TRIES) {
-                    let tries = ended.tries + 1;
-                    client.ended_sessions.push_front(Ended {
-                        link: id,
-                        needs_binding,
-                        tries,
-                        ..ended
-                    });
+                if let Some(ended) = ended.filter(|_| !is_over) {
+                    client.retry_ending(Ended { link: id, needs_binding, ..ended });
                     if !is_settled {
                         client.resume_ns = now_ns + client.next_wait_ns();
                     }
@@ -299,18 +293,19 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         }
     }
 
-    /// Servers differ on whether a refusal uses up its sequence number, so both are tried.
+    /// Servers differ on whether a refusal uses up its sequence number, so it is taken to have, and
+    /// the number comes back down for as long as the server finds it misordered.
     fn end_create_session(&mut self, id: LinkId, status: Status, now_ns: u64) {
         let client = self.wire.client_of(id);
         let Some(client_id) = &mut client.id else { return };
-        let was_guessed = std::mem::take(&mut client.sequence_is_guessed);
         match status {
             Status::OK => {
                 client_id.sequence = client_id.sequence.wrapping_add(1);
-                client.failures = 0;
+                (client.failures, client.doubtful_refusals) = (0, 0);
             }
-            Status::SEQ_MISORDERED if was_guessed => {
-                client_id.sequence = client_id.sequence.wrapping_sub(1)
+            Status::SEQ_MISORDERED if client.doubtful_refusals > 0 => {
+                client_id.sequence = client_id.sequence.wrapping_sub(1);
+                client.doubtful_refusals -= 1;
             }
             Status::STALE_CLIENTID | Status::SEQ_MISORDERED => {
                 client.start_over();
@@ -323,7 +318,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             }
             _ => {
                 client_id.sequence = client_id.sequence.wrapping_add(1);
-                client.sequence_is_guessed = true;
+                client.doubtful_refusals += 1;
+                client.ended_sessions.append(&mut client.lingering_sessions);
                 let retry_ns = now_ns + client.next_wait_ns();
                 // The answer would be the same for the other links.
                 for index in 0..client.links.len() {
