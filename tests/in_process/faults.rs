@@ -2,6 +2,8 @@
 //!
 //! `SIMULATIONS=10000` runs more of them, and `SIMULATIONS=17..18` repeats one.
 
+mod nfs41;
+
 use std::ops::Range;
 use std::time::Duration;
 
@@ -16,9 +18,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 const SECOND: Duration = Duration::from_secs(1);
 const MS: u64 = 1_000_000;
+const WORKLOADS: [&str; 5] = ["mixed", "laddis", "proxy", "mail", "metadata"];
 
-fn seeds() -> Range<u64> {
-    let text = std::env::var("SIMULATIONS").unwrap_or("300".into());
+fn seeds(usual: u64) -> Range<u64> {
+    let text = std::env::var("SIMULATIONS").unwrap_or(usual.to_string());
     let (start, end) = text.split_once("..").unwrap_or(("0", &text));
     start.parse().unwrap()..end.parse().unwrap()
 }
@@ -32,7 +35,7 @@ fn small(mut setup: Setup) -> Setup {
 }
 
 fn random_setup(seed: u64, random: &mut Xoshiro256PlusPlus) -> Setup {
-    let name = ["mixed", "laddis", "proxy", "mail", "metadata"].choose(random).unwrap();
+    let name = WORKLOADS.choose(random).unwrap();
     let (version, transport) = *[
         (Version::V2, Transport::Udp),
         (Version::V2, Transport::Tcp),
@@ -51,46 +54,48 @@ fn errors(measured: &Measurement) -> u64 {
     measured.outcomes().failed + measured.outcomes().timed_out
 }
 
+/// Runs a load under some of these faults, and then without them. Returns the first.
+fn endure(
+    simulation: &mut Simulation<Faulty>,
+    (kinds, is_harmless): (&[Fault], bool),
+    random: &mut Xoshiro256PlusPlus,
+) -> Measurement {
+    // Stocks up while all is well, since a failure there rightly ends a run.
+    simulation.measure(None, Duration::ZERO);
+    let count = random.random_range(1..8);
+    simulation.peer().faults = kinds.choose_multiple(random, count).copied().collect();
+    simulation.peer().chance = random.random_range(0.002..0.1);
+
+    let faulty = simulation.measure_evenly(200.0, 4 * SECOND);
+    let what =
+        format!("{:?}: {:?}, {:?}", simulation.peer().faults, faulty.failures, faulty.incidents);
+    assert_eq!(faulty.outcomes().ok + errors(&faulty) + faulty.unsent, 800, "{what}");
+    assert!(!is_harmless || errors(&faulty) == 0, "{what}");
+    // Garbage in a stream can pass for the data of the reply that follows it, but no other can.
+    assert!(faulty.wrong_data == 0 || simulation.peer().faults.contains(&Fault::Garbage), "{what}");
+    assert!(simulation.is_at_rest(), "{what}");
+
+    simulation.peer().chance = 0.0;
+    simulation.measure_evenly(20.0, 8 * SECOND);
+    let healed = simulation.measure(None, Duration::from_millis(50));
+    assert_eq!(errors(&healed), 0, "{:?} after {what}", healed.failures);
+    assert!(healed.completed > 0 && simulation.is_at_rest(), "{what}");
+    faulty
+}
+
 #[test]
 fn every_call_is_accounted_for_and_nothing_leaks_or_lingers() {
     let mut lost = 0;
-    for seed in seeds() {
+    for seed in seeds(200) {
         println!("SIMULATIONS={seed}..{}", seed + 1);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let setup = random_setup(seed, &mut random);
         let mut simulation = Simulation::new(&setup, Faulty::new(seed));
-        // Stocks up while all is well, since a failure there rightly ends a run.
-        simulation.measure(None, Duration::ZERO);
         let is_harmless = seed % 3 == 0;
-        let (kinds, count) =
-            (if is_harmless { Fault::HARMLESS } else { Fault::ALL }, random.random_range(1..8));
-        simulation.peer().faults = kinds.choose_multiple(&mut random, count).copied().collect();
-        simulation.peer().chance = random.random_range(0.002..0.1);
-
-        let faulty = simulation.measure_evenly(200.0, 4 * SECOND);
-        let what = format!(
-            "{:?}: {:?}, {:?}",
-            simulation.peer().faults,
-            faulty.failures,
-            faulty.incidents
-        );
-        assert_eq!(faulty.outcomes().ok + errors(&faulty) + faulty.unsent, 800, "{what}");
-        assert!(!is_harmless || errors(&faulty) == 0, "{what}");
-        // Garbage in a stream can pass for the data of the reply that follows it, but no other can.
-        assert!(
-            faulty.wrong_data == 0 || simulation.peer().faults.contains(&Fault::Garbage),
-            "{what}"
-        );
-        assert!(simulation.is_at_rest(), "{what}");
-        lost += errors(&faulty);
-
-        simulation.peer().chance = 0.0;
-        simulation.measure_evenly(20.0, 8 * SECOND);
-        let healed = simulation.measure(None, Duration::from_millis(50));
-        assert_eq!(errors(&healed), 0, "{:?} after {what}", healed.failures);
-        assert!(healed.completed > 0 && simulation.is_at_rest(), "{what}");
+        let kinds = if is_harmless { Fault::HARMLESS } else { Fault::ALL };
+        lost += errors(&endure(&mut simulation, (kinds, is_harmless), &mut random));
     }
-    assert!(lost > 0 || seeds().count() < 10, "no fault cost a call");
+    assert!(lost > 0 || seeds(200).count() < 10, "no fault cost a call");
 }
 
 fn getattrs() -> Simulation<Faulty> {

@@ -1,8 +1,13 @@
 //! A server that has bad days, in an order that a seed decides.
 
+mod compound;
+mod nfs41;
+mod referee;
+
 use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use nfsload_rpc::Transport;
 use nfsload_server::{Backend, Config, Responder};
@@ -10,6 +15,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use self::referee::Referee;
 use super::{Outbox, Peer};
 
 const MS: u64 = 1_000_000;
@@ -27,6 +33,7 @@ pub enum Fault {
     Pieces,
     /// A READ or a WRITE moves only part of its data.
     Short,
+    /// In NFSv4.1 it is DELAY, on any of a COMPOUND's operations.
     Jukebox,
     /// Every handle but the export's is stale until it has been looked up again.
     ForgetHandles,
@@ -42,8 +49,18 @@ pub enum Fault {
     HalfClose,
     /// Connections are reset, and refused for a while.
     Outage,
-    /// An NFSv3 WRITE is answered as UNSTABLE, whatever it asked for.
+    /// A WRITE is answered as UNSTABLE, whatever it asked for.
     Unstable,
+    /// The rest are those of NFSv4.1. This one ends the call's session.
+    BadSession,
+    ExpireLease,
+    RevokeStateids,
+    DelaySequence,
+    /// Many a CREATE_SESSION gets DELAY or NOSPC.
+    RefuseSession,
+    /// The server wants fewer slots used, or more.
+    TargetSlot,
+    Restart,
 }
 
 impl Fault {
@@ -57,6 +74,14 @@ impl Fault {
         Fault::TruncateReply, Fault::Garbage, Fault::HugeRecord, Fault::Reset, Fault::HalfClose,
         Fault::Outage, Fault::Unstable,
     ];
+
+    pub const HARMLESS_TO_SESSIONS: &[Fault] = Fault::OF_SESSIONS.split_at(6).0;
+
+    #[rustfmt::skip]
+    pub const OF_SESSIONS: &[Fault] = &[
+        Fault::BadSession, Fault::ExpireLease, Fault::RevokeStateids, Fault::DelaySequence,
+        Fault::RefuseSession, Fault::TargetSlot, Fault::Restart,
+    ];
 }
 
 pub struct Faulty {
@@ -64,28 +89,53 @@ pub struct Faulty {
     pub chance: f64,
     pub faults: Vec<Fault>,
     pub down_until_ns: u64,
+    /// In NFSv4.1: how many sessions it grants in all, and the highest slot that it wants used.
+    pub max_sessions: usize,
+    pub target_slot: u32,
     random: Xoshiro256PlusPlus,
     responder: Responder,
     export: Option<Vec<u8>>,
     /// `None` while every handle is good.
     good_handles: Option<HashSet<Vec<u8>>>,
     forgot_ns: u64,
+    referee: Referee,
+    null: Responder,
+    lease_time: Duration,
+    /// How far the server's clock has been put forward, to end leases.
+    skipped: Duration,
+    lost_state_ns: u64,
 }
 
 impl Faulty {
     pub const ROUND_TRIP_NS: u64 = MS;
 
     pub fn new(seed: u64) -> Self {
+        Self::with(seed, &Config::default())
+    }
+
+    pub fn with(seed: u64, config: &Config) -> Self {
         Self {
             chance: 0.0,
             faults: Vec::new(),
             down_until_ns: 0,
+            max_sessions: usize::MAX,
+            target_slot: u32::MAX,
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
-            responder: Responder::new(&Config { backend: Backend::Memory, ..Config::default() }),
+            responder: Responder::new(config),
             export: None,
             good_handles: None,
             forgot_ns: 0,
+            referee: Referee::default(),
+            null: Responder::new(&Config { backend: Backend::Null, ..Config::default() }),
+            lease_time: config.lease_time,
+            skipped: Duration::ZERO,
+            lost_state_ns: 0,
         }
+    }
+
+    fn is_stale(&mut self, handle: &[u8]) -> bool {
+        let is_export = self.export.get_or_insert_with(|| handle.into()) == handle;
+        !is_export && self.good_handles.as_ref().is_some_and(|good| !good.contains(handle))
     }
 
     fn answer(&mut self, call: &[u8]) -> Vec<u8> {
@@ -94,12 +144,8 @@ impl Faulty {
             true => bytes[..32].to_vec(),
             false => bytes[4..][..word(bytes, 0) as usize].to_vec(),
         };
-        if procedure != 0 {
-            let first = handle(&call[ARGUMENTS_AT..]);
-            let is_export = *self.export.get_or_insert_with(|| first.clone()) == first;
-            if !is_export && self.good_handles.as_ref().is_some_and(|good| !good.contains(&first)) {
-                return refusal(call, 70);
-            }
+        if procedure != 0 && self.is_stale(&handle(&call[ARGUMENTS_AT..])) {
+            return refusal(call, 70);
         }
         let mut reply = Vec::new();
         assert!(self.responder.answer(call, &mut reply), "the client sent no RPC call");
@@ -139,18 +185,29 @@ impl Peer for Faulty {
         let happens = self.random.random_bool(self.chance);
         let fault = self.faults.choose(&mut self.random).copied().filter(|_| happens);
         let is_v3 = word(call, VERSION_AT) == 3 && word(call, PROCEDURE_AT) != 0;
+        let is_compound = word(call, VERSION_AT) == 4 && word(call, PROCEDURE_AT) != 0;
+        if is_compound {
+            self.referee.see_call(call, outbox.connection, now_ns);
+            self.lose_state(call, fault, now_ns);
+        }
         let mut reply = match fault {
             Some(Fault::LoseCall) => return,
+            _ if is_compound => self.answer_compound(call, fault, outbox.connection),
             Some(Fault::Jukebox) if is_v3 => refusal(call, 10_008),
             Some(Fault::Short) if is_v3 => self.answer(&shortened(call)),
             _ => self.answer(call),
         };
         let random = &mut self.random;
+        let time_ns = match fault {
+            Some(Fault::Delay) => time_ns + random.random_range(0..20 * MS),
+            Some(Fault::LateReply) => time_ns + 4000 * MS,
+            Some(Fault::LoseReply) => u64::MAX,
+            _ => time_ns,
+        };
+        if is_compound {
+            self.referee.see_reply(call, &reply, outbox.connection, time_ns);
+        }
         match fault {
-            Some(Fault::Delay) => {
-                return outbox.reply(time_ns + random.random_range(0..20 * MS), &reply);
-            }
-            Some(Fault::LateReply) => return outbox.reply(time_ns + 4000 * MS, &reply),
             Some(Fault::LoseReply) => return,
             Some(Fault::Pieces) if is_tcp => {
                 return self.deliver_in_pieces(&reply, time_ns, outbox);
@@ -163,8 +220,12 @@ impl Peer for Faulty {
             Some(Fault::UnknownXid) => {
                 outbox.reply(time_ns, &[&[reply[0] ^ 0x80], &reply[1..]].concat());
             }
-            Some(Fault::TruncateReply) => reply.truncate(random.random_range(0..reply.len())),
+            Some(Fault::TruncateReply) => {
+                self.referee.excuse_deafness();
+                reply.truncate(random.random_range(0..reply.len()));
+            }
             Some(Fault::Garbage) => {
+                self.referee.excuse_deafness();
                 let len = random.random_range(0..300);
                 outbox.deliver(time_ns, &random.random_iter().take(len).collect::<Vec<u8>>());
             }

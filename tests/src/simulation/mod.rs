@@ -10,13 +10,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    ERRAND_DATA_BYTES, Endpoint, Halt, LanePlan, Pace, Recorder, Runner, ShardPlan, Timeline,
-    new_shard,
+    ERRAND_DATA_BYTES, Endpoint, Halt, LanePlan, Pace, Recorder, Runner, SessionPlan, ShardPlan,
+    Timeline, new_shard,
 };
 use nfsload_engine::{Measurement, Poll};
 use nfsload_pacing::{ProcessPlan, Processes, Schedule};
 use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
+use nfsload_rpc::nfs41::Channel;
 use nfsload_rpc::xdr::{Decoder, Encoder};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::{
@@ -30,14 +31,18 @@ use self::network::Network;
 pub use self::network::Outbox;
 pub use self::peer::{Peer, Steady};
 
+/// What a READ or WRITE of NFSv4.1 holds besides its data, at most.
+const COMPOUND_HEAD_BYTES: u32 = 1024;
+
 #[derive(Debug, Clone)]
 pub struct Setup {
     pub workload: Workload,
     pub version: Version,
     pub transport: Transport,
     pub retries: u8,
-    /// Each stands for a shard, and has one connection to each node.
+    /// Each stands for a shard, and has `links` connections to each node.
     pub lanes: u32,
+    pub links: usize,
     /// How many addresses the server has, from 127.0.0.1 on.
     pub nodes: u8,
     pub depth: usize,
@@ -45,23 +50,30 @@ pub struct Setup {
     pub timeout: Option<Duration>,
     pub verify: bool,
     pub seed: u64,
+    /// For NFSv4.1.
+    pub sessions: SessionPlan,
 }
 
 impl Setup {
     pub fn of(workload: &str) -> Self {
         let workload = Workload::built_in(workload).expect("a built-in workload");
         let (version, transport) = (Version::V3, Transport::Tcp);
+        let bytes = (1 << 20) + COMPOUND_HEAD_BYTES;
+        let channel =
+            Channel { max_call_bytes: bytes, max_reply_bytes: bytes, max_operations: 16, slots: 1 };
         Self {
             workload,
             version,
             transport,
             retries: 0,
             lanes: 1,
+            links: 1,
             nodes: 1,
             depth: 32,
             timeout: None,
             verify: false,
             seed: 1,
+            sessions: SessionPlan { lease: Duration::from_secs(90), channel, open_files: 1000 },
         }
     }
 }
@@ -80,8 +92,11 @@ impl<P: Peer> Simulation<P> {
     pub fn new(setup: &Setup, mut peer: P) -> Self {
         let Setup { ref workload, lanes, depth, verify, seed, .. } = *setup;
         let root = mount(&mut peer, setup.version);
-        let is_modern = (setup.version, setup.transport) == (Version::V3, Transport::Tcp);
-        let most_bytes = if is_modern { 1 << 20 } else { 8 << 10 };
+        let most_bytes = match (setup.version, setup.transport) {
+            (Version::V41, _) => setup.sessions.channel.max_call_bytes - COMPOUND_HEAD_BYTES,
+            (Version::V3, Transport::Tcp) => 1 << 20,
+            _ => 8 << 10,
+        };
         let limits = TransferLimits { read_bytes: most_bytes, write_bytes: most_bytes };
         let write_bytes = most_bytes.min(ERRAND_DATA_BYTES);
         let peer = Rc::new(RefCell::new(peer));
@@ -106,7 +121,7 @@ impl<P: Peer> Simulation<P> {
         for lane in 0..lanes {
             let settings = LoadSettings {
                 lane,
-                window: depth * usize::from(setup.nodes),
+                window: depth * setup.links * usize::from(setup.nodes),
                 limits,
                 verify,
                 max_file_bytes: u64::MAX,
@@ -114,7 +129,23 @@ impl<P: Peer> Simulation<P> {
             let random = next_stream(&mut simulation.random);
             simulation.loads.push(Load::new(set.clone(), settings, random));
         }
+        if setup.version == Version::V41 {
+            simulation.open_working_files(setup.sessions.open_files);
+        }
         simulation
+    }
+
+    fn open_working_files(&mut self, files: usize) {
+        let mut openers: Vec<_> = self.loads.iter_mut().map(|load| load.opener(files)).collect();
+        let mut errands: Vec<_> = openers.iter_mut().map(|opener| Some(opener as _)).collect();
+        self.shard
+            .run_opening_errands(&mut errands, &Halt::default())
+            .expect("a server that answers");
+    }
+
+    /// Gives up all state on the server.
+    pub fn leave(&mut self) {
+        self.shard.leave();
     }
 
     pub fn peer(&self) -> RefMut<'_, P> {
@@ -201,8 +232,9 @@ fn next_stream(random: &mut Xoshiro256PlusPlus) -> Xoshiro256PlusPlus {
 
 fn plan(setup: &Setup) -> ShardPlan {
     let endpoint = |node| Endpoint { address: ([127, 0, 0, node], 0).into(), source: None };
-    let endpoints = (1..=setup.nodes).map(endpoint).collect();
-    let lane = LanePlan { target: 0, credential: Credential::None, endpoints, sessions: None };
+    let endpoints = (1..=setup.nodes).flat_map(|node| vec![endpoint(node); setup.links]).collect();
+    let sessions = (setup.version == Version::V41).then_some(setup.sessions);
+    let lane = LanePlan { target: 0, credential: Credential::None, endpoints, sessions };
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,

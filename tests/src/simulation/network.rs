@@ -28,6 +28,8 @@ pub struct Outbox {
     pub transport: Transport,
     /// Where the calls were sent.
     pub address: IpAddr,
+    /// No other connection has had this number.
+    pub connection: u64,
     events: Vec<(u64, Event)>,
 }
 
@@ -62,15 +64,15 @@ pub(super) struct Network<P> {
     /// By time, then in the order made.
     events: BTreeMap<(u64, u64), (LinkId, Event)>,
     events_made: u64,
-    addresses: BTreeMap<LinkId, IpAddr>,
+    connections: BTreeMap<LinkId, (IpAddr, u64)>,
     reader: RecordReader,
 }
 
 impl<P: Peer> Network<P> {
     pub(super) fn new(peer: Rc<RefCell<P>>, transport: Transport) -> Self {
         let reader = RecordReader::new(MAX_CALL_BYTES, MAX_CALL_BYTES);
-        let (events, addresses) = Default::default();
-        Self { peer, transport, now_ns: 1, events, events_made: 0, addresses, reader }
+        let (events, connections) = Default::default();
+        Self { peer, transport, now_ns: 1, events, events_made: 0, connections, reader }
     }
 
     fn post(&mut self, time_ns: u64, link: LinkId, event: Event) {
@@ -85,7 +87,7 @@ impl<P: Peer> Driver for Network<P> {
     }
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.addresses.insert(link, endpoint.address.ip());
+        self.connections.insert(link, (endpoint.address.ip(), self.events_made));
         let event = match self.peer.borrow_mut().accepts(endpoint.address.ip(), self.now_ns) {
             true => Event::Connected,
             false => Event::Closed(ErrorKind::ConnectionRefused),
@@ -100,7 +102,8 @@ impl<P: Peer> Driver for Network<P> {
 
     fn send(&mut self, link: LinkId, batch: &mut Batch) {
         let (transport, events) = (self.transport, vec![(self.now_ns, Event::Sent)]);
-        let mut outbox = Outbox { transport, address: self.addresses[&link], events };
+        let (address, connection) = self.connections[&link];
+        let mut outbox = Outbox { transport, address, connection, events };
         let mut receive =
             |call: &[u8]| self.peer.borrow_mut().receive(call, self.now_ns, &mut outbox);
         if transport == Transport::Udp {
