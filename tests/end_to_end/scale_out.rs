@@ -140,3 +140,14 @@ fn each_set_is_cleaned_once_by_whichever_identity_may() {
         assert_eq!((count(fate), count("nfsload-set-")), (3, 3), "{output}");
     }
 }
+
+#[test]
+fn nfs41_opens_the_working_files_ahead_at_every_address() {
+    let server = NFSLOAD.serve("");
+    let (first, _) = nodes_before(server.address);
+    let flags = "--nfs 4.1 --spread=127.0.0.1-3 --mix read=100 --shards 1 --duration 300ms";
+    let run = NFSLOAD.measure(&format!("run {} {LIGHT} {flags}", target(first, "/")));
+    run.assert_valid();
+    assert_eq!(run.field("wire_calls").get("open"), None, "{run}");
+    assert!((0..3).all(|index| run.count(&format!("addresses/{index}/calls")) > 0), "{run}");
+}

@@ -96,7 +96,8 @@ pub(super) fn no_mount(nfs: Place, portmapper_failed: bool) -> String {
     let portmapper = if portmapper_failed { "does not answer" } else { "does not list it" };
     format!(
         "{nfs} serves NFS but not MOUNT, and the portmapper on port {} {portmapper}; start the \
-         server's mountd and rpcbind, or give MOUNT's port with --mount-port",
+         server's mountd and rpcbind, give MOUNT's port with --mount-port, or use --nfs 4.1, \
+         which needs neither",
         portmap::PORT
     )
 }

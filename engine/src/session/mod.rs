@@ -299,7 +299,8 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         let lane = |spot: &LaneSpot| {
             let Site { mounted, routes, .. } = &sites[spot.target];
             let endpoints = routes.endpoints(spot, lanes, sites.len());
-            let sessions = mounted.terms.map(|terms| state::session_plan(terms, settings, lanes));
+            let sessions =
+                mounted.terms.map(|terms| state::session_plan(terms, settings, lanes, &endpoints));
             LanePlan {
                 target: spot.target,
                 credential: mounted.credential.clone(),

@@ -1,32 +1,45 @@
 //! What a session does only in NFSv4.1: waiting out a grace period, and opening files ahead.
 
+use std::collections::BTreeSet;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_rpc::fs::Op;
-use nfsload_workload::Source;
+use nfsload_workload::{SetupFailure, Source};
 
 use super::crew::Worker;
+use super::file_sets::ShardOutcome;
+use super::spread::LaneSpot;
 use super::{Session, advice};
 use crate::mount::Terms;
 use crate::settings::Settings;
 use crate::shard::{Halt, SessionPlan};
+use crate::socket::Endpoint;
 use crate::{Error, Observer};
 
 const GRACE_POLL: Duration = Duration::from_millis(500);
 const LONGEST_GRACE: Duration = Duration::from_secs(600);
 
-/// One of `lanes` lanes' part.
-fn open_files(settings: &Settings, lanes: usize) -> usize {
-    let does_io = settings.workload.calls(Op::Read) || settings.workload.calls(Op::Write);
-    if does_io { settings.open_files.div_ceil(lanes) } else { 0 }
+fn address_count(endpoints: &[Endpoint]) -> usize {
+    endpoints.iter().map(|endpoint| endpoint.address.ip()).collect::<BTreeSet<_>>().len()
 }
 
-pub(super) fn session_plan(terms: Terms, settings: &Settings, lanes: usize) -> SessionPlan {
+/// How many files one of `lanes` lanes keeps open at each of its addresses.
+fn open_files(settings: &Settings, lanes: usize, endpoints: &[Endpoint]) -> usize {
+    let does_io = settings.workload.calls(Op::Read) || settings.workload.calls(Op::Write);
+    if does_io { settings.open_files.div_ceil(lanes * address_count(endpoints)) } else { 0 }
+}
+
+pub(super) fn session_plan(
+    terms: Terms,
+    settings: &Settings,
+    lanes: usize,
+    endpoints: &[Endpoint],
+) -> SessionPlan {
     SessionPlan {
         lease: terms.lease,
         channel: terms.channel,
-        open_files: open_files(settings, lanes),
+        open_files: open_files(settings, lanes, endpoints),
     }
 }
 
@@ -57,22 +70,55 @@ impl Session {
 
     /// Otherwise the share of I/O that waits for an OPEN would depend on the length of a run.
     pub(super) fn open_working_files(&self) -> Result<(), Error> {
-        let files = open_files(&self.settings, self.spots.len());
-        if files == 0 || self.sites[0].mounted.terms.is_none() {
+        if self.sites[0].mounted.terms.is_none() {
             return Ok(());
         }
-        let halt = Halt::new(self.stop.clone());
-        let job = move |worker: &mut Worker| {
-            let mut openers: Vec<_> =
-                worker.loads.iter_mut().map(|load| load.opener(files)).collect();
-            let mut errands: Vec<_> =
-                openers.iter_mut().map(|it| Some(it as &mut dyn Source)).collect();
-            worker.shard.run_opening_errands(&mut errands, &halt).map(|()| Vec::new())
+        let (lanes, halt) = (self.spots.len(), Halt::new(self.stop.clone()));
+        let part = |spot: &LaneSpot| {
+            let endpoints = self.sites[spot.target].routes.endpoints(spot, lanes, self.sites.len());
+            (address_count(&endpoints), open_files(&self.settings, lanes, &endpoints))
         };
-        self.check_outcomes(self.crew.each(job, || ())?, "open the working files")
+        let parts: Vec<_> = self.spots.iter().map(part).collect();
+        let job = move |worker: &mut Worker| worker.open_files(&parts, &halt);
+        for outcome in self.crew.each(job, || ())? {
+            let failures =
+                outcome.map_err(|cause| self.unreachable("open the working files", &cause))?;
+            if let Some((target, SetupFailure { name, failure, .. })) = failures.first() {
+                return Err(Error::Failed(format!(
+                    "cannot open {name:?} and other working files on {}: {failure}. If the server \
+                     limits open files, lower --open-files or use --stateid anonymous.",
+                    self.settings.targets[*target]
+                )));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn close_files(&self) -> Result<(), Error> {
         self.crew.each(|worker| worker.shard.close_files(), || ()).map(drop)
+    }
+}
+
+impl Worker {
+    /// `parts` has for each lane its count of addresses, and of files to open at each.
+    fn open_files(&mut self, parts: &[(usize, usize)], halt: &Halt) -> ShardOutcome {
+        let mut failures = Vec::new();
+        for address in 0..self.spots.iter().map(|spot| parts[spot.number].0).max().unwrap_or(0) {
+            let mut openers: Vec<_> = (self.loads.iter_mut().zip(&self.spots))
+                .map(|(load, spot)| {
+                    let (addresses, files) = parts[spot.number];
+                    (address < addresses).then(|| load.opener(files))
+                })
+                .collect();
+            let mut errands: Vec<_> =
+                openers.iter_mut().map(|it| it.as_mut().map(|it| it as &mut dyn Source)).collect();
+            self.shard.run_opening_errands(address, &mut errands, halt)?;
+            let failed = self.spots.iter().zip(&openers);
+            failures.extend(
+                failed
+                    .filter_map(|(spot, it)| Some((spot.target, it.as_ref()?.failure()?.clone()))),
+            );
+        }
+        Ok(failures)
     }
 }

@@ -73,7 +73,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             let mut slots =
                 if link.state == LinkState::Up { plan.depth - link.in_flight } else { 0 };
             if has_sessions::<C>() {
-                let is_ready = lanes[lane].clients[link.client].is_ready;
+                let is_ready = lanes[lane].clients[link.client].is_ready
+                    && supplies.only_client.is_none_or(|only| only == link.client);
                 slots = if is_ready { slots.min(link.sessions.free_slots()) } else { 0 };
             }
             let (was_empty, inline_bytes, purpose) =

@@ -102,9 +102,11 @@ pub trait Runner {
         halt: &Halt,
     ) -> Result<(), Unreachable>;
 
-    /// The same with READs that open their files, as those of a load do in NFSv4.1.
+    /// The same with READs that open their files, as those of a load do in NFSv4.1. They go to
+    /// the address with this index among each lane's, since each has open files of its own.
     fn run_opening_errands(
         &mut self,
+        address: usize,
         sources: &mut [Option<&mut dyn Source>],
         halt: &Halt,
     ) -> Result<(), Unreachable>;
@@ -217,6 +219,7 @@ impl<C: Codec> Shard<C> {
                 steps_sent: [0; Step::COUNT],
                 has_control_work: false,
                 opens_files: false,
+                only_client: None,
             },
             to_flush: Vec::with_capacity(2 * links.len()),
             links,
@@ -260,11 +263,15 @@ impl<C: Codec> Runner for Shard<C> {
 
     fn run_opening_errands(
         &mut self,
+        address: usize,
         sources: &mut [Option<&mut dyn Source>],
         halt: &Halt,
     ) -> Result<(), Unreachable> {
-        self.wire.supplies.opens_files = true;
-        self.drive_errands(sources, 0, halt)
+        (self.wire.supplies.opens_files, self.wire.supplies.only_client) = (true, Some(address));
+        let outcome = self.drive_errands(sources, 0, halt);
+        self.wire.supplies.only_client = None;
+        (0..self.wire.links.len()).for_each(|id| self.wire.offer(id, self.driver.now_ns()));
+        outcome
     }
 
     fn close_files(&mut self) {

@@ -27,6 +27,8 @@ pub(super) struct Supplies {
     pub(super) steps_sent: [u64; Step::COUNT],
     pub(super) has_control_work: bool,
     pub(super) opens_files: bool,
+    /// While files are opened ahead: which of each lane's clients alone may send.
+    pub(super) only_client: Option<usize>,
 }
 
 /// Calls on the wire so far: by operation, and then by step.

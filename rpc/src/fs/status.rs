@@ -63,6 +63,7 @@ statuses! {
     STALE_STATEID = 10023, "the open is from before a restart";
     OLD_STATEID = 10024, "the open has changed since";
     BAD_STATEID = 10025, "the server knows no such open";
+    NOT_SAME = 10027, "the directory has changed";
     SYMLINK = 10029, "is a symbolic link";
     ATTRNOTSUPP = 10032, "attribute not supported";
     BADXDR = 10036, "the server could not decode the call";

@@ -81,7 +81,8 @@ impl<'e, 'b> Compound<'e, 'b> {
                 out.fixed(&state.0).u64(offset).u32(stability as u32).u32(len);
                 self.count_one();
             }
-            _ => self.rarer_request(request, client),
+            // Through a copy, so that the common ones can stay in registers.
+            _ => self.rarer_request(&{ *request }, client),
         }
     }
 

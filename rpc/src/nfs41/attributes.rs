@@ -114,25 +114,26 @@ impl<'a> Values<'a> {
         let kind = self.take(TYPE, Decoder::u32)?;
         self.take(CHANGE, Decoder::array::<8>)?;
         let size = self.take(SIZE, Decoder::u64)?;
-        let file_system = self.take(FSID, |it| Ok(it.u64()? ^ it.u64()?.rotate_left(32)))?;
+        let file_system = self.take(FSID, Decoder::array::<16>)?.map(|id| u128::from_be_bytes(*id));
         self.take(RDATTR_ERROR, Decoder::array::<4>)?;
         let handle = self.take(FILEHANDLE, handle)?;
         let file_id = self.take(FILEID, Decoder::u64)?;
         let mode = self.take(MODE, Decoder::u32)?;
         let links = self.take(NUMLINKS, Decoder::u32)?;
-        self.take(OWNER, |it| it.opaque(MAX_OWNER_BYTES))?;
-        self.take(OWNER_GROUP, |it| it.opaque(MAX_OWNER_BYTES))?;
+        self.take(OWNER, owner)?;
+        self.take(OWNER_GROUP, owner)?;
         self.take(RAWDEV, Decoder::array::<8>)?;
         self.take(SPACE_USED, Decoder::array::<8>)?;
         self.take(TIME_ACCESS, Decoder::array::<12>)?;
         self.take(TIME_METADATA, Decoder::array::<12>)?;
-        let modified = self.take(TIME_MODIFY, |it| Ok((it.u64()?, it.u32()?).0))?;
+        let modified = self.take(TIME_MODIFY, seconds)?;
         let attrs = kind.zip(size).map(|(kind, size)| Attrs {
             kind: FileKind::from_number(kind),
             mode: mode.unwrap_or(0) & PERMISSION_BITS,
             links: links.unwrap_or(1),
             size,
-            file_system: file_system.unwrap_or(0),
+            file_system: file_system
+                .map_or(0, |id| (id >> 64) as u64 ^ (id as u64).rotate_left(32)),
             file_id: file_id.unwrap_or(0),
             modified_seconds: modified.unwrap_or(0),
         });
@@ -163,6 +164,17 @@ impl<'a> Values<'a> {
         let (links, name) = (self.take(MAXLINK, Decoder::u32)?, self.take(MAXNAME, Decoder::u32)?);
         Ok([links, name].map(Option::unwrap_or_default))
     }
+}
+
+#[inline(always)]
+fn owner<'a>(input: &mut Decoder<'a>) -> Result<&'a [u8], Malformed> {
+    input.opaque(MAX_OWNER_BYTES)
+}
+
+#[inline(always)]
+fn seconds(input: &mut Decoder<'_>) -> Result<u64, Malformed> {
+    let (seconds, _nanoseconds) = (input.u64()?, input.u32()?);
+    Ok(seconds)
 }
 
 #[inline]

@@ -25,15 +25,25 @@ impl From<Malformed> for Stop {
     }
 }
 
+impl Stop {
+    /// In the terms that all versions share.
+    #[inline(always)]
+    fn status(self) -> Result<Status, Malformed> {
+        match self {
+            Stop::Status(Status::FHEXPIRED) => Ok(Status::STALE),
+            Stop::Status(Status::NOT_SAME) => Ok(Status::BAD_COOKIE),
+            Stop::Status(status) => Ok(status),
+            Stop::Malformed => Err(Malformed),
+        }
+    }
+}
+
 /// Parts a server's refusal from a reply that makes no sense.
 #[inline(always)]
 pub(super) fn outcome<T>(read: Result<T, Stop>) -> Result<Result<T, Status>, Malformed> {
     match read {
         Ok(value) => Ok(Ok(value)),
-        // A volatile handle that has expired is looked up again, like any stale one.
-        Err(Stop::Status(Status::FHEXPIRED)) => Ok(Err(Status::STALE)),
-        Err(Stop::Status(status)) => Ok(Err(status)),
-        Err(Stop::Malformed) => Err(Malformed),
+        Err(stop) => stop.status().map(Err),
     }
 }
 
@@ -45,6 +55,7 @@ pub struct Opened {
 }
 
 /// A COMPOUND's results, read in the order of its operations.
+#[derive(Clone)]
 pub struct Results<'a> {
     pub(super) input: Decoder<'a>,
     status: Status,
@@ -88,34 +99,41 @@ impl<'a> Results<'a> {
     /// Of a [`super::Compound::request`]. For a CREATE, use [`Self::created`] to learn its state too.
     #[inline(always)]
     pub fn reply(&mut self, op: Op) -> Result<Reply<'a>, Malformed> {
-        let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };
-        if let Err(status) = outcome(self.fill(op, &mut reply))? {
-            reply.status = status;
+        let read = match op {
+            Op::Getattr | Op::Read | Op::Write => self.common_reply(op),
+            // Through a copy, so that the common ones can stay in registers.
+            _ => self.clone().rarer_reply(op),
+        };
+        match read {
+            Ok(reply) => Ok(reply),
+            Err(stop) => Ok(Reply { status: stop.status()?, attrs: None, body: Body::None }),
         }
-        Ok(reply)
     }
 
     #[inline(always)]
-    fn fill(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
-        if !matches!(self.next()?, PUTFH | PUTROOTFH) {
-            return Err(Stop::Malformed);
-        }
-        match op {
-            Op::Getattr => {
-                reply.attrs = Some(self.getattr(attributes::STAT)?.file()?.0.ok_or(Malformed)?)
-            }
+    fn common_reply(&mut self, op: Op) -> Result<Reply<'a>, Stop> {
+        self.expect(PUTFH)?;
+        let (attrs, body) = match op {
             Op::Read => {
                 let input = self.expect(READ)?;
                 let (eof, (len, data)) = (input.bool()?, input.trailing_opaque()?);
-                reply.body = Body::Read { len, eof, data };
+                (None, Body::Read { len, eof, data })
             }
-            Op::Write => reply.body = Body::written(self.expect(WRITE)?)?,
-            _ => self.fill_rarer(op, reply)?,
-        }
-        Ok(())
+            Op::Write => (None, Body::written(self.expect(WRITE)?)?),
+            _ => (Some(self.getattr(attributes::STAT)?.file()?.0.ok_or(Malformed)?), Body::None),
+        };
+        Ok(Reply { status: Status::OK, attrs, body })
     }
 
-    fn fill_rarer(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
+    fn rarer_reply(mut self, op: Op) -> Result<Reply<'a>, Stop> {
+        let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };
+        if !matches!(self.next()?, PUTFH | PUTROOTFH) {
+            return Err(Stop::Malformed);
+        }
+        self.fill(op, &mut reply).map(|()| reply)
+    }
+
+    fn fill(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
         match op {
             Op::Setattr => {
                 bitmap(self.expect(SETATTR)?)?;

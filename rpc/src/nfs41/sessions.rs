@@ -16,7 +16,14 @@ const BACK_CHANNEL: Channel =
 const CACHED_REPLY_BYTES: u32 = 2048;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct SessionId([u8; 16]);
+pub struct SessionId(u128);
+
+impl SessionId {
+    #[inline(always)]
+    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+        Ok(Self(u128::from_ne_bytes(*input.array()?)))
+    }
+}
 
 /// What a server knows a client by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,7 +101,8 @@ impl Compound<'_, '_> {
     /// With `is_cached`, the server keeps its reply for a client that repeats the call.
     #[inline(always)]
     pub fn sequence(&mut self, sequence: &Sequence, highest_slot: u32, is_cached: bool) {
-        let out = self.operation(SEQUENCE).fixed(&sequence.session.0).u32(sequence.number);
+        let out =
+            self.operation(SEQUENCE).fixed(&sequence.session.0.to_ne_bytes()).u32(sequence.number);
         out.u32(sequence.slot).u32(highest_slot).bool(is_cached);
     }
 
@@ -105,12 +113,15 @@ impl Compound<'_, '_> {
 
     pub fn bind_connection(&mut self, session: SessionId) {
         let (fore_channel, uses_rdma) = (1, false);
-        self.operation(BIND_CONN_TO_SESSION).fixed(&session.0).u32(fore_channel).bool(uses_rdma);
+        self.operation(BIND_CONN_TO_SESSION)
+            .fixed(&session.0.to_ne_bytes())
+            .u32(fore_channel)
+            .bool(uses_rdma);
     }
 
     /// The connection must have carried one of the session's calls, or have been bound to it.
     pub fn destroy_session(&mut self, session: SessionId) {
-        self.operation(DESTROY_SESSION).fixed(&session.0);
+        self.operation(DESTROY_SESSION).fixed(&session.0.to_ne_bytes());
     }
 
     pub fn destroy_client(&mut self, client: u64) {
@@ -127,7 +138,7 @@ impl Results<'_> {
 
     pub fn granted(&mut self) -> Result<Result<Granted, Status>, Malformed> {
         outcome(self.expect(CREATE_SESSION).and_then(|input| {
-            let (session, _sequence_and_flags) = (SessionId(*input.array()?), input.array::<8>()?);
+            let (session, _sequence_and_flags) = (SessionId::decode(input)?, input.array::<8>()?);
             let channel = Channel::decode(input)?;
             if channel.slots == 0 { Err(Stop::Malformed) } else { Ok(Granted { session, channel }) }
         }))
@@ -136,11 +147,14 @@ impl Results<'_> {
     /// A reply that names another place than `sent` is malformed. After a refusal, nothing ran.
     #[inline(always)]
     pub fn sequence(&mut self, sent: &Sequence) -> Result<Result<SlotHints, Status>, Malformed> {
-        outcome(self.expect(SEQUENCE).and_then(|input| {
-            let (session, words) = (SessionId(*input.array()?), input.array::<20>()?);
-            let [number, slot, highest, target_highest] = [0, 4, 8, 12].map(|at| u32_at(words, at));
-            let is_ours = *sent == Sequence { session, number, slot };
-            if is_ours { Ok(SlotHints { highest, target_highest }) } else { Err(Stop::Malformed) }
-        }))
+        let input = match self.expect(SEQUENCE) {
+            Ok(input) => input,
+            Err(stop) => return outcome(Err(stop)),
+        };
+        let (session, words) = (SessionId::decode(input)?, input.array::<20>()?);
+        if *sent != (Sequence { session, number: u32_at(words, 0), slot: u32_at(words, 4) }) {
+            return Err(Malformed);
+        }
+        Ok(Ok(SlotHints { highest: u32_at(words, 8), target_highest: u32_at(words, 12) }))
     }
 }

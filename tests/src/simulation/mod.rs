@@ -139,7 +139,7 @@ impl<P: Peer> Simulation<P> {
         let mut openers: Vec<_> = self.loads.iter_mut().map(|load| load.opener(files)).collect();
         let mut errands: Vec<_> = openers.iter_mut().map(|opener| Some(opener as _)).collect();
         self.shard
-            .run_opening_errands(&mut errands, &Halt::default())
+            .run_opening_errands(0, &mut errands, &Halt::default())
             .expect("a server that answers");
     }
 

@@ -3,14 +3,19 @@
 use std::iter::{StepBy, Take};
 use std::ops::Range;
 
-use nfsload_rpc::fs::{Op, Reply, Request};
+use nfsload_rpc::fs::{Op, Reply, Request, Status};
 
 use super::Load;
-use crate::source::{Source, Ticket, Verdict};
+use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
+
+/// A few may be a passing fault, which the load meets and counts. More are a server at its limit.
+const MAX_SETBACKS: u32 = 8;
 
 struct Opener<'a> {
     load: &'a mut Load,
     ranks: Take<StepBy<Range<u32>>>,
+    setbacks: u32,
+    failure: Option<SetupFailure>,
 }
 
 impl Load {
@@ -19,11 +24,20 @@ impl Load {
         let (first, stride) =
             if self.shared { (0, 1) } else { (self.settings.lane, self.set.lanes) };
         let ranks = (first..self.set.layout.working_files()).step_by(stride as usize).take(files);
-        Opener { load: self, ranks }
+        Opener { load: self, ranks, setbacks: 0, failure: None }
     }
 }
 
-/// What fails here fails again in the load, which counts it.
+impl Opener<'_> {
+    fn set_back(&mut self, ticket: &Ticket, failure: Failure) {
+        self.setbacks += 1;
+        if self.setbacks == MAX_SETBACKS {
+            let name = self.load.set.path(self.load.subject(ticket));
+            self.failure = Some(SetupFailure { op: ticket.op, name, failure });
+        }
+    }
+}
+
 impl Source for Opener<'_> {
     fn next(&mut self) -> Option<Ticket> {
         self.ranks.next().map(|rank| Ticket::on(Op::Read, rank))
@@ -33,9 +47,18 @@ impl Source for Opener<'_> {
         self.load.request(ticket)
     }
 
-    fn complete(&mut self, _: &Ticket, _: &Reply<'_>) -> Verdict {
+    fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        if !matches!(reply.status, Status::OK | Status::STALE | Status::BADHANDLE) {
+            self.set_back(ticket, Failure::Status(reply.status));
+        }
         Verdict::Done
     }
 
-    fn lost(&mut self, _: &Ticket) {}
+    fn lost(&mut self, ticket: &Ticket) {
+        self.set_back(ticket, Failure::Unanswered);
+    }
+
+    fn failure(&self) -> Option<&SetupFailure> {
+        self.failure.as_ref()
+    }
 }

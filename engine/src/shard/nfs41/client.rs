@@ -27,6 +27,15 @@ pub(in crate::shard) enum Goal {
     Leave,
 }
 
+/// A client that can't be destroyed, since it holds state that it has lost track of, starts over
+/// once: a new verifier's first session ends all that the old one held.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purge {
+    Unneeded,
+    UnderWay,
+    Tried,
+}
+
 /// An open or a delegation that is to be given back.
 pub(super) struct Release {
     pub(super) step: Step,
@@ -85,6 +94,7 @@ pub(in crate::shard) struct Client {
     /// Whether some link may lack slots that it has not asked for, and slots that it has.
     pub(in crate::shard) wants_sessions: bool,
     pub(super) was_refused: bool,
+    pub(super) purge: Purge,
     pub(super) failures: u32,
     pub(super) resume_ns: u64,
     pub(super) last_refusal: Option<Status>,
@@ -123,6 +133,7 @@ impl Client {
             doubtful_refusals: 0,
             wants_sessions: true,
             was_refused: false,
+            purge: Purge::Unneeded,
             failures: 0,
             resume_ns: 0,
             last_refusal: None,
@@ -177,7 +188,9 @@ impl Client {
         match goal {
             Goal::Serve => self.is_ready && !self.wants_sessions && !self.is_negotiating,
             Goal::CloseFiles => self.opens.is_empty() && self.releases.all.is_empty(),
-            Goal::Leave => self.id.is_none() && !self.is_negotiating,
+            Goal::Leave => {
+                self.id.is_none() && !self.is_negotiating && self.purge != Purge::UnderWay
+            }
         }
     }
 

@@ -6,12 +6,12 @@ use nfsload_rpc::nfs41::{Channel, Compound, Results, SessionId};
 use nfsload_rpc::xdr::Malformed;
 use nfsload_workload::Source;
 
-use super::client::Ended;
+use super::client::{Ended, Purge};
 use super::{Client, Goal, Leg, Step};
 use crate::driver::LinkId;
 use crate::shard::Wire;
 use crate::shard::calls::Call;
-use crate::shard::link::{Link, LinkState};
+use crate::shard::link::{Link, LinkState, MAX_CALL_BYTES};
 use crate::shard::traffic::Traffic;
 use crate::stats::Incident;
 
@@ -127,7 +127,7 @@ impl Wire {
         if client.is_negotiating || client.resume_ns > now_ns {
             return Some(());
         }
-        let is_leaving = self.goal == Goal::Leave;
+        let is_leaving = self.goal == Goal::Leave && client.purge != Purge::UnderWay;
         if is_leaving {
             for &id in &client.links {
                 self.links[id]
@@ -193,6 +193,16 @@ impl Wire {
         }
     }
 
+    /// Transfers were sized by the session that mounted, so one with less room can't be used.
+    fn suits_the_load(&mut self, link: LinkId, granted: Channel) -> bool {
+        let longest_bytes =
+            self.plan.max_reply_bytes().max(self.plan.write_bytes + MAX_CALL_BYTES) as u32;
+        let asked = self.client_of(link).channel;
+        granted.max_operations >= Channel::OPERATIONS_NEEDED
+            && granted.max_call_bytes >= asked.max_call_bytes.min(longest_bytes)
+            && granted.max_reply_bytes >= asked.max_reply_bytes.min(longest_bytes)
+    }
+
     pub(super) fn end_session(&mut self, link: LinkId, session: SessionId) {
         let client = self.client_of(link);
         if client.id.is_some() {
@@ -241,6 +251,10 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 Err(status) => status,
             },
             Step::CreateSession => match results.granted()? {
+                Ok(granted) if !self.wire.suits_the_load(id, granted.channel) => {
+                    self.wire.end_session(id, granted.session);
+                    Status::REQ_TOO_BIG
+                }
                 Ok(granted) => {
                     let sessions = &mut self.wire.links[id].sessions;
                     sessions.add(granted);
@@ -288,6 +302,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                     }
                 }
             }
+            (Step::DestroyClient, Some(Status::CLIENTID_BUSY))
+                if client.purge == Purge::Unneeded =>
+            {
+                client.purge = Purge::UnderWay;
+                client.start_over();
+            }
             (Step::DestroyClient, _) if is_settled => client.id = None,
             _ => client.resume_ns = now_ns + client.next_wait_ns(),
         }
@@ -297,6 +317,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     /// the number comes back down for as long as the server finds it misordered.
     fn end_create_session(&mut self, id: LinkId, status: Status, now_ns: u64) {
         let client = self.wire.client_of(id);
+        if client.purge == Purge::UnderWay {
+            client.purge = Purge::Tried;
+        }
         let Some(client_id) = &mut client.id else { return };
         match status {
             Status::OK => {

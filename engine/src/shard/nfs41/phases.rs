@@ -9,7 +9,7 @@ use crate::shard::turns::Phase;
 use crate::shard::{Shard, Unreachable, Wire};
 
 /// A server that has gone must not hold up the end of a run, and its lease frees what is left.
-const STANDSTILL_NS: u64 = 2_000_000_000;
+const STANDSTILL_NS: u64 = 5_000_000_000;
 const LONGEST_NS: u64 = 60_000_000_000;
 
 impl Wire {

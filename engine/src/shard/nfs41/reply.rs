@@ -19,6 +19,9 @@ use crate::stats::{Cause, Incident};
 /// Set-up waits out a grace period of this length, whatever its calls' timeouts.
 const MAX_GRACE_NS: u64 = 300_000_000_000;
 
+/// A call that has waited this often is failed, if its file's open is lost once more.
+const MAX_REOPENS: u8 = 12;
+
 /// Whether the server has said that an open is gone.
 fn is_lost_state(status: Status) -> bool {
     use Status as S;
@@ -38,17 +41,18 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         now_ns: u64,
     ) {
         let (id, Leg { step, session, slot, .. }) = (call.link as usize, call.leg);
-        let results = accept_reply(&mut message).and_then(|()| Ok(Results::new(message)?));
-        let mut results = match results {
-            Ok(results) => results,
-            Err(refusal) => return self.lose_compound(call, refusal, now_ns),
+        if let Err(refusal) = accept_reply(&mut message) {
+            return self.lose_compound(*call, refusal, now_ns);
+        }
+        let Ok(mut results) = Results::new(message) else {
+            return self.lose_compound(*call, Refusal::Malformed, now_ns);
         };
         if step.has_slot() {
             let sessions = &mut self.wire.links[id].sessions;
             let hints = match results.sequence(&sessions.sequence(session, slot)) {
                 Ok(Ok(hints)) => hints,
-                Ok(Err(status)) => return self.take_refused_sequence(call, status, now_ns),
-                Err(Malformed) => return self.lose_compound(call, Refusal::Malformed, now_ns),
+                Ok(Err(status)) => return self.take_refused_sequence(&{ *call }, status, now_ns),
+                Err(Malformed) => return self.lose_compound(*call, Refusal::Malformed, now_ns),
             };
             if sessions.advance(session, slot, hints) {
                 self.wire.fewest_slots = self.wire.fewest_slots.min(self.wire.usable_slots());
@@ -57,14 +61,21 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             let client = self.wire.client_of(id);
             client.renew_ns = now_ns + client.renewal_gap_ns;
         }
-        let taken = match step {
-            Step::Own if call.ticket.op != Op::Create => {
-                results.reply(call.ticket.op).map(|reply| self.take_own(call, &reply, now_ns))
-            }
-            _ => self.take_rarer(call, &mut results, now_ns),
-        };
-        if taken.is_err() && self.undo_step(call, now_ns) {
-            self.abandon(self.wire.links[id].lane, call, Cause::Refused(Refusal::Malformed));
+        // The rare paths get copies, so that the usual one can stay in registers.
+        if step != Step::Own || call.ticket.op == Op::Create {
+            return self.take_rarer(*call, results, now_ns);
+        }
+        match results.reply(call.ticket.op) {
+            Ok(reply) => self.take_own(call, &reply, now_ns),
+            Err(Malformed) => self.take_malformed(*call, now_ns),
+        }
+    }
+
+    #[cold]
+    fn take_malformed(&mut self, call: Call, now_ns: u64) {
+        if self.undo_step(&call, now_ns) {
+            let lane = self.wire.links[call.link as usize].lane;
+            self.abandon(lane, &call, Cause::Refused(Refusal::Malformed));
         }
     }
 
@@ -84,7 +95,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         }
         match reply.status {
             Status::OK => self.conclude(self.wire.links[id].lane, call, reply, now_ns),
-            status => self.take_refusal(call, status, now_ns),
+            status => self.take_refusal(&{ *call }, status, now_ns),
         }
     }
 
@@ -103,7 +114,11 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 }
                 Incident::Grace
             }
-            _ if call.leg.step == Step::Own && call.leg.uses_open && is_lost_state(status) => {
+            _ if call.leg.step == Step::Own
+                && call.leg.uses_open
+                && is_lost_state(status)
+                && call.retries < MAX_REOPENS =>
+            {
                 let file = client.opens.file(call.leg.item);
                 if file.access != Access::Opening {
                     file.access = Access::Closed;
@@ -119,7 +134,13 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[inline(never)]
-    fn take_rarer(
+    fn take_rarer(&mut self, call: Call, mut results: Results<'_>, now_ns: u64) {
+        if self.read_rarer(&call, &mut results, now_ns).is_err() {
+            self.take_malformed(call, now_ns);
+        }
+    }
+
+    fn read_rarer(
         &mut self,
         call: &Call,
         results: &mut Results<'_>,
@@ -276,9 +297,9 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
     }
 
     #[cold]
-    fn lose_compound(&mut self, call: &Call, refusal: Refusal, now_ns: u64) {
-        if self.lose_leg(call, now_ns) {
-            self.abandon(self.wire.links[call.link as usize].lane, call, Cause::Refused(refusal));
+    fn lose_compound(&mut self, call: Call, refusal: Refusal, now_ns: u64) {
+        if self.lose_leg(&call, now_ns) {
+            self.abandon(self.wire.links[call.link as usize].lane, &call, Cause::Refused(refusal));
         }
     }
 

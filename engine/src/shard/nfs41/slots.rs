@@ -3,16 +3,16 @@
 use nfsload_rpc::nfs41::{Granted, Sequence, SessionId, SlotHints};
 
 /// For each session. More are had from further sessions.
-pub(super) const MAX_SLOTS: usize = u128::BITS as usize;
+pub(super) const MAX_SLOTS: usize = u64::BITS as usize;
 /// For each link, those that are on their way out included.
-const MAX_SESSIONS: usize = 64;
+const MAX_SESSIONS: usize = u64::BITS as usize;
 
 struct Session {
     id: SessionId,
     granted: u32,
     /// A bit for each slot: those that the server wants used, and those with a call.
-    allowed: u128,
-    taken: u128,
+    allowed: u64,
+    taken: u64,
     /// What the next call on each slot carries.
     numbers: [u32; MAX_SLOTS],
     /// It takes no further call, and ends with its last.
@@ -23,13 +23,15 @@ struct Session {
 pub(in crate::shard) struct Sessions {
     /// A place is free again once its session is retired and has no call.
     all: Vec<Session>,
+    /// A bit for each session that has a free slot.
+    roomy: u64,
     /// When to ask for another session, after the server has refused one.
     pub(super) refused_until_ns: Option<u64>,
 }
 
 /// Slots up to this one.
-fn up_to(highest: u32) -> u128 {
-    u128::MAX >> (MAX_SLOTS as u32 - 1).saturating_sub(highest)
+fn up_to(highest: u32) -> u64 {
+    u64::MAX >> (MAX_SLOTS as u32 - 1).saturating_sub(highest)
 }
 
 impl Sessions {
@@ -58,22 +60,29 @@ impl Sessions {
         let granted = new.channel.slots.min(MAX_SLOTS as u32);
         let (id, allowed, numbers) = (new.session, up_to(granted - 1), [1; MAX_SLOTS]);
         let session = Session { id, granted, allowed, taken: 0, numbers, is_retired: false };
-        match self.all.iter_mut().find(|session| session.has_ended()) {
-            Some(place) => *place = session,
-            None => self.all.push(session),
-        }
+        let index = self.all.iter().position(Session::has_ended).unwrap_or(self.all.len());
+        self.all.splice(index..self.all.len().min(index + 1), [session]);
+        self.note_room(index as u8);
+    }
+
+    #[inline(always)]
+    fn note_room(&mut self, index: u8) {
+        let session = &self.all[usize::from(index)];
+        let has_room = session.allowed & !session.taken != 0;
+        self.roomy = self.roomy & !(1 << index) | u64::from(has_room) << index;
     }
 
     /// Takes the lowest free slot, of which there must be one. Returns its session's index, the
     /// call's place, and the highest slot in use.
     #[inline(always)]
     pub(super) fn take(&mut self) -> (u8, Sequence, u32) {
-        let index =
-            self.all.iter().position(|it| it.allowed & !it.taken != 0).expect("a free slot");
-        let session = &mut self.all[index];
+        let index = self.roomy.trailing_zeros() as u8;
+        let session = &mut self.all[usize::from(index)];
         let slot = (session.allowed & !session.taken).trailing_zeros();
         session.taken |= 1 << slot;
-        (index as u8, session.sequence(slot as u8), session.taken.ilog2())
+        let (sequence, highest_slot) = (session.sequence(slot as u8), session.taken.ilog2());
+        self.note_room(index);
+        (index, sequence, highest_slot)
     }
 
     #[inline(always)]
@@ -81,7 +90,7 @@ impl Sessions {
         self.all[usize::from(index)].sequence(slot)
     }
 
-    /// The server ran the slot's call. Returns whether it now wants fewer slots used.
+    /// The server ran the slot's call, which is freed next. Returns whether it now wants fewer slots used.
     #[inline(always)]
     pub(super) fn advance(&mut self, index: u8, slot: u8, hints: SlotHints) -> bool {
         let session = &mut self.all[usize::from(index)];
@@ -96,11 +105,14 @@ impl Sessions {
     pub(super) fn free(&mut self, index: u8, slot: u8) -> Option<SessionId> {
         let session = &mut self.all[usize::from(index)];
         session.taken &= !(1 << slot);
-        session.has_ended().then_some(session.id)
+        let ended = session.has_ended().then_some(session.id);
+        self.note_room(index);
+        ended
     }
 
     /// For a session with a call in flight. Returns whether it was still in use.
     pub(super) fn retire(&mut self, index: u8) -> bool {
+        self.roomy &= !(1 << index);
         self.all[usize::from(index)].retire()
     }
 
@@ -111,7 +123,7 @@ impl Sessions {
                 ended(session.id);
             }
         }
-        self.refused_until_ns = None;
+        (self.roomy, self.refused_until_ns) = (0, None);
     }
 
     pub(in crate::shard) fn taken_slots(&self) -> usize {
@@ -157,8 +169,7 @@ mod tests {
         let (mut random, mut sessions) =
             (Xoshiro256PlusPlus::seed_from_u64(1), Sessions::default());
         [5, 1_000].into_iter().for_each(|slots| sessions.add(granted(slots)));
-        let (mut in_flight, mut last_numbers, mut highest) =
-            (Vec::new(), BTreeMap::new(), [4, 127]);
+        let (mut in_flight, mut last_numbers, mut highest) = (Vec::new(), BTreeMap::new(), [4, 63]);
         for _ in 0..20_000 {
             if sessions.free_slots() > 0 && random.random_bool(0.6) {
                 let (index, Sequence { number, slot, .. }, highest_used) = sessions.take();
@@ -169,14 +180,14 @@ mod tests {
                 assert_eq!(ours.map(|call| call.1).max(), Some(highest_used));
             } else if !in_flight.is_empty() {
                 let (index, slot) = in_flight.swap_remove(random.random_range(0..in_flight.len()));
-                let [limit, target_highest] = [(); 2].map(|()| random.random_range(0..300));
+                let [limit, target_highest] = [(); 2].map(|()| random.random_range(0..150));
                 sessions.advance(index, slot as u8, SlotHints { highest: limit, target_highest });
                 assert_eq!(sessions.free(index, slot as u8), None);
                 highest[usize::from(index)] =
-                    limit.min(target_highest).min([4, 127][usize::from(index)]);
+                    limit.min(target_highest).min([4, 63][usize::from(index)]);
             }
         }
-        assert!(last_numbers.len() > 50);
+        assert!(last_numbers.len() > 30);
     }
 
     #[test]

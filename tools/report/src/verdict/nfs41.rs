@@ -49,7 +49,7 @@ pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<Finding> {
     (share > REOPENED).then(|| {
         let message = format!(
             "{} of the READs and WRITEs waited for an OPEN, because the working set of {} files \
-             exceeds --open-files, which the shards and targets share. The wait counts as latency. \
+             exceeds --open-files, which the shards, targets and addresses share. The wait counts as latency. \
              Raise --open-files, or use --stateid anonymous.",
             percent(share),
             count(evidence.conditions.file_set.working_files)
