@@ -5,9 +5,11 @@
 #![forbid(unsafe_code)]
 
 pub mod calibration;
+pub mod csv;
 mod curve;
 #[cfg(test)]
 mod fixture;
+pub mod hdr_log;
 pub mod html;
 mod latency;
 mod load;
@@ -19,6 +21,7 @@ mod ranks;
 mod report;
 mod rules;
 mod sensitivity;
+mod server_info;
 mod summarize;
 mod surface;
 pub mod text;
@@ -38,5 +41,6 @@ pub use ranks::RankResult;
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
 pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};
+pub use server_info::ServerFact;
 pub use summarize::Conditions;
 pub use surface::{Prediction, Sample, Surface};
