@@ -216,6 +216,12 @@ fn is_same_place(first: &Path, second: &Path) -> bool {
     !is_discarded && (first == second || place(first).is_some_and(|it| Some(it) == place(second)))
 }
 
+/// For a command whose whole result is these bytes.
+pub(crate) fn print(bytes: &[u8]) -> Result<(), Error> {
+    let unwritten = |error| Error::Failed(format!("cannot write to standard output: {error}"));
+    Sink::Stdout.write(bytes).map_err(unwritten)
+}
+
 fn json(result: &impl Serialize) -> io::Result<Vec<u8>> {
     Ok([serde_json::to_vec_pretty(result)?, vec![b'\n']].concat())
 }

@@ -1,7 +1,10 @@
 //! The two stored forms of a set of times: a summary and the whole histogram.
 
+use std::io::Read;
+
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
+use flate2::read::ZlibDecoder;
 use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer as _, V2DeflateSerializer};
 use nfsload_engine::Samples;
@@ -9,6 +12,10 @@ use serde::{Deserialize, Serialize};
 
 /// The two-sided 95% point of the normal distribution.
 const Z_95: f64 = 1.96;
+const COMPRESSED_COOKIE: [u8; 4] = [0x1c, 0x84, 0x93, 0x14];
+const HEADER_BYTES: usize = 40;
+/// Far more than any histogram of ours inflates to.
+const MAX_BYTES: u64 = 16 << 20;
 
 /// In microseconds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -63,7 +70,15 @@ impl EncodedHistogram {
     /// `None` if the text is damaged.
     pub fn decode(&self) -> Option<Histogram<u64>> {
         let bytes = STANDARD.decode(&self.0).ok()?;
-        Deserializer::new().deserialize(&mut bytes.as_slice()).ok()
+        let compressed = bytes.strip_prefix(&COMPRESSED_COOKIE)?.get(4..)?;
+        // The crate would neither reach zlib's checksum, nor doubt the length in the header.
+        let mut plain = Vec::new();
+        ZlibDecoder::new(compressed).take(MAX_BYTES).read_to_end(&mut plain).ok()?;
+        let length = u32::from_be_bytes(plain.get(4..8)?.try_into().ok()?);
+        if plain.len().checked_sub(HEADER_BYTES)? != length as usize {
+            return None;
+        }
+        Deserializer::new().deserialize(&mut plain.as_slice()).ok()
     }
 }
 
@@ -109,5 +124,19 @@ mod tests {
             assert_eq!(&encoded.decode().unwrap(), samples.histogram());
         }
         assert!(EncodedHistogram("HISTFAAA".into()).decode().is_none());
+    }
+
+    #[test]
+    fn no_flipped_bit_or_cut_gives_another_histogram() {
+        let samples: Samples = (1..200).map(|us| us * us * 1_000).collect();
+        let bytes = STANDARD.decode(EncodedHistogram::of(&samples).0).unwrap();
+        for at in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 1 << (at % 8);
+            for damaged in [&flipped[..], &bytes[..at]] {
+                let read = EncodedHistogram(STANDARD.encode(damaged)).decode();
+                assert!(read.is_none_or(|read| &read == samples.histogram()), "byte {at}");
+            }
+        }
     }
 }

@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 pub mod calibration;
+pub mod compare;
 pub mod csv;
 mod curve;
 #[cfg(test)]

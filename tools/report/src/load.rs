@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use crate::{FORMAT, Report, SavedModel, Sensitivity};
+use crate::{Calls, FORMAT, Point, Report, SavedModel, Sensitivity};
 
 /// What `--json` saved.
 #[derive(Debug, Clone, PartialEq)]
@@ -11,6 +11,8 @@ use crate::{FORMAT, Report, SavedModel, Sensitivity};
 pub enum Saved {
     Report(Box<Report>),
     Model(Box<SavedModel>),
+    /// As `docs/calibrate.md` describes it.
+    Calibration(serde_json::Value),
 }
 
 #[derive(Deserialize)]
@@ -18,6 +20,7 @@ struct Outline {
     format: Option<u64>,
     points: Option<IgnoredAny>,
     model: Option<IgnoredAny>,
+    host_warnings: Option<IgnoredAny>,
 }
 
 impl Saved {
@@ -36,6 +39,7 @@ impl Saved {
             )),
             Outline { points: Some(_), .. } => checked(parse(text)?).map(Self::Report),
             Outline { model: Some(_), .. } => parse(text).map(Self::Model),
+            Outline { host_warnings: Some(_), .. } => parse(text).map(Self::Calibration),
             _ => Err("this result has neither points nor a model; give one of a command that \
                       measures loads, such as run"
                 .to_owned()),
@@ -56,12 +60,33 @@ fn damaged(cause: &str) -> String {
 
 fn checked(report: Box<Report>) -> Result<Box<Report>, String> {
     let curves = report.sensitivity.iter().flat_map(Sensitivity::curves);
-    match curves.flat_map(|curve| &curve.points).max() {
-        Some(index) if *index >= report.points.len() => {
-            Err(damaged(&format!("a curve has point {index}, which is missing")))
-        }
-        _ => Ok(report),
+    let last = curves.flat_map(|curve| &curve.points).max();
+    if let Some(index) = last.filter(|&&index| index >= report.points.len()) {
+        return Err(damaged(&format!("a curve has point {index}, which is missing")));
     }
+    for (number, point) in (1..).zip(&report.points) {
+        if let Some(fault) = fault(point) {
+            return Err(damaged(&format!("point {number} has {fault}")));
+        }
+    }
+    Ok(report)
+}
+
+fn fault(point: &Point) -> Option<&'static str> {
+    let of_calls = |it: &Calls| [it.ok, it.failed, it.timed_out, it.unsent];
+    let mut counts = (of_calls(&point.calls).into_iter())
+        .chain(point.ranks.iter().flat_map(|it| of_calls(&it.calls)))
+        .chain(point.ops.values().flat_map(|it| [it.ok, it.failed, it.timed_out]))
+        .chain(point.intervals.iter().flat_map(|it| [it.ok, it.failed, it.timed_out]))
+        .chain(point.wire_calls.values().copied());
+    // So that no sum of them overflows later.
+    if counts.try_fold(0, u64::checked_add).is_none() {
+        return Some("an impossible count of calls");
+    }
+    let mut histograms = (point.ops.values().map(|op| &op.histogram))
+        .chain(point.intervals.iter().map(|interval| &interval.histogram))
+        .chain([&point.service_histogram, &point.truncations.histogram]);
+    histograms.any(|it| it.decode().is_none()).then_some("a histogram that can't be read")
 }
 
 #[cfg(test)]
@@ -78,6 +103,11 @@ mod tests {
             (&json[..json.len() / 2], "cut short"),
             (&json.replace("\"format\":1,\"started", "\"format\":2,\"started"), "format 2"),
             (&json.replace("\"valid\":true", "\"valid\":7"), "damaged"),
+            (&json.replacen("HISTF", "HISTG", 1), "point 1 has a histogram that can't be read"),
+            (
+                &json.replace("\"failed\":0", &format!("\"failed\":{}", u64::MAX)),
+                "impossible count",
+            ),
             ("{\"format\":1}", "neither points"),
             ("{}", "not a result"),
             ("[1]", "not a result"),

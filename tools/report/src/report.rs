@@ -10,7 +10,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
-use crate::{AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, Surface};
+use crate::{AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, ServerFact, Surface};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
@@ -23,6 +23,9 @@ pub struct Report {
     pub started: String,
     pub config: Config,
     pub hosts: Vec<Host>,
+    /// From `--server-info` only.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub server_info: Vec<ServerFact>,
     pub points: Vec<Point>,
     /// For a run of several points, if any is valid.
     pub curve: Option<Curve>,
@@ -53,6 +56,7 @@ impl Report {
             started,
             config,
             hosts,
+            server_info: Vec::new(),
             points: Vec::new(),
             curve: None,
             validated: None,

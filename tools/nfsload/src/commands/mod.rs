@@ -2,9 +2,13 @@
 
 mod calibrate;
 mod clean;
+mod compare;
+mod completions;
+mod man;
 mod model;
 mod peak;
 mod populate;
+mod report;
 mod run;
 mod sensitivity;
 mod serve;
@@ -16,47 +20,54 @@ mod workloads;
 use clap::{Parser, Subcommand};
 use nfsload_engine::Error;
 
-use crate::flags::{Monitored, OnHosts};
+use crate::flags::{Monitored, OnHosts, OutputFlags};
+use crate::metrics::Metered;
+use crate::output::Format::{Csv, Html, Json};
 
-const ABOUT: &str = "\
-Put load on an NFS server and measure it
-
+const EXAMPLES: &str = "\
 Examples:
   nfsload run                          Try it against the built-in server
   nfsload run filer:/vol/test          Find how fast a server goes
   nfsload run filer:/vol --rate 50k    Measure its latency at one load
   nfsload run --help                   More examples, and every flag";
 
+/// Put load on an NFS server and measure it
 #[derive(Debug, Parser)]
-#[command(name = "nfsload", version, about = ABOUT, max_term_width = 80)]
+#[command(name = "nfsload", version, before_help = EXAMPLES, max_term_width = 80)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
 }
+
+/// A command that measures loads, with the flags that all such have.
+type Measuring<C> = Box<OnHosts<Monitored<Metered<C>>>>;
 
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Measure one load, or a curve when --rate has several
     #[command(before_help = run::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = crate::rules::with_default)]
-    Run(Box<OnHosts<Monitored<run::Run>>>),
+    Run(Measuring<run::Run>),
     /// Find the highest rate that meets a latency limit
     #[command(before_help = peak::EXAMPLES, after_help = peak::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = peak::with_default)]
-    Peak(Box<OnHosts<Monitored<peak::Peak>>>),
+    Peak(Measuring<peak::Peak>),
     /// Map the peak over workload and server settings
     #[command(before_help = surface::EXAMPLES, after_help = surface::EXIT_CODES)]
-    Surface(Box<OnHosts<Monitored<surface::Surface>>>),
+    #[command(mut_args = OutputFlags::only(&[Json, Html, Csv]))]
+    Surface(Measuring<surface::Surface>),
     /// Sweep added latency, overhead, gap or bandwidth
     #[command(before_help = sensitivity::EXAMPLES, after_help = run::EXIT_CODES)]
     #[command(allow_negative_numbers = true, mut_args = sensitivity::with_own_defaults)]
-    Sensitivity(Box<OnHosts<Monitored<sensitivity::Sensitivity>>>),
+    Sensitivity(Measuring<sensitivity::Sensitivity>),
     /// Predict a curve from a queueing model, or fit one to a result
     #[command(before_help = model::EXAMPLES, allow_negative_numbers = true)]
+    #[command(mut_args = OutputFlags::only(&[Json, Html]))]
     Model(Box<model::Model>),
     /// Measure this client: its capacity, and the error that it adds
     #[command(before_help = calibrate::EXAMPLES)]
     #[command(allow_negative_numbers = true, mut_args = calibrate::with_own_help)]
+    #[command(mut_args = OutputFlags::only(&[Json, Html]))]
     Calibrate(Box<calibrate::Calibrate>),
     /// Check that a server answers every procedure correctly
     #[command(before_help = validate::EXAMPLES, allow_negative_numbers = true)]
@@ -70,12 +81,24 @@ enum Command {
     /// List the workloads, or print one as TOML to edit
     #[command(before_help = workloads::EXAMPLES, allow_negative_numbers = true)]
     Workloads(Box<workloads::Workloads>),
+    /// Print saved results, or make a report of them for the browser
+    #[command(before_help = report::EXAMPLES)]
+    Report(Box<report::Report>),
+    /// Tell whether two saved results differ
+    #[command(before_help = compare::EXAMPLES, after_help = compare::EXIT_CODES)]
+    Compare(compare::Compare),
     /// Take the flags and files of the classic sfs program
     #[command(before_help = sfs::EXAMPLES, allow_negative_numbers = true)]
-    Sfs(Box<OnHosts<Monitored<sfs::Sfs>>>),
+    Sfs(Measuring<sfs::Sfs>),
     /// Start the built-in server, which exports / with MOUNT and NFS on one port
     #[command(before_help = serve::EXAMPLES, allow_negative_numbers = true)]
     Serve(serve::Serve),
+    /// Print a script that completes commands and flags in a shell
+    #[command(before_help = completions::EXAMPLES)]
+    Completions(completions::Completions),
+    /// Print a manual page, or write them all
+    #[command(before_help = man::EXAMPLES)]
+    Man(man::Man),
 }
 
 /// How a command that ran to its end came out.
@@ -96,11 +119,11 @@ impl Validity {
 impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
-            Command::Run(run) => run.run_monitored(run::Run::execute),
-            Command::Peak(peak) => peak.run_monitored(peak::Peak::execute),
-            Command::Surface(surface) => surface.run_monitored(surface::Surface::execute),
+            Command::Run(run) => run.run_monitored(|it| it.checked()?.execute()),
+            Command::Peak(peak) => peak.run_monitored(|it| it.checked()?.execute()),
+            Command::Surface(surface) => surface.run_monitored(|it| it.checked()?.execute()),
             Command::Sensitivity(sensitivity) => {
-                sensitivity.run_monitored(sensitivity::Sensitivity::execute)
+                sensitivity.run_monitored(|it| it.checked()?.execute())
             }
             Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
@@ -108,7 +131,13 @@ impl Cli {
             Command::Populate(populate) => populate.run(populate::Populate::execute),
             Command::Clean(clean) => clean.run(clean::Clean::execute),
             Command::Workloads(workloads) => workloads.execute(),
-            Command::Sfs(sfs) => sfs.run_monitored(sfs::Sfs::execute),
+            Command::Report(report) => report.execute().map(|()| Validity::Valid),
+            Command::Sfs(sfs) => sfs
+                .with_input_if(|it| it.command.pauses())
+                .run_monitored(|it| it.checked()?.execute()),
+            Command::Compare(compare) => compare.execute(),
+            Command::Completions(completions) => completions.execute().map(|()| Validity::Valid),
+            Command::Man(man) => man.execute().map(|()| Validity::Valid),
             Command::Serve(serve) => serve.execute().map(|()| Validity::Valid),
         }
     }
@@ -121,26 +150,49 @@ mod tests {
     use super::*;
 
     #[test]
-    fn help_has_examples_that_parse_and_fits_the_terminal() {
-        Cli::command().debug_assert();
-        for command in [
-            "nfsload --help",
-            "nfsload run --help",
-            "nfsload peak --help",
-            "nfsload surface --help",
-            "nfsload serve --help",
-            "nfsload sfs --help",
-            "nfsload model --help",
-            "nfsload sensitivity --help",
-            "nfsload calibrate --help",
-        ] {
-            let help = Cli::try_parse_from(command.split(' ')).unwrap_err().to_string();
+    fn every_help_leads_with_examples_that_parse_and_fits_the_terminal() {
+        let root = Cli::command();
+        root.clone().debug_assert();
+        let names = root.get_subcommands().map(|command| Some(command.get_name()));
+        for (name, flag) in names.chain([None]).flat_map(|name| [(name, "-h"), (name, "--help")]) {
+            let words = ["nfsload"].into_iter().chain(name).chain([flag]);
+            let help = Cli::try_parse_from(words).unwrap_err().to_string();
+            assert!(help.starts_with("Examples:\n"), "{help}");
             assert!(help.lines().all(|line| line.chars().count() <= 80), "{help}");
             let examples = help.lines().filter_map(|line| line.strip_prefix("  nfsload "));
-            let examples: Vec<_> = examples.filter_map(|line| line.split("  ").next()).collect();
+            let examples =
+                examples.filter_map(|line| line.split("  ").next()?.split(['>', '|']).next());
+            let examples: Vec<_> = examples.collect();
             assert!(examples.len() >= 3, "{help}");
             for example in examples.into_iter().filter(|example| !example.contains("--help")) {
-                Cli::try_parse_from(format!("nfsload {example}").split(' ')).unwrap();
+                // A workload's file is read while parsing, and this one is the user's to make.
+                let example = example.replace("--workload mine.toml", "--workload mixed");
+                Cli::try_parse_from(format!("nfsload {example}").split_whitespace()).unwrap();
+            }
+        }
+    }
+
+    #[test]
+    fn every_flag_is_explained_and_all_but_a_few_are_grouped() {
+        for command in Cli::command().get_subcommands() {
+            let shown = || command.get_arguments().filter(|arg| !arg.is_hide_set());
+            let loose = shown().filter(|it| !it.is_positional() && it.get_help_heading().is_none());
+            assert!(loose.count() <= 3, "{command}");
+            shown().for_each(|arg| assert!(arg.get_help().is_some(), "{command} {}", arg.get_id()));
+        }
+    }
+
+    #[test]
+    fn a_command_offers_only_the_outputs_that_can_hold_its_result() {
+        for (command, offered) in
+            [("run", 4), ("surface a.toml", 3), ("model", 2), ("calibrate", 2)]
+        {
+            let parse = |rest| Cli::try_parse_from(format!("nfsload {command} {rest}").split(' '));
+            let help = parse("--help".to_owned()).unwrap_err().to_string();
+            for (index, flag) in ["--json", "--html", "--csv", "--hdr-log"].into_iter().enumerate()
+            {
+                assert_eq!(parse(format!("{flag} x")).is_ok(), index < offered, "{command} {flag}");
+                assert_eq!(help.contains(&format!("{flag} <")), index < offered, "{help}");
             }
         }
     }

@@ -5,6 +5,7 @@ pub(crate) mod cpus;
 pub(crate) mod input;
 pub(crate) mod mix;
 pub(crate) mod rate;
+pub(crate) mod server_info;
 
 use std::net::SocketAddr;
 use std::path::Path;

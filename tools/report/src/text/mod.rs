@@ -2,21 +2,27 @@
 
 pub mod calibration;
 mod classic;
+mod comparison;
 mod conclusions;
 mod model;
 pub mod number;
 mod peak;
+mod plot;
 mod point;
 mod ranks;
+mod saved;
 mod sensitivity;
 mod surface;
 mod tables;
 
 pub use classic::{classic_report, summary_line};
+pub use comparison::comparison;
 pub use conclusions::{assignment, curve_figures, rules};
 pub use model::model;
 pub use peak::{peak, peak_conclusion, peak_limits, peak_trial, peak_trial_heading};
+pub use plot::plot;
 pub use point::point;
+pub use saved::saved;
 pub use sensitivity::{sensitivity, swept_point};
 pub use surface::surface;
 pub use tables::{curve, interval, interval_heading};

@@ -1,0 +1,157 @@
+//! Latency against throughput: of one run, or of several results together.
+
+use super::chart::{Axis, Chart, Kind, Spot};
+use super::page::{Page, Tone, time_or_none};
+use super::verdict::{headline_point, limit_name, load};
+use super::{model, point, spectrum};
+use crate::text::number::{count, rate, time};
+use crate::{Point, Report, Saved};
+
+const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean; \
+                    they are too narrow where operations queue.";
+/// Beyond so many points, only the headline's is shown in detail.
+const MOST_DETAILED: usize = 30;
+
+pub(super) fn chart() -> Chart {
+    Chart::new(Axis::rate("Throughput"), Axis::latency("Mean latency"))
+}
+
+/// Joins the valid points by rising load, and crosses the others.
+pub(super) fn add<'a>(
+    chart: &mut Chart,
+    name: &str,
+    (kind, style): (Kind, usize),
+    points: impl IntoIterator<Item = &'a Point>,
+) {
+    let (mut valid, invalid): (Vec<_>, Vec<_>) = points.into_iter().partition(|it| it.valid);
+    let requested = |point: &Point| point.requested_ops_per_sec.unwrap_or(f64::INFINITY);
+    valid.sort_by(|a, b| requested(a).total_cmp(&requested(b)));
+    let spot = |point: &Point| {
+        let latency = point.latency_us?;
+        let note =
+            format!("Requested: {}\nLimited by: {}", load(point), limit_name(point.limited_by));
+        let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);
+        Some(spot.within(latency.mean_ci95.filter(|_| point.valid)))
+    };
+    chart.add(name, kind, style, valid.into_iter().filter_map(spot));
+    let crosses = invalid.into_iter().filter_map(spot);
+    chart.add(&format!("{name}: INVALID"), Kind::Crosses, style, crosses);
+}
+
+pub(super) fn mark_limit(chart: &mut Chart, limit_us: f64) {
+    chart.mark('y', limit_us, format!("Limit {}", time(limit_us)));
+}
+
+pub(super) fn show(page: &mut Page, report: &Report) {
+    let headline = headline_point(report);
+    if let [only] = &report.points[..] {
+        page.element("h2", "The measurement");
+        return point::show(page, report, only);
+    }
+    if report.points.is_empty() {
+        return;
+    }
+    page.section("Latency against throughput", HELP);
+    let mut chart = chart();
+    add(&mut chart, "Measured", (Kind::Curve, 0), &report.points);
+    report.config.latency_limit_us.inspect(|&limit_us| mark_limit(&mut chart, limit_us));
+    if let Some(peak) = headline.map(|point| point.achieved_ops_per_sec) {
+        chart.mark('x', peak, format!("Peak {} op/s", rate(peak)));
+    }
+    page.chart("Mean latency at each load", &chart);
+    table(page, &report.points, headline);
+    let is_all = report.points.len() <= MOST_DETAILED;
+    let help = if is_all { "Open a load to see it." } else { "The result file has the others." };
+    page.section("Loads in detail", help);
+    for point in &report.points {
+        let is_headline = headline.is_some_and(|it| std::ptr::eq(it, point));
+        if is_all || is_headline {
+            let remark = if !point.valid {
+                ": INVALID"
+            } else if is_headline {
+                ": the peak"
+            } else {
+                ""
+            };
+            let name = format!("At {}{remark}", load(point));
+            let tone = Tone::of(!point.valid, false);
+            page.folded(&name, tone, is_headline, |page| point::show(page, report, point));
+        }
+    }
+}
+
+pub(super) fn table<'a>(
+    page: &mut Page,
+    points: impl IntoIterator<Item = &'a Point>,
+    headline: Option<&Point>,
+) {
+    let headings = [
+        "Requested op/s",
+        "Achieved op/s",
+        "Mean",
+        "± 95%",
+        "p50",
+        "p99",
+        "p99.9",
+        "Errors",
+        "<Limited by",
+        "<Result",
+    ];
+    let row = |point: &Point| {
+        let [mean, ci, p50, _, p99, p999, _] = point::times(point.latency_us, point.calls.ok);
+        let rates = [
+            point.requested_ops_per_sec.map_or("max".into(), rate),
+            rate(point.achieved_ops_per_sec),
+        ];
+        let result = match (point.valid, point.warnings.is_empty()) {
+            (false, _) => "INVALID",
+            (true, true) => "valid",
+            (true, false) => "valid, with warnings",
+        };
+        let rest = [count(point.calls.errors()), limit_name(point.limited_by), result.into()];
+        let times = [mean, ci, p50, p99, p999].map(time_or_none);
+        let is_headline = headline.is_some_and(|it| std::ptr::eq(it, point));
+        (Tone::of(!point.valid, is_headline), [&rates[..], &times, &rest].concat())
+    };
+    page.table(&headings, points.into_iter().map(row));
+}
+
+pub(super) fn overlay(page: &mut Page, results: &[(&str, &Saved)]) {
+    let (mut curves, mut spectra) = (chart(), spectrum::chart());
+    let (mut shown, mut limits_us) = (Vec::new(), Vec::new());
+    for (style, (name, saved)) in results.iter().enumerate() {
+        match saved {
+            Saved::Report(report) if report.sensitivity.is_none() && !report.points.is_empty() => {
+                let kind = if report.peak.is_some() { Kind::Markers } else { Kind::Curve };
+                add(&mut curves, name, (kind, style), &report.points);
+                if let Some(point) = headline_point(report).filter(|point| point.valid) {
+                    let name = format!("{name}, at {}", load(point));
+                    spectra.add(&name, Kind::Line, style, spectrum::of_latency(point));
+                }
+                let search = report.peak.as_ref().map(|peak| peak.search.latency_limit_us);
+                limits_us.extend(search.unwrap_or(report.config.latency_limit_us));
+                let mut workload = report.config.workload.clone();
+                workload.latency_limit = None;
+                shown.push((workload, report.config.nfs));
+            }
+            Saved::Model(saved) => curves.add(name, Kind::Line, style, model::spots(&saved.model)),
+            _ => {}
+        }
+    }
+    if curves.is_empty() {
+        return;
+    }
+    limits_us.sort_by(f64::total_cmp);
+    limits_us.dedup();
+    limits_us.into_iter().for_each(|limit_us| mark_limit(&mut curves, limit_us));
+    page.section("Side by side", HELP);
+    if shown.windows(2).any(|it| it[0] != it[1]) {
+        page.element(
+            "strong",
+            "These results differ in workload or NFS version, so their \
+            operations are not alike. The command nfsload compare lists the differences.",
+        );
+    }
+    page.chart("Mean latency at each load", &curves);
+    page.chart("Latency by percentile, at each result's headline load", &spectra);
+}

@@ -1,0 +1,122 @@
+//! One measured load in detail.
+
+use std::collections::BTreeMap;
+
+use super::chart::Kind;
+use super::page::{NONE, Page, Tone, fact, paragraphs, time_or_none};
+use super::verdict::{headline_point, limit_in_words, limit_name};
+use super::{spectrum, timeline};
+use crate::text::number::{count, percent, rate, time};
+use crate::{Latency, Point, Report, text};
+
+const TIMES: [&str; 7] = ["Mean", "± 95%", "p50", "p90", "p99", "p99.9", "Max"];
+
+/// Those of [`TIMES`], but no percentile that so few calls make the same as the maximum.
+pub(super) fn times(latency: Option<Latency>, calls: u64) -> [Option<f64>; 7] {
+    latency.map_or([None; 7], |it| {
+        let tail = |us, fewest| (calls >= fewest).then_some(us);
+        let [p90, p99, p999] = [tail(it.p90, 10), tail(it.p99, 100), tail(it.p999, 1_000)];
+        [Some(it.mean), it.mean_ci95, Some(it.p50), p90, p99, p999, Some(it.max)]
+    })
+}
+
+pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
+    let summary = text::point(point);
+    let mut facts = paragraphs(&summary, &["Throughput", "Calls", "File set"]);
+    facts.push(fact("Limited by", limit_in_words(point.limited_by)));
+    facts.extend(tally(&point.failures).map(|it| fact("Failures", it)));
+    facts.extend(tally(&point.incidents).map(|it| fact("Incidents", it)));
+    // The verdict has those of the headline's point.
+    if point.latency_us.is_none()
+        || !headline_point(report).is_some_and(|it| std::ptr::eq(it, point))
+    {
+        facts.extend(point.problems.iter().map(|it| fact("Problem", &it.message)));
+        facts.extend(point.warnings.iter().map(|it| fact("Warning", &it.message)));
+    }
+    page.facts(&facts);
+
+    let mut chart = spectrum::chart();
+    chart.add("Latency", Kind::Line, 0, spectrum::of_latency(point));
+    chart.add("Service time", Kind::Line, 1, spectrum::of_service(point));
+    page.chart("Latency by percentile", &chart);
+    page.element("p class=about", if chart.is_empty() { "" } else { spectrum::HELP });
+    timeline::show(page, point);
+    outages(page, report, point);
+    procedures(page, point);
+    ranks(page, report, point);
+
+    page.element("h3", "The load generator's own error");
+    page.help(
+        "Send lag is how late the generator itself was in sending. It is part of the \
+               latency, and should be a small part.",
+    );
+    let kinds = [
+        ("Latency", point.latency_us),
+        ("Service time", point.service_us),
+        ("Send lag", point.client.send_lag_us),
+    ];
+    let row = |(name, latency): (&str, _)| {
+        let times = times(latency, point.calls.ok).map(time_or_none);
+        (Tone::Plain, [&[name.to_owned()][..], &times].concat())
+    };
+    page.table(&[&["<All operations"][..], &TIMES].concat(), kinds.map(row));
+    let mut facts = paragraphs(&summary, &["Client"]);
+    facts.push(fact("Paused", format!("{} of the time", percent(point.client.paused_fraction))));
+    page.facts(&facts);
+}
+
+fn tally(counts: &BTreeMap<String, u64>) -> Option<String> {
+    let parts: Vec<_> = counts.iter().map(|(name, &n)| format!("{name} ({})", count(n))).collect();
+    (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+fn outages(page: &mut Page, report: &Report, point: &Point) {
+    if point.outages.is_empty() {
+        return;
+    }
+    page.element("h3", "Outages");
+    let rows = point.outages.iter().map(|outage| {
+        let cells = vec![
+            report.config.targets.get(outage.target).map_or(NONE, String::as_str).to_owned(),
+            outage.address.to_string(),
+            format!("{:.2}s", outage.start_seconds),
+            time(outage.seconds * 1e6),
+            if outage.ended { "yes" } else { "no" }.to_owned(),
+        ];
+        (Tone::of(!outage.ended, false), cells)
+    });
+    page.table(&["<Target", "<Address", "Began at", "Lasted", "Recovered"], rows);
+}
+
+fn procedures(page: &mut Page, point: &Point) {
+    page.element("h3", "By kind of operation");
+    let rows = point.ops.iter().map(|(op, it)| {
+        let [target, actual] = [it.target_percent, it.actual_percent].map(|it| format!("{it:.1}%"));
+        let counts =
+            [op.name().to_owned(), target, actual, count(it.ok), count(it.failed + it.timed_out)];
+        (Tone::Plain, [&counts[..], &times(it.latency_us, it.ok).map(time_or_none)].concat())
+    });
+    page.table(&[&["<Procedure", "Target", "Actual", "OK", "Errors"][..], &TIMES].concat(), rows);
+}
+
+fn ranks(page: &mut Page, report: &Report, point: &Point) {
+    let Some(skew_us) = point.start_skew_us else { return };
+    page.element("h3", "By load generator");
+    page.help(&format!("They started within {} of each other.", time(skew_us)));
+    let rows = point.ranks.iter().enumerate().map(|(number, rank)| {
+        let name = report.hosts.get(number).map_or(NONE, |host| &host.name);
+        let [mean, _, _, _, p99, ..] = times(rank.latency_us, rank.calls.ok).map(time_or_none);
+        let remark = if rank.fell_behind { "; fell behind" } else { "" };
+        let cells = vec![
+            format!("{number}: {name}"),
+            rate(rank.achieved_ops_per_sec),
+            mean,
+            p99,
+            count(rank.calls.errors()),
+            percent(rank.busy_fraction),
+            limit_name(rank.limited_by) + remark,
+        ];
+        (Tone::of(rank.fell_behind, false), cells)
+    });
+    page.table(&["<Rank and host", "op/s", "Mean", "p99", "Errors", "Busy", "<Limited by"], rows);
+}

@@ -1,0 +1,78 @@
+//! Latency by percentile.
+
+use hdrhistogram::Histogram;
+
+use super::chart::{Axis, Chart, Spot};
+use crate::{EncodedHistogram, Latency, Point};
+
+/// 99.999% has five nines.
+const MOST_NINES: u32 = 5;
+const STEPS_A_NINE: u32 = 10;
+/// A percentile with fewer calls beyond it is mostly chance.
+const FEWEST_BEYOND: f64 = 10.0;
+
+pub(super) const HELP: &str = "The time within which a share of the operations ended. Latency \
+    counts from when an operation was due, and service time from when it was sent. A line ends \
+    where fewer than ten operations lie beyond it.";
+
+pub(super) fn chart() -> Chart {
+    Chart::new(Axis::new("Percentile", "nines"), Axis::latency("Time"))
+}
+
+pub(super) fn of_latency(point: &Point) -> Vec<Spot> {
+    of(point.ops.values().map(|op| &op.histogram), point.latency_us)
+}
+
+pub(super) fn of_service(point: &Point) -> Vec<Spot> {
+    of([&point.service_histogram], point.service_us)
+}
+
+fn of<'a>(
+    parts: impl IntoIterator<Item = &'a EncodedHistogram>,
+    summary: Option<Latency>,
+) -> Vec<Spot> {
+    let Some((all, summary)) = sum(parts).zip(summary) else { return Vec::new() };
+    // Not from the minimum, which would squeeze the tail into a corner.
+    let nines = (1..=MOST_NINES * STEPS_A_NINE).map(|it| f64::from(it) / f64::from(STEPS_A_NINE));
+    let spot = |nines: f64| {
+        let us = all.value_at_quantile(1.0 - 0.1_f64.powf(nines)) as f64 / 1e3;
+        // A histogram's bucket may end above the largest sample in it.
+        Spot::new(nines, us.min(summary.max))
+    };
+    nines
+        .take_while(|&nines| all.len() as f64 >= FEWEST_BEYOND * 10_f64.powf(nines))
+        .map(spot)
+        .collect()
+}
+
+fn sum<'a>(parts: impl IntoIterator<Item = &'a EncodedHistogram>) -> Option<Histogram<u64>> {
+    let mut parts = parts.into_iter().map(EncodedHistogram::decode);
+    let mut all = parts.next()??;
+    all.auto(true);
+    parts.try_for_each(|part| all.add(part?).ok())?;
+    Some(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_engine::Samples;
+
+    use super::*;
+
+    #[test]
+    fn a_spectrum_has_the_percentiles_of_its_parts_together_as_far_as_the_calls_support() {
+        let spectrum = |calls: u64| {
+            let samples = |us: std::ops::Range<u64>| us.map(|us| us * 1_000).collect::<Samples>();
+            let parts =
+                [1..calls / 2, calls / 2..calls + 1].map(|us| EncodedHistogram::of(&samples(us)));
+            serde_json::to_value(of(&parts, Latency::of(&samples(1..calls + 1)))).unwrap()
+        };
+        for (calls, spots) in [(9, 0), (999, 19), (1_000, 20), (10_000, 30), (1_300_000, 50)] {
+            assert_eq!(spectrum(calls).as_array().unwrap().len(), spots, "{calls} calls");
+        }
+        let found = spectrum(10_000);
+        for (index, us) in [(0, 2_057.0), (9, 9_000.0), (19, 9_900.0), (29, 9_990.0)] {
+            assert!((found[index]["y"].as_f64().unwrap() / us - 1.0).abs() < 0.002, "{found}");
+        }
+    }
+}
