@@ -146,11 +146,11 @@ fn an_rc_file_makes_a_curve_and_flags_win_over_it() {
     write(&directory, "mix", "SFS MIXFILE VERSION 2\naccess 100\n");
     let rc = format!(
         "LOAD=100\nINCR_LOAD=50\nNUM_RUNS=2\nPROCS=2\nRUNTIME=600\nWARMUP_TIME=0\nTCP=on\n\
-         NFS_VERSION=3\nFILE_COUNT=20\nMIXFILE=mix\nMNT_POINTS='{}'\nPRIME_MON_SCRIPT=watch.sh\n",
+         NFS_VERSION=3\nFILE_COUNT=20\nMIXFILE=mix\nMNT_POINTS='{}'\nCLIENTS='localhost localhost'\n",
         server.target()
     );
     let rc = write(&directory, "sfs_rc", &rc);
-    let run = NFSLOAD.measure(&format!("sfs --rc {rc} -t 500ms --poll sleep"));
+    let run = NFSLOAD.measure(&format!("sfs --rc {rc} -t 500ms --poll sleep --hosts localhost"));
     run.assert_no_call_failed();
     assert_config(
         &run,
@@ -159,7 +159,7 @@ fn an_rc_file_makes_a_curve_and_flags_win_over_it() {
             "transport": "tcp", "built_in_server": false, "workload/mix": { "access": 100.0 },
         }),
     );
-    assert!(run.result["notes"].to_string().contains("PRIME_MON_SCRIPT is not run"), "{run}");
+    assert!(run.result["notes"].to_string().contains("CLIENTS gives way to the 1 rank "), "{run}");
     assert_eq!(run.output.stdout.matches(" 3 T ").count(), 2, "{run}");
 }
 
@@ -197,11 +197,11 @@ fn called_as_sfs3_it_speaks_version_3_and_pauses_on_request() {
 #[test]
 fn what_cannot_be_honoured_is_refused() {
     let directory = TempDir::new().unwrap();
-    let rc = write(&directory, "sfs_rc", "CLIENTS='one two'\n");
+    let rc = write(&directory, "sfs_rc", "CLIENTS='localhost -x'\n");
     for (arguments, words) in [
-        ("sfs -M prime", &["-M", "MPI"][..]),
-        ("sfs -N 2", &["-N", "MPI"]),
-        (&format!("sfs --rc {rc}"), &["sfs_rc", "CLIENTS"]),
+        ("sfs -M prime", &["-M", "--hosts"][..]),
+        ("sfs -N 2", &["-N", "CLIENTS"]),
+        (&format!("sfs --rc {rc}"), &["sfs_rc", "CLIENTS", "no host name"]),
         ("sfs -l 4", &["-l", "processes"]),
         ("sfs -B 9", &["-B"]),
         ("sfs -T 18", &["NFSv2", "17"]),

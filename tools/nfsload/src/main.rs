@@ -9,6 +9,7 @@ mod curve;
 mod flags;
 mod fleet;
 mod local;
+mod metrics;
 mod monitor;
 mod output;
 mod placement;
@@ -35,16 +36,28 @@ const EXIT_INVALID: u8 = 3;
 const EXIT_INTERRUPTED: u8 = 130;
 
 /// Called through a link named `sfs` or `sfs3`, this program stands in for that one.
+fn implied_by(program: &Path) -> &'static [&'static str] {
+    match program.file_name().and_then(|name| name.to_str()) {
+        Some("sfs") => &["sfs"],
+        Some("sfs3") => &["sfs", "--nfs=3"],
+        _ => &[],
+    }
+}
+
 fn arguments() -> Vec<OsString> {
     let mut arguments: Vec<_> = std::env::args_os().collect();
-    let name = arguments.first().and_then(|program| Path::new(program).file_name()?.to_str());
-    let implied: &[&str] = match name {
-        Some("sfs") => &["nfsload", "sfs"],
-        Some("sfs3") => &["nfsload", "sfs", "--nfs=3"],
-        _ => return arguments,
-    };
-    arguments.splice(..1, implied.iter().map(OsString::from));
+    if let Some(implied @ [_, ..]) = arguments.first().map(|name| implied_by(Path::new(name))) {
+        arguments.splice(..1, ["nfsload"].iter().chain(implied).map(OsString::from));
+    }
     arguments
+}
+
+fn execute(cli: Cli) -> Result<Validity, Error> {
+    // Its loads would get only rank 0's share of each rate.
+    if fleet::ranks() > 1 && arguments().get(1).is_some_and(|command| command == "calibrate") {
+        return Err(Error::Usage("calibrate measures one host; run it on each by itself".into()));
+    }
+    cli.execute()
 }
 
 #[global_allocator]
@@ -53,7 +66,7 @@ static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocato
 fn main() -> ExitCode {
     let exit_code = match fleet::join() {
         Ok(Role::Leader) => match Cli::try_parse_from(arguments()) {
-            Ok(cli) => exit_code(cli.execute()),
+            Ok(cli) => exit_code(execute(cli)),
             Err(help_or_error) => {
                 let _nobody_reads = help_or_error.print();
                 help_or_error.exit_code() as u8
@@ -63,7 +76,7 @@ fn main() -> ExitCode {
         Err(error) => exit_code(Err(error)),
     };
     fleet::dismiss();
-    ExitCode::from(exit_code)
+    ExitCode::from(fleet::for_launcher(exit_code))
 }
 
 fn exit_code(outcome: Result<Validity, Error>) -> u8 {

@@ -17,6 +17,8 @@ pub(crate) struct OnHosts<C: Args> {
     /// Start mpirun with a rank on each of these hosts, such as a,b,c
     #[arg(long, value_name = "HOSTS", help_heading = "Hosts")]
     hosts: Option<HostList>,
+    #[arg(skip)]
+    needs_input: bool,
 }
 
 #[derive(Debug, Args)]
@@ -42,7 +44,8 @@ impl<C: Args> OnHosts<C> {
         self,
         execute: impl FnOnce(C) -> Result<Validity, Error>,
     ) -> Result<Validity, Error> {
-        match self.hosts.as_ref().map(fleet::launch).transpose()?.flatten() {
+        let launched = self.hosts.as_ref().map(|hosts| fleet::launch(hosts, self.needs_input));
+        match launched.transpose()?.flatten() {
             Some(exit_code) => Ok(Validity::Launched(exit_code)),
             None => execute(self.command),
         }
@@ -50,6 +53,11 @@ impl<C: Args> OnHosts<C> {
 }
 
 impl<C: Args> OnHosts<Monitored<C>> {
+    /// For a command that may wait for a line of input.
+    pub(crate) fn with_input_if(self, needs_input: fn(&C) -> bool) -> Self {
+        Self { needs_input: needs_input(&self.command.command), ..self }
+    }
+
     pub(crate) fn run_monitored(
         self,
         execute: impl FnOnce(C) -> Result<Validity, Error>,

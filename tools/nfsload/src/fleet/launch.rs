@@ -1,21 +1,41 @@
 //! Telling that an MPI launcher started this process, and starting mpirun for the user.
 
+use std::ffi::OsString;
+use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
-use std::process::{Command, Stdio};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
 use std::str::FromStr;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use nfsload_engine::{Error, host};
 use rustix::process::{Pid, Signal, kill_process};
+use signal_hook::consts::SIGHUP;
+use signal_hook::iterator::Signals;
 
 use crate::console::Console;
 use crate::signals;
+
+/// Signals that come about this close together are one request, as those of timeout(1) are.
+const POLL: Duration = Duration::from_millis(50);
 
 /// How Open MPI, MPICH and its kin, MVAPICH and srun give the number of ranks. A command that a
 /// rank starts must not inherit them, or an nfsload in it would take itself for a rank.
 pub(crate) const RANK_VARIABLES: [&str; 4] =
     ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+
+/// Is set for the ranks that `launch` starts.
+const LAUNCHED: &str = "NFSLOAD_LAUNCHED";
+/// They exit with this in place of 1, which is also what mpirun gives when it fails in silence.
+const EXIT_EXPLAINED: u8 = 70;
+
+/// The exit code to end with.
+pub(crate) fn for_launcher(exit_code: u8) -> u8 {
+    let is_ours = launcher_size().is_some() && env::var_os(LAUNCHED).is_some();
+    if is_ours && exit_code == crate::EXIT_FAILED { EXIT_EXPLAINED } else { exit_code }
+}
 
 fn launcher_size() -> Option<usize> {
     RANK_VARIABLES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok())
@@ -53,9 +73,13 @@ fn is_this_host(name: &str) -> bool {
 }
 
 /// Runs this command line on `hosts`, and returns its exit code. `None` if there is nothing to
-/// start: the ranks are running already, or the list is only this host.
-pub(crate) fn launch(HostList(hosts): &HostList) -> Result<Option<u8>, Error> {
-    if launcher_size().is_some() || matches!(&hosts[..], [only] if is_this_host(only)) {
+/// start: the ranks are running already, or the first list that was given is only this host.
+pub(crate) fn launch(HostList(hosts): &HostList, needs_input: bool) -> Result<Option<u8>, Error> {
+    static HAS_CHOSEN: AtomicBool = AtomicBool::new(false);
+    if HAS_CHOSEN.swap(true, Ordering::Relaxed)
+        || launcher_size().is_some()
+        || matches!(&hosts[..], [only] if is_this_host(only))
+    {
         return Ok(None);
     }
     if cfg!(not(feature = "mpi")) {
@@ -71,14 +95,13 @@ pub(crate) fn launch(HostList(hosts): &HostList) -> Result<Option<u8>, Error> {
         None => Console::Stderr
             .labelled("Note", &format!("Files are read and saved on {}, as rank 0.", hosts[0])),
     }
-    let failed = |error| {
-        Error::Failed(format!("cannot run mpirun: {error}; install Open MPI (openmpi-bin)"))
-    };
-    let mut signals = signals::catch()?;
+    let program = env::current_exe().map_err(cannot_run)?;
+    let signals = signals::catch()?;
     let mut mpirun = Command::new("mpirun")
         .args(["-n", &hosts.len().to_string(), "-host", &hosts.join(","), "--bind-to", "none"])
-        .arg(env::current_exe().map_err(failed)?)
-        .args(crate::arguments().into_iter().skip(1))
+        .args(["-x", &format!("{LAUNCHED}=1")])
+        .arg(&program)
+        .args(arguments_for(&program, crate::arguments())?)
         // nfsload is run as root for its reserved ports, and says for itself why it failed.
         .envs(
             [
@@ -90,21 +113,61 @@ pub(crate) fn launch(HostList(hosts): &HostList) -> Result<Option<u8>, Error> {
         )
         // Ctrl-C must not reach it, since it would kill the ranks before they have cleaned up.
         .process_group(0)
-        .stdin(Stdio::null())
+        .stdin(if needs_input { Stdio::piped() } else { Stdio::null() })
         .spawn()
-        .map_err(failed)?;
-    // It passes the first on to the ranks, and ends them on the second.
-    let mut next = Signal::USR1;
-    loop {
-        if let Some(status) = mpirun.try_wait().map_err(failed)? {
-            let code = status.code().filter(|code| matches!(code, 0..=3 | 130));
-            return Ok(Some(code.map_or(crate::EXIT_FAILED, |code| code as u8)));
+        .map_err(cannot_run)?;
+    // Outside the terminal's process group, it may not read for itself.
+    if let Some(mut input) = mpirun.stdin.take() {
+        thread::spawn(move || io::stdin().lines().next().map(|_| input.write_all(b"\n")));
+    }
+    wait(mpirun, signals, &hosts.join(",")).map(Some)
+}
+
+fn cannot_run(error: io::Error) -> Error {
+    Error::Failed(format!("cannot run mpirun: {error}; install Open MPI (openmpi-bin)"))
+}
+
+/// What `program` must be given to do the same as this process.
+fn arguments_for(program: &Path, ours: Vec<OsString>) -> Result<Vec<OsString>, Error> {
+    if ours.iter().any(|word| word == ":") {
+        return Err(Error::Usage(
+            "mpirun would take what follows a lone `:` for another program; join it to its flag, \
+             as in --monitor-arg=:"
+                .into(),
+        ));
+    }
+    // A copy that is named `sfs` implies those words again.
+    Ok(ours.into_iter().skip(1 + crate::implied_by(program).len()).collect())
+}
+
+fn wait(mut mpirun: Child, mut signals: Signals, hosts: &str) -> Result<u8, Error> {
+    let mut interrupted = None::<Instant>;
+    let status = loop {
+        if let Some(status) = mpirun.try_wait().map_err(cannot_run)? {
+            break status;
         }
-        if signals.pending().count() > 0 {
-            let _has_ended =
-                kill_process(Pid::from_child(&mpirun), std::mem::replace(&mut next, Signal::TERM));
+        for signal in signals.pending() {
+            // It passes USR1 on to the ranks, and kills them on TERM.
+            let request = match interrupted {
+                None => Signal::USR1,
+                Some(first) if signal != SIGHUP && first.elapsed() > 2 * POLL => Signal::TERM,
+                Some(_) => continue,
+            };
+            interrupted.get_or_insert_with(Instant::now);
+            let _has_ended = kill_process(Pid::from_child(&mpirun), request);
         }
-        thread::sleep(Duration::from_millis(100));
+        thread::sleep(POLL);
+    };
+    match status.code() {
+        Some(code @ (0 | 2 | 3 | 130)) => Ok(code as u8),
+        Some(code) if code == i32::from(EXIT_EXPLAINED) => Ok(crate::EXIT_FAILED),
+        _ if interrupted.is_some() => Ok(crate::EXIT_INTERRUPTED),
+        _ => Err(Error::Failed(format!(
+            "a rank was killed or could not be started, and mpirun ended with {status}. Check that \
+             `mpirun -host {hosts} hostname` works, and that each host has this nfsload at the \
+             same path. Any finished points are saved, and `nfsload clean` removes what was left \
+             on the server"
+        ))),
     }
 }
 
@@ -121,5 +184,14 @@ mod tests {
         for bad in ["", "a,", "-x", "a b", "a;b", "a:4", "$(a)"] {
             assert!(bad.parse::<HostList>().is_err(), "{bad}");
         }
+    }
+
+    #[test]
+    fn the_ranks_get_the_same_command_and_no_other() {
+        let words = |text: &str| text.split(' ').map(OsString::from).collect::<Vec<_>>();
+        let given = |program, ours| arguments_for(Path::new(program), words(ours));
+        assert_eq!(given("/bin/nfsload", "nfsload sfs --nfs=3 -Q"), Ok(words("sfs --nfs=3 -Q")));
+        assert_eq!(given("/bin/sfs3", "nfsload sfs --nfs=3 -Q"), Ok(words("-Q")));
+        assert!(given("/bin/nfsload", "nfsload run --monitor-arg : date").is_err());
     }
 }

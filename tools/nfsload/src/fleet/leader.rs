@@ -233,11 +233,6 @@ impl Leader {
         observer: &mut dyn Observer,
     ) -> Result<Measured, Error> {
         let (ranks, trial) = (self.world.ranks, *trial);
-        if trial.raw_samples {
-            return Err(Error::Usage(
-                "raw samples can't be gathered from several ranks; leave -z out".into(),
-            ));
-        }
         if self.settings.workload.file_count(trial.rate)
             > merge::standings(&self.standings).file_set.files
         {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use nfsload_engine::{DriverKind, Fate, Interval, Observer, PackedSamples, Swept, Task};
+use nfsload_pacing::Network;
 
 use super::Standing;
 
@@ -17,6 +18,7 @@ pub(super) fn standings(all: &[Standing]) -> Standing {
         total.file_set.working_files += other.file_set.working_files;
         total.file_set.bytes += other.file_set.bytes;
         total.window += other.window;
+        total.ranks += other.ranks;
         other
             .calls_sent
             .iter()
@@ -26,6 +28,13 @@ pub(super) fn standings(all: &[Standing]) -> Standing {
         }
     }
     total
+}
+
+/// The one link that carries as much as those of all `ranks`.
+pub(super) fn links(mut each: Network, ranks: u32) -> Network {
+    each.gap /= ranks;
+    each.bits_per_sec = each.bits_per_sec.map(|bits| bits * f64::from(ranks));
+    each
 }
 
 /// Of the fates that several ranks report for one directory, the one that says the most.
@@ -159,3 +168,6 @@ impl Effort {
         observer.finished(self.task);
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -28,7 +28,7 @@ use nfsload_pacing::Network;
 use nfsload_report::{Conditions, Host, RankResult};
 use nfsload_rpc::fs::Op;
 
-pub(crate) use self::launch::{HostList, RANK_VARIABLES, launch};
+pub(crate) use self::launch::{HostList, RANK_VARIABLES, for_launcher, launch};
 use self::leader::Leader;
 pub(crate) use self::world::{Role, dismiss, join, ranks, seat};
 use crate::plan::Plan;
@@ -56,6 +56,8 @@ pub(crate) struct Standing {
     pub(crate) calls_sent: BTreeMap<Op, u64>,
     /// Connections times depth.
     window: usize,
+    /// Each has an emulated link of its own.
+    ranks: u32,
 }
 
 impl Standing {
@@ -63,7 +65,7 @@ impl Standing {
         let Settings { connections, depth, .. } = session.settings();
         let (driver, file_set, calls_sent) =
             (session.driver(), session.file_set(), session.calls_sent());
-        Self { driver, file_set, calls_sent, window: connections * depth }
+        Self { driver, file_set, calls_sent, window: connections * depth, ranks: 1 }
     }
 
     fn conditions(
@@ -80,7 +82,7 @@ impl Standing {
             window: self.window,
             processes: trial.processes,
             file_set: self.file_set,
-            network: settings.network,
+            network: settings.network.map(|network| merge::links(network, self.ranks)),
             interrupted: stop.load(Ordering::Relaxed)
                 && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
         }

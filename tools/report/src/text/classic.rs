@@ -39,13 +39,13 @@ fn milliseconds(us: Option<f64>) -> String {
 
 /// The non-I/O names, symlinks and directories that go with `files` data files: what the layout
 /// loses as each kind is taken out.
-fn other_objects(config: &Config, files: u64) -> [u64; 3] {
-    let targets = config.targets.len().max(1) as u64;
-    let files = files.div_ceil(targets).max(1);
+fn other_objects(config: &Config, clients: usize, files: u64) -> [u64; 3] {
+    let sets = (config.targets.len() * clients).max(1) as u64;
+    let files = files.div_ceil(sets).max(1);
     let mut workload = config.workload.clone();
     let mut others_after = |change: fn(&mut Names)| {
         change(&mut workload.names);
-        (Layout::new(&workload, files as u32).inodes() - files) * targets
+        (Layout::new(&workload, files as u32).inodes() - files) * sets
     };
     let all = others_after(|names| names.directory_entries = 0);
     let no_files = others_after(|names| (names.non_io_files, names.non_io_percent) = (0, 0.0));
@@ -53,12 +53,18 @@ fn other_objects(config: &Config, files: u64) -> [u64; 3] {
     [all - no_files, no_files - directories, directories]
 }
 
+/// As `-p` and PROCS count them.
+fn processes_per_client(report: &Report) -> u32 {
+    report.config.processes.unwrap_or(0) / report.hosts.len().max(1) as u32
+}
+
 fn parameters(report: &Report, point: &Point) -> String {
     let config = &report.config;
-    let [non_io_files, symlinks, directories] = other_objects(config, point.file_set.files);
+    let [non_io_files, symlinks, directories] =
+        other_objects(config, report.hosts.len(), point.file_set.files);
     let parameters = [
         ("Protocol", format!("NFSv{} over {}", config.nfs, config.transport)),
-        ("Processes", config.processes.unwrap_or(0).to_string()),
+        ("Processes on each client", processes_per_client(report).to_string()),
         ("Requested load (op/s)", requested(point)),
         ("Biod writes in flight", config.workload.write.biods.to_string()),
         ("Biod reads in flight", config.workload.read.biods.to_string()),
@@ -153,7 +159,7 @@ pub fn summary_line(report: &Report, point: &Point) -> String {
         if config.transport == Transport::Udp { 'U' } else { 'T' },
         point.file_set.bytes / KIB,
         report.hosts.len(),
-        config.processes.unwrap_or(0),
+        processes_per_client(report),
         config.workload.read.biods,
         config.workload.write.biods,
         version(report),
@@ -184,21 +190,22 @@ mod tests {
     }
 
     #[test]
-    fn other_objects_are_counted_over_all_targets() {
+    fn other_objects_are_counted_over_all_targets_and_clients() {
         let mut config = by_the_rules().config;
         config.targets.push("filer:/other".into());
         config.workload = nfsload_workload::Workload::built_in("mixed").unwrap();
         let (files, names) = (&mut config.workload.files, &mut config.workload.names);
         (files.per_directory, files.depth) = (30, 1);
         *names = Names::default();
-        assert_eq!(other_objects(&config, 180), [200, 40, 6]);
+        assert_eq!(other_objects(&config, 1, 180), [200, 40, 6]);
+        assert_eq!(other_objects(&config, 3, 540), [600, 120, 18]);
     }
 
     #[test]
     fn the_summary_line_has_its_fields_in_order() {
         let (mut report, mut point) = (by_the_rules(), Case::paced().point());
         report.config.workload.write.biods = 5;
-        let expected = "10000 10000 1.000 100000 10 2 U 1024 2 8 2 5 nfsload-1.0";
+        let expected = "10000 10000 1.000 100000 10 2 U 1024 2 4 2 5 nfsload-1.0";
         assert_eq!(words(&summary_line(&report, &point)), expected);
         point.valid = false;
         assert_eq!(words(&summary_line(&report, &point)), format!("INVALID {expected}"));

@@ -53,7 +53,7 @@ pub(super) struct Classic {
     /// This client's number among several hosts. Refused, with an explanation
     #[arg(short = 'N', value_name = "N")]
     pub(super) client_number: Option<String>,
-    /// Load-generating processes [default: 4]
+    /// Load-generating processes on each client [default: 4]
     #[arg(short = 'p', value_name = "N", value_parser = values::count::<1_000_000>)]
     pub(super) processes: Option<usize>,
     /// Make the file set, keep it, and measure nothing

@@ -19,7 +19,7 @@ use self::flags::Classic;
 use super::Validity;
 use crate::curve::{Curve, Style};
 use crate::flags::{ClientFlags, LimitFlags, OutputFlags, TargetFlags, WorkloadFlags};
-use crate::fleet::Fleet;
+use crate::fleet::{self, Fleet};
 use crate::raw::RawFile;
 use crate::signals;
 use crate::values::input;
@@ -55,6 +55,10 @@ pub(super) struct Sfs {
 }
 
 impl Sfs {
+    pub(super) fn pauses(&self) -> bool {
+        self.classic.interactive
+    }
+
     pub(super) fn execute(mut self) -> Result<Validity, Error> {
         if self.classic.prime_client.is_some() || self.classic.client_number.is_some() {
             let message = "-M and -N join hosts under sfs_mgr, for which nfsload has MPI: name them with \
@@ -64,10 +68,15 @@ impl Sfs {
         let mut rc_notes = None;
         if let Some(path) = self.classic.rc.clone() {
             let rc = input::read(&path, parse_rc)?;
-            if let Some(exit_code) = rc::launch_clients(&rc, &path)? {
+            if let Some(exit_code) = rc::launch_clients(&rc, &path, self.pauses())? {
                 return Ok(Validity::Launched(exit_code));
             }
             rc_notes = Some(self.fill_from_rc(&rc, &path)?);
+        }
+        if self.classic.dump && fleet::ranks() > 1 {
+            let message =
+                "raw samples can't be gathered from several clients; leave out -z or DUMP";
+            return Err(Error::Usage(message.into()));
         }
         let trials = self.classic.trials()?;
         let outputs = self.output.open()?;

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use nfsload_engine::{Error, Trial, host, lane_count};
+use nfsload_engine::host::{self, Topology};
+use nfsload_engine::{Error, Trial, lane_count};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
@@ -10,6 +11,7 @@ use nfsload_workload::units::Bytes;
 
 use super::Sfs;
 use super::flags::Classic;
+use crate::fleet;
 use crate::plan::Plan;
 
 const LOAD: f64 = 60.0;
@@ -50,9 +52,10 @@ impl Sfs {
     fn fit_client_to_processes(&mut self) -> Result<(), Error> {
         let (processes, client) = (self.classic.processes(), &mut self.client);
         let targets = self.target.targets.len().max(1);
+        let own = |cpus: &[usize]| fleet::seat().part_of(cpus, &Topology::of_this_host()).len();
         let cores = match &client.cpus {
-            Some(cpus) => cpus.0.len(),
-            None => host::allowed_cpus().len() - usize::from(self.target.targets.is_empty()),
+            Some(cpus) => own(&cpus.0),
+            None => own(&host::allowed_cpus()) - usize::from(self.target.targets.is_empty()),
         };
         let fits = |&shards: &usize| {
             let lanes = lane_count(shards, targets);
@@ -100,7 +103,7 @@ impl Classic {
 
     pub(super) fn trials(&self) -> Result<Vec<Trial>, Error> {
         // -p is for each client, and -l for all together.
-        let processes = self.processes() * crate::fleet::ranks() as usize;
+        let processes = self.processes() * fleet::ranks() as usize;
         let trial = |&rate: &Option<f64>| match rate {
             Some(load) if load > processes as f64 => {
                 let mut trial = Trial::new(rate);
@@ -112,7 +115,8 @@ impl Classic {
                 Ok(trial)
             }
             _ => Err(Error::Usage(format!(
-                "each load (-l) must be a number above the count of processes (-p), {processes}"
+                "each load (-l) must be a number above the count of processes (-p on each client), \
+                 {processes}"
             ))),
         };
         self.load.as_ref().map_or(&[Some(LOAD)][..], |load| &load.0).iter().map(trial).collect()

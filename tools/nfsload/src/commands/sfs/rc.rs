@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use nfsload_engine::{Error, Target};
+use nfsload_report::text::number::counted;
 use nfsload_rpc::Version;
 use nfsload_workload::legacy::Rc;
 
@@ -12,13 +13,13 @@ use crate::values::rate::Rates;
 use crate::{fleet, monitor};
 
 /// Returns the exit code, if CLIENTS had the command handed to mpirun.
-pub(super) fn launch_clients(rc: &Rc, path: &Path) -> Result<Option<u8>, Error> {
+pub(super) fn launch_clients(rc: &Rc, path: &Path, pauses: bool) -> Result<Option<u8>, Error> {
     // A single client is taken to be this host, whatever the file calls it.
     if rc.clients.len() < 2 {
         return Ok(None);
     }
     let refused = |why| Error::Usage(format!("{}: CLIENTS: {why}", path.display()));
-    fleet::launch(&rc.clients.join(",").parse().map_err(refused)?)
+    fleet::launch(&rc.clients.join(",").parse().map_err(refused)?, pauses)
 }
 
 impl Sfs {
@@ -110,7 +111,8 @@ fn notes(rc: &Rc) -> Vec<String> {
                 Some(format!("CLIENTS names {client}, but a single client is always this host."))
             }
             _ if clients > 0 && clients != ranks => {
-                Some(format!("CLIENTS gives way to the {ranks} ranks that were started."))
+                let started = counted(ranks as u64, "rank");
+                Some(format!("CLIENTS gives way to the {started} of --hosts or the launcher."))
             }
             _ => None,
         },
