@@ -1,5 +1,6 @@
 //! Each step that a call takes, and then all of them together.
 
+mod ranks;
 mod stamping;
 mod steps;
 mod whole_call;
@@ -14,6 +15,7 @@ criterion::criterion_group!(
     steps::histogram,
     stamping::clock,
     stamping::stamp_and_record,
-    whole_call::in_memory
+    whole_call::in_memory,
+    ranks::decode_and_merge
 );
 criterion::criterion_main!(hot_path);
