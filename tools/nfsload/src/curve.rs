@@ -10,9 +10,10 @@ use nfsload_report::{self as report, Finding, Point, Report};
 use crate::commands::{Validity, validate};
 use crate::console::Console;
 use crate::fleet::{Fleet, Measured};
+use crate::metrics;
 use crate::output::Outputs;
 use crate::plan::Plan;
-use crate::progress::Progress;
+use crate::progress::{Progress, span};
 
 /// What a command adds to the measuring.
 pub(crate) trait Style {
@@ -72,6 +73,7 @@ impl<'a> Curve<'a> {
         &mut self,
         work: impl FnOnce(&mut Fleet, &mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
+        metrics::start(self.console)?;
         let mut session = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
         (self.report.config.driver, self.report.hosts) =
             (session.standing().driver, session.hosts());
@@ -117,16 +119,23 @@ impl<'a> Curve<'a> {
             warmup if warmup.is_zero() => "with no warm-up".to_owned(),
             warmup => format!("after {warmup:?} of warm-up"),
         };
-        let text = format!("{load} for {:?} {warmup}", trial.duration).to_lowercase();
+        let mut text = format!("{load} for {:?} {warmup}", trial.duration).to_lowercase();
+        if let Some(left) = self.progress.left_in_all.filter(|_| self.trials.len() > 1) {
+            text += &format!("\nThe curve has about {} left", span(left));
+        }
         self.console.line(&format!("\n{}", text::labelled(&label, &text)));
     }
 
     /// Measures one trial. If the run is stopped meanwhile, the point covers the time until then.
     pub(crate) fn point(&mut self, session: &mut Fleet, trial: &Trial) -> Result<Point, Error> {
+        self.progress.begin_load(trial);
         let measured = session.measure(trial, &mut self.progress);
+        let intervals = self.progress.end_load();
         let monitor_trouble = self.progress.end_watch();
-        let Measured { total, conditions, ranks } = measured?;
-        let mut point = Point::new(&total, &conditions, self.progress.take_intervals());
+        let Measured { total, conditions, ranks } =
+            measured.inspect_err(|_| metrics::update(|metrics| metrics.end_point(None)))?;
+        let mut point = Point::new(&total, &conditions, intervals);
+        metrics::update(|metrics| metrics.end_point(Some(point.calls)));
         if let Some((ranks, start_skew_us)) = ranks {
             point.add_ranks(ranks, start_skew_us);
         }
@@ -153,6 +162,8 @@ impl<'a> Curve<'a> {
         trial: &Trial,
         style: &mut dyn Style,
     ) -> Result<(), Error> {
+        let to_come = &self.trials[self.report.points.len()..];
+        self.progress.left_in_all = Some(to_come.iter().map(|it| it.warmup + it.duration).sum());
         self.announce(trial);
         let mut point = self.point(session, trial)?;
         let stopped = self.stop.load(Ordering::Relaxed);
@@ -175,6 +186,7 @@ impl<'a> Curve<'a> {
         self.progress.abandon();
         let (done, planned) = (self.report.points.len(), self.trials.len());
         if done > 1 {
+            text::plot(&self.report.points).inspect(|plot| self.console.line(&format!("\n{plot}")));
             let figures = text::curve_figures(self.report.curve.as_ref());
             self.console.line(&format!("\n{}\n\n{figures}", text::curve(&self.report.points)));
         }

@@ -1,26 +1,38 @@
 //! Shows what a session is doing, and keeps what belongs in the result.
 
-use std::io::{self, IsTerminal};
+mod status;
+
+use std::io;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-use nfsload_engine::{self as engine, Observer, RawSample, Task};
+use nfsload_engine::{self as engine, Observer, RawSample, Task, Trial};
 use nfsload_report::Interval;
 use nfsload_report::text::{
     self,
     number::{count, counted},
 };
 
+use self::status::Status;
+pub(crate) use self::status::span;
 use crate::console::Console;
+use crate::metrics::{self, Phase};
 use crate::monitor::Watch;
 use crate::raw::RawFile;
 
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(5);
+/// Seldom, since these lines interrupt a table of trials.
+const PLAIN_TRIAL_LINE_EVERY: Duration = Duration::from_secs(30);
 
 pub(crate) struct Progress {
     console: Console,
     task: Option<RunningTask>,
+    load: Option<RunningLoad>,
+    status: Option<Status>,
+    /// The files made so far, which are about what cleaning will have to remove.
+    made: u64,
+    /// The time that all the loads still to come will take, if it is known.
+    pub(crate) left_in_all: Option<Duration>,
     heading_shown: bool,
     intervals: Vec<Interval>,
     notes: Vec<String>,
@@ -31,11 +43,16 @@ pub(crate) struct Progress {
 }
 
 struct RunningTask {
-    /// `None` when standard error is no terminal.
-    bar: Option<ProgressBar>,
     started: Instant,
-    last_line: Instant,
+    /// Those of a kept file set, which took no time.
+    done_at_start: u64,
     done: u64,
+}
+
+struct RunningLoad {
+    trial: Trial,
+    /// From the start of the warm-up.
+    passed: Duration,
 }
 
 impl Progress {
@@ -43,6 +60,10 @@ impl Progress {
         Self {
             console,
             task: None,
+            load: None,
+            status: None,
+            made: 0,
+            left_in_all: None,
             heading_shown: false,
             intervals: Vec::new(),
             notes: Vec::new(),
@@ -52,9 +73,14 @@ impl Progress {
         }
     }
 
-    /// The measured intervals since the last call. The next ones start a new table.
-    pub(crate) fn take_intervals(&mut self) -> Vec<Interval> {
-        self.heading_shown = false;
+    /// Before a trial, which may yet have to populate.
+    pub(crate) fn begin_load(&mut self, trial: &Trial) {
+        self.load = Some(RunningLoad { trial: *trial, passed: Duration::ZERO });
+    }
+
+    /// Returns the load's measured intervals. The next ones start a new table.
+    pub(crate) fn end_load(&mut self) -> Vec<Interval> {
+        (self.heading_shown, self.load, self.status) = (false, None, None);
         std::mem::take(&mut self.intervals)
     }
 
@@ -72,45 +98,72 @@ impl Progress {
 
     /// Removes the bar of a task that an error cut short.
     pub(crate) fn abandon(&mut self) {
-        self.task = None;
+        (self.task, self.status) = (None, None);
+    }
+
+    fn print(&self, print: impl FnOnce()) {
+        match &self.status {
+            Some(status) => status.above(print),
+            None => print(),
+        }
+    }
+
+    fn show_load(&mut self) {
+        let Some(RunningLoad { trial, passed }) = self.load else { return };
+        let whole = trial.warmup + trial.duration;
+        let (label, phase) = match passed < trial.warmup {
+            true => ("Warming up", Phase::WarmingUp),
+            false => ("Measuring", Phase::Measuring),
+        };
+        metrics::update(|metrics| metrics.phase = phase);
+        let left = whole.saturating_sub(passed);
+        let mut text = format!("{} left", span(left));
+        if let Some(in_all) = self.left_in_all.filter(|&in_all| in_all > left) {
+            text += &format!(", about {} in all", span(in_all));
+        }
+        // The line for each second shows a log that the run is alive.
+        let plain_every = (!self.shows_seconds).then_some(PLAIN_TRIAL_LINE_EVERY);
+        let status = self.status.get_or_insert_with(|| Status::new(self.console, plain_every));
+        status.show(label, Some(passed.div_duration_f64(whole)), &text);
     }
 }
 
 impl Observer for Progress {
     fn note(&mut self, text: &str) {
-        let show = || self.console.labelled("Note", text);
-        match self.task.as_ref().and_then(|task| task.bar.as_ref()) {
-            Some(bar) => bar.suspend(show),
-            None => show(),
-        }
+        self.print(|| self.console.labelled("Note", text));
         self.notes.push(text.to_owned());
     }
 
     fn progress(&mut self, task: Task, done: u64, total: Option<u64>) {
-        let label = match task {
-            Task::Populate => "Populating",
-            Task::Clean => "Cleaning",
-            _ => "Preparing",
+        let (label, phase) = match task {
+            Task::Populate => ("Populating", Phase::Populating),
+            Task::Clean => ("Cleaning", Phase::Cleaning),
+            _ => ("Preparing", Phase::Preparing),
         };
-        let running = self.task.get_or_insert_with(|| RunningTask::new(label, total));
+        metrics::update(|metrics| metrics.phase = phase);
+        let likely = Some(self.made).filter(|&made| task == Task::Clean && made > done);
+        let total = total.or(likely).filter(|&total| total > 0);
+        let started = Instant::now();
+        let running = self.task.get_or_insert(RunningTask { started, done_at_start: done, done });
         running.done = done;
-        if let Some(bar) = &running.bar {
-            total.inspect(|&total| bar.set_length(total));
-            bar.set_position(done);
-        } else if running.last_line.elapsed() >= PLAIN_LINE_EVERY {
-            running.last_line = Instant::now();
-            let of = total.map(|total| format!(" of {}", count(total))).unwrap_or_default();
-            self.console.labelled(label, &format!("{}{of} files", count(done)));
-        }
+        let status =
+            self.status.get_or_insert_with(|| Status::new(self.console, Some(PLAIN_LINE_EVERY)));
+        let fraction = total.map(|total| done as f64 / total as f64);
+        status.show(label, fraction, &running.describe(total, running.started.elapsed()));
     }
 
     fn finished(&mut self, task: Task) {
+        self.status = None;
+        metrics::update(|metrics| metrics.phase = Phase::Preparing);
         let Some((done, took)) = self.task.take().map(|task| (task.done, task.started.elapsed()))
         else {
             return;
         };
         let label = match task {
-            Task::Populate => "Populated",
+            Task::Populate => {
+                self.made += done;
+                "Populated"
+            }
             Task::Clean => "Cleaned up",
             // It follows populating, and makes nothing that the user asked for.
             _ => return,
@@ -127,6 +180,9 @@ impl Observer for Progress {
 
     fn will_measure(&mut self, time: Range<Instant>) {
         self.watch = Watch::over(time);
+        self.load.iter().for_each(|load| metrics::update(|it| it.begin_point(&load.trial)));
+        self.abandon();
+        self.show_load();
     }
 
     fn raw_samples(&mut self, shard: usize, samples: &[RawSample]) {
@@ -136,13 +192,18 @@ impl Observer for Progress {
     }
 
     fn interval(&mut self, warming_up: bool, interval: &engine::Interval) {
+        metrics::update(|metrics| metrics.add(warming_up, interval));
+        let length = Duration::from_nanos(interval.length_ns);
+        self.load.iter_mut().for_each(|load| load.passed += length);
+        self.left_in_all = self.left_in_all.map(|left| left.saturating_sub(length));
         let interval = Interval::from(interval);
         if self.shows_seconds {
-            if !std::mem::replace(&mut self.heading_shown, true) {
-                self.console.line(&format!("\n{}", text::interval_heading()));
-            }
-            self.console.line(&text::interval(&interval, warming_up));
+            let is_first = !std::mem::replace(&mut self.heading_shown, true);
+            let heading = is_first.then(|| format!("\n{}\n", text::interval_heading()));
+            let lines = heading.unwrap_or_default() + &text::interval(&interval, warming_up);
+            self.print(|| self.console.line(&lines));
         }
+        self.show_load();
         if !warming_up {
             self.intervals.push(interval);
         }
@@ -150,21 +211,32 @@ impl Observer for Progress {
 }
 
 impl RunningTask {
-    fn new(label: &'static str, total: Option<u64>) -> Self {
-        let template = match total {
-            Some(_) => "{prefix:11} [{bar:24}] {human_pos}/{human_len} files, {eta} left",
-            None => "{prefix:11} {human_pos} files, {elapsed}",
+    fn describe(&self, total: Option<u64>, elapsed: Duration) -> String {
+        let Some(total) = total else {
+            return format!("{} in {}", counted(self.done, "file"), span(elapsed));
         };
-        let style = ProgressStyle::with_template(template).expect("both templates are well formed");
-        let bar = io::stderr().is_terminal().then(|| {
-            ProgressBar::no_length().with_style(style.progress_chars("=> ")).with_prefix(label)
-        });
-        Self { bar, started: Instant::now(), last_line: Instant::now(), done: 0 }
+        let mut text = format!("{} of {} files", count(self.done), count(total));
+        let pace = elapsed.as_secs_f64() / self.done.saturating_sub(self.done_at_start) as f64;
+        if let Ok(left) = Duration::try_from_secs_f64(pace * total.saturating_sub(self.done) as f64)
+        {
+            text += &format!(", {} left", span(left));
+        }
+        text
     }
 }
 
-impl Drop for RunningTask {
-    fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_left_comes_from_the_files_made_since_the_start() {
+        let describe = |done, total| {
+            let task = RunningTask { started: Instant::now(), done_at_start: 1_000, done };
+            task.describe(total, Duration::from_secs(50))
+        };
+        assert_eq!(describe(1_100, Some(1_300)), "1,100 of 1,300 files, 1m 40s left");
+        assert_eq!(describe(1_000, Some(1_300)), "1,000 of 1,300 files");
+        assert_eq!(describe(1_100, None), "1,100 files in 50s");
     }
 }

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod bound;
+pub mod compare;
 mod estimate;
 mod fit;
 pub mod model;

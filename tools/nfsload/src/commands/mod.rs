@@ -165,9 +165,10 @@ mod tests {
             let examples: Vec<_> = examples.collect();
             assert!(examples.len() >= 3, "{help}");
             for example in examples.into_iter().filter(|example| !example.contains("--help")) {
-                // A workload's file is read while parsing, and this one is the user's to make.
-                let example = example.replace("--workload mine.toml", "--workload mixed");
-                Cli::try_parse_from(format!("nfsload {example}").split_whitespace()).unwrap();
+                let parsed = Cli::try_parse_from(format!("nfsload {example}").split_whitespace());
+                // Some flags read their file at once, and it is the user's to make.
+                let error = parsed.err().map(|error| error.to_string());
+                assert_eq!(error.filter(|error| !error.contains("No such file")), None);
             }
         }
     }

@@ -35,6 +35,7 @@ pub(super) struct VisitFlags {
     pub(super) target: TargetFlags,
     /// How long to wait for each reply
     #[arg(long, value_name = "TIME", value_parser = values::duration, allow_hyphen_values = true)]
+    #[arg(help_heading = "Server")]
     timeout: Option<Duration>,
 }
 

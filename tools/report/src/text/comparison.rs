@@ -1,0 +1,59 @@
+//! Two results side by side.
+
+use super::labelled;
+use super::number::{count_within, rate, time};
+use super::tables::row;
+use crate::compare::{Comparison, Row, Verdict};
+
+const WIDTHS: [usize; 6] = [15, 10, 10, 8, 19, 13];
+
+pub fn comparison(comparison: &Comparison) -> String {
+    let mut lines = Vec::new();
+    for pair in &comparison.pairs {
+        lines.push(labelled("Comparing   ", &pair.title));
+        lines.push(row(WIDTHS, ["", "A", "B", "change", "interval", "B is"]));
+        lines.extend(pair.totals.iter().map(|it| line(it.name, it)));
+        lines.extend(pair.procedures.iter().map(|it| line(&format!("  {}", it.name), it)));
+        lines.extend(pair.note.iter().map(|note| labelled("Note        ", note)));
+        lines.push(String::new());
+    }
+    if comparison.pairs.iter().any(|pair| !pair.procedures.is_empty()) {
+        let method = "A point's intervals are at 95%, from how its seconds varied, so one line in \
+                      20 differs by chance. Procedures show their mean latency. They have no \
+                      seconds of their own, so their errors are scaled from the point's.";
+        lines.push(labelled("Method      ", method));
+    }
+    let caveat = "Two single runs can't show run-to-run variation, which is often the larger. \
+                  Compare two runs of A to see it.";
+    lines.push(labelled("Caveat      ", caveat));
+    lines.extend(comparison.warnings.iter().map(|warning| labelled("Warning     ", warning)));
+    lines.join("\n")
+}
+
+fn line(name: &str, of: &Row) -> String {
+    let [a, b] = of.values.map(|value| match value {
+        None => "-".to_owned(),
+        Some(us) if !of.is_rate => time(us),
+        Some(few) if few < 100.0 => format!("{}/s", rate(few)),
+        Some(many) => format!("{}/s", count_within(many.round() as u64, 8)),
+    });
+    let change = of.change().map_or("-".to_owned(), signed);
+    let interval = of.interval.map(|it| format!("{} to {}", signed(it.low), signed(it.high)));
+    let verdict = match of.verdict {
+        Verdict::Better => "better",
+        Verdict::Worse => "WORSE",
+        Verdict::WithinNoise => "within noise",
+        Verdict::BothHeld => "on rate, as A",
+        Verdict::CannotTell => "can't tell",
+    };
+    row(WIDTHS, [name, &a, &b, &change, interval.as_deref().unwrap_or("-"), verdict])
+}
+
+/// Seven columns at most.
+fn signed(change: f64) -> String {
+    match 100.0 * change {
+        percent if percent < 999.5 => format!("{percent:+.*}%", usize::from(percent.abs() < 99.95)),
+        _ if change < 9_998.0 => format!("{:.0}x", change + 1.0),
+        _ => ">9999x".to_owned(),
+    }
+}
