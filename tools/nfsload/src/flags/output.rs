@@ -35,7 +35,9 @@ impl OutputFlags {
             (Format::Csv, &self.csv),
             (Format::HdrLog, &self.hdr_log),
         ];
-        let mut outputs = Outputs::open(wanted.iter().filter_map(|(format, path)| Some((*format, path.as_deref()?))))?;
+        let mut outputs = Outputs::open(
+            wanted.iter().filter_map(|(format, path)| Some((*format, path.as_deref()?))),
+        )?;
         for output in &mut outputs.0 {
             output.server_info.extend(self.server_info.iter().flat_map(|info| info.0.clone()));
         }
