@@ -41,6 +41,6 @@ pub mod internals {
         Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, SessionPlan, ShardPlan,
         Unreachable, new_shard,
     };
-    pub use crate::socket::{Endpoint, ReservedPorts, connect_blocking, reserved_ports};
+    pub use crate::socket::Endpoint;
     pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};
 }

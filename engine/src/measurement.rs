@@ -86,6 +86,7 @@ pub struct AddressLoad {
 
 /// How far our times were from the kernel's, for the answered calls sent while measuring.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Stamps {
     /// From our hand-over to the kernel's stamp on the call's last byte, as it left.
     pub send_error: Samples,

@@ -34,7 +34,7 @@ pub struct Endpoint {
 
 /// Whether connections have come from ports under 1024, as Linux exports demand by default.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ReservedPorts {
+pub(crate) enum ReservedPorts {
     /// Every connection so far had one.
     Used,
     /// The process is not root and lacks `CAP_NET_BIND_SERVICE`.
@@ -43,7 +43,7 @@ pub enum ReservedPorts {
     Exhausted,
 }
 
-pub fn reserved_ports() -> ReservedPorts {
+pub(crate) fn reserved_ports() -> ReservedPorts {
     ports().outcome
 }
 
@@ -59,7 +59,7 @@ pub(crate) fn start_connect(endpoint: &Endpoint, transport: Transport) -> io::Re
 }
 
 /// Connects within `timeout`. Dropping the stream resets it, so await the last reply first.
-pub fn connect_blocking(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
+pub(crate) fn connect_blocking(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
     connect_with(endpoint, Transport::Tcp, |socket| {
         socket.connect_timeout(&endpoint.address.into(), timeout)
     })

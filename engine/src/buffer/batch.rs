@@ -80,7 +80,7 @@ impl Batch {
 
     /// Appends `data` without copying it.
     #[inline]
-    pub fn push_pooled(&mut self, data: PoolSlice) {
+    pub(crate) fn push_pooled(&mut self, data: PoolSlice) {
         debug_assert!(self.references.len() < self.max_references, "no room for a reference");
         self.pooled_bytes += data.len();
         self.references.push(Reference { position: self.inline_bytes, data });
@@ -88,7 +88,7 @@ impl Batch {
 
     /// Ends a datagram, which holds what was appended since the last one ended.
     #[inline]
-    pub fn end_datagram(&mut self) {
+    pub(crate) fn end_datagram(&mut self) {
         self.datagram_ends.push(self.total_bytes());
     }
 
@@ -111,7 +111,7 @@ impl Batch {
 
     /// Takes the contents of `full`, and leaves it empty with no less room than it had.
     #[inline]
-    pub fn take_from(&mut self, full: &mut Batch) {
+    pub(crate) fn take_from(&mut self, full: &mut Batch) {
         self.clear();
         self.reserve(full.inline.len());
         self.max_references = self.max_references.max(full.max_references);

@@ -16,6 +16,7 @@ const ORIGIN_ZERO_COPY: u8 = 5;
 
 /// A packet's times. They are on two clocks, neither of them [`super::Driver::now_ns`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct KernelTime {
     /// On `CLOCK_REALTIME`.
     pub software_ns: Option<u64>,
@@ -25,6 +26,7 @@ pub struct KernelTime {
 
 /// When the last packet of a receive came in.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Arrival {
     pub time: KernelTime,
     /// The receive left bytes of the stream behind, to which the time may belong.

@@ -13,6 +13,7 @@ use crate::Error;
 use crate::settings::DriverKind;
 
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct DriverConfig {
     pub links: usize,
     pub transport: Transport,
@@ -27,6 +28,7 @@ pub struct DriverConfig {
 
 /// What a driver does only when asked.
 #[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
 pub struct Extras {
     /// Report the kernel's timestamps. Datagrams then go one to a message, each with its own.
     pub stamps: bool,

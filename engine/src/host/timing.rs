@@ -10,6 +10,7 @@ use crate::stats::Samples;
 const NAP: Duration = Duration::from_micros(200);
 
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Timing {
     /// The cost of reading the clock.
     pub read_ns: f64,

@@ -63,7 +63,7 @@ impl CallTable {
 
     /// An XID for a call that is not kept in the table.
     #[inline(always)]
-    pub fn fresh_xid(&mut self) -> u32 {
+    pub(crate) fn fresh_xid(&mut self) -> u32 {
         self.next_xid = self.next_xid.wrapping_add(1);
         self.next_xid
     }
@@ -71,7 +71,7 @@ impl CallTable {
     /// Has `fill` write a call where it will stay, and keeps it if that returns true.
     /// Building it elsewhere and copying it would stall the processor for longer than all the rest.
     #[inline(always)]
-    pub fn insert_with(&mut self, fill: impl FnOnce(&mut Call) -> bool) -> Option<u32> {
+    pub(crate) fn insert_with(&mut self, fill: impl FnOnce(&mut Call) -> bool) -> Option<u32> {
         debug_assert!(self.live <= self.slots.len() / 2, "more calls than the window allows");
         let mut xid = self.next_xid.wrapping_add(1);
         while self.slot(xid).is_live {

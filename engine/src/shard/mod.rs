@@ -86,6 +86,7 @@ impl ShardPlan {
 
 /// A target stopped answering during work that can't go on without it.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Unreachable {
     pub target: usize,
     pub reason: String,

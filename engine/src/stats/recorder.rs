@@ -85,7 +85,7 @@ impl Recorder {
     }
 
     /// Has each counted call that succeeds sent through `queues` too.
-    pub fn send_raw_samples(&mut self, queues: Arc<RawQueues>) {
+    pub(crate) fn send_raw_samples(&mut self, queues: Arc<RawQueues>) {
         self.raw = Some(RawWriter::new(queues));
     }
 

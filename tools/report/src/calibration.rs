@@ -59,6 +59,7 @@ pub struct Clock {
 }
 
 #[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
 pub struct Capacity {
     pub ops_per_sec: f64,
     /// The shard did not use a whole core, so `ops_per_sec` comes from `cpu_ns_per_call`.
@@ -77,6 +78,7 @@ pub struct Capacity {
 
 /// What it takes to make one rate.
 #[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Need {
     pub ops_per_sec: f64,
     /// Set if the rate is the one that fills such a link.
@@ -87,6 +89,7 @@ pub struct Need {
 
 /// The client's error at rising load.
 #[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
 pub struct Accuracy {
     pub tolerance_us: f64,
     pub steps: Vec<Step>,
@@ -99,6 +102,7 @@ pub struct Accuracy {
 
 /// The first step that can't be said to keep within the tolerance.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct RangeEnd {
     pub ops_per_sec: f64,
     pub cause: EndCause,

@@ -56,7 +56,9 @@ pub(crate) fn by_the_rules() -> Report {
         workload: Workload::built_in("laddis").unwrap(),
     };
     let [name, kernel, cpu, nfsload_version] = ["a", "b", "c", "1.0"].map(String::from);
-    let hosts = vec![Host { cpus: vec![0], connections: 4, name, kernel, cpu, nfsload_version }; 2];
+    let mut hosts =
+        vec![Host { cpus: vec![0], connections: 4, name, kernel, cpu, nfsload_version }; 2];
+    hosts[1].name.push('2');
     let mut report = Report::new("2026-01-01T00:00:00Z".into(), config, hosts);
     report.points = vec![Case::paced().point(); 2];
     report.validated = Some(true);

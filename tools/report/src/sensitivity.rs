@@ -66,7 +66,7 @@ pub struct Saturation {
 
 impl Knob {
     /// `None` for bandwidth, which is no time.
-    pub fn added_us(self, network: &AddedNetwork) -> Option<f64> {
+    pub(crate) fn added_us(self, network: &AddedNetwork) -> Option<f64> {
         match self {
             Self::Latency => Some(network.latency_us),
             Self::Overhead => Some(network.overhead_us),

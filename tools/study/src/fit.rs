@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Fit {
     /// The largest difference between the two cumulative distributions, from 0 to 1.
     pub distance: f64,

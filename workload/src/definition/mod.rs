@@ -93,6 +93,7 @@ pub struct Files {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct SizeClass {
     pub percent: f64,
     pub size: Bytes,
@@ -142,6 +143,7 @@ pub enum Access {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct TransferClass {
     pub percent: f64,
     pub blocks: u32,

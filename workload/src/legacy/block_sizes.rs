@@ -8,6 +8,7 @@ const HEADINGS: [&str; 2] = ["Read", "Write"];
 
 /// The lengths of transfers. Rows of 0 percent are left out.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub struct BlockSizes {
     pub read: Vec<TransferClass>,
     pub write: Vec<TransferClass>,

@@ -19,6 +19,7 @@ const WITHOUT_EFFECT: [&str; 9] = [
 
 /// Each field is the variable of its name. One that is unset or empty is `None`, empty or false.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Rc {
     /// Calls a second, over all clients.
     pub load: Vec<u64>,

@@ -19,6 +19,7 @@ use crate::{Error, Observer};
 
 /// One check of one target.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Check {
     pub target: String,
     pub op: Procedure,

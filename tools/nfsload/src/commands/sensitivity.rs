@@ -178,6 +178,9 @@ impl Sensitivity {
     ) -> Result<(), Error> {
         let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
         session.check_room(self.highest_rate(), &mut curve.progress)?;
+        // Without rates: a closed loop, the shared load, and four loads of the curve's own.
+        let trials = networks.len() * rates.map_or(6, <[_]>::len);
+        curve.progress.left_in_all = Some((self.timing.warmup + duration) * trials as u32);
         sweep(networks.len(), rates, duration.as_secs_f64(), |index, rate| {
             let mut trial =
                 self.timing.trials(&Rates(vec![rate.or(Some(1.0))]), &plan.settings)?[0];

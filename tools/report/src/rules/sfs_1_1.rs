@@ -1,5 +1,7 @@
 //! The run rules of SFS 1.1.
 
+use std::collections::BTreeSet;
+
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::{Io, Workload};
@@ -9,7 +11,7 @@ use crate::{Config, Point, Report};
 
 impl Rules {
     pub fn sfs_1_1(report: &Report, assignment: Vec<Assignment>) -> Self {
-        let mut checks = parameters(&report.config);
+        let mut checks = parameters(report);
         checks.extend(conduct(report));
         checks.extend(testbed(&report.config));
         Self { name: "sfs1.1".into(), disclaimer: NOT_SPEC.into(), assignment, checks }
@@ -29,7 +31,9 @@ fn check(code: &str, text: &str, is_met: bool, found: &str) -> Rule {
     }
 }
 
-fn parameters(config: &Config) -> Vec<Rule> {
+fn parameters(report: &Report) -> Vec<Rule> {
+    let config = &report.config;
+    let window = report.hosts.iter().map(|host| host.connections * config.depth).sum::<usize>();
     let Config { nfs, transport, duration_seconds, warmup_seconds, workload, .. } = config;
     let changed = changes_from_laddis(config);
     let processes = config.processes.unwrap_or(0);
@@ -69,13 +73,8 @@ fn parameters(config: &Config) -> Vec<Rule> {
         check(
             "biods",
             "A process may have at least 2 READs, or 2 WRITEs, in flight",
-            reads >= 2
-                && writes >= 2
-                && (config.connections * config.depth) as u64 >= 2 * u64::from(processes),
-            &format!(
-                "{reads} and {writes}, in a window of {} for all {processes}",
-                config.connections * config.depth
-            ),
+            reads >= 2 && writes >= 2 && window as u64 >= 2 * u64::from(processes),
+            &format!("{reads} and {writes}, in a window of {window} for all {processes}"),
         ),
         check(
             "rising_loads",
@@ -109,6 +108,8 @@ fn changes_from_laddis(config: &Config) -> Vec<&'static str> {
 
 fn conduct(report: &Report) -> Vec<Rule> {
     let Report { config, points, hosts, .. } = report;
+    // Several ranks on one host are one load generator.
+    let hosts: BTreeSet<_> = hosts.iter().map(|host| &host.name).collect();
     let is_whole = |point: &&Point| point.warnings.iter().all(|found| found.code != "interrupted");
     let (whole, planned) = (points.iter().filter(is_whole).count(), config.rates.len());
     let valid = points.iter().filter(|point| point.valid).count();
@@ -189,7 +190,7 @@ mod tests {
     fn each_departure_breaks_its_own_rule() {
         assert_eq!(broken(&by_the_rules()), [""; 0]);
         type Departure = fn(&mut Report);
-        let departures: [(&str, Departure); 16] = [
+        let departures: [(&str, Departure); 18] = [
             ("protocol", |report| report.config.nfs = Version::V3),
             ("protocol", |report| report.config.retries = 1),
             ("workload", |report| report.config.workload.files.working_percent = 10.0),
@@ -205,6 +206,8 @@ mod tests {
             ("one_run", |report| report.points.truncate(1)),
             ("valid_points", |report| report.points[1].valid = false),
             ("load_generators", |report| report.hosts.truncate(1)),
+            ("load_generators", |report| report.hosts[1] = report.hosts[0].clone()),
+            ("biods", |report| report.hosts.iter_mut().for_each(|host| host.connections = 0)),
             ("stable_storage", |report| report.config.built_in_server = true),
         ];
         for (code, depart) in departures {

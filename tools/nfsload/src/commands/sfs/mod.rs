@@ -81,7 +81,7 @@ impl Sfs {
         let trials = self.classic.trials()?;
         let outputs = self.output.open()?;
         if self.classic.populate && !outputs.0.is_empty() {
-            let message = "POPULATE measures nothing, so there is no result: leave out --json";
+            let message = "POPULATE measures nothing, so there is no result to save";
             return Err(Error::Usage(message.into()));
         }
         let stop = signals::stop_flag(signals::CLEANING_UP)?;

@@ -3,6 +3,7 @@
 use std::fs;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use nfsload_engine::Error;
 use nfsload_report::{Finding, Peak, Report, Surface, text};
@@ -15,6 +16,7 @@ use crate::commands::Validity;
 use crate::commands::peak::Live;
 use crate::curve::Curve;
 use crate::output::Outputs;
+use crate::progress::span;
 
 pub(super) struct Mapping<'a> {
     pub(super) study: &'a Study,
@@ -33,6 +35,7 @@ impl Mapping<'_> {
         let (console, mut report) = (self.outputs.console(), self.empty_report()?);
         self.state.save().map_err(Error::Usage)?;
         let (mut results, mut ended) = (Results::new(), Ok(()));
+        let (started, mut measured) = (Instant::now(), 0);
         for (number, &sample) in (1..).zip(self.samples) {
             if let Some(peak) = self.state.peaks.get(&sample) {
                 results.push((sample, Ok(peak.clone())));
@@ -41,6 +44,12 @@ impl Mapping<'_> {
             console.line("");
             let label = format!("Sample {number}/{}", self.samples.len());
             console.labelled(&label, &self.study.describe(sample));
+            let to_come = self.samples[results.len()..].iter();
+            let to_come = to_come.filter(|at| !self.state.peaks.contains_key(at)).count() as u32;
+            if let Some(each) = started.elapsed().checked_div(measured) {
+                console.labelled("", &format!("The study has about {} left", span(each * to_come)));
+            }
+            measured += 1;
             let result = self.measure(sample, &mut report);
             match &result {
                 Ok(peak) => console.line(&format!("\n{}", text::peak_conclusion(peak))),
