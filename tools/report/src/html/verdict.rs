@@ -90,7 +90,10 @@ pub(super) fn headline_point(report: &Report) -> Option<&Point> {
         None if report.points.len() == 1 => report.points.first(),
         None => {
             let curve = Curve::of(&report.points, report.config.latency_limit_us)?;
-            valid.find(|point| point.achieved_ops_per_sec == curve.peak_ops_per_sec)
+            // A load beyond the limit can have the very same throughput.
+            let mean = |point: &Point| point.latency_us.map_or(f64::INFINITY, |it| it.mean);
+            let fastest = valid.filter(|it| it.achieved_ops_per_sec == curve.peak_ops_per_sec);
+            fastest.min_by(|a, b| mean(a).total_cmp(&mean(b)))
         }
     }
 }
