@@ -138,7 +138,11 @@ impl Plan {
         );
         let ranks = self.settings.share.ranks;
         let client = if ranks > 1 { format!("{ranks} ranks. Rank 0 has {client}") } else { client };
-        let network = self.settings.network.map(|network| AddedNetwork::from(network).to_string());
+        let network = self.settings.network.map(|network| {
+            let each =
+                if ranks > 1 { format!(", on each of the {ranks} ranks") } else { String::new() };
+            format!("{}{each}", AddedNetwork::from(network))
+        });
         [
             labelled("Target", &format!("{targets} ({protocol})")),
             labelled("Workload", &format!("{}, seed {seed}", workload.name)),

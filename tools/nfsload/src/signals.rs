@@ -73,7 +73,10 @@ pub(crate) fn stop_flag(notice: &'static str) -> Result<Arc<AtomicBool>, Error> 
                 thread::Builder::new().spawn(move || Console::Stderr.line(&format!("\n{notice}")));
         }
         // A closing terminal and its shell may each send SIGHUP, and neither is in a hurry.
-        signals.forever().find(|&signal| signal != SIGHUP && first.elapsed() > ECHO);
+        // SIGUSR1 is repeated until it has been heeded.
+        signals
+            .forever()
+            .find(|&signal| ![SIGHUP, SIGUSR1].contains(&signal) && first.elapsed() > ECHO);
         signal_hook::low_level::exit(crate::EXIT_INTERRUPTED.into());
     };
     thread::Builder::new().name("signals".into()).spawn(watch).map_err(uncaught)?;

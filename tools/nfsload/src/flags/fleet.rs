@@ -44,6 +44,7 @@ impl<C: Args> OnHosts<C> {
         self,
         execute: impl FnOnce(C) -> Result<Validity, Error>,
     ) -> Result<Validity, Error> {
+        self.hosts.iter().try_for_each(HostList::check)?;
         let launched = self.hosts.as_ref().map(|hosts| fleet::launch(hosts, self.needs_input));
         match launched.transpose()?.flatten() {
             Some(exit_code) => Ok(Validity::Launched(exit_code)),

@@ -20,6 +20,7 @@ use crate::signals;
 
 /// Signals that come about this close together are one request, as those of timeout(1) are.
 const POLL: Duration = Duration::from_millis(50);
+const ASK_AGAIN: Duration = Duration::from_millis(500);
 
 /// How Open MPI, MPICH and its kin, MVAPICH and srun give the number of ranks. A command that a
 /// rank starts must not inherit them, or an nfsload in it would take itself for a rank.
@@ -66,6 +67,19 @@ impl FromStr for HostList {
     }
 }
 
+impl HostList {
+    /// Fails if other ranks are running than it asks for.
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        match ranks_launched() {
+            Some(ranks) if ranks != self.0.len() => Err(Error::Usage(format!(
+                "--hosts names {} hosts, but the launcher has started {ranks} ranks; leave it out",
+                self.0.len()
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
 fn is_this_host(name: &str) -> bool {
     let short = |name: &str| name.split('.').next().unwrap_or_default().to_ascii_lowercase();
     name == "127.0.0.1"
@@ -77,7 +91,8 @@ fn is_this_host(name: &str) -> bool {
 pub(crate) fn launch(HostList(hosts): &HostList, needs_input: bool) -> Result<Option<u8>, Error> {
     static HAS_CHOSEN: AtomicBool = AtomicBool::new(false);
     if HAS_CHOSEN.swap(true, Ordering::Relaxed)
-        || launcher_size().is_some()
+        || ranks_launched().is_some()
+        || env::var_os(LAUNCHED).is_some()
         || matches!(&hosts[..], [only] if is_this_host(only))
     {
         return Ok(None);
@@ -97,7 +112,10 @@ pub(crate) fn launch(HostList(hosts): &HostList, needs_input: bool) -> Result<Op
     }
     let program = env::current_exe().map_err(cannot_run)?;
     let signals = signals::catch()?;
-    let mut mpirun = Command::new("mpirun")
+    let mut mpirun = Command::new("mpirun");
+    // As in a shell that srun started, which is a job of one rank.
+    RANK_VARIABLES.into_iter().for_each(|name| _ = mpirun.env_remove(name));
+    let mut mpirun = mpirun
         .args(["-n", &hosts.len().to_string(), "-host", &hosts.join(","), "--bind-to", "none"])
         .args(["-x", &format!("{LAUNCHED}=1")])
         .arg(&program)
@@ -141,7 +159,7 @@ fn arguments_for(program: &Path, ours: Vec<OsString>) -> Result<Vec<OsString>, E
 }
 
 fn wait(mut mpirun: Child, mut signals: Signals, hosts: &str) -> Result<u8, Error> {
-    let mut interrupted = None::<Instant>;
+    let (mut interrupted, mut last_asked) = (None::<Instant>, Instant::now());
     let status = loop {
         if let Some(status) = mpirun.try_wait().map_err(cannot_run)? {
             break status;
@@ -155,6 +173,11 @@ fn wait(mut mpirun: Child, mut signals: Signals, hosts: &str) -> Result<u8, Erro
             };
             interrupted.get_or_insert_with(Instant::now);
             let _has_ended = kill_process(Pid::from_child(&mpirun), request);
+        }
+        // A request that comes before the ranks have started is lost.
+        if interrupted.is_some_and(|first| first.max(last_asked).elapsed() > ASK_AGAIN) {
+            last_asked = Instant::now();
+            let _has_ended = kill_process(Pid::from_child(&mpirun), Signal::USR1);
         }
         thread::sleep(POLL);
     };

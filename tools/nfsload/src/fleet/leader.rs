@@ -1,5 +1,6 @@
 //! Rank 0's side of a session on every rank.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -18,6 +19,8 @@ use super::{Measured, Standing};
 use crate::plan::Plan;
 
 const STOP_POLL: Duration = Duration::from_millis(50);
+/// Each takes a tenth of a second or more.
+const PROBED_RANKS: usize = 16;
 /// The first finds the other ranks asleep.
 const CLOCK_ROUNDS: usize = 6;
 /// Time for the order to start to reach every rank, besides some round trips.
@@ -32,6 +35,8 @@ pub(crate) struct Leader {
     /// By rank, once the session is open.
     pub(super) standings: Vec<Standing>,
     swept: Vec<Swept>,
+    /// What the user has been told of rank 0's plan, and needn't hear of the others'.
+    planned_notes: Vec<String>,
 }
 
 /// Whether one rank's failure ends the work of the others, and so the session.
@@ -50,16 +55,26 @@ impl Leader {
     ) -> Result<Self, Error> {
         let (own_agent, settings) = (Agent::start(world)?, plan.settings.clone());
         let (hosts, standings, swept) = (Vec::new(), Vec::new(), Vec::new());
-        let mut leader = Self { world, own_agent, settings, stop, hosts, standings, swept };
+        let mut leader = Self {
+            world,
+            own_agent,
+            settings,
+            stop,
+            hosts,
+            standings,
+            swept,
+            planned_notes: plan.notes.clone(),
+        };
         let open = |rank| {
             Order::Open(Box::new(plan.settings.clone()), (rank > 0).then(|| plan.wishes.clone()))
         };
         let mut hosts = Vec::new();
-        let opened = leader.ask(world.ranks, open, Failing::StopsAll, observer, |rank, answer| {
-            if let Answer::Opened(host) = answer {
-                hosts.push((rank, host));
-            }
-        });
+        let opened =
+            leader.ask(0..world.ranks, open, Failing::StopsAll, observer, |rank, answer| {
+                if let Answer::Opened(host) = answer {
+                    hosts.push((rank, host));
+                }
+            });
         if let Err(error) = opened {
             let _nothing_was_made = leader.close(observer);
             return Err(error);
@@ -77,20 +92,22 @@ impl Leader {
         }
     }
 
-    /// Gives the first `ranks` their orders, and shows `take` each answer as it comes.
+    /// Gives `ranks` their orders, and shows `take` each answer as it comes.
     fn ask(
         &mut self,
-        ranks: usize,
+        ranks: Range<usize>,
         order: impl Fn(usize) -> Order,
         failing: Failing,
         observer: &mut dyn Observer,
         mut take: impl FnMut(usize, Answer),
     ) -> Result<(), Error> {
-        let (world, mut tidings) = (self.world, Tidings::new(ranks));
+        let (world, mut tidings) = (self.world, Tidings::new(ranks.len()));
         let mut mail = world.mail();
         let mut failure = mail.lost.first().map(|&rank| world.lost(rank));
-        let mut is_busy: Vec<bool> = (0..ranks).map(|rank| !mail.lost.contains(&rank)).collect();
-        (0..ranks).for_each(|rank| self.give(rank, order(rank)));
+        let mut is_busy: Vec<bool> = (0..ranks.end)
+            .map(|rank| ranks.contains(&rank) && !mail.lost.contains(&rank))
+            .collect();
+        ranks.for_each(|rank| self.give(rank, order(rank)));
         let mut has_stopped_all = false;
         while is_busy.contains(&true) {
             let has_failed = failure.is_some() && failing == Failing::StopsAll;
@@ -145,6 +162,7 @@ impl Leader {
         observer: &mut dyn Observer,
     ) {
         match news {
+            News::Note(text) if self.planned_notes.contains(&text) => {}
             News::Note(text) => tidings.note(&self.world.describe(rank), text, observer),
             News::Progress { task, done, total } => {
                 tidings.progress(rank, task, (done, total), observer)
@@ -172,7 +190,7 @@ impl Leader {
         failing: Failing,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
-        self.ask(self.world.ranks, |_| order(), failing, observer, |_, _| ())
+        self.ask(0..self.world.ranks, |_| order(), failing, observer, |_, _| ())
     }
 
     pub(super) fn check_room(
@@ -239,31 +257,21 @@ impl Leader {
             self.check_room(trial.rate, observer)?;
         }
         self.have_all(|| Order::Prepare(trial), Failing::StopsAll, observer)?;
-        // From rank 0 alone, or the server would not be idle.
-        let mut idle_service_ns = None;
-        self.ask(
-            1,
-            |_| Order::Probe,
-            Failing::StopsAll,
-            observer,
-            |_, answer| {
-                if let Answer::IdleService(time_ns) = answer {
-                    idle_service_ns = time_ns;
-                }
-            },
-        )?;
+        let idle_times_ns = self.probe_in_turn(observer)?;
+        let probed: Vec<u64> = idle_times_ns.iter().flatten().copied().collect();
+        let idle_service_ns = probed.iter().sum::<u64>().checked_div(probed.len() as u64);
 
         let offsets = self.compare_clocks(observer)?;
         let doubt_ns = offsets.iter().map(|offset| offset.doubt_ns()).max().unwrap_or(0);
         let start_ns = now_ns() + START_LEAD_NS + 8 * doubt_ns;
         let run = |rank: usize| Order::Run {
             trial,
-            idle_service_ns,
+            idle_service_ns: idle_times_ns[rank].or(idle_service_ns),
             start_ns: offsets[rank].convert(start_ns),
         };
         let (mut total, mut parts) = (<Measurement>::default(), Vec::new());
         total.idle_service_ns = idle_service_ns;
-        self.ask(ranks, run, Failing::StopsAll, observer, |rank, answer| {
+        self.ask(0..ranks, run, Failing::StopsAll, observer, |rank, answer| {
             if let Answer::Measured { measurement, result, late_ns } = answer {
                 total.merge(&measurement);
                 parts.push((rank, (result, (offsets[rank].doubt_ns(), late_ns))));
@@ -280,13 +288,32 @@ impl Leader {
         Ok(Measured { total, conditions, ranks: Some((results, skew_ns(&starts) as f64 / 1e3)) })
     }
 
+    /// The idle service time of each rank in an even sample. One at a time, so that it is idle.
+    fn probe_in_turn(&mut self, observer: &mut dyn Observer) -> Result<Vec<Option<u64>>, Error> {
+        let mut times_ns = vec![None; self.world.ranks];
+        for rank in (0..self.world.ranks).step_by(self.world.ranks.div_ceil(PROBED_RANKS)) {
+            self.ask(
+                rank..rank + 1,
+                |_| Order::Probe,
+                Failing::StopsAll,
+                observer,
+                |_, answer| {
+                    if let Answer::IdleService(time_ns) = answer {
+                        times_ns[rank] = time_ns;
+                    }
+                },
+            )?;
+        }
+        Ok(times_ns)
+    }
+
     fn compare_clocks(&mut self, observer: &mut dyn Observer) -> Result<Vec<Offset>, Error> {
         let mut offsets = vec![Offset::UNKNOWN; self.world.ranks];
         self.world.outbox.set_urgent(true);
         for _ in 0..CLOCK_ROUNDS {
             let asked_ns = now_ns();
             self.ask(
-                self.world.ranks,
+                0..self.world.ranks,
                 |_| Order::TellTime,
                 Failing::StopsAll,
                 observer,

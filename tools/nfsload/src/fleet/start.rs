@@ -3,17 +3,13 @@
 //! Each rank tells the time on its own monotonic clock. It read that clock between rank 0's question
 //! and the answer's arrival, which bounds the difference between the two clocks.
 
-use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
+pub(super) use nfsload_engine::internals::now_ns;
 
-pub(super) fn now_ns() -> u64 {
-    EPOCH.elapsed().as_nanos() as u64
-}
-
+/// Or now, if that time has passed.
 pub(super) fn instant_at(time_ns: u64) -> Instant {
-    *EPOCH + Duration::from_nanos(time_ns)
+    Instant::now() + Duration::from_nanos(time_ns.saturating_sub(now_ns()))
 }
 
 /// How far a rank's clock is ahead of rank 0's, at least and at most.
