@@ -219,6 +219,16 @@ fn a_long_run_makes_a_small_file_that_keeps_its_outage_errors_and_ranks() {
 }
 
 #[test]
+fn a_peak_is_shown_by_its_median_trial() {
+    let mut result = sample("peak");
+    // The four trials at the peak.
+    for (index, mean_us) in (14..).zip([1_110.0, 3_330.0, 2_220.0, 99_900.0]) {
+        result["points"][index]["latency_us"]["mean"] = json!(mean_us);
+    }
+    assert!(html(&[result]).contains("Latency</td>\n<td>3.33ms"));
+}
+
+#[test]
 fn names_stay_text() {
     let page = html(&hostile());
     assert!(page.matches("&#60;/script&#62;&#60;script&#62;window.injected").count() > 50);

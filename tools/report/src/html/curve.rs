@@ -1,7 +1,7 @@
 //! Latency against throughput: of one run, or of several results together.
 
 use super::chart::{Axis, Chart, Kind, Spot};
-use super::page::{Page, Tone, time_or_none};
+use super::page::{Page, Tone};
 use super::verdict::{headline_point, limit_name, load};
 use super::{model, point, spectrum};
 use crate::text::number::{count, rate, time};
@@ -30,8 +30,10 @@ pub(super) fn add<'a>(
         let latency = point.latency_us?;
         let note =
             format!("Requested: {}\nLimited by: {}", load(point), limit_name(point.limited_by));
+        let is_bound = point.latency_is_lower_bound();
+        let note = if is_bound { note + "\nThe latency is at least this" } else { note };
         let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);
-        Some(spot.within(latency.mean_ci95.filter(|_| point.valid)))
+        Some(spot.within(latency.mean_ci95.filter(|_| point.valid && !is_bound)))
     };
     chart.add(name, kind, style, valid.into_iter().filter_map(spot));
     let crosses = invalid.into_iter().filter_map(spot);
@@ -98,7 +100,8 @@ pub(super) fn table<'a>(
         "<Result",
     ];
     let row = |point: &Point| {
-        let [mean, ci, p50, _, p99, p999, _] = point::times(point.latency_us, point.calls.ok);
+        let [mean, ci, p50, _, p99, p999, _] =
+            point::cells(point.latency_us, point.calls.ok, point.latency_is_lower_bound());
         let rates = [
             point.requested_ops_per_sec.map_or("max".into(), rate),
             rate(point.achieved_ops_per_sec),
@@ -109,7 +112,7 @@ pub(super) fn table<'a>(
             (true, false) => "valid, with warnings",
         };
         let rest = [count(point.calls.errors()), limit_name(point.limited_by), result.into()];
-        let times = [mean, ci, p50, p99, p999].map(time_or_none);
+        let times = [mean, ci, p50, p99, p999];
         let is_headline = headline.is_some_and(|it| std::ptr::eq(it, point));
         (Tone::of(!point.valid, is_headline), [&rates[..], &times, &rest].concat())
     };

@@ -98,7 +98,7 @@ pub(super) fn show(page: &mut Page, report: &Report, peak: &Peak) {
         curve::table(page, &report.points, headline)
     });
     if let Some(trial) = headline {
-        page.element("h2", "The last valid trial at the peak");
+        page.element("h2", "The median trial at the peak");
         point::show(page, report, trial);
     }
 }

@@ -12,12 +12,22 @@ use crate::{Latency, Point, Report, text};
 const TIMES: [&str; 7] = ["Mean", "± 95%", "p50", "p90", "p99", "p99.9", "Max"];
 
 /// Those of [`TIMES`], but no percentile that so few calls make the same as the maximum.
-pub(super) fn times(latency: Option<Latency>, calls: u64) -> [Option<f64>; 7] {
+fn times(latency: Option<Latency>, calls: u64) -> [Option<f64>; 7] {
     latency.map_or([None; 7], |it| {
         let tail = |us, fewest| (calls >= fewest).then_some(us);
         let [p90, p99, p999] = [tail(it.p90, 10), tail(it.p99, 100), tail(it.p999, 1_000)];
         [Some(it.mean), it.mean_ci95, Some(it.p50), p90, p99, p999, Some(it.max)]
     })
+}
+
+/// [`times`] as text. A mean that is a lower bound says so, and has no interval.
+pub(super) fn cells(latency: Option<Latency>, calls: u64, is_bound: bool) -> [String; 7] {
+    let latency = latency.map(|it| Latency { mean_ci95: it.mean_ci95.filter(|_| !is_bound), ..it });
+    let mut cells = times(latency, calls).map(time_or_none);
+    if is_bound && latency.is_some() {
+        cells[0].insert_str(0, "at least ");
+    }
+    cells
 }
 
 pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
@@ -51,12 +61,12 @@ pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
                latency, and should be a small part.",
     );
     let kinds = [
-        ("Latency", point.latency_us),
-        ("Service time", point.service_us),
-        ("Send lag", point.client.send_lag_us),
+        ("Latency", point.latency_us, point.latency_is_lower_bound()),
+        ("Service time", point.service_us, false),
+        ("Send lag", point.client.send_lag_us, false),
     ];
-    let row = |(name, latency): (&str, _)| {
-        let times = times(latency, point.calls.ok).map(time_or_none);
+    let row = |(name, latency, is_bound): (&str, _, _)| {
+        let times = cells(latency, point.calls.ok, is_bound);
         (Tone::Plain, [&[name.to_owned()][..], &times].concat())
     };
     page.table(&[&["<All operations"][..], &TIMES].concat(), kinds.map(row));
@@ -94,7 +104,8 @@ fn procedures(page: &mut Page, point: &Point) {
         let [target, actual] = [it.target_percent, it.actual_percent].map(|it| format!("{it:.1}%"));
         let counts =
             [op.name().to_owned(), target, actual, count(it.ok), count(it.failed + it.timed_out)];
-        (Tone::Plain, [&counts[..], &times(it.latency_us, it.ok).map(time_or_none)].concat())
+        let times = cells(it.latency_us, it.ok, point.latency_is_lower_bound());
+        (Tone::Plain, [&counts[..], &times].concat())
     });
     page.table(&[&["<Procedure", "Target", "Actual", "OK", "Errors"][..], &TIMES].concat(), rows);
 }
@@ -119,4 +130,33 @@ fn ranks(page: &mut Page, report: &Report, point: &Point) {
         (Tone::of(rank.fell_behind, false), cells)
     });
     page.table(&["<Rank and host", "op/s", "Mean", "p99", "Errors", "Busy", "<Limited by"], rows);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fixture::by_the_rules;
+    use crate::{Finding, Limit, Saved, html};
+
+    #[test]
+    fn a_growing_latency_is_a_lower_bound_with_no_interval() {
+        for (code, limit, is_bound) in [
+            ("unsent_calls", Limit::Server, true),
+            ("backlog_grew", Limit::Server, true),
+            ("unsent_calls", Limit::Rate, false),
+        ] {
+            let mut report = by_the_rules();
+            for point in &mut report.points {
+                point.limited_by = limit;
+                point.warnings.push(Finding::new(code, ""));
+                point.latency_us.as_mut().unwrap().mean_ci95 = Some(16_300.0);
+            }
+            let page = html::render(&[(
+                "a",
+                &Saved::from_json(&serde_json::to_string(&report).unwrap()).unwrap(),
+            )]);
+            assert_eq!(page.contains(&format!("at least {}", time(1e3))), is_bound, "{code}");
+            assert_eq!(page.contains("16.3ms"), !is_bound, "{code}");
+        }
+    }
 }

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::page::{Fact, NONE, Page, Tone, escape, fact};
 use crate::text::number::counted;
+use crate::text::workload_name;
 use crate::{Report, Status};
 
 /// A repeated run must not overwrite the result that it repeats.
@@ -20,7 +21,8 @@ pub(super) fn in_brief(report: &Report) -> String {
         [] => NONE.to_owned(),
     };
     let started = report.started.replacen('T', " ", 1).replacen('Z', " UTC", 1);
-    let (workload, nfs, transport) = (&config.workload.name, config.nfs, config.transport);
+    let (workload, nfs, transport) =
+        (workload_name(&config.workload), config.nfs, config.transport);
     format!("{target} · workload {workload} · NFSv{nfs} over {transport} · {started}")
 }
 

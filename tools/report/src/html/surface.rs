@@ -145,7 +145,10 @@ fn heat_map(
         Some(across) => across.levels.iter().map(std::slice::from_ref).collect(),
         None => vec![&[]],
     };
-    let figures = || cells.values().filter_map(|cell| cell.ops_per_sec);
+    let figures = || {
+        cells.values().filter(|cell| cell.remark != "predicted").filter_map(|cell| cell.ops_per_sec)
+    };
+    let is_poor = surface.held_out_error_percent.is_some_and(|error| error > POOR_FIT_PERCENT);
     let most = figures().fold(0.0, f64::max);
     let least = figures().fold(most, f64::min);
     if !rest.is_empty() {
@@ -165,8 +168,10 @@ fn heat_map(
                     let cell = cell.unwrap_or(Cell { ops_per_sec: None, remark: "not measured" });
                     let figure = cell.ops_per_sec.map_or(NONE.into(), rate);
                     let hint = format!("{}: {figure} op/s", named(surface, 0, &levels));
-                    let heat =
-                        cell.ops_per_sec.map(|it| shade((it - least) / (most - least).max(1e-9)));
+                    let heat = cell
+                        .ops_per_sec
+                        .filter(|_| !(is_poor && cell.remark == "predicted"))
+                        .map(|it| shade((it - least) / (most - least).max(1e-9)));
                     let class = if cell.remark == "predicted" { " class=predicted" } else { "" };
                     let style = heat.unwrap_or_default();
                     page.within(&format!("td{class} title=\"{}\"{style}", escape(&hint)), |page| {
@@ -181,7 +186,30 @@ fn heat_map(
 
 /// One hue from light to dark, which reads the same in grey and to any eye.
 fn shade(heat: f64) -> String {
-    let lightness = 94.0 - 68.0 * heat;
+    let lightness = 94.0 - 68.0 * heat.clamp(0.0, 1.0);
     let ink = if lightness < 45.0 { "#fff" } else { "#000" };
     format!(" style=\"background:hsl(207,65%,{lightness:.0}%);color:{ink}\"")
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn only_measured_cells_set_the_scale_and_a_poor_fit_is_unfilled() {
+        let levels = ["1", "2", "3"].map(String::from);
+        let figures = [(100.0, "measured"), (200.0, "measured"), (9_000.0, "predicted")];
+        let cells = figures.map(|(figure, remark)| Cell { ops_per_sec: Some(figure), remark });
+        let cells = levels.chunks(1).zip(cells).collect();
+        for (error, darkest) in [(10, 2), (30, 1)] {
+            let surface = json!({ "factors": [{ "name": "depth", "levels": levels }],
+                "samples": [], "predictions": [], "held_out_error_percent": error });
+            let mut page = Page::default();
+            heat_map(&mut page, &serde_json::from_value(surface).unwrap(), &cells, &[]);
+            assert_eq!(page.0.matches(&shade(1.0)).count(), darkest);
+            assert_eq!(page.0.matches("background").count(), darkest + 1);
+        }
+    }
 }

@@ -81,17 +81,20 @@ impl Verdict {
 
 /// The point that the headline is about.
 pub(super) fn headline_point(report: &Report) -> Option<&Point> {
-    let mut valid = report.points.iter().filter(|point| point.valid);
+    let mean = |point: &Point| point.latency_us.map_or(f64::INFINITY, |it| it.mean);
+    let valid = report.points.iter().filter(|point| point.valid);
     match &report.peak {
         Some(peak) => {
             let found = peak.found.ops_per_sec?;
-            valid.rfind(|point| point.requested_ops_per_sec == Some(found))
+            let mut trials: Vec<_> =
+                valid.filter(|it| it.requested_ops_per_sec == Some(found)).collect();
+            trials.sort_by(|a, b| mean(a).total_cmp(&mean(b)));
+            trials.get(trials.len() / 2).copied()
         }
         None if report.points.len() == 1 => report.points.first(),
         None => {
             let curve = Curve::of(&report.points, report.config.latency_limit_us)?;
             // A load beyond the limit can have the very same throughput.
-            let mean = |point: &Point| point.latency_us.map_or(f64::INFINITY, |it| it.mean);
             let fastest = valid.filter(|it| it.achieved_ops_per_sec == curve.peak_ops_per_sec);
             fastest.min_by(|a, b| mean(a).total_cmp(&mean(b)))
         }
@@ -167,9 +170,10 @@ fn of_run(report: &Report) -> Verdict {
         (_, None) => "The highest throughput measured",
         _ => "The highest throughput measured within the latency limit",
     };
+    let bound = if point.latency_is_lower_bound() { "at least " } else { "" };
     let mut verdict = Verdict::new(
         format!("{} operations a second", rate(point.achieved_ops_per_sec)),
-        format!("{what}. An operation took {} on average.", time(latency.mean)),
+        format!("{what}. An operation took {bound}{} on average.", time(latency.mean)),
     );
     verdict.facts.push(match crossed {
         Some(it) => {
@@ -218,5 +222,32 @@ pub(super) fn limit_in_words(limit: Limit) -> &'static str {
         Limit::Window => "How many operations could be under way at once. The server may do more.",
         Limit::Client => "The load generator, not the server. The server may do more.",
         Limit::Network => "The emulated network, not the server.",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nfsload_study::peak::Search;
+    use serde_json::json;
+
+    use super::*;
+    use crate::Peak;
+    use crate::fixture::{Case, by_the_rules};
+
+    #[test]
+    fn a_peak_is_shown_by_its_most_typical_trial() {
+        let load = json!({ "ops_per_sec": 1e4, "achieved_ops_per_sec": 1e4, "trials": 3,
+                "trial_seconds": 1, "missed": 0, "mean_us": 950, "side": "under" });
+        let found = json!({ "ops_per_sec": 1e4, "converged": true, "reason": "bracketed",
+                "trials": 3, "seconds": 3, "path": [load] });
+        let peak = Peak::new(Search::new(Some(1e3), None), serde_json::from_value(found).unwrap());
+        let trial = |mean| {
+            let mut point = Case::paced().point();
+            point.latency_us.as_mut().unwrap().mean = mean;
+            point
+        };
+        let points = [700.0, 900.0, 1_900.0].map(trial).into();
+        let report = Report { peak: Some(peak), points, ..by_the_rules() };
+        assert_eq!(headline_point(&report), Some(&report.points[1]));
     }
 }
