@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use nfsload_engine::{DriverKind, Error, Poll, Settings, Target, Trial, host};
 use nfsload_report::text::number::counted;
+use nfsload_report::text::workload_name;
 use nfsload_report::{AddedNetwork, Auth, Config, Host, Report};
 use nfsload_rpc::Version;
 use nfsload_rpc::message::Credential;
@@ -145,7 +146,7 @@ impl Plan {
         });
         [
             labelled("Target", &format!("{targets} ({protocol})")),
-            labelled("Workload", &format!("{}, seed {seed}", workload.name)),
+            labelled("Workload", &format!("{}, seed {seed}", workload_name(workload))),
             labelled("Client", &client),
         ]
         .into_iter()

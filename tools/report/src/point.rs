@@ -58,6 +58,14 @@ pub struct Point {
 }
 
 impl Point {
+    /// A queue grew throughout, so a longer run would give more. Processes queue nothing, and a
+    /// load that held its rate left only its last moment unsent.
+    pub(crate) fn latency_is_lower_bound(&self) -> bool {
+        let has = |code| self.warnings.iter().any(|warning| warning.code == code);
+        has("backlog_grew")
+            || has("unsent_calls") && self.processes.is_none() && self.limited_by != Limit::Rate
+    }
+
     pub fn invalidate(&mut self, problem: Finding) {
         self.problems.push(problem);
         self.valid = false;

@@ -47,11 +47,11 @@ impl Figure {
     }
 
     /// A part that has no series of its own. The errors given are those that the whole and the
-    /// part would have if their calls were independent, as shares of their values. The part's
-    /// grows by the factor that the whole's did, and is never the smaller of the two.
+    /// part would have if their calls were independent, as shares of their values. The part has
+    /// the whole's variance, plus what its own calls add to that of the whole's.
     pub fn part(self, value: f64, whole_error: f64, part_error: f64) -> Option<Self> {
-        let growth = if whole_error > 0.0 { (self.error / whole_error).max(1.0) } else { 1.0 };
-        let error = self.error.max(growth * part_error);
+        let added = (part_error.powi(2) - whole_error.powi(2)).max(0.0);
+        let error = (self.error.powi(2) + added).sqrt();
         (value > 0.0 && (value + error).is_finite()).then_some(Self { value, error, ..self })
     }
 }
@@ -159,6 +159,16 @@ mod tests {
     fn a_part_is_never_surer_than_its_whole_or_its_own_calls() {
         let whole = Figure { value: 1.0, error: 0.04, freedom: 2.0 };
         let error = |whole_error, part| whole.part(1.0, whole_error, part).unwrap().error;
-        assert_eq!([error(0.01, 0.03), error(0.01, 0.001), error(0.1, 0.3)], [0.12, 0.04, 0.3]);
+        for (whole, part, expected) in [(0.04, 0.05, 0.05), (0.01, 0.001, 0.04), (0.0, 0.03, 0.05)]
+        {
+            assert!((error(whole, part) - expected).abs() < 1e-12, "{whole}, {part}");
+        }
+    }
+
+    #[test]
+    fn a_drifting_whole_does_not_hide_a_large_change_in_a_rare_part() {
+        let part =
+            |value, error| Figure { value, error, freedom: 2.0 }.part(value, 0.01, 0.1).unwrap();
+        assert!(Change::between(part(1.0, 0.02), part(118.0, 0.3)).unwrap().is_significant());
     }
 }

@@ -82,7 +82,7 @@ impl Model {
             None => predict(given, &free, rates)?,
             Some(path) => {
                 let in_file = |message| Error::Usage(format!("{}: {message}", path.display()));
-                let (data, notes) = self.data.read(path).map_err(in_file)?;
+                let (data, notes, highest) = self.data.read(path).map_err(in_file)?;
                 let (parameters, fit) = model::fit(&data, given, &free).map_err(|message| {
                     in_file(format!("{message}. {}", notes.join(" ")).trim_end().to_owned())
                 })?;
@@ -90,6 +90,9 @@ impl Model {
                 let mut model = report::Model::predicting(parameters, &rates);
                 model.source = Some(path.display().to_string());
                 (model.data, model.fit, model.notes) = (data, Some(fit), notes);
+                if let Some(highest) = highest {
+                    heed_throughput(&mut model, highest);
+                }
                 model
             }
         };
@@ -126,6 +129,24 @@ impl Model {
     }
 }
 
+/// A load left out of the fit still shows that the server can do that much.
+fn heed_throughput(model: &mut report::Model, measured: f64) {
+    if measured > model.saturation_ops_per_sec {
+        let [measured, fitted] = [measured, model.saturation_ops_per_sec].map(text::number::rate);
+        model.notes.push(format!(
+            "A valid point reached {measured} op/s, above the model's saturation of {fitted}."
+        ));
+    }
+    let Some(fit) = &mut model.fit else { return };
+    fit.saturation_low_ops_per_sec = fit.saturation_low_ops_per_sec.max(measured);
+    if fit.saturation_high_ops_per_sec.take_if(|high| *high < measured).is_some() {
+        // Every set of parameters behind these ranges saturates too early.
+        for range in &mut fit.ranges {
+            (range.low, range.high, range.determined) = (None, None, false);
+        }
+    }
+}
+
 fn predict(
     given: Parameters,
     missing: &[Parameter],
@@ -143,4 +164,32 @@ fn predict(
     let peak = given.saturation_ops_per_sec();
     let rates = rates.unwrap_or(LOADS.map(|part| part * peak).into());
     Ok(report::Model::predicting(given, &rates))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_range_is_given_that_a_measured_throughput_refutes() {
+        let truth = Parameters::default().with(Parameter::ServiceUs, 2_000.0);
+        let data = [100.0, 250.0, 400.0].map(|ops_per_sec| model::Sample {
+            ops_per_sec,
+            latency_us: truth.predict(ops_per_sec).latency_us.unwrap(),
+        });
+        let (parameters, fit) = model::fit(&data, truth, &[Parameter::ServiceUs]).unwrap();
+        let after = |measured| {
+            let mut model = report::Model::predicting(parameters, &[100.0]);
+            model.fit = Some(fit.clone());
+            heed_throughput(&mut model, measured);
+            text::model(&model)
+        };
+        let (agreeing, refuting) = (after(400.0), after(520.0));
+        assert!(agreeing.contains("fitted: ") && !agreeing.contains("Note"), "{agreeing}");
+        assert!(
+            refuting.contains("reached 520") && refuting.contains("allows 520 or more"),
+            "{refuting}"
+        );
+        assert!(!refuting.contains("fitted: "), "{refuting}");
+    }
 }

@@ -55,8 +55,46 @@ impl WorkloadFlags {
         let usage = |error: WorkloadError| Error::Usage(error.to_string());
         let mut workload = self.workload.clone();
         let mut notes = workload.apply(&overrides).map_err(usage)?;
+        if workload != self.workload {
+            workload.description = format!("{}, changed by {}", workload.name, self.overriding());
+        }
         notes.extend(workload.fit_to(version).map_err(usage)?);
         notes.extend(self.mix.as_ref().and_then(Mix::scaling_note));
         Ok((workload, notes))
+    }
+
+    fn overriding(&self) -> String {
+        let flags = [
+            self.mix.as_ref().map(|_| "--mix"),
+            self.mix_file.as_ref().map(|_| "--mix-file"),
+            self.block_file.as_ref().map(|_| "--block-file"),
+            self.io_size.map(|_| "--io-size"),
+            self.files.map(|_| "--files"),
+            self.file_size.map(|_| "--file-size"),
+        ];
+        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Command, FromArgMatches};
+    use nfsload_report::text::workload_name;
+
+    use super::*;
+
+    fn resolved(line: &str) -> Workload {
+        let matches =
+            WorkloadFlags::augment_args(Command::new("run")).get_matches_from(line.split(' '));
+        WorkloadFlags::from_arg_matches(&matches).unwrap().resolve(Version::V3).unwrap().0
+    }
+
+    #[test]
+    fn a_changed_workload_says_so_and_keeps_its_name() {
+        let changed = resolved("run --mix read=70,write=30 --io-size 4k");
+        assert_eq!(changed.name, "mixed");
+        assert_eq!(changed.description, "mixed, changed by --mix --io-size");
+        assert_eq!(workload_name(&changed), "mixed (changed)");
+        assert_eq!(workload_name(&resolved("run --seed 1 --keep")), "mixed");
     }
 }

@@ -44,6 +44,11 @@ pub(super) fn of_points(title: String, points: [&Point; 2]) -> Pair {
     } else {
         None
     };
+    let behind = ["A", "B"].into_iter().zip(points).filter(|it| it.1.latency_is_lower_bound());
+    let behind = behind.map(|(name, _)| {
+        format!("{name} left calls unsent or unanswered, so its latency grows with --duration.")
+    });
+    let note = note.into_iter().chain(behind).reduce(|all, next| format!("{all} {next}"));
     Pair { title, totals, procedures: procedures.collect(), note }
 }
 

@@ -103,7 +103,9 @@ impl Comparison {
             }
         }
         let only_b = of_b.into_iter().map(|(title, _)| title).collect();
-        for (name, titles) in [("A", only_a), ("B", only_b)] {
+        for (name, mut titles) in [("A", only_a), ("B", only_b)] {
+            let mut seen = std::collections::BTreeSet::new();
+            titles.retain(|title| seen.insert(title.clone()));
             if !titles.is_empty() {
                 self.warnings.push(format!("Only in {name}, so not compared: {}.", list(titles)));
             }

@@ -120,3 +120,14 @@ fn settings_and_hosts_that_differ_are_named_but_not_the_seed() {
         assert!(warnings.contains(words), "{warnings}");
     }
 }
+
+#[test]
+fn a_backlog_is_noted_and_a_repeated_load_is_listed_once() {
+    let (a, mut b) = (run(1e3, 1e3, 10), run(1e3, 1e3, 10));
+    b.points[0].warnings.push(Finding::new("unsent_calls", ""));
+    b.points.extend(by_the_rules().points);
+    let found = Comparison::of(&a, &b);
+    let note = found.pairs[0].note.as_ref().unwrap();
+    assert!(note.contains("B left calls unsent") && !note.contains("A left"), "{note}");
+    assert_eq!(found.warnings.concat().matches("10,000 op/s").count(), 1);
+}

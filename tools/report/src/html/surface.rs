@@ -204,7 +204,8 @@ mod tests {
         let cells = figures.map(|(figure, remark)| Cell { ops_per_sec: Some(figure), remark });
         let cells = levels.chunks(1).zip(cells).collect();
         for (error, darkest) in [(10, 2), (30, 1)] {
-            let surface = json!({ "factors": [{ "name": "depth", "levels": levels }],
+            let surface = json!({ "factors": [{ "name": "depth", "levels": levels,
+                "scale": "linear", "coded": [-1, 0, 1] }],
                 "samples": [], "predictions": [], "held_out_error_percent": error });
             let mut page = Page::default();
             heat_map(&mut page, &serde_json::from_value(surface).unwrap(), &cells, &[]);

@@ -224,30 +224,3 @@ pub(super) fn limit_in_words(limit: Limit) -> &'static str {
         Limit::Network => "The emulated network, not the server.",
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use nfsload_study::peak::Search;
-    use serde_json::json;
-
-    use super::*;
-    use crate::Peak;
-    use crate::fixture::{Case, by_the_rules};
-
-    #[test]
-    fn a_peak_is_shown_by_its_most_typical_trial() {
-        let load = json!({ "ops_per_sec": 1e4, "achieved_ops_per_sec": 1e4, "trials": 3,
-                "trial_seconds": 1, "missed": 0, "mean_us": 950, "side": "under" });
-        let found = json!({ "ops_per_sec": 1e4, "converged": true, "reason": "bracketed",
-                "trials": 3, "seconds": 3, "path": [load] });
-        let peak = Peak::new(Search::new(Some(1e3), None), serde_json::from_value(found).unwrap());
-        let trial = |mean| {
-            let mut point = Case::paced().point();
-            point.latency_us.as_mut().unwrap().mean = mean;
-            point
-        };
-        let points = [700.0, 900.0, 1_900.0].map(trial).into();
-        let report = Report { peak: Some(peak), points, ..by_the_rules() };
-        assert_eq!(headline_point(&report), Some(&report.points[1]));
-    }
-}

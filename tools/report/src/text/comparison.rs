@@ -20,7 +20,8 @@ pub fn comparison(comparison: &Comparison) -> String {
     if comparison.pairs.iter().any(|pair| !pair.procedures.is_empty()) {
         let method = "A point's intervals are at 95%, from how its seconds varied, so one line in \
                       20 differs by chance. Procedures show their mean latency. They have no \
-                      seconds of their own, so their errors are scaled from the point's.";
+                      seconds of their own, so each has the point's variance plus that of \
+                      having fewer calls.";
         lines.push(labelled("Method      ", method));
     }
     let caveat = "Two single runs can't show run-to-run variation, which is often the larger. \

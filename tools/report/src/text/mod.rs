@@ -29,6 +29,12 @@ pub use tables::{curve, interval, interval_heading};
 
 const COLUMNS: usize = 80;
 
+/// For a heading. The description is what records that flags changed the workload.
+pub fn workload_name(workload: &nfsload_workload::Workload) -> String {
+    let is_changed = workload.description.starts_with(&format!("{}, changed by --", workload.name));
+    format!("{}{}", workload.name, if is_changed { " (changed)" } else { "" })
+}
+
 /// Wraps `text` after `label`, indenting the further lines. A word that is too long stays whole,
 /// so that a path can be copied.
 pub fn labelled(label: &str, text: &str) -> String {

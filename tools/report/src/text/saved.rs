@@ -31,7 +31,10 @@ fn measured(report: &Report) -> String {
     let mut head = vec![
         line("Started", &report.started),
         line("Target", &config.targets.join("\n")),
-        line("Workload", &format!("{}, seed {}", config.workload.name, config.seed)),
+        line(
+            "Workload",
+            &format!("{}, seed {}", super::workload_name(&config.workload), config.seed),
+        ),
     ];
     head.extend(report.server_info.iter().map(|it| {
         let heading = it.heading.as_ref().map_or(String::new(), |it| format!("{it}, "));

@@ -52,8 +52,8 @@ fn columns(text: &str) -> Result<[usize; 2], String> {
     pair.filter(|[a, b]| a != b).ok_or_else(|| "give two different numbers, such as 1,3".into())
 }
 
-/// The points, and notes on how they were read.
-type Data = (Vec<Sample>, Vec<String>);
+/// The points, notes on how they were read, and a result's highest valid throughput, steady or not.
+type Data = (Vec<Sample>, Vec<String>, Option<f64>);
 
 impl DataFlags {
     pub(super) fn read(&self, path: &Path) -> Result<Data, String> {
@@ -69,7 +69,7 @@ impl DataFlags {
         match Saved::from_json(&text)? {
             Saved::Report(report) => self.of_report(&report),
             Saved::Model(saved) if !saved.model.data.is_empty() => {
-                Ok((saved.model.data, Vec::new()))
+                Ok((saved.model.data, Vec::new(), None))
             }
             _ => Err("this result has no measured curve; give one of `nfsload run --rate`".into()),
         }
@@ -93,7 +93,7 @@ impl DataFlags {
             UnitChoice::Ms => 1e3,
             UnitChoice::S => 1e6,
         });
-        Table::read(text, options).map(|table| (table.samples, table.notes))
+        Table::read(text, options).map(|table| (table.samples, table.notes, None))
     }
 
     fn of_report(&self, report: &Report) -> Result<Data, String> {
@@ -124,7 +124,9 @@ impl DataFlags {
              not the server's."
                 .to_owned()
         });
-        Ok((samples, left_out.into_iter().chain(fixed).collect()))
+        let valid = points.iter().filter(|point| point.valid);
+        let highest = valid.map(|point| point.achieved_ops_per_sec).reduce(f64::max);
+        Ok((samples, left_out.into_iter().chain(fixed).collect(), highest))
     }
 }
 
