@@ -25,7 +25,7 @@ fn assert_fits_the_terminal(run: &Measured) {
 #[test]
 fn alone_it_sizes_the_client_from_the_bytes_of_a_call() {
     let load = "--mix read=100 --io-size 4k --rate 100M --link-speed 10G --verify";
-    let run = NFSLOAD.measure(&format!("calibrate {SMALL} {load} --depth 2 --duration 50ms"));
+    let run = NFSLOAD.measure(&format!("calibrate {SMALL} {load} --depth 2 --duration 150ms"));
     run.output.assert_exit_code(0);
     assert_fits_the_terminal(&run);
     // The data, the record mark, the RPC header and READ's results with their attributes.
@@ -47,7 +47,7 @@ fn alone_it_sizes_the_client_from_the_bytes_of_a_call() {
 #[test]
 fn a_write_sends_all_of_its_data() {
     let load = "--mix write=100 --io-size 256k --files 2 --connections 1 --depth 2";
-    let run = NFSLOAD.measure(&format!("calibrate {load} --poll sleep --duration 50ms"));
+    let run = NFSLOAD.measure(&format!("calibrate {load} --poll sleep --duration 150ms"));
     run.output.assert_exit_code(0);
     // The credential's length depends on the host.
     let headers = number(&run, "/capacity/sent_bytes_per_call") - f64::from(256 << 10);
@@ -87,7 +87,7 @@ fn a_rate_beyond_the_server_gives_no_bound() {
     let server = NFSLOAD.serve("--service-time 500us --service-dist fixed");
     let load = "--mix getattr=100 --files 2 --file-size 1k --rate 10k --depth 2 --poll sleep";
     let run = NFSLOAD
-        .measure(&format!("calibrate {} {load} --duration 50ms --repeats 2", server.target()));
+        .measure(&format!("calibrate {} {load} --duration 150ms --repeats 2", server.target()));
     run.output.assert_exit_code(3);
     assert!(run.result["comparison"]["bound"].is_null(), "{run}");
     assert!(run.output.stdout.contains("did not hold the rate"), "{run}");
@@ -97,7 +97,7 @@ fn a_rate_beyond_the_server_gives_no_bound() {
 fn ctrl_c_saves_what_there_is_and_removes_every_file_set() {
     let server = NFSLOAD.serve("");
     let tap = Tap::before(server.address);
-    let flags = "--mix pathconf=100 --duration 50ms --repeats 1000";
+    let flags = "--mix pathconf=100 --duration 150ms --repeats 1000";
     let mut load = NFSLOAD.start(&format!("calibrate {} {SMALL} {flags}", tap.target()));
     load.process.wait_until("the second round", |process| process.stdout().contains("round 2"));
     let run = load.interrupt();

@@ -136,7 +136,7 @@ fn a_lost_reply_while_marking_the_directory_leaves_nothing_unnamed() {
     for (procedure, nth) in [("mkdir", 0), ("create", 0), ("create", 1)] {
         let target = losing(procedure, nth, &server);
         NFSLOAD
-            .measure(&format!("run {target} {SMALL} --files 8 --duration 50ms"))
+            .measure(&format!("run {target} {SMALL} --files 8 --duration 400ms"))
             .assert_no_call_failed();
         assert_nothing_left(&server);
     }

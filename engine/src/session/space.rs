@@ -9,6 +9,8 @@ use crate::{Error, Share};
 
 /// What a file costs a server beyond its size, on average: half a block.
 const SLACK_BYTES_PER_FILE: u64 = 2048;
+/// How much of what is free an advised size takes at most.
+const ADVISED_SHARE: f64 = 0.9;
 
 impl Session {
     pub(super) fn check_space(
@@ -56,12 +58,7 @@ fn shortage(
     earlier_files: u32,
     space: Space,
 ) -> Option<(String, u64)> {
-    let new_files = u64::from(layout.files().saturating_sub(earlier_files));
-    let growth_percent = if workload.appends() { workload.changes.growth_percent } else { 0.0 };
-    let file_sizes = new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
-    let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
-        .saturating_add(new_files * SLACK_BYTES_PER_FILE);
-    let inodes = layout.inodes() - u64::from(layout.files()) + new_files;
+    let (bytes, inodes) = needs(workload, layout, earlier_files);
     // A server that reports no size at all does not know it.
     let free_bytes = if space.total_bytes > 0 { space.free_bytes } else { u64::MAX };
     let free_files = space.free_files.unwrap_or(u64::MAX);
@@ -72,9 +69,29 @@ fn shortage(
     } else {
         return None;
     };
-    let share = (free_bytes as f64 / bytes.max(1) as f64).min(free_files as f64 / inodes as f64);
-    let fitting = (0.9 * share * new_files as f64) as u64;
-    Some((lacking, u64::from(earlier_files.min(layout.files())) + fitting))
+    // Some inodes are needed whatever the count of files, so that is found by bisection.
+    let (mut fitting, mut too_many) = (0, layout.files());
+    while too_many - fitting > 1 {
+        let files = fitting.midpoint(too_many);
+        let (bytes, inodes) = needs(workload, &Layout::new(workload, files), earlier_files);
+        let fits = |needed: u64, free: u64| needed as f64 <= ADVISED_SHARE * free as f64;
+        *(if fits(bytes, free_bytes) && fits(inodes, free_files) {
+            &mut fitting
+        } else {
+            &mut too_many
+        }) = files;
+    }
+    Some((lacking, fitting.into()))
+}
+
+/// The bytes and the inodes that the set has yet to take.
+fn needs(workload: &Workload, layout: &Layout, earlier_files: u32) -> (u64, u64) {
+    let new_files = u64::from(layout.files().saturating_sub(earlier_files));
+    let growth_percent = if workload.appends() { workload.changes.growth_percent } else { 0.0 };
+    let file_sizes = new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
+    let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
+        .saturating_add(new_files * SLACK_BYTES_PER_FILE);
+    (bytes, layout.inodes() - u64::from(layout.files()) + new_files)
 }
 
 #[cfg(test)]

@@ -67,7 +67,7 @@ fn ranks_on_one_host_take_separate_cores_and_a_tight_binding_is_reported() {
         return skip("separate cores, since there is only one");
     }
     let job = Job::new();
-    let command = format!("nfsload run {VFS} {SMALL} --rate 1000 --duration 100ms --json result");
+    let command = format!("nfsload run {VFS} {SMALL} --rate 1000 --duration 400ms --json result");
     let cpus =
         |run: &Measured| [0, 1].map(|rank| list(&run.result["hosts"][rank]["cpus"]).to_vec());
     let free = job.result(job.mpirun(&format!("-n 2 --bind-to none {command}")));
