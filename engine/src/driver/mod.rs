@@ -106,8 +106,9 @@ pub trait Driver {
         0
     }
 
-    /// How long it has polled with nothing to do, in turns that were allowed to sleep.
-    fn idle_polling_ns(&self) -> u64 {
+    /// What to add to the time that a shard takes for idle polling, since it can't see a driver
+    /// poll in a turn that may sleep, or work in one that reports nothing.
+    fn idle_correction_ns(&self) -> i64 {
         0
     }
 

@@ -21,7 +21,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let traffic = &self.listener.traffic;
         Counters {
             now_ns: self.now_ns,
-            idle_polling_ns: traffic.counters.idle_polling_ns + self.driver.idle_polling_ns(),
+            idle_correction_ns: self.driver.idle_correction_ns(),
             syscalls: self.driver.syscalls(),
             calls: traffic.wire.supplies.sent().iter().sum(),
             ..traffic.counters

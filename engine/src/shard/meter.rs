@@ -20,6 +20,7 @@ struct Reading {
 pub(super) struct Counters {
     pub(super) now_ns: u64,
     pub(super) idle_polling_ns: u64,
+    pub(super) idle_correction_ns: i64,
     pub(super) paused_ns: u64,
     pub(super) syscalls: u64,
     pub(super) calls: u64,
@@ -38,7 +39,8 @@ impl Meter {
     pub(super) fn stop(&self, counters: Counters, spins: bool) -> ShardCost {
         let ((cpu_ns, queued_ns), start) = (self.usage.read(), &self.start);
         let cpu_ns = cpu_ns.saturating_sub(start.cpu_ns);
-        let idle_ns = counters.idle_polling_ns - start.counters.idle_polling_ns;
+        let idle_ns = (counters.idle_polling_ns - start.counters.idle_polling_ns)
+            .saturating_add_signed(counters.idle_correction_ns - start.counters.idle_correction_ns);
         // Not every kernel counts the wait for a CPU, but a shard that spins always wants one.
         let awake_ns = match spins {
             true => counters.now_ns - start.counters.now_ns,

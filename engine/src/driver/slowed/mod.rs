@@ -34,7 +34,7 @@ pub(crate) struct Slowed {
     host_link: HostLink,
     calls: Calls,
     replies: Replies,
-    idle_polling_ns: u64,
+    idle_correction_ns: i64,
 }
 
 impl Slowed {
@@ -58,7 +58,7 @@ impl Slowed {
             host_link,
             calls: Calls::new(config.links, config.depth, is_stream),
             replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
-            idle_polling_ns: 0,
+            idle_correction_ns: 0,
         }
     }
 
@@ -146,11 +146,15 @@ impl Driver for Slowed {
             worked: false,
         };
         self.inner.turn(inner_wait, &mut inlet)?;
-        let worked = inlet.worked | self.deliver_replies(events) | had_calls | handed_over;
-        // The shard meant to sleep, so it would count this polling as work.
-        if !worked && inner_wait != wait && inner_wait == Wait::Poll {
-            self.idle_polling_ns += self.inner.now_ns() - start_ns;
-        }
+        let worked = inlet.worked | handed_over;
+        let is_seen = self.deliver_replies(events) | had_calls;
+        let sign = match (wait, worked) {
+            _ if is_seen || inner_wait != Wait::Poll => return Ok(()),
+            (Wait::Until(_), false) => 1,
+            (Wait::Poll, true) => -1,
+            _ => return Ok(()),
+        };
+        self.idle_correction_ns += sign * (self.inner.now_ns() - start_ns) as i64;
         Ok(())
     }
 
@@ -162,8 +166,8 @@ impl Driver for Slowed {
         self.inner.syscalls()
     }
 
-    fn idle_polling_ns(&self) -> u64 {
-        self.idle_polling_ns
+    fn idle_correction_ns(&self) -> i64 {
+        self.idle_correction_ns
     }
 }
 

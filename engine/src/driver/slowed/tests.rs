@@ -186,3 +186,19 @@ fn nothing_of_a_closed_connection_reaches_the_next() {
         assert_eq!(heard.bytes.len(), 1_000);
     }
 }
+
+#[test]
+fn waiting_for_a_held_message_is_idle_and_passing_it_on_is_not() {
+    let mut network = Network::default();
+    network.latency = Duration::from_millis(1);
+    let correction_ns = |wait| {
+        let (mut driver, mut heard) = (slowed(network, Transport::Tcp), Heard::default());
+        driver.send(0, &mut messages(1, Transport::Tcp));
+        while heard.bytes.is_empty() {
+            driver.turn(wait, &mut heard).unwrap();
+        }
+        driver.idle_correction_ns()
+    };
+    assert!(correction_ns(Wait::Until(u64::MAX)) > WAKE_EARLY_NS as i64);
+    assert!(correction_ns(Wait::Poll) < 0);
+}
