@@ -14,7 +14,7 @@ pub mod record;
 mod version;
 pub mod xdr;
 
-use fs::{Op, Reply, Request};
+use fs::{Op, Reply, Request, Stability};
 pub use version::{Transport, Version};
 use xdr::{Decoder, Encoder, Malformed};
 
@@ -36,4 +36,15 @@ pub trait Codec {
 
     /// Reads the results of a call of `op`, which follow the RPC header.
     fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Result<Reply<'a>, Malformed>;
+
+    /// The same, where a WRITE counts as stable from the level `enough` on.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn decode_stable_from<'a>(
+        op: Op,
+        _enough: Stability,
+        input: &mut Decoder<'a>,
+    ) -> Result<Reply<'a>, Malformed> {
+        Self::decode(op, input)
+    }
 }

@@ -110,6 +110,11 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline]
+    pub(crate) fn is_whole(&self) -> bool {
+        self.skipped == 0
+    }
+
+    #[inline]
     pub fn array<const N: usize>(&mut self) -> Result<&'a [u8; N], Malformed> {
         let (array, rest) = self.rest.split_first_chunk().ok_or(Malformed)?;
         self.rest = rest;

@@ -16,6 +16,8 @@ pub mod units;
 pub use clean::Clean;
 pub use definition::*;
 pub use load::{Load, LoadSettings};
+#[doc(hidden)]
+pub use pattern::Pattern;
 pub use populate::Populate;
 pub use set::{FileSet, Layout, Placement, Stage};
 pub use source::{Failure, SetupFailure, Source, Ticket, Verdict};

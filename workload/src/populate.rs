@@ -8,7 +8,6 @@ use std::sync::Arc;
 use nfsload_rpc::fs::{Attrs, Body, Change, FileKind, Op, Reply, Request, Stability, Status};
 use slab::Slab;
 
-use crate::pattern;
 use crate::set::{FileSet, Handle, Object, Place, Stage};
 use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
 
@@ -256,7 +255,8 @@ impl Source for Populate {
 
     fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
         let file = self.jobs[ticket.item as usize].file.unwrap_or_default();
-        pattern::fill(self.set.data_key(file), ticket.offset, data);
+        let key = self.set.data_key(file);
+        self.set.pattern.fill(key, key, ticket.offset, data);
     }
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {

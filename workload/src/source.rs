@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use nfsload_rpc::fs::{Body, Op, Reply, Request, Status};
+use nfsload_rpc::fs::{Body, Op, Reply, Request, Stability, Status};
 
 /// A source's note of one call, from which it can spell the call again for a resend.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -11,6 +11,8 @@ pub struct Ticket {
     pub(crate) role: Role,
     /// How often its handle has turned out to be stale.
     pub(crate) stale_tries: u8,
+    /// Whether it is a WRITE that asks for DATA_SYNC.
+    pub(crate) is_data_sync: bool,
     /// Which file, name or job: the source's own business.
     pub(crate) item: u32,
     pub(crate) other: u32,
@@ -38,8 +40,9 @@ impl Ticket {
 
     pub fn for_request(request: &Request<'_>) -> Self {
         match *request {
-            Request::Read { len, .. } | Request::Write { len, .. } => {
-                Self { len, ..Self::new(request.op()) }
+            Request::Read { len, .. } => Self { len, ..Self::new(Op::Read) },
+            Request::Write { len, stability, .. } => {
+                Self { len, is_data_sync: stability == Stability::DataSync, ..Self::new(Op::Write) }
             }
             _ => Self::new(request.op()),
         }
@@ -54,6 +57,13 @@ impl Ticket {
     #[inline]
     pub fn data_bytes(&self) -> u32 {
         if matches!(self.op, Op::Read | Op::Write) { self.len } else { 0 }
+    }
+
+    /// The level from which its reply counts as stable. DATA_SYNC does only if that was asked for.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn stable_from(&self) -> Stability {
+        if self.is_data_sync { Stability::DataSync } else { Stability::FileSync }
     }
 
     /// Whether this SETATTR or CREATE cuts a file, which costs a server far more than others do.
@@ -135,7 +145,9 @@ impl fmt::Display for Failure {
             Failure::Unanswered => "no usable reply came",
             Failure::Nonsense => "the reply contradicts the call",
             Failure::NoProgress => "the server made no progress",
-            Failure::NotStable => "the server did not make a synchronous write stable",
+            Failure::NotStable => {
+                "the server did not make a synchronous write as stable as was asked"
+            }
             Failure::FileTooShort => "the file is shorter than what was written to it",
             Failure::WrongData => "the data differs from what was written",
             Failure::WrongKind => "something else has that name",
@@ -190,6 +202,16 @@ pub trait Source {
     }
 
     fn fill(&self, _ticket: &Ticket, _data: &mut [u8]) {}
+
+    /// Whether WRITE data, unless it is the source's own, must come from `fill_fresh`.
+    #[doc(hidden)]
+    fn has_fresh_data(&self) -> bool {
+        false
+    }
+
+    /// `key` is random, and decides the bytes.
+    #[doc(hidden)]
+    fn fill_fresh(&self, _ticket: &Ticket, _key: u64, _data: &mut [u8]) {}
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict;
 

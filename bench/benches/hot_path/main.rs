@@ -1,5 +1,6 @@
 //! Each step that a call takes, and then all of them together.
 
+mod data;
 mod ranks;
 mod stamping;
 mod steps;
@@ -13,6 +14,7 @@ criterion::criterion_group!(
     steps::pacer,
     steps::choice,
     steps::histogram,
+    data::generate,
     stamping::clock,
     stamping::stamp_and_record,
     whole_call::in_memory,

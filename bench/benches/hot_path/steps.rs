@@ -5,11 +5,11 @@ use criterion::Criterion;
 use nfsload_engine::Samples;
 use nfsload_engine::internals::{Call, CallTable};
 use nfsload_pacing::Schedule;
-use nfsload_rpc::fs::{Body, Name, Reply, Request, Status};
+use nfsload_rpc::fs::{Body, Name, Op, Reply, Request, Status};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
 use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::record::{RecordReader, mark};
-use nfsload_rpc::xdr::Encoder;
+use nfsload_rpc::xdr::{Decoder, Encoder};
 use nfsload_rpc::{Codec, NFS_PROGRAM};
 use nfsload_server::{Backend, Config, Responder};
 use nfsload_tests::simulation::{Setup, Simulation, Steady};
@@ -90,6 +90,9 @@ pub(crate) fn pacer(criterion: &mut Criterion) {
 
 /// Choosing an operation and its file, spelling the request, and settling it.
 pub(crate) fn choice(criterion: &mut Criterion) {
+    let mut results = [0; 24];
+    results[23] = 1;
+    let last_page = Nfs3::decode(Op::Readdir, &mut Decoder::new(&results)).unwrap().body;
     for files in [1_000, 100_000] {
         let mut setup = Setup::of("mixed");
         setup.workload.files.count = files;
@@ -100,6 +103,8 @@ pub(crate) fn choice(criterion: &mut Criterion) {
                 let body = match black_box(load.request(&ticket)) {
                     Request::Read { len, .. } => Body::Read { len, eof: false, data: &[] },
                     Request::Write { len, .. } => Body::Written { len, stable: false, verifier: 0 },
+                    Request::Commit { .. } => Body::Committed { verifier: 0 },
+                    Request::Readdir(_) | Request::Readdirplus(_) => last_page.clone(),
                     _ => Body::None,
                 };
                 load.complete(&ticket, &Reply { status: Status::OK, attrs: None, body });

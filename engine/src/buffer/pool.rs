@@ -1,4 +1,5 @@
-//! WRITE data that neither compresses nor deduplicates, at almost no cost for each byte.
+//! WRITE data at almost no cost for each byte. No block of it repeats or compresses, but a server
+//! that looks for similar blocks can shrink it.
 
 use std::ops::{Deref, Range};
 use std::rc::Rc;

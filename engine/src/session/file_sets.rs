@@ -82,6 +82,7 @@ impl Session {
         rate: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Result<bool, Error> {
+        self.commit_leftovers();
         let layouts = self.layouts(rate)?;
         let files = |site: &super::Site| site.set.as_ref().map(|set| set.layout().files());
         if self.sites.iter().zip(&layouts).all(|(site, layout)| files(site) == Some(layout.files()))
@@ -91,6 +92,21 @@ impl Session {
         let sets = self.build(layouts, true, observer)?;
         self.sites.iter_mut().zip(sets).for_each(|(site, set)| site.set = Some(set));
         Ok(true)
+    }
+
+    /// Spares the next load the flushing of the last one's data. If a server has gone, the step
+    /// that follows says so.
+    pub(super) fn commit_leftovers(&self) {
+        let halt = Halt::new(self.stop.clone());
+        let job = move |worker: &mut Worker| {
+            let mut loads = std::mem::take(&mut worker.loads);
+            if loads.iter().any(|load| load.uncommitted_bytes() > 0) {
+                let mut sources: Vec<_> = loads.iter_mut().map(|it| Some(it.committer())).collect();
+                let _best_effort = worker.run_sources(&mut sources, &halt);
+            }
+            worker.loads = loads;
+        };
+        let _best_effort = self.crew.each(job, || ());
     }
 
     fn layouts(&self, rate: Option<f64>) -> Result<Vec<Layout>, Error> {

@@ -23,6 +23,8 @@ const BYTES_PER_CONNECTION: u64 = 32 << 10;
 const BYTES_PER_CALL: u64 = 512;
 /// A batch that holds copies of WRITE data takes further calls up to this size.
 const BATCH_BYTES: u64 = 256 << 10;
+/// The kernel may hold eight batches of a connection's besides its own two.
+const ZERO_COPY_FACTOR: u64 = 5;
 
 pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     let Settings { connections, depth, .. } = *settings;
@@ -65,16 +67,24 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     Ok(())
 }
 
-/// A load's WRITEs share a pool and its READs are dropped, so only `--verify` makes each
-/// connection hold data, and that of one call at a time.
+/// A connection holds a copy of WRITE data unless that is pooled, and READ data only for `--verify`.
 fn load_bytes(settings: &Settings) -> u64 {
     let workload = &settings.workload;
     let if_called = |op, block_bytes| if workload.calls(op) { block_bytes } else { 0 };
     let read_bytes = if_called(Op::Read, workload.read.block.0);
     let write_bytes = if_called(Op::Write, workload.write.block.0);
-    let held_bytes = if settings.verify { read_bytes + copied_bytes(write_bytes) } else { 0 };
+    let is_pooled = workload.data.is_pooled() && !settings.verify;
+    let mut sent_bytes = if is_pooled { 0 } else { copied_bytes(write_bytes) };
+    if settings.zero_copy {
+        sent_bytes *= ZERO_COPY_FACTOR;
+    }
+    // An emulated network holds copies of all the calls in flight.
+    if settings.network.is_some() && !is_pooled {
+        sent_bytes += 2 * settings.depth as u64 * write_bytes;
+    }
+    let held_bytes = sent_bytes + if settings.verify { read_bytes } else { 0 };
     let per_connection = BYTES_PER_CONNECTION + settings.depth as u64 * BYTES_PER_CALL + held_bytes;
-    let per_shard = BYTES_PER_SHARD + 4 * write_bytes;
+    let per_shard = BYTES_PER_SHARD + if is_pooled { 4 * write_bytes } else { 0 };
     settings.connections as u64 * per_connection + settings.shard_cpus.len() as u64 * per_shard
 }
 
@@ -85,11 +95,16 @@ fn copied_bytes(write_bytes: u64) -> u64 {
 
 fn check_buffers(settings: &Settings) -> Result<(), Error> {
     let Settings { connections, depth, verify, .. } = *settings;
-    let or_verify = if verify { ", or leave out --verify" } else { "" };
+    let is_fresh = settings.workload.calls(Op::Write) && !settings.workload.data.is_pooled();
+    let or_data = match (verify, is_fresh) {
+        (true, _) => ", or leave out --verify",
+        (false, true) => ", or give --data pooled",
+        (false, false) => "",
+    };
     check_memory(
         load_bytes(settings),
         &format!("a load on {connections} connections of depth {depth}"),
-        &format!("lower --connections, --depth, --shards or --io-size{or_verify}"),
+        &format!("lower --connections, --depth, --shards or --io-size{or_data}"),
     )
 }
 

@@ -159,6 +159,9 @@ impl Session {
     /// Removes the file set unless it is kept, and unmounts. An interruption does not stop it.
     pub fn close(&mut self, observer: &mut dyn Observer) -> Result<(), Error> {
         let removed = Arc::new(AtomicU64::new(0));
+        if self.sites.iter().any(|site| site.home.as_ref().is_some_and(|home| home.is_kept)) {
+            self.commit_leftovers();
+        }
         let mut outcome = self.close_files();
         for target in 0..self.sites.len() {
             let Some(home) = self.sites[target].home.take() else { continue };

@@ -217,7 +217,8 @@ impl<C: Codec> Shard<C> {
             calls: CallTable::new(links.len() * plan.depth, plan.entropy as u32),
             supplies: Supplies {
                 transport: plan.transport,
-                pool: DataPool::new(plan.write_bytes, plan.entropy),
+                pool: None,
+                data_keys: rand::SeedableRng::seed_from_u64(plan.entropy),
                 calls_sent: [0; Op::COUNT],
                 steps_sent: [0; Step::COUNT],
                 has_control_work: false,
@@ -297,10 +298,15 @@ impl<C: Codec> Runner for Shard<C> {
         recorder: &mut Recorder,
         halt: &Halt,
     ) -> Result<(), Unreachable> {
-        let ShardPlan { read_bytes, write_bytes, .. } = self.wire.plan;
+        let ShardPlan { read_bytes, write_bytes, entropy, .. } = self.wire.plan;
         let verifies = loads.iter().any(Source::has_own_data);
-        let (kept_bytes, inline_bytes) = if verifies { (read_bytes, write_bytes) } else { (0, 0) };
-        self.size_buffers(kept_bytes, inline_bytes);
+        let is_inline = verifies || loads.iter().any(Source::has_fresh_data);
+        if !is_inline && write_bytes > 0 {
+            self.wire.supplies.pool.get_or_insert_with(|| DataPool::new(write_bytes, entropy));
+        }
+        let listing_bytes = loads.iter().map(Load::listing_bytes).max().unwrap_or(0);
+        let inline_bytes = if is_inline { write_bytes } else { 0 };
+        self.size_buffers(listing_bytes.max(if verifies { read_bytes } else { 0 }), inline_bytes);
         self.wire.supplies.opens_files = true;
         self.drive_load(loads, paces, recorder, inline_bytes, halt)
     }

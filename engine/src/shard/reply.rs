@@ -42,7 +42,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             self.abandon(lane, &call, Cause::Refused(refusal));
             return true;
         }
-        match C::decode(call.ticket.op, &mut message) {
+        match C::decode_stable_from(call.ticket.op, call.ticket.stable_from(), &mut message) {
             Ok(reply) if reply.status == Status::JUKEBOX => {
                 self.retry_later(lane, call, Incident::Jukebox, now_ns)
             }

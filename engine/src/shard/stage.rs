@@ -9,6 +9,8 @@ use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::padded;
 use nfsload_rpc::{Codec, Transport};
 use nfsload_workload::{Source, Ticket};
+use rand::RngCore;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Pace;
 use super::calls::{Call, CallTable, Purpose};
@@ -21,7 +23,10 @@ use crate::buffer::DataPool;
 /// What every link of a shard draws on.
 pub(super) struct Supplies {
     pub(super) transport: Transport,
-    pub(super) pool: DataPool,
+    /// Made for the first load that has pooled data.
+    pub(super) pool: Option<DataPool>,
+    /// Gives each WRITE of fresh data its key.
+    pub(super) data_keys: Xoshiro256PlusPlus,
     pub(super) calls_sent: [u64; Op::COUNT],
     /// In NFSv4.1: the further calls, whether a client has one to send, and whether I/O opens files.
     pub(super) steps_sent: [u64; Step::COUNT],
@@ -156,8 +161,13 @@ pub(super) fn add_data(
     if source.has_own_data() {
         source.fill(ticket, &mut link.batch.spare()[..len]);
         link.batch.advance(len);
+    } else if let Some(pool) = supplies.pool.as_mut().filter(|_| !source.has_fresh_data()) {
+        link.batch.push_pooled(pool.take(len));
     } else {
-        link.batch.push_pooled(supplies.pool.take(len));
+        // A batch holds little more than one large WRITE, so however deep the window, data is
+        // made shortly before it is sent, and in memory that was used a moment ago.
+        source.fill_fresh(ticket, supplies.data_keys.next_u64(), &mut link.batch.spare()[..len]);
+        link.batch.advance(len);
     }
     let padding = padded(len) - len;
     link.batch.spare()[..padding].fill(0);

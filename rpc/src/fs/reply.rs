@@ -1,4 +1,4 @@
-use super::Status;
+use super::{Stability, Status};
 use crate::xdr::{Decoder, Malformed};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,6 +72,7 @@ pub enum Body<'a> {
     Target(&'a [u8]),
     /// `data` is as much of the `len` bytes as the receiver kept.
     Read { len: u32, eof: bool, data: &'a [u8] },
+    /// `stable` means FILE_SYNC. DATA_SYNC leaves the file's metadata to a COMMIT.
     Written { len: u32, stable: bool, verifier: u64 },
     Committed { verifier: u64 },
     Listing(Listing<'a>),
@@ -81,16 +82,14 @@ pub enum Body<'a> {
 }
 
 impl Body<'_> {
-    /// As versions 3 and 4 spell it.
+    /// As versions 3 and 4 spell it. It is stable from the level `enough` on.
     #[inline]
-    pub(crate) fn written(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
-        let len = input.u32()?;
-        // Data written as DATA_SYNC needs no COMMIT, any more than as FILE_SYNC.
-        let stable = match input.u32()? {
-            0 => false,
-            1 | 2 => true,
-            _ => return Err(Malformed),
-        };
+    pub(crate) fn written(input: &mut Decoder<'_>, enough: Stability) -> Result<Self, Malformed> {
+        let (len, committed) = (input.u32()?, input.u32()?);
+        if committed > Stability::FileSync as u32 {
+            return Err(Malformed);
+        }
+        let stable = committed >= enough as u32;
         Ok(Body::Written { len, stable, verifier: input.u64()? })
     }
 }
@@ -139,5 +138,29 @@ impl<'a> Listing<'a> {
         } else {
             self.entries.bool().map(|eof| Listed::End { eof })
         }
+    }
+
+    /// The cookie at which the next page starts, and how many entries lie before it in this one.
+    /// `None` at the directory's end, and after a page with no entry, as on Linux.
+    #[doc(hidden)]
+    #[inline]
+    pub fn continuation(&self) -> Result<Option<(u64, u32)>, Malformed> {
+        const NO_ENTRY_AND_EOF: [u8; 8] = [0, 0, 0, 0, 0, 0, 0, 1];
+        // A listing ends its reply, so the usual last page need not be walked.
+        let is_whole = self.entries.is_whole();
+        if is_whole && self.entries.rest().ends_with(&NO_ENTRY_AND_EOF) {
+            return Ok(None);
+        }
+        let (mut page, mut next) = (self.clone(), None);
+        for entries in 1.. {
+            match page.read() {
+                Ok(Listed::Entry(entry)) => next = Some((entry.cookie, entries)),
+                Ok(Listed::End { eof }) => return Ok(next.filter(|_| !eof)),
+                // The server sent more than was asked for, and the rest was not kept.
+                Err(_) if !is_whole && next.is_some() => break,
+                Err(malformed) => return Err(malformed),
+            }
+        }
+        Ok(next)
     }
 }

@@ -4,7 +4,7 @@ mod arguments;
 mod results;
 
 use crate::Codec;
-use crate::fs::{Op, Reply, Request};
+use crate::fs::{Op, Reply, Request, Stability};
 use crate::xdr::{Decoder, Encoder, Malformed};
 
 const MAX_HANDLE_BYTES: usize = 64;
@@ -31,7 +31,16 @@ impl Codec for Nfs3 {
 
     #[inline(always)]
     fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Result<Reply<'a>, Malformed> {
-        results::decode(op, input)
+        results::decode(op, Stability::FileSync, input)
+    }
+
+    #[inline(always)]
+    fn decode_stable_from<'a>(
+        op: Op,
+        enough: Stability,
+        input: &mut Decoder<'a>,
+    ) -> Result<Reply<'a>, Malformed> {
+        results::decode(op, enough, input)
     }
 }
 

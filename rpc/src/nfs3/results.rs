@@ -3,7 +3,7 @@
 use super::handle;
 use crate::fs::{
     Attrs, Body, DirEntry, FileKind, Listing, MAX_LISTED_NAME_BYTES, Op, PERMISSION_BITS, Reply,
-    Space, Status, TransferLimits,
+    Space, Stability, Status, TransferLimits,
 };
 use crate::xdr::{Decoder, Malformed, u32_at};
 
@@ -13,14 +13,19 @@ const WCC_ATTR_BYTES: usize = 24;
 type Decoded<T> = Result<T, Malformed>;
 
 #[inline(always)]
-pub(super) fn decode<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<Reply<'a>> {
+pub(super) fn decode<'a>(op: Op, enough: Stability, input: &mut Decoder<'a>) -> Decoded<Reply<'a>> {
     let status = if op == Op::Null { Status::OK } else { Status(input.u32()?) };
-    let (attrs, body) = if status == Status::OK { success(op, input)? } else { (None, Body::None) };
+    let (attrs, body) =
+        if status == Status::OK { success(op, enough, input)? } else { (None, Body::None) };
     Ok(Reply { status, attrs, body })
 }
 
 #[inline(always)]
-fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<'a>)> {
+fn success<'a>(
+    op: Op,
+    enough: Stability,
+    input: &mut Decoder<'a>,
+) -> Decoded<(Option<Attrs>, Body<'a>)> {
     Ok(match op {
         Op::Null => (None, Body::None),
         Op::Getattr => (Some(fattr(input.array()?)), Body::None),
@@ -33,7 +38,7 @@ fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<
         Op::Access => (post_op_attr(input)?, Body::Access { granted: input.u32()? }),
         Op::Readlink => (post_op_attr(input)?, Body::Target(input.trailing_opaque()?.1)),
         Op::Read => (post_op_attr(input)?, read(input)?),
-        Op::Write => (wcc_data(input)?, Body::written(input)?),
+        Op::Write => (wcc_data(input)?, Body::written(input, enough)?),
         Op::Create | Op::Mkdir | Op::Symlink | Op::Mknod => {
             let (made, attrs) = (post_op_handle(input)?, post_op_attr(input)?);
             skip_wcc_data(input)?;

@@ -4,7 +4,8 @@ use super::StateId;
 use super::attributes::{self, Values, bitmap, handle};
 use super::operation::*;
 use crate::fs::{
-    Body, DirEntry, Listing, MAX_LISTED_NAME_BYTES, Op, Reply, Space, Status, TransferLimits,
+    Body, DirEntry, Listing, MAX_LISTED_NAME_BYTES, Op, Reply, Space, Stability, Status,
+    TransferLimits,
 };
 use crate::xdr::{Decoder, Malformed};
 
@@ -99,8 +100,15 @@ impl<'a> Results<'a> {
     /// Of a [`super::Compound::request`]. For a CREATE, use [`Self::created`] to learn its state too.
     #[inline(always)]
     pub fn reply(&mut self, op: Op) -> Result<Reply<'a>, Malformed> {
+        self.reply_stable_from(op, Stability::FileSync)
+    }
+
+    /// The same, where a WRITE counts as stable from the level `enough` on.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn reply_stable_from(&mut self, op: Op, enough: Stability) -> Result<Reply<'a>, Malformed> {
         let read = match op {
-            Op::Getattr | Op::Read | Op::Write => self.common_reply(op),
+            Op::Getattr | Op::Read | Op::Write => self.common_reply(op, enough),
             // Through a copy, so that the common ones can stay in registers.
             _ => self.clone().rarer_reply(op),
         };
@@ -111,7 +119,7 @@ impl<'a> Results<'a> {
     }
 
     #[inline(always)]
-    fn common_reply(&mut self, op: Op) -> Result<Reply<'a>, Stop> {
+    fn common_reply(&mut self, op: Op, enough: Stability) -> Result<Reply<'a>, Stop> {
         self.expect(PUTFH)?;
         let (attrs, body) = match op {
             Op::Read => {
@@ -119,7 +127,7 @@ impl<'a> Results<'a> {
                 let (eof, (len, data)) = (input.bool()?, input.trailing_opaque()?);
                 (None, Body::Read { len, eof, data })
             }
-            Op::Write => (None, Body::written(self.expect(WRITE)?)?),
+            Op::Write => (None, Body::written(self.expect(WRITE)?, enough)?),
             _ => (Some(self.getattr(attributes::STAT)?.file()?.0.ok_or(Malformed)?), Body::None),
         };
         Ok(Reply { status: Status::OK, attrs, body })

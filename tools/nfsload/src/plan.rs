@@ -7,9 +7,11 @@ use nfsload_report::text::number::counted;
 use nfsload_report::text::workload_name;
 use nfsload_report::{AddedNetwork, Auth, Config, Host, Report};
 use nfsload_rpc::Version;
+use nfsload_rpc::fs::{Op, Stability};
 use nfsload_rpc::message::Credential;
 use nfsload_server::{Backend, Server};
-use nfsload_workload::units::Time;
+use nfsload_workload::units::{Time, format_size};
+use nfsload_workload::{Commits, Workload};
 
 use crate::built_in;
 use crate::console::labelled;
@@ -83,6 +85,11 @@ impl Plan {
         }));
         notes.extend(local.notes);
         notes.extend(client.idle_flags(&settings));
+        if settings.verify && settings.workload.data.is_pooled() {
+            notes
+                .push("--data pooled has no effect with --verify, which writes known data.".into());
+        }
+        notes.extend(too_small_to_fill_the_window(&settings));
         Ok(Self { settings, notes, wishes, built_in: local.server })
     }
 
@@ -119,6 +126,15 @@ impl Plan {
     }
 
     pub(crate) fn describe(&self) -> String {
+        self.header(self.settings.workload.calls(Op::Write))
+    }
+
+    /// For a command that makes the file set and runs no load.
+    pub(crate) fn describe_set(&self) -> String {
+        self.header(false)
+    }
+
+    fn header(&self, writes: bool) -> String {
         let Settings { targets, workload, shard_cpus, connections, depth, seed, .. } =
             &self.settings;
         let more = targets.len().saturating_sub(TARGETS_SHOWN);
@@ -145,12 +161,15 @@ impl Plan {
             format!("{}{each}", AddedNetwork::from(network))
         });
         [
-            labelled("Target", &format!("{targets} ({protocol})")),
-            labelled("Workload", &format!("{}, seed {seed}", workload_name(workload))),
-            labelled("Client", &client),
+            Some(labelled("Target", &format!("{targets} ({protocol})"))),
+            Some(labelled("Workload", &format!("{}, seed {seed}", workload_name(workload)))),
+            writes.then(|| labelled("Writes", stability(workload))),
+            reducibility(&self.settings, writes).map(|data| labelled("Data", &data)),
+            Some(labelled("Client", &client)),
+            network.map(|network| labelled("Network", &network)),
         ]
         .into_iter()
-        .chain(network.map(|network| labelled("Network", &network)))
+        .flatten()
         .collect::<Vec<_>>()
         .join("\n")
     }
@@ -159,6 +178,9 @@ impl Plan {
     /// rate and processes. The caller corrects the driver once a session has chosen one.
     pub(crate) fn report(&self, trials: &[Trial]) -> Report {
         let settings = &self.settings;
+        let mut workload = settings.workload.clone();
+        // Results without it are of pooled data.
+        workload.data.kind.get_or_insert_default();
         let config = Config {
             command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
             targets: settings.targets.iter().map(Target::to_string).collect(),
@@ -197,11 +219,54 @@ impl Plan {
             network: settings.network.map(AddedNetwork::from),
             seed: settings.seed,
             keep: settings.keep,
-            workload: settings.workload.clone(),
+            workload,
         };
         let started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
         Report::new(started, config, vec![this_host(settings)])
     }
+}
+
+fn stability(workload: &Workload) -> &'static str {
+    match (workload.stability(), workload.commits()) {
+        (Stability::FileSync, _) => "file-sync",
+        (Stability::DataSync, _) => "data-sync",
+        (_, Some(Commits::ByNeed)) => "unstable, with COMMITs as the files need them",
+        _ if workload.calls(Op::Commit) => "unstable, with the mix's share of COMMITs",
+        _ => "unstable, and never committed",
+    }
+}
+
+/// In which ways a server could shrink the data, if in any.
+fn reducibility(settings: &Settings, writes: bool) -> Option<String> {
+    let data = &settings.workload.data;
+    let ways = [
+        (data.compress > 1.0).then(|| format!("compresses {}:1", data.compress)),
+        (data.dedupe > 1.0).then(|| format!("deduplicates {}:1", data.dedupe)),
+        (writes && settings.verify).then(|| "overwrites repeat the file's bytes (--verify)".into()),
+        (writes && !settings.verify && data.is_pooled())
+            .then(|| "pooled, so blocks resemble each other".into()),
+    ];
+    let ways: Vec<String> = ways.into_iter().flatten().collect();
+    (!ways.is_empty()).then(|| format!("reducible: {}", ways.join(", ")))
+}
+
+/// No data is overwritten before its COMMIT, so no more can be in flight than the files hold.
+fn too_small_to_fill_the_window(settings: &Settings) -> Option<String> {
+    let Settings { workload, connections, depth, .. } = settings;
+    let files = &workload.files;
+    let is_fixed = files.count_per_op_per_sec.is_none() && files.bytes_per_op_per_sec.is_none();
+    let working_files = (files.count as f64 * files.working_percent / 100.0).max(1.0);
+    let blocks = working_files * (files.mean_bytes() / workload.write.block.0 as f64).ceil();
+    let writes = (connections * depth) as f64 * workload.shares().get(&Op::Write)? / 100.0;
+    let overwrites = workload.commits() == Some(Commits::ByNeed) && !workload.appends();
+    (overwrites && is_fixed && blocks < writes).then(|| {
+        format!(
+            "The files hold only {} of {}, and none is overwritten before its COMMIT, so fewer \
+             calls are in flight than --connections and --depth allow. Raise --files or --file-size.",
+            counted(blocks as u64, "block"),
+            format_size(workload.write.block.0),
+        )
+    })
 }
 
 pub(crate) fn this_host(settings: &Settings) -> Host {

@@ -3,7 +3,7 @@ use std::ops::RangeInclusive;
 
 use nfsload_rpc::fs::Op;
 
-use super::{Access, Io, Popularity, Workload, WorkloadError};
+use super::{Access, Data, Io, Popularity, Workload, WorkloadError};
 use crate::units::format_size;
 
 pub const MAX_FILES: u64 = 1_000_000_000;
@@ -67,9 +67,18 @@ impl Workload {
         require(!appends, "read.access is append; give random or sequential")?;
         within("changes.append_percent", self.changes.append_percent, PERCENT)?;
         within("changes.growth_percent", self.changes.growth_percent, 0.0..=100_000.0)?;
+        self.check_data()?;
         self.check_times()?;
         self.check_names()?;
         self.check_sequences()
+    }
+
+    fn check_data(&self) -> Checked {
+        within("data.compress", self.data.compress, 1.0..=Data::MAX_COMPRESS)?;
+        within("data.dedupe", self.data.dedupe, 1.0..=Data::MAX_DEDUPE)?;
+        let untrue = "data.kind is pooled, which shrinks by a ratio of its own; for a ratio of \
+                      compress or dedupe, make it fresh (--data fresh)";
+        require(!(self.data.is_pooled() && self.data.has_ratio()), untrue)
     }
 
     fn check_times(&self) -> Checked {

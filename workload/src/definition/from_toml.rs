@@ -11,7 +11,7 @@ use super::check::check_format;
 use crate::text::{ParseError, quoted, suggest};
 
 /// Keys whose value is one of a few words, rather than the user's own text.
-const CHOICES: [&str; 6] = ["arrivals", "kind", "access", "stability", "first", "then"];
+const CHOICES: [&str; 7] = ["arrivals", "kind", "access", "stability", "commits", "first", "then"];
 
 impl Workload {
     /// Parses and checks the decoded text of a workload file.
@@ -142,6 +142,10 @@ mod tests {
             ("[files]\nsizes = [{ percent = 90, size = 1 }]", 5, "total 90"),
             ("[read]\naccess = \"randm\"", 5, "did you mean random?"),
             ("[timeouts]\nudp_read = 0", 5, "timeouts.udp_read is 0"),
+            ("[data]\ncompress = 0.5", 5, "data.compress is 0.5; give 1 to 10"),
+            ("[data]\ndedupe = nan", 5, "data.dedupe is NaN"),
+            ("[data]\nkind = \"pooled\"\ndedupe = 2", 5, "make it fresh"),
+            ("[changes]\ncommits = \"by-ned\"", 5, "did you mean by-need?"),
             ("[mix_v2]\ncommit = 1", 4, "NFSv2 has commit"),
             ("[mix_v2]\nread = -1", 5, "mix_v2.read is -1"),
             ("[mix_v2]\nread = 0", 4, "mix_v2 is empty"),

@@ -2,6 +2,8 @@
 
 mod built_in;
 mod check;
+mod commits;
+mod data;
 mod from_toml;
 mod overrides;
 mod version;
@@ -16,6 +18,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use check::MAX_TRANSFER_BLOCKS;
 pub use check::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_FILES};
+pub use commits::Commits;
+pub use data::{Data, DataKind};
 pub use overrides::Overrides;
 pub use version::MAX_V2_FILE_BYTES;
 
@@ -56,6 +60,8 @@ pub struct Workload {
     pub write: Io,
     #[serde(default)]
     pub changes: Changes,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub data: Data,
     #[serde(default)]
     pub names: Names,
     #[serde(default)]
@@ -66,6 +72,11 @@ pub struct Workload {
 
 fn first_format() -> u32 {
     1
+}
+
+/// A saved study is matched by its workload's text, so a setting that it lacks is left out.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// The data files.
@@ -161,9 +172,12 @@ pub struct Changes {
     pub append_percent: f64,
     /// How far appends may grow the working set.
     pub growth_percent: f64,
-    /// Without it, writes are unstable if the mix has COMMIT, and file-sync if not.
+    /// Without it, writes are unstable if the mix has COMMIT or they are committed by need.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stability: Option<Stability>,
+    /// Without it, see [`Workload::commits`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub commits: Option<Commits>,
 }
 
 /// What the calls on names and directories work on.
@@ -183,6 +197,9 @@ pub struct Names {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scale_from_files: Option<u64>,
     pub missing_lookup_percent: f64,
+    /// Every shard makes and removes its names in one directory, instead of all over a tree.
+    #[serde(skip_serializing_if = "is_default")]
+    pub shared_directory: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -234,8 +251,8 @@ impl Workload {
     }
 
     pub fn stability(&self) -> Stability {
-        let implied =
-            if self.calls(Op::Commit) { Stability::Unstable } else { Stability::FileSync };
+        let commits = self.calls(Op::Commit) || self.changes.commits == Some(Commits::ByNeed);
+        let implied = if commits { Stability::Unstable } else { Stability::FileSync };
         self.changes.stability.unwrap_or(implied)
     }
 
@@ -313,7 +330,7 @@ impl Default for Io {
 
 impl Default for Changes {
     fn default() -> Self {
-        Self { append_percent: 0.0, growth_percent: 10.0, stability: None }
+        Self { append_percent: 0.0, growth_percent: 10.0, stability: None, commits: None }
     }
 }
 
@@ -327,6 +344,7 @@ impl Default for Names {
             directory_entries: 30,
             scale_from_files: None,
             missing_lookup_percent: 0.0,
+            shared_directory: false,
         }
     }
 }

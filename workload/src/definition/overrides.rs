@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use nfsload_rpc::fs::Op;
 
-use super::{Access, SizeClass, TransferClass, Workload, WorkloadError};
+use super::{Access, Commits, SizeClass, TransferClass, Workload, WorkloadError};
 use crate::legacy::BlockSizes;
 use crate::units::{Bytes, format_size};
 
@@ -27,6 +27,10 @@ impl Workload {
         if let Some(mix) = &overrides.mix {
             self.mix = mix.clone();
             self.mix_v2 = mix.clone();
+            // A share that is given in so many words is meant.
+            if self.calls(Op::Commit) && self.commits() == Some(Commits::ByNeed) {
+                self.changes.commits = Some(Commits::ByShare);
+            }
         }
         if let Some(sizes) = &overrides.block_sizes {
             self.read.transfers = sizes.read.clone();

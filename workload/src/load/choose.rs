@@ -4,6 +4,7 @@ use nfsload_rpc::fs::Op;
 use rand::Rng;
 
 use super::Load;
+use super::commits::Policy;
 use super::popularity::below;
 use crate::definition::Access;
 use crate::set::{ANCHORS_PER_LANE, Object};
@@ -44,20 +45,11 @@ impl Load {
         }
         let layout = &self.set.layout;
         let item = match op {
-            Op::Write => {
-                return self
-                    .writes
-                    .resume()
-                    .or_else(|| self.append())
-                    .or_else(|| self.transfer_within_file(op));
-            }
+            Op::Write => return self.write(),
             Op::Commit => return self.commit(),
             Op::Setattr => self.file_for(op),
             Op::Readlink => below(&mut self.random, layout.symlinks.into()) as u32,
-            Op::Readdir | Op::Readdirplus => match layout.listed_directories {
-                0 => layout.directory_of(layout.working_file(self.chooser.rank(&mut self.random))),
-                listed => below(&mut self.random, listed.into()) as u32,
-            },
+            Op::Readdir | Op::Readdirplus => return Some(self.page(op)),
             Op::Create | Op::Symlink | Op::Mknod => self.spare_files.take_absent(),
             Op::Link => {
                 let anchor = below(&mut self.random, ANCHORS_PER_LANE.into()) as u32;
@@ -66,11 +58,8 @@ impl Load {
             }
             Op::Remove => self.spare_files.take_present(&mut self.random)?,
             Op::Rename => {
-                let from = self.spare_files.take_present(&mut self.random)?;
-                return Some(Ticket {
-                    other: self.spare_files.take_absent(),
-                    ..Ticket::on(op, from)
-                });
+                let (from, to) = self.spare_files.take_pair(&mut self.random)?;
+                return Some(Ticket { other: to, ..Ticket::on(op, from) });
             }
             Op::Mkdir => self.spare_directories.take_absent(),
             Op::Rmdir => self.spare_directories.take_present(&mut self.random)?,
@@ -79,8 +68,29 @@ impl Load {
         Some(Ticket::on(op, item))
     }
 
+    fn write(&mut self) -> Option<Ticket> {
+        if self.commits.holds_writes_back() {
+            return None;
+        }
+        self.writes.resume().or_else(|| self.append()).or_else(|| match self.commits.policy {
+            Policy::ByNeed(_) => self.overwrite_stable_data(),
+            _ => self.transfer_within_file(Op::Write),
+        })
+    }
+
+    fn page(&mut self, op: Op) -> Ticket {
+        self.listings.resume(op).unwrap_or_else(|| {
+            let layout = &self.set.layout;
+            let directory = match layout.listed_directories {
+                0 => layout.directory_of(layout.working_file(self.chooser.rank(&mut self.random))),
+                listed => below(&mut self.random, listed.into()) as u32,
+            };
+            self.listings.open(op, directory)
+        })
+    }
+
     #[inline(always)]
-    fn file_for(&mut self, op: Op) -> u32 {
+    pub(super) fn file_for(&mut self, op: Op) -> u32 {
         if let Some(rank) = self.sequels[op as usize].pop_front() {
             return rank;
         }
@@ -96,7 +106,7 @@ impl Load {
 
     /// How much of the file at a position of the chooser's may be read or overwritten.
     #[inline]
-    fn readable(&self, position: u32) -> u64 {
+    pub(super) fn readable(&self, position: u32) -> u64 {
         let layout = &self.set.layout;
         if self.shared {
             layout.size(layout.working_file(position))
@@ -168,6 +178,7 @@ impl Load {
             let drawn = self.file_for(Op::Write);
             let rank = self.files.nearest(drawn)?;
             let offset = self.files.begin_append(rank, len, self.settings.max_file_bytes)?;
+            self.note_append(rank);
             Some(self.writes.open(rank, offset, len, true))
         });
         self.overwritten_appends += u64::from(ticket.is_none());
@@ -186,11 +197,15 @@ impl Load {
             let grown = if candidate % 2 == 0 { self.files.next_grown() } else { None };
             let rank = grown.or_else(|| self.files.nearest(self.chooser.rank(&mut self.random)))?;
             let surplus = self.files.surplus(rank);
-            if surplus > most {
+            if surplus > most && self.commits.allows_truncating(rank) {
                 (victim, most) = (rank, surplus);
             }
         }
+        if most == 0 {
+            self.commits.hasten();
+        }
         (most > 0).then(|| {
+            self.commits.truncating(victim);
             self.files.begin_truncation(victim);
             Ticket {
                 role: Role::Truncation,
@@ -198,16 +213,5 @@ impl Load {
                 ..Ticket::on(op, victim)
             }
         })
-    }
-
-    fn commit(&mut self) -> Option<Ticket> {
-        match self.dirty.take() {
-            Some(extent) => {
-                let len = u32::try_from(extent.end - extent.start).unwrap_or(0);
-                Some(Ticket { offset: extent.start, len, ..Ticket::on(Op::Commit, extent.rank) })
-            }
-            None if self.commits_await_writes => None,
-            None => Some(Ticket::on(Op::Commit, self.chooser.rank(&mut self.random))),
-        }
     }
 }

@@ -1,9 +1,10 @@
 //! The measured load of one lane: the mix, played on the file set so that no call fails by accident.
 
 mod choose;
+mod commits;
 mod deck;
-mod dirty;
 mod files;
+mod listings;
 mod lookahead;
 mod opener;
 mod popularity;
@@ -21,17 +22,17 @@ use std::sync::Arc;
 use nfsload_rpc::fs::{Op, Reply, Request, Stability, TransferLimits};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use self::commits::{ByNeed, ByShare, Commits, Policy};
 use self::deck::Deck;
-use self::dirty::Dirty;
 use self::files::OwnFiles;
 pub(crate) use self::files::STATE_BYTES_PER_FILE;
+use self::listings::Listings;
 use self::lookahead::Lookahead;
 use self::popularity::Chooser;
 use self::spares::Spares;
 use self::transfers::Transfers;
 use self::upkeep::Repairs;
-use crate::definition::Popularity;
-use crate::pattern;
+use crate::definition::{self, Access, Popularity};
 use crate::set::{FileSet, Handle, Place};
 use crate::source::{SetupFailure, Source, Ticket, Verdict};
 
@@ -74,9 +75,9 @@ pub struct Load {
     append_fraction: f64,
     overwritten_appends: u64,
     stability: Stability,
-    dirty: Dirty,
-    /// Whether there are unstable writes enough for every COMMIT to cover one.
-    commits_await_writes: bool,
+    commits: Commits,
+    has_fresh_data: bool,
+    listings: Listings,
     spare_files: Spares,
     spare_directories: Spares,
     /// By operation, the files that a sequence has lined up for it.
@@ -108,6 +109,25 @@ impl Load {
             needed => needed.max((layout.non_io_files / 2).div_ceil(set.lanes) as usize),
         };
         let stability = workload.stability();
+        let mut writes = Transfers::new(Op::Write, &workload.write, limits.write_bytes, window);
+        writes.is_data_sync = stability == Stability::DataSync;
+        let policy = match workload.commits() {
+            None => Policy::None,
+            Some(definition::Commits::ByNeed) => {
+                let at_random = writes.access != Access::Sequential;
+                Policy::ByNeed(Box::new(ByNeed::new(window, writes.block_bytes, at_random)))
+            }
+            Some(definition::Commits::ByShare) => Policy::ByShare(Box::new(ByShare::new(
+                supply_for(&[Op::Commit]),
+                writes.call_bytes,
+                workload.fraction_of(&[Op::Write]) >= workload.fraction_of(&[Op::Commit]),
+            ))),
+        };
+        let listed_entries = match layout.listed_directories {
+            0 => workload.files.per_directory,
+            _ => workload.names.directory_entries,
+        };
+        let spare_homes = layout.spare_tree.leaves();
         let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
         let chooser = Chooser::new(workload.popularity, layout.working_files(), first, stride);
         let lookahead = Lookahead::new(|| chooser.rank(&mut random));
@@ -124,15 +144,15 @@ impl Load {
             lookahead,
             files: OwnFiles::new(set.clone(), lane, shared),
             reads: Transfers::new(Op::Read, &workload.read, limits.read_bytes, window),
-            writes: Transfers::new(Op::Write, &workload.write, limits.write_bytes, window),
+            writes,
             append_fraction: workload.append_fraction(),
             overwritten_appends: 0,
             stability,
-            dirty: Dirty::new(supply_for(&[Op::Commit])),
-            commits_await_writes: stability == Stability::Unstable
-                && workload.fraction_of(&[Op::Write]) >= workload.fraction_of(&[Op::Commit]),
-            spare_files: Spares::new(spare_files),
-            spare_directories: Spares::new(supply_for(&[Op::Rmdir])),
+            commits: Commits::new(policy, workload.calls(Op::Write)),
+            has_fresh_data: workload.calls(Op::Write) && !workload.data.is_pooled(),
+            listings: Listings::new(window, listed_entries),
+            spare_files: Spares::new(spare_files, spare_homes),
+            spare_directories: Spares::new(supply_for(&[Op::Rmdir]), spare_homes),
             sequels: Op::ALL
                 .map(|op| VecDeque::with_capacity(if follows(op) { SEQUELS_KEPT } else { 0 })),
             repairs: Repairs::new(window),
@@ -146,7 +166,15 @@ impl Load {
     /// The part of its target's calls that this lane must make for each file to be as popular
     /// as it would be with one lane.
     pub fn share(&self) -> f64 {
-        if self.shared { 1.0 / f64::from(self.set.lanes) } else { self.chooser.mass }
+        let (files, lanes) = (self.set.layout.working_files(), self.set.lanes);
+        let writes_its_own = matches!(self.commits.policy, Policy::ByNeed(_)) && files >= lanes;
+        match self.set.workload.popularity {
+            _ if !self.shared => self.chooser.mass,
+            Popularity::Uniform if writes_its_own => {
+                f64::from(self.set.owned_by(self.settings.lane)) / f64::from(files)
+            }
+            _ => 1.0 / f64::from(lanes),
+        }
     }
 
     /// Starts the operations and the choices of files afresh.
@@ -193,6 +221,10 @@ impl Load {
     fn play_owed(&mut self, ticket: &mut Ticket) -> bool {
         let played =
             Op::ALL.into_iter().find(|&op| self.owed[op as usize] > 0 && self.play(op, ticket));
+        let commits = &mut self.owed[Op::Commit as usize];
+        if played.is_none() && *commits > 0 && self.commits.waives(*commits) {
+            self.owed_total -= std::mem::take(commits);
+        }
         played
             .inspect(|&op| {
                 self.owed[op as usize] -= 1;
@@ -201,11 +233,16 @@ impl Load {
             .is_some()
     }
 
+    #[inline(always)]
+    fn play_due_commit(&mut self, ticket: &mut Ticket) -> bool {
+        self.commits.is_any_due() && self.commits.take_due().map(|due| *ticket = due).is_some()
+    }
+
     /// Plays the next card that can be played. A card that can't is owed, and with too many owed
     /// the lane waits for a reply rather than drift from the mix.
     #[inline(always)]
     fn play_next(&mut self, ticket: &mut Ticket) -> bool {
-        if self.owed_total > 0 && self.play_owed(ticket) {
+        if self.play_due_commit(ticket) || self.owed_total > 0 && self.play_owed(ticket) {
             return true;
         }
         while self.owed_total as usize <= self.settings.window / 2 + 16 {
@@ -217,8 +254,14 @@ impl Load {
             if self.play(op, ticket) {
                 return true;
             }
+            if op == Op::Commit && self.commits.waives(1) {
+                continue;
+            }
             self.owed[op as usize] += 1;
             self.owed_total += 1;
+        }
+        if self.play_due_commit(ticket) {
+            return true;
         }
         if self.in_flight == 0 {
             // No reply is coming to help, so these cards are given up and the mix will show it.
@@ -246,7 +289,10 @@ impl Source for Load {
     }
 
     fn next_block(&mut self) -> Option<Ticket> {
-        let ticket = self.reads.resume().or_else(|| self.writes.resume())?;
+        let ticket = self
+            .reads
+            .resume()
+            .or_else(|| (!self.commits.holds_writes_back()).then(|| self.writes.resume())?)?;
         self.prepaid[ticket.op as usize] += 1;
         self.in_flight += 1;
         Some(ticket)
@@ -275,7 +321,16 @@ impl Source for Load {
     }
 
     fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
-        pattern::fill(self.data_key(ticket.item), ticket.offset, data);
+        self.fill_fresh(ticket, self.data_key(ticket.item), data);
+    }
+
+    #[inline]
+    fn has_fresh_data(&self) -> bool {
+        self.has_fresh_data
+    }
+
+    fn fill_fresh(&self, ticket: &Ticket, key: u64, data: &mut [u8]) {
+        self.set.pattern.fill(self.data_key(ticket.item), key, ticket.offset, data);
     }
 
     #[inline(always)]

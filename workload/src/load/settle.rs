@@ -2,9 +2,7 @@
 
 use nfsload_rpc::fs::{Body, Op, Reply, Stability, Status};
 
-use super::dirty::Extent;
 use super::{Load, SEQUELS_KEPT};
-use crate::pattern;
 use crate::set::Object;
 use crate::source::{Failure, Role, SetupFailure, Ticket, Verdict};
 
@@ -21,6 +19,15 @@ impl Load {
                     if let Body::Handle(handle) = reply.body { Some(handle) } else { None };
                 self.learn(ticket, handle, reply.attrs)
             }
+            (Status::OK | Status::BAD_COOKIE, _, Op::Readdir | Op::Readdirplus) => {
+                self.listings.judge(ticket, reply)
+            }
+            (Status::OK, _, Op::Commit) => {
+                if let Body::Committed { verifier } = reply.body {
+                    self.commits.committed(ticket, verifier);
+                }
+                Verdict::Done
+            }
             (Status::OK, ..) | (Status::NOENT, Role::Missing, _) => Verdict::Done,
             (status @ (Status::STALE | Status::BADHANDLE), ..) => self.judge_stale(ticket, status),
             (status, ..) => Verdict::Failed(Failure::Status(status)),
@@ -29,7 +36,7 @@ impl Load {
 
     #[cold]
     fn judge_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
-        let (subject, lane) = (self.subject(ticket), self.settings.lane);
+        let subject = self.subject(ticket);
         let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
         let stale = if by_name { self.set.parent(subject) } else { subject };
         if stale == Object::Export {
@@ -39,12 +46,8 @@ impl Load {
             return Verdict::Failed(Failure::Status(status));
         }
         self.repairs.ask(stale);
-        match ticket.op {
-            Op::Link => self.repairs.ask(Object::Anchor(ticket.other)),
-            Op::Rename => {
-                self.repairs.ask(self.set.parent(Object::Spare { lane, id: ticket.other }))
-            }
-            _ => {}
+        if ticket.op == Op::Link {
+            self.repairs.ask(Object::Anchor(ticket.other));
         }
         Verdict::Stale(Ticket { stale_tries: ticket.stale_tries + 1, ..*ticket })
     }
@@ -55,7 +58,7 @@ impl Load {
         match *body {
             Body::Read { len, data, .. } if self.settings.verify => {
                 let is_right = data.len() == len as usize
-                    && pattern::matches(self.data_key(ticket.item), ticket.offset, data);
+                    && self.set.pattern.matches(self.data_key(ticket.item), ticket.offset, data);
                 if !is_right {
                     return Verdict::Failed(Failure::WrongData);
                 }
@@ -64,9 +67,8 @@ impl Load {
             Body::Written { stable: false, .. } if self.stability != Stability::Unstable => {
                 return Verdict::Failed(Failure::NotStable);
             }
-            Body::Written { len, .. } if self.stability == Stability::Unstable && len > 0 => {
-                let start = ticket.offset;
-                self.dirty.add(Extent { rank: ticket.item, start, end: start + u64::from(len) });
+            Body::Written { len, stable, verifier } if len <= ticket.len => {
+                self.commits.written(ticket, len, stable, verifier)
             }
             _ => {}
         }
@@ -86,6 +88,8 @@ impl Load {
                 self.line_up_sequel(ticket)
             }
             (_, Op::Read | Op::Write) => self.settle_transfer(ticket, succeeded),
+            (_, Op::Readdir | Op::Readdirplus) => self.listings.end_call(ticket),
+            (_, Op::Commit) => self.commits.end_commit(ticket, failure),
             _ => self.settle_rarer(ticket, succeeded),
         }
     }
@@ -94,6 +98,9 @@ impl Load {
     fn settle_transfer(&mut self, ticket: &Ticket, succeeded: bool) {
         let transfers = if ticket.op == Op::Read { &mut self.reads } else { &mut self.writes };
         let Some(transfer) = transfers.end_call(ticket, succeeded) else { return };
+        if ticket.op == Op::Write {
+            self.note_end_of_write(&transfer);
+        }
         let was_reserved = transfer.appends || !self.shared;
         if was_reserved && self.files.end_transfer(transfer.rank, transfer.appends, transfer.sound)
         {
@@ -116,10 +123,7 @@ impl Load {
                 self.spare_files.made(item, succeeded)
             }
             (_, Op::Remove) => self.spare_files.removed(item, succeeded),
-            (_, Op::Rename) => {
-                self.spare_files.removed(item, succeeded);
-                self.spare_files.made(other, succeeded);
-            }
+            (_, Op::Rename) => self.spare_files.made(other, succeeded),
             (_, Op::Mkdir) => self.spare_directories.made(item, succeeded),
             (_, Op::Rmdir) => self.spare_directories.removed(item, succeeded),
             _ => {}

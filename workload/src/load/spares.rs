@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rand::RngCore;
 
 use super::popularity::below;
+use crate::set::TWIN_BIT;
 
 /// A mix that makes more names than it removes leaves those beyond this to the clean-up.
 const SURPLUS_KEPT: usize = 4096;
@@ -20,10 +21,11 @@ pub(super) struct Spares {
 }
 
 impl Spares {
-    pub(super) fn new(stock: usize) -> Self {
-        let absent = (0..2 * stock as u32).collect();
+    /// There are as many names for each of `directories`, so that all are used alike.
+    pub(super) fn new(stock: usize, directories: u32) -> Self {
+        let names = (2 * stock as u32).max(1).next_multiple_of(directories.max(1));
         let present = Vec::with_capacity(stock + SURPLUS_KEPT);
-        Self { present, absent, next_id: 2 * stock as u32, coming: 0, stock }
+        Self { present, absent: (0..names).collect(), next_id: names, coming: 0, stock }
     }
 
     pub(super) fn stock(&self) -> usize {
@@ -43,8 +45,8 @@ impl Spares {
     pub(super) fn take_absent(&mut self) -> u32 {
         self.coming += 1;
         self.absent.pop_front().unwrap_or_else(|| {
-            self.next_id = self.next_id.wrapping_add(1);
-            self.next_id.wrapping_sub(1)
+            let next_id = (self.next_id + 1) & !TWIN_BIT;
+            std::mem::replace(&mut self.next_id, next_id)
         })
     }
 
@@ -53,7 +55,15 @@ impl Spares {
         (count > 0).then(|| self.present.swap_remove(below(random, count as u64) as usize))
     }
 
-    /// Ends `take_absent`. A name whose call failed or was lost is never used again.
+    /// A name to rename, and its new name. That is in the same directory, since Linux takes one
+    /// lock for the whole file system to rename across directories.
+    pub(super) fn take_pair(&mut self, random: &mut impl RngCore) -> Option<(u32, u32)> {
+        let from = self.take_present(random)?;
+        self.coming += 1;
+        Some((from, from ^ TWIN_BIT))
+    }
+
+    /// Ends `take_absent` and `take_pair`. A name whose call failed or was lost is never used again.
     pub(super) fn made(&mut self, id: u32, succeeded: bool) {
         self.coming -= 1;
         if succeeded && self.present.len() < self.present.capacity() {

@@ -7,10 +7,17 @@ use crate::populate::SYMLINK_TARGET;
 use crate::set::Object;
 use crate::source::{Role, Ticket};
 
-/// A measured listing is one page of this size: the most that NFSv2 allows.
-const PAGE_BYTES: u32 = 8192;
-
 impl Load {
+    /// The size of a listing's pages: the most that NFSv2 allows.
+    const PAGE_BYTES: u32 = 8192;
+
+    /// How much of a reply's data the load needs to see, apart from that of READs.
+    #[doc(hidden)]
+    pub fn listing_bytes(&self) -> usize {
+        let lists = self.set.workload.fraction_of(&[Op::Readdir, Op::Readdirplus]) > 0.0;
+        if lists { Self::PAGE_BYTES as usize } else { 0 }
+    }
+
     /// What the call is about.
     #[inline(always)]
     pub(super) fn subject(&self, ticket: &Ticket) -> Object {
@@ -41,7 +48,10 @@ impl Load {
             return self.spell_change_of_name(ticket, subject);
         }
         let file = self.set.load(subject, &mut self.handle);
-        let page = Page { dir: file, cookie: 0, verifier: 0, max_bytes: PAGE_BYTES };
+        let page = || {
+            let (cookie, verifier) = self.listings.position(ticket);
+            Page { dir: file, cookie, verifier, max_bytes: Self::PAGE_BYTES }
+        };
         match ticket.op {
             Op::Getattr => Request::Getattr { file },
             Op::Setattr if ticket.truncates() => Request::Setattr {
@@ -56,12 +66,12 @@ impl Load {
             Op::Readlink => Request::Readlink { file },
             Op::Read => Request::Read { file, offset, len },
             Op::Write => Request::Write { file, offset, len, stability: self.stability },
-            Op::Readdir => Request::Readdir(page),
-            Op::Readdirplus => Request::Readdirplus(page),
+            Op::Readdir => Request::Readdir(page()),
+            Op::Readdirplus => Request::Readdirplus(page()),
             Op::Fsstat => Request::Fsstat { file },
             Op::Fsinfo => Request::Fsinfo { file },
             Op::Pathconf => Request::Pathconf { file },
-            Op::Commit => Request::Commit { file, offset, len },
+            Op::Commit => Request::Commit { file, offset: 0, len: 0 },
             _ => Request::Null,
         }
     }

@@ -18,8 +18,9 @@ pub(super) struct Transfer {
     pub(super) appends: bool,
     /// False once one of its calls has failed.
     pub(super) sound: bool,
+    pub(super) start: u64,
+    pub(super) end: u64,
     unsent_from: u64,
-    end: u64,
     in_flight: u32,
     is_ready: bool,
 }
@@ -29,7 +30,8 @@ pub(super) struct Transfers {
     op: Op,
     pub(super) access: Access,
     pub(super) block_bytes: u64,
-    call_bytes: u64,
+    pub(super) call_bytes: u64,
+    pub(super) is_data_sync: bool,
     in_flight_limit: u32,
     classes: Box<[TransferClass]>,
     weights: Weights,
@@ -49,6 +51,7 @@ impl Transfers {
             access: io.access,
             block_bytes: io.block.0,
             call_bytes,
+            is_data_sync: false,
             in_flight_limit: io.biods.max(1).saturating_mul(io.block.0.div_ceil(call_bytes) as u32),
             classes: io.transfers.clone().into(),
             weights: Weights::new(&percents),
@@ -97,6 +100,7 @@ impl Transfers {
             rank,
             appends,
             sound: true,
+            start: offset,
             unsent_from: offset,
             end,
             in_flight: 0,
@@ -112,6 +116,12 @@ impl Transfers {
         self.ready.pop_front().map(|id| self.deal(id))
     }
 
+    /// The same for one that has its fill of calls in flight, once `resume` has none.
+    pub(super) fn resume_beyond_biods(&mut self) -> Option<Ticket> {
+        let (id, _) = self.open.iter().find(|(_, transfer)| transfer.unsent_from < transfer.end)?;
+        Some(self.deal(id as u32))
+    }
+
     #[inline]
     fn deal(&mut self, id: u32) -> Ticket {
         let transfer = &mut self.open[id as usize];
@@ -125,7 +135,8 @@ impl Transfers {
         if transfer.is_ready {
             self.ready.push_front(id);
         }
-        Ticket { other: id, offset, len: len as u32, ..Ticket::on(self.op, transfer.rank) }
+        let (len, is_data_sync) = (len as u32, self.is_data_sync);
+        Ticket { other: id, offset, len, is_data_sync, ..Ticket::on(self.op, transfer.rank) }
     }
 
     /// Ends a call, and returns its transfer if that ends too. A failure cuts the transfer short.
@@ -137,7 +148,7 @@ impl Transfers {
         self.calls_in_flight -= 1;
         if !succeeded {
             transfer.sound = false;
-            transfer.end = transfer.unsent_from;
+            transfer.unsent_from = transfer.end;
             if std::mem::take(&mut transfer.is_ready) {
                 self.ready.retain(|&ready| ready != id);
             }

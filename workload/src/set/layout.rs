@@ -3,14 +3,17 @@
 use nfsload_rpc::fs::Op;
 
 use super::handles::HandleTable;
+use super::tree::Tree;
 use crate::definition::{Files, Workload};
-use crate::pattern::scramble;
+use crate::pattern::{GOLDEN_STEP, Pattern, scramble};
 
-/// 2^64 over the golden ratio. Its multiples fill the unit interval evenly at every count.
-const GOLDEN_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
 /// A prime above the largest file count, so that multiplying by it permutes the working set.
 const SHUFFLE_PRIME: u64 = 1_000_000_007;
 const MILLION: u64 = 1_000_000;
+/// Names that come and go have as many directories as the data files, within these bounds. With
+/// fewer, a server's locks on them would set the rate; more would take long to make for each run.
+const FEWEST_SPARE_HOMES: u32 = 16;
+const MOST_SPARE_HOMES: u32 = 4096;
 
 /// The file set on one target. A file's name, size and directory follow from its number alone,
 /// so a larger set extends a smaller one, whatever the number of shards.
@@ -22,8 +25,11 @@ pub struct Layout {
     working_millionths: u64,
     /// Where each size class ends in the unit interval.
     class_ends: Vec<f64>,
-    /// How many directories each level has, from the top down.
-    levels: Vec<u32>,
+    pub(crate) tree: Tree,
+    /// The directories for the names that come and go.
+    pub(crate) spare_tree: Tree,
+    /// What the data's ratios come to, if it has any.
+    ratios: Option<[u64; 2]>,
     pub(crate) symlinks: u32,
     pub(crate) listed_directories: u32,
     pub(crate) listed_entries: u32,
@@ -41,10 +47,13 @@ impl Layout {
             Some(*end)
         });
         let leaves = files.div_ceil(shape.per_directory);
-        let upwards =
-            std::iter::successors(Some(leaves), |below| Some(below.div_ceil(shape.fanout)));
-        let mut levels: Vec<u32> = upwards.take(shape.depth as usize).collect();
-        levels.reverse();
+        let spare_tree = if !workload.shares().keys().any(|op| op.changes_names()) {
+            Tree::new(0, 1, 1)
+        } else if names.shared_directory {
+            Tree::new(1, 1, 1)
+        } else {
+            Tree::new(leaves.clamp(FEWEST_SPARE_HOMES, MOST_SPARE_HOMES), shape.depth, shape.fanout)
+        };
 
         let scale =
             names.scale_from_files.map_or(1.0, |from| (f64::from(files) / from as f64).max(1.0));
@@ -57,7 +66,9 @@ impl Layout {
             working_files: (u64::from(files) * working_millionths / MILLION).max(1) as u32,
             working_millionths,
             class_ends: class_ends.collect(),
-            levels,
+            tree: Tree::new(leaves, shape.depth, shape.fanout),
+            spare_tree,
+            ratios: Pattern::new(&workload.data, 0).ratios(),
             symlinks: if_called(&[Op::Readlink], names.symlinks),
             listed_directories,
             listed_entries: listed_directories.saturating_mul(names.directory_entries),
@@ -88,24 +99,27 @@ impl Layout {
     pub fn inodes(&self) -> u64 {
         let others =
             [self.symlinks, self.listed_directories, self.listed_entries, self.non_io_files];
-        [self.files].iter().chain(&self.levels).chain(&others).map(|&count| u64::from(count)).sum()
+        let trees = [self.files, self.tree.directories(), self.spare_tree.directories()];
+        trees.into_iter().chain(others).map(u64::from).sum()
     }
 
     /// About how much of the client's memory the set takes.
     pub fn client_bytes(&self) -> u64 {
-        let handles = self.working_files + self.directories() + self.symlinks;
+        let handles = self.working_files + self.tree.directories() + self.symlinks;
         u64::from(handles) * HandleTable::BYTES_PER_HANDLE
             + u64::from(self.working_files) * crate::load::STATE_BYTES_PER_FILE
     }
 
-    /// A digest of the settings that decide names and sizes. Sets that share it extend each other.
+    /// A digest of the settings that decide names, sizes and data. Sets that share it extend each
+    /// other.
     pub fn fingerprint(&self) -> u64 {
         let Files { per_directory, depth, fanout, random_names, ref sizes, .. } = self.shape;
         let fanout = if depth > 1 { fanout } else { 0 };
         let tree = [per_directory, depth, fanout, random_names.into()].map(u64::from);
         let sizes =
             sizes.iter().flat_map(|class| [class.percent.to_bits(), class.size.0, class.largest()]);
-        tree.into_iter().chain(sizes).fold(1, |digest, part| scramble(digest ^ part))
+        let parts = tree.into_iter().chain(sizes).chain(self.ratios.into_iter().flatten());
+        parts.fold(1, |digest, part| scramble(digest ^ part))
     }
 
     /// The size that a file is made with.
@@ -138,33 +152,9 @@ impl Layout {
         self.shape.random_names
     }
 
-    pub(crate) fn levels(&self) -> &[u32] {
-        &self.levels
-    }
-
-    pub(crate) fn directories(&self) -> u32 {
-        self.levels.iter().sum()
-    }
-
-    /// Directories are numbered level by level, from the top down.
     #[inline]
     pub(crate) fn directory_of(&self, file: u32) -> u32 {
-        let above: u32 = self.levels[..self.levels.len() - 1].iter().sum();
-        above + file / self.shape.per_directory
-    }
-
-    /// A directory's parent, unless it is at the top, and its number within its level.
-    pub(crate) fn place_of_directory(&self, directory: u32) -> (Option<u32>, u32) {
-        let (mut level_start, mut above_start) = (0, None);
-        for &count in &self.levels {
-            if directory < level_start + count {
-                break;
-            }
-            above_start = Some(level_start);
-            level_start += count;
-        }
-        let number = directory - level_start;
-        (above_start.map(|start| start + number / self.shape.fanout), number)
+        self.tree.leaf(file / self.shape.per_directory)
     }
 }
 
@@ -210,10 +200,10 @@ mod tests {
     #[test]
     fn directories_form_a_tree_of_the_depth_asked_for() {
         let layout = layout(1000, |shape| (shape.depth, shape.fanout) = (3, 4));
-        assert_eq!(layout.levels, [3, 9, 34]);
+        assert_eq!(layout.tree.levels().map(|level| level.len()).collect::<Vec<_>>(), [3, 9, 34]);
         assert_eq!(layout.directory_of(999), 45);
-        assert_eq!(layout.place_of_directory(45), (Some(11), 33));
-        assert_eq!(layout.place_of_directory(11), (Some(2), 8));
-        assert_eq!(layout.place_of_directory(2), (None, 2));
+        assert_eq!(layout.tree.place_of(45), (Some(11), 33));
+        assert_eq!(layout.tree.place_of(11), (Some(2), 8));
+        assert_eq!(layout.tree.place_of(2), (None, 2));
     }
 }

@@ -3,6 +3,7 @@
 mod handles;
 mod layout;
 mod name;
+mod tree;
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -16,10 +17,10 @@ pub use layout::Layout;
 use name::NameBuffer;
 
 use crate::definition::Workload;
-use crate::pattern::scramble;
+use crate::pattern::{Pattern, scramble};
 
-/// Several, so that a server's lock on one directory does not set the rate of CREATEs.
-pub(crate) const SPARE_HOMES_PER_LANE: u32 = 4;
+/// Two names whose ids differ only in this bit are in the same directory.
+pub(crate) const TWIN_BIT: u32 = 1 << 31;
 /// Enough that a run of nothing but LINKs stays under a file's limit on links.
 pub(crate) const ANCHORS_PER_LANE: u32 = 64;
 /// Small enough that an interruption loses little, large enough that the pause costs nothing.
@@ -109,6 +110,7 @@ impl Stage {
 pub struct FileSet {
     pub(crate) workload: Workload,
     pub(crate) layout: Layout,
+    pub(crate) pattern: Pattern,
     pub(crate) lanes: u32,
     /// 2^63 / lanes, rounded up, which is exact enough for any rank.
     lanes_inverse: u64,
@@ -136,15 +138,16 @@ impl FileSet {
         let lanes = placement.lanes;
         let set = Self {
             workload: workload.clone(),
+            pattern: Pattern::new(&workload.data, placement.salt),
             lanes,
             lanes_inverse: (1u64 << 63).div_ceil(lanes.into()),
             salt: placement.salt,
             name: placement.name.clone(),
             tops: table(4),
-            directories: table(layout.directories()),
+            directories: table(layout.tree.directories()),
             symlinks: table(layout.symlinks),
             listed: table(layout.listed_directories),
-            spare_homes: table(lanes * SPARE_HOMES_PER_LANE),
+            spare_homes: table(layout.spare_tree.directories()),
             anchors: table(lanes * ANCHORS_PER_LANE),
             working: (0..lanes).map(|_| OnceLock::new()).collect(),
             made: AtomicU64::new(0),
@@ -164,11 +167,7 @@ impl FileSet {
         let stage =
             |object, numbers| Stage { object, numbers, earlier_files, completes_files: None };
         let mut stages = vec![stage(|_| Object::Data, 0..1)];
-        let mut start = 0;
-        for &count in self.layout.levels() {
-            stages.push(stage(Object::Directory, start..start + count));
-            start += count;
-        }
+        stages.extend(self.layout.tree.levels().map(|level| stage(Object::Directory, level)));
         let files = self.layout.files();
         let step = (STAGE_BYTES / self.workload.files.mean_bytes()).min(STAGE_FILES) as u32;
         let step = step.max(self.lanes);
@@ -188,17 +187,17 @@ impl FileSet {
             earlier_files,
             completes_files: None,
         };
-        let per_lane = |wanted: bool, count| if wanted { self.lanes * count } else { 0 };
-        let changes_names = self.workload.shares().keys().any(|op| op.changes_names());
+        let anchors = if self.workload.calls(Op::Link) { self.lanes * ANCHORS_PER_LANE } else { 0 };
         let mut stages = vec![
             stage(Object::Working, self.layout.working_files()),
             stage(|_| Object::Scratch, 1),
             stage(Object::Symlink, self.layout.symlinks),
             stage(Object::Listed, self.layout.listed_directories),
             stage(Object::ListedEntry, self.layout.listed_entries),
-            stage(Object::SpareHome, per_lane(changes_names, SPARE_HOMES_PER_LANE)),
-            stage(Object::Anchor, per_lane(self.workload.calls(Op::Link), ANCHORS_PER_LANE)),
+            stage(Object::Anchor, anchors),
         ];
+        let homes = |numbers| Stage { numbers, ..stage(Object::SpareHome, 0) };
+        stages.extend(self.layout.spare_tree.levels().map(homes));
         stages.retain(|stage| stage.objects() > 0);
         stages
     }
@@ -278,8 +277,6 @@ impl FileSet {
     #[inline]
     fn spell(&self, object: Object, name: &mut NameBuffer) -> Object {
         let layout = &self.layout;
-        let home =
-            |lane, id| Object::SpareHome(lane * SPARE_HOMES_PER_LANE + id % SPARE_HOMES_PER_LANE);
         let beside = |file| Object::Directory(layout.directory_of(file));
         let (letter, number, parent) = match object {
             Object::Export | Object::Root => {
@@ -291,7 +288,7 @@ impl FileSet {
                 return Object::Root;
             }
             Object::Directory(directory) => {
-                let (parent, number) = layout.place_of_directory(directory);
+                let (parent, number) = layout.tree.place_of(directory);
                 (b'd', number, parent.map_or(Object::Data, Object::Directory))
             }
             Object::File(file) => (b'f', file, beside(file)),
@@ -306,9 +303,12 @@ impl FileSet {
             Object::ListedEntry(index) => {
                 (b'e', index, Object::Listed(index % layout.listed_directories))
             }
-            Object::SpareHome(index) => (b'h', index, Object::Scratch),
-            Object::Spare { lane, id } => (b'n', id, home(lane, id)),
-            Object::SpareDirectory { lane, id } => (b'm', id, home(lane, id)),
+            Object::SpareHome(directory) => {
+                let (parent, number) = layout.spare_tree.place_of(directory);
+                (b'h', number, parent.map_or(Object::Scratch, Object::SpareHome))
+            }
+            Object::Spare { lane, id } => return self.spell_spare(b'n', lane, id, name),
+            Object::SpareDirectory { lane, id } => return self.spell_spare(b'm', lane, id, name),
             Object::Anchor(index) => (b'a', index, Object::Scratch),
         };
         if letter == b'f' && layout.has_random_names() {
@@ -317,6 +317,15 @@ impl FileSet {
             name.set_numbered(letter, number);
         }
         parent
+    }
+
+    /// Each lane's names take all the directories in turn, from a start of its own.
+    fn spell_spare(&self, letter: u8, lane: u32, id: u32, name: &mut NameBuffer) -> Object {
+        name.set_numbered(letter, id);
+        name.push_number(lane);
+        let tree = &self.layout.spare_tree;
+        let start = scramble(u64::from(lane) << 8 | u64::from(letter)) as u32 & !TWIN_BIT;
+        Object::SpareHome(tree.leaf((start + (id & !TWIN_BIT)) % tree.leaves()))
     }
 
     pub(crate) fn parent(&self, object: Object) -> Object {

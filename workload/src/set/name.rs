@@ -21,6 +21,11 @@ impl NameBuffer {
         self.len = 9;
     }
 
+    pub(crate) fn push_number(&mut self, number: u32) {
+        self.bytes[self.len..][..8].copy_from_slice(&hex(number));
+        self.len += 8;
+    }
+
     /// Up to 15 letters that `noise` decides, then the number, which keeps the name unique.
     pub(crate) fn set_random(&mut self, noise: u64, number: u32) {
         let letters = 1 + (noise % 15) as usize;

@@ -90,7 +90,7 @@ impl Client {
                 );
                 (&programs.nfsload, arguments)
             }
-            (Client::Libnfs, Load::Closed { procedure, io_bytes, depth }) => {
+            (Client::Libnfs, Load::Closed { procedure, io_bytes, depth, .. }) => {
                 // As long as the floor's.
                 let handle = "00".repeat(32);
                 (
@@ -98,7 +98,7 @@ impl Client {
                     format!("{port} {handle} {procedure} {io_bytes} {depth} {seconds}"),
                 )
             }
-            (_, Load::Closed { procedure, io_bytes, depth }) => {
+            (_, Load::Closed { procedure, io_bytes, depth, .. }) => {
                 let mode = match (self, procedure) {
                     (Client::DiscardingFloor, _) => "discard",
                     (_, "write") => "write",

@@ -10,6 +10,8 @@ pub(crate) enum Load {
         procedure: &'static str,
         io_bytes: u32,
         depth: u32,
+        /// For WRITE: nfsload's `--data`. The baselines send one buffer again and again.
+        data: Option<&'static str>,
     },
     Mixed,
     /// `GETATTR` in NFSv4.1.
@@ -25,20 +27,31 @@ pub(crate) enum Load {
     },
 }
 
-pub(crate) const GETATTR: Load = Load::Closed { procedure: "getattr", io_bytes: 0, depth: 1024 };
-pub(crate) const READ_4K: Load = Load::Closed { procedure: "read", io_bytes: 4 << 10, depth: 128 };
-pub(crate) const READ_1M: Load = Load::Closed { procedure: "read", io_bytes: 1 << 20, depth: 8 };
-pub(crate) const WRITE_4K: Load =
-    Load::Closed { procedure: "write", io_bytes: 4 << 10, depth: 128 };
-pub(crate) const WRITE_1M: Load = Load::Closed { procedure: "write", io_bytes: 1 << 20, depth: 8 };
+pub(crate) const GETATTR: Load = closed("getattr", 0, 1024, None);
+pub(crate) const READ_4K: Load = closed("read", 4 << 10, 128, None);
+pub(crate) const READ_1M: Load = closed("read", 1 << 20, 8, None);
+pub(crate) const POOLED_4K: Load = closed("write", 4 << 10, 128, Some("pooled"));
+pub(crate) const POOLED_1M: Load = closed("write", 1 << 20, 8, Some("pooled"));
+pub(crate) const FRESH_4K: Load = closed("write", 4 << 10, 128, Some("fresh"));
+pub(crate) const FRESH_1M: Load = closed("write", 1 << 20, 8, Some("fresh"));
+
+const fn closed(
+    procedure: &'static str,
+    io_bytes: u32,
+    depth: u32,
+    data: Option<&'static str>,
+) -> Load {
+    Load::Closed { procedure, io_bytes, depth, data }
+}
 
 impl Load {
     pub(crate) fn title(self) -> String {
         match self {
-            Load::Closed { procedure, io_bytes, depth } => {
+            Load::Closed { procedure, io_bytes, depth, data } => {
                 let size =
                     if io_bytes == 0 { String::new() } else { format!("{} KiB ", io_bytes >> 10) };
-                format!("{size}{}, {depth} in flight", procedure.to_uppercase())
+                let data = data.map_or(String::new(), |data| format!(" of {data} data"));
+                format!("{size}{}{data}, {depth} in flight", procedure.to_uppercase())
             }
             Load::Mixed => "mixed on 100,000 files, 1024 in flight".into(),
             Load::Sessions => "NFSv4.1 GETATTR, 1024 in flight".into(),
@@ -60,14 +73,15 @@ impl Load {
     pub(crate) fn options(self, seconds: u32, closed_loop_rate: Option<f64>) -> String {
         let getattr = "--mix getattr=100 --files 100 --file-size 1MiB";
         let shape = match self {
-            Load::Closed { procedure, io_bytes, depth } => {
+            Load::Closed { procedure, io_bytes, depth, data } => {
                 let calls = match io_bytes {
                     0 => getattr.into(),
                     _ => format!(
                         "--workload rand-{procedure} --io-size {io_bytes} --files 100 --file-size 1MiB"
                     ),
                 };
-                format!("{calls} --poll sleep --connections 1 --depth {depth}")
+                let data = data.map_or(String::new(), |data| format!("--data {data}"));
+                format!("{calls} {data} --poll sleep --connections 1 --depth {depth}")
             }
             Load::Mixed => {
                 "--workload mixed --files 100000 --poll sleep --connections 1 --depth 1024".into()

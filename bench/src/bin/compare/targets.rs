@@ -2,7 +2,7 @@
 
 use crate::clients::Client;
 use crate::figures::Figure::{self, Cpu, Memory, Rate, SendLag, Service};
-use crate::loads::{GETATTR, Load, READ_1M, READ_4K, WRITE_1M, WRITE_4K};
+use crate::loads::{FRESH_1M, FRESH_4K, GETATTR, Load, POOLED_1M, POOLED_4K, READ_1M, READ_4K};
 use Base::{Floor, Libnfs, Own, Unit};
 use Bound::{AtLeast, AtMost, Under};
 
@@ -45,8 +45,10 @@ pub(crate) const TARGETS: &[Target] = &[
     target("read-4k", "CPU / libnfs", READ_4K, Cpu, Libnfs(READ_4K), AtMost(0.25)),
     target("read-4k", "CPU / floor", READ_4K, Cpu, Floor(READ_4K), AtMost(1.25)),
     target("read-1m", "CPU / libnfs", READ_1M, Cpu, Libnfs(READ_1M), AtMost(0.75)),
-    target("write-4k", "CPU / libnfs", WRITE_4K, Cpu, Libnfs(WRITE_4K), AtMost(0.333)),
-    target("write-1m", "CPU / libnfs", WRITE_1M, Cpu, Libnfs(WRITE_1M), AtMost(1.0)),
+    target("write-4k", "pooled: CPU / libnfs", POOLED_4K, Cpu, Libnfs(POOLED_4K), AtMost(0.333)),
+    target("write-4k", "fresh: CPU / libnfs", FRESH_4K, Cpu, Libnfs(POOLED_4K), AtMost(0.333)),
+    target("write-1m", "pooled: CPU / libnfs", POOLED_1M, Cpu, Libnfs(POOLED_1M), AtMost(1.0)),
+    target("write-1m", "fresh: CPU / libnfs", FRESH_1M, Cpu, Libnfs(POOLED_1M), AtMost(1.0)),
     target("connections", "CPU, 1,000 / 8", Load::Connections(1000), Cpu, Own(Load::Connections(8)), AtMost(1.5)),
     target("send-lag", "median, µs", Load::SendLag, SendLag, Unit, Under(2.0)),
     target("service", "median / floor's ping", Load::OneInFlight, Service, Floor(Load::OneInFlight), AtMost(1.2)),

@@ -149,7 +149,7 @@ impl<'a, 'b> Probe<'a, 'b> {
             )?;
             require(
                 stable || stability == Stability::Unstable,
-                "a WRITE that had to be stable was answered as unstable",
+                "a WRITE was answered as less stable than it had to be",
             )?;
             let end = offset + written;
             file.content.resize(file.content.len().max(end), 0);

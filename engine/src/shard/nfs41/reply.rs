@@ -65,7 +65,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         if step != Step::Own || call.ticket.op == Op::Create {
             return self.take_rarer(*call, results, now_ns);
         }
-        match results.reply(call.ticket.op) {
+        match results.reply_stable_from(call.ticket.op, call.ticket.stable_from()) {
             Ok(reply) => self.take_own(call, &reply, now_ns),
             Err(Malformed) => self.take_malformed(*call, now_ns),
         }

@@ -26,6 +26,7 @@ Examples:
 #[derive(Debug, Args)]
 #[command(mut_arg("targets", |arg| arg.help("host:/export or nfs://host[:port]/export. Several share the files evenly")))]
 #[command(mut_arg("keep", |arg| arg.hide(true)))]
+#[command(mut_arg("stability", |arg| arg.hide(true)), mut_arg("data", |arg| arg.hide(true)))]
 pub(super) struct Populate {
     /// The load to size a scaling set for; of several, the one that needs the most files
     #[arg(long, default_value = "max", allow_hyphen_values = true, help_heading = "Workload")]
@@ -52,7 +53,7 @@ impl Populate {
 
         let console = Console::Stdout;
         let mut progress = Progress::new(console);
-        console.line(&plan.describe());
+        console.line(&plan.describe_set());
         plan.notes.iter().for_each(|note| progress.note(note));
         let mut session = Fleet::open(&plan, stop, &mut progress)?;
         let populated = session.populate(rate, &mut progress);

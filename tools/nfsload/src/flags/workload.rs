@@ -1,10 +1,11 @@
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use nfsload_engine::Error;
 use nfsload_rpc::Version;
+use nfsload_rpc::fs::Stability;
 use nfsload_workload::legacy::{parse_block_sizes, parse_mix};
-use nfsload_workload::{MAX_FILES, Overrides, Workload, WorkloadError};
+use nfsload_workload::{Data, DataKind, MAX_FILES, Overrides, Workload, WorkloadError};
 
 use crate::values::{self, input, mix::Mix};
 
@@ -32,12 +33,47 @@ pub(crate) struct WorkloadFlags {
     /// A fixed count of data files, such as 5000 or 100k [default: the workload's]
     #[arg(long, value_name = "N", value_parser = values::count::<{ MAX_FILES as usize }>)]
     pub(crate) files: Option<usize>,
+    /// How far a WRITE must get before its reply; unstable ones are committed [default: the workload's]
+    #[arg(long, value_enum, ignore_case = true)]
+    stability: Option<StabilityChoice>,
+    /// Make each WRITE's data anew, or stamp a small pool, which is cheaper and which a server can shrink [default: fresh]
+    #[arg(long, value_enum, ignore_case = true)]
+    data: Option<DataChoice>,
+    /// How far compression may shrink the data, such as 2 [default: 1, not at all]
+    #[arg(long, value_name = "RATIO", allow_hyphen_values = true)]
+    #[arg(value_parser = |text: &str| ratio(text, Data::MAX_COMPRESS))]
+    compress: Option<f64>,
+    /// How far deduplication of 4 KiB blocks may shrink the data, such as 2 [default: 1, not at all]
+    #[arg(long, value_name = "RATIO", allow_hyphen_values = true)]
+    #[arg(value_parser = |text: &str| ratio(text, Data::MAX_DEDUPE))]
+    dedupe: Option<f64>,
     /// The same seed gives the same schedule and choices [default: random, and recorded]
     #[arg(long, value_name = "N", value_parser = values::seed)]
     pub(crate) seed: Option<u64>,
     /// Leave the file set on the server
     #[arg(long)]
     pub(crate) keep: bool,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum StabilityChoice {
+    Unstable,
+    DataSync,
+    FileSync,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum DataChoice {
+    Fresh,
+    Pooled,
+}
+
+/// Reads `2.5`, or as vendors write it, `2.5:1` or `2.5x`.
+fn ratio(text: &str, most: f64) -> Result<f64, String> {
+    let text = text.trim();
+    let number = text.strip_suffix(":1").or(text.strip_suffix(['x', 'X'])).unwrap_or(text);
+    let ratio = number.parse().ok().filter(|ratio| (1.0..=most).contains(ratio));
+    ratio.ok_or_else(|| format!("give a ratio from 1 to {most}, such as 2 or 1.5"))
 }
 
 impl WorkloadFlags {
@@ -54,6 +90,7 @@ impl WorkloadFlags {
         };
         let usage = |error: WorkloadError| Error::Usage(error.to_string());
         let mut workload = self.workload.clone();
+        self.set_writes(&mut workload);
         let mut notes = workload.apply(&overrides).map_err(usage)?;
         if workload != self.workload {
             workload.description = format!("{}, changed by {}", workload.name, self.overriding());
@@ -61,6 +98,23 @@ impl WorkloadFlags {
         notes.extend(workload.fit_to(version).map_err(usage)?);
         notes.extend(self.mix.as_ref().and_then(Mix::scaling_note));
         Ok((workload, notes))
+    }
+
+    fn set_writes(&self, workload: &mut Workload) {
+        let stability = self.stability.map(|choice| match choice {
+            StabilityChoice::Unstable => Stability::Unstable,
+            StabilityChoice::DataSync => Stability::DataSync,
+            StabilityChoice::FileSync => Stability::FileSync,
+        });
+        workload.changes.stability = stability.or(workload.changes.stability);
+        let kind = self.data.map(|choice| match choice {
+            DataChoice::Fresh => DataKind::Fresh,
+            DataChoice::Pooled => DataKind::Pooled,
+        });
+        let data = &mut workload.data;
+        data.kind = kind.or(data.kind);
+        data.compress = self.compress.unwrap_or(data.compress);
+        data.dedupe = self.dedupe.unwrap_or(data.dedupe);
     }
 
     fn overriding(&self) -> String {
@@ -71,6 +125,10 @@ impl WorkloadFlags {
             self.io_size.map(|_| "--io-size"),
             self.files.map(|_| "--files"),
             self.file_size.map(|_| "--file-size"),
+            self.stability.map(|_| "--stability"),
+            self.data.map(|_| "--data"),
+            self.compress.map(|_| "--compress"),
+            self.dedupe.map(|_| "--dedupe"),
         ];
         flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
@@ -87,6 +145,16 @@ mod tests {
         let matches =
             WorkloadFlags::augment_args(Command::new("run")).get_matches_from(line.split(' '));
         WorkloadFlags::from_arg_matches(&matches).unwrap().resolve(Version::V3).unwrap().0
+    }
+
+    #[test]
+    fn a_ratio_is_read_as_vendors_write_it_and_within_its_range() {
+        for text in ["2.5", "2.5:1", " 2.5x"] {
+            assert_eq!(ratio(text, 10.0), Ok(2.5));
+        }
+        for text in ["0.5", "11", "nan", "-2", "1:2", "50%", ""] {
+            assert!(ratio(text, 10.0).is_err(), "{text}");
+        }
     }
 
     #[test]
