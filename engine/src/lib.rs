@@ -2,6 +2,7 @@
 
 mod buffer;
 mod clock;
+mod compat;
 mod driver;
 mod error;
 pub mod host;
@@ -16,10 +17,12 @@ mod stats;
 mod target;
 
 pub use buffer::ShardAllocator;
+#[allow(deprecated)]
+pub use compat::{Measurement, ShardCost};
 pub use error::Error;
 pub use measurement::{
-    AddressLoad, Interval, Measurement, OpMeasurement, Outage, Outcomes, RawSample, ShardCost,
-    Stamps,
+    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, ShardStats, Stamps,
+    TrialStats,
 };
 pub use observer::{Observer, Task};
 pub use session::{

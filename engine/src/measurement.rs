@@ -51,7 +51,8 @@ pub struct RawSample {
 
 /// What one shard spent while it measured.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ShardCost {
+#[non_exhaustive]
+pub struct ShardStats {
     /// User and system time, polling included.
     pub cpu_ns: u64,
     /// Time at work or waiting for a CPU, without idle polling.
@@ -106,8 +107,10 @@ pub struct Stamps {
     pub hardware: bool,
 }
 
+/// What the shards counted and timed in one trial.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Measurement<S = Samples> {
+#[non_exhaustive]
+pub struct TrialStats<S = Samples> {
     /// The duration asked for, or less after an interruption.
     pub elapsed_ns: u64,
     /// Counts the calls that were due within `elapsed_ns`, those drained afterwards included.
@@ -150,7 +153,7 @@ pub struct Measurement<S = Samples> {
     pub overwritten_appends: u64,
     /// Raw samples that were dropped because the observer did not keep up.
     pub raw_samples_dropped: u64,
-    pub shards: Vec<ShardCost>,
+    pub shards: Vec<ShardStats>,
     /// With [`crate::Settings::kernel_stamps`].
     #[serde(skip)]
     pub stamps: Option<Stamps>,
@@ -192,7 +195,7 @@ impl Default for Interval {
 }
 
 impl Interval {
-    /// Those of [`Measurement::incidents`] that happened meanwhile.
+    /// Those of [`TrialStats::incidents`] that happened meanwhile.
     pub fn incidents(&self) -> BTreeMap<String, u64> {
         self.incidents.by_code()
     }
@@ -214,7 +217,7 @@ impl Interval {
     }
 }
 
-impl Measurement {
+impl TrialStats {
     pub fn outcomes(&self) -> Outcomes {
         let mut all = Outcomes::default();
         self.ops.values().for_each(|op| all.merge(op.outcomes));
@@ -228,7 +231,7 @@ impl Measurement {
     }
 
     /// Adds another shard's measurement of the same trial.
-    pub fn merge(&mut self, other: &Measurement<impl Addend>) {
+    pub fn merge(&mut self, other: &TrialStats<impl Addend>) {
         self.elapsed_ns = self.elapsed_ns.max(other.elapsed_ns);
         for (&op, theirs) in &other.ops {
             let ours = self.ops.entry(op).or_default();

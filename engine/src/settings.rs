@@ -79,7 +79,7 @@ pub struct Settings {
     pub share: Share,
     /// Leave the file set on the server.
     pub keep: bool,
-    /// Compare our times with the kernel's, in [`crate::Measurement::stamps`]. It costs speed.
+    /// Compare our times with the kernel's, in [`crate::TrialStats::stamps`]. It costs speed.
     pub kernel_stamps: bool,
     /// Send large TCP batches without copying them.
     pub zero_copy: bool,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use nfsload_engine::{DriverKind, Interval, Measurement, Observer, Session, Settings, Task, Trial};
+use nfsload_engine::{DriverKind, Interval, Observer, Session, Settings, Task, Trial, TrialStats};
 use nfsload_rpc::Version;
 use nfsload_server::{Config, Server};
 use nfsload_tests::{drivers, target};
@@ -24,10 +24,7 @@ impl Observer for Counts {
     }
 }
 
-fn measure_without_allocating(
-    rate: Option<f64>,
-    adjust: impl FnOnce(&mut Settings),
-) -> Measurement {
+fn measure_without_allocating(rate: Option<f64>, adjust: impl FnOnce(&mut Settings)) -> TrialStats {
     let _sole = sole_use_of_shards();
     let server = Server::start(Config { grants_delegations: true, ..Config::default() }).unwrap();
     let targets = vec![target(server.address(), "/").parse().unwrap()];
@@ -38,7 +35,7 @@ fn measure_without_allocating(
     (trial.warmup, trial.duration) = (Duration::from_millis(500), Duration::from_secs(3));
     let mut counts = Counts(Vec::new());
     let mut session = Session::open(settings, Arc::default(), &mut counts).unwrap();
-    let measured = session.measure(&trial, &mut counts).unwrap();
+    let measured = session.measure_trial(&trial, &mut counts).unwrap();
     session.close(&mut counts).unwrap();
 
     assert!(measured.completed > 1000);

@@ -7,7 +7,7 @@ mod nfs41;
 use std::ops::Range;
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::{Transport, Version};
 use nfsload_tests::simulation::{Fault, Faulty, Setup, Simulation};
@@ -50,7 +50,7 @@ fn random_setup(seed: u64, random: &mut Xoshiro256PlusPlus) -> Setup {
     small(Setup { version, transport, lanes, depth, retries, timeout, seed, ..Setup::of(name) })
 }
 
-fn errors(measured: &Measurement) -> u64 {
+fn errors(measured: &TrialStats) -> u64 {
     measured.outcomes().failed + measured.outcomes().timed_out
 }
 
@@ -59,7 +59,7 @@ fn endure(
     simulation: &mut Simulation<Faulty>,
     (kinds, is_harmless): (&[Fault], bool),
     random: &mut Xoshiro256PlusPlus,
-) -> Measurement {
+) -> TrialStats {
     // Stocks up while all is well, since a failure there rightly ends a run.
     simulation.measure(None, Duration::ZERO);
     let count = random.random_range(1..8);

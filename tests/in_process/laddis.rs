@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::{Transport, Version};
 use nfsload_server::{Backend, Responder};
 use nfsload_tests::simulation::{Outbox, Peer, Setup, Simulation, Steady};
@@ -51,7 +51,7 @@ impl Peer for Witness {
     }
 }
 
-fn ten_minutes(lanes: u32, measure: fn(&mut Simulation<Witness>, Duration) -> Measurement) {
+fn ten_minutes(lanes: u32, measure: fn(&mut Simulation<Witness>, Duration) -> TrialStats) {
     let mut setup =
         Setup { version: Version::V2, transport: Transport::Udp, lanes, ..Setup::of("laddis") };
     setup.workload.files.count = setup.workload.file_count(Some(100.0));

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::fs::Op;
 use nfsload_server::{Backend, Responder};
 use nfsload_tests::simulation::{Outbox, Peer, Setup, Simulation, Steady};
@@ -71,7 +71,7 @@ fn cluster(nodes: u8, trouble: Trouble, time_ms: Range<u64>) -> Simulation<Clust
 }
 
 #[track_caller]
-fn assert_outage(measured: &Measurement, node: u8, length_ms: Range<u64>, ended: bool) {
+fn assert_outage(measured: &TrialStats, node: u8, length_ms: Range<u64>, ended: bool) {
     let [outage] = &measured.outages[..] else { panic!("{:?}", measured.outages) };
     assert_eq!((outage.address, outage.ended), ([127, 0, 0, node].into(), ended));
     assert!((990..1050).contains(&(outage.start_ns / MS)), "{outage:?}");

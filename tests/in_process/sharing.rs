@@ -86,10 +86,10 @@ fn writes_of(workload: &str, driver: &str) -> Writes {
     let mut session = Session::open(settings, watcher.stop.clone(), &mut watcher).unwrap();
     // The first trial makes the file set, which thus counts as the session's.
     let brief = Duration::from_millis(200);
-    session.measure(&trial(Duration::ZERO, brief), &mut watcher).unwrap();
+    session.measure_trial(&trial(Duration::ZERO, brief), &mut watcher).unwrap();
     allocate_as(Some(Owner::Trial));
     watcher.armed = true;
-    session.measure(&trial(brief, Duration::from_secs(60)), &mut watcher).unwrap();
+    session.measure_trial(&trial(brief, Duration::from_secs(60)), &mut watcher).unwrap();
     watcher.stop.store(false, SeqCst);
     session.close(&mut watcher).unwrap();
     watcher.writes.expect("an interval ended")

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use nfsload_engine::{DriverKind, Interval, Measurement, Observer, Session, Settings, Task, Trial};
+use nfsload_engine::{DriverKind, Interval, Observer, Session, Settings, Task, Trial, TrialStats};
 use nfsload_rpc::Transport;
 use nfsload_server::{Config, Server, ServiceDist, ServiceModel};
 use nfsload_tests::{drivers, target};
@@ -29,7 +29,7 @@ fn on_each_driver(
     workload: &str,
     server_ns: u64,
     adjust: impl Fn(&mut Settings),
-    check: impl Fn(&Measurement),
+    check: impl Fn(&TrialStats),
 ) {
     let _sole = sole_use_of_shards();
     let service = (server_ns > 0).then_some(ServiceModel {
@@ -50,7 +50,7 @@ fn on_each_driver(
         let mut trial = Trial::new(None);
         (trial.warmup, trial.duration) = (Duration::from_millis(200), Duration::from_millis(400));
         let mut session = Session::open(settings, Arc::default(), &mut Unwatched).unwrap();
-        let measured = session.measure(&trial, &mut Unwatched).unwrap();
+        let measured = session.measure_trial(&trial, &mut Unwatched).unwrap();
         session.close(&mut Unwatched).unwrap();
 
         let (stamps, calls) = (measured.stamps.as_ref().unwrap(), measured.service.count());

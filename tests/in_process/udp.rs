@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::Transport;
 use nfsload_rpc::fs::Op;
 use nfsload_server::{Backend, Responder};
@@ -33,7 +33,7 @@ impl Peer for Lossy {
 }
 
 /// The measurement, and how many calls reached the server.
-fn run(op: Op, retries: u8, delay_ms: u64, answers: fn(bool) -> usize) -> (Measurement, usize) {
+fn run(op: Op, retries: u8, delay_ms: u64, answers: fn(bool) -> usize) -> (TrialStats, usize) {
     let mut setup = Setup { transport: Transport::Udp, retries, depth: 4, ..Setup::of("mixed") };
     (setup.workload.mix, setup.workload.files.count) = ([(op, 1.0)].into(), 50);
     let server = Steady::new(Backend::Null);

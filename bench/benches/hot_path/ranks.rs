@@ -1,7 +1,7 @@
 //! Rank 0's work at the end of a point.
 
 use criterion::Criterion;
-use nfsload_engine::{Measurement, PackedSamples, ShardCost};
+use nfsload_engine::{PackedSamples, ShardStats, TrialStats};
 use nfsload_workload::Workload;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -18,7 +18,7 @@ fn message(random: &mut Xoshiro256PlusPlus) -> Vec<u8> {
         let quantile: f64 = random.random();
         (median_ns * (quantile / (1.0 - quantile)).powf(0.4)) as u64
     };
-    let mut measurement = <Measurement>::default();
+    let mut measurement = <TrialStats>::default();
     let shares = Workload::built_in("mixed").expect("it is built in").shares();
     let all: f64 = shares.values().sum();
     for (op, share) in shares {
@@ -32,7 +32,7 @@ fn message(random: &mut Xoshiro256PlusPlus) -> Vec<u8> {
         }
         measurement.wire_calls.insert(op.name().to_owned(), of_op.outcomes.ok);
     }
-    measurement.shards = vec![ShardCost::default(); 16];
+    measurement.shards = vec![ShardStats::default(); 16];
     postcard::to_stdvec(&measurement).expect("it is plain data")
 }
 
@@ -42,9 +42,9 @@ pub(crate) fn decode_and_merge(criterion: &mut Criterion) {
     group.sample_size(10).bench_function("decode and merge 1000", |bencher| {
         messages.resize_with(DISTINCT, || message(&mut random));
         bencher.iter(|| {
-            let mut total = <Measurement>::default();
+            let mut total = <TrialStats>::default();
             for bytes in messages.iter().cycle().take(RANKS) {
-                let part: Measurement<PackedSamples> =
+                let part: TrialStats<PackedSamples> =
                     postcard::from_bytes(bytes).expect("our own message");
                 total.merge(&part);
             }

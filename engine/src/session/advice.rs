@@ -8,7 +8,7 @@ use nfsload_workload::{Failure, SetupFailure};
 
 use super::caller::CallError;
 use crate::target::Target;
-use crate::{Error, Measurement};
+use crate::{Error, TrialStats};
 
 const ENDLESS_REMEDY: &str = "The server's READDIR is at fault, or the directory is huge. Use a smaller export, or remove the nfsload- directories on the server itself";
 
@@ -69,7 +69,7 @@ pub(super) fn unreachable(target: &Target, doing: &str, reason: &str) -> Error {
 }
 
 /// Fails if the calls that timed the idle server show that it lacks a procedure of the mix.
-pub(super) fn check_support(probe: &Measurement) -> Result<(), Error> {
+pub(super) fn check_support(probe: &TrialStats) -> Result<(), Error> {
     const LACKING: [&str; 3] = ["NOTSUPP", "BADTYPE", "procedure_unavailable"];
     let never_worked =
         probe.ops.iter().filter(|(_, op)| op.outcomes.failed > 0 && op.outcomes.ok == 0);

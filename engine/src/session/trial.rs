@@ -14,7 +14,7 @@ use super::crew::Worker;
 use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
 use super::{Session, advice};
-use crate::measurement::{Interval, Measurement};
+use crate::measurement::{Interval, TrialStats};
 use crate::observer::Observer;
 use crate::settings::{Settings, Share, Trial};
 use crate::shard::{Halt, Pace};
@@ -32,17 +32,17 @@ const DEFAULT_PROCESSES: u32 = 4;
 impl Session {
     /// Grows the file set as the trial needs, and measures it. If the session is stopped while
     /// measuring, the result covers the time until then.
-    pub fn measure(
+    pub fn measure_trial(
         &mut self,
         trial: &Trial,
         observer: &mut dyn Observer,
-    ) -> Result<Measurement, Error> {
+    ) -> Result<TrialStats, Error> {
         self.prepare(trial, observer)?;
         let idle_service_ns = self.probe()?;
-        self.run(trial, idle_service_ns, Instant::now(), observer)
+        self.run_trial(trial, idle_service_ns, Instant::now(), observer)
     }
 
-    /// The first of the three steps of [`Self::measure`], between which several hosts can meet.
+    /// The first of the three steps of [`Self::measure_trial`], between which several hosts can meet.
     pub fn prepare(&mut self, trial: &Trial, observer: &mut dyn Observer) -> Result<(), Error> {
         let met_grace = std::mem::take(&mut self.met_grace);
         for target in (0..self.sites.len()).filter(|_| met_grace) {
@@ -73,24 +73,24 @@ impl Session {
     }
 
     /// The last step. The load begins a fixed short time after `start`, or after now if that is later.
-    pub fn run(
+    pub fn run_trial(
         &mut self,
         trial: &Trial,
         idle_service_ns: Option<u64>,
         start: Instant,
         observer: &mut dyn Observer,
-    ) -> Result<Measurement, Error> {
+    ) -> Result<TrialStats, Error> {
         self.check_prepared()?;
         self.check_stop()?;
         let run =
-            |it: &mut Self| it.run_trial(*trial, idle_service_ns.unwrap_or(0), start, observer);
+            |it: &mut Self| it.run_shards(*trial, idle_service_ns.unwrap_or(0), start, observer);
         let measurement = self.behind_network(run)?;
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
         self.met_grace = measurement.incidents.contains_key("grace_retry");
         let wrong_data = measurement.wrong_data + std::mem::take(&mut self.wrong_data_in_probe);
-        Ok(Measurement { idle_service_ns, wrong_data, ..measurement })
+        Ok(TrialStats { idle_service_ns, wrong_data, ..measurement })
     }
 
     fn check_prepared(&self) -> Result<(), Error> {
@@ -176,9 +176,9 @@ impl Session {
     }
 
     /// Whether a server queues under load shows against its service time without any.
-    fn probe_idle_service(&mut self) -> Result<Measurement, Error> {
+    fn probe_idle_service(&mut self) -> Result<TrialStats, Error> {
         let (streams, end_ns) = (self.next_streams(), clock::now_ns() + MAX_IDLE_PROBE_NS);
-        let mut probe = <Measurement>::default();
+        let mut probe = <TrialStats>::default();
         while probe.service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
             self.check_stop()?;
             probe.merge(&self.probe_once(streams.clone())?);
@@ -186,7 +186,7 @@ impl Session {
         Ok(probe)
     }
 
-    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<Measurement, Error> {
+    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<TrialStats, Error> {
         let halt = Halt::new(self.stop.clone());
         let job = move |worker: &mut Worker| {
             let start_ns = worker.shard.now_ns();
@@ -208,13 +208,13 @@ impl Session {
         self.merge(self.crew.each(job, || ())?)
     }
 
-    fn run_trial(
+    fn run_shards(
         &mut self,
         trial: Trial,
         idle_service_ns: u64,
         start: Instant,
         observer: &mut dyn Observer,
-    ) -> Result<Measurement, Error> {
+    ) -> Result<TrialStats, Error> {
         let streams = [self.next_streams(), self.next_streams()];
         let queues: Arc<[Arc<IntervalQueues>]> =
             self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
@@ -289,10 +289,10 @@ impl Session {
         self.merge(parts)
     }
 
-    fn merge(&self, parts: Vec<(Measurement, ShardOutcome)>) -> Result<Measurement, Error> {
+    fn merge(&self, parts: Vec<(TrialStats, ShardOutcome)>) -> Result<TrialStats, Error> {
         let (measurements, outcomes): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         self.check_outcomes(outcomes, "go on with the load")?;
-        let mut merged = <Measurement>::default();
+        let mut merged = <TrialStats>::default();
         measurements.iter().for_each(|part| merged.merge(part));
         Ok(merged)
     }
@@ -304,7 +304,7 @@ impl Worker {
         mut paces: Vec<Pace>,
         mut recorder: Recorder,
         halt: &Halt,
-    ) -> (Measurement, ShardOutcome) {
+    ) -> (TrialStats, ShardOutcome) {
         let overwritten = |loads: &[Load]| loads.iter().map(Load::overwritten_appends).sum::<u64>();
         let earlier = overwritten(&self.loads);
         let ran = self.shard.run_load(&mut self.loads, &mut paces, &mut recorder, halt);

@@ -1,7 +1,7 @@
 //! The shard's measurement of itself.
 
 use crate::clock::ThreadUsage;
-use crate::measurement::ShardCost;
+use crate::measurement::ShardStats;
 
 pub(super) struct Meter {
     usage: ThreadUsage,
@@ -36,7 +36,7 @@ impl Meter {
         self.start = Reading { cpu_ns, queued_ns, counters };
     }
 
-    pub(super) fn stop(&self, counters: Counters, spins: bool) -> ShardCost {
+    pub(super) fn stop(&self, counters: Counters, spins: bool) -> ShardStats {
         let ((cpu_ns, queued_ns), start) = (self.usage.read(), &self.start);
         let cpu_ns = cpu_ns.saturating_sub(start.cpu_ns);
         let idle_ns = (counters.idle_polling_ns - start.counters.idle_polling_ns)
@@ -46,7 +46,7 @@ impl Meter {
             true => counters.now_ns - start.counters.now_ns,
             false => cpu_ns + queued_ns.saturating_sub(start.queued_ns),
         };
-        ShardCost {
+        ShardStats {
             cpu_ns,
             busy_ns: awake_ns.saturating_sub(idle_ns),
             paused_ns: counters.paused_ns - start.counters.paused_ns,

@@ -12,7 +12,7 @@ use super::raw::{RawQueues, RawWriter};
 use super::samples::Runs;
 use super::tally::Tally;
 use super::{Cause, Incident, Incidents, IntervalQueues, Samples};
-use crate::measurement::{Measurement, OpMeasurement, Outage, Outcomes, RawSample};
+use crate::measurement::{OpMeasurement, Outage, Outcomes, RawSample, TrialStats};
 
 const INTERVAL_NS: u64 = 1_000_000_000;
 const LAST_INSTANTS_NS: u64 = 50_000_000;
@@ -43,7 +43,7 @@ pub struct Recorder {
     incidents: Incidents,
     raw: Option<RawWriter>,
     /// The plain counts go straight in here.
-    pub(crate) totals: Measurement,
+    pub(crate) totals: TrialStats,
 
     queues: Arc<IntervalQueues>,
     /// Where the open interval starts. From the end of the trial on, none is open.
@@ -67,9 +67,9 @@ impl Recorder {
             failures: Tally::new(),
             incidents: Incidents::default(),
             raw: None,
-            totals: Measurement {
+            totals: TrialStats {
                 outages: Vec::with_capacity(OUTAGES_KEPT),
-                ..Measurement::default()
+                ..TrialStats::default()
             },
             queues,
             interval_ns: timeline.start_ns,
@@ -225,7 +225,7 @@ impl Recorder {
         }
     }
 
-    pub fn finish(self) -> Measurement {
+    pub fn finish(self) -> TrialStats {
         let ops = Op::ALL.into_iter().zip(self.ops).filter_map(|(op, record)| {
             let latency = record.latency.finish();
             let outcomes = Outcomes {
@@ -235,7 +235,7 @@ impl Recorder {
             };
             (outcomes != Outcomes::default()).then_some((op, OpMeasurement { outcomes, latency }))
         });
-        Measurement {
+        TrialStats {
             elapsed_ns: self.timeline.end_ns - self.timeline.measure_ns,
             ops: ops.collect(),
             service: self.service.finish(),

@@ -13,7 +13,7 @@ use nfsload_engine::internals::{
     ERRAND_DATA_BYTES, Endpoint, Halt, LanePlan, Pace, Recorder, Runner, SessionPlan, ShardPlan,
     Timeline, new_shard,
 };
-use nfsload_engine::{Measurement, Poll};
+use nfsload_engine::{Poll, TrialStats};
 use nfsload_pacing::{ProcessPlan, Processes, Schedule};
 use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
@@ -164,7 +164,7 @@ impl<P: Peer> Simulation<P> {
     }
 
     /// Poisson arrivals at `rate`, or else a closed loop, from now on and with no warm-up.
-    pub fn measure(&mut self, rate: Option<f64>, length: Duration) -> Measurement {
+    pub fn measure(&mut self, rate: Option<f64>, length: Duration) -> TrialStats {
         self.run(rate.unwrap_or(0.0), length, |load, start_ns, random| {
             let Some(rate) = rate else { return Pace::closed() };
             let schedule = Schedule::poisson(rate * load.share(), start_ns, random);
@@ -173,7 +173,7 @@ impl<P: Peer> Simulation<P> {
     }
 
     /// The same with even arrivals, which schedule a known number of calls.
-    pub fn measure_evenly(&mut self, rate: f64, length: Duration) -> Measurement {
+    pub fn measure_evenly(&mut self, rate: f64, length: Duration) -> TrialStats {
         let lane_rate = rate / self.loads.len() as f64;
         self.run(rate, length, |_, start_ns, _| {
             let schedule = Schedule::uniform(lane_rate, start_ns, 0.0);
@@ -187,12 +187,7 @@ impl<P: Peer> Simulation<P> {
     }
 
     /// The same with LADDIS's processes, of which each lane has `processes`.
-    pub fn measure_processes(
-        &mut self,
-        processes: u32,
-        rate: f64,
-        length: Duration,
-    ) -> Measurement {
+    pub fn measure_processes(&mut self, processes: u32, rate: f64, length: Duration) -> TrialStats {
         self.run(rate, length, |load, start_ns, random| {
             let (rate, calls_per_operation) = (rate * load.share(), load.calls_per_operation());
             let plan = ProcessPlan { processes, rate, calls_per_operation, operation_ns: 0.0 };
@@ -205,7 +200,7 @@ impl<P: Peer> Simulation<P> {
         rate: f64,
         length: Duration,
         pace: impl Fn(&Load, u64, Xoshiro256PlusPlus) -> Pace,
-    ) -> Measurement {
+    ) -> TrialStats {
         let mut loads = std::mem::take(&mut self.loads);
         let calls = rate * length.as_secs_f64();
         self.run_errands(

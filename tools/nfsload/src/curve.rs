@@ -134,7 +134,7 @@ impl<'a> Curve<'a> {
         let monitor_trouble = self.progress.end_watch();
         let Measured { total, conditions, ranks } =
             measured.inspect_err(|_| metrics::update(|metrics| metrics.end_point(None)))?;
-        let mut point = Point::new(&total, &conditions, intervals);
+        let mut point = Point::of(&total, &conditions, intervals);
         metrics::update(|metrics| metrics.end_point(Some(point.calls)));
         if let Some((ranks, start_skew_us)) = ranks {
             point.add_ranks(ranks, start_skew_us);

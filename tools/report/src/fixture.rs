@@ -1,7 +1,7 @@
 //! A healthy measurement for tests to spoil.
 
 use nfsload_engine::{
-    DriverKind, FileSetSize, Measurement, OpMeasurement, Outcomes, Poll, Samples, ShardCost,
+    DriverKind, FileSetSize, OpMeasurement, Outcomes, Poll, Samples, ShardStats, TrialStats,
 };
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
@@ -13,7 +13,7 @@ use crate::{Auth, Conditions, Config, Host, Point, Report};
 pub(crate) const SECOND_NS: u64 = 1_000_000_000;
 
 pub(crate) struct Case {
-    pub(crate) measured: Measurement,
+    pub(crate) measured: TrialStats,
     pub(crate) conditions: Conditions,
 }
 
@@ -72,23 +72,14 @@ impl Case {
             outcomes: Outcomes { ok: 50_000, failed: 0, timed_out: 0 },
             latency: all_taking(1_000_000),
         };
-        let shard = ShardCost {
-            cpu_ns: SECOND_NS,
-            busy_ns: SECOND_NS,
-            paused_ns: 0,
-            syscalls: 50_000,
-            calls: 100_000,
-        };
-        let measured = Measurement {
-            elapsed_ns: 10 * SECOND_NS,
-            ops: [(Op::Read, half.clone()), (Op::Write, half)].into(),
-            completed: 100_000,
-            service: all_taking(1_000_000),
-            send_lag: all_taking(1_000),
-            idle_service_ns: Some(100_000),
-            shards: vec![shard],
-            ..Measurement::default()
-        };
+        let mut shard = ShardStats::default();
+        (shard.cpu_ns, shard.busy_ns) = (SECOND_NS, SECOND_NS);
+        (shard.syscalls, shard.calls) = (50_000, 100_000);
+        let mut measured = <TrialStats>::default();
+        (measured.elapsed_ns, measured.completed) = (10 * SECOND_NS, 100_000);
+        measured.ops = [(Op::Read, half.clone()), (Op::Write, half)].into();
+        (measured.service, measured.send_lag) = (all_taking(1_000_000), all_taking(1_000));
+        (measured.idle_service_ns, measured.shards) = (Some(100_000), vec![shard]);
         let conditions = Conditions {
             rate: Some(10_000.0),
             target_shares: [(Op::Read, 50.0), (Op::Write, 50.0)].into(),
@@ -113,6 +104,6 @@ impl Case {
     }
 
     pub(crate) fn point(&self) -> Point {
-        Point::new(&self.measured, &self.conditions, Vec::new())
+        Point::of(&self.measured, &self.conditions, Vec::new())
     }
 }

@@ -6,6 +6,7 @@
 
 pub mod calibration;
 pub mod compare;
+mod compat;
 pub mod csv;
 mod curve;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nfsload_engine::{self as engine, DriverKind, FileSetSize, Measurement, Samples, ShardCost};
+use nfsload_engine::{self as engine, DriverKind, FileSetSize, Samples, ShardStats, TrialStats};
 use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
@@ -31,7 +31,7 @@ pub struct Conditions {
 
 impl Point {
     /// Summarises a measurement and judges it.
-    pub fn new(measured: &Measurement, conditions: &Conditions, intervals: Vec<Interval>) -> Self {
+    pub fn of(measured: &TrialStats, conditions: &Conditions, intervals: Vec<Interval>) -> Self {
         let calls = calls(measured);
         let ops = ops(measured, conditions, calls.sent());
         let client = client(measured, conditions.driver);
@@ -103,8 +103,8 @@ impl From<&engine::Interval> for Interval {
     }
 }
 
-fn working_set(measured: &Measurement) -> WorkingSet {
-    let Measurement { working_bytes, peak_working_bytes, .. } = *measured;
+fn working_set(measured: &TrialStats) -> WorkingSet {
+    let TrialStats { working_bytes, peak_working_bytes, .. } = *measured;
     let growth = ratio(peak_working_bytes.saturating_sub(working_bytes), working_bytes);
     WorkingSet {
         bytes: working_bytes,
@@ -113,14 +113,14 @@ fn working_set(measured: &Measurement) -> WorkingSet {
     }
 }
 
-fn calls(measured: &Measurement) -> Calls {
+fn calls(measured: &TrialStats) -> Calls {
     let engine::Outcomes { ok, failed, timed_out } = measured.outcomes();
     let unsent = measured.unsent;
     Calls { scheduled: ok + failed + timed_out + unsent, ok, failed, timed_out, unsent }
 }
 
 /// Lists each procedure that was asked for or sent, so that neither kind of miss can hide.
-fn ops(measured: &Measurement, conditions: &Conditions, all_sent: u64) -> BTreeMap<Op, OpResult> {
+fn ops(measured: &TrialStats, conditions: &Conditions, all_sent: u64) -> BTreeMap<Op, OpResult> {
     let no_samples = Samples::coarse();
     let result = |op: Op| {
         let target_percent = conditions.target_shares.get(&op).copied().unwrap_or(0.0);
@@ -142,9 +142,9 @@ fn ops(measured: &Measurement, conditions: &Conditions, all_sent: u64) -> BTreeM
     Op::ALL.into_iter().filter_map(|op| Some((op, result(op)?))).collect()
 }
 
-fn client(measured: &Measurement, driver: DriverKind) -> Client {
-    let total = |field: fn(&ShardCost) -> u64| measured.shards.iter().map(field).sum::<u64>();
-    let worst_fraction = |field: fn(&ShardCost) -> u64| {
+fn client(measured: &TrialStats, driver: DriverKind) -> Client {
+    let total = |field: fn(&ShardStats) -> u64| measured.shards.iter().map(field).sum::<u64>();
+    let worst_fraction = |field: fn(&ShardStats) -> u64| {
         let worst_ns = measured.shards.iter().map(field).max().unwrap_or(0);
         fraction(worst_ns, measured.elapsed_ns).min(1.0)
     };
@@ -209,12 +209,11 @@ mod tests {
     #[test]
     fn costs_are_summed_over_shards_and_busy_is_the_busiest() {
         let mut case = Case::paced();
-        let shard = |cpu_ns, busy_ns, calls| ShardCost {
-            cpu_ns,
-            busy_ns,
-            calls,
-            syscalls: 10,
-            paused_ns: 0,
+        let shard = |cpu_ns, busy_ns, calls| {
+            let mut shard = ShardStats::default();
+            (shard.cpu_ns, shard.busy_ns, shard.calls, shard.syscalls) =
+                (cpu_ns, busy_ns, calls, 10);
+            shard
         };
         case.measured.shards =
             vec![shard(1_000, 1_000_000_000, 10), shard(3_000, 4_000_000_000, 90)];
@@ -226,7 +225,7 @@ mod tests {
 
     #[test]
     fn points_survive_json_even_when_empty() {
-        let empty = Case { measured: Measurement::default(), ..Case::paced() };
+        let empty = Case { measured: TrialStats::default(), ..Case::paced() };
         for point in [Case::paced().point(), empty.point()] {
             let json = serde_json::to_string(&point).unwrap();
             assert_eq!(serde_json::from_str::<Point>(&json).unwrap(), point);

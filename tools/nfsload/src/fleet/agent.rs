@@ -167,11 +167,11 @@ fn carry_out(
         Order::Run { trial, idle_service_ns, start_ns } => {
             let late_ns = now_ns().saturating_sub(start_ns);
             let measurement =
-                session.run(&trial, idle_service_ns, instant_at(start_ns), reporter)?;
+                session.run_trial(&trial, idle_service_ns, instant_at(start_ns), reporter)?;
             let (settings, standing) = (session.settings(), Standing::of(session));
             let conditions =
                 standing.conditions(settings, &own_part(trial, settings), &measurement, stop);
-            let result = RankResult::of(&Point::new(&measurement, &conditions, Vec::new()));
+            let result = RankResult::of(&Point::of(&measurement, &conditions, Vec::new()));
             return Ok(Answer::Measured { measurement: Box::new(measurement), result, late_ns });
         }
         _ => {}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use nfsload_engine::{Error, Fate, Measurement, Observer, Settings, SweepOptions, Swept, Trial};
+use nfsload_engine::{Error, Fate, Observer, Settings, SweepOptions, Swept, Trial, TrialStats};
 use nfsload_pacing::Network;
 use nfsload_report::Host;
 
@@ -269,7 +269,7 @@ impl Leader {
             idle_service_ns: idle_times_ns[rank].or(idle_service_ns),
             start_ns: offsets[rank].convert(start_ns),
         };
-        let (mut total, mut parts) = (<Measurement>::default(), Vec::new());
+        let (mut total, mut parts) = (<TrialStats>::default(), Vec::new());
         total.idle_service_ns = idle_service_ns;
         self.ask(0..ranks, run, Failing::StopsAll, observer, |rank, answer| {
             if let Answer::Measured { measurement, result, late_ns } = answer {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nfsload_engine::{
-    Error, Interval, Measurement, PackedSamples, Settings, SweepOptions, Swept, Task, Trial,
+    Error, Interval, PackedSamples, Settings, SweepOptions, Swept, Task, Trial, TrialStats,
 };
 use nfsload_pacing::Network;
 use nfsload_report::{Host, RankResult};
@@ -68,7 +68,7 @@ pub(super) enum Answer<S = PackedSamples> {
     Time(u64),
     /// `late_ns` is how long after its start the order came.
     Measured {
-        measurement: Box<Measurement<S>>,
+        measurement: Box<TrialStats<S>>,
         result: RankResult,
         late_ns: u64,
     },

@@ -21,8 +21,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use nfsload_engine::{
-    DriverKind, Error, FileSetSize, Measurement, Observer, Session, Settings, SweepOptions, Swept,
-    Trial,
+    DriverKind, Error, FileSetSize, Observer, Session, Settings, SweepOptions, Swept, Trial,
+    TrialStats,
 };
 use nfsload_pacing::Network;
 use nfsload_report::{Conditions, Host, RankResult};
@@ -42,7 +42,7 @@ pub(crate) enum Fleet {
 
 /// One trial of all the hosts.
 pub(crate) struct Measured {
-    pub(crate) total: Measurement,
+    pub(crate) total: TrialStats,
     pub(crate) conditions: Conditions,
     /// If there are several: the part of each, and their start skew in microseconds.
     pub(crate) ranks: Option<(Vec<RankResult>, f64)>,
@@ -72,7 +72,7 @@ impl Standing {
         &self,
         settings: &Settings,
         trial: &Trial,
-        measured: &Measurement,
+        measured: &TrialStats,
         stop: &AtomicBool,
     ) -> Conditions {
         Conditions {
@@ -159,7 +159,7 @@ impl Fleet {
     ) -> Result<Measured, Error> {
         match self {
             Self::Alone(session, stop) => {
-                let total = session.measure(trial, observer)?;
+                let total = session.measure_trial(trial, observer)?;
                 let conditions =
                     Standing::of(session).conditions(session.settings(), trial, &total, stop);
                 Ok(Measured { total, conditions, ranks: None })

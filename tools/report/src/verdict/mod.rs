@@ -12,7 +12,7 @@ mod warnings;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::fs::Op;
 
 pub(crate) use self::nfs41::SLOTS_LIMITED;
@@ -38,7 +38,7 @@ const LARGER_SOCKET_BUFFER: &str =
 const SOCKET_BUFFER_DROP: &str = "socket_buffer_drop";
 
 pub(crate) struct Evidence<'a> {
-    pub(crate) measured: &'a Measurement,
+    pub(crate) measured: &'a TrialStats,
     pub(crate) conditions: &'a Conditions,
     pub(crate) calls: Calls,
     pub(crate) ops: &'a BTreeMap<Op, OpResult>,
@@ -91,7 +91,7 @@ impl Evidence<'_> {
     /// How far the replies fell behind the calls: a wide window can take every call of a short
     /// run from a server that is not keeping up. Filling an empty pipeline doesn't count.
     fn backlog_growth(&self) -> u64 {
-        let Measurement { completed, idle_service_ns, .. } = *self.measured;
+        let TrialStats { completed, idle_service_ns, .. } = *self.measured;
         let idle_seconds = idle_service_ns.unwrap_or(0) as f64 / 1e9;
         let pipeline = self.conditions.rate.unwrap_or(0.0) * idle_seconds * QUEUEING;
         let growth = self.calls.ok.saturating_sub(completed + pipeline as u64);
@@ -123,7 +123,7 @@ impl Evidence<'_> {
     }
 
     fn is_server_unhurried(&self) -> bool {
-        let Measurement { service, idle_service_ns, .. } = self.measured;
+        let TrialStats { service, idle_service_ns, .. } = self.measured;
         service.count() > 0
             && idle_service_ns.is_some_and(|idle_ns| service.mean_ns() < QUEUEING * idle_ns as f64)
     }

@@ -1,6 +1,6 @@
 //! What makes a point invalid.
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 
 use super::{Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST};
 use crate::summarize::fraction;
@@ -65,7 +65,7 @@ fn wrong_data(evidence: &Evidence<'_>) -> Option<Finding> {
 
 /// At most one window of calls can fail, so the share of errors doesn't show a dead server.
 fn ended_in_outage(evidence: &Evidence<'_>) -> Option<Finding> {
-    let Measurement { outages, elapsed_ns, .. } = evidence.measured;
+    let TrialStats { outages, elapsed_ns, .. } = evidence.measured;
     let outage = outages.iter().find(|outage| {
         let length_ns = if outage.ended { outage.length_ns } else { u64::MAX };
         // A call that is lost in the last instants leaves a silence that began too late to matter.

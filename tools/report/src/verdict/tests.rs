@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use nfsload_engine::{Measurement, Outage};
+use nfsload_engine::{Outage, TrialStats};
 use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
@@ -122,7 +122,8 @@ fn one_wrong_read_or_no_ok_call_is_invalid() {
     let mut case = Case::paced();
     case.measured.wrong_data = 1;
     expect(&case, Limit::Rate, &["wrong_data"], &[]);
-    case.measured = Measurement { idle_service_ns: Some(1_000), ..Measurement::default() };
+    case.measured = TrialStats::default();
+    case.measured.idle_service_ns = Some(1_000);
     expect(&case, Limit::Rate, &["no_ok_calls"], &[]);
     case.conditions.rate = None;
     expect(&case, Limit::Server, &["no_ok_calls"], &[]);

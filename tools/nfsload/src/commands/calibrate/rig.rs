@@ -110,7 +110,7 @@ impl Rig {
         /// The same at every rate that reaches it, so that the test of gaps is equally strict.
         const RECORDED_CALLS: f64 = 1_000.0;
         self.record_until_ns = trial.rate.map_or(0, |rate| (RECORDED_CALLS / rate * 1e9) as u64);
-        let measured = session.measure(trial, self)?;
+        let measured = session.measure_trial(trial, self)?;
         self.check_stop()?;
         let conditions = Conditions {
             rate: trial.rate,
@@ -122,7 +122,7 @@ impl Rig {
             network: settings.network,
             interrupted: false,
         };
-        let point = Point::new(&measured, &conditions, Vec::new());
+        let point = Point::of(&measured, &conditions, Vec::new());
         let mut sent_ns = std::mem::take(&mut self.sent_ns);
         if measured.raw_samples_dropped + point.calls.failed + point.calls.timed_out > 0 {
             sent_ns.clear();

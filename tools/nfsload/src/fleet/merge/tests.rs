@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use nfsload_engine::{FileSetSize, Measurement, Samples};
+use nfsload_engine::{FileSetSize, Samples, TrialStats};
 use nfsload_rpc::fs::Op;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -42,8 +42,8 @@ fn sent_interval(start_ns: u64, times_ns: &[u64]) -> Interval<PackedSamples> {
     }
 }
 
-fn sent_measurement(times_ns: &[u64]) -> Measurement<PackedSamples> {
-    let mut measurement = <Measurement>::default();
+fn sent_measurement(times_ns: &[u64]) -> TrialStats<PackedSamples> {
+    let mut measurement = <TrialStats>::default();
     let reads = measurement.ops.entry(Op::Read).or_default();
     (reads.outcomes.ok, reads.latency) =
         (times_ns.len() as u64, times_ns.iter().copied().collect());
@@ -68,7 +68,7 @@ proptest! {
     fn what_the_ranks_send_merges_into_the_histogram_of_all_samples(
         ranks in vec(vec((0..1_u64 << 48, 0..49).prop_map(|(ns, shift)| ns >> shift), 0..200), 1..6),
     ) {
-        let (mut total, mut log) = (<Measurement>::default(), Log::default());
+        let (mut total, mut log) = (<TrialStats>::default(), Log::default());
         let mut tidings = Tidings::new(ranks.len());
         for times_ns in &ranks {
             total.merge(&sent_measurement(times_ns));
