@@ -34,6 +34,7 @@ mod targets;
 mod unusual_servers;
 mod validate;
 mod workload_files;
+mod writes;
 
 use nfsload_tests::Binary;
 

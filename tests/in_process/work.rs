@@ -6,7 +6,7 @@ mod listings;
 mod names;
 mod wire;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::fs::Op;
 use nfsload_tests::simulation::Setup;
 use nfsload_workload::Overrides;
@@ -22,12 +22,12 @@ fn sized(workload: &str, files: u64, file_size: u64, io_size: u64) -> Setup {
     setup
 }
 
-fn ok_calls(measured: &Measurement, op: Op) -> u64 {
+fn ok_calls(measured: &TrialStats, op: Op) -> u64 {
     measured.ops.get(&op).map_or(0, |result| result.outcomes.ok)
 }
 
 #[track_caller]
-fn assert_no_call_failed(measured: &Measurement) {
+fn assert_no_call_failed(measured: &TrialStats) {
     let all = measured.outcomes();
     assert!(all.ok > 0 && all.failed + all.timed_out == 0, "{all:?}: {:?}", measured.failures);
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::{Op, Stability};
 use nfsload_server::{Backend, Config, Responder};
@@ -125,7 +125,7 @@ fn simulate(setup: &Setup) -> Simulation<Bookkeeper> {
     simulation
 }
 
-fn run(simulation: &mut Simulation<Bookkeeper>, length_ms: u64) -> (Measurement, Books) {
+fn run(simulation: &mut Simulation<Bookkeeper>, length_ms: u64) -> (TrialStats, Books) {
     let measured = simulation.measure(None, Duration::from_millis(length_ms));
     (measured, simulation.peer().books)
 }
@@ -142,7 +142,7 @@ fn commit_the_rest(simulation: &mut Simulation<Bookkeeper>) -> Books {
 }
 
 #[track_caller]
-fn assert_mix_is_met(setup: &Setup, simulation: &Simulation<Bookkeeper>, measured: &Measurement) {
+fn assert_mix_is_met(setup: &Setup, simulation: &Simulation<Bookkeeper>, measured: &TrialStats) {
     let (calls, waived) = (measured.outcomes().ok, total(simulation, Load::waived_commits));
     let targets = setup.workload.target_shares(calls, ok_calls(measured, Op::Commit), waived);
     for op in Op::ALL {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfsload_engine::Measurement;
+use nfsload_engine::TrialStats;
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::record::mark;
@@ -114,7 +114,7 @@ fn list(
     (version, op): (Version, Op),
     depth: usize,
     lister: Lister,
-) -> (Simulation<Lister>, Measurement) {
+) -> (Simulation<Lister>, TrialStats) {
     let mut setup = Setup { version, depth, ..Setup::of("metadata") };
     setup.workload.mix = [(op, 1.0), (Op::Getattr, 3.0)].into();
     setup.workload.files.count = 40;
