@@ -264,8 +264,14 @@ fn the_classic_mixes_keep_their_share_and_cover_what_it_can() {
         assert!(books.covered as f64 > least_covered * books.unstable as f64, "{name}: {books:?}");
         let (left, known) =
             (books.unstable - books.covered, total(&simulation, Load::uncommitted_bytes));
-        // A file that was forgotten stays counted, though a later COMMIT of it covers that too.
-        let most = left + books.overwritten + if name == "news" { left / 20 } else { 0 };
+        let unbooked = match name {
+            // A file that was forgotten stays counted, though a later COMMIT of it covers that too.
+            "news" => left / 20,
+            // Truncations discard a little.
+            "sfs97" => books.unstable / 1000,
+            _ => 0,
+        };
+        let most = left + books.overwritten + unbooked;
         assert!((left..=most).contains(&known), "{name}: {known}, {books:?}");
     }
 }

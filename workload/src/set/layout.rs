@@ -99,8 +99,14 @@ impl Layout {
     pub fn inodes(&self) -> u64 {
         let others =
             [self.symlinks, self.listed_directories, self.listed_entries, self.non_io_files];
-        let trees = [self.files, self.tree.directories(), self.spare_tree.directories()];
-        trees.into_iter().chain(others).map(u64::from).sum()
+        let data = [self.files, self.tree.directories()];
+        data.into_iter().chain(others).map(u64::from).sum()
+    }
+
+    /// The directories for the names that come and go, which are besides [`Self::inodes`].
+    #[doc(hidden)]
+    pub fn spare_directories(&self) -> u64 {
+        self.spare_tree.directories().into()
     }
 
     /// About how much of the client's memory the set takes.
