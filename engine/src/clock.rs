@@ -27,27 +27,36 @@ pub(crate) fn timespec(time_ns: u64) -> libc::timespec {
     }
 }
 
-/// How long a thread has run, and waited to. Open and read it on that thread.
-#[derive(Debug)]
-pub struct ThreadUsage {
-    schedstat: Option<File>,
+/// How long a thread has run, and waited for a CPU.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Usage {
+    pub cpu_ns: u64,
+    /// 0 if the kernel keeps no such count.
+    pub queued_ns: u64,
 }
 
-impl ThreadUsage {
-    pub fn open() -> Self {
-        Self { schedstat: File::open("/proc/thread-self/schedstat").ok() }
+impl Usage {
+    /// Of the calling thread, since it began. The wait takes a further system call.
+    pub(crate) fn of_this_thread(with_queued: bool) -> Self {
+        let queued_ns = with_queued.then(run_queue_wait_ns).flatten().unwrap_or(0);
+        Self { cpu_ns: read_ns(libc::CLOCK_THREAD_CPUTIME_ID), queued_ns }
     }
 
-    /// `(cpu_ns, run_queue_wait_ns)` since the thread began. The wait is 0 if the kernel keeps none.
-    pub fn read(&self) -> (u64, u64) {
-        (read_ns(libc::CLOCK_THREAD_CPUTIME_ID), self.run_queue_wait_ns().unwrap_or(0))
+    pub(crate) fn since(self, earlier: Self) -> Self {
+        Self {
+            cpu_ns: self.cpu_ns.saturating_sub(earlier.cpu_ns),
+            queued_ns: self.queued_ns.saturating_sub(earlier.queued_ns),
+        }
     }
+}
 
-    fn run_queue_wait_ns(&self) -> Option<u64> {
-        let mut text = [0; 96];
-        let len = self.schedstat.as_ref()?.read_at(&mut text, 0).ok()?;
-        str::from_utf8(&text[..len]).ok()?.split_ascii_whitespace().nth(1)?.parse().ok()
+fn run_queue_wait_ns() -> Option<u64> {
+    thread_local! {
+        static SCHEDSTAT: Option<File> = File::open("/proc/thread-self/schedstat").ok();
     }
+    let mut text = [0; 96];
+    let len = SCHEDSTAT.with(|file| file.as_ref()?.read_at(&mut text, 0).ok())?;
+    str::from_utf8(&text[..len]).ok()?.split_ascii_whitespace().nth(1)?.parse().ok()
 }
 
 #[cfg(test)]
@@ -58,10 +67,9 @@ mod tests {
 
     #[test]
     fn sleep_passes_on_the_clock_but_costs_no_cpu() {
-        let usage = ThreadUsage::open();
-        let (start_ns, (start_cpu_ns, _)) = (now_ns(), usage.read());
+        let (start_ns, start) = (now_ns(), Usage::of_this_thread(true));
         std::thread::sleep(Duration::from_millis(100));
         assert!(now_ns() - start_ns >= 100_000_000);
-        assert!((1..50_000_000).contains(&(usage.read().0 - start_cpu_ns)));
+        assert!((1..50_000_000).contains(&Usage::of_this_thread(true).since(start).cpu_ns));
     }
 }

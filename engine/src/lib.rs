@@ -12,6 +12,7 @@ mod observer;
 mod session;
 mod settings;
 mod shard;
+mod shard_stats;
 mod socket;
 mod stats;
 mod target;
@@ -21,14 +22,14 @@ pub use buffer::ShardAllocator;
 pub use compat::{Measurement, ShardCost};
 pub use error::Error;
 pub use measurement::{
-    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, ShardStats, Stamps,
-    TrialStats,
+    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, Stamps, TrialStats,
 };
 pub use observer::{Observer, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
 pub use settings::{DriverKind, Poll, Settings, Share, Trial};
+pub use shard_stats::ShardStats;
 pub use stats::{Addend, PackedSamples, Samples};
 pub use target::Target;
 
@@ -36,14 +37,17 @@ pub use target::Target;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
-    pub use crate::clock::{ThreadUsage, now_ns};
+    pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
-        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Wait, open,
+        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, TcpState, Wait,
+        open,
     };
+    pub use crate::session::IdleProbe;
     pub use crate::shard::{
         Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, SessionPlan, ShardPlan,
         Unreachable, new_shard,
     };
+    pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
     pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};
 }

@@ -8,6 +8,7 @@ use std::net::IpAddr;
 use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Serialize};
 
+use crate::shard_stats::ShardStats;
 use crate::stats::{Addend, Incidents, Samples};
 
 /// How the scheduled calls ended.
@@ -47,21 +48,6 @@ pub struct RawSample {
     pub due_ns: u64,
     pub latency_ns: u64,
     pub service_ns: u64,
-}
-
-/// What one shard spent while it measured.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct ShardStats {
-    /// User and system time, polling included.
-    pub cpu_ns: u64,
-    /// Time at work or waiting for a CPU, without idle polling.
-    pub busy_ns: u64,
-    /// Time by which it overslept due calls, in stretches of over a millisecond.
-    pub paused_ns: u64,
-    pub syscalls: u64,
-    /// Every call that it sent meanwhile.
-    pub calls: u64,
 }
 
 /// A stretch in which one address of a target answered nothing, although it was asked.
@@ -151,6 +137,8 @@ pub struct TrialStats<S = Samples> {
     pub peak_working_bytes: u64,
     /// Writes that were to append, warm-up included, and overwrote because the files could not grow.
     pub overwritten_appends: u64,
+    /// Data written unstable while measuring that no COMMIT had covered at its end.
+    pub uncommitted_bytes: u64,
     /// Raw samples that were dropped because the observer did not keep up.
     pub raw_samples_dropped: u64,
     pub shards: Vec<ShardStats>,
@@ -262,6 +250,7 @@ impl TrialStats {
         self.working_bytes += other.working_bytes;
         self.peak_working_bytes += other.peak_working_bytes;
         self.overwritten_appends += other.overwritten_appends;
+        self.uncommitted_bytes += other.uncommitted_bytes;
         self.raw_samples_dropped += other.raw_samples_dropped;
         self.shards.extend(&other.shards);
         if let Some(theirs) = &other.stamps {

@@ -77,6 +77,11 @@ impl RecordReader {
         Some(record)
     }
 
+    /// Whether a record has begun and not ended.
+    pub fn is_within_record(&self) -> bool {
+        self.within_record
+    }
+
     /// How many of the next bytes need not be seen.
     pub fn skippable(&self) -> usize {
         if self.head.len() >= self.keep_bytes { self.fragment_left } else { 0 }

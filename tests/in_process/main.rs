@@ -10,3 +10,4 @@ mod procedures;
 mod sharing;
 mod stamps;
 mod udp;
+mod verdicts;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::{Driver, Events, LinkId, WAKE_EARLY_NS, Wait};
+use super::{Driver, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -74,6 +74,14 @@ impl Driver for Delayed {
 
     fn dropped_datagrams(&self) -> u64 {
         self.inner.dropped_datagrams()
+    }
+
+    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
+        self.inner.tcp_state(link)
+    }
+
+    fn emulated_ns(&self) -> f64 {
+        self.inner.emulated_ns()
     }
 
     fn syscalls(&self) -> u64 {

@@ -8,6 +8,7 @@ mod open;
 mod outgoing;
 mod slowed;
 mod stamps;
+mod tcp_state;
 #[cfg(test)]
 mod tests;
 mod timer;
@@ -22,8 +23,10 @@ pub(crate) use self::delayed::Delayed;
 pub use self::open::{DriverConfig, Extras, Opened, open};
 pub(crate) use self::slowed::{HostLink, Slowed};
 pub(crate) use self::stamps::{StampTally, Stamped};
+pub use self::tcp_state::TcpState;
 pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
+use crate::clock::Usage;
 use crate::socket::Endpoint;
 
 /// A sleep ends late, so it stops this far short of a due time and the rest is polled.
@@ -110,6 +113,21 @@ pub trait Driver {
     /// poll in a turn that may sleep, or work in one that reports nothing.
     fn idle_correction_ns(&self) -> i64 {
         0
+    }
+
+    /// `None` unless the link has a TCP socket.
+    fn tcp_state(&self, _link: LinkId) -> Option<TcpState> {
+        None
+    }
+
+    /// The time that messages have spent in an emulated network, summed over them.
+    fn emulated_ns(&self) -> f64 {
+        0.0
+    }
+
+    /// That of the shard's thread, on the clock of [`Self::now_ns`].
+    fn usage(&self, with_queued: bool) -> Usage {
+        Usage::of_this_thread(with_queued)
     }
 
     /// How many system calls the driver has made, apart from opening and closing sockets.

@@ -1,5 +1,7 @@
 //! What this machine is, and what the process may use of it.
 
+mod cgroup;
+mod counters;
 mod route;
 mod timing;
 mod topology;
@@ -7,6 +9,8 @@ mod topology;
 use std::path::Path;
 use std::{fs, io, ptr};
 
+use self::cgroup::Cgroups;
+pub(crate) use self::counters::HostCounters;
 pub use self::route::interface_toward;
 pub use self::timing::Timing;
 pub use self::topology::Topology;
@@ -97,14 +101,13 @@ pub fn available_memory_bytes() -> u64 {
     let host_bytes = field("/proc/meminfo", "MemAvailable")
         .and_then(|text| text.strip_suffix(" kB")?.parse::<u64>().ok())
         .map(|kib| kib * 1024);
-    host_bytes.into_iter().chain(cgroup_limit_bytes()).min().unwrap_or(u64::MAX)
+    let cgroup_bytes = Cgroups::of_this_process().available_memory_bytes();
+    host_bytes.into_iter().chain(cgroup_bytes).min().unwrap_or(u64::MAX)
 }
 
-fn cgroup_limit_bytes() -> Option<u64> {
-    let groups = read_trimmed("/proc/self/cgroup")?;
-    let group = groups.lines().find_map(|line| line.strip_prefix("0::/"))?;
-    let limit_file = |group| Path::new("/sys/fs/cgroup").join(group).join("memory.max");
-    Path::new(group).ancestors().filter_map(|at| read_trimmed(limit_file(at))?.parse().ok()).min()
+/// How many CPUs' worth of time the process's cgroups allow it, if they set a quota.
+pub fn cpu_quota() -> Option<f64> {
+    Cgroups::of_this_process().cpu_quota()
 }
 
 fn read_trimmed(path: impl AsRef<Path>) -> Option<String> {
@@ -116,6 +119,18 @@ fn field(path: &str, name: &str) -> Option<String> {
     let text = fs::read_to_string(path).ok()?;
     let mut pairs = text.lines().filter_map(|line| line.split_once(':'));
     pairs.find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim().to_owned())
+}
+
+/// A directory that holds these files, in place of `/proc` or `/sys`.
+#[cfg(test)]
+fn tree(files: &[(&str, &str)]) -> tempfile::TempDir {
+    let root = tempfile::tempdir().unwrap();
+    for (path, text) in files {
+        let path = root.path().join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    root
 }
 
 #[cfg(test)]

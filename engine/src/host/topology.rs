@@ -52,9 +52,19 @@ impl Topology {
 
     /// The NUMA nodes of the cards behind the interface with this index.
     pub fn nodes_of_interface(&self, index: u32) -> Vec<usize> {
+        self.interface(index)
+            .map_or_else(Vec::new, |interface| nodes_under(&interface, MAX_STACKED_INTERFACES))
+    }
+
+    /// Its directory, if it is a card or is stacked on others. The speed of a veth is made up.
+    pub(super) fn physical_interface(&self, index: u32) -> Option<PathBuf> {
+        self.interface(index)
+            .filter(|at| at.join("device").exists() || entries(at).any(|it| is_lower(&it)))
+    }
+
+    fn interface(&self, index: u32) -> Option<PathBuf> {
         entries(&self.sysfs.join("class/net"))
             .find(|path| read_trimmed(path.join("ifindex")) == Some(index.to_string()))
-            .map_or_else(Vec::new, |interface| nodes_under(&interface, MAX_STACKED_INTERFACES))
     }
 
     pub fn governor(&self, cpu: usize) -> Option<String> {
@@ -74,12 +84,12 @@ fn nodes_under(interface: &Path, levels: usize) -> Vec<usize> {
     // A virtio card's node is on the PCI device above it. No node reads as -1.
     let node = |file| read_trimmed(interface.join(file))?.parse().ok();
     let own = ["device/numa_node", "device/../numa_node"].into_iter().find_map(node);
-    let is_lower = |path: &PathBuf| {
-        levels > 0
-            && path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"lower_"))
-    };
-    let lower = entries(interface).filter(is_lower).flat_map(|path| nodes_under(&path, levels - 1));
-    own.into_iter().chain(lower).collect()
+    let lower = entries(interface).filter(|path| levels > 0 && is_lower(path));
+    own.into_iter().chain(lower.flat_map(|path| nodes_under(&path, levels - 1))).collect()
+}
+
+fn is_lower(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"lower_"))
 }
 
 fn entries(directory: &Path) -> impl Iterator<Item = PathBuf> {

@@ -20,7 +20,7 @@ use crate::shard::{Runner, ShardPlan, new_shard};
 use crate::{Error, host};
 
 /// Seldom enough that the control thread's waking does not show in the latency.
-const TICK: Duration = Duration::from_millis(100);
+pub(super) const TICK: Duration = Duration::from_millis(100);
 const RENEWAL_TICK: Duration = Duration::from_secs(1);
 /// From this size on, dropping a READ's data in the kernel is worth a further receive.
 const DISCARD_FROM_BYTES: usize = 64 << 10;

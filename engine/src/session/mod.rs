@@ -5,6 +5,7 @@ mod caller;
 mod crew;
 mod file_sets;
 mod home;
+mod idle;
 mod limits;
 mod owner;
 mod routes;
@@ -29,6 +30,7 @@ use self::caller::Caller;
 use self::crew::{Crew, Recruit};
 pub use self::file_sets::FileSetSize;
 use self::home::Home;
+pub use self::idle::IdleProbe;
 use self::routes::Routes;
 use self::spread::LaneSpot;
 pub use self::spread::lane_count;
@@ -36,6 +38,7 @@ pub use self::sweep::{Fate, SweepOptions, Swept};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
 use crate::driver::{Extras, HostLink};
+use crate::host::{HostCounters, interface_toward};
 use crate::mount::Mounted;
 use crate::observer::{Observer, Task};
 use crate::settings::{DriverKind, Settings};
@@ -66,6 +69,9 @@ pub struct Session {
     /// Whether the last trial met a grace period, which may still last.
     met_grace: bool,
     wrong_data_in_probe: u64,
+    /// The client's part of the idle service time, if this session took it.
+    idle_client_share: f64,
+    host_counters: HostCounters,
 }
 
 impl Session {
@@ -92,6 +98,8 @@ impl Session {
             observer.note(&format!("Using the mio driver, because {reason}."));
         }
         crew.take_refusals()?.iter().for_each(|note| observer.note(note));
+        let interfaces = sites.iter().filter_map(|it| interface_toward(it.mounted.address.ip()));
+        let host_counters = HostCounters::new(interfaces);
         let mut session = Self {
             settings,
             stop,
@@ -102,6 +110,8 @@ impl Session {
             streams_used: 0,
             met_grace: false,
             wrong_data_in_probe: 0,
+            idle_client_share: 0.0,
+            host_counters,
         };
         let (up, asked) = (session.connect()?, session.settings.connections);
         if up < asked {

@@ -5,15 +5,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nfsload_pacing::{Arrivals, Network, ProcessPlan, Processes, Schedule};
-use nfsload_rpc::Version;
+use nfsload_rpc::{Transport, Version};
 use nfsload_workload::{Load, LoadSettings, MAX_V2_FILE_BYTES, Source};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::crew::Worker;
+use super::crew::{TICK, Worker};
 use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
-use super::{Session, advice};
+use super::{IdleProbe, Session, advice};
 use crate::measurement::{Interval, TrialStats};
 use crate::observer::Observer;
 use crate::settings::{Settings, Share, Trial};
@@ -23,10 +23,6 @@ use crate::{Error, clock};
 
 /// Time for every shard to wake and make its recorder, so that all start together.
 const LEAD: Duration = Duration::from_millis(20);
-/// The mix runs with one call in flight for this long, and again until it has made enough calls.
-const IDLE_PROBE_NS: u64 = 100_000_000;
-const IDLE_PROBE_CALLS: u64 = 100;
-const MAX_IDLE_PROBE_NS: u64 = 1_000_000_000;
 const DEFAULT_PROCESSES: u32 = 4;
 
 impl Session {
@@ -67,9 +63,11 @@ impl Session {
     pub fn probe(&mut self) -> Result<Option<u64>, Error> {
         self.check_prepared()?;
         let probe = self.behind_network(Self::probe_idle_service)?;
-        advice::check_support(&probe)?;
-        self.wrong_data_in_probe = probe.wrong_data;
-        Ok((probe.service.count() > 0).then(|| probe.service.mean_ns() as u64))
+        advice::check_support(probe.all())?;
+        self.wrong_data_in_probe = probe.all().wrong_data;
+        let estimate = probe.estimate(&self.settings.workload.shares());
+        self.idle_client_share = estimate.map_or(0.0, |(_, client_share)| client_share);
+        Ok(estimate.map(|(service_ns, _)| service_ns))
     }
 
     /// The last step. The load begins a fixed short time after `start`, or after now if that is later.
@@ -176,34 +174,36 @@ impl Session {
     }
 
     /// Whether a server queues under load shows against its service time without any.
-    fn probe_idle_service(&mut self) -> Result<TrialStats, Error> {
-        let (streams, end_ns) = (self.next_streams(), clock::now_ns() + MAX_IDLE_PROBE_NS);
-        let mut probe = <TrialStats>::default();
-        while probe.service.count() < IDLE_PROBE_CALLS && clock::now_ns() < end_ns {
+    fn probe_idle_service(&mut self) -> Result<IdleProbe, Error> {
+        let (streams, start_ns) = (self.next_streams(), clock::now_ns());
+        let mut probe = IdleProbe::default();
+        while !probe.is_done(clock::now_ns() - start_ns) {
             self.check_stop()?;
-            probe.merge(&self.probe_once(streams.clone())?);
+            probe.add(&self.probe_once(probe.is_between_rounds())?);
         }
+        // How many calls the probe made is a matter of timing, which must not shift the choices.
+        let reseed = move |worker: &mut Worker| {
+            for (load, spot) in worker.loads.iter_mut().zip(&worker.spots) {
+                load.reseed(streams[spot.number].clone());
+            }
+        };
+        self.crew.each(reseed, || ())?;
         Ok(probe)
     }
 
-    fn probe_once(&self, streams: Arc<[Xoshiro256PlusPlus]>) -> Result<TrialStats, Error> {
+    fn probe_once(&self, plays_each: bool) -> Result<TrialStats, Error> {
         let halt = Halt::new(self.stop.clone());
         let job = move |worker: &mut Worker| {
             let start_ns = worker.shard.now_ns();
-            let timeline =
-                Timeline { start_ns, measure_ns: start_ns, end_ns: start_ns + IDLE_PROBE_NS };
+            let end_ns = start_ns + IdleProbe::SLICE.as_nanos() as u64;
+            let timeline = Timeline { start_ns, measure_ns: start_ns, end_ns };
             let paces = worker
                 .spots
                 .iter()
                 .map(|spot| Pace::limited(usize::from(spot.rank == 0)))
                 .collect();
-            worker.loads.iter_mut().for_each(Load::play_each_first);
-            let probed = worker.run_loads(paces, Recorder::new(timeline, Arc::default()), &halt);
-            // How many calls the probe made is a matter of timing, which must not shift the choices.
-            for (load, spot) in worker.loads.iter_mut().zip(&worker.spots) {
-                load.reseed(streams[spot.number].clone());
-            }
-            probed
+            worker.loads.iter_mut().filter(|_| plays_each).for_each(Load::play_each_first);
+            worker.run_loads(paces, Recorder::new(timeline, Arc::default()), &halt)
         };
         self.merge(self.crew.each(job, || ())?)
     }
@@ -278,7 +278,14 @@ impl Session {
             (measurement, outcome)
         };
         let mut seconds = Seconds::default();
+        let (mut host_start, mut host_end) = (self.host_counters.read(), None);
         let parts = self.crew.each(job, || {
+            let now_ns = clock::now_ns();
+            if now_ns.abs_diff(measure_ns) <= TICK.as_nanos() as u64 / 2 {
+                host_start = self.host_counters.read();
+            } else if now_ns >= timeline.end_ns {
+                host_end.get_or_insert_with(|| self.host_counters.read());
+            }
             seconds.collect(&queues, queues.len(), observer);
             for (shard, raw) in raw.iter().enumerate() {
                 raw.drain(|samples| observer.raw_samples(shard, samples));
@@ -286,7 +293,18 @@ impl Session {
         })?;
         seconds.collect(&queues, 1, observer);
         self.crew.take_refusals()?.iter().for_each(|note| observer.note(note));
-        self.merge(parts)
+        let mut stats = self.merge(parts)?;
+        for (shard, &cpu) in stats.shards.iter_mut().zip(&self.settings.shard_cpus) {
+            (shard.cpu, shard.time.idle_client_share) = (cpu, self.idle_client_share);
+        }
+        let readings = [&host_start, &host_end.unwrap_or_else(|| self.host_counters.read())];
+        let failures = self.host_counters.describe(readings, &mut stats.shards, stats.elapsed_ns);
+        // The count is the whole host's, so it is believed only as far as replies went missing.
+        let drops = failures.min(stats.shards.iter().map(|shard| shard.time.unanswered).sum());
+        if drops > 0 && self.settings.transport == Transport::Udp {
+            stats.incidents.insert("reassembly_drop".into(), drops);
+        }
+        Ok(stats)
     }
 
     fn merge(&self, parts: Vec<(TrialStats, ShardOutcome)>) -> Result<TrialStats, Error> {

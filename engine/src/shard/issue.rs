@@ -6,14 +6,12 @@ use nfsload_workload::Source;
 use super::Wire;
 use super::calls::Purpose;
 use super::link::LinkState;
+use super::meter::Turn;
 use super::nfs41::has_sessions;
 use super::pace::Kind;
 use super::stage::{Filled, Filling, fill};
 use super::traffic::Traffic;
 use crate::driver::{Driver, LinkId};
-
-/// Being later than this for a call is a pause, rather than the cost of working.
-const PAUSE_NS: u64 = 1_000_000;
 
 impl Wire {
     /// Gives the link a turn in its lane, since it may have room now.
@@ -38,11 +36,9 @@ impl Wire {
 }
 
 impl<C: Codec, S: Source> Traffic<'_, C, S> {
-    /// Stages every call that is due by `horizon_ns` and has room. Returns the longest pause
-    /// that one of them suffered.
+    /// Stages every call that is due by `horizon_ns` and has room.
     #[inline]
-    pub(super) fn issue(&mut self, now_ns: u64, horizon_ns: u64) -> u64 {
-        let mut pause_ns = 0;
+    pub(super) fn issue(&mut self, now_ns: u64, horizon_ns: u64) {
         for lane in 0..self.paces.len() {
             let pace = &mut self.paces[lane];
             if let Kind::Processes(processes) = &mut pace.kind {
@@ -51,15 +47,10 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
             if pace.is_blocked {
                 pace.unblocked_ns = self.wire.lanes[lane].freed_ns;
             }
-            let late_ns = now_ns.saturating_sub(pace.wake_ns().max(pace.unblocked_ns));
-            if late_ns > PAUSE_NS {
-                pause_ns = pause_ns.max(late_ns);
-            }
             self.issue_on(lane, now_ns, horizon_ns);
             let pace = &mut self.paces[lane];
             pace.is_blocked = pace.due_ns() <= horizon_ns;
         }
-        pause_ns
     }
 
     /// Fills one link before the next, and starts each turn on another: calls that fall due
@@ -118,8 +109,8 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         if self.wire.to_flush.is_empty() {
             return;
         }
-        self.worked = true;
         let (wire, now_ns) = (&mut *self.wire, driver.now_ns());
+        let (mut sent, mut total_lag_ns) = (0, 0);
         for index in 0..wire.to_flush.len() {
             let id = wire.to_flush[index];
             let link = &mut wire.links[id];
@@ -134,10 +125,12 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 let Some(call) = wire.calls.get(xid).filter(|call| !call.was_sent) else {
                     continue;
                 };
+                let lag_ns = now_ns.saturating_sub(call.sent_ns.max(link.unclogged_ns));
+                (sent, total_lag_ns) = (sent + 1, total_lag_ns + lag_ns);
                 if call.purpose == Purpose::Measured
                     && let Some(recorder) = &mut self.recorder
                 {
-                    recorder.sent(now_ns.saturating_sub(call.sent_ns.max(link.unclogged_ns)));
+                    recorder.sent(lag_ns);
                 }
                 (call.sent_ns, call.was_sent) = (now_ns, true);
             }
@@ -147,6 +140,7 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
                 wire.offer(id, now_ns);
             }
         }
+        self.turn = Turn { sent, sent_ns: now_ns, lag_ns: total_lag_ns, worked: true, ..self.turn };
         wire.to_flush.clear();
         wire.chores_ns = wire.chores_ns.min(now_ns + self.patience.shortest_ns);
     }

@@ -4,7 +4,6 @@ use nfsload_rpc::{Codec, Transport};
 use nfsload_workload::{Load, Source};
 
 use super::calls::Purpose;
-use super::meter::{Counters, Meter};
 use super::nfs41::has_sessions;
 use super::stage::Supplies;
 use super::turns::Phase;
@@ -17,15 +16,8 @@ use crate::stats::{Incident, Recorder, Timeline};
 const DROPS_LEAD_NS: u64 = 5_000_000;
 
 impl<C: Codec, S: Source> Phase<'_, C, S> {
-    fn counters(&self) -> Counters {
-        let traffic = &self.listener.traffic;
-        Counters {
-            now_ns: self.now_ns,
-            idle_correction_ns: self.driver.idle_correction_ns(),
-            syscalls: self.driver.syscalls(),
-            calls: traffic.wire.supplies.sent().iter().sum(),
-            ..traffic.counters
-        }
+    fn calls_sent(&self) -> u64 {
+        self.listener.traffic.wire.supplies.sent().iter().sum()
     }
 
     fn record_drops(&mut self) {
@@ -68,7 +60,6 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
     }
 
     fn run_load(&mut self, halt: &Halt) -> Result<(), Unreachable> {
-        let mut meter = Meter::new();
         let start_ns = self
             .listener
             .traffic
@@ -87,7 +78,8 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.listener.traffic.purpose = Purpose::WarmUp;
         self.run_until(|timeline| timeline.measure_ns, halt)?;
 
-        meter.start(self.counters());
+        let calls = self.calls_sent();
+        self.listener.traffic.meter.start(self.driver, calls, self.now_ns);
         let wire = &mut *self.listener.traffic.wire;
         let sent_before = wire.supplies.sent();
         wire.fewest_slots = wire.usable_slots();
@@ -99,15 +91,17 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.listener.traffic.paces.iter_mut().for_each(Pace::end_if_closed);
         self.issue(end_ns.saturating_sub(1));
         self.listener.traffic.flush(self.driver);
-        let cost = meter.stop(self.counters(), self.spins);
+        let calls = self.calls_sent();
+        let mut stats = self.listener.traffic.meter.stop(self.driver, calls, self.now_ns);
         let sent = self.listener.traffic.wire.supplies.sent();
         let unsent = self.listener.traffic.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
         self.drain(halt)?;
         self.record_drops();
 
         let traffic = &mut self.listener.traffic;
+        traffic.meter.add_unanswered(&mut stats.time);
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
-        (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![cost]);
+        (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![stats]);
         recorder.totals.wire_calls = Supplies::sent_between(&sent_before, &sent);
         let fewest_slots = traffic.wire.fewest_slots.min(traffic.wire.usable_slots());
         recorder.totals.slots = has_sessions::<C>().then_some(fewest_slots as u64);

@@ -48,6 +48,10 @@ impl Patience {
         if self.resends > 0 { self.longest_ns } else { SET_UP_TRIES * self.longest_ns }
     }
 
+    pub(super) fn last_sent_ns(&self, call: &Call) -> u64 {
+        self.deadline_ns(call) - self.timeouts_ns[call.ticket.op as usize]
+    }
+
     /// When the call is next sent again, or given up.
     pub(super) fn deadline_ns(&self, call: &Call) -> u64 {
         call.sent_ns + self.timeouts_ns[call.ticket.op as usize] * (u64::from(call.resends) + 1)

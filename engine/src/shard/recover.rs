@@ -140,6 +140,10 @@ impl<C: Codec, S: Source> Traffic<'_, C, S> {
         let (patience, mut next_ns, mut cursor) = (self.patience, u64::MAX, 0);
         while let Some((xid, mut call)) = self.wire.calls.walk(&mut cursor) {
             let (id, is_overdue) = (call.link as usize, patience.deadline_ns(&call) <= cutoff_ns);
+            if is_overdue && let Some(recorder) = &self.recorder {
+                let sent_ns = patience.last_sent_ns(&call);
+                self.meter.unanswered(sent_ns, now_ns.min(recorder.timeline.end_ns));
+            }
             if is_overdue && (call.resends >= patience.resends || cutoff_ns == u64::MAX) {
                 self.wire.calls.remove(xid, call.link);
                 self.wire.links[id].in_flight -= 1;

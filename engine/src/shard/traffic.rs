@@ -10,7 +10,7 @@ use nfsload_workload::Source;
 
 use super::calls::Purpose;
 use super::link::LinkState;
-use super::meter::Counters;
+use super::meter::{Meter, Turn};
 use super::patience::Patience;
 use super::{Pace, Wire};
 use crate::driver::{Events, LinkId};
@@ -27,9 +27,9 @@ pub(super) struct Traffic<'a, C, S> {
     /// The most data that one WRITE copies into its batch.
     pub(super) inline_bytes: usize,
     pub(super) patience: Patience,
-    pub(super) counters: Counters,
-    /// Whether the turn in progress has done anything.
-    pub(super) worked: bool,
+    pub(super) meter: Meter,
+    /// The one in progress.
+    pub(super) turn: Turn,
     /// If the turn in progress lasts past this, the process was stopped.
     pub(super) frozen_after_ns: u64,
     pub(super) codec: PhantomData<C>,
@@ -61,7 +61,7 @@ impl<C, S> Traffic<'_, C, S> {
 
     #[inline]
     fn event_at(&mut self, now_ns: u64) {
-        self.worked = true;
+        self.turn.worked = true;
         if now_ns > self.frozen_after_ns {
             self.forgive_silence(now_ns);
         }
@@ -102,6 +102,7 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
     fn received(&mut self, link: LinkId, mut bytes: &[u8], now_ns: u64) {
         let (traffic, reader) = (&mut self.traffic, &mut self.readers[link]);
         traffic.event_at(now_ns);
+        traffic.turn.read(bytes.len(), now_ns);
         let mut answered = false;
         while traffic.wire.links[link].state != LinkState::Broken {
             while let Some(record) = reader.whole_record(&mut bytes) {
@@ -120,6 +121,7 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.traffic.event_at(now_ns);
+        self.traffic.turn.read(bytes.len(), now_ns);
         if self.traffic.take_one_reply(link, Decoder::new(bytes), now_ns) {
             self.traffic.heard_from(link, now_ns);
         }
@@ -132,6 +134,7 @@ impl<C: Codec, S: Source> Events for Listener<'_, C, S> {
 
     fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64) {
         self.traffic.event_at(now_ns);
+        self.traffic.turn.read(len, now_ns);
         if let Some(message) = self.readers[link].skip(len)
             && self.traffic.take_one_reply(link, message, now_ns)
         {

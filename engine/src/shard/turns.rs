@@ -8,7 +8,7 @@ use nfsload_workload::Source;
 use super::calls::Purpose;
 use super::halt::MAX_SLEEP_NS;
 use super::lane::Lane;
-use super::meter::Counters;
+use super::meter::{Meter, Span, Turn};
 use super::nfs41::has_sessions;
 use super::node::Node;
 use super::patience::Patience;
@@ -30,7 +30,7 @@ pub(super) struct Phase<'a, C, S> {
     is_draining: bool,
     /// When each lane last had a session, in NFSv4.1.
     pub(super) had_sessions_ns: u64,
-    pub(super) spins: bool,
+    spins: bool,
     /// The driver's count of dropped datagrams, as far as it has been recorded.
     pub(super) drops: u64,
 }
@@ -40,7 +40,6 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
     #[inline]
     pub(super) fn issue(&mut self, horizon_ns: u64) {
         let traffic = &mut self.listener.traffic;
-        traffic.worked = false;
         if self.now_ns >= traffic.wire.chores_ns {
             traffic.do_chores(self.driver, self.now_ns);
         }
@@ -54,14 +53,16 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
                 wire.serve_clients(self.now_ns);
             }
         }
-        traffic.counters.paused_ns += traffic.issue(self.now_ns, horizon_ns);
+        traffic.issue(self.now_ns, horizon_ns);
     }
 
     /// Enters the kernel once, and waits at most until `limit_ns`.
     #[inline]
     pub(super) fn turn(&mut self, limit_ns: u64) -> Result<(), Unreachable> {
+        let open = self.open_calls();
         let traffic = &mut self.listener.traffic;
         traffic.flush(self.driver);
+        let is_metered = traffic.recorder.is_some();
         let due_ns = traffic.paces.iter().map(Pace::wake_ns).min().unwrap_or(u64::MAX);
         // A parked call that is overdue waits for room, and only an event can make that.
         let parked = traffic
@@ -75,6 +76,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
                 due_ns.saturating_sub(WAKE_EARLY_NS),
                 traffic.wire.chores_ns,
                 traffic.wire.control_ns,
+                if is_metered && open > 0 { traffic.meter.next_tick_ns() } else { u64::MAX },
                 limit_ns,
             ])
             .fold(self.now_ns + MAX_SLEEP_NS, u64::min);
@@ -86,14 +88,16 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
             target: self.listener.traffic.wire.lanes[0].target,
             reason: format!("the driver failed: {error}"),
         })?;
-        let before_ns = std::mem::replace(&mut self.now_ns, self.driver.now_ns());
-        let traffic = &mut self.listener.traffic;
-        let overstay_ns = self.now_ns.saturating_sub(wake_ns.max(before_ns));
-        if overstay_ns > FROZEN_NS {
-            // A paced lane notices for itself, from its overdue calls.
-            traffic.counters.paused_ns += if due_ns == u64::MAX { overstay_ns } else { 0 };
-        } else if wait == Wait::Poll && !traffic.worked {
-            traffic.counters.idle_polling_ns += self.now_ns - before_ns;
+        let start_ns = std::mem::replace(&mut self.now_ns, self.driver.now_ns());
+        let (end_ns, open) = (self.now_ns, [open, self.open_calls()]);
+        let Listener { readers, traffic } = &mut self.listener;
+        let turn = std::mem::take(&mut traffic.turn);
+        if is_metered {
+            let sleep_until_ns = (wait != Wait::Poll).then_some(wake_ns);
+            traffic.meter.account(&turn, Span { start_ns, end_ns, sleep_until_ns, open });
+            if end_ns >= traffic.meter.next_tick_ns() {
+                traffic.meter.tick(self.driver, &traffic.wire.links, readers, end_ns);
+            }
         }
         Ok(())
     }
@@ -147,14 +151,14 @@ impl<C: Codec> Shard<C> {
         };
         let traffic = Traffic {
             patience,
+            meter: Meter::new(self.wire.links.len(), spins),
             wire: &mut self.wire,
             sources,
             paces,
             recorder,
             purpose: Purpose::Upkeep,
             inline_bytes,
-            counters: Counters::default(),
-            worked: false,
+            turn: Turn::default(),
             frozen_after_ns: u64::MAX,
             codec: PhantomData,
         };

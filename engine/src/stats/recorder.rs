@@ -235,7 +235,7 @@ impl Recorder {
             };
             (outcomes != Outcomes::default()).then_some((op, OpMeasurement { outcomes, latency }))
         });
-        TrialStats {
+        let mut stats = TrialStats {
             elapsed_ns: self.timeline.end_ns - self.timeline.measure_ns,
             ops: ops.collect(),
             service: self.service.finish(),
@@ -245,6 +245,12 @@ impl Recorder {
             incidents: self.incidents.by_code(),
             raw_samples_dropped: self.raw.map_or(0, RawWriter::finish),
             ..self.totals
+        };
+        let Outcomes { ok, failed, timed_out } = stats.outcomes();
+        for shard in &mut stats.shards {
+            (shard.ok, shard.completed, shard.unsent) = (ok, stats.completed, stats.unsent);
+            shard.scheduled = ok + failed + timed_out + stats.unsent;
         }
+        stats
     }
 }

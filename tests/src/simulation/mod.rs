@@ -3,17 +3,19 @@
 mod faulty;
 mod network;
 mod peer;
+mod testbed;
 
 use std::cell::{RefCell, RefMut};
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    ERRAND_DATA_BYTES, Endpoint, Halt, LanePlan, Pace, Recorder, Runner, SessionPlan, ShardPlan,
-    Timeline, new_shard,
+    Driver, ERRAND_DATA_BYTES, Endpoint, Halt, IdleProbe, IntervalQueues, LanePlan, Pace, Recorder,
+    Runner, SessionPlan, ShardPlan, Timeline, new_shard,
 };
-use nfsload_engine::{Poll, TrialStats};
+use nfsload_engine::{Interval, Poll, TrialStats};
 use nfsload_pacing::{ProcessPlan, Processes, Schedule};
 use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
@@ -30,6 +32,8 @@ pub use self::faulty::{Fault, Faulty};
 use self::network::Network;
 pub use self::network::Outbox;
 pub use self::peer::{Peer, Steady};
+use self::testbed::Testbed;
+pub use self::testbed::{Capacities, Controls, Narrow, Pauses};
 
 /// What a READ or WRITE of NFSv4.1 holds besides its data, at most.
 const COMPOUND_HEAD_BYTES: u32 = 1024;
@@ -46,6 +50,7 @@ pub struct Setup {
     /// How many addresses the server has, from 127.0.0.1 on.
     pub nodes: u8,
     pub depth: usize,
+    pub poll: Poll,
     /// `None` takes the workload's.
     pub timeout: Option<Duration>,
     pub verify: bool,
@@ -70,6 +75,7 @@ impl Setup {
             links: 1,
             nodes: 1,
             depth: 32,
+            poll: Poll::Sleep,
             timeout: None,
             verify: false,
             seed: 1,
@@ -85,11 +91,27 @@ pub struct Simulation<P> {
     shard: Box<dyn Runner>,
     peer: Rc<RefCell<P>>,
     random: Xoshiro256PlusPlus,
+    queues: Arc<IntervalQueues>,
 }
 
 impl<P: Peer> Simulation<P> {
+    /// As [`Self::new`], over TCP. On it everything is instant until the controls say otherwise.
+    pub fn on_testbed(setup: &Setup, server: P) -> (Self, Rc<RefCell<Controls>>) {
+        let controls = Rc::<RefCell<Controls>>::default();
+        let testbed = |server| Box::new(Testbed::new(server, controls.clone(), setup.seed)) as _;
+        (Self::with_driver(setup, server, testbed), controls)
+    }
+
     /// Connects, and makes the workload's fixed count of files.
-    pub fn new(setup: &Setup, mut peer: P) -> Self {
+    pub fn new(setup: &Setup, peer: P) -> Self {
+        Self::with_driver(setup, peer, |peer| Box::new(Network::new(peer, setup.transport)))
+    }
+
+    fn with_driver(
+        setup: &Setup,
+        mut peer: P,
+        driver: impl FnOnce(Rc<RefCell<P>>) -> Box<dyn Driver>,
+    ) -> Self {
         let Setup { ref workload, lanes, depth, verify, seed, .. } = *setup;
         let root = mount(&mut peer, setup.version);
         let most_bytes = match (setup.version, setup.transport) {
@@ -100,8 +122,7 @@ impl<P: Peer> Simulation<P> {
         let limits = TransferLimits { read_bytes: most_bytes, write_bytes: most_bytes };
         let write_bytes = most_bytes.min(ERRAND_DATA_BYTES);
         let peer = Rc::new(RefCell::new(peer));
-        let mut shard =
-            new_shard(plan(setup), Box::new(Network::new(peer.clone(), setup.transport)));
+        let mut shard = new_shard(plan(setup), driver(peer.clone()));
         shard.connect().expect("a server that answers");
         let layout = Layout::new(workload, workload.files.count as u32);
         let placement = Placement {
@@ -113,7 +134,8 @@ impl<P: Peer> Simulation<P> {
         };
         let set = Arc::new(FileSet::new(workload, layout, &placement));
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut simulation = Self { loads: Vec::new(), root, shard, peer, random };
+        let mut simulation =
+            Self { loads: Vec::new(), root, shard, peer, random, queues: Arc::default() };
         for stage in set.data_stages(0).iter().chain(&set.load_stages(0)) {
             let populate = |lane| Populate::new(set.clone(), stage, lane, write_bytes, false);
             simulation.run_errands((0..lanes).map(populate).collect());
@@ -172,6 +194,22 @@ impl<P: Peer> Simulation<P> {
         })
     }
 
+    /// The idle service time for a mix of these shares, and the client's part of it.
+    pub fn probe(&mut self, shares: &BTreeMap<Op, f64>) -> Option<(u64, f64)> {
+        let (mut probe, start_ns) = (IdleProbe::default(), self.now_ns());
+        while !probe.is_done(self.now_ns() - start_ns) {
+            probe.add(&self.run(0.0, IdleProbe::SLICE, |_, _, _| Pace::limited(1)));
+        }
+        probe.estimate(shares)
+    }
+
+    /// Each second of the last load.
+    pub fn intervals(&self) -> Vec<Interval> {
+        let mut intervals = Vec::new();
+        self.queues.drain(|_, interval| intervals.push(interval.clone()));
+        intervals
+    }
+
     /// The same with even arrivals, which schedule a known number of calls.
     pub fn measure_evenly(&mut self, rate: f64, length: Duration) -> TrialStats {
         let lane_rate = rate / self.loads.len() as f64;
@@ -212,7 +250,8 @@ impl<P: Peer> Simulation<P> {
         let mut paces: Vec<Pace> = loads.iter().map(pace).collect();
         let end_ns = start_ns + length.as_nanos() as u64;
         let timeline = Timeline { start_ns, measure_ns: start_ns, end_ns };
-        let mut recorder = Recorder::new(timeline, Arc::default());
+        self.queues.drain(|_, _| ());
+        let mut recorder = Recorder::new(timeline, self.queues.clone());
         let ran = self.shard.run_load(&mut loads, &mut paces, &mut recorder, &Halt::default());
         ran.expect("a driver that works");
         self.loads = loads;
@@ -233,7 +272,7 @@ fn plan(setup: &Setup) -> ShardPlan {
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,
-        poll: Poll::Sleep,
+        poll: setup.poll,
         version: setup.version,
         transport: setup.transport,
         timeouts_ns: Op::ALL.map(|op| {

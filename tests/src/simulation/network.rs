@@ -57,6 +57,17 @@ impl Outbox {
     }
 }
 
+/// The bytes with which `peer` answers a call over TCP, whenever it would send them.
+pub(super) fn answer(peer: &mut impl Peer, call: &[u8], connection: u64, now_ns: u64) -> Vec<u8> {
+    let (transport, address) = (Transport::Tcp, [127, 0, 0, 1].into());
+    let mut outbox = Outbox { transport, address, connection, events: Vec::new() };
+    peer.receive(call, now_ns, &mut outbox);
+    match outbox.events.pop() {
+        Some((_, Event::Bytes(reply))) if outbox.events.is_empty() => reply,
+        _ => panic!("the peer must answer each call once"),
+    }
+}
+
 pub(super) struct Network<P> {
     peer: Rc<RefCell<P>>,
     transport: Transport,

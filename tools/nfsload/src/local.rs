@@ -44,7 +44,11 @@ impl Wishes {
         let shared_cpus = self.cpus.as_ref().unwrap_or(&allowed);
         placement::check_allowed(shared_cpus, &allowed)?;
         let own_cpus = seat.part_of(shared_cpus, &topology);
+        // Ranks on one host are taken to share their cgroup as they do the CPUs.
+        let quota =
+            host::cpu_quota().map(|all| all * own_cpus.len() as f64 / shared_cpus.len() as f64);
         let request = Request {
+            quota,
             allowed: if self.cpus.is_some() { &allowed } else { &own_cpus },
             cpus: self.cpus.as_ref().map(|_| own_cpus.as_slice()),
             shards: self.shards,
@@ -58,10 +62,17 @@ impl Wishes {
             true => Some("Ranks on this host share CPUs and will wait for each other, which adds to the latency. Start fewer on it.".to_owned()),
             false => crowding(&placement, remote, &allowed),
         };
-        let poll = self.poll.resolve(crowding.is_none() && !self.busy_polls);
+        let threads = (placement.shard_cpus.len() + usize::from(self.built_in_server)) as f64;
+        // Spinning uses the quota up, and the control thread needs a little too.
+        let fits_quota = quota.is_none_or(|quota| threads < quota);
+        let poll = self.poll.resolve(crowding.is_none() && fits_quota && !self.busy_polls);
+        let over_quota = quota.filter(|&quota| threads > quota).map(|quota| {
+            format!("This process's cgroup allows it only {quota:.2} CPUs, so a heavy load will be throttled. Raise its quota.")
+        });
+        let notes = crowding.into_iter().chain(over_quota).collect();
         let server =
             placement.server_cpu.map(|cpu| start_server(cpu, poll, Backend::Memory)).transpose()?;
-        Ok(Local { rank, placement, poll, sources, server, notes: crowding.into_iter().collect() })
+        Ok(Local { rank, placement, poll, sources, server, notes })
     }
 
     /// One list serves all hosts, and each takes the addresses that it has.

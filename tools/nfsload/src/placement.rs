@@ -1,5 +1,6 @@
 //! How many shards and connections there are, and which CPU each thread gets.
 
+use std::collections::HashSet;
 use std::net::{IpAddr, ToSocketAddrs};
 use std::sync::mpsc;
 use std::thread;
@@ -11,6 +12,8 @@ use nfsload_engine::{Error, Target, lane_count};
 use crate::values::cpus;
 
 const CONNECTIONS_PER_SHARD: usize = 4;
+/// From this many cores on, one is left for interrupts and the control thread.
+const LARGE_HOST_CORES: usize = 8;
 const RESOLVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy)]
@@ -18,6 +21,8 @@ pub(crate) struct Request<'a> {
     /// Best first, and never empty.
     pub(crate) allowed: &'a [usize],
     pub(crate) cpus: Option<&'a [usize]>,
+    /// In CPUs.
+    pub(crate) quota: Option<f64>,
     pub(crate) shards: Option<usize>,
     pub(crate) connections: Option<usize>,
     pub(crate) targets: usize,
@@ -35,25 +40,36 @@ impl Request<'_> {
     pub(crate) fn place(&self, topology: &Topology) -> Result<Placement, Error> {
         let (mut pool, spare) = self.pool(topology);
         check_allowed(&pool, self.allowed)?;
-        let shards = self.shards.unwrap_or_else(|| self.most_shards(pool.len()));
+        let by_quota = self.quota.filter(|_| self.cpus.is_none()).map_or(usize::MAX, |quota| {
+            (quota as usize).saturating_sub(self.built_in_server.into())
+        });
+        let shards = self.shards.unwrap_or_else(|| self.most_shards(pool.len().min(by_quota)));
         pool.extend(spare);
         let shard_cpus: Vec<_> = pool.into_iter().cycle().take(shards).collect();
         let server_cpu = self.built_in_server.then(|| self.server_cpu(&shard_cpus, topology));
         Ok(Placement { connections: self.connections(shards)?, shard_cpus, server_cpu })
     }
 
-    /// The CPUs for shards, and the built-in server's siblings, for when --shards asks for more.
+    /// The CPUs that get a shard by default, and further ones for when --shards asks for more.
     fn pool(&self, topology: &Topology) -> (Vec<usize>, Vec<usize>) {
-        match (self.cpus, self.allowed) {
-            (Some(cpus), _) => (cpus.to_vec(), Vec::new()),
-            (None, [others @ .., last]) if self.built_in_server && !others.is_empty() => {
-                let core = topology.core_of(*last);
-                let (apart, siblings): (Vec<_>, _) =
-                    others.iter().partition(|&&cpu| topology.core_of(cpu) != core);
-                if apart.is_empty() { (siblings, apart) } else { (apart, siblings) }
-            }
-            (None, all) => (all.to_vec(), Vec::new()),
+        if let Some(cpus) = self.cpus {
+            return (cpus.to_vec(), Vec::new());
         }
+        let mut cpus = self.allowed.to_vec();
+        let server_cpu = cpus.pop_if(|_| self.built_in_server && self.allowed.len() > 1);
+        let mut taken_cores: HashSet<_> =
+            server_cpu.iter().map(|&cpu| topology.core_of(cpu)).collect();
+        let (mut pool, mut spare): (Vec<_>, Vec<_>) =
+            cpus.iter().partition(|&&cpu| taken_cores.insert(topology.core_of(cpu)));
+        spare.sort_by_key(|&cpu| {
+            server_cpu.is_some_and(|it| topology.core_of(it) == topology.core_of(cpu))
+        });
+        if taken_cores.len() >= LARGE_HOST_CORES {
+            // Linux does most of its housekeeping on the lowest CPU.
+            let lowest = (0..pool.len()).min_by_key(|&index| pool[index]).unwrap_or(0);
+            spare.insert(0, pool.remove(lowest));
+        }
+        (pool, spare)
     }
 
     fn server_cpu(&self, shard_cpus: &[usize], topology: &Topology) -> usize {
@@ -132,11 +148,13 @@ mod tests {
     const REMOTE: Request<'static> = Request {
         allowed: &[0, 2, 1, 3],
         cpus: None,
+        quota: None,
         shards: None,
         connections: None,
         targets: 1,
         built_in_server: false,
     };
+    const LARGE: [usize; 8] = [4, 5, 6, 7, 0, 1, 2, 3];
     const BUILT_IN: Request<'static> = Request { built_in_server: true, ..REMOTE };
 
     #[test]
@@ -148,6 +166,12 @@ mod tests {
             (Request { cpus: Some(&[0, 3]), ..BUILT_IN }, &[0, 3], Some(2), 8, false),
             (Request { shards: Some(5), ..REMOTE }, &[0, 2, 1, 3, 0], None, 20, true),
             (Request { connections: Some(1), ..REMOTE }, &[0], None, 1, false),
+            (Request { quota: Some(2.5), ..REMOTE }, &[0, 2], None, 8, false),
+            (Request { quota: Some(2.5), ..BUILT_IN }, &[0], Some(2), 4, false),
+            (Request { quota: Some(0.3), ..REMOTE }, &[0], None, 4, false),
+            (Request { quota: Some(1.0), shards: Some(2), ..REMOTE }, &[0, 2], None, 8, false),
+            (Request { allowed: &LARGE, ..REMOTE }, &[4, 5, 6, 7, 1, 2, 3], None, 28, false),
+            (Request { cpus: Some(&LARGE), allowed: &LARGE, ..REMOTE }, &LARGE, None, 32, false),
             (Request { targets: 3, ..REMOTE }, &[0, 2, 1, 3], None, 24, false),
             (Request { targets: 3, connections: Some(6), ..REMOTE }, &[0, 2, 1], None, 6, false),
         ] {
@@ -217,10 +241,12 @@ mod tests {
     }
 
     #[test]
-    fn the_built_in_server_gets_a_whole_core_if_there_is_one() {
+    fn each_thread_gets_a_whole_core_if_there_is_one() {
         let (_sysfs, topology) = two_sockets();
         for (request, shard_cpus, server_cpu) in [
-            (BUILT_IN, &[0, 1][..], 2),
+            (BUILT_IN, &[0][..], 2),
+            (Request { allowed: &[0, 2, 4, 6, 1, 3, 5, 7], ..BUILT_IN }, &[0, 2, 4], 6),
+            (Request { shards: Some(2), ..BUILT_IN }, &[0, 1], 2),
             (Request { shards: Some(1), ..BUILT_IN }, &[0], 2),
             (Request { cpus: Some(&[1]), ..BUILT_IN }, &[1], 2),
             (Request { shards: Some(3), ..BUILT_IN }, &[0, 1, 2], 3),

@@ -95,6 +95,7 @@ impl Plan {
         let request = Request {
             allowed: &host::allowed_cpus(),
             cpus: Some(&settings.shard_cpus[..1]),
+            quota: None,
             shards: None,
             connections: Some(settings.connections.div_ceil(settings.shard_cpus.len())),
             targets: 1,

@@ -15,6 +15,8 @@ pub(crate) const SECOND_NS: u64 = 1_000_000_000;
 pub(crate) struct Case {
     pub(crate) measured: TrialStats,
     pub(crate) conditions: Conditions,
+    /// Of the calls' time.
+    pub(crate) client_share: f64,
 }
 
 pub(crate) fn all_taking(ns: u64) -> Samples {
@@ -90,7 +92,7 @@ impl Case {
             network: None,
             interrupted: false,
         };
-        Self { measured, conditions }
+        Self { measured, conditions, client_share: 0.0 }
     }
 
     pub(crate) fn closed_loop() -> Self {
@@ -103,7 +105,19 @@ impl Case {
         &mut self.measured.ops.get_mut(&op).unwrap().outcomes
     }
 
+    /// A lone shard is given the whole of the counts and times.
     pub(crate) fn point(&self) -> Point {
-        Point::of(&self.measured, &self.conditions, Vec::new())
+        let mut measured = self.measured.clone();
+        let Outcomes { ok, failed, timed_out } = measured.outcomes();
+        if let [shard] = &mut measured.shards[..] {
+            (shard.ok, shard.completed, shard.unsent) = (ok, measured.completed, measured.unsent);
+            shard.scheduled = ok + failed + timed_out + measured.unsent;
+            let time = &mut shard.time;
+            (time.unanswered, time.unanswered_ns) = (timed_out, (timed_out * SECOND_NS) as f64);
+            time.answered = ok + failed;
+            time.total_ns = measured.service.mean_ns() * time.answered as f64 + time.unanswered_ns;
+            time.client_ns = self.client_share * time.total_ns;
+        }
+        Point::of(&measured, &self.conditions, Vec::new())
     }
 }

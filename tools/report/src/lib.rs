@@ -37,7 +37,7 @@ pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
     AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
-    Truncations, WorkingSet,
+    TimeShares, Truncations, WorkingSet,
 };
 pub use ranks::RankResult;
 pub use report::{Auth, Config, FORMAT, Host, Report};

@@ -4,12 +4,11 @@ use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
 use serde::{Deserialize, Serialize};
 
 use crate::text::number::{percent, rate, time};
+use crate::verdict::QUEUEING;
 use crate::{Limit, Point};
 
 /// The share of the latency spent before sending, from which the client's side is looked into.
 const WAITING: f64 = 0.25;
-/// The multiple of the idle service time from which the server counts as queueing.
-const QUEUEING: f64 = 1.5;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -62,7 +61,7 @@ fn explain(search: &Search, found: &Found) -> String {
                                   --connections, or --processes with LADDIS arrivals."
                 .into()
         }
-        Reason::NetworkLimited => "The emulated network gave out before the server.".into(),
+        Reason::NetworkLimited => "The network gave out before the server.".into(),
         Reason::NoRoom => "The file set for a higher rate doesn't fit. Make room for it, or fix \
                            its size with --files."
             .into(),
@@ -118,9 +117,8 @@ impl Point {
         let [latency, service, lag] = [self.latency_us, self.service_us, self.client.send_lag_us]
             .map(|times| times.map_or(0.0, |times| times.mean));
         let waiting = latency - service;
-        let warns = |code: &&str| self.warnings.iter().any(|warning| warning.code == *code);
         // A shard that is kept from its CPU also reads replies late, which looks like service time.
-        if ["client_paused", "send_lag"].iter().all(warns) {
+        if self.time_shares.is_some_and(|shares| shares.client > shares.network + shares.server) {
             Cause::Client
         } else if waiting <= WAITING * latency {
             Cause::Server
@@ -180,8 +178,7 @@ mod tests {
     #[test]
     fn a_paused_client_is_blamed_even_if_the_time_shows_as_service() {
         let paused = outcome(|case| {
-            case.measured.shards[0].paused_ns = 2_000_000_000;
-            case.measured.send_lag = all_taking(140_000);
+            case.client_share = 0.6;
         });
         assert_eq!((paused.held, paused.cause), (true, Cause::Client));
     }

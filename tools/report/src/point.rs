@@ -21,6 +21,8 @@ pub struct Point {
     pub processes: Option<u32>,
     pub read_bytes_per_sec: f64,
     pub write_bytes_per_sec: f64,
+    /// Unstable data that no COMMIT had covered when measuring ended. Older results lack it.
+    pub uncommitted_bytes: Option<u64>,
     pub file_set: FileSet,
     pub working_set: WorkingSet,
     pub calls: Calls,
@@ -50,6 +52,8 @@ pub struct Point {
     pub ranks: Vec<RankResult>,
     /// The most by which they can have started apart.
     pub start_skew_us: Option<f64>,
+    /// `None` if no call was under way, and in older results.
+    pub time_shares: Option<TimeShares>,
     pub limited_by: Limit,
     pub valid: bool,
     pub problems: Vec<Finding>,
@@ -177,6 +181,15 @@ impl From<&nfsload_engine::AddressLoad> for AddressLoad {
     }
 }
 
+/// Where the calls' time went, while they had a place in the window. The three add up to 1.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TimeShares {
+    pub client: f64,
+    pub network: f64,
+    pub server: f64,
+}
+
 /// What kept the rate from being higher.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -185,7 +198,6 @@ pub enum Limit {
     Server,
     Window,
     Client,
-    /// The emulated one.
     Network,
 }
 

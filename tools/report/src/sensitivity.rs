@@ -60,7 +60,7 @@ pub struct SweptCurve {
 pub struct Saturation {
     pub ops_per_sec: f64,
     pub limited_by: Limit,
-    /// Neither the server nor the emulated network gave out.
+    /// Neither the server nor the network gave out.
     pub is_lower_bound: bool,
 }
 

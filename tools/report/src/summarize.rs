@@ -6,9 +6,8 @@ use nfsload_engine::{self as engine, DriverKind, FileSetSize, Samples, ShardStat
 use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
-use crate::verdict::{self, Verdict};
 use crate::{
-    Calls, Client, EncodedHistogram, FileSet, Interval, Latency, OpResult, Outage, Point,
+    Calls, Client, EncodedHistogram, FileSet, Interval, Latency, Limit, OpResult, Outage, Point,
     Truncations, WorkingSet,
 };
 
@@ -34,28 +33,19 @@ impl Point {
     pub fn of(measured: &TrialStats, conditions: &Conditions, intervals: Vec<Interval>) -> Self {
         let calls = calls(measured);
         let ops = ops(measured, conditions, calls.sent());
-        let client = client(measured, conditions.driver);
-        let latency_us = Latency::of(&measured.latency());
-        let Verdict { limited_by, problems, warnings } = verdict::judge(&verdict::Evidence {
-            measured,
-            conditions,
-            calls,
-            ops: &ops,
-            client: &client,
-            latency_us,
-        });
         let FileSetSize { files, working_files, bytes } = conditions.file_set;
-        Self {
+        let mut point = Self {
             requested_ops_per_sec: conditions.rate,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
             seconds: seconds(measured.elapsed_ns),
             processes: conditions.processes,
             read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
             write_bytes_per_sec: per_second(measured.write_bytes, measured.elapsed_ns),
+            uncommitted_bytes: Some(measured.uncommitted_bytes),
             file_set: FileSet { files, working_files, bytes },
             working_set: working_set(measured),
             calls,
-            latency_us,
+            latency_us: Latency::of(&measured.latency()),
             service_us: Latency::of(&measured.service),
             service_histogram: EncodedHistogram::of(&measured.service),
             idle_service_us: measured.idle_service_ns.map(|ns| ns as f64 / 1e3),
@@ -65,7 +55,7 @@ impl Point {
                 latency_us: Latency::of(&measured.truncations),
                 histogram: EncodedHistogram::of(&measured.truncations),
             },
-            client,
+            client: client(measured, conditions.driver),
             failures: measured.failures.clone(),
             incidents: measured.incidents.clone(),
             outages: measured.outages.iter().map(outage).collect(),
@@ -76,12 +66,15 @@ impl Point {
             slots: measured.slots,
             ranks: Vec::new(),
             start_skew_us: None,
-            limited_by,
-            valid: problems.is_empty(),
-            problems,
-            warnings,
+            time_shares: None,
+            limited_by: Limit::Rate,
+            valid: true,
+            problems: Vec::new(),
+            warnings: Vec::new(),
             intervals,
-        }
+        };
+        point.judge(measured, conditions);
+        point
     }
 }
 

@@ -18,7 +18,7 @@ use nfsload_rpc::Transport;
 
 use self::calls::Calls;
 use self::replies::Replies;
-use super::{Driver, DriverConfig, Events, LinkId, WAKE_EARLY_NS, Wait};
+use super::{Driver, DriverConfig, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -35,6 +35,8 @@ pub(crate) struct Slowed {
     calls: Calls,
     replies: Replies,
     idle_correction_ns: i64,
+    /// How long messages have been held, in all.
+    held_ns: f64,
 }
 
 impl Slowed {
@@ -59,6 +61,7 @@ impl Slowed {
             calls: Calls::new(config.links, config.depth, is_stream),
             replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
             idle_correction_ns: 0,
+            held_ns: 0.0,
         }
     }
 
@@ -83,7 +86,9 @@ impl Slowed {
             && let Some(bytes) = self.calls.next_to_launch()
         {
             now_ns = self.pay_overhead(now_ns);
-            self.calls.launch(network.arrival_ns(&self.host_link[0], now_ns, bytes, true));
+            let due_ns = network.arrival_ns(&self.host_link[0], now_ns, bytes, true);
+            self.held_ns += (due_ns - now_ns) as f64;
+            self.calls.launch(due_ns);
         }
         now_ns
     }
@@ -143,6 +148,7 @@ impl Driver for Slowed {
             network: self.network.get(),
             link: &self.host_link[1],
             shard: events,
+            held_ns: &mut self.held_ns,
             worked: false,
         };
         self.inner.turn(inner_wait, &mut inlet)?;
@@ -162,6 +168,14 @@ impl Driver for Slowed {
         self.inner.dropped_datagrams()
     }
 
+    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
+        self.inner.tcp_state(link)
+    }
+
+    fn emulated_ns(&self) -> f64 {
+        self.held_ns
+    }
+
     fn syscalls(&self) -> u64 {
         self.inner.syscalls()
     }
@@ -178,6 +192,7 @@ struct Inlet<'a> {
     network: Network,
     link: &'a Bottleneck,
     shard: &'a mut dyn Events,
+    held_ns: &'a mut f64,
     worked: bool,
 }
 
@@ -196,13 +211,18 @@ impl Events for Inlet<'_> {
 
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
-        let arrival = |len, is_last| self.network.arrival_ns(self.link, now_ns, len, is_last);
+        let arrival = |len, is_last| {
+            let due_ns = self.network.arrival_ns(self.link, now_ns, len, is_last);
+            *self.held_ns += if is_last { (due_ns - now_ns) as f64 } else { 0.0 };
+            due_ns
+        };
         self.replies.hold_stream(link, bytes, arrival);
     }
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
         let due_ns = self.network.arrival_ns(self.link, now_ns, bytes.len(), true);
+        *self.held_ns += (due_ns - now_ns) as f64;
         self.replies.hold_datagram(link, bytes, due_ns);
     }
 

@@ -56,7 +56,7 @@ impl Replies {
         &mut self,
         link: LinkId,
         mut bytes: &[u8],
-        arrival: impl Fn(usize, bool) -> u64,
+        mut arrival: impl FnMut(usize, bool) -> u64,
     ) {
         while !bytes.is_empty() {
             // Only a flood comes to this. With bytes missing, the shard gives the stream up.

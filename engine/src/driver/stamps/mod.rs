@@ -13,7 +13,7 @@ use std::rc::Rc;
 
 use self::ledger::Ledger;
 pub(crate) use self::tally::StampTally;
-use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, Wait};
+use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, TcpState, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -105,6 +105,14 @@ impl Driver for Stamped {
 
     fn dropped_datagrams(&self) -> u64 {
         self.inner.dropped_datagrams()
+    }
+
+    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
+        self.inner.tcp_state(link)
+    }
+
+    fn emulated_ns(&self) -> f64 {
+        self.inner.emulated_ns()
     }
 
     fn syscalls(&self) -> u64 {

@@ -32,7 +32,7 @@ pub(super) fn cells(latency: Option<Latency>, calls: u64, is_bound: bool) -> [St
 
 pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
     let summary = text::point(point);
-    let mut facts = paragraphs(&summary, &["Throughput", "Calls", "File set"]);
+    let mut facts = paragraphs(&summary, &["Throughput", "Calls", "File set", "Time spent"]);
     facts.push(fact("Limited by", limit_in_words(point.limited_by)));
     facts.extend(tally(&point.failures).map(|it| fact("Failures", it)));
     facts.extend(tally(&point.incidents).map(|it| fact("Incidents", it)));

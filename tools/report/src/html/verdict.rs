@@ -218,9 +218,9 @@ pub(super) fn limit_name(limit: Limit) -> String {
 pub(super) fn limit_in_words(limit: Limit) -> &'static str {
     match limit {
         Limit::Rate => "The load that was asked for. A higher one may be possible.",
-        Limit::Server => "The server, or the network to it.",
+        Limit::Server => "The server.",
         Limit::Window => "How many operations could be under way at once. The server may do more.",
         Limit::Client => "The load generator, not the server. The server may do more.",
-        Limit::Network => "The emulated network, not the server.",
+        Limit::Network => "The network, not the server.",
     }
 }

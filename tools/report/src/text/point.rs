@@ -6,7 +6,7 @@ use nfsload_rpc::fs::Op;
 use super::number::{bytes, count, counted, percent, rate, three_digits, time};
 use super::{labelled, tables};
 use crate::verdict::SLOTS_LIMITED;
-use crate::{Calls, Client, Limit, Point};
+use crate::{Calls, Client, Limit, Point, TimeShares};
 
 pub fn point(point: &Point) -> String {
     let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
@@ -15,9 +15,12 @@ pub fn point(point: &Point) -> String {
         labelled("Calls       ", &(calls(&point.calls) + &wire_calls(point).unwrap_or_default())),
         labelled("File set    ", &file_set(point)),
         labelled("Client      ", &client(&point.client)),
-        verdict(point),
     ];
-    [&lines[..], &super::ranks::ranks(point), &totals].concat().join("\n")
+    let shares =
+        Vec::from_iter(point.time_shares.map(|it| labelled("Time spent  ", &time_shares(it))));
+    [&lines[..], &super::ranks::ranks(point), &totals, &shares, &[verdict(point)]]
+        .concat()
+        .join("\n")
 }
 
 pub(super) fn verdict(point: &Point) -> String {
@@ -37,6 +40,9 @@ fn throughput(point: &Point) -> String {
     let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
     if read + written > 0.0 {
         text += &format!("\n{}/s read, {}/s written", bytes(read), bytes(written));
+    }
+    if let Some(uncommitted) = point.uncommitted_bytes.filter(|&it| it > 0) {
+        text += &format!(", {} not committed", bytes(uncommitted as f64));
     }
     text
 }
@@ -82,15 +88,22 @@ fn client(client: &Client) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
+/// In whole percents, since they are estimates.
+fn time_shares(shares: TimeShares) -> String {
+    let [client, network, server] =
+        [shares.client, shares.network, shares.server].map(|it| 100.0 * it);
+    format!("{client:.0}% in the client, {network:.0}% on the network, {server:.0}% in the server")
+}
+
 fn limit(point: &Point) -> &'static str {
     let lacks_slots = point.warnings.iter().any(|found| found.code == SLOTS_LIMITED);
     match point.limited_by {
         Limit::Rate => "the rate requested",
-        Limit::Server => "the server, or the network to it",
+        Limit::Server => "the server",
         Limit::Window if lacks_slots => "the server's slots: how many calls may be in flight",
         Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
-        Limit::Network => "the emulated network",
+        Limit::Network => "the network",
     }
 }
 

@@ -1,6 +1,7 @@
 //! Whether faults held the load back, which a wider window would not mend.
 
-use super::{Evidence, SHORTFALL};
+use super::Evidence;
+use super::limit::SHORTFALL;
 use crate::summarize::fraction;
 
 /// How long a call holds its place in the window, at least, by default.

@@ -2,9 +2,10 @@
 
 use nfsload_engine::TrialStats;
 
-use super::{Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST};
+use super::Evidence;
+use super::client::client_fell_short;
 use crate::summarize::fraction;
-use crate::text::number::{count, percent};
+use crate::text::number::count;
 use crate::{Finding, Limit, OpResult};
 
 const MAX_MIX_ERROR_POINTS: f64 = 1.5;
@@ -37,8 +38,9 @@ fn no_ok_calls(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
     has_too_many_errors(evidence).then(|| {
-        let remedy = if 2 * evidence.dropped_replies() >= evidence.calls.errors() {
-            LARGER_SOCKET_BUFFER
+        let dropped = evidence.dropped_replies() + evidence.reassembly_drops();
+        let remedy = if 2 * dropped >= evidence.calls.errors() {
+            evidence.remedy_for_drops()
         } else if evidence.calls.timed_out > evidence.calls.failed {
             "Lower the load or --depth, or raise --timeout. Over UDP, a full socket buffer on the \
              server loses calls, and --retries sends them again"
@@ -103,24 +105,5 @@ fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
             worst.actual_percent, worst.target_percent
         );
         Finding::new("mix_missed", message)
-    })
-}
-
-fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    (evidence.is_paced() && limit == Limit::Client).then(|| {
-        let shard = |state, share| format!("a shard {state} {} of the time", percent(share));
-        let (cause, remedy) = if evidence.is_client_saturated() {
-            (shard("busy", evidence.client.busy_fraction), MORE_CLIENT)
-        } else if evidence.drops_explain_limit() {
-            ("replies dropped in its own socket buffer".to_owned(), LARGER_SOCKET_BUFFER)
-        } else {
-            (shard("paused", evidence.client.paused_fraction), QUIETER_HOST)
-        };
-        let message = format!(
-            "The client fell {} short of the rate, with {cause}, so this point says little about \
-             the server. {remedy}, or lower --rate.",
-            percent(evidence.shortfall()),
-        );
-        Finding::new("client_fell_short", message)
     })
 }

@@ -34,33 +34,90 @@ fn a_saturated_server_is_valid_from_a_shortfall_of_one_percent() {
 }
 
 #[test]
-fn a_busy_client_spoils_only_a_rate_that_it_missed() {
-    let mut case = Case::paced();
-    case.measured.shards[0].busy_ns = 85 * SECOND_NS / 10;
+fn a_shard_that_only_looks_busy_is_no_limit() {
+    let mut case = Case::closed_loop();
+    case.measured.shards[0].busy_ns = 10 * SECOND_NS;
+    expect(&case, Limit::Server, &[], &[]);
+}
+
+#[test]
+fn waiting_for_the_client_spoils_only_a_rate_that_was_missed() {
+    let mut case = Case { client_share: 0.46, ..Case::paced() };
     expect(&case, Limit::Rate, &[], &[]);
     case.measured.unsent = 50_000;
     expect(&case, Limit::Client, &["client_fell_short"], &["unsent_calls"]);
-    case.measured.shards[0].busy_ns -= 1_000;
+    // A tenth of the time is the idle server's, which is no waiting.
+    case.client_share = 0.44;
     expect(&case, Limit::Server, &[], &["unsent_calls"]);
 }
 
 #[test]
-fn a_busy_client_in_a_closed_loop_is_a_warning() {
-    let mut case = Case::closed_loop();
-    case.measured.shards[0].busy_ns = 6 * SECOND_NS;
-    expect(&case, Limit::Server, &[], &["client_busy"]);
-    case.measured.shards[0].busy_ns = 9 * SECOND_NS;
-    expect(&case, Limit::Client, &[], &["client_limited"]);
+fn waiting_for_the_client_in_a_closed_loop_is_a_warning() {
+    let case = |client_share| Case { client_share, ..Case::closed_loop() };
+    expect(&case(0.3), Limit::Server, &[], &["client_busy"]);
+    let shares = expect(&case(0.8), Limit::Client, &[], &["client_limited"]).time_shares.unwrap();
+    assert!((shares.client - 0.8).abs() + (shares.server - 0.2).abs() < 1e-9);
 }
 
 #[test]
-fn pauses_take_the_blame_when_they_explain_half_of_the_shortfall() {
+fn pauses_take_the_blame_when_they_cover_the_shortfall() {
     let mut case = Case::paced();
     case.measured.unsent = 25_000;
+    (case.measured.shards[0].cpu, case.measured.shards[0].paused_ns) = (7, 2 * SECOND_NS);
+    let warnings = ["unsent_calls", "client_paused"];
+    let point = expect(&case, Limit::Client, &["client_fell_short"], &warnings);
+    assert!(point.problems[0].message.contains("CPU 7 was paused for 20"));
     case.measured.shards[0].paused_ns = SECOND_NS;
-    expect(&case, Limit::Client, &["client_fell_short"], &["unsent_calls", "client_paused"]);
-    case.measured.shards.push(Default::default());
-    expect(&case, Limit::Server, &[], &["unsent_calls", "client_paused"]);
+    expect(&case, Limit::Server, &[], &warnings);
+}
+
+#[test]
+fn what_took_a_shards_cpu_is_named() {
+    let mut case = Case::paced();
+    (case.measured.shards[0].cpu, case.measured.shards[0].host.cpu_taken) = (3, 0.5);
+    let point = expect(&case, Limit::Rate, &[], &["client_cpu_shared"]);
+    assert!(point.warnings[0].message.contains("CPU 3 "));
+    (case.measured.shards[0].host.cpu_taken, case.measured.shards[0].host.throttled) = (0.0, 0.5);
+    expect(&case, Limit::Rate, &[], &["client_throttled"]);
+}
+
+#[test]
+fn a_full_interface_takes_the_waiting_from_the_server() {
+    let mut case = Case::closed_loop();
+    case.measured.shards[0].host.interface_use = 0.95;
+    let point = expect(&case, Limit::Network, &[], &["network_limited"]);
+    assert!(point.time_shares.unwrap().network > 0.89);
+    case.measured.shards[0].host.interface_use = 0.8;
+    expect(&case, Limit::Server, &[], &[]);
+}
+
+#[test]
+fn silences_are_the_networks_only_if_it_loses_segments() {
+    let mut case = Case::closed_loop();
+    let shard = &mut case.measured.shards[0];
+    (shard.time.recovering_ns, shard.tcp.segments_out, shard.tcp.retransmits) = (8e10, 10_000, 9);
+    expect(&case, Limit::Server, &[], &[]);
+    case.measured.shards[0].tcp.retransmits = 10;
+    expect(&case, Limit::Network, &[], &["network_limited", "network_loss"]);
+}
+
+#[test]
+fn one_call_in_flight_never_queues_however_fast_the_idle_server_was() {
+    let mut case = Case::closed_loop();
+    (case.measured.service, case.measured.idle_service_ns) = (all_taking(100_000), Some(1_000));
+    expect(&case, Limit::Window, &[], &["window_limited"]);
+}
+
+#[test]
+fn work_that_a_cache_could_do_is_a_warning() {
+    let mut case = Case::paced();
+    (case.measured.write_bytes, case.measured.uncommitted_bytes) = (1_000, 100);
+    case.measured.working_bytes = 4 << 30;
+    expect(&case, Limit::Rate, &[], &[]);
+    (case.measured.uncommitted_bytes, case.measured.working_bytes) = (101, 1 << 30);
+    expect(&case, Limit::Rate, &[], &["uncommitted_data", "small_working_set"]);
+    case.conditions.target_shares = [(Op::Read, 49.0), (Op::Write, 51.0)].into();
+    expect(&case, Limit::Rate, &[], &["uncommitted_data"]);
 }
 
 #[test]
@@ -200,12 +257,17 @@ fn replies_dropped_by_our_socket_are_blamed_on_the_client() {
     case.outcomes(Op::Read).timed_out = 2_000;
     let point = expect(&case, Limit::Client, &["too_many_errors", "client_fell_short"], &warnings);
     assert!(point.problems.iter().all(|found| found.message.contains("net.core.rmem_max")));
+    case.measured.incidents = [("reassembly_drop".into(), 2_000)].into();
+    let warnings = ["client_reassembly_drop", "unsent_calls"];
+    let point = expect(&case, Limit::Client, &["too_many_errors", "client_fell_short"], &warnings);
+    assert!(point.problems.iter().all(|found| found.message.contains("ipfrag_high_thresh")));
 }
 
 /// Half of the calls go unsent, so 10,000 op/s is all that gets through.
 fn saturated_behind(change: impl FnOnce(&mut Network)) -> Case {
     let mut case = Case::paced();
     case.measured.unsent = 100_000;
+    case.measured.shards[0].time.emulated_ns = 5e10;
     change(case.conditions.network.insert(Network::default()));
     case
 }
@@ -232,7 +294,8 @@ fn a_full_emulated_link_is_named_and_an_idle_one_is_not() {
 fn added_overhead_is_no_fault_of_the_client_unless_it_is_a_small_part() {
     let overhead = |us| {
         let mut case = saturated_behind(|network| network.overhead = Duration::from_micros(us));
-        case.measured.shards[0].busy_ns = 10 * SECOND_NS;
+        (case.measured.shards[0].busy_ns, case.client_share) = (10 * SECOND_NS, 0.9);
+        case.measured.shards[0].time.emulated_ns = 0.0;
         case
     };
     let mut case = overhead(45);
@@ -242,18 +305,7 @@ fn added_overhead_is_no_fault_of_the_client_unless_it_is_a_small_part() {
     expect(&case, Limit::Network, &[], &["network_limited"]);
     case.measured.send_lag = all_taking(150_000);
     case.conditions.network.as_mut().unwrap().overhead = Duration::from_micros(30);
-    case.measured.shards[0].busy_ns = 7 * SECOND_NS;
+    case.client_share = 0.3;
     expect(&case, Limit::Server, &[], &[]);
     expect(&overhead(1), Limit::Client, &["client_fell_short"], &["unsent_calls"]);
-}
-
-#[test]
-fn a_long_overhead_is_not_taken_for_a_pause() {
-    let mut case = saturated_behind(|network| network.overhead = Duration::from_millis(2));
-    (case.measured.completed, case.measured.unsent) = (1_000, 0);
-    case.conditions.rate = None;
-    case.measured.shards[0].paused_ns = 3 * SECOND_NS;
-    expect(&case, Limit::Server, &[], &[]);
-    case.measured.shards[0].paused_ns = 5 * SECOND_NS;
-    expect(&case, Limit::Server, &[], &["client_paused"]);
 }

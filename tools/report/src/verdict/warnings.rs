@@ -1,14 +1,9 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
 use super::addresses::uneven_addresses;
-use super::network::network_limited;
 use super::nfs41::{files_reopened, slots_limited};
 use super::problems::has_too_many_errors;
-use super::{
-    Evidence, LARGER_SOCKET_BUFFER, MORE_CLIENT, QUIETER_HOST, SOCKET_BUFFER_DROP, commonest,
-};
-use nfsload_rpc::fs::Op;
-
+use super::{Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, network, work};
 use crate::summarize::fraction;
 use crate::text::number::{count, percent, time};
 use crate::{Finding, Limit};
@@ -20,17 +15,25 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         outages(evidence),
         uneven_addresses(evidence),
         incidents(evidence),
-        dropped_replies(evidence),
-        network_limited(evidence, limit),
-        busy_closed_loop(evidence, limit),
+        client::dropped_replies(evidence),
+        client::reassembly_drops(evidence),
+        network::limited(evidence, limit),
+        network::loss(evidence),
+        network::server_socket_buffer(evidence),
+        client::closed_loop(evidence, limit),
+        client::socket_buffer(evidence),
         slots_limited(evidence, limit).or_else(|| window_limited(evidence, limit)),
         files_reopened(evidence),
         unsent_calls(evidence, limit),
         backlog_grew(evidence, limit),
-        client_paused(evidence),
-        send_lag(evidence, limit),
-        upkeep_calls(evidence),
-        appends_overwrote(evidence),
+        client::throttled(evidence),
+        client::cpu_shared(evidence),
+        client::paused(evidence),
+        client::send_lag(evidence, limit),
+        work::upkeep_calls(evidence),
+        work::appends_overwrote(evidence),
+        work::uncommitted_data(evidence),
+        work::small_working_set(evidence),
         raw_samples_dropped(evidence),
     ];
     found.into_iter().flatten().collect()
@@ -75,7 +78,7 @@ fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn incidents(evidence: &Evidence<'_>) -> Option<Finding> {
     let mut others = evidence.measured.incidents.clone();
-    others.remove(SOCKET_BUFFER_DROP);
+    others.retain(|kind, _| ![SOCKET_BUFFER_DROP, REASSEMBLY_DROP].contains(&kind.as_str()));
     let listed = commonest(&others);
     (!listed.is_empty()).then(|| {
         let message = format!(
@@ -83,18 +86,6 @@ fn incidents(evidence: &Evidence<'_>) -> Option<Finding> {
              log and the network."
         );
         Finding::new("incidents", message)
-    })
-}
-
-fn dropped_replies(evidence: &Evidence<'_>) -> Option<Finding> {
-    (evidence.dropped_replies() > 0).then(|| {
-        let message = format!(
-            "This host dropped {} of the server's replies because a UDP socket's buffer was full. \
-             The timeouts or retries that followed are the client's doing, not the server's. \
-             {LARGER_SOCKET_BUFFER}.",
-            count(evidence.dropped_replies())
-        );
-        Finding::new(SOCKET_BUFFER_DROP, message)
     })
 }
 
@@ -108,21 +99,6 @@ fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<Finding> {
         );
         Finding::new("raw_samples_dropped", message)
     })
-}
-
-fn busy_closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    let busy = evidence.client.busy_fraction;
-    let is_own_work = limit == Limit::Client || evidence.own_busy_fraction() > 0.5;
-    if evidence.is_paced() || busy <= 0.5 || !is_own_work || limit == Limit::Network {
-        return None;
-    }
-    let (code, effect) = match limit {
-        Limit::Client => ("client_limited", "the rate is only a lower bound for the server"),
-        _ => ("client_busy", "replies waited for the client and the server may be faster"),
-    };
-    let message =
-        format!("A shard was busy {} of the time, so {effect}. {MORE_CLIENT}.", percent(busy));
-    Some(Finding::new(code, message))
 }
 
 fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
@@ -195,59 +171,5 @@ fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
             percent(fraction(growth, evidence.calls.scheduled))
         );
         Finding::new("backlog_grew", message)
-    })
-}
-
-fn client_paused(evidence: &Evidence<'_>) -> Option<Finding> {
-    let paused = evidence.client.paused_fraction;
-    (paused - evidence.overhead_pauses() > 0.01).then(|| {
-        let message = format!(
-            "This host kept a shard from running for {} of the time, which lengthens the tail of \
-             the latency. {QUIETER_HOST}.",
-            percent(paused)
-        );
-        Finding::new("client_paused", message)
-    })
-}
-
-fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    let (lag_us, latency_us) = (evidence.client.send_lag_us?.mean, evidence.latency_us?.mean);
-    let is_emulated = limit == Limit::Network || evidence.overhead_explains_lag(lag_us);
-    (lag_us > 0.1 * latency_us && !is_emulated).then(|| {
-        let remedy = if evidence.client.busy_fraction > 0.5 { MORE_CLIENT } else { QUIETER_HOST };
-        let message = format!(
-            "The client sent calls {} late on average, against a mean latency of {}. The service \
-             time leaves that out. {remedy}.",
-            time(lag_us),
-            time(latency_us)
-        );
-        Finding::new("send_lag", message)
-    })
-}
-
-fn upkeep_calls(evidence: &Evidence<'_>) -> Option<Finding> {
-    let extra = evidence.measured.upkeep_calls;
-    (extra > 0).then(|| {
-        let message = format!(
-            "Keeping the file set fit for the mix took extra calls ({}, or {} on top), so the \
-             server did work that the rate doesn't show. They make the names that the mix \
-             removes, and look files up after a failed call.",
-            count(extra),
-            percent(fraction(extra, evidence.calls.sent()))
-        );
-        Finding::new("upkeep_calls", message)
-    })
-}
-
-fn appends_overwrote(evidence: &Evidence<'_>) -> Option<Finding> {
-    let (writes, overwritten) =
-        (evidence.ops.get(&Op::Write)?.ok, evidence.measured.overwritten_appends);
-    (fraction(overwritten, writes) > 0.1).then(|| {
-        let message = format!(
-            "{} writes that were to append overwrote instead, because the files had reached their \
-             limit of growth. Raise --files, or the workload's growth_percent.",
-            count(overwritten)
-        );
-        Finding::new("appends_overwrote", message)
     })
 }

@@ -18,7 +18,7 @@ pub enum Reason {
     Errors,
     ClientLimited,
     WindowLimited,
-    /// The emulated network carries no more.
+    /// The network carries no more.
     NetworkLimited,
     /// The file set for a higher rate doesn't fit.
     NoRoom,

@@ -132,13 +132,7 @@ impl Rig {
         let stamped_fraction = stamped as f64 / (stamped + unstamped).max(1) as f64;
         let bounded = measured.stamps.as_ref().map_or(0, |stamps| stamps.bounded);
         let bounded_fraction = bounded as f64 / stamped.max(1) as f64;
-        // A shard that fell behind while it had the CPU was paused by nothing but its own work.
-        let paused_ns = measured
-            .shards
-            .iter()
-            .map(|shard| shard.paused_ns.min(measured.elapsed_ns.saturating_sub(shard.cpu_ns)));
-        let paused_fraction =
-            paused_ns.max().unwrap_or(0) as f64 / measured.elapsed_ns.max(1) as f64;
+        let paused_fraction = point.client.paused_fraction;
         let stamps = measured.stamps.filter(|_| stamped_fraction >= LEAST_STAMPED);
         Ok(Outcome { point, stamps, stamped_fraction, bounded_fraction, paused_fraction, sent_ns })
     }

@@ -1,0 +1,215 @@
+//! What held this host back. Each shard is judged alone, and the worst is named by its CPU.
+
+use nfsload_engine::ShardStats;
+
+use super::{Evidence, LARGER_SOCKET_BUFFER, REASSEMBLY_DROP, SOCKET_BUFFER_DROP};
+use crate::summarize::fraction;
+use crate::text::number::{count, percent, time};
+use crate::{Finding, Limit};
+
+const MORE_CLIENT: &str =
+    "Give the client more cores (--shards, --cpus) or a faster host, or larger batches (--depth)";
+const QUIETER_HOST: &str = "Use cores that nothing else runs on (--cpus), with --poll spin";
+const LARGER_QUOTA: &str = "Raise the CPU quota of the container or cgroup, or lower --shards";
+const LARGER_REASSEMBLY: &str = "Raise net.ipv4.ipfrag_high_thresh or net.ipv6.ip6frag_high_thresh \
+                                 on this host, lower --depth or --io-size, or use TCP";
+
+/// Shares of the time from which each is worth a warning.
+const PAUSED: f64 = 0.01;
+const CPU_SHARED: f64 = 0.1;
+pub(super) const NOTABLE: f64 = 0.25;
+
+impl Evidence<'_> {
+    pub(super) fn dropped_replies(&self) -> u64 {
+        self.measured.incidents.get(SOCKET_BUFFER_DROP).copied().unwrap_or(0)
+    }
+
+    pub(super) fn reassembly_drops(&self) -> u64 {
+        self.measured.incidents.get(REASSEMBLY_DROP).copied().unwrap_or(0)
+    }
+
+    pub(super) fn remedy_for_drops(&self) -> &'static str {
+        match self.reassembly_drops() > self.dropped_replies() {
+            true => LARGER_REASSEMBLY,
+            false => LARGER_SOCKET_BUFFER,
+        }
+    }
+
+    /// The shard with the most of `share`, if that reaches `least`.
+    pub(super) fn worst(
+        &self,
+        least: f64,
+        share: impl Fn(&ShardStats) -> f64,
+    ) -> Option<(&ShardStats, f64)> {
+        let shares = self.measured.shards.iter().map(|shard| (shard, share(shard)));
+        shares.filter(|&(_, share)| share >= least).max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    fn share_of_run(&self, time_ns: u64) -> f64 {
+        fraction(time_ns, self.measured.elapsed_ns).min(1.0)
+    }
+
+    /// The shard whose calls waited most for this host, of those that it limited.
+    fn most_held_back(&self) -> Option<&ShardStats> {
+        let share = |shard| share_of_calls(shard, self.split(shard).waiting.client);
+        self.held_back().max_by(|a, b| share(a).total_cmp(&share(b)))
+    }
+
+    /// Why the shard's calls waited for this host, and the remedy.
+    fn cause(&self, shard: &ShardStats) -> (String, &'static str) {
+        let (cpu, all) = (shard.cpu, share_of_calls(shard, self.split(shard).all.client));
+        let off_cpu = self.share_of_run(shard.paused_ns).max(shard.host.cpu_taken);
+        let buffers =
+            share_of_calls(shard, shard.time.send_buffer_ns + shard.time.receive_buffer_ns);
+        let has_missed_by_pauses = self.is_paced() && off_cpu >= self.shortfall_of(shard);
+        if share_of_calls(shard, self.dropped_ns(shard)) >= all / 2.0 {
+            ("this host dropped replies".into(), self.remedy_for_drops())
+        } else if buffers >= all / 2.0 {
+            ("a socket buffer of this host was too small".into(), larger_buffer(shard))
+        } else if off_cpu >= all / 2.0 || has_missed_by_pauses {
+            let remedy =
+                if shard.host.throttled >= off_cpu / 2.0 { LARGER_QUOTA } else { QUIETER_HOST };
+            (
+                format!("the shard on CPU {cpu} was paused for {} of the time", percent(off_cpu)),
+                remedy,
+            )
+        } else {
+            let all = percent(all);
+            (
+                format!(
+                    "the calls of the shard on CPU {cpu} spent {all} of their time unsent or unread"
+                ),
+                MORE_CLIENT,
+            )
+        }
+    }
+}
+
+pub(super) fn share_of_calls(shard: &ShardStats, time_ns: f64) -> f64 {
+    time_ns / shard.time.total_ns.max(1.0)
+}
+
+fn larger_buffer(shard: &ShardStats) -> &'static str {
+    match shard.time.send_buffer_ns > shard.time.receive_buffer_ns {
+        true => "Raise net.ipv4.tcp_wmem on this host, or --connections",
+        false => "Raise net.ipv4.tcp_rmem on this host, or --connections",
+    }
+}
+
+pub(super) fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    if !evidence.is_paced() || limit != Limit::Client {
+        return None;
+    }
+    let shard = evidence.most_held_back().or(evidence.measured.shards.first())?;
+    let (cause, remedy) = evidence.cause(shard);
+    let message = format!(
+        "The client fell {} short of {} rate, because {cause}, so this point says little about \
+         the server. {remedy}, or lower --rate.",
+        percent(evidence.shortfall_of(shard)),
+        if evidence.measured.shards.len() > 1 { "one shard's" } else { "the" },
+    );
+    Some(Finding::new("client_fell_short", message))
+}
+
+pub(super) fn closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    if evidence.is_paced() {
+        return None;
+    }
+    let waiting = |shard: &ShardStats| share_of_calls(shard, evidence.split(shard).waiting.client);
+    let (code, effect, least) = match limit {
+        Limit::Client => ("client_limited", "The rate is only a lower bound for the server", 0.0),
+        _ => ("client_busy", "Calls waited for the client, and the server may be faster", NOTABLE),
+    };
+    let shard = evidence.most_held_back().or_else(|| Some(evidence.worst(least, waiting)?.0))?;
+    let (cause, remedy) = evidence.cause(shard);
+    Some(Finding::new(code, format!("{effect}: {cause}. {remedy}.")))
+}
+
+pub(super) fn paused(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (shard, paused) = evidence.worst(PAUSED, |shard| evidence.share_of_run(shard.paused_ns))?;
+    let remedy = if shard.host.throttled >= paused / 2.0 { LARGER_QUOTA } else { QUIETER_HOST };
+    let message = format!(
+        "This host kept the shard on CPU {} from running for {} of the time, in pauses of over \
+         1ms, which add to the latency. {remedy}.",
+        shard.cpu,
+        percent(paused)
+    );
+    Some(Finding::new("client_paused", message))
+}
+
+pub(super) fn throttled(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (_, throttled) = evidence.worst(PAUSED, |shard| shard.host.throttled)?;
+    let message = format!(
+        "This process used up its cgroup's CPU quota, and was throttled for {} of the time. \
+         {LARGER_QUOTA}.",
+        percent(throttled)
+    );
+    Some(Finding::new("client_throttled", message))
+}
+
+pub(super) fn cpu_shared(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (shard, taken) = evidence.worst(CPU_SHARED, |shard| shard.host.cpu_taken)?;
+    let message = format!(
+        "Other tasks or interrupts had CPU {} for {} of the time while its shard waited, which \
+         lowers the rate and adds to the latency. Move them, or choose other cores with --cpus.",
+        shard.cpu,
+        percent(taken)
+    );
+    Some(Finding::new("client_cpu_shared", message))
+}
+
+pub(super) fn socket_buffer(evidence: &Evidence<'_>) -> Option<Finding> {
+    let (shard, share) = evidence.worst(NOTABLE, |shard| {
+        share_of_calls(shard, shard.time.send_buffer_ns + shard.time.receive_buffer_ns)
+    })?;
+    let message = format!(
+        "Calls spent {} of their time behind a socket buffer of this host that is too small for \
+         the path. {}.",
+        percent(share),
+        larger_buffer(shard)
+    );
+    Some(Finding::new("client_socket_buffer", message))
+}
+
+pub(super) fn dropped_replies(evidence: &Evidence<'_>) -> Option<Finding> {
+    (evidence.dropped_replies() > 0).then(|| {
+        let message = format!(
+            "This host dropped {} of the server's replies because a UDP socket's buffer was full. \
+             The timeouts or retries that followed are the client's doing, not the server's. \
+             {LARGER_SOCKET_BUFFER}.",
+            count(evidence.dropped_replies())
+        );
+        Finding::new(SOCKET_BUFFER_DROP, message)
+    })
+}
+
+pub(super) fn reassembly_drops(evidence: &Evidence<'_>) -> Option<Finding> {
+    (evidence.reassembly_drops() > 0).then(|| {
+        let message = format!(
+            "This host failed to reassemble up to {} fragmented UDP replies. The timeouts or \
+             retries that followed are not the server's doing. {LARGER_REASSEMBLY}.",
+            count(evidence.reassembly_drops())
+        );
+        Finding::new("client_reassembly_drop", message)
+    })
+}
+
+pub(super) fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+    let (lag_us, latency_us) = (evidence.client.send_lag_us?.mean, evidence.latency_us?.mean);
+    let is_emulated = limit == Limit::Network || evidence.overhead_explains_lag(lag_us);
+    (lag_us > 0.1 * latency_us && !is_emulated).then(|| {
+        let is_paused = evidence.client.paused_fraction >= PAUSED;
+        let message = format!(
+            "The client sent calls {} late on average, against a mean latency of {}. The service \
+             time leaves that out. {}.",
+            time(lag_us),
+            time(latency_us),
+            if is_paused {
+                QUIETER_HOST
+            } else {
+                "Spread the load over more shards, with --poll spin"
+            }
+        );
+        Finding::new("send_lag", message)
+    })
+}
