@@ -3,7 +3,7 @@
 use nfsload_engine::{DriverKind, Poll};
 use nfsload_pacing::Arrivals;
 use nfsload_study::{Bound, Estimate, Fit};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::summarize::fraction;
 use crate::{Finding, Host, Latency, Point};
@@ -26,7 +26,7 @@ const FULL_CORE: f64 = 0.85;
 pub const SHARED_CORE: f64 = 0.05;
 
 /// A part that was not reached is `None`.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Calibration {
     pub format: u32,
     pub command_line: Vec<String>,
@@ -37,6 +37,8 @@ pub struct Calibration {
     pub host_warnings: Vec<Finding>,
     pub clock: Option<Clock>,
     pub driver: Option<DriverKind>,
+    /// Empty when deserialized.
+    #[serde(skip_deserializing)]
     pub driver_features: Vec<&'static str>,
     pub capacity: Option<Capacity>,
     pub needs: Vec<Need>,
@@ -46,7 +48,7 @@ pub struct Calibration {
     pub complete: bool,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Clock {
     pub source: Option<String>,
     pub read_ns: f64,
@@ -58,7 +60,7 @@ pub struct Clock {
     pub naps: u64,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Capacity {
     pub ops_per_sec: f64,
@@ -77,7 +79,7 @@ pub struct Capacity {
 }
 
 /// What it takes to make one rate.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Need {
     pub ops_per_sec: f64,
@@ -88,7 +90,7 @@ pub struct Need {
 }
 
 /// The client's error at rising load.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Accuracy {
     pub tolerance_us: f64,
@@ -101,14 +103,14 @@ pub struct Accuracy {
 }
 
 /// The first step that can't be said to keep within the tolerance.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RangeEnd {
     pub ops_per_sec: f64,
     pub cause: EndCause,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum EndCause {
     RateNotHeld,
@@ -116,7 +118,7 @@ pub enum EndCause {
     OverTolerance,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Step {
     pub ops_per_sec: f64,
     /// The point was valid, and made its rate.
@@ -133,7 +135,7 @@ pub struct Step {
     pub gaps: Option<Gaps>,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Gaps {
     Poisson(Fit),
@@ -144,7 +146,7 @@ pub enum Gaps {
 }
 
 /// One rate on the target, under several settings of the client.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Comparison {
     pub targets: Vec<String>,
     pub ops_per_sec: f64,
@@ -160,7 +162,7 @@ pub struct Comparison {
     pub no_bound_because: Option<String>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Variant {
     pub name: String,
     pub driver: DriverKind,

@@ -26,6 +26,7 @@ mod server_info;
 mod summarize;
 mod surface;
 pub mod text;
+mod unknown;
 mod verdict;
 
 pub use curve::{AtLimit, Curve};

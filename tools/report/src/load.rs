@@ -1,8 +1,11 @@
 //! Reading a saved result.
 
-use serde::Deserialize;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use std::borrow::Cow;
 
+use serde_json::Value;
+
+use crate::calibration::Calibration;
+use crate::unknown::{self, Policy, Unknowns};
 use crate::{Calls, FORMAT, Point, Report, SavedModel, Sensitivity};
 
 /// What `--json` saved.
@@ -12,49 +15,88 @@ pub enum Saved {
     Report(Box<Report>),
     Model(Box<SavedModel>),
     /// As `docs/calibrate.md` describes it.
-    Calibration(serde_json::Value),
-}
-
-#[derive(Deserialize)]
-struct Outline {
-    format: Option<u64>,
-    points: Option<IgnoredAny>,
-    model: Option<IgnoredAny>,
-    host_warnings: Option<IgnoredAny>,
+    Calibration(Value),
 }
 
 impl Saved {
-    /// The error gives the cause and the remedy, to follow the file's name.
+    /// Keys and words of a later version are set aside: see [`Self::not_understood`]. The error
+    /// gives the cause and the remedy, to follow the file's name.
     pub fn from_json(text: &str) -> Result<Self, String> {
         let text = text.trim_start_matches('\u{feff}').trim_end();
         let foreign = "this is not a result of nfsload; give a file that --json saved";
         if !text.trim_start().starts_with('{') {
             return Err(foreign.to_owned());
         }
-        match parse(text)? {
-            Outline { format: None | Some(0), .. } => Err(foreign.to_owned()),
-            Outline { format: Some(format), .. } if format > FORMAT.into() => Err(format!(
+        let stored: Value = serde_json::from_str(text).map_err(|error| match error.is_eof() {
+            true => "the result is cut short; copy it again, or repeat the run".to_owned(),
+            false => damaged(&error.to_string()),
+        })?;
+        let has = |field| !stored[field].is_null();
+        match stored["format"].as_u64() {
+            None | Some(0) => Err(foreign.to_owned()),
+            Some(format) if format > FORMAT.into() => Err(format!(
                 "this result has format {format}, and this nfsload reads format {FORMAT}; use a \
                  newer nfsload"
             )),
-            Outline { points: Some(_), .. } => checked(parse(text)?).map(Self::Report),
-            Outline { model: Some(_), .. } => parse(text).map(Self::Model),
-            Outline { host_warnings: Some(_), .. } => parse(text).map(Self::Calibration),
+            _ if has("points") => report(stored).map(Self::Report),
+            _ if has("model") => model(stored).map(Self::Model),
+            _ if has("host_warnings") => calibration(&stored).and(Ok(Self::Calibration(stored))),
             _ => Err("this result has neither points nor a model; give one of a command that \
                       measures loads, such as run"
                 .to_owned()),
         }
     }
+
+    /// A sentence on what a later version wrote and this one doesn't know, if there is any. A
+    /// model has it among its notes instead.
+    ///
+    /// In a [`Report`], the typed `config` and `client.driver` then hold stand-ins for unknown
+    /// words. Serializing the report gives the stored ones.
+    pub fn not_understood(&self) -> Option<String> {
+        self.unknowns().sentence()
+    }
+
+    pub(crate) fn unknowns(&self) -> Cow<'_, Unknowns> {
+        match self {
+            Self::Report(report) => Cow::Borrowed(&report.unknowns),
+            Self::Model(_) => Cow::default(),
+            Self::Calibration(stored) => {
+                Cow::Owned(calibration(stored).map(|(_, unknowns)| unknowns).unwrap_or_default())
+            }
+        }
+    }
 }
 
-fn parse<T: DeserializeOwned>(text: &str) -> Result<T, String> {
-    serde_json::from_str(text).map_err(|error| match error.is_eof() {
-        true => "the result is cut short; copy it again, or repeat the run".to_owned(),
-        false => damaged(&error.to_string().replace(char::is_control, "?")),
-    })
+fn report(stored: Value) -> Result<Box<Report>, String> {
+    let policy = |place: &str| match place {
+        // Curves name points by their index.
+        "points.*" => Policy::Refuse,
+        "points.*.client.driver" => Policy::StandIn,
+        _ if place.starts_with("config.") => Policy::StandIn,
+        _ => Policy::LeaveOut,
+    };
+    let (report, unknowns) = unknown::read(stored, policy).map_err(|cause| damaged(&cause))?;
+    checked(Box::new(Report { unknowns, ..report }))
+}
+
+fn model(stored: Value) -> Result<Box<SavedModel>, String> {
+    let (mut saved, unknowns) = unknown::read::<Box<SavedModel>>(stored, |_| Policy::LeaveOut)
+        .map_err(|cause| damaged(&cause))?;
+    saved.model.notes.extend(unknowns.sentence());
+    Ok(saved)
+}
+
+pub(crate) fn calibration(stored: &Value) -> Result<(Calibration, Unknowns), String> {
+    // These are shown only from `stored`.
+    let policy = |place: &str| match place.rsplit('.').next() {
+        Some("arrivals" | "driver" | "poll") => Policy::StandIn,
+        _ => Policy::LeaveOut,
+    };
+    unknown::read(stored.clone(), policy).map_err(|cause| damaged(&cause))
 }
 
 fn damaged(cause: &str) -> String {
+    let cause = cause.replace(char::is_control, "?");
     format!("the result is damaged, or is from a newer nfsload ({cause}); use the original file")
 }
 

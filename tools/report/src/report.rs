@@ -8,14 +8,19 @@ use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
+use serde_json::{Value, json};
 
-use crate::{AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, ServerFact, Surface};
+use crate::unknown::Unknowns;
+use crate::{
+    AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, ServerFact, Status, Surface,
+};
 
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 #[non_exhaustive]
 pub struct Report {
     pub format: u32,
@@ -47,6 +52,28 @@ pub struct Report {
     pub notes: Vec<String>,
     /// About the run as a whole. Each point has its own.
     pub warnings: Vec<Finding>,
+    /// What a later version wrote, if the report was loaded.
+    #[serde(skip)]
+    pub(crate) unknowns: Unknowns,
+}
+
+/// A report that was loaded is saved again with all that it had, and with no stand-in.
+impl Serialize for Report {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.unknowns.is_empty() {
+            return Self::serialize(self, serializer);
+        }
+        let mut whole =
+            Self::serialize(self, serde_json::value::Serializer).map_err(ser::Error::custom)?;
+        self.unknowns.restore(&mut whole);
+        whole.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Report {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::deserialize(deserializer)
+    }
 }
 
 impl Report {
@@ -67,7 +94,28 @@ impl Report {
             calls_sent: BTreeMap::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
+            unknowns: Unknowns::default(),
         }
+    }
+
+    /// The settings to show or compare: those stored, where `config` may have stand-ins.
+    pub(crate) fn stored_config(&self) -> Value {
+        self.as_stored("config", &self.config)
+    }
+
+    /// The stored status and the text of each rule whose status is unknown.
+    pub(crate) fn unknown_rules(&self) -> Vec<[String; 2]> {
+        let stored = self.as_stored("rules", &self.rules);
+        let checks = stored["checks"].as_array().into_iter().flatten();
+        let unknown = checks.filter(|rule| Status::deserialize(&rule["status"]).is_err());
+        let words = |word: &Value| word.as_str().unwrap_or("unknown").to_owned();
+        unknown.map(|rule| [&rule["status"], &rule["text"]].map(words)).collect()
+    }
+
+    fn as_stored(&self, name: &str, field: &impl Serialize) -> Value {
+        let mut part = json!({ name: field });
+        self.unknowns.restore(&mut part);
+        part[name].take()
     }
 }
 

@@ -1,6 +1,6 @@
 //! An upper limit on the client's part of a mean latency.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Estimate;
 
@@ -11,7 +11,7 @@ pub struct Split {
     pub client_us: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Bound {
     pub latency_us: Estimate,
     /// What was seen to pass inside the client.

@@ -1,8 +1,8 @@
 //! The Kolmogorov-Smirnov test of a sample against a continuous distribution.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fit {
     /// The largest difference between the two cumulative distributions, from 0 to 1.

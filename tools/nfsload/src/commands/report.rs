@@ -48,6 +48,10 @@ impl Report {
         let names: Vec<_> = self.results.iter().map(|path| path.to_string_lossy()).collect();
         let named: Vec<_> = names.iter().map(|name| &**name).zip(&results).collect();
         if !outputs.0.is_empty() {
+            for (name, saved) in &named {
+                let note = saved.not_understood().map(|note| format!("{name}: {note}"));
+                note.inspect(|note| outputs.console().labelled("Note", note));
+            }
             return outputs.finish_saved(&named);
         }
         for (index, (name, saved)) in named.into_iter().enumerate() {

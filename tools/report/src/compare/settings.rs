@@ -18,11 +18,13 @@ pub(super) fn differences(a: &Report, b: &Report) -> Vec<String> {
         (!found.is_empty()).then(|| format!("The {what} differ: {}.", list(found)))
     };
     let found = [warn("settings", [a, b].map(settings)), warn("hosts", [a, b].map(hosts))];
-    found.into_iter().flatten().collect()
+    let unknown = [("A", a), ("B", b)]
+        .map(|(name, report)| report.unknowns.sentence().map(|it| format!("{name}: {it}")));
+    found.into_iter().chain(unknown).flatten().collect()
 }
 
 fn settings(report: &Report) -> Value {
-    let mut settings = json!(report.config);
+    let mut settings = report.stored_config();
     INCIDENTAL.iter().for_each(|name| settings[name] = Value::Null);
     if report.config.built_in_server {
         // Its port is new each time.

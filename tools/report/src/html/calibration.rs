@@ -1,17 +1,14 @@
-//! A calibration of the load generator, read from its JSON.
+//! A calibration of the load generator.
 
 use serde_json::Value;
 
 use super::chart::{Axis, Chart, Kind, Spot};
-use super::page::{Fact, Page, Tone, fact, or_none, time_or_none};
+use super::page::{Fact, Page, Tone, fact, time_or_none};
 use super::setup;
 use super::verdict::{Standing, Verdict};
-use crate::calibration::FEWEST_FOR_P99;
+use crate::calibration::{Accuracy, Calibration, FEWEST_FOR_P99, Need, Step};
 use crate::text::number::{count, percent, rate, time};
-
-fn list(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
-}
+use crate::{Latency, load};
 
 /// A capacity is good for three figures at most.
 fn rough(per_second: f64) -> String {
@@ -19,112 +16,116 @@ fn rough(per_second: f64) -> String {
 }
 
 /// The conclusions, for the terminal too.
-pub(crate) fn findings(result: &Value) -> Vec<Fact> {
-    let (capacity, accuracy) = (&result["capacity"], &result["accuracy"]);
+pub(crate) fn findings(result: &Calibration) -> Vec<Fact> {
     let mut facts = Vec::new();
-    if let Some(most) = capacity["ops_per_sec"].as_f64() {
-        let cpu = time_or_none(capacity["cpu_ns_per_call"].as_f64().map(|ns| ns / 1e3));
-        let how = if capacity["derived"] == true { "derived from" } else { "measured, with" };
-        facts.push(fact(
-            "Capacity",
-            format!("{} op/s a core, {how} {cpu} of CPU a call", rough(most)),
-        ));
+    if let Some(capacity) = &result.capacity {
+        let (most, cpu) = (rough(capacity.ops_per_sec), time(capacity.cpu_ns_per_call / 1e3));
+        let how = if capacity.derived { "derived from" } else { "measured, with" };
+        facts.push(fact("Capacity", format!("{most} op/s a core, {how} {cpu} of CPU a call")));
     }
-    for need in list(&result["needs"]) {
-        let (load, cores, hosts) =
-            (or_none(need["ops_per_sec"].as_f64(), rate), &need["cores"], &need["hosts"]);
+    for Need { ops_per_sec, cores, hosts, .. } in &result.needs {
+        let load = rate(*ops_per_sec);
         facts.push(fact("Needs", format!("For {load} op/s: cores {cores}, hosts {hosts}")));
     }
-    if let Some(tolerance_us) = accuracy["tolerance_us"].as_f64() {
-        let [p50, p99] = ["p50", "p99"].map(|name| {
-            let most = accuracy[format!("{name}_holds_to_ops_per_sec")].as_f64();
+    if let Some(accuracy) = &result.accuracy {
+        let reach = [accuracy.p50_holds_to_ops_per_sec, accuracy.p99_holds_to_ops_per_sec];
+        let [p50, p99] = reach.map(|most| {
             most.map_or("at no load tried".into(), |most| format!("up to {} op/s", rate(most)))
         });
         let text = format!(
             "Send lag and stamp error each stay within {}: at p50 {p50}; at p99 {p99}.",
-            time(tolerance_us)
+            time(accuracy.tolerance_us)
         );
         facts.push(fact("Tolerance", text));
     }
-    let (comparison, bound) = (&result["comparison"], &result["comparison"]["bound"]);
-    facts.extend(comparison["no_bound_because"].as_str().map(|why| fact("No bound", why)));
-    if let Some(share) = bound["at_most_percent"].as_f64() {
-        // Rounded up, as a bound must be.
-        let text = format!(
-            "At {} op/s, the client accounts for at most {} of the mean latency of {} (95% \
-             confidence).",
-            or_none(comparison["ops_per_sec"].as_f64(), rate),
-            percent(((share * 10.0).ceil() / 1e3).min(1.0)),
-            time_or_none(bound["latency_us"]["mean"].as_f64()),
-        );
-        facts.push(fact("Bound", text));
+    if let Some(comparison) = &result.comparison {
+        facts.extend(comparison.no_bound_because.iter().map(|why| fact("No bound", why)));
+        facts.extend(comparison.bound.map(|bound| {
+            // Rounded up, as a bound must be.
+            let text = format!(
+                "At {} op/s, the client accounts for at most {} of the mean latency of {} (95% \
+                 confidence).",
+                rate(comparison.ops_per_sec),
+                percent(((bound.at_most_percent * 10.0).ceil() / 1e3).min(1.0)),
+                time(bound.latency_us.mean),
+            );
+            fact("Bound", text)
+        }));
     }
-    let warnings = list(&result["host_warnings"]).iter().filter_map(|it| it["message"].as_str());
-    facts.extend(warnings.map(|message| fact("Warning", message)));
-    facts
-        .extend(list(&result["notes"]).iter().filter_map(Value::as_str).map(|it| fact("Note", it)));
+    facts.extend(result.host_warnings.iter().map(|it| fact("Warning", &it.message)));
+    facts.extend(result.notes.iter().map(|it| fact("Note", it)));
     facts
 }
 
-pub(super) fn verdict(result: &Value) -> Verdict {
-    let most = result["capacity"]["ops_per_sec"].as_f64();
+pub(super) fn verdict(stored: &Value) -> Verdict {
     let mut verdict = Verdict::new(
-        most.map_or("No result".into(), |most| {
-            format!("About {} operations a second", rough(most))
-        }),
+        "No result",
         "What one core of this load generator can make. It says nothing about a server.",
     );
-    verdict.facts = findings(result);
-    if !result["comparison"].is_null() && result["comparison"]["bound"].is_null() {
-        verdict.lower(Standing::Invalid, "the generator's error on the target has no bound");
+    let result = match load::calibration(stored) {
+        Ok((result, _)) => result,
+        Err(cause) => {
+            verdict.lower(Standing::Invalid, &cause);
+            return verdict;
+        }
+    };
+    if let Some(capacity) = &result.capacity {
+        verdict.figure = format!("About {} operations a second", rough(capacity.ops_per_sec));
     }
-    if result["comparison"]["bound"]["at_most_percent"].as_f64() >= Some(100.0) {
-        verdict.lower(Standing::Doubtful, "the generator may account for all of the latency");
+    verdict.facts = findings(&result);
+    match result.comparison.map(|comparison| comparison.bound) {
+        Some(None) => {
+            verdict.lower(Standing::Invalid, "the generator's error on the target has no bound");
+        }
+        Some(Some(bound)) if bound.at_most_percent >= 100.0 => {
+            verdict.lower(Standing::Doubtful, "the generator may account for all of the latency");
+        }
+        _ => {}
     }
-    if result["complete"] != true {
+    if !result.complete {
         verdict.lower(Standing::Doubtful, "the calibration is incomplete");
     }
     verdict
 }
 
-pub(super) fn show(page: &mut Page, result: &Value) {
+pub(super) fn show(page: &mut Page, stored: &Value) {
+    if let Ok((result, _)) = load::calibration(stored) {
+        result.accuracy.iter().for_each(|found| accuracy(page, found));
+        let words: Vec<_> = result.command_line.iter().map(String::as_str).collect();
+        setup::repeat(page, &words, Some(result.seed));
+    }
+    page.folded("Every figure", Tone::Plain, false, |page| setup::settings(page, stored));
+}
+
+const FIGURES: [&str; 4] =
+    ["Send lag, p50", "Send lag, p99", "Stamp error, p50", "Stamp error, p99"];
+
+fn figures(step: &Step) -> [Option<f64>; 4] {
+    let p50 = |times: Option<Latency>| Some(times?.p50);
+    let p99 = |times: Option<Latency>| Some(times?.p99).filter(|_| step.calls >= FEWEST_FOR_P99);
+    let (lag, error) = (step.send_lag_us, step.stamp_error_us);
+    [p50(lag), p99(lag), p50(error), p99(error)]
+}
+
+fn accuracy(page: &mut Page, Accuracy { steps, tolerance_us, .. }: &Accuracy) {
     page.section(
         "The load generator's own error",
         "Send lag is how late a call was sent. Stamp error is how far the time recorded is from \
          the kernel's own, at most. The chart has the loads that were held.",
     );
-    let steps = list(&result["accuracy"]["steps"]);
-    let figures = [
-        ("Send lag, p50", "send_lag_us", "p50"),
-        ("Send lag, p99", "send_lag_us", "p99"),
-        ("Stamp error, p50", "stamp_error_us", "p50"),
-        ("Stamp error, p99", "stamp_error_us", "p99"),
-    ];
-    let figure = |step: &Value, times: &str, percentile: &str| {
-        let is_supported = percentile == "p50" || step["calls"].as_u64() >= Some(FEWEST_FOR_P99);
-        step[times][percentile].as_f64().filter(|_| is_supported)
-    };
     let mut chart = Chart::new(Axis::rate("Load"), Axis::latency("Error"));
-    for (style, (name, times, percentile)) in figures.into_iter().enumerate() {
-        let spots = steps.iter().filter(|step| step["held"] == true).filter_map(|step| {
-            Some(Spot::new(step["ops_per_sec"].as_f64()?, figure(step, times, percentile)))
-        });
-        chart.add(name, Kind::Curve, style, spots);
+    for (index, name) in FIGURES.into_iter().enumerate() {
+        let held = steps.iter().filter(|step| step.held);
+        let spots = held.map(|step| Spot::new(step.ops_per_sec, figures(step)[index]));
+        chart.add(name, Kind::Curve, index, spots);
     }
-    if let Some(us) = result["accuracy"]["tolerance_us"].as_f64() {
-        chart.mark('y', us, format!("Tolerance {}", time(us)));
-    }
+    chart.mark('y', *tolerance_us, format!("Tolerance {}", time(*tolerance_us)));
     page.chart("Error at rising load", &chart);
     let rows = steps.iter().map(|step| {
-        let load =
-            [or_none(step["ops_per_sec"].as_f64(), rate), or_none(step["calls"].as_u64(), count)];
-        let times = figures.map(|(_, times, it)| time_or_none(figure(step, times, it)));
-        let held = if step["held"] == true { "yes" } else { "no" };
-        (Tone::of(step["held"] != true, false), [&load[..], &times, &[held.into()]].concat())
+        let load = [rate(step.ops_per_sec), count(step.calls)];
+        let held = if step.held { "yes" } else { "no" };
+        let cells = [&load[..], &figures(step).map(time_or_none), &[held.into()]].concat();
+        (Tone::of(!step.held, false), cells)
     });
-    page.table(&[&["op/s", "Calls"][..], &figures.map(|it| it.0), &["Held"]].concat(), rows);
-
-    let words = list(&result["command_line"]).iter().filter_map(Value::as_str);
-    setup::repeat(page, &words.collect::<Vec<_>>(), result["seed"].as_u64());
-    page.folded("Every figure", Tone::Plain, false, |page| setup::settings(page, result));
+    page.table(&[&["op/s", "Calls"][..], &FIGURES, &["Held"]].concat(), rows);
 }

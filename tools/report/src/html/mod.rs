@@ -14,8 +14,8 @@ mod surface;
 mod timeline;
 pub(crate) mod verdict;
 
-use self::page::{Page, escape};
-use self::verdict::Verdict;
+use self::page::{Page, escape, fact};
+use self::verdict::{Standing, Verdict};
 use crate::rules::NOT_SPEC;
 use crate::{Report, Saved};
 
@@ -43,7 +43,7 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
         _ => format!("NFS server performance: {} results", results.len()),
     };
     let is_one = results.len() == 1;
-    let verdicts: Vec<_> = results.iter().map(|(_, saved)| Verdict::of(saved)).collect();
+    let verdicts: Vec<_> = results.iter().map(|(_, saved)| verdict(saved)).collect();
     let mut page = Page::default();
     page.element("h1", &title);
     if let [(_, Saved::Report(report))] = results {
@@ -89,6 +89,17 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
         escape(&title),
         page.0,
     )
+}
+
+/// That of the figures, and of how far they were understood.
+pub(crate) fn verdict(saved: &Saved) -> Verdict {
+    let (mut verdict, unknowns) = (Verdict::of(saved), saved.unknowns());
+    // A setting is shown as it was stored, so no figure is missing for it.
+    if unknowns.left_out().iter().any(|place| !place.starts_with("config.")) {
+        verdict.lower(Standing::Doubtful, "part of it needs a newer nfsload");
+    }
+    verdict.facts.extend(unknowns.sentence().map(|sentence| fact("Note", sentence)));
+    verdict
 }
 
 fn title(saved: &Saved) -> &'static str {

@@ -21,8 +21,10 @@ pub(super) fn in_brief(report: &Report) -> String {
         [] => NONE.to_owned(),
     };
     let started = report.started.replacen('T', " ", 1).replacen('Z', " UTC", 1);
-    let (workload, nfs, transport) =
-        (workload_name(&config.workload), config.nfs, config.transport);
+    let stored = |place, known| report.unknowns.word(place).map_or(known, str::to_owned);
+    let nfs = stored("config.nfs", config.nfs.to_string());
+    let transport = stored("config.transport", config.transport.to_string());
+    let workload = workload_name(&config.workload);
     format!("{target} · workload {workload} · NFSv{nfs} over {transport} · {started}")
 }
 
@@ -45,7 +47,8 @@ pub(super) fn show(page: &mut Page, report: &Report) {
             };
             (Tone::of(rule.status == Status::Broken, false), vec![status.into(), rule.text.clone()])
         });
-        page.table(&["<Status", "<Rule"], rows);
+        let unknown = report.unknown_rules().into_iter().map(|row| (Tone::Plain, row.into()));
+        page.table(&["<Status", "<Rule"], rows.chain(unknown));
     }
     let config = &report.config;
     let words: Vec<_> = config.command_line.iter().map(String::as_str).collect();
@@ -69,7 +72,7 @@ pub(super) fn show(page: &mut Page, report: &Report) {
     ];
     facts.extend(report.notes.iter().map(|note| fact("Note", note)));
     page.facts(&facts);
-    let mut config = serde_json::to_value(config).unwrap_or_default();
+    let mut config = report.stored_config();
     config.as_object_mut().map(|fields| fields.shift_remove("command_line"));
     page.folded("Every setting", Tone::Plain, true, |page| settings(page, &config));
 }

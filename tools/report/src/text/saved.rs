@@ -2,9 +2,8 @@
 
 use super::{curve, curve_figures, labelled, model, peak, point, rules, sensitivity, surface};
 use crate::html::calibration::findings;
-use crate::html::verdict::Verdict;
 use crate::rules::NOT_SPEC;
-use crate::{Report, Saved};
+use crate::{Report, Saved, html, load};
 
 fn line(label: &str, text: &str) -> String {
     labelled(&format!("{label:<11} "), text)
@@ -14,11 +13,16 @@ pub fn saved(saved: &Saved) -> String {
     let body = match saved {
         Saved::Report(report) => measured(report),
         Saved::Model(saved) => model(&saved.model),
-        Saved::Calibration(result) => {
-            findings(result).iter().map(|it| line(&it.0, &it.1)).collect::<Vec<_>>().join("\n")
-        }
+        Saved::Calibration(stored) => match load::calibration(stored) {
+            Ok((result, _)) => {
+                findings(&result).iter().map(|it| line(&it.0, &it.1)).collect::<Vec<_>>().join("\n")
+            }
+            Err(cause) => line("Problem", &cause),
+        },
     };
-    let banner = Verdict::of(saved).banner;
+    let unknown = saved.not_understood().map(|it| format!("\n\n{}", line("Note", &it)));
+    let body = body + &unknown.unwrap_or_default();
+    let banner = html::verdict(saved).banner;
     let verdict =
         format!("{}\n{NOT_SPEC}", banner.trim_start_matches(|c: char| !c.is_alphabetic()));
     // Some tables print names as they are, and a file must not steer the terminal.
@@ -47,13 +51,23 @@ fn measured(report: &Report) -> String {
         (_, Some(found), _) => parts.push(peak(found)),
         (.., Some(found)) => parts.push(sensitivity(found)),
         _ => {
-            parts.extend(report.points.iter().map(point));
+            parts.extend((0..report.points.len()).map(|index| stored_point(report, index)));
             if report.points.len() > 1 {
                 parts.extend([curve(&report.points), curve_figures(report.curve.as_ref())]);
             }
         }
     }
     parts.extend(report.rules.iter().map(rules));
+    parts.extend(report.unknown_rules().iter().map(|[status, text]| line(status, text)));
     parts.extend(report.warnings.iter().map(|warning| line("Warning", &warning.message)));
     parts.join("\n\n")
+}
+
+/// A point knows only the stand-in for a later version's driver.
+fn stored_point(report: &Report, index: usize) -> String {
+    let text = point(&report.points[index]);
+    match report.unknowns.word(&format!("points.{index}.client.driver")) {
+        Some(driver) => text.replacen(" io_uring,", &format!(" {driver:?},"), 1),
+        None => text,
+    }
 }
