@@ -14,7 +14,7 @@ pub(crate) enum Console {
 
 impl Console {
     pub(crate) fn line(self, text: &str) {
-        let line = format!("{text}\n");
+        let line = text.replace(steers_terminal, "?") + "\n";
         let _ = match self {
             Self::Stdout => io::stdout().write_all(line.as_bytes()),
             Self::Stderr => io::stderr().write_all(line.as_bytes()),
@@ -24,6 +24,13 @@ impl Console {
     pub(crate) fn labelled(self, label: &str, text: &str) {
         self.line(&labelled(label, text));
     }
+}
+
+/// Names and notes come from files and servers. They must not move the cursor, change colours or
+/// reorder what is shown: these are the control characters and Unicode's `Bidi_Control`.
+fn steers_terminal(c: char) -> bool {
+    let is_bidi = matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    is_bidi || c.is_control() && !matches!(c, '\n' | '\t')
 }
 
 /// Lines up with the summary of a point.
