@@ -124,3 +124,27 @@ fn a_command_that_hangs_is_ended_with_its_children() {
         Err(_) => skip("the check of the children, since none started on this busy machine"),
     }
 }
+
+#[test]
+fn a_study_that_the_release_left_unfinished_goes_on() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name| directory.path().join(name);
+    // The two saved trials of the second sample took 1.16 s, so this leaves time for more.
+    let study = include_str!("../samples/surface-state/study.toml").replace("1h", "2500ms");
+    let state = include_str!("../samples/surface-state/study.toml.state");
+    fs::write(path("study.toml"), study).unwrap();
+    fs::write(path("study.toml.state"), state).unwrap();
+    let run = NFSLOAD.measure(&format!("surface {}", path("study.toml").display()));
+    let said = &run.output.stdout;
+    assert!(said.contains("1 sample done") && !said.contains("Sample 1/2"), "{run}");
+
+    let [done, resumed] = [0, 1].map(|at| &run.result["surface"]["samples"][at]["peak"]);
+    let state: serde_json::Value = serde_json::from_str(state).unwrap();
+    for field in ["ops_per_sec", "low", "high", "trials", "seconds", "reason"] {
+        assert_eq!(done[field], state["peaks"]["0"][field], "{field}");
+    }
+    let is_trial = |line: &&str| line.ends_with(" held") || line.contains(" missed: ");
+    let new = said.lines().filter(is_trial).count();
+    assert!(new > 0 && resumed["trials"] == 2 + new, "{run}");
+    assert_eq!(resumed["path"][0]["ops_per_sec"], 32_000.0, "{run}");
+}

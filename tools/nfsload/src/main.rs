@@ -16,6 +16,8 @@ mod placement;
 mod plan;
 mod progress;
 mod raw;
+#[cfg(test)]
+mod released_flags;
 mod rules;
 mod signals;
 mod values;
@@ -28,6 +30,7 @@ use clap::Parser;
 use nfsload_engine::Error;
 
 use crate::commands::{Cli, Validity};
+use crate::console::Console;
 use crate::fleet::Role;
 
 const EXIT_FAILED: u8 = 1;
@@ -67,9 +70,14 @@ fn main() -> ExitCode {
     let exit_code = match fleet::join() {
         Ok(Role::Leader) => match Cli::try_parse_from(arguments()) {
             Ok(cli) => exit_code(execute(cli)),
-            Err(help_or_error) => {
-                let _nobody_reads = help_or_error.print();
-                help_or_error.exit_code() as u8
+            // It may quote an argument, or a file that one names.
+            Err(error) if error.use_stderr() => {
+                Console::Stderr.line(error.to_string().trim_end());
+                EXIT_USAGE
+            }
+            Err(help) => {
+                let _nobody_reads = help.print();
+                0
             }
         },
         Ok(Role::Follower) => 0,

@@ -6,8 +6,9 @@ use std::{fs, io};
 
 use nfsload_engine::Error;
 use nfsload_report::Peak;
+use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::commands::peak::Log;
 use crate::output;
@@ -44,7 +45,7 @@ impl State {
             })
         });
         let (logs, peaks) = match saved.transpose()?.filter(|_| !restart) {
-            Some(saved) if saved.study == study => (saved.logs, saved.peaks),
+            Some(saved) if respelt(saved.study.clone()) == study => (saved.logs, saved.peaks),
             Some(saved) if !saved.is_empty() => {
                 return Err(refusal(
                     "holds trials from before the study or its workload was changed; undo the \
@@ -71,4 +72,14 @@ impl State {
             )
         })
     }
+}
+
+/// A stored study as this version would write it, since a workload gains settings with defaults.
+fn respelt(mut study: Value) -> Value {
+    for stored in study.get_mut("workloads").and_then(Value::as_array_mut).into_iter().flatten() {
+        if let Ok(workload) = Workload::deserialize(&*stored) {
+            *stored = json!(workload);
+        }
+    }
+    study
 }
