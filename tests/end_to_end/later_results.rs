@@ -146,6 +146,20 @@ fn a_part_that_cannot_be_read_is_left_out_and_said_to_be() {
 }
 
 #[test]
+fn a_new_way_to_search_or_to_fit_changes_no_figure() {
+    for (kind, place) in [("peak", "/peak/search/policy"), ("surface", "/surface/factors/0/scale")]
+    {
+        let [old, new] = [with(kind, &[]), with(kind, &[(place, json!("novel"))])];
+        let figures = |result| {
+            let text = text::saved(&Saved::from_json(&Value::to_string(result)).unwrap());
+            let end = text.find("Note        Not understood").or(text.find("Verdict"));
+            text[..end.unwrap()].to_owned()
+        };
+        assert_eq!(figures(&new), figures(&old));
+    }
+}
+
+#[test]
 fn a_rule_keeps_its_stored_status() {
     let rule =
         [("/rules/checks/1/status", json!("waived")), ("/rules/checks/1/text", json!("Odd."))];

@@ -50,7 +50,7 @@ impl Saved {
     /// A sentence on what a later version wrote and this one doesn't know, if there is any. A
     /// model has it among its notes instead.
     ///
-    /// In a [`Report`], the typed `config` and `client.driver` then hold stand-ins for unknown
+    /// In a [`Report`], typed settings such as those of `config` then hold stand-ins for unknown
     /// words. Serializing the report gives the stored ones.
     pub fn not_understood(&self) -> Option<String> {
         self.unknowns().sentence()
@@ -69,8 +69,11 @@ impl Saved {
 
 fn report(stored: Value) -> Result<Box<Report>, String> {
     let policy = |place: &str| match place {
-        // Curves name points by their index.
-        "points.*" => Policy::Refuse,
+        // Curves refer to points by their index, and samples to factors.
+        "points.*" | "surface.factors.*" => Policy::Refuse,
+        // Nothing shows these two.
+        "surface.factors.*.scale" => Policy::StandIn,
+        _ if place.ends_with("peak.search.policy") => Policy::StandIn,
         "points.*.client.driver" => Policy::StandIn,
         _ if place.starts_with("config.") => Policy::StandIn,
         _ => Policy::LeaveOut,

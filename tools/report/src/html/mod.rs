@@ -97,6 +97,9 @@ pub(crate) fn verdict(saved: &Saved) -> Verdict {
     // A setting is shown as it was stored, so no figure is missing for it.
     if unknowns.left_out().iter().any(|place| !place.starts_with("config.")) {
         verdict.lower(Standing::Doubtful, "part of it needs a newer nfsload");
+        if verdict.figure == "No result" {
+            verdict.sentence = "What this nfsload understood of it gives no figure.".into();
+        }
     }
     verdict.facts.extend(unknowns.sentence().map(|sentence| fact("Note", sentence)));
     verdict

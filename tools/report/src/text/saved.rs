@@ -60,6 +60,7 @@ fn measured(report: &Report) -> String {
     parts.extend(report.rules.iter().map(rules));
     parts.extend(report.unknown_rules().iter().map(|[status, text]| line(status, text)));
     parts.extend(report.warnings.iter().map(|warning| line("Warning", &warning.message)));
+    parts.retain(|part| !part.is_empty());
     parts.join("\n\n")
 }
 
