@@ -26,6 +26,8 @@ pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
 pub use settings::{DriverKind, Poll, Settings, Share, Trial};
+#[doc(hidden)]
+pub use stats::Batch as SampleBatch;
 pub use stats::{Addend, PackedSamples, Samples};
 pub use target::Target;
 

@@ -46,6 +46,7 @@ fn compare_stops_a_pipeline_unless_it_can_tell_that_all_is_well() {
         };
         point["intervals"] = (0..seconds).map(second).collect::<Value>();
         (point["achieved_ops_per_sec"], point["valid"]) = (json!(1e3 / slowdown), json!(valid));
+        point["latency_us"]["count"] = json!(10_000);
         let path = directory.path().join(name);
         fs::write(&path, result.to_string()).unwrap();
         path.display().to_string()
@@ -62,6 +63,22 @@ fn compare_stops_a_pipeline_unless_it_can_tell_that_all_is_well() {
         output.assert_exit_code(exit_code);
         assert!(output.stdout.contains(words), "{output}");
     }
+    // Runs of any length will do, once they are the samples.
+    let runs =
+        |slowdowns: [f64; 3]| slowdowns.map(|it| save(&it.to_string(), it, 1, true)).join(" ");
+    let (before, after) = (runs([1.0, 1.01, 1.02]), runs([1.25, 1.26, 1.27]));
+    for (sides, exit_code, words) in [
+        (format!("{before} --vs {after}"), 3, "5%, in throughput"),
+        (format!("{before} --vs {}", runs([0.99, 1.015, 1.03])), 0, "Passed"),
+        (format!("{a} --vs {after}"), 3, "geometric means"),
+        (format!("{before} --vs {after} {}", save("bad", 1.0, 1, false)), 3, "in run 4"),
+    ] {
+        let output = NFSLOAD.spawn(&format!("compare {sides} --fail-if-worse 5%")).finish();
+        output.assert_exit_code(exit_code);
+        assert!(output.stdout.contains(words), "{output}");
+    }
+    NFSLOAD.spawn(&format!("compare {before}")).finish().assert_error(2, &["--vs"]);
+    NFSLOAD.spawn(&format!("compare {a} {a} --vs {after}")).finish().assert_error(2, &["once"]);
     NFSLOAD.spawn(&format!("compare {a} /dev/null")).finish().assert_error(2, &["not a result"]);
     let bare = NFSLOAD.spawn(&format!("compare {a} {a} --fail-if-worse 0.05")).finish();
     bare.assert_error(2, &["--fail-if-worse", "5%"]);

@@ -160,8 +160,12 @@ fn a_curve_has_its_points_intervals_limit_and_peak() {
         let (spot, latency) = (&chart["series"][0]["spots"][index], &point["latency_us"]);
         assert!(is_near(&spot["x"], &point["achieved_ops_per_sec"]), "{spot}");
         assert!(is_near(&spot["y"], &latency["mean"]), "{spot}");
-        assert!(is_near(&spot["margin"], &latency["mean_ci95"]), "{spot}");
+        assert!(spot["margin"].is_null(), "this sample's intervals are too narrow: {spot}");
     }
+    let mut newer = result.clone();
+    newer["points"][0]["ci95_basis"] = json!("batches");
+    let margin = charts(&html(&[newer]))[0]["series"][0]["spots"][0]["margin"].clone();
+    assert!(is_near(&margin, &result["points"][0]["latency_us"]["mean_ci95"]), "{margin}");
     assert_eq!(chart["marks"][0]["at"], 8_000.0);
     assert_eq!(chart["marks"][1]["at"], result["curve"]["peak_ops_per_sec"]);
     assert!(page.contains(&format!("--seed </span><span>{}<", result["config"]["seed"])));

@@ -1,11 +1,13 @@
 //! Counting on a shard, without locks or allocation.
 
+mod batches;
 mod intervals;
 mod raw;
 mod recorder;
 mod samples;
 mod tally;
 
+pub use batches::Batch;
 pub use intervals::IntervalQueues;
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Failure, Ticket};
 
+use super::batches::BatchClock;
 use super::raw::{RawQueues, RawWriter};
 use super::samples::Runs;
 use super::tally::Tally;
@@ -39,6 +40,7 @@ pub struct Recorder {
     service: Runs,
     send_lag: Runs,
     truncations: Runs,
+    batch: BatchClock,
     failures: Tally<Cause>,
     incidents: Incidents,
     raw: Option<RawWriter>,
@@ -64,6 +66,7 @@ impl Recorder {
             service: Runs::default(),
             send_lag: Runs::default(),
             truncations: Runs::default(),
+            batch: BatchClock::new(timeline.measure_ns, timeline.end_ns),
             failures: Tally::new(),
             incidents: Incidents::default(),
             raw: None,
@@ -115,6 +118,24 @@ impl Recorder {
     pub(crate) fn advance_to(&mut self, now_ns: u64) {
         while now_ns >= self.interval_end_ns {
             self.close_interval();
+        }
+        while now_ns >= self.batch.end_ns {
+            self.close_batch();
+        }
+    }
+
+    #[cold]
+    fn close_batch(&mut self) {
+        if self.batch.end_ns > self.timeline.end_ns {
+            self.batch.end_ns = u64::MAX;
+            return;
+        }
+        let length_ns = self.batch.tick();
+        let completed = self.totals.completed + self.latency.samples().count();
+        self.service.samples().end_batch(length_ns, completed);
+        let ops = self.ops.iter_mut().map(|op| &mut op.latency);
+        for times in ops.chain([&mut self.send_lag, &mut self.truncations]) {
+            times.samples().end_batch(length_ns, 0);
         }
     }
 

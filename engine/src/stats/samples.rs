@@ -1,6 +1,8 @@
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::batches::{Batch, Batches};
+
 /// About 19 hours. Anything longer is recorded as this in the percentiles.
 const LONGEST_NS: u64 = 1 << 46;
 
@@ -11,6 +13,7 @@ pub struct Samples {
     sum_ns: f64,
     sum_of_squares: f64,
     max_ns: u64,
+    batches: Batches,
 }
 
 impl Samples {
@@ -27,7 +30,7 @@ impl Samples {
     fn with_figures(figures: u8) -> Self {
         let histogram =
             Histogram::new_with_bounds(1, LONGEST_NS, figures).expect("the bounds are fixed");
-        Self { histogram, sum_ns: 0.0, sum_of_squares: 0.0, max_ns: 0 }
+        Self { histogram, sum_ns: 0.0, sum_of_squares: 0.0, max_ns: 0, batches: Batches::default() }
     }
 
     /// Adds `count` samples of the same time.
@@ -44,6 +47,18 @@ impl Samples {
         other.add_to(self);
     }
 
+    /// Ends a batch of the measured time. `completed` is a running total.
+    #[doc(hidden)]
+    pub fn end_batch(&mut self, length_ns: u64, completed: u64) {
+        self.batches.push(length_ns, Batch { count: self.count(), sum_ns: self.sum_ns, completed });
+    }
+
+    /// How long a batch is, and each in order of time. Only a whole measurement has any.
+    #[doc(hidden)]
+    pub fn batches(&self) -> (u64, Vec<Batch>) {
+        (self.batches.length_ns(), self.batches.each(self.count(), self.sum_ns))
+    }
+
     fn add_sums(&mut self, sum_ns: f64, sum_of_squares: f64, max_ns: u64) {
         self.sum_ns += sum_ns;
         self.sum_of_squares += sum_of_squares;
@@ -53,6 +68,7 @@ impl Samples {
     pub(crate) fn clear(&mut self) {
         self.histogram.reset();
         (self.sum_ns, self.sum_of_squares, self.max_ns) = (0.0, 0.0, 0);
+        self.batches = Batches::default();
     }
 
     pub fn count(&self) -> u64 {
@@ -91,6 +107,8 @@ pub struct PackedSamples {
     sum_ns: f64,
     sum_of_squares: f64,
     max_ns: u64,
+    #[serde(default)]
+    batches: Batches,
 }
 
 impl Serialize for Samples {
@@ -100,8 +118,8 @@ impl Serialize for Samples {
             Some((time_ns - std::mem::replace(last_ns, time_ns), bucket.count_at_value()))
         });
         let Samples { sum_ns, sum_of_squares, max_ns, .. } = *self;
-        PackedSamples { buckets: buckets.collect(), sum_ns, sum_of_squares, max_ns }
-            .serialize(serializer)
+        let (buckets, batches) = (buckets.collect(), self.batches.clone());
+        PackedSamples { buckets, sum_ns, sum_of_squares, max_ns, batches }.serialize(serializer)
     }
 }
 
@@ -113,6 +131,7 @@ pub trait Addend {
 impl Addend for Samples {
     fn add_to(&self, total: &mut Samples) {
         total.histogram.add(&self.histogram).expect("all histograms have the same bounds");
+        total.batches.merge(&self.batches);
         total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
     }
 }
@@ -124,6 +143,7 @@ impl Addend for PackedSamples {
             time_ns = time_ns.saturating_add(step_ns);
             total.histogram.saturating_record_n(time_ns, count);
         }
+        total.batches.merge(&self.batches);
         total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
     }
 }
@@ -143,11 +163,18 @@ impl FromIterator<u64> for Samples {
 }
 
 /// The calls of one batch share their timestamps, so a run of equal times is recorded at once.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Runs {
     samples: Samples,
     time_ns: u64,
     count: u64,
+}
+
+impl Default for Runs {
+    /// For a whole measurement.
+    fn default() -> Self {
+        Self::new(Samples { batches: Batches::with_room(), ..Samples::fine() })
+    }
 }
 
 impl Runs {

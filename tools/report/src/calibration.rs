@@ -18,8 +18,8 @@ const SIGNIFICANCE: f64 = 0.01;
 const UNEVEN_SHARE: f64 = 0.05;
 /// With fewer gaps, nearly any distribution fits.
 const FEWEST_GAPS: usize = 200;
-/// With fewer samples, a p99 is only their maximum.
-pub(crate) const FEWEST_FOR_P99: u64 = 100;
+pub(crate) const FEWEST_FOR_P50: u64 = nfsload_study::percentile::fewest_calls(0.5);
+pub(crate) const FEWEST_FOR_P99: u64 = nfsload_study::percentile::fewest_calls(0.99);
 /// The share of a core that a shard must use for its rate to count as the core's capacity.
 const FULL_CORE: f64 = 0.85;
 /// A thread that loses more of its time than this has no core to itself.
@@ -240,7 +240,7 @@ impl Accuracy {
             }
             (holds_to, None)
         };
-        let (p50_holds_to_ops_per_sec, p50_ended_by) = range(|times| times.p50, 1);
+        let (p50_holds_to_ops_per_sec, p50_ended_by) = range(|times| times.p50, FEWEST_FOR_P50);
         let (p99_holds_to_ops_per_sec, p99_ended_by) = range(|times| times.p99, FEWEST_FOR_P99);
         Self {
             tolerance_us,

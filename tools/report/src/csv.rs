@@ -3,7 +3,11 @@
 use serde::Serialize;
 use serde_json::Value;
 
+use crate::text::tables::figures;
 use crate::{Latency, Peak, Point, Report, Surface, Sweep, SweptCurve};
+
+const MEAN_CI95: &str = "latency_mean_ci95_us";
+const RATE_CI95: &str = "achieved_ops_per_sec_ci95";
 
 /// Cells under the names of their columns.
 #[derive(Clone, Default)]
@@ -26,6 +30,8 @@ pub fn render(results: &[(&str, &Report)]) -> String {
             columns.push(column);
         }
     }
+    // Last, so that the columns of version 0.1.0 keep their places.
+    columns.sort_by_key(|column| [MEAN_CI95, RATE_CI95].contains(column));
     let mut writer = csv::Writer::from_writer(Vec::new());
     let cells = rows.iter().map(|row| columns.iter().map(|column| row.cell(column)).collect());
     for record in [columns.clone()].into_iter().chain(cells) {
@@ -45,7 +51,9 @@ fn point(start: &Row, report: &Report, index: usize) -> Vec<Row> {
         .with("ok", point.calls.ok)
         .with("failed", point.calls.failed)
         .with("timed_out", point.calls.timed_out)
-        .with_latency(point.latency_us);
+        .with_latency(point.latency_us)
+        .with(MEAN_CI95, point.mean_ci95(point.latency_us))
+        .with(RATE_CI95, point.achieved_ops_per_sec_ci95);
     let all = totals(all, point);
     let all = report.peak.iter().fold(all, Row::with_peak);
     let procedures = point.ops.iter().map(|(op, result)| {
@@ -56,6 +64,7 @@ fn point(start: &Row, report: &Report, index: usize) -> Vec<Row> {
             .with("failed", result.failed)
             .with("timed_out", result.timed_out)
             .with_latency(result.latency_us)
+            .with(MEAN_CI95, point.mean_ci95(result.latency_us))
             .with("target_percent", result.target_percent)
             .with("actual_percent", result.actual_percent)
     });
@@ -70,7 +79,7 @@ fn totals(row: Row, point: &Point) -> Row {
         .with("read_bytes_per_sec", point.read_bytes_per_sec)
         .with("write_bytes_per_sec", point.write_bytes_per_sec)
         .with("service_mean_us", point.service_us.map(|times| times.mean))
-        .with("service_p99_us", point.service_us.map(|times| times.p99))
+        .with("service_p99_us", point.service_us.and_then(Latency::shown_p99))
         .with("problems", problems)
         .with("warnings", warnings)
 }
@@ -130,11 +139,11 @@ impl Row {
     }
 
     fn with_latency(self, latency: Option<Latency>) -> Self {
-        let values = latency.map(|it| [it.mean, it.p50, it.p90, it.p99, it.p999, it.max]);
+        let [mean, _, p50, p90, p99, p999, max] = figures(latency, None);
+        let values = [mean, p50, p90, p99, p999, max];
         let names = ["mean", "p50", "p90", "p99", "p999", "max"].into_iter().enumerate();
-        names.fold(self, |row, (index, name)| {
-            row.with(&format!("latency_{name}_us"), values.map(|values| values[index]))
-        })
+        names
+            .fold(self, |row, (index, name)| row.with(&format!("latency_{name}_us"), values[index]))
     }
 
     fn with_peak(self, peak: &Peak) -> Self {

@@ -18,7 +18,9 @@ pub(crate) struct Case {
 }
 
 pub(crate) fn all_taking(ns: u64) -> Samples {
-    [ns; 10].into_iter().collect()
+    let mut samples = Samples::fine();
+    samples.record(ns, 50_000);
+    samples
 }
 
 /// A run of two loads from two hosts that keeps the run rules of SFS 1.1.

@@ -8,10 +8,11 @@ use flate2::read::ZlibDecoder;
 use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer as _, V2DeflateSerializer};
 use nfsload_engine::Samples;
+use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
-/// The two-sided 95% point of the normal distribution.
-const Z_95: f64 = 1.96;
+use crate::{Point, confidence};
+
 const COMPRESSED_COOKIE: [u8; 4] = [0x1c, 0x84, 0x93, 0x14];
 const HEADER_BYTES: usize = 40;
 /// Far more than any histogram of ours inflates to.
@@ -21,10 +22,13 @@ const MAX_BYTES: u64 = 16 << 20;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Latency {
+    /// Of the calls. Reading a [`crate::Report`] fills it in where the file has none.
+    #[serde(default)]
+    pub count: u64,
     pub mean: f64,
     /// One call gives none.
     pub std_dev: Option<f64>,
-    /// Half the width of the mean's 95% interval. One call gives none.
+    /// Half the width of the mean's 95% interval: see [`Point::ci95_basis`].
     pub mean_ci95: Option<f64>,
     pub p50: f64,
     pub p90: f64,
@@ -40,10 +44,10 @@ impl Latency {
         // A histogram's bucket may end above the largest sample in it.
         let quantile_us = |q| samples.quantile_ns(q).min(samples.max_ns()) as f64 / 1e3;
         (count > 0).then(|| Self {
+            count,
             mean: samples.mean_ns() / 1e3,
             std_dev: (count > 1).then(|| samples.std_dev_ns() / 1e3),
-            mean_ci95: (count > 1)
-                .then(|| Z_95 * samples.std_dev_ns() / (count as f64).sqrt() / 1e3),
+            mean_ci95: confidence::of_mean_ns(samples).map(|ns| ns / 1e3),
             p50: quantile_us(0.5),
             p90: quantile_us(0.9),
             p99: quantile_us(0.99),
@@ -51,6 +55,46 @@ impl Latency {
             max: samples.max_ns() as f64 / 1e3,
         })
     }
+
+    /// p50, p90, p99 and p99.9, each only if there are enough calls to show it.
+    pub fn percentiles(&self) -> [Option<f64>; 4] {
+        [(0.5, self.p50), (0.9, self.p90), (0.99, self.p99), (0.999, self.p999)]
+            .map(|(quantile, us)| (self.count >= fewest_calls(quantile)).then_some(us))
+    }
+
+    pub(crate) fn shown_p99(self) -> Option<f64> {
+        let [_, _, p99, _] = self.percentiles();
+        p99
+    }
+}
+
+impl Point {
+    /// Each set of times, with how many calls the point's other fields give it.
+    pub(crate) fn sets_of_times(&mut self) -> impl Iterator<Item = (&mut Latency, u64)> {
+        let sent =
+            self.calls.ok.saturating_add(self.calls.failed).saturating_add(self.calls.timed_out);
+        let whole = [
+            (&mut self.latency_us, self.calls.ok),
+            (&mut self.service_us, self.calls.ok),
+            (&mut self.client.send_lag_us, sent),
+            (&mut self.truncations.latency_us, self.truncations.ok),
+        ];
+        (whole.into_iter())
+            .chain(self.ops.values_mut().map(|it| (&mut it.latency_us, it.ok)))
+            .chain(self.ranks.iter_mut().map(|it| (&mut it.latency_us, it.calls.ok)))
+            .chain(self.intervals.iter_mut().map(|it| (&mut it.latency_us, it.ok)))
+            .filter_map(|(times, calls)| Some((times.as_mut()?, calls)))
+    }
+}
+
+/// Reads points, and gives a count to the times that version 0.1.0 saved without one.
+pub(crate) fn with_counts<'de, D: serde::Deserializer<'de>>(
+    from: D,
+) -> Result<Vec<Point>, D::Error> {
+    let mut points = Vec::<Point>::deserialize(from)?;
+    let sets = points.iter_mut().flat_map(Point::sets_of_times);
+    sets.filter(|(times, _)| times.count == 0).for_each(|(times, calls)| times.count = calls);
+    Ok(points)
 }
 
 /// An HdrHistogram of nanoseconds, in the compressed V2 encoding and then base64.
@@ -97,7 +141,6 @@ mod tests {
         for (found, expected) in [
             (latency.mean, 5_000.5),
             (latency.std_dev.unwrap(), 2_886.9),
-            (latency.mean_ci95.unwrap(), 56.58),
             (latency.p50, 5_000.0),
             (latency.p90, 9_000.0),
             (latency.p99, 9_900.0),
@@ -114,6 +157,12 @@ mod tests {
         let one = Latency::of(&[1_234_567].into_iter().collect()).unwrap();
         assert_eq!(one.mean_ci95, None);
         assert!(one.p999 <= one.max);
+        for (calls, shown) in
+            [(19, 0), (20, 1), (99, 1), (100, 2), (999, 2), (1_000, 3), (10_000, 4)]
+        {
+            let percentiles = Latency::of(&(0..calls).collect()).unwrap().percentiles();
+            assert_eq!(percentiles.iter().flatten().count(), shown, "{calls} calls");
+        }
     }
 
     #[test]

@@ -6,6 +6,7 @@
 
 pub mod calibration;
 pub mod compare;
+mod confidence;
 pub mod csv;
 mod curve;
 #[cfg(test)]
@@ -28,6 +29,7 @@ mod surface;
 pub mod text;
 mod verdict;
 
+pub use confidence::Ci95Basis;
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
 pub use load::Saved;

@@ -1,6 +1,7 @@
 //! The result of `nfsload peak`, and what a point tells its search.
 
 use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
+use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
 use crate::text::number::{percent, rate, time};
@@ -138,7 +139,8 @@ impl Point {
         let mut all = histograms.next()??;
         all.auto(true);
         histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
-        (!all.is_empty()).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
+        (all.len() >= fewest_calls(percentile / 100.0))
+            .then(|| all.value_at_percentile(percentile) as f64 / 1e3)
     }
 }
 

@@ -7,7 +7,7 @@ use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Serialize};
 
-use crate::{EncodedHistogram, Latency, RankResult};
+use crate::{Ci95Basis, EncodedHistogram, Latency, RankResult};
 
 /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,11 @@ pub struct Point {
     /// `None` is a closed loop.
     pub requested_ops_per_sec: Option<f64>,
     pub achieved_ops_per_sec: f64,
+    /// Half the width of its 95% interval.
+    #[serde(default)]
+    pub achieved_ops_per_sec_ci95: Option<f64>,
+    #[serde(default)]
+    pub ci95_basis: Ci95Basis,
     pub seconds: f64,
     /// Those of LADDIS arrivals.
     pub processes: Option<u32>,

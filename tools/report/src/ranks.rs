@@ -60,6 +60,7 @@ impl Point {
             self.warnings.push(Finding::new("start_skew", message));
         }
         (self.ranks, self.start_skew_us) = (ranks, Some(start_skew_us));
+        self.drop_unfounded_intervals();
     }
 }
 

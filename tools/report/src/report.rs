@@ -26,6 +26,7 @@ pub struct Report {
     /// From `--server-info` only.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub server_info: Vec<ServerFact>,
+    #[serde(deserialize_with = "crate::latency::with_counts")]
     pub points: Vec<Point>,
     /// For a run of several points, if any is valid.
     pub curve: Option<Curve>,

@@ -45,9 +45,11 @@ impl Point {
             latency_us,
         });
         let FileSetSize { files, working_files, bytes } = conditions.file_set;
-        Self {
+        let point = Self {
             requested_ops_per_sec: conditions.rate,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
+            achieved_ops_per_sec_ci95: None,
+            ci95_basis: Default::default(),
             seconds: seconds(measured.elapsed_ns),
             processes: conditions.processes,
             read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
@@ -81,7 +83,8 @@ impl Point {
             problems,
             warnings,
             intervals,
-        }
+        };
+        point.with_confidence(measured)
     }
 }
 

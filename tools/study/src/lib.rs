@@ -8,7 +8,13 @@ mod estimate;
 mod fit;
 pub mod model;
 pub mod peak;
+#[doc(hidden)]
+pub mod percentile;
 pub mod sensitivity;
+#[doc(hidden)]
+pub mod series;
+#[doc(hidden)]
+pub mod shift;
 pub mod surface;
 
 pub use bound::{Bound, Split};

@@ -1,4 +1,4 @@
-//! `nfsload compare`: tell whether two saved results differ.
+//! `nfsload compare`: tell whether saved results differ.
 
 use std::path::{Path, PathBuf};
 
@@ -14,8 +14,8 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   nfsload compare before.json after.json
       What changed, and whether by more than the noise
-  nfsload compare before.json before-again.json
-      How much two runs of the same thing differ
+  nfsload compare before-*.json --vs after-*.json
+      The same from several runs a side, which also shows how much runs differ
   nfsload compare main.json branch.json --fail-if-worse 5%
       Stop a pipeline when throughput or latency has got worse";
 
@@ -27,8 +27,12 @@ With --fail-if-worse also: 3 B is worse or invalid, 1 there is no telling.";
 pub(super) struct Compare {
     /// The result to compare with, as --json saved it
     a: PathBuf,
-    /// The result to judge
-    b: PathBuf,
+    /// The result to judge. With --vs, more runs of A
+    #[arg(required_unless_present = "vs")]
+    b: Vec<PathBuf>,
+    /// The runs to judge, against all those before this flag. The runs are then the samples
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    vs: Vec<PathBuf>,
     /// Exit with 3 if B's peak, throughput, mean or p99 latency is significantly worse, and by more
     /// than this, such as 5%
     #[arg(long, value_name = "PERCENT", value_parser = share, allow_hyphen_values = true)]
@@ -44,11 +48,15 @@ fn share(text: &str) -> Result<f64, String> {
 
 impl Compare {
     pub(super) fn execute(self) -> Result<Validity, Error> {
-        let (a, b, console) = (read(&self.a)?, read(&self.b)?, Console::Stdout);
-        for (label, path, report) in [("A", &self.a, &a), ("B", &self.b, &b)] {
-            console.labelled(label, &format!("{}, started {}", path.display(), report.started));
+        let (console, [a, b]) = (Console::Stdout, self.sides()?);
+        let runs = [read_runs(&a)?, read_runs(&b)?];
+        for (label, paths, runs) in [("A", &a, &runs[0]), ("B", &b, &runs[1])] {
+            for (path, run) in paths.iter().zip(runs) {
+                console.labelled(label, &format!("{}, started {}", path.display(), run.started));
+            }
         }
-        let comparison = Comparison::of(&a, &b);
+        let [a, b] = runs.each_ref().map(Vec::from_iter);
+        let comparison = Comparison::of_runs(&a, &b);
         console.line(&format!("\n{}", text::comparison(&comparison)));
         match (self.fail_if_worse.map(|allowed| comparison.gate(allowed)), comparison.why_empty()) {
             (None, None) => {}
@@ -62,6 +70,30 @@ impl Compare {
         }
         Ok(Validity::Valid)
     }
+
+    fn sides(&self) -> Result<[Vec<&PathBuf>; 2], Error> {
+        match (&self.b[..], &self.vs[..]) {
+            ([b], []) => Ok([vec![&self.a], vec![b]]),
+            (_, []) => Err(Error::Usage(
+                "there are more than two results; put --vs before the first run of B".to_owned(),
+            )),
+            (more, b) => Ok([[&self.a].into_iter().chain(more).collect(), b.iter().collect()]),
+        }
+    }
+}
+
+/// A run that is given twice would pass for two that agree.
+fn read_runs(paths: &[&PathBuf]) -> Result<Vec<Report>, Error> {
+    let mut runs = Vec::new();
+    for path in paths {
+        let run = *read(path)?;
+        if let Some(index) = runs.iter().position(|earlier| *earlier == run) {
+            let (earlier, path) = (paths[index].display(), path.display());
+            return Err(Error::Usage(format!("{earlier} and {path} are one run; give it once")));
+        }
+        runs.push(run);
+    }
+    Ok(runs)
 }
 
 fn read(path: &Path) -> Result<Box<Report>, Error> {

@@ -114,10 +114,11 @@ impl Display for Metrics {
 
         let last = self.last_latency.iter().flat_map(|it| {
             let names = ["mean", "p50", "p90", "p99", "p999", "max"].map(by("statistic"));
-            names.into_iter().zip([it.mean, it.p50, it.p90, it.p99, it.p999, it.max])
+            let [p50, p90, p99, p999] = it.percentiles();
+            names.into_iter().zip([Some(it.mean), p50, p90, p99, p999, Some(it.max)])
         });
         let about = ["last_latency_seconds", "gauge", "The latency of the last second's ok calls."];
-        family(f, about, last.map(|(name, us)| (name, us / 1e6)))?;
+        family(f, about, last.filter_map(|(name, us)| Some((name, us? / 1e6))))?;
 
         let ends = BOUNDS_US.iter().map(|&us| (us as f64 / 1e6).to_string()).chain(["+Inf".into()]);
         let buckets = ends.zip(self.buckets).scan(0, |so_far, (end, calls)| {
@@ -159,6 +160,8 @@ mod tests {
         ] {
             assert!(has(&metrics, line), "{line}: {metrics}");
         }
+        let page = metrics.to_string();
+        assert!(page.contains("statistic=\"max\"") && !page.contains("statistic=\"p"), "{page}");
         let calls = r#"{"scheduled": 17, "ok": 8, "failed": 0, "timed_out": 0, "unsent": 9}"#;
         metrics.end_point(serde_json::from_str(calls).unwrap());
         assert!(has(&metrics, "calls_total{outcome=\"ok\"} 8"), "{metrics}");

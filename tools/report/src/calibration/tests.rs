@@ -63,7 +63,7 @@ fn good_step(ops_per_sec: f64) -> Step {
     Step {
         ops_per_sec,
         held: true,
-        calls: 100,
+        calls: 1_000,
         send_lag_us: taking(4_000),
         stamp_error_us: taking(4_000),
         stamped_fraction: 1.0,

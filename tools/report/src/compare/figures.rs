@@ -1,55 +1,94 @@
-//! The figures of two points or two peaks, side by side.
+//! The figures of two sides' points or peaks, side by side.
 
-use nfsload_study::compare::{Change, FEWEST_VALUES, Figure};
+use nfsload_study::compare::{Change, FEWEST_VALUES, Figure, geometric_mean};
+use nfsload_study::percentile::fewest_calls;
 
 use super::{Pair, Row, Verdict};
-use crate::text::number::rate;
-use crate::{Interval, Latency, Limit, OpResult, Peak, Point};
+use crate::text::number::{count, rate};
+use crate::{Ci95Basis, Interval, Latency, Limit, OpResult, Peak, Point};
 
 /// The width of a bucket in the histogram of a second, as a share of its values.
 const BUCKET: f64 = 1.0 / 128.0;
+/// The same for a whole point.
+const FINE_BUCKET: f64 = 1.0 / 1024.0;
 /// The mean of fewer calls is too far from normal.
 const FEWEST_CALLS: u64 = 30;
+/// A point's totals amount to two tests, since a closed loop's throughput is the inverse of its
+/// mean latency, and a rate that was held is not tested.
+const TESTS: usize = 2;
 
-pub(super) fn of_points(title: String, points: [&Point; 2]) -> Pair {
-    let are_valid = points.iter().all(|point| point.valid);
-    let test = |[a, b]: [Option<Figure>; 2]| Change::between(a?, b?).filter(|_| are_valid);
-    let achieved = points.map(|point| Some(point.achieved_ops_per_sec));
-    let mut rates = Row::new("throughput", true, achieved, test(points.map(throughput)));
-    if are_valid && points.iter().all(|point| point.limited_by == Limit::Rate) {
+/// Each side has one point of each of its runs.
+pub(super) fn of_points(title: String, sides: [Vec<&Point>; 2]) -> Pair {
+    let all = || sides.iter().flatten();
+    let are_valid = all().all(|point| point.valid);
+    let single = if let [[a], [b]] = [&sides[0][..], &sides[1]] { Some([*a, *b]) } else { None };
+    let row = |name,
+               is_rate,
+               value: &dyn Fn(&Point) -> Option<f64>,
+               figure: &dyn Fn(&Point) -> Option<Figure>| {
+        let values = sides
+            .each_ref()
+            .map(|side| side.iter().map(|it| value(it)).collect::<Option<Vec<_>>>());
+        let test = || match single {
+            Some([a, b]) => Change::one_of(TESTS, figure(a)?, figure(b)?),
+            None => Change::of_repeats(
+                TESTS,
+                [values[0].as_ref()?, values[1].as_ref()?],
+                FINE_BUCKET / 2.0,
+            ),
+        };
+        let interval = test().filter(|_| are_valid);
+        Row::new(name, is_rate, values.map(typical), interval)
+    };
+    let mut rates = row("throughput", true, &|it| Some(it.achieved_ops_per_sec), &throughput);
+    if are_valid && all().all(|point| point.limited_by == Limit::Rate) {
         (rates.verdict, rates.interval) = (Verdict::BothHeld, None);
     }
-    let times = |of: fn(Latency) -> f64| points.map(|point| point.latency_us.map(of));
-    let means = points.map(mean);
     let totals = vec![
         rates,
-        Row::new("mean latency", false, times(|it| it.mean), test(means)),
-        Row::new("p99 latency", false, times(|it| it.p99), test(points.map(p99))),
+        row("mean latency", false, &|it| Some(it.latency_us?.mean), &mean),
+        row("p99 latency", false, &|it| it.latency_us?.shown_p99(), &p99),
     ];
-    let mut ops: Vec<_> = points.iter().flat_map(|point| point.ops.keys()).collect();
+    let mut ops: Vec<_> = all().flat_map(|point| point.ops.keys()).collect();
     ops.sort();
     ops.dedup();
     let procedures = ops.into_iter().map(|op| {
-        let results = points.map(|point| point.ops.get(op));
-        let figures = [0, 1].map(|side| part(points[side], means[side]?, results[side]?));
-        Row::new(op.name(), false, results.map(|it| Some(it?.latency_us?.mean)), test(figures))
+        let figure = |point: &Point| part(point, mean(point)?, point.ops.get(op)?);
+        row(op.name(), false, &|it| Some(it.ops.get(op)?.latency_us?.mean), &figure)
     });
-    let is_untested = totals.iter().any(|row| row.verdict == Verdict::CannotTell);
+    let procedures = procedures.collect();
+    let is_untested = |rows: &[Row]| rows.iter().any(|row| row.verdict == Verdict::CannotTell);
     let note = if !are_valid {
         Some("An invalid point is not tested.".to_owned())
-    } else if is_untested {
+    } else if single.is_some() && is_untested(&totals[..2]) {
         Some(format!("A test needs {FEWEST_VALUES} whole seconds of calls: raise --duration."))
-    } else if points.iter().any(|point| matches!(point.limited_by, Limit::Client | Limit::Window)) {
+    } else if is_untested(&totals) {
+        Some(format!(
+            "A p99 needs {} calls in each run: raise --duration.",
+            count(fewest_calls(0.99))
+        ))
+    } else if all().any(|point| matches!(point.limited_by, Limit::Client | Limit::Window)) {
         Some("The client or its window was a limit, so a change in the server may not show.".into())
     } else {
         None
     };
-    let behind = ["A", "B"].into_iter().zip(points).filter(|it| it.1.latency_is_lower_bound());
-    let behind = behind.map(|(name, _)| {
-        format!("{name} left calls unsent or unanswered, so its latency grows with --duration.")
+    let remarks = ["A", "B"].into_iter().zip(&sides).filter_map(|(name, side)| {
+        if side.iter().any(|point| point.latency_is_lower_bound()) {
+            Some(format!(
+                "{name} left calls unsent or unanswered, so its latency grows with --duration."
+            ))
+        } else {
+            let is_unsteady = side.iter().any(|point| point.ci95_basis == Ci95Basis::Unsteady);
+            is_unsteady.then(|| format!("{name} was not steady."))
+        }
     });
-    let note = note.into_iter().chain(behind).reduce(|all, next| format!("{all} {next}"));
-    Pair { title, totals, procedures: procedures.collect(), note }
+    let note = note.into_iter().chain(remarks).reduce(|all, next| format!("{all} {next}"));
+    Pair { title, totals, procedures, note, is_of_runs: single.is_none() }
+}
+
+/// What stands for a side's runs. `None` if any lacks the figure.
+fn typical(values: Option<Vec<f64>>) -> Option<f64> {
+    values.map(|values| if let [only] = values[..] { only } else { geometric_mean(&values) })
 }
 
 fn whole_seconds(point: &Point) -> impl Iterator<Item = &Interval> + Clone {
@@ -75,7 +114,11 @@ fn mean(point: &Point) -> Option<Figure> {
 
 fn p99(point: &Point) -> Option<Figure> {
     let series: Vec<_> = whole_seconds(point).filter_map(|it| Some(it.latency_us?.p99)).collect();
-    Some(Figure::of(point.latency_us?.p99, &series)?.with_least_error(BUCKET / 2.0))
+    let latency = point.latency_us?;
+    // As if calls were independent, and the tail from p90 on were exponential.
+    let beyond = latency.count as f64 / 100.0;
+    let error = (1.0 - latency.p90 / latency.p99) / 10_f64.ln() / beyond.sqrt();
+    Some(Figure::of(latency.shown_p99()?, &series)?.with_least_error(error.max(BUCKET / 2.0)))
 }
 
 /// A result has no intervals by procedure.
@@ -90,8 +133,31 @@ fn independent_error(latency: Latency, calls: u64) -> Option<f64> {
     Some(latency.std_dev? / (calls as f64).sqrt() / latency.mean)
 }
 
+pub(super) fn of_peaks(title: String, sides: [Vec<Option<&Peak>>; 2]) -> Pair {
+    if let [[a], [b]] = [&sides[0][..], &sides[1]] {
+        return of_two_peaks(title, [*a, *b]);
+    }
+    let values = sides
+        .each_ref()
+        .map(|side| side.iter().map(|&peak| peak?.found.ops_per_sec).collect::<Option<Vec<_>>>());
+    let test = || {
+        // Searches that try the same rates agree exactly, wherever between them the peak is.
+        let error = |&peak: &Option<&Peak>| {
+            let found = &peak.filter(|peak| peak.is_settled())?.found;
+            Some((found.high? / found.low?).ln() / 12_f64.sqrt())
+        };
+        let errors: Vec<_> = sides.iter().flatten().map(error).collect::<Option<_>>()?;
+        let least_error = errors.iter().sum::<f64>() / errors.len() as f64;
+        Change::of_repeats(1, [values[0].as_ref()?, values[1].as_ref()?], least_error)
+    };
+    let interval = test();
+    let note = interval.is_none().then(|| "A test needs both bounds of each peak.".to_owned());
+    let totals = vec![Row::new("peak", true, values.map(typical), interval)];
+    Pair { title, totals, procedures: Vec::new(), note, is_of_runs: true }
+}
+
 /// Each peak lies between its bounds, so two differ when those don't overlap.
-pub(super) fn of_peaks(title: String, peaks: [Option<&Peak>; 2]) -> Pair {
+fn of_two_peaks(title: String, peaks: [Option<&Peak>; 2]) -> Pair {
     let [a, b] = peaks.map(|peak| {
         let found = &peak.filter(|peak| peak.is_settled())?.found;
         Some((found.low?, found.high.unwrap_or(f64::INFINITY)))
@@ -112,5 +178,5 @@ pub(super) fn of_peaks(title: String, peaks: [Option<&Peak>; 2]) -> Pair {
         });
     let note = Some(format!("The interval is from the searches' bounds. A: {a}. B: {b}."));
     let totals = vec![Row::new("peak", true, values, interval)];
-    Pair { title, totals, procedures: Vec::new(), note }
+    Pair { title, totals, procedures: Vec::new(), note, is_of_runs: false }
 }

@@ -42,7 +42,7 @@ impl Comparison {
             Gate::Undecided(format!("can't tell whether B is worse in {untested}; see the notes"))
         } else {
             let doubt = rows_that(&may_be_worse).map(|rows| {
-                format!("\nThe runs scatter too much to rule it out in {rows}. Raise --duration.")
+                format!("\nThe runs scatter too much to rule it out in {rows}. Make them longer, or give more of them.")
             });
             let passed = format!("Nothing is significantly worse by more than {limit}.");
             Gate::Passed(passed + &doubt.unwrap_or_default())

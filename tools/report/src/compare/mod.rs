@@ -27,6 +27,8 @@ pub(crate) struct Pair {
     pub(crate) totals: Vec<Row>,
     pub(crate) procedures: Vec<Row>,
     pub(crate) note: Option<String>,
+    /// The samples are runs, and not the seconds or the bounds of one.
+    pub(crate) is_of_runs: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -73,17 +75,30 @@ impl Row {
 
 impl Comparison {
     pub fn of(a: &Report, b: &Report) -> Self {
-        let faults = [a, b].map(fault);
+        Self::of_runs(&[a], &[b])
+    }
+
+    /// Where a side has several runs, they are the samples.
+    pub fn of_runs(a: &[&Report], b: &[&Report]) -> Self {
+        let faults = [a, b].map(|runs| {
+            let numbered = |(number, run): (usize, &&Report)| match runs.len() {
+                1 => fault(run),
+                _ => Some(format!("{} in run {number}", fault(run)?)),
+            };
+            Some(list((1..).zip(runs).filter_map(numbered).collect())).filter(|it| !it.is_empty())
+        });
         let invalid = ["A", "B"]
             .iter()
             .zip(&faults)
             .filter_map(|(name, fault)| Some(format!("{name} is INVALID: {}.", fault.as_ref()?)));
-        let warnings = invalid.chain(settings::differences(a, b)).collect();
+        let between = a.first().zip(b.first()).map(|(a, b)| settings::differences(a, b));
+        let within = [unlike_runs("A", a), unlike_runs("B", b)].concat();
+        let warnings = invalid.chain(between.into_iter().flatten()).chain(within).collect();
         let mut comparison = Self { pairs: Vec::new(), warnings, faults };
-        comparison.pair(peaks(a), peaks(b), figures::of_peaks);
+        comparison.pair(gather(a, peaks), gather(b, peaks), figures::of_peaks);
         // The trials of two searches meet at a rate only by chance.
-        if a.peak.is_none() || b.peak.is_none() {
-            comparison.pair(points(a), points(b), figures::of_points);
+        if a.iter().chain(b).any(|run| run.peak.is_none()) {
+            comparison.pair(gather(a, points), gather(b, points), figures::of_points);
         }
         comparison
     }
@@ -111,6 +126,36 @@ impl Comparison {
             }
         }
     }
+}
+
+/// What the runs have under each title. Where a title repeats, the firsts go together, and so on.
+fn gather<'a, T>(
+    runs: &[&'a Report],
+    items: fn(&'a Report) -> Vec<(String, T)>,
+) -> Vec<(String, Vec<T>)> {
+    let mut all: Vec<(String, Vec<T>)> = Vec::new();
+    for run in runs {
+        let mut untaken: Vec<_> = (0..all.len()).collect();
+        for (title, item) in items(run) {
+            match untaken.iter().position(|&index| all[index].0 == title) {
+                Some(at) => all[untaken.remove(at)].1.push(item),
+                None => all.push((title, vec![item])),
+            }
+        }
+    }
+    all
+}
+
+fn unlike_runs(name: &str, runs: &[&Report]) -> Vec<String> {
+    let of_run = |(number, run): (usize, &&Report)| {
+        settings::differences(runs[0], run).into_iter().map(move |text| {
+            let text = text
+                .replace(" in A, ", " in run 1, ")
+                .replace(" in B)", &format!(" in run {number})"));
+            format!("Runs 1 and {number} of {name} are not repeats. {text}")
+        })
+    };
+    (1..).zip(runs).skip(1).flat_map(of_run).collect()
 }
 
 fn points(report: &Report) -> Vec<(String, &Point)> {

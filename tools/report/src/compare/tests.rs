@@ -109,6 +109,28 @@ fn peaks_differ_when_their_bounds_do_not_overlap() {
 }
 
 #[test]
+fn several_peaks_a_side_are_known_no_better_than_their_bounds() {
+    let verdict = |low: f64, high: Option<f64>| {
+        let (a, b) = (search(100.0, Some(110.0)), search(low, high));
+        Comparison::of_runs(&[&a; 3], &[&b; 3]).pairs[0].totals[0].verdict
+    };
+    assert_eq!(verdict(95.0, Some(105.0)), Verdict::WithinNoise);
+    assert_eq!(verdict(80.0, Some(88.0)), Verdict::Worse);
+    assert_eq!(verdict(80.0, None), Verdict::CannotTell);
+}
+
+#[test]
+fn a_run_that_is_no_repeat_is_named_and_few_calls_give_no_p99() {
+    let (a, mut other) = (run(1e3, 1e3, 10), run(1e3, 1e3, 10));
+    other.config.depth = 8;
+    other.points[0].latency_us.as_mut().unwrap().count = 999;
+    let found = Comparison::of_runs(&[&a, &other], &[&a]);
+    assert!(found.warnings[0].contains("depth (32 in run 1, 8 in run 2)"), "{found:?}");
+    assert!(found.pairs[0].note.as_ref().unwrap().contains("p99 needs 1,000 calls"));
+    assert!(gate(&a, &other, 0.05).starts_with("Undecided(\"can't tell whether B is worse in p99"));
+}
+
+#[test]
 fn settings_and_hosts_that_differ_are_named_but_not_the_seed() {
     let (a, mut b) = (search(1.0, Some(2.0)), search(1.0, Some(2.0)));
     b.config.seed += 1;

@@ -6,7 +6,7 @@ use super::chart::{Axis, Chart, Kind, Spot};
 use super::page::{Fact, Page, Tone, fact, or_none, time_or_none};
 use super::setup;
 use super::verdict::{Standing, Verdict};
-use crate::calibration::FEWEST_FOR_P99;
+use crate::calibration::{FEWEST_FOR_P50, FEWEST_FOR_P99};
 use crate::text::number::{count, percent, rate, time};
 
 fn list(value: &Value) -> &[Value] {
@@ -101,7 +101,8 @@ pub(super) fn show(page: &mut Page, result: &Value) {
         ("Stamp error, p99", "stamp_error_us", "p99"),
     ];
     let figure = |step: &Value, times: &str, percentile: &str| {
-        let is_supported = percentile == "p50" || step["calls"].as_u64() >= Some(FEWEST_FOR_P99);
+        let fewest = if percentile == "p50" { FEWEST_FOR_P50 } else { FEWEST_FOR_P99 };
+        let is_supported = step["calls"].as_u64() >= Some(fewest);
         step[times][percentile].as_f64().filter(|_| is_supported)
     };
     let mut chart = Chart::new(Axis::rate("Load"), Axis::latency("Error"));

@@ -7,8 +7,8 @@ use super::{model, point, spectrum};
 use crate::text::number::{count, rate, time};
 use crate::{Point, Report, Saved};
 
-const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean; \
-                    they are too narrow where operations queue.";
+const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean, \
+                    where a load has one.";
 /// Beyond so many points, only the headline's is shown in detail.
 const MOST_DETAILED: usize = 30;
 
@@ -33,7 +33,7 @@ pub(super) fn add<'a>(
         let is_bound = point.latency_is_lower_bound();
         let note = if is_bound { note + "\nThe latency is at least this" } else { note };
         let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);
-        Some(spot.within(latency.mean_ci95.filter(|_| point.valid && !is_bound)))
+        Some(spot.within(point.mean_ci95(point.latency_us).filter(|_| point.valid && !is_bound)))
     };
     chart.add(name, kind, style, valid.into_iter().filter_map(spot));
     let crosses = invalid.into_iter().filter_map(spot);
@@ -101,7 +101,7 @@ pub(super) fn table<'a>(
     ];
     let row = |point: &Point| {
         let [mean, ci, p50, _, p99, p999, _] =
-            point::cells(point.latency_us, point.calls.ok, point.latency_is_lower_bound());
+            point::cells(point, point.latency_us, point.latency_is_lower_bound());
         let rates = [
             point.requested_ops_per_sec.map_or("max".into(), rate),
             rate(point.achieved_ops_per_sec),

@@ -7,23 +7,15 @@ use super::page::{NONE, Page, Tone, fact, paragraphs, time_or_none};
 use super::verdict::{headline_point, limit_in_words, limit_name};
 use super::{spectrum, timeline};
 use crate::text::number::{count, percent, rate, time};
+use crate::text::tables::figures;
 use crate::{Latency, Point, Report, text};
 
 const TIMES: [&str; 7] = ["Mean", "± 95%", "p50", "p90", "p99", "p99.9", "Max"];
 
-/// Those of [`TIMES`], but no percentile that so few calls make the same as the maximum.
-fn times(latency: Option<Latency>, calls: u64) -> [Option<f64>; 7] {
-    latency.map_or([None; 7], |it| {
-        let tail = |us, fewest| (calls >= fewest).then_some(us);
-        let [p90, p99, p999] = [tail(it.p90, 10), tail(it.p99, 100), tail(it.p999, 1_000)];
-        [Some(it.mean), it.mean_ci95, Some(it.p50), p90, p99, p999, Some(it.max)]
-    })
-}
-
-/// [`times`] as text. A mean that is a lower bound says so, and has no interval.
-pub(super) fn cells(latency: Option<Latency>, calls: u64, is_bound: bool) -> [String; 7] {
-    let latency = latency.map(|it| Latency { mean_ci95: it.mean_ci95.filter(|_| !is_bound), ..it });
-    let mut cells = times(latency, calls).map(time_or_none);
+/// Those of [`TIMES`]. A mean that is a lower bound says so, and has no interval.
+pub(super) fn cells(point: &Point, latency: Option<Latency>, is_bound: bool) -> [String; 7] {
+    let mean_ci95 = point.mean_ci95(latency).filter(|_| !is_bound);
+    let mut cells = figures(latency, mean_ci95).map(time_or_none);
     if is_bound && latency.is_some() {
         cells[0].insert_str(0, "at least ");
     }
@@ -33,6 +25,7 @@ pub(super) fn cells(latency: Option<Latency>, calls: u64, is_bound: bool) -> [St
 pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
     let summary = text::point(point);
     let mut facts = paragraphs(&summary, &["Throughput", "Calls", "File set"]);
+    facts.extend(point.why_no_interval().map(|why| fact("Intervals", why)));
     facts.push(fact("Limited by", limit_in_words(point.limited_by)));
     facts.extend(tally(&point.failures).map(|it| fact("Failures", it)));
     facts.extend(tally(&point.incidents).map(|it| fact("Incidents", it)));
@@ -66,7 +59,7 @@ pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
         ("Send lag", point.client.send_lag_us, false),
     ];
     let row = |(name, latency, is_bound): (&str, _, _)| {
-        let times = cells(latency, point.calls.ok, is_bound);
+        let times = cells(point, latency, is_bound);
         (Tone::Plain, [&[name.to_owned()][..], &times].concat())
     };
     page.table(&[&["<All operations"][..], &TIMES].concat(), kinds.map(row));
@@ -104,7 +97,7 @@ fn procedures(page: &mut Page, point: &Point) {
         let [target, actual] = [it.target_percent, it.actual_percent].map(|it| format!("{it:.1}%"));
         let counts =
             [op.name().to_owned(), target, actual, count(it.ok), count(it.failed + it.timed_out)];
-        let times = cells(it.latency_us, it.ok, point.latency_is_lower_bound());
+        let times = cells(point, it.latency_us, point.latency_is_lower_bound());
         (Tone::Plain, [&counts[..], &times].concat())
     });
     page.table(&[&["<Procedure", "Target", "Actual", "OK", "Errors"][..], &TIMES].concat(), rows);
@@ -116,7 +109,7 @@ fn ranks(page: &mut Page, report: &Report, point: &Point) {
     page.help(&format!("They started within {} of each other.", time(skew_us)));
     let rows = point.ranks.iter().enumerate().map(|(number, rank)| {
         let name = report.hosts.get(number).map_or(NONE, |host| &host.name);
-        let [mean, _, _, _, p99, ..] = times(rank.latency_us, rank.calls.ok).map(time_or_none);
+        let [mean, _, _, _, p99, ..] = figures(rank.latency_us, None).map(time_or_none);
         let remark = if rank.fell_behind { "; fell behind" } else { "" };
         let cells = vec![
             format!("{number}: {name}"),
@@ -147,7 +140,7 @@ mod tests {
         ] {
             let mut report = by_the_rules();
             for point in &mut report.points {
-                point.limited_by = limit;
+                (point.limited_by, point.ci95_basis) = (limit, crate::Ci95Basis::Batches);
                 point.warnings.push(Finding::new(code, ""));
                 point.latency_us.as_mut().unwrap().mean_ci95 = Some(16_300.0);
             }

@@ -1,6 +1,7 @@
 //! Latency by percentile.
 
 use hdrhistogram::Histogram;
+use nfsload_study::percentile::fewest_calls;
 
 use super::chart::{Axis, Chart, Spot};
 use crate::{EncodedHistogram, Latency, Point};
@@ -8,8 +9,6 @@ use crate::{EncodedHistogram, Latency, Point};
 /// 99.999% has five nines.
 const MOST_NINES: u32 = 5;
 const STEPS_A_NINE: u32 = 10;
-/// A percentile with fewer calls beyond it is mostly chance.
-const FEWEST_BEYOND: f64 = 10.0;
 
 pub(super) const HELP: &str = "The time within which a share of the operations ended. Latency \
     counts from when an operation was due, and service time from when it was sent. A line ends \
@@ -34,15 +33,13 @@ fn of<'a>(
     let Some((all, summary)) = sum(parts).zip(summary) else { return Vec::new() };
     // Not from the minimum, which would squeeze the tail into a corner.
     let nines = (1..=MOST_NINES * STEPS_A_NINE).map(|it| f64::from(it) / f64::from(STEPS_A_NINE));
+    let quantile = |nines: f64| 1.0 - 0.1_f64.powf(nines);
     let spot = |nines: f64| {
-        let us = all.value_at_quantile(1.0 - 0.1_f64.powf(nines)) as f64 / 1e3;
+        let us = all.value_at_quantile(quantile(nines)) as f64 / 1e3;
         // A histogram's bucket may end above the largest sample in it.
         Spot::new(nines, us.min(summary.max))
     };
-    nines
-        .take_while(|&nines| all.len() as f64 >= FEWEST_BEYOND * 10_f64.powf(nines))
-        .map(spot)
-        .collect()
+    nines.take_while(|&nines| all.len() >= fewest_calls(quantile(nines))).map(spot).collect()
 }
 
 fn sum<'a>(parts: impl IntoIterator<Item = &'a EncodedHistogram>) -> Option<Histogram<u64>> {

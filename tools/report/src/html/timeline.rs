@@ -61,5 +61,5 @@ fn mean(group: &[Interval]) -> Option<f64> {
 }
 
 fn worst_p99(group: &[Interval]) -> Option<f64> {
-    group.iter().filter_map(|it| Some(it.latency_us?.p99)).reduce(f64::max)
+    group.iter().filter_map(|it| it.latency_us?.shown_p99()).reduce(f64::max)
 }

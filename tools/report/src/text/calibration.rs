@@ -6,8 +6,7 @@ use nfsload_study::Estimate;
 
 use super::number::{bytes, counted, percent, rate, time};
 use crate::calibration::{
-    Accuracy, Capacity, Clock, Comparison, EndCause, FEWEST_FOR_P99, Gaps, Need, RangeEnd,
-    SHARED_CORE, Step,
+    Accuracy, Capacity, Clock, Comparison, EndCause, Gaps, Need, RangeEnd, SHARED_CORE, Step,
 };
 use crate::{Finding, Latency};
 
@@ -218,8 +217,9 @@ fn three_figures(value: f64, round: fn(f64) -> f64) -> f64 {
 }
 
 fn percentiles(times: Option<Latency>, samples: u64) -> [String; 2] {
-    let p99 = times.filter(|_| samples >= FEWEST_FOR_P99).map(|times| times.p99);
-    [times.map(|times| times.p50), p99].map(|us| us.map_or("-".into(), time))
+    let times = times.map(|it| Latency { count: it.count.min(samples), ..it });
+    let [_, _, p50, _, p99, ..] = super::tables::times(times, None);
+    [p50, p99]
 }
 
 fn interval(estimate: Option<Estimate>, plus: &str) -> String {

@@ -105,11 +105,12 @@ fn procedures(report: &Report, point: &Point) -> String {
             &count(|result| result.failed + result.timed_out),
             &time(|latency| Some(latency.mean)),
             &time(|latency| latency.std_dev),
-            &time(|latency| latency.mean_ci95),
+            &milliseconds(point.mean_ci95(result.and_then(|result| result.latency_us))),
             &share(&|result| if all_us > 0.0 { 100.0 * time_us(result) / all_us } else { 0.0 }),
         ];
         lines.push(row(WIDTHS, cells));
     }
+    lines.extend(point.why_no_interval().map(|why| labelled("Intervals   ", why)));
     lines.join("\n")
 }
 
@@ -176,13 +177,15 @@ mod tests {
     }
 
     #[test]
-    fn a_row_has_the_deviation_the_correct_interval_and_the_share_of_time() {
+    fn a_row_has_the_deviation_the_interval_and_the_share_of_time() {
         let mut case = Case::paced();
         let reads = [1_000_000, 5_000_000].repeat(5_000).into_iter().collect();
         case.measured.ops.get_mut(&Op::Read).unwrap().latency = reads;
-        let text = classic_report(&by_the_rules(), &case.point(), "x");
+        let mut point = case.point();
+        point.ci95_basis = crate::Ci95Basis::Batches;
+        point.ops.get_mut(&Op::Read).unwrap().latency_us.as_mut().unwrap().mean_ci95 = Some(39.0);
+        let text = classic_report(&by_the_rules(), &point, "x");
         let row = |name| words(text.lines().find(|line| line.starts_with(name)).unwrap());
-        // 1.96 * 2 / sqrt(10,000), where 1.96 * sqrt(2 / 10,000) would be 0.028.
         assert_eq!(row("read "), "read 50.0% 50.0% 50000 0 3.000 2.000 0.039 75.0%");
         assert_eq!(row("null "), "null 0.0% 0.0% 0 0 - - - 0.0%");
         assert!(!text.contains("commit") && text.contains("not a SPEC result"), "{text}");

@@ -17,16 +17,25 @@ pub fn comparison(comparison: &Comparison) -> String {
         lines.extend(pair.note.iter().map(|note| labelled("Note        ", note)));
         lines.push(String::new());
     }
-    if comparison.pairs.iter().any(|pair| !pair.procedures.is_empty()) {
-        let method = "A point's intervals are at 95%, from how its seconds varied, so one line in \
-                      20 differs by chance. Procedures show their mean latency. They have no \
-                      seconds of their own, so each has the point's variance plus that of \
-                      having fewer calls.";
+    let single = || comparison.pairs.iter().filter(|pair| !pair.is_of_runs);
+    if comparison.pairs.iter().any(|pair| pair.is_of_runs) {
+        let method = "A and B are geometric means of their runs, and the intervals are from how \
+                      those varied. Equal points differ by chance, in throughput or latency, one \
+                      time in 20 at most. Procedures show their mean latency.";
         lines.push(labelled("Method      ", method));
     }
-    let caveat = "Two single runs can't show run-to-run variation, which is often the larger. \
-                  Compare two runs of A to see it.";
-    lines.push(labelled("Caveat      ", caveat));
+    if single().any(|pair| !pair.procedures.is_empty()) {
+        let method = "A single run's intervals are from how its seconds varied. Equal points \
+                      differ by chance, in throughput or latency, one time in 20 at most. \
+                      Procedures show their mean latency. They have no seconds of their own, so \
+                      each has the point's variance plus that of having fewer calls.";
+        lines.push(labelled("Method      ", method));
+    }
+    if single().next().is_some() {
+        let caveat = "Two single runs can't show run-to-run variation, which is often the larger. \
+                      Give several runs a side, with --vs.";
+        lines.push(labelled("Caveat      ", caveat));
+    }
     lines.extend(comparison.warnings.iter().map(|warning| labelled("Warning     ", warning)));
     lines.join("\n")
 }

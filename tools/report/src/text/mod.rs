@@ -13,7 +13,7 @@ mod ranks;
 mod saved;
 mod sensitivity;
 mod surface;
-mod tables;
+pub(crate) mod tables;
 
 pub use classic::{classic_report, summary_line};
 pub use comparison::comparison;

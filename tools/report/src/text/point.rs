@@ -30,6 +30,7 @@ pub(super) fn verdict(point: &Point) -> String {
 
 fn throughput(point: &Point) -> String {
     let mut text = format!("{} op/s", rate(point.achieved_ops_per_sec));
+    text.extend(point.achieved_ops_per_sec_ci95.map(|half| format!(" (±{})", rate(half))));
     if let Some(requested) = point.requested_ops_per_sec {
         text += &format!(" of {} requested,", rate(requested));
     }

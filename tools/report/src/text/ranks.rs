@@ -2,6 +2,7 @@
 
 use super::labelled;
 use super::number::{count, percent, rate, time};
+use super::tables::times;
 use crate::Point;
 
 /// Empty for the point of one host.
@@ -13,10 +14,7 @@ pub(super) fn ranks(point: &Point) -> Vec<String> {
     };
     let mut lines = vec![row(["rank", "op/s", "mean", "p99", "errors", "busy", ""])];
     for (number, rank) in point.ranks.iter().enumerate() {
-        let [mean, p99] = match rank.latency_us {
-            Some(latency) => [latency.mean, latency.p99].map(time),
-            None => ["-", "-"].map(str::to_owned),
-        };
+        let [mean, _, _, _, p99, ..] = times(rank.latency_us, None);
         lines.push(row([
             &number.to_string(),
             &rate(rank.achieved_ops_per_sec),

@@ -13,13 +13,16 @@ pub(super) fn row<const N: usize>(widths: [usize; N], cells: [&str; N]) -> Strin
     line
 }
 
-/// Mean, its interval, p50, p90, p99, p99.9 and maximum.
-fn times(latency: Option<Latency>) -> [String; 7] {
-    let values = latency.map_or([None; 7], |latency| {
-        let Latency { mean, mean_ci95, p50, p90, p99, p999, max, .. } = latency;
-        [Some(mean), mean_ci95, Some(p50), Some(p90), Some(p99), Some(p999), Some(max)]
-    });
-    values.map(|us| us.map_or("-".to_owned(), time))
+/// Mean, its interval, p50, p90, p99, p99.9 and maximum: those that the calls support.
+pub(crate) fn figures(latency: Option<Latency>, mean_ci95: Option<f64>) -> [Option<f64>; 7] {
+    latency.map_or([None; 7], |it| {
+        let [p50, p90, p99, p999] = it.percentiles();
+        [Some(it.mean), mean_ci95, p50, p90, p99, p999, Some(it.max)]
+    })
+}
+
+pub(super) fn times(latency: Option<Latency>, mean_ci95: Option<f64>) -> [String; 7] {
+    figures(latency, mean_ci95).map(|us| us.map_or("-".to_owned(), time))
 }
 
 const INTERVAL_WIDTHS: [usize; 9] = [8, 11, 9, 9, 7, 7, 7, 7, 7];
@@ -33,7 +36,7 @@ pub fn interval_heading() -> String {
 pub fn interval(interval: &Interval, warming_up: bool) -> String {
     let end_seconds = ((interval.start_seconds + interval.seconds) * 100.0).round() / 100.0;
     let when = if warming_up { "warm-up".to_owned() } else { format!("{end_seconds}s") };
-    let [mean, _, p50, _, p99, _, max] = times(interval.latency_us);
+    let [mean, _, p50, _, p99, _, max] = times(interval.latency_us, None);
     let calls = rate(interval.ops_per_sec);
     let [read, write] = [interval.read_bytes_per_sec, interval.write_bytes_per_sec].map(bytes);
     let errors = count_within(interval.failed + interval.timed_out, 7);
@@ -57,7 +60,8 @@ pub(super) fn procedures(point: &Point) -> String {
             [result.target_percent, result.actual_percent].map(|share| format!("{share:.1}%"));
         let ok = count_within(result.ok, 11);
         let errors = count_within(result.failed + result.timed_out, 6);
-        let [mean, ci, p50, _, p99, p999, _] = times(result.latency_us);
+        let [mean, ci, p50, _, p99, p999, _] =
+            times(result.latency_us, point.mean_ci95(result.latency_us));
         let cells = [op.name(), &target, &actual, &ok, &errors, &mean, &ci, &p50, &p99, &p999];
         lines.push(row(WIDTHS, cells));
     }
@@ -75,9 +79,10 @@ pub(super) fn latencies(point: &Point) -> String {
         ("send lag (client's own)", point.client.send_lag_us),
     ];
     for (name, latency) in kinds.into_iter().chain(truncating) {
-        let [mean, ci, p50, p90, p99, p999, max] = times(latency);
+        let [mean, ci, p50, p90, p99, p999, max] = times(latency, point.mean_ci95(latency));
         lines.push(row(WIDTHS, [name, &mean, &ci, &p50, &p90, &p99, &p999, &max]));
     }
+    lines.extend(point.why_no_interval().map(|why| labelled("Intervals   ", why)));
     lines.join("\n")
 }
 
@@ -90,7 +95,7 @@ pub fn curve(points: &[Point]) -> String {
     for point in points {
         let requested = point.requested_ops_per_sec.map_or("max".to_owned(), rate);
         let achieved = rate(point.achieved_ops_per_sec);
-        let [mean, _, p50, _, p99, p999, _] = times(point.latency_us);
+        let [mean, _, p50, _, p99, p999, _] = times(point.latency_us, None);
         let limit = match point.limited_by {
             Limit::Rate => "rate",
             Limit::Server => "server",

@@ -5,6 +5,7 @@ mod faults;
 mod network;
 mod nfs41;
 mod problems;
+pub(crate) mod steadiness;
 #[cfg(test)]
 mod tests;
 mod warnings;

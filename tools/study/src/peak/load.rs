@@ -8,6 +8,8 @@ use crate::estimate::interval;
 const STRAWMAN_TRIALS: usize = 10;
 /// Ten looks at one growing sample err about as often as this many at separate ones.
 const LOOKS: f64 = 3.0;
+/// How fast a queue's scatter grows with its mean latency, as a power of it.
+const SKEW: f64 = 2.0;
 /// This multiple of the limit is far over it. In deciding a load's side, and nowhere else, a trial
 /// that the server couldn't keep up with counts as at least this.
 const FAR_OVER: f64 = 2.0;
@@ -185,8 +187,14 @@ impl<'a> Trials<'a> {
     fn ends(&self, samples: &[Vec<f64>]) -> Option<(f64, f64)> {
         // The interval is looked at after every trial, and each look is a chance to be wrong.
         let confidence = 1.0 - (1.0 - self.search.confidence) / LOOKS;
+        // Trials that missed a queue's rare long spells are both fast and alike, so the truth lies
+        // further above them than their scatter says.
+        let upward = |mean: f64, half: f64| match self.search.allows_for_skew && mean > 0.0 {
+            true => half * (1.0 + (SKEW * half / mean).min(1.0)),
+            false => half,
+        };
         (samples.iter().filter_map(|sample| interval(sample, confidence)))
-            .map(|(mean, half)| (mean - half, mean + half))
+            .map(|(mean, half)| (mean - half, mean + upward(mean, half)))
             .reduce(|one, other| (one.0.max(other.0), one.1.max(other.1)))
     }
 

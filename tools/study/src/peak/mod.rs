@@ -16,6 +16,7 @@ pub use self::found::{Found, Reason};
 use self::load::Trials;
 pub use self::load::{Load, Side};
 use self::pick::Picker;
+use crate::percentile;
 
 /// How the next load is chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +38,14 @@ pub struct PercentileLimit {
     /// Such as 95.
     pub percentile: f64,
     pub latency_us: f64,
+}
+
+impl PercentileLimit {
+    /// With room for a trial that chance gives fewer calls than its rate.
+    fn fewest_calls(self) -> f64 {
+        let needed = percentile::fewest_calls(self.percentile / 100.0) as f64;
+        (needed + 5.0 * needed.sqrt()).ceil()
+    }
 }
 
 /// What is sought, and how. It needs at least one limit.
@@ -63,6 +72,9 @@ pub struct Search {
     /// Lengthen the trials of a load at which they scatter.
     pub auto_duration: bool,
     pub budget_seconds: Option<f64>,
+    /// False in a search that version 0.1.0 saved, whose trials must lead to the same requests.
+    #[serde(default)]
+    allows_for_skew: bool,
 }
 
 /// What a trial's rate or latency is down to.
@@ -137,9 +149,10 @@ impl Search {
             step_ops_per_sec: 50.0,
             cautious: false,
             trial_seconds: 10.0,
-            fewest_calls: 20.0,
+            fewest_calls: percentile_limit.map_or(20.0, |limit| limit.fewest_calls().max(20.0)),
             auto_duration: false,
             budget_seconds: None,
+            allows_for_skew: true,
         }
     }
 

@@ -4,7 +4,6 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use super::*;
 
-const SEEDS: u64 = 200;
 const ADAPTIVE: [Policy; 3] = [Policy::Binary, Policy::Linear, Policy::Model];
 
 fn search(policy: Policy, limit_us: f64) -> Search {
@@ -47,9 +46,9 @@ struct Score {
 }
 
 /// The capacity differs by seed, so that no policy's steps land on the peak by luck.
-fn score(search: Search) -> Score {
+fn score(search: Search, seeds: u64) -> Score {
     let mut score = Score::default();
-    for seed in 0..SEEDS {
+    for seed in 0..seeds {
         let mut random = Random::seed_from_u64(seed);
         let capacity = random.random_range(1_400.0..2_600.0);
         let truth = capacity - 1e6 / search.latency_limit_us.unwrap();
@@ -68,7 +67,7 @@ fn score(search: Search) -> Score {
 #[test]
 fn each_policy_finds_and_bounds_an_mm1_peak_and_binary_costs_a_fifth_of_the_strawman() {
     let policies = [Policy::Binary, Policy::Linear, Policy::Model, Policy::Strawman];
-    let scores = policies.map(|policy| score(search(policy, 2_500.0)));
+    let scores = policies.map(|policy| score(search(policy, 2_500.0), 200));
     for score in &scores {
         assert!(score.within_a_tenth >= 190 && score.covered >= 190, "{scores:?}");
     }
@@ -78,11 +77,10 @@ fn each_policy_finds_and_bounds_an_mm1_peak_and_binary_costs_a_fifth_of_the_stra
 
 #[test]
 fn the_bounds_hold_where_the_curve_is_shallow_and_where_it_is_steep() {
-    for limit_us in [1_000.0, 10_000.0] {
-        let score = score(search(Policy::Binary, limit_us));
-        // Bounds that hold 95% of the time cover 190 of 200 only on average, give or take 3. They
-        // fall below 183 for one set of seeds in 80, while bounds that hold 88% do so for nine in ten.
-        assert!(score.covered >= 183 && score.within_a_tenth >= 190, "{limit_us}: {score:?}");
+    for (limit_us, seeds) in [(1_000.0, 200), (10_000.0, 1_000)] {
+        let score = score(search(Policy::Binary, limit_us), seeds);
+        let least = seeds * 95 / 100;
+        assert!(score.covered >= least && score.within_a_tenth >= least, "{limit_us}: {score:?}");
     }
 }
 

@@ -1,0 +1,112 @@
+//! Which figures of a point get a 95% interval. The method is described in `docs/statistics.md`.
+
+use nfsload_engine::{Measurement, Samples};
+use nfsload_study::series;
+use serde::{Deserialize, Serialize};
+
+use crate::verdict::steadiness;
+use crate::{Latency, Limit, Point};
+
+/// The mean of fewer calls is too far from normal.
+const FEWEST_CALLS: u64 = 100;
+/// In fewer calls, a queue near saturation can pass for a calm one from start to end.
+const FEWEST_OVERLAPPING_CALLS: u64 = 3_000;
+/// A run must last this many of its mean latencies.
+const FEWEST_LATENCIES: f64 = 32.0;
+
+/// Where a point's 95% intervals come from, or why it has none.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ci95Basis {
+    /// How the run's batches varied. A figure of few calls, or one that swings widely, has none.
+    Batches,
+    TooShort,
+    /// A backlog grew.
+    Saturated,
+    Unsteady,
+    /// As in version 0.1.0, whose `mean_ci95` took calls to be independent and is far too narrow.
+    #[default]
+    #[serde(other)]
+    Unfounded,
+}
+
+pub(crate) fn of_mean_ns(samples: &Samples) -> Option<f64> {
+    let (_, batches) = samples.batches();
+    let (mean_ns, count) = (samples.mean_ns(), samples.count());
+    // Each batch pulls on the mean in proportion to its calls.
+    let usual = count as f64 / batches.len() as f64;
+    let pulls = batches.iter().map(|it| (it.sum_ns - mean_ns * it.count as f64) / usual);
+    series::ci95(mean_ns, &pulls.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
+}
+
+fn of_rate(measured: &Measurement, ops_per_sec: f64) -> Option<f64> {
+    let (length_ns, batches) = measured.service.batches();
+    let rates = batches.iter().map(|it| it.completed as f64 * 1e9 / length_ns as f64);
+    // However even the calls are, one may fall on either side of each end.
+    let two_calls = 2e9 / measured.elapsed_ns as f64;
+    Some(series::ci95(ops_per_sec, &rates.collect::<Vec<_>>())?.max(two_calls))
+}
+
+impl Point {
+    /// Judges whether the run was steady, and keeps the intervals that it supports.
+    pub(crate) fn with_confidence(mut self, measured: &Measurement) -> Self {
+        // Processes wait for their replies, so they build no backlog.
+        let is_open_loop = self.requested_ops_per_sec.is_some() && self.processes.is_none();
+        let is_saturated = is_open_loop && self.limited_by != Limit::Rate;
+        let unsteady = steadiness::unsteady(measured, is_saturated);
+        let rate = of_rate(measured, self.achieved_ops_per_sec);
+        let has_any = rate.is_some() || self.latency_us.is_some_and(|it| it.mean_ci95.is_some());
+        self.ci95_basis = match unsteady {
+            Some(_) => Ci95Basis::Unsteady,
+            None if is_saturated => Ci95Basis::Saturated,
+            None if has_any && self.is_long_enough(is_open_loop) => Ci95Basis::Batches,
+            None => Ci95Basis::TooShort,
+        };
+        self.warnings.extend(unsteady);
+        self.achieved_ops_per_sec_ci95 = rate;
+        self.drop_unfounded_intervals();
+        self
+    }
+
+    fn is_long_enough(&self, is_open_loop: bool) -> bool {
+        self.latency_us.is_some_and(|Latency { count, mean, .. }| {
+            let latencies = self.seconds * 1e6 / mean;
+            let may_queue = is_open_loop && count as f64 >= latencies;
+            let fewest = if may_queue { FEWEST_OVERLAPPING_CALLS } else { FEWEST_CALLS };
+            count >= fewest && latencies >= FEWEST_LATENCIES
+        })
+    }
+
+    pub(crate) fn drop_unfounded_intervals(&mut self) {
+        if self.ci95_basis != Ci95Basis::Batches {
+            self.achieved_ops_per_sec_ci95 = None;
+            self.sets_of_times().for_each(|(times, _)| times.mean_ci95 = None);
+        }
+    }
+
+    /// The interval to show for one of this point's sets of times.
+    pub(crate) fn mean_ci95(&self, times: Option<Latency>) -> Option<f64> {
+        times?.mean_ci95.filter(|_| self.ci95_basis == Ci95Basis::Batches)
+    }
+
+    /// For the summary, if the rate or the mean latency has no interval.
+    pub(crate) fn why_no_interval(&self) -> Option<&'static str> {
+        let has_mean = self.latency_us?.mean_ci95.is_some();
+        Some(match (self.ci95_basis, self.achieved_ops_per_sec_ci95.is_some(), has_mean) {
+            (Ci95Basis::Batches, true, true) => return None,
+            (Ci95Basis::Batches, true, false) => {
+                "None for the latency, which swings too much for so short a run. Raise --duration."
+            }
+            (Ci95Basis::Batches, false, _) => {
+                "None for the rate, which swings too much for so short a run. Raise --duration."
+            }
+            (Ci95Basis::TooShort, ..) => "None: the run is too short. Raise --duration.",
+            (Ci95Basis::Saturated, ..) => "None: the rate was not held, so a backlog grew.",
+            (Ci95Basis::Unsteady, ..) => "None: the run was not steady.",
+            (Ci95Basis::Unfounded, ..) => {
+                "None: those in this result may be far too narrow. Measure it again."
+            }
+        })
+    }
+}
