@@ -86,7 +86,7 @@ fn a_real_shard_gives_the_interval_of_a_poisson_count_and_none_past_saturation()
     let point = |seed, rate| {
         let measured =
             shard(seed, Duration::from_millis(1)).measure(Some(rate), Duration::from_secs(2));
-        Point::new(&measured, &conditions(Some(rate)), Vec::new())
+        Point::of(&measured, &conditions(Some(rate)), Vec::new())
     };
     let points: Vec<_> = (0..40).map(|seed| point(seed, 2_000.0)).collect();
     let rates = points.iter().map(|it| (it.achieved_ops_per_sec, it.achieved_ops_per_sec_ci95));

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfsload_engine::{DriverKind, FileSetSize, Measurement, OpMeasurement, Outcomes, Samples};
+use nfsload_engine::{DriverKind, FileSetSize, OpMeasurement, Outcomes, Samples, TrialStats};
 use nfsload_report::{Conditions, Point};
 use nfsload_rpc::fs::Op;
 use nfsload_server::Backend;
@@ -44,16 +44,12 @@ fn point(rate: Option<f64>, seconds: f64, batches: &[(u64, f64, u64)]) -> Point 
         }
     }
     let outcomes = Outcomes { ok: latency.count(), ..Outcomes::default() };
-    let measured = Measurement {
-        elapsed_ns: (seconds * 1e9) as u64,
-        completed,
-        service: latency.clone(),
-        send_lag: Samples::coarse(),
-        truncations: Samples::coarse(),
-        ops: [(Op::Getattr, OpMeasurement { outcomes, latency })].into(),
-        ..Measurement::default()
-    };
-    Point::new(&measured, &conditions(rate), Vec::new())
+    let mut measured = TrialStats::default();
+    (measured.elapsed_ns, measured.completed) = ((seconds * 1e9) as u64, completed);
+    (measured.send_lag, measured.truncations) = (Samples::coarse(), Samples::coarse());
+    measured.service = latency.clone();
+    measured.ops = [(Op::Getattr, OpMeasurement { outcomes, latency })].into();
+    Point::of(&measured, &conditions(rate), Vec::new())
 }
 
 /// An M/M/1 queue, call by call, after a warm-up.

@@ -67,12 +67,12 @@ fn laddis_arrivals_and_replies_in_lockstep_are_steady() {
         let measured =
             shard(seed, Duration::from_millis(2)).measure_processes(processes, rate, length);
         let conditions = Conditions { processes: Some(processes), ..conditions(Some(rate)) };
-        assert_eq!(unsteady(&Point::new(&measured, &conditions, Vec::new())), None, "seed {seed}");
+        assert_eq!(unsteady(&Point::of(&measured, &conditions, Vec::new())), None, "seed {seed}");
     }
     for round_trip_ms in [7, 30, 61, 200, 900] {
         let measured =
             shard(1, Duration::from_millis(round_trip_ms)).measure(None, Duration::from_secs(4));
-        assert_eq!(unsteady(&Point::new(&measured, &conditions(None), Vec::new())), None);
+        assert_eq!(unsteady(&Point::of(&measured, &conditions(None), Vec::new())), None);
     }
 }
 
@@ -110,7 +110,7 @@ fn the_message_has_the_time_and_both_levels() {
     let start_ns = simulation.now_ns() + 2_000_000_000;
     simulation.peer().stall_ns = start_ns..start_ns + 2_000_000_000;
     let measured = simulation.measure(None, Duration::from_secs(8));
-    let point = Point::new(&measured, &conditions(None), Vec::new());
+    let point = Point::of(&measured, &conditions(None), Vec::new());
     let message = unsteady(&point).unwrap();
     // One window of 32 replies was already on its way.
     assert!(

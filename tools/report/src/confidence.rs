@@ -1,6 +1,6 @@
 //! Which figures of a point get a 95% interval. The method is described in `docs/statistics.md`.
 
-use nfsload_engine::{Measurement, Samples};
+use nfsload_engine::{Samples, TrialStats};
 use nfsload_study::series;
 use serde::{Deserialize, Serialize};
 
@@ -40,7 +40,7 @@ pub(crate) fn of_mean_ns(samples: &Samples) -> Option<f64> {
     series::ci95(mean_ns, &pulls.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
 }
 
-fn of_rate(measured: &Measurement, ops_per_sec: f64) -> Option<f64> {
+fn of_rate(measured: &TrialStats, ops_per_sec: f64) -> Option<f64> {
     let (length_ns, batches) = measured.service.batches();
     let rates = batches.iter().map(|it| it.completed as f64 * 1e9 / length_ns as f64);
     // However even the calls are, one may fall on either side of each end.
@@ -50,7 +50,7 @@ fn of_rate(measured: &Measurement, ops_per_sec: f64) -> Option<f64> {
 
 impl Point {
     /// Judges whether the run was steady, and keeps the intervals that it supports.
-    pub(crate) fn with_confidence(mut self, measured: &Measurement) -> Self {
+    pub(crate) fn with_confidence(mut self, measured: &TrialStats) -> Self {
         // Processes wait for their replies, so they build no backlog.
         let is_open_loop = self.requested_ops_per_sec.is_some() && self.processes.is_none();
         let is_saturated = is_open_loop && self.limited_by != Limit::Rate;

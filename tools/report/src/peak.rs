@@ -109,7 +109,7 @@ impl Point {
         outcome.achieved_ops_per_sec = self.achieved_ops_per_sec;
         outcome.mean_us = self.latency_us.map(|latency| latency.mean);
         outcome.percentile_us =
-            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile));
+            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile, search));
         outcome.idle_us = self.idle_service_us;
         outcome
     }
@@ -134,13 +134,15 @@ impl Point {
         }
     }
 
-    fn percentile_us(&self, percentile: f64) -> Option<f64> {
+    fn percentile_us(&self, percentile: f64, search: &Search) -> Option<f64> {
         let mut histograms = self.ops.values().map(|op| op.histogram.decode());
         let mut all = histograms.next()??;
         all.auto(true);
         histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
-        (all.len() >= fewest_calls(percentile / 100.0))
-            .then(|| all.value_at_percentile(percentile) as f64 / 1e3)
+        // A search that version 0.1.0 began has shorter trials, and must still be able to end.
+        let fewest = fewest_calls(percentile / 100.0);
+        let fewest = if search.fewest_calls >= fewest as f64 { fewest } else { 1 };
+        (all.len() >= fewest).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
     }
 }
 

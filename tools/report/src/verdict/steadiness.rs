@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use nfsload_engine::{Measurement, SampleBatch};
+use nfsload_engine::{SampleBatch, TrialStats};
 use nfsload_study::shift::Shift;
 
 use crate::Finding;
@@ -53,7 +53,7 @@ struct Series {
 }
 
 /// Past saturation the latency grows by construction, so only the rate is judged.
-pub(crate) fn unsteady(measured: &Measurement, is_saturated: bool) -> Option<Finding> {
+pub(crate) fn unsteady(measured: &TrialStats, is_saturated: bool) -> Option<Finding> {
     let change = |figure| Series::of(measured, figure).change();
     let change =
         change(Figure::Rate).or_else(|| change(Figure::Latency).filter(|_| !is_saturated))?;
@@ -65,7 +65,7 @@ pub(crate) fn unsteady(measured: &Measurement, is_saturated: bool) -> Option<Fin
 }
 
 impl Series {
-    fn of(measured: &Measurement, figure: Figure) -> Self {
+    fn of(measured: &TrialStats, figure: Figure) -> Self {
         let (length_ns, batches) = match figure {
             Figure::Rate => measured.service.batches(),
             Figure::Latency => measured.latency().batches(),

@@ -232,6 +232,16 @@ fn the_stricter_of_two_limits_decides() {
 }
 
 #[test]
+fn a_trial_is_long_enough_for_its_percentile() {
+    let limit = PercentileLimit { percentile: 99.0, latency_us: 3_000.0 };
+    let found = Search::new(None, Some(limit)).run(|request| {
+        assert!(request.ops_per_sec * request.seconds > 1_100.0, "{request:?}");
+        Some(Outcome { percentile_us: smooth(request).mean_us, ..smooth(request) })
+    });
+    assert!(found.converged, "{found:?}");
+}
+
+#[test]
 fn a_limit_below_the_idle_latency_is_called_so() {
     for (idle_us, reason, most_trials) in
         [(Some(500.0), Reason::BelowIdle, 2), (None, Reason::NeverMet, 12)]
