@@ -41,6 +41,10 @@ fn a_noisy_host_is_steady() {
         let counts = [1, 2, 3, 5, 10, 30, 60, 3_600].map(of_length);
         assert!(counts.iter().sum::<usize>() < 8, "{scatter}, {correlation}: {counts:?}");
     }
+    // A few seconds can't show their own scatter, which makes these the hardest.
+    for seconds in [3, 5] {
+        assert!(flagged(&format!("{seconds} s"), 500, on_a_host(seconds, 0.2, 0.0, |_| 1.0)) < 10);
+    }
 }
 
 #[test]

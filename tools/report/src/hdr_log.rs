@@ -74,7 +74,7 @@ mod tests {
             let encoded: EncodedHistogram =
                 serde_json::from_value(line.encoded_histogram().into()).unwrap();
             let histogram = encoded.decode().unwrap();
-            assert_eq!(histogram.len(), 10);
+            assert_eq!(histogram.len(), 50_000);
             for found_ms in [line.max(), histogram.mean() / 1e6] {
                 assert!((found_ms / ms - 1.0).abs() < 0.01, "{found_ms}");
             }

@@ -14,8 +14,8 @@ pub struct Shift {
     pub step: Range<usize>,
     /// The step fits better than the drift.
     pub is_step: bool,
-    /// The lowest eighth of the series and the highest, in order of time.
-    pub extremes: [Range<usize>; 2],
+    /// The lowest eighth of the series and the highest, in order of time. Then the quarters.
+    pub extremes: [[Range<usize>; 2]; 2],
     /// Twice the logarithm of how much likelier the better fit is than a steady AR(1) process.
     pub evidence: f64,
     /// What the better fit leaves unexplained.
@@ -55,9 +55,13 @@ impl Shift {
         let least = innovation(&off_step).min(innovation(&off_drift));
         let evidence = length as f64 * (innovation(&series) / least).ln();
         let is_step = dot(&off_step, &off_step) <= dot(&off_drift, &off_drift);
-        let eighths = || stretches(length / 8);
-        let mut extremes = [greatest(eighths(), sum)?, greatest(eighths(), |it| -sum(it))?];
-        extremes.sort_by_key(|it| it.start);
+        let extremes = |size| {
+            let mut both =
+                [greatest(stretches(size), sum)?, greatest(stretches(size), |it| -sum(it))?];
+            both.sort_by_key(|it| it.start);
+            Some(both)
+        };
+        let extremes = [extremes(length / 8)?, extremes(length / 4)?];
         let residuals = if is_step { off_step } else { off_drift };
         Some(Self { step, is_step, extremes, evidence, residuals })
     }

@@ -14,8 +14,8 @@ const FEWEST_CALLS: u64 = 5;
 /// No smaller factor between two levels matters.
 const MATERIAL: f64 = 1.2;
 /// Two stretches of T and U seconds must also differ, in logarithms, by this times √(1/T + 1/U):
-/// 2.5 standard deviations on a host whose seconds scatter by 20%.
-const HOST_NOISE: f64 = 0.5;
+/// three standard deviations on a host whose seconds scatter by 20%.
+const HOST_NOISE: f64 = 0.6;
 /// The least [`Shift::evidence`] that is significant. A queue's wandering seldom gives it.
 const EVIDENCE: f64 = 36.0;
 /// The same bound as [`HOST_NOISE`], as a multiple of the scatter of the run's own seconds.
@@ -72,8 +72,9 @@ impl Series {
         };
         let calls = |it: &SampleBatch| if figure == Figure::Rate { it.completed } else { it.count };
         let for_calls = (FEWEST_CALLS * batches.len() as u64).div_ceil(measured.completed.max(1));
-        // A window's replies may come together, once in each service time.
-        let for_replies = (measured.service.mean_ns() as u64).div_ceil(length_ns.max(1));
+        // A window's replies may come together, once in each service time. The mean would
+        // count a backlog at the server too.
+        let for_replies = measured.service.quantile_ns(0.1).div_ceil(length_ns.max(1));
         let each = for_calls.max(for_replies).max(1) as usize;
         let seconds = length_ns as f64 * each as f64 / 1e9;
         let part = |(index, joined): (usize, &[SampleBatch])| Part {
@@ -126,9 +127,11 @@ impl Series {
                 _ => format!("The {name} was {inside} from {from} to {until}, and else {outside}"),
             });
         }
-        let [first, second] = differ(shift.extremes.clone().map(Vec::from_iter))?;
-        let [early, late] = shift.extremes.map(|stretch| self.times(&stretch).join(" to "));
-        Some(format!("The {name} drifted from {first} (at {early}) to {second} (at {late})"))
+        shift.extremes.into_iter().find_map(|stretches| {
+            let [first, second] = differ(stretches.clone().map(Vec::from_iter))?;
+            let [early, late] = stretches.map(|stretch| self.times(&stretch).join(" to "));
+            Some(format!("The {name} drifted from {first} (at {early}) to {second} (at {late})"))
+        })
     }
 
     /// The standard deviation of a second's mean, if seconds were independent.
