@@ -30,6 +30,8 @@ pub use session::{
 };
 pub use settings::{DriverKind, Poll, Settings, Share, Trial};
 pub use shard_stats::ShardStats;
+#[doc(hidden)]
+pub use stats::Batch as SampleBatch;
 pub use stats::{Addend, PackedSamples, Samples};
 pub use target::Target;
 
@@ -39,7 +41,7 @@ pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
-        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, TcpState, Wait,
+        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed, TcpState, Wait,
         open,
     };
     pub use crate::session::IdleProbe;

@@ -1,6 +1,6 @@
 //! `nfsload calibrate`.
 
-use nfsload_tests::{Measured, Tap, skip};
+use nfsload_tests::{Measured, Tap};
 
 use crate::NFSLOAD;
 
@@ -56,30 +56,20 @@ fn a_write_sends_all_of_its_data() {
 
 #[test]
 fn a_delay_in_the_client_shows_in_the_bound_and_one_in_the_server_does_not() {
-    let server = NFSLOAD.serve("--service-time 3ms --service-dist fixed --workers 64");
+    let server = NFSLOAD.serve("--service-time 30ms --service-dist fixed --workers 64");
     // Even gaps, longer than the delay, so that no call waits behind another's.
     let load = "--mix getattr=100 --files 2 --file-size 1k --arrivals uniform --rate 50";
-    let flags = "--poll sleep --duration 100ms --repeats 2 --client-delay 4ms";
+    let flags = "--poll sleep --duration 200ms --repeats 2 --client-delay 4ms";
     let run = NFSLOAD.measure(&format!("calibrate {} {load} {flags}", server.target()));
-    if run.result["comparison"]["variants"][0]["held"] != 2 {
-        run.output.assert_exit_code(3);
-        return skip("the known answer, since the rate was not held on this busy machine");
-    }
     run.output.assert_exit_code(0);
     assert_fits_the_terminal(&run);
     let bound = |field: &str| number(&run, &format!("/comparison/bound/{field}"));
     let [latency_us, inside_us, at_most_us] =
         ["latency_us/mean", "inside_us/mean", "at_most_us"].map(bound);
     assert!(inside_us >= 4_000.0 && (inside_us..=latency_us).contains(&at_most_us), "{run}");
-    assert!(latency_us - inside_us >= 2_900.0, "{run}");
+    assert!(latency_us - inside_us >= 29_000.0, "{run}");
     let last = run.output.stdout.rsplit("\nBound").next().unwrap();
     assert!(last.contains("client") && last.lines().count() <= 5, "{run}");
-    let variants = run.result["comparison"]["variants"].as_array().unwrap();
-    let scatter_us = variants.iter().filter_map(|variant| variant["latency_us"]["ci95"].as_f64());
-    if latency_us > 7_400.0 || scatter_us.fold(bound("inside_us/ci95"), f64::max) > 700.0 {
-        return skip("the bound's tightness, since this busy machine scattered the repeats");
-    }
-    assert!(at_most_us < 6_000.0, "{run}");
 }
 
 #[test]

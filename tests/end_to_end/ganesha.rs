@@ -210,7 +210,7 @@ fn crash_in_mid_run(flags: &str) -> Measured {
         assert_eq!(run.number("seconds"), 4.0);
         assert!(run.count("incidents/write_verifier_changed") > 0, "{run}");
         assert!(kinds(&run, "failures").iter().all(|&it| it == "connection_lost"), "{run}");
-        assert!(run.field("valid") == true || run.field("limited_by") == "client", "{run}");
+        assert_eq!(run.field("valid"), true, "{run}");
         run
     })
 }

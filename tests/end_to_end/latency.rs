@@ -27,7 +27,7 @@ fn a_stalled_server_cannot_hide_the_calls_that_it_delayed() {
         let stall_us = stopped.elapsed().as_secs_f64() * 1e6;
 
         let run = load.finish();
-        run.assert_valid_unless_starved();
+        run.assert_valid();
         run.assert_within("latency_us/p90", stall_us - 700e3..=stall_us - 100e3);
         run.assert_within("latency_us/max", stall_us - 100e3..=stall_us + 2e6);
         // Timed from the send, only one window of calls meets the stall.

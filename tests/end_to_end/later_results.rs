@@ -44,6 +44,20 @@ fn a_new_key_of_the_workload_is_named() {
 }
 
 #[test]
+fn a_new_limit_is_shown_and_saved_as_stored() {
+    let result = sample("later-results/unknown-limited-by");
+    let text = said("report", &[&result]);
+    assert!(text.contains("207 op/s") && text.contains("Limited by quota"), "{text}");
+    for output in ["--csv -", "--html -"] {
+        let text = said(&format!("report {output}"), &[&result]);
+        assert!(text.contains("quota") && !text.contains("How many operations"), "{text}");
+    }
+    said("compare", &[&result, &result]);
+    let Ok(Saved::Report(report)) = Saved::from_json(&result.to_string()) else { panic!() };
+    assert_eq!(serde_json::to_value(&report).unwrap()["points"][0]["limited_by"], "quota");
+}
+
+#[test]
 fn new_settings_are_shown_compared_and_saved_as_stored() {
     let old = sample("results/curve");
     for (place, value, word) in [

@@ -6,7 +6,7 @@ use crate::{LIGHT, NFSLOAD};
 
 fn paced(server: &Server, flags: &str) -> Measured {
     let run = NFSLOAD.measure(&format!("run {} {LIGHT} {flags}", server.target()));
-    run.assert_valid_unless_starved();
+    run.assert_valid();
     run
 }
 
@@ -50,7 +50,7 @@ fn the_warm_up_is_not_counted() {
     let tap = Tap::before(server.address);
     let flags = "--mix access=100 --arrivals uniform --rate 500 --warmup 1s --duration 1s";
     let run = NFSLOAD.measure(&format!("run {} --poll sleep --files 50 {flags}", tap.target()));
-    run.assert_valid_unless_starved();
+    run.assert_valid();
     run.assert_within("calls/scheduled", 499.0..=501.0);
     assert!(tap.count("access") > run.count("calls/ok") + 250, "{run}");
 }
@@ -60,7 +60,7 @@ fn schedule(server: &Server, seed: u64) -> (u64, Vec<&'static str>) {
     let tap = Tap::before(server.address);
     let flags = "--mix access=50,pathconf=50 --shards 1 --connections 1 --rate 1k --duration 1s";
     let run = NFSLOAD.measure(&format!("run {} {LIGHT} {flags} --seed {seed}", tap.target()));
-    run.assert_valid_unless_starved();
+    run.assert_valid();
     let mut calls = tap.calls();
     calls.retain(|name| ["access", "pathconf"].contains(name));
     let first_measured = calls.len() - run.count("calls/ok") as usize;

@@ -1,8 +1,8 @@
-//! `nfsload peak`. The search itself is tested on simulations, in tools/study.
+//! `nfsload peak`. The search itself is tested on simulations, in tools/study and in_process/.
 
 mod ganesha;
 
-use nfsload_tests::{Measured, skip};
+use nfsload_tests::Measured;
 
 use crate::{LIGHT, NFSLOAD};
 
@@ -25,35 +25,28 @@ fn assert_follows_from_its_points(run: &Measured, limit_us: f64) {
 
 #[test]
 fn it_stays_under_a_known_capacity_and_within_its_budget() {
-    let server = NFSLOAD.serve("--service-time 1ms --service-dist fixed --workers 2");
+    let server = NFSLOAD.serve("--service-time 4ms --service-dist fixed --workers 2");
     let run = NFSLOAD.measure(&format!(
-        "peak {} {LIGHT} --mix getattr=100 --duration 200ms --latency-limit 20ms --accuracy 70 \
-         --percentile-limit p95=1s --start 1G --budget 5s",
+        "peak {} {LIGHT} --mix getattr=100 --duration 400ms --latency-limit 50ms --accuracy 60 \
+         --percentile-limit p50=1s --start 1G --budget 12s",
         server.target()
     ));
-    assert_follows_from_its_points(&run, 20e3);
+    assert_follows_from_its_points(&run, 50e3);
     let peak = &run.result["peak"];
-    assert!(peak["search"]["start_ops_per_sec"].as_f64().unwrap() <= 2_100.0, "{run}");
-    assert!(peak["low"].as_f64().is_none_or(|low| low < 2_400.0), "{run}");
-    assert!(peak["trials"].as_u64().unwrap() <= 25, "{run}");
-    if peak["converged"] != true {
-        skip("the check of the upper bound, since the search didn't converge on this busy machine");
-    } else {
-        assert!(peak["high"].as_f64().unwrap() < 3_200.0, "{run}");
-    }
+    assert!(peak["search"]["start_ops_per_sec"].as_f64().unwrap() <= 525.0, "{run}");
+    // The server makes 500 calls a second.
+    assert!((100.0..600.0).contains(&peak["ops_per_sec"].as_f64().unwrap_or(0.0)), "{run}");
+    assert!(peak["trials"].as_u64().unwrap() <= 30, "{run}");
 }
 
 #[test]
 fn a_limit_below_the_idle_latency_gives_no_peak() {
-    let server = NFSLOAD.serve("--service-time 1ms --service-dist fixed --workers 8");
+    let server = NFSLOAD.serve("--service-time 10ms --service-dist fixed --workers 64");
     let run = NFSLOAD.measure(&format!(
         "peak {} {LIGHT} --mix getattr=100 --duration 200ms --latency-limit 10us --start 200",
         server.target()
     ));
     run.output.assert_exit_code(3);
     assert!(run.result["peak"]["ops_per_sec"].is_null(), "{run}");
-    if run.result["peak"]["reason"] == "client_limited" {
-        return skip("the check of the reason, since the client fell behind on this busy machine");
-    }
     assert_eq!(run.result["peak"]["reason"], "below_idle", "{run}");
 }

@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use nfsload_tests::{Measured, skip};
+use nfsload_tests::Measured;
 use serde_json::Value;
 
 use crate::NFSLOAD;
@@ -16,24 +16,12 @@ fn number(run: &Measured, path: &str) -> f64 {
     value.and_then(Value::as_f64).unwrap_or_else(|| panic!("no `{path}`: {run}"))
 }
 
-fn was_starved(run: &Measured) -> bool {
-    let points = run.result["points"].as_array().unwrap();
-    let was_starved = points.iter().any(|it| it["limited_by"] == "client" && it["valid"] == false);
-    if was_starved {
-        skip("the figures of a sweep, since the client fell behind on this busy machine");
-    }
-    was_starved
-}
-
 #[test]
 fn latency_counts_twice_and_a_full_window_is_only_a_lower_bound() {
     let run = NFSLOAD.measure(&format!(
         "sensitivity {SMALL} --compare-protocols --add-latency 0,20ms --connections 1 \
          --depth 32 --rate 50,max --arrivals uniform --duration 200ms"
     ));
-    if was_starved(&run) {
-        return;
-    }
     run.output.assert_exit_code(0);
     for (index, (nfs, transport)) in [("3", "tcp"), ("2", "udp")].into_iter().enumerate() {
         let sweep = &run.result["sensitivity"]["sweeps"][index];
@@ -54,9 +42,6 @@ fn latency_counts_twice_and_a_full_window_is_only_a_lower_bound() {
 fn a_sweep_finds_loads_of_its_own_and_its_curves_can_be_modelled() {
     let flags = "--add-gap 500us,1ms --add-latency 100us --duration 200ms --arrivals uniform";
     let run = NFSLOAD.measure(&format!("sensitivity {SMALL} {flags} --connections 1 --depth 32"));
-    if was_starved(&run) {
-        return;
-    }
     run.output.assert_exit_code(0);
     for (curve, most) in [(0, 2_020.0), (1, 1_010.0)] {
         let reached = number(&run, &format!("0/curves/{curve}/saturation/ops_per_sec"));
@@ -100,15 +85,11 @@ fn a_server_pays_its_overhead_on_either_transport_and_in_its_workers() {
 
 #[test]
 fn saturating_the_emulated_network_is_a_finding() {
-    for knob in ["--add-gap 1ms", "--bandwidth 1M"] {
-        let run =
-            NFSLOAD.measure(&format!("run {SMALL} {knob} --rate 5k --duration 300ms --depth 8"));
-        run.assert_valid_unless_starved();
-        if run.number("achieved_ops_per_sec") > 900.0 {
-            assert!(run.field("warnings").to_string().contains("network_limited"), "{run}");
-        } else {
-            skip("the check that the link is named, since this busy machine didn't fill it");
-        }
+    for knob in ["--add-gap 4ms", "--bandwidth 250k"] {
+        let run = NFSLOAD.measure(&format!("run {SMALL} {knob} --rate 2k --duration 1s --depth 8"));
+        run.assert_valid();
+        assert_eq!(run.field("limited_by"), "network", "{run}");
+        assert!(run.field("warnings").to_string().contains("network_limited"), "{run}");
     }
 }
 

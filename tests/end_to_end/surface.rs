@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-use nfsload_tests::skip;
 
 use crate::NFSLOAD;
 
@@ -109,20 +108,18 @@ fn a_dry_run_refuses_a_study_that_cannot_run() {
 fn a_command_that_hangs_is_ended_with_its_children() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("study.toml");
-    let server = "command = 'sleep 60 & echo $! >>children; wait'\ntimeout = '400ms'\n\
+    let server = "command = 'sleep 60 & echo $! >>children; wait'\ntimeout = '1s'\n\
                   factors.threads = [1, 2]";
     fs::write(&path, format!("format = 1\n[server]\n{server}")).unwrap();
     let run = NFSLOAD.measure(&format!("surface {}", path.display()));
     run.output.assert_error(1, &["no sample"]);
     let error = run.result["surface"]["samples"][1]["error"].as_str().unwrap();
-    assert!(error.contains("took over 400ms"), "{run}");
+    assert!(error.contains("took over 1s"), "{run}");
     let is_asleep = |id: &str| {
         fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|stat| stat.contains("(sleep) S"))
     };
-    match fs::read_to_string(directory.path().join("children")) {
-        Ok(children) => assert!(!children.lines().any(is_asleep), "{run}"),
-        Err(_) => skip("the check of the children, since none started on this busy machine"),
-    }
+    let children = fs::read_to_string(directory.path().join("children")).unwrap();
+    assert!(children.lines().count() == 2 && !children.lines().any(is_asleep), "{run}");
 }
 
 #[test]

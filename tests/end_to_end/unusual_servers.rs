@@ -2,7 +2,7 @@
 
 use nfsload_tests::proxy::Wire;
 use nfsload_tests::proxy::nfs3::{NOTSUPP, Quirk};
-use nfsload_tests::{Measured, drivers, in_own_network, skip};
+use nfsload_tests::{Measured, drivers, in_own_network};
 
 use crate::NFSLOAD;
 use crate::proxied::{Rig, kinds, rigs, rigs_of_both_versions};
@@ -188,7 +188,7 @@ fn an_unsupported_procedure_is_named_if_the_mix_needs_it() {
 /// A connection has at most 64 sessions, so further connections are the remedy.
 #[test]
 fn too_few_slots_are_named_as_the_limit() {
-    let server = NFSLOAD.serve("--slots 1 --service-time 3ms --service-dist fixed --workers 100");
+    let server = NFSLOAD.serve("--slots 1 --service-time 20ms --service-dist fixed --workers 100");
     for (window, slots) in [("--connections 1 --depth 66", 64), ("--connections 2 --depth 33", 66)]
     {
         let run = NFSLOAD.measure(&format!(
@@ -198,13 +198,10 @@ fn too_few_slots_are_named_as_the_limit() {
         ));
         run.assert_valid();
         assert_eq!(run.count("slots"), slots, "{run}");
-        run.assert_within("achieved_ops_per_sec", 0.0..=slots as f64 / 0.003);
+        run.assert_within("achieved_ops_per_sec", 0.0..=slots as f64 / 0.02);
         let warnings = run.field("warnings").to_string();
-        if run.field("limited_by") == "client" {
-            skip("the check of the warning, since the client was the limit on this busy machine");
-        } else {
-            assert_eq!(warnings.contains("slots_limited"), slots == 64, "{run}");
-            assert!(slots == 66 || !warnings.contains("Raise --depth"), "{run}");
-        }
+        assert_eq!(run.field("limited_by"), "window", "{run}");
+        assert_eq!(warnings.contains("slots_limited"), slots == 64, "{run}");
+        assert!(slots == 66 || !warnings.contains("Raise --depth"), "{run}");
     }
 }

@@ -7,6 +7,7 @@
 pub mod calibration;
 pub mod compare;
 mod compat;
+mod confidence;
 pub mod csv;
 mod curve;
 #[cfg(test)]
@@ -30,6 +31,7 @@ pub mod text;
 mod unknown;
 mod verdict;
 
+pub use confidence::Ci95Basis;
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
 pub use load::Saved;

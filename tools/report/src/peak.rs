@@ -1,6 +1,7 @@
 //! The result of `nfsload peak`, and what a point tells its search.
 
 use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
+use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
 use crate::text::number::{percent, rate, time};
@@ -81,6 +82,7 @@ fn explain(search: &Search, found: &Found) -> String {
                             on both, or raise --warmup."
             .into(),
         Reason::Budget => "The time ran out. Raise --budget, or give --start a nearer rate.".into(),
+        Reason::Unknown => "This nfsload does not know why the search ended.".into(),
         Reason::Interrupted => "The search was cut short.".into(),
         _ => format!(
             "The trials scatter too much, or the steps are too large, to bound the peak within \
@@ -107,7 +109,7 @@ impl Point {
         outcome.achieved_ops_per_sec = self.achieved_ops_per_sec;
         outcome.mean_us = self.latency_us.map(|latency| latency.mean);
         outcome.percentile_us =
-            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile));
+            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile, search));
         outcome.idle_us = self.idle_service_us;
         outcome
     }
@@ -131,12 +133,15 @@ impl Point {
         }
     }
 
-    fn percentile_us(&self, percentile: f64) -> Option<f64> {
+    fn percentile_us(&self, percentile: f64, search: &Search) -> Option<f64> {
         let mut histograms = self.ops.values().map(|op| op.histogram.decode());
         let mut all = histograms.next()??;
         all.auto(true);
         histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
-        (!all.is_empty()).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
+        // A search that version 0.1.0 began has shorter trials, and must still be able to end.
+        let fewest = fewest_calls(percentile / 100.0);
+        let fewest = if search.fewest_calls >= fewest as f64 { fewest } else { 1 };
+        (all.len() >= fewest).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
     }
 }
 

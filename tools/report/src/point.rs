@@ -7,7 +7,7 @@ use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Serialize};
 
-use crate::{EncodedHistogram, Latency, RankResult};
+use crate::{Ci95Basis, EncodedHistogram, Latency, RankResult};
 
 /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,6 +16,11 @@ pub struct Point {
     /// `None` is a closed loop.
     pub requested_ops_per_sec: Option<f64>,
     pub achieved_ops_per_sec: f64,
+    /// Half the width of its 95% interval.
+    #[serde(default)]
+    pub achieved_ops_per_sec_ci95: Option<f64>,
+    #[serde(default)]
+    pub ci95_basis: Ci95Basis,
     pub seconds: f64,
     /// Those of LADDIS arrivals.
     pub processes: Option<u32>,
@@ -55,6 +60,9 @@ pub struct Point {
     /// `None` if no call was under way, and in older results.
     pub time_shares: Option<TimeShares>,
     pub limited_by: Limit,
+    /// A later version's word, for which `limited_by` only stands in.
+    #[serde(skip)]
+    pub(crate) unknown_limit: Option<String>,
     pub valid: bool,
     pub problems: Vec<Finding>,
     pub warnings: Vec<Finding>,
@@ -68,6 +76,10 @@ impl Point {
         let has = |code| self.warnings.iter().any(|warning| warning.code == code);
         has("backlog_grew")
             || has("unsent_calls") && self.processes.is_none() && self.limited_by != Limit::Rate
+    }
+
+    pub(crate) fn limit_name(&self) -> &str {
+        self.unknown_limit.as_deref().unwrap_or(self.limited_by.name())
     }
 
     pub fn invalidate(&mut self, problem: Finding) {
@@ -143,6 +155,9 @@ pub struct OpResult {
 #[non_exhaustive]
 pub struct Client {
     pub driver: DriverKind,
+    /// A later version's word, for which `driver` only stands in.
+    #[serde(skip)]
+    pub(crate) unknown_driver: Option<String>,
     pub cpu_ns_per_call: Option<f64>,
     /// Of the busiest shard.
     pub busy_fraction: f64,
@@ -199,6 +214,18 @@ pub enum Limit {
     Window,
     Client,
     Network,
+}
+
+impl Limit {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Rate => "rate",
+            Self::Server => "server",
+            Self::Window => "window",
+            Self::Client => "client",
+            Self::Network => "network",
+        }
+    }
 }
 
 /// A problem or a warning. The code is stable; the message is for people.

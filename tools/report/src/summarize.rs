@@ -37,6 +37,8 @@ impl Point {
         let mut point = Self {
             requested_ops_per_sec: conditions.rate,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
+            achieved_ops_per_sec_ci95: None,
+            ci95_basis: Default::default(),
             seconds: seconds(measured.elapsed_ns),
             processes: conditions.processes,
             read_bytes_per_sec: per_second(measured.read_bytes, measured.elapsed_ns),
@@ -68,13 +70,14 @@ impl Point {
             start_skew_us: None,
             time_shares: None,
             limited_by: Limit::Rate,
+            unknown_limit: None,
             valid: true,
             problems: Vec::new(),
             warnings: Vec::new(),
             intervals,
         };
         point.judge(measured, conditions);
-        point
+        point.with_confidence(measured)
     }
 }
 
@@ -144,6 +147,7 @@ fn client(measured: &TrialStats, driver: DriverKind) -> Client {
     let calls = total(|shard| shard.calls);
     Client {
         driver,
+unknown_driver: None,
         cpu_ns_per_call: ratio(total(|shard| shard.cpu_ns), calls),
         busy_fraction: worst_fraction(|shard| shard.busy_ns),
         paused_fraction: worst_fraction(|shard| shard.paused_ns),

@@ -20,6 +20,7 @@ use self::calls::Calls;
 use self::replies::Replies;
 use super::{Driver, DriverConfig, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
+use crate::clock::Usage;
 use crate::socket::Endpoint;
 
 /// A turn pays overhead for about this long, so that the server has work meanwhile.
@@ -28,7 +29,7 @@ const OVERHEAD_SLICE_NS: u64 = 50_000;
 /// The host's link: outward, then inward.
 pub(crate) type HostLink = Arc<[Bottleneck; 2]>;
 
-pub(crate) struct Slowed {
+pub struct Slowed {
     inner: Box<dyn Driver>,
     network: Rc<Cell<Network>>,
     host_link: HostLink,
@@ -46,7 +47,7 @@ impl Slowed {
     }
 
     /// A link that holds more than `depth` replies of `reply_bytes` twice over is being flooded.
-    pub(crate) fn new(
+    pub fn new(
         inner: Box<dyn Driver>,
         config: &DriverConfig,
         reply_bytes: usize,
@@ -170,6 +171,10 @@ impl Driver for Slowed {
 
     fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
         self.inner.tcp_state(link)
+    }
+
+    fn usage(&self, with_queued: bool) -> Usage {
+        self.inner.usage(with_queued)
     }
 
     fn emulated_ns(&self) -> f64 {

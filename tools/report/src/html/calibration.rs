@@ -6,7 +6,7 @@ use super::chart::{Axis, Chart, Kind, Spot};
 use super::page::{Fact, Page, Tone, fact, time_or_none};
 use super::setup;
 use super::verdict::{Standing, Verdict};
-use crate::calibration::{Accuracy, Calibration, FEWEST_FOR_P99, Need, Step};
+use crate::calibration::{Accuracy, Calibration, FEWEST_FOR_P50, FEWEST_FOR_P99, Need, Step};
 use crate::text::number::{count, percent, rate, time};
 use crate::{Latency, load};
 
@@ -101,7 +101,7 @@ const FIGURES: [&str; 4] =
     ["Send lag, p50", "Send lag, p99", "Stamp error, p50", "Stamp error, p99"];
 
 fn figures(step: &Step) -> [Option<f64>; 4] {
-    let p50 = |times: Option<Latency>| Some(times?.p50);
+    let p50 = |times: Option<Latency>| Some(times?.p50).filter(|_| step.calls >= FEWEST_FOR_P50);
     let p99 = |times: Option<Latency>| Some(times?.p99).filter(|_| step.calls >= FEWEST_FOR_P99);
     let (lag, error) = (step.send_lag_us, step.stamp_error_us);
     [p50(lag), p99(lag), p50(error), p99(error)]

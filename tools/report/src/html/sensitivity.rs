@@ -3,7 +3,7 @@
 use super::chart::{Axis, Chart, Kind, Spot};
 use super::curve;
 use super::page::{Page, Tone, or_none, paragraphs, time_or_none};
-use super::verdict::{Verdict, limit_in_words, limit_name};
+use super::verdict::{Verdict, limit_in_words};
 use crate::text::number::{rate, three_digits, time};
 use crate::{Knob, Report, Sensitivity, Sweep, SweptCurve, text};
 
@@ -81,7 +81,7 @@ pub(super) fn show(page: &mut Page, report: &Report, section: &Sensitivity) {
             let it = curve.saturation?;
             Some(
                 Spot::new(*x, it.ops_per_sec)
-                    .noted(format!("Limited by: {}", limit_name(it.limited_by))),
+                    .noted(format!("Limited by: {}", it.limited_by.name())),
             )
         });
         rates.add(&protocol(sweep), Kind::Curve, style, spots);
@@ -128,7 +128,7 @@ fn show_sweep(page: &mut Page, report: &Report, knob: Knob, sweep: &Sweep) {
             time_or_none(curve.line.and_then(|line| Some(1e3 * line.slope_error?))),
             or_none(curve.line.and_then(|line| line.r_squared), |it| three_digits(it.max(0.0))),
             highest(curve),
-            or_none(curve.saturation, |it| limit_name(it.limited_by)),
+            or_none(curve.saturation, |it| it.limited_by.name().into()),
         ];
         (Tone::Plain, cells)
     });

@@ -71,8 +71,11 @@ fn latencies(load: &Load, search: &Search) -> String {
         format!("a {name} of {} (limit {})", us.map_or("-".into(), time), time(limit_us))
     };
     let mean = search.latency_limit_us.map(|limit_us| part("mean", load.mean_us, limit_us));
-    let percentile = (search.percentile_limit)
-        .map(|limit| part(&format!("p{}", limit.percentile), load.percentile_us, limit.latency_us));
+    let percentile = search.percentile_limit.map(|limit| {
+        let fewest = nfsload_study::percentile::fewest_calls(limit.percentile / 100.0) as f64;
+        let us = load.percentile_us.filter(|_| load.ops_per_sec * load.trial_seconds >= fewest);
+        part(&format!("p{}", limit.percentile), us, limit.latency_us)
+    });
     mean.into_iter().chain(percentile).collect::<Vec<_>>().join(" and ")
 }
 

@@ -24,7 +24,7 @@ pub fn point(point: &Point) -> String {
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let mut lines = vec![labelled("Limited by  ", limit(point))];
+    let mut lines = vec![labelled("Limited by  ", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
     lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
     lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
     lines.push(labelled("Result      ", tables::validity(point)));
@@ -33,6 +33,7 @@ pub(super) fn verdict(point: &Point) -> String {
 
 fn throughput(point: &Point) -> String {
     let mut text = format!("{} op/s", rate(point.achieved_ops_per_sec));
+    text.extend(point.achieved_ops_per_sec_ci95.map(|half| format!(" (±{})", rate(half))));
     if let Some(requested) = point.requested_ops_per_sec {
         text += &format!(" of {} requested,", rate(requested));
     }
@@ -80,6 +81,7 @@ fn client(client: &Client) -> String {
         DriverKind::Uring => "io_uring",
         DriverKind::Mio => "mio",
     };
+    let driver = client.unknown_driver.as_ref().map_or(driver.into(), |word| format!("{word:?}"));
     let parts = [
         Some(format!("{driver}, {} busy", percent(client.busy_fraction))),
         client.cpu_ns_per_call.map(|ns| format!("{} CPU/call", time(ns / 1e3))),

@@ -51,7 +51,7 @@ fn measured(report: &Report) -> String {
         (_, Some(found), _) => parts.push(peak(found)),
         (.., Some(found)) => parts.push(sensitivity(found)),
         _ => {
-            parts.extend((0..report.points.len()).map(|index| stored_point(report, index)));
+            parts.extend(report.points.iter().map(point));
             if report.points.len() > 1 {
                 parts.extend([curve(&report.points), curve_figures(report.curve.as_ref())]);
             }
@@ -62,13 +62,4 @@ fn measured(report: &Report) -> String {
     parts.extend(report.warnings.iter().map(|warning| line("Warning", &warning.message)));
     parts.retain(|part| !part.is_empty());
     parts.join("\n\n")
-}
-
-/// A point knows only the stand-in for a later version's driver.
-fn stored_point(report: &Report, index: usize) -> String {
-    let text = point(&report.points[index]);
-    match report.unknowns.word(&format!("points.{index}.client.driver")) {
-        Some(driver) => text.replacen(" io_uring,", &format!(" {driver:?},"), 1),
-        None => text,
-    }
 }

@@ -25,6 +25,8 @@ pub(crate) enum Policy {
     LeaveOut,
     /// A known word takes its place. Whoever shows it must ask [`Unknowns`] for the stored one.
     StandIn,
+    /// The same with this word.
+    StandInAs(&'static str),
     Refuse,
 }
 
@@ -95,6 +97,7 @@ impl Reader {
             };
             let kind = match (self.policy)(&place.shape()) {
                 Policy::StandIn => Kind::Replaced(known?.into()),
+                Policy::StandInAs(word) => Kind::Replaced(word.into()),
                 _ => Kind::LeftOut,
             };
             self.unknowns.name(format!("{} {word:?}", place.shape()));

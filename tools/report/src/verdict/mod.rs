@@ -7,6 +7,7 @@ mod limit;
 mod network;
 mod nfs41;
 mod problems;
+pub(crate) mod steadiness;
 #[cfg(test)]
 mod tests;
 mod time;

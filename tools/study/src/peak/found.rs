@@ -32,6 +32,9 @@ pub enum Reason {
     Drifted,
     Budget,
     Interrupted,
+    /// Only in a later version's result.
+    #[serde(other)]
+    Unknown,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
