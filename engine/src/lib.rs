@@ -41,8 +41,8 @@ pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
-        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed, TcpState, Wait,
-        open,
+        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed,
+        TcpState, Wait, open,
     };
     pub use crate::session::IdleProbe;
     pub use crate::shard::{

@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-
 use crate::NFSLOAD;
 
 /// Would make a file if a shell read it.

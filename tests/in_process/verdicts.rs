@@ -1,6 +1,7 @@
 //! Seeded set-ups whose limit is known by construction, and what the verdict makes of them.
 
 mod cases;
+mod known_answers;
 
 use std::collections::BTreeMap;
 

@@ -13,7 +13,6 @@ use crate::Error;
 use crate::settings::DriverKind;
 
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct DriverConfig {
     pub links: usize,
     pub transport: Transport,

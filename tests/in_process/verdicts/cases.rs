@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use nfsload_engine::{DriverKind, FileSetSize, Interval, Poll, TrialStats};
+use nfsload_pacing::Network;
 use nfsload_report::{Conditions, Point};
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Op;
@@ -35,23 +36,51 @@ pub(super) enum Cause {
 /// Each shard has an equal part of the server and of the path to itself.
 #[derive(Debug, Clone)]
 pub(super) struct Case {
-    seed: u64,
+    pub(super) seed: u64,
     pub(super) cause: Cause,
     pub(super) shards: usize,
     /// For each shard.
     pub(super) rate: Option<f64>,
-    length: Duration,
-    op: Op,
-    links: usize,
-    depth: usize,
-    slots: Option<u32>,
-    poll: Poll,
-    capacities: Capacities,
+    pub(super) length: Duration,
+    pub(super) op: Op,
+    pub(super) links: usize,
+    pub(super) depth: usize,
+    pub(super) slots: Option<u32>,
+    pub(super) poll: Poll,
+    pub(super) capacities: Capacities,
+    pub(super) network: Option<Network>,
     /// The first shard's.
-    first_call_ns: u64,
+    pub(super) first_call_ns: u64,
 }
 
 impl Case {
+    /// A closed loop of 32 calls, from a client that costs nothing, to one worker that takes 500 µs
+    /// and is 100 µs away.
+    pub(super) fn plain() -> Self {
+        let (round_trip_ns, workers, service_ns, poll_ns) = (100_000, 1, 500_000, 25_000);
+        Self {
+            seed: 0,
+            cause: Cause::Server,
+            shards: 1,
+            rate: None,
+            length: Duration::from_secs(4),
+            op: Op::Getattr,
+            links: 1,
+            depth: 32,
+            slots: None,
+            poll: Poll::Sleep,
+            capacities: Capacities {
+                round_trip_ns,
+                workers,
+                service_ns,
+                poll_ns,
+                ..Capacities::default()
+            },
+            network: None,
+            first_call_ns: 0,
+        }
+    }
+
     pub(super) fn seeded(seed: u64) -> Self {
         use Cause::*;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -151,6 +180,7 @@ impl Case {
             slots: (cause == Slots).then_some(depth as u32),
             first_call_ns: first_call_ns as u64,
             capacities,
+            network: None,
             shards: *shards.choose(&mut random).unwrap(),
             poll: *[Poll::Spin, Poll::Sleep].choose(&mut random).unwrap(),
         }
@@ -189,7 +219,7 @@ impl Case {
             window: self.window(),
             processes: None,
             file_set: FileSetSize::default(),
-            network: None,
+            network: self.network,
             interrupted: false,
         };
         (Point::of(&total, &conditions, seconds.iter().map(Into::into).collect()), runs[0].2)
@@ -208,7 +238,7 @@ impl Case {
         };
         setup.workload.apply(&overrides).unwrap();
         setup.version = if self.slots.is_some() { Version::V41 } else { Version::V3 };
-        let (mut simulation, controls) = Simulation::on_testbed(&setup, server);
+        let (mut simulation, controls) = Simulation::on_testbed(&setup, server, self.network);
         let call_ns = if shard == 0 { self.first_call_ns } else { self.capacities.call_ns };
         controls.borrow_mut().capacities = Capacities { call_ns, ..self.capacities };
         let idle = (shard == 0).then(|| simulation.probe(&setup.workload.shares())).flatten();

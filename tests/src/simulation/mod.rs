@@ -12,11 +12,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Driver, ERRAND_DATA_BYTES, Endpoint, Halt, IdleProbe, IntervalQueues, LanePlan, Pace, Recorder,
-    Runner, SessionPlan, ShardPlan, Timeline, new_shard,
+    Driver, DriverConfig, ERRAND_DATA_BYTES, Endpoint, Halt, IdleProbe, IntervalQueues, LanePlan,
+    Pace, Recorder, Runner, SessionPlan, ShardPlan, Slowed, Timeline, new_shard,
 };
 use nfsload_engine::{Interval, Poll, TrialStats};
-use nfsload_pacing::{ProcessPlan, Processes, Schedule};
+use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
 use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
 use nfsload_rpc::nfs41::Channel;
@@ -96,9 +96,20 @@ pub struct Simulation<P> {
 
 impl<P: Peer> Simulation<P> {
     /// As [`Self::new`], over TCP. On it everything is instant until the controls say otherwise.
-    pub fn on_testbed(setup: &Setup, server: P) -> (Self, Rc<RefCell<Controls>>) {
+    pub fn on_testbed(
+        setup: &Setup,
+        server: P,
+        added: Option<AddedNetwork>,
+    ) -> (Self, Rc<RefCell<Controls>>) {
         let controls = Rc::<RefCell<Controls>>::default();
-        let testbed = |server| Box::new(Testbed::new(server, controls.clone(), setup.seed)) as _;
+        let testbed = |server| -> Box<dyn Driver> {
+            let testbed = Box::new(Testbed::new(server, controls.clone(), setup.seed));
+            let Some(added) = added else { return testbed };
+            let Setup { links, depth, transport, .. } = *setup;
+            let (discard_reads, spin, extras) = Default::default();
+            let config = DriverConfig { links, transport, depth, discard_reads, spin, extras };
+            Box::new(Slowed::new(testbed, &config, 1 << 20, Rc::new(added.into()), Arc::default()))
+        };
         (Self::with_driver(setup, server, testbed), controls)
     }
 

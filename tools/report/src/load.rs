@@ -80,10 +80,13 @@ fn report(stored: Value) -> Result<Box<Report>, String> {
         _ if place.starts_with("config.") => Policy::StandIn,
         _ => Policy::LeaveOut,
     };
-    let (mut report, unknowns) = unknown::read::<Report>(stored, policy).map_err(|cause| damaged(&cause))?;
+    let (mut report, unknowns) =
+        unknown::read::<Report>(stored, policy).map_err(|cause| damaged(&cause))?;
     for (index, point) in report.points.iter_mut().enumerate() {
-        let word = |place: &str| unknowns.word(&format!("points.{index}.{place}")).map(String::from);
-        (point.unknown_limit, point.client.unknown_driver) = (word("limited_by"), word("client.driver"));
+        let word =
+            |place: &str| unknowns.word(&format!("points.{index}.{place}")).map(String::from);
+        (point.unknown_limit, point.client.unknown_driver) =
+            (word("limited_by"), word("client.driver"));
         for (index, rank) in point.ranks.iter_mut().enumerate() {
             rank.unknown_limit = word(&format!("ranks.{index}.limited_by"));
         }

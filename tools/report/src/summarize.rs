@@ -147,7 +147,7 @@ fn client(measured: &TrialStats, driver: DriverKind) -> Client {
     let calls = total(|shard| shard.calls);
     Client {
         driver,
-unknown_driver: None,
+        unknown_driver: None,
         cpu_ns_per_call: ratio(total(|shard| shard.cpu_ns), calls),
         busy_fraction: worst_fraction(|shard| shard.busy_ns),
         paused_fraction: worst_fraction(|shard| shard.paused_ns),

@@ -28,8 +28,7 @@ pub(super) fn add<'a>(
     valid.sort_by(|a, b| requested(a).total_cmp(&requested(b)));
     let spot = |point: &Point| {
         let latency = point.latency_us?;
-        let note =
-            format!("Requested: {}\nLimited by: {}", load(point), point.limit_name());
+        let note = format!("Requested: {}\nLimited by: {}", load(point), point.limit_name());
         let is_bound = point.latency_is_lower_bound();
         let note = if is_bound { note + "\nThe latency is at least this" } else { note };
         let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);

@@ -24,7 +24,8 @@ pub fn point(point: &Point) -> String {
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let mut lines = vec![labelled("Limited by  ", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
+    let mut lines =
+        vec![labelled("Limited by  ", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
     lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
     lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
     lines.push(labelled("Result      ", tables::validity(point)));
