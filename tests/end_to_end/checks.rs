@@ -93,6 +93,6 @@ pub(crate) fn standard_workloads(target: &str) {
                      --rate 500 --warmup 0 --duration 2s";
         NFSLOAD
             .measure(&format!("run {target} --workload {load} --driver {driver} {flags}"))
-            .assert_valid_unless_starved();
+            .assert_valid();
     }
 }

@@ -8,7 +8,7 @@ fn read_and_write() -> Measured {
     let server = NFSLOAD.serve("");
     let flags = "--mix read=70,write=30 --io-size 4k --rate 1000 --duration 2s --seed 7";
     let run = NFSLOAD.measure(&format!("run {} {LIGHT} {flags}", server.target()));
-    run.assert_valid_unless_starved();
+    run.assert_valid();
     run
 }
 

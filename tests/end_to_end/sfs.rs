@@ -35,20 +35,15 @@ fn a_curve_has_figures_that_follow_from_its_valid_points() {
     let run = NFSLOAD.measure(&format!(
         "run {LIGHT} --mix getattr=100 --rate 200,400 --duration 500ms --latency-limit 20s"
     ));
+    run.output.assert_exit_code(0);
     let (mut area, mut last) = (0.0, (0.0, 0.0));
-    for point in run.result["points"].as_array().unwrap().iter().filter(|p| p["valid"] == true) {
+    for point in run.result["points"].as_array().unwrap() {
         let [rate, mean] = [&point["achieved_ops_per_sec"], &point["latency_us"]["mean"]]
             .map(|figure| figure.as_f64().unwrap());
         area += (rate - last.0) * (mean + last.1) / 2.0;
         last = (rate, mean);
     }
     let curve = &run.result["curve"];
-    if last.0 == 0.0 {
-        assert!(curve.is_null(), "{run}");
-        return nfsload_tests::skip(
-            "the curve's figures, since this busy machine spoilt each point",
-        );
-    }
     let overall_us = curve["overall_response_time_us"].as_f64().unwrap();
     assert!((overall_us * last.0 / area - 1.0).abs() < 1e-9, "{run}");
     let at_limit = json!({ "latency_limit_us": 2e7, "ops_per_sec": last.0, "crossed": false });

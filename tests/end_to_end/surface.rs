@@ -3,8 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-use nfsload_tests::skip;
-
 use crate::NFSLOAD;
 
 /// Would make a file if a shell read it.
@@ -109,18 +107,40 @@ fn a_dry_run_refuses_a_study_that_cannot_run() {
 fn a_command_that_hangs_is_ended_with_its_children() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("study.toml");
-    let server = "command = 'sleep 60 & echo $! >>children; wait'\ntimeout = '400ms'\n\
+    let server = "command = 'sleep 60 & echo $! >>children; wait'\ntimeout = '1s'\n\
                   factors.threads = [1, 2]";
     fs::write(&path, format!("format = 1\n[server]\n{server}")).unwrap();
     let run = NFSLOAD.measure(&format!("surface {}", path.display()));
     run.output.assert_error(1, &["no sample"]);
     let error = run.result["surface"]["samples"][1]["error"].as_str().unwrap();
-    assert!(error.contains("took over 400ms"), "{run}");
+    assert!(error.contains("took over 1s"), "{run}");
     let is_asleep = |id: &str| {
         fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|stat| stat.contains("(sleep) S"))
     };
-    match fs::read_to_string(directory.path().join("children")) {
-        Ok(children) => assert!(!children.lines().any(is_asleep), "{run}"),
-        Err(_) => skip("the check of the children, since none started on this busy machine"),
+    let children = fs::read_to_string(directory.path().join("children")).unwrap();
+    assert!(children.lines().count() == 2 && !children.lines().any(is_asleep), "{run}");
+}
+
+#[test]
+fn a_study_that_the_release_left_unfinished_goes_on() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name| directory.path().join(name);
+    // The two saved trials of the second sample took 1.16 s, so this leaves time for more.
+    let study = include_str!("../samples/surface-state/study.toml").replace("1h", "2500ms");
+    let state = include_str!("../samples/surface-state/study.toml.state");
+    fs::write(path("study.toml"), study).unwrap();
+    fs::write(path("study.toml.state"), state).unwrap();
+    let run = NFSLOAD.measure(&format!("surface {}", path("study.toml").display()));
+    let said = &run.output.stdout;
+    assert!(said.contains("1 sample done") && !said.contains("Sample 1/2"), "{run}");
+
+    let [done, resumed] = [0, 1].map(|at| &run.result["surface"]["samples"][at]["peak"]);
+    let state: serde_json::Value = serde_json::from_str(state).unwrap();
+    for field in ["ops_per_sec", "low", "high", "trials", "seconds", "reason"] {
+        assert_eq!(done[field], state["peaks"]["0"][field], "{field}");
     }
+    let is_trial = |line: &&str| line.ends_with(" held") || line.contains(" missed: ");
+    let new = said.lines().filter(is_trial).count();
+    assert!(new > 0 && resumed["trials"] == 2 + new, "{run}");
+    assert_eq!(resumed["path"][0]["ops_per_sec"], 32_000.0, "{run}");
 }

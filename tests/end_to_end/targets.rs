@@ -22,7 +22,7 @@ fn several_targets_share_the_load_evenly() {
         let targets = taps.each_ref().map(Tap::target).join(" ");
         let flags = "--mix access=100 --arrivals uniform --rate 1500 --duration 2s";
         let run = NFSLOAD.measure(&format!("run {targets} {LIGHT} --shards {shards} {flags}"));
-        run.assert_valid_unless_starved();
+        run.assert_valid();
         // Each also gets the calls that time its idle service, as many as it answers in that time.
         let counts = taps.each_ref().map(|tap| tap.count("access"));
         let share = 998u64.saturating_sub(run.count("calls/unsent"));

@@ -10,4 +10,5 @@ mod procedures;
 mod sharing;
 mod stamps;
 mod udp;
+mod verdicts;
 mod work;

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use serde_json::Value;
 
-use crate::{Output, skip};
+use crate::Output;
 
 /// Fields are named by paths within the first point, such as `latency_us/p90`.
 pub struct Measured {
@@ -65,19 +65,6 @@ impl Measured {
         self.assert_no_call_failed();
         assert_eq!(self.field("valid"), true, "{self}");
         self.output.assert_exit_code(0);
-    }
-
-    /// For paced loads, in which a busy machine can hold the client back. The result must then
-    /// say so, and the exit code with it.
-    #[track_caller]
-    pub fn assert_valid_unless_starved(&self) {
-        if self.field("limited_by") == "client" && self.field("valid") == false {
-            self.assert_no_call_failed();
-            self.output.assert_exit_code(3);
-            skip("the check for validity, since the client fell behind on this busy machine");
-        } else {
-            self.assert_valid();
-        }
     }
 }
 

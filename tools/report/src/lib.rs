@@ -7,6 +7,7 @@
 pub mod calibration;
 pub mod compare;
 mod compat;
+mod confidence;
 pub mod csv;
 mod curve;
 #[cfg(test)]
@@ -27,8 +28,10 @@ mod server_info;
 mod summarize;
 mod surface;
 pub mod text;
+mod unknown;
 mod verdict;
 
+pub use confidence::Ci95Basis;
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
 pub use load::Saved;
@@ -37,7 +40,7 @@ pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
     AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
-    Truncations, WorkingSet,
+    TimeShares, Truncations, WorkingSet,
 };
 pub use ranks::RankResult;
 pub use report::{Auth, Config, FORMAT, Host, Report};

@@ -1,15 +1,15 @@
 //! The result of `nfsload peak`, and what a point tells its search.
 
 use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
+use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
 use crate::text::number::{percent, rate, time};
+use crate::verdict::QUEUEING;
 use crate::{Limit, Point};
 
 /// The share of the latency spent before sending, from which the client's side is looked into.
 const WAITING: f64 = 0.25;
-/// The multiple of the idle service time from which the server counts as queueing.
-const QUEUEING: f64 = 1.5;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -62,7 +62,7 @@ fn explain(search: &Search, found: &Found) -> String {
                                   --connections, or --processes with LADDIS arrivals."
                 .into()
         }
-        Reason::NetworkLimited => "The emulated network gave out before the server.".into(),
+        Reason::NetworkLimited => "The network gave out before the server.".into(),
         Reason::NoRoom => "The file set for a higher rate doesn't fit. Make room for it, or fix \
                            its size with --files."
             .into(),
@@ -82,6 +82,7 @@ fn explain(search: &Search, found: &Found) -> String {
                             on both, or raise --warmup."
             .into(),
         Reason::Budget => "The time ran out. Raise --budget, or give --start a nearer rate.".into(),
+        Reason::Unknown => "This nfsload does not know why the search ended.".into(),
         Reason::Interrupted => "The search was cut short.".into(),
         _ => format!(
             "The trials scatter too much, or the steps are too large, to bound the peak within \
@@ -108,7 +109,7 @@ impl Point {
         outcome.achieved_ops_per_sec = self.achieved_ops_per_sec;
         outcome.mean_us = self.latency_us.map(|latency| latency.mean);
         outcome.percentile_us =
-            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile));
+            search.percentile_limit.and_then(|limit| self.percentile_us(limit.percentile, search));
         outcome.idle_us = self.idle_service_us;
         outcome
     }
@@ -118,9 +119,8 @@ impl Point {
         let [latency, service, lag] = [self.latency_us, self.service_us, self.client.send_lag_us]
             .map(|times| times.map_or(0.0, |times| times.mean));
         let waiting = latency - service;
-        let warns = |code: &&str| self.warnings.iter().any(|warning| warning.code == *code);
         // A shard that is kept from its CPU also reads replies late, which looks like service time.
-        if ["client_paused", "send_lag"].iter().all(warns) {
+        if self.time_shares.is_some_and(|shares| shares.client > shares.network + shares.server) {
             Cause::Client
         } else if waiting <= WAITING * latency {
             Cause::Server
@@ -133,12 +133,15 @@ impl Point {
         }
     }
 
-    fn percentile_us(&self, percentile: f64) -> Option<f64> {
+    fn percentile_us(&self, percentile: f64, search: &Search) -> Option<f64> {
         let mut histograms = self.ops.values().map(|op| op.histogram.decode());
         let mut all = histograms.next()??;
         all.auto(true);
         histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
-        (!all.is_empty()).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
+        // A search that version 0.1.0 began has shorter trials, and must still be able to end.
+        let fewest = fewest_calls(percentile / 100.0);
+        let fewest = if search.fewest_calls >= fewest as f64 { fewest } else { 1 };
+        (all.len() >= fewest).then(|| all.value_at_percentile(percentile) as f64 / 1e3)
     }
 }
 
@@ -180,8 +183,7 @@ mod tests {
     #[test]
     fn a_paused_client_is_blamed_even_if_the_time_shows_as_service() {
         let paused = outcome(|case| {
-            case.measured.shards[0].paused_ns = 2_000_000_000;
-            case.measured.send_lag = all_taking(140_000);
+            case.client_share = 0.6;
         });
         assert_eq!((paused.held, paused.cause), (true, Cause::Client));
     }

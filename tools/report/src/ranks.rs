@@ -19,6 +19,9 @@ pub struct RankResult {
     pub latency_us: Option<Latency>,
     pub busy_fraction: f64,
     pub limited_by: Limit,
+    /// A later version's word, for which `limited_by` only stands in.
+    #[serde(skip)]
+    pub(crate) unknown_limit: Option<String>,
     pub fell_behind: bool,
 }
 
@@ -31,6 +34,7 @@ impl RankResult {
             latency_us: point.latency_us,
             busy_fraction: point.client.busy_fraction,
             limited_by: point.limited_by,
+            unknown_limit: None,
             fell_behind: false,
         }
     }
@@ -60,6 +64,7 @@ impl Point {
             self.warnings.push(Finding::new("start_skew", message));
         }
         (self.ranks, self.start_skew_us) = (ranks, Some(start_skew_us));
+        self.drop_unfounded_intervals();
     }
 }
 

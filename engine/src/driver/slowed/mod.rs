@@ -18,8 +18,9 @@ use nfsload_rpc::Transport;
 
 use self::calls::Calls;
 use self::replies::Replies;
-use super::{Driver, DriverConfig, Events, LinkId, WAKE_EARLY_NS, Wait};
+use super::{Driver, DriverConfig, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
+use crate::clock::Usage;
 use crate::socket::Endpoint;
 
 /// A turn pays overhead for about this long, so that the server has work meanwhile.
@@ -28,13 +29,15 @@ const OVERHEAD_SLICE_NS: u64 = 50_000;
 /// The host's link: outward, then inward.
 pub(crate) type HostLink = Arc<[Bottleneck; 2]>;
 
-pub(crate) struct Slowed {
+pub struct Slowed {
     inner: Box<dyn Driver>,
     network: Rc<Cell<Network>>,
     host_link: HostLink,
     calls: Calls,
     replies: Replies,
     idle_correction_ns: i64,
+    /// How long messages have been held, in all.
+    held_ns: f64,
 }
 
 impl Slowed {
@@ -44,7 +47,7 @@ impl Slowed {
     }
 
     /// A link that holds more than `depth` replies of `reply_bytes` twice over is being flooded.
-    pub(crate) fn new(
+    pub fn new(
         inner: Box<dyn Driver>,
         config: &DriverConfig,
         reply_bytes: usize,
@@ -59,6 +62,7 @@ impl Slowed {
             calls: Calls::new(config.links, config.depth, is_stream),
             replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
             idle_correction_ns: 0,
+            held_ns: 0.0,
         }
     }
 
@@ -83,7 +87,9 @@ impl Slowed {
             && let Some(bytes) = self.calls.next_to_launch()
         {
             now_ns = self.pay_overhead(now_ns);
-            self.calls.launch(network.arrival_ns(&self.host_link[0], now_ns, bytes, true));
+            let due_ns = network.arrival_ns(&self.host_link[0], now_ns, bytes, true);
+            self.held_ns += (due_ns - now_ns) as f64;
+            self.calls.launch(due_ns);
         }
         now_ns
     }
@@ -143,6 +149,7 @@ impl Driver for Slowed {
             network: self.network.get(),
             link: &self.host_link[1],
             shard: events,
+            held_ns: &mut self.held_ns,
             worked: false,
         };
         self.inner.turn(inner_wait, &mut inlet)?;
@@ -162,6 +169,18 @@ impl Driver for Slowed {
         self.inner.dropped_datagrams()
     }
 
+    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
+        self.inner.tcp_state(link)
+    }
+
+    fn usage(&self, with_queued: bool) -> Usage {
+        self.inner.usage(with_queued)
+    }
+
+    fn emulated_ns(&self) -> f64 {
+        self.held_ns
+    }
+
     fn syscalls(&self) -> u64 {
         self.inner.syscalls()
     }
@@ -178,6 +197,7 @@ struct Inlet<'a> {
     network: Network,
     link: &'a Bottleneck,
     shard: &'a mut dyn Events,
+    held_ns: &'a mut f64,
     worked: bool,
 }
 
@@ -196,13 +216,18 @@ impl Events for Inlet<'_> {
 
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
-        let arrival = |len, is_last| self.network.arrival_ns(self.link, now_ns, len, is_last);
+        let arrival = |len, is_last| {
+            let due_ns = self.network.arrival_ns(self.link, now_ns, len, is_last);
+            *self.held_ns += if is_last { (due_ns - now_ns) as f64 } else { 0.0 };
+            due_ns
+        };
         self.replies.hold_stream(link, bytes, arrival);
     }
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
         let due_ns = self.network.arrival_ns(self.link, now_ns, bytes.len(), true);
+        *self.held_ns += (due_ns - now_ns) as f64;
         self.replies.hold_datagram(link, bytes, due_ns);
     }
 

@@ -2,13 +2,13 @@
 
 use super::chart::{Axis, Chart, Kind, Spot};
 use super::page::{Page, Tone};
-use super::verdict::{headline_point, limit_name, load};
+use super::verdict::{headline_point, load};
 use super::{model, point, spectrum};
 use crate::text::number::{count, rate, time};
 use crate::{Point, Report, Saved};
 
-const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean; \
-                    they are too narrow where operations queue.";
+const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean, \
+                    where a load has one.";
 /// Beyond so many points, only the headline's is shown in detail.
 const MOST_DETAILED: usize = 30;
 
@@ -28,12 +28,11 @@ pub(super) fn add<'a>(
     valid.sort_by(|a, b| requested(a).total_cmp(&requested(b)));
     let spot = |point: &Point| {
         let latency = point.latency_us?;
-        let note =
-            format!("Requested: {}\nLimited by: {}", load(point), limit_name(point.limited_by));
+        let note = format!("Requested: {}\nLimited by: {}", load(point), point.limit_name());
         let is_bound = point.latency_is_lower_bound();
         let note = if is_bound { note + "\nThe latency is at least this" } else { note };
         let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);
-        Some(spot.within(latency.mean_ci95.filter(|_| point.valid && !is_bound)))
+        Some(spot.within(point.mean_ci95(point.latency_us).filter(|_| point.valid && !is_bound)))
     };
     chart.add(name, kind, style, valid.into_iter().filter_map(spot));
     let crosses = invalid.into_iter().filter_map(spot);
@@ -101,7 +100,7 @@ pub(super) fn table<'a>(
     ];
     let row = |point: &Point| {
         let [mean, ci, p50, _, p99, p999, _] =
-            point::cells(point.latency_us, point.calls.ok, point.latency_is_lower_bound());
+            point::cells(point, point.latency_us, point.latency_is_lower_bound());
         let rates = [
             point.requested_ops_per_sec.map_or("max".into(), rate),
             rate(point.achieved_ops_per_sec),
@@ -111,7 +110,7 @@ pub(super) fn table<'a>(
             (true, true) => "valid",
             (true, false) => "valid, with warnings",
         };
-        let rest = [count(point.calls.errors()), limit_name(point.limited_by), result.into()];
+        let rest = [count(point.calls.errors()), point.limit_name().into(), result.into()];
         let times = [mean, ci, p50, p99, p999];
         let is_headline = headline.is_some_and(|it| std::ptr::eq(it, point));
         (Tone::of(!point.valid, is_headline), [&rates[..], &times, &rest].concat())
@@ -133,9 +132,9 @@ pub(super) fn overlay(page: &mut Page, results: &[(&str, &Saved)]) {
                 }
                 let search = report.peak.as_ref().map(|peak| peak.search.latency_limit_us);
                 limits_us.extend(search.unwrap_or(report.config.latency_limit_us));
-                let mut workload = report.config.workload.clone();
-                workload.latency_limit = None;
-                shown.push((workload, report.config.nfs));
+                let mut config = report.stored_config();
+                config["workload"]["latency_limit"].take();
+                shown.push((config["workload"].take(), config["nfs"].take()));
             }
             Saved::Model(saved) => curves.add(name, Kind::Line, style, model::spots(&saved.model)),
             _ => {}

@@ -183,7 +183,7 @@ fn of_run(report: &Report) -> Verdict {
                 format!("The latency limit of {limit}, which a higher load exceeded."),
             )
         }
-        None => fact("Limited by", limit_in_words(point.limited_by)),
+        None => limit_of(point),
     });
     let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
     if read + written > 0.0 {
@@ -211,16 +211,16 @@ pub(super) fn load(point: &Point) -> String {
     point.requested_ops_per_sec.map_or("full load".into(), |it| format!("{} op/s", rate(it)))
 }
 
-pub(super) fn limit_name(limit: Limit) -> String {
-    format!("{limit:?}").to_lowercase()
+pub(super) fn limit_of(point: &Point) -> Fact {
+    fact("Limited by", point.unknown_limit.as_deref().unwrap_or(limit_in_words(point.limited_by)))
 }
 
 pub(super) fn limit_in_words(limit: Limit) -> &'static str {
     match limit {
         Limit::Rate => "The load that was asked for. A higher one may be possible.",
-        Limit::Server => "The server, or the network to it.",
+        Limit::Server => "The server.",
         Limit::Window => "How many operations could be under way at once. The server may do more.",
         Limit::Client => "The load generator, not the server. The server may do more.",
-        Limit::Network => "The emulated network, not the server.",
+        Limit::Network => "The network, not the server.",
     }
 }

@@ -6,7 +6,7 @@ use nfsload_rpc::fs::Op;
 use super::number::{bytes, count, counted, percent, rate, three_digits, time};
 use super::{labelled, tables};
 use crate::verdict::SLOTS_LIMITED;
-use crate::{Calls, Client, Limit, Point};
+use crate::{Calls, Client, Limit, Point, TimeShares};
 
 pub fn point(point: &Point) -> String {
     let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
@@ -15,13 +15,17 @@ pub fn point(point: &Point) -> String {
         labelled("Calls       ", &(calls(&point.calls) + &wire_calls(point).unwrap_or_default())),
         labelled("File set    ", &file_set(point)),
         labelled("Client      ", &client(&point.client)),
-        verdict(point),
     ];
-    [&lines[..], &super::ranks::ranks(point), &totals].concat().join("\n")
+    let shares =
+        Vec::from_iter(point.time_shares.map(|it| labelled("Time spent  ", &time_shares(it))));
+    [&lines[..], &super::ranks::ranks(point), &totals, &shares, &[verdict(point)]]
+        .concat()
+        .join("\n")
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let mut lines = vec![labelled("Limited by  ", limit(point))];
+    let mut lines =
+        vec![labelled("Limited by  ", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
     lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
     lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
     lines.push(labelled("Result      ", tables::validity(point)));
@@ -30,6 +34,7 @@ pub(super) fn verdict(point: &Point) -> String {
 
 fn throughput(point: &Point) -> String {
     let mut text = format!("{} op/s", rate(point.achieved_ops_per_sec));
+    text.extend(point.achieved_ops_per_sec_ci95.map(|half| format!(" (±{})", rate(half))));
     if let Some(requested) = point.requested_ops_per_sec {
         text += &format!(" of {} requested,", rate(requested));
     }
@@ -37,6 +42,9 @@ fn throughput(point: &Point) -> String {
     let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
     if read + written > 0.0 {
         text += &format!("\n{}/s read, {}/s written", bytes(read), bytes(written));
+    }
+    if let Some(uncommitted) = point.uncommitted_bytes.filter(|&it| it > 0) {
+        text += &format!(", {} not committed", bytes(uncommitted as f64));
     }
     text
 }
@@ -74,6 +82,7 @@ fn client(client: &Client) -> String {
         DriverKind::Uring => "io_uring",
         DriverKind::Mio => "mio",
     };
+    let driver = client.unknown_driver.as_ref().map_or(driver.into(), |word| format!("{word:?}"));
     let parts = [
         Some(format!("{driver}, {} busy", percent(client.busy_fraction))),
         client.cpu_ns_per_call.map(|ns| format!("{} CPU/call", time(ns / 1e3))),
@@ -82,15 +91,22 @@ fn client(client: &Client) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
+/// In whole percents, since they are estimates.
+fn time_shares(shares: TimeShares) -> String {
+    let [client, network, server] =
+        [shares.client, shares.network, shares.server].map(|it| 100.0 * it);
+    format!("{client:.0}% in the client, {network:.0}% on the network, {server:.0}% in the server")
+}
+
 fn limit(point: &Point) -> &'static str {
     let lacks_slots = point.warnings.iter().any(|found| found.code == SLOTS_LIMITED);
     match point.limited_by {
         Limit::Rate => "the rate requested",
-        Limit::Server => "the server, or the network to it",
+        Limit::Server => "the server",
         Limit::Window if lacks_slots => "the server's slots: how many calls may be in flight",
         Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
-        Limit::Network => "the emulated network",
+        Limit::Network => "the network",
     }
 }
 

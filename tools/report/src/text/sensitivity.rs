@@ -95,7 +95,7 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
             curve.line.map(|line| r_squared(line.r_squared)),
             saturation,
             kept(sweep, curve),
-            curve.saturation.map(|it| format!("{:?}", it.limited_by).to_lowercase()),
+            curve.saturation.map(|it| it.limited_by.name().to_owned()),
         ];
         row(WIDTHS, cells.each_ref().map(|cell| cell.as_deref().unwrap_or("-")))
     };

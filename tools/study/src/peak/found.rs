@@ -18,7 +18,7 @@ pub enum Reason {
     Errors,
     ClientLimited,
     WindowLimited,
-    /// The emulated network carries no more.
+    /// The network carries no more.
     NetworkLimited,
     /// The file set for a higher rate doesn't fit.
     NoRoom,
@@ -32,6 +32,9 @@ pub enum Reason {
     Drifted,
     Budget,
     Interrupted,
+    /// Only in a later version's result.
+    #[serde(other)]
+    Unknown,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
