@@ -62,9 +62,9 @@ impl Evidence<'_> {
         let buffers =
             share_of_calls(shard, shard.time.send_buffer_ns + shard.time.receive_buffer_ns);
         let has_missed_by_pauses = self.is_paced() && off_cpu >= self.shortfall_of(shard);
-        if share_of_calls(shard, self.dropped_ns(shard)) >= all / 2.0 {
+        if share_of_calls(shard, self.dropped_ns(shard)) > all / 2.0 {
             ("this host dropped replies".into(), self.remedy_for_drops())
-        } else if buffers >= all / 2.0 {
+        } else if buffers > all / 2.0 {
             ("a socket buffer of this host was too small".into(), larger_buffer(shard))
         } else if off_cpu >= all / 2.0 || has_missed_by_pauses {
             let remedy =

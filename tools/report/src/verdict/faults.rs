@@ -36,7 +36,8 @@ mod tests {
     /// A fifth of the calls go unsent, and the server answers the rest as fast as when idle.
     fn limit_with(fault: impl FnOnce(&mut Case)) -> Limit {
         let mut case = Case::paced();
-        (case.measured.unsent, case.measured.service) = (25_000, all_taking(100_000));
+        (case.measured.unsent, case.measured.service) = (25_000, all_taking(12_800_000));
+        case.measured.idle_service_ns = Some(12_800_000);
         fault(&mut case);
         case.point().limited_by
     }
