@@ -11,3 +11,4 @@ mod sharing;
 mod stamps;
 mod udp;
 mod verdicts;
+mod work;
