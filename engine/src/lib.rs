@@ -42,7 +42,7 @@ pub mod internals {
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
         Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed,
-        TcpState, Wait, open,
+        SocketState, Wait, open,
     };
     pub use crate::session::IdleProbe;
     pub use crate::shard::{

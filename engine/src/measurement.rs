@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use nfsload_rpc::fs::Op;
+use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
 use crate::shard_stats::ShardStats;
@@ -137,8 +138,10 @@ pub struct TrialStats<S = Samples> {
     pub peak_working_bytes: u64,
     /// Writes that were to append, warm-up included, and overwrote because the files could not grow.
     pub overwritten_appends: u64,
-    /// Data written unstable while measuring that no COMMIT had covered at its end.
+    /// Unstable data that no COMMIT had covered when measuring ended, or ever will.
     pub uncommitted_bytes: u64,
+    /// COMMITs of the mix that were left out, because the data came back stable.
+    pub waived_commits: u64,
     /// Raw samples that were dropped because the observer did not keep up.
     pub raw_samples_dropped: u64,
     pub shards: Vec<ShardStats>,
@@ -218,6 +221,13 @@ impl TrialStats {
         all
     }
 
+    /// The percentages that `workload` asked for, given the COMMITs that its data called for.
+    pub fn target_shares(&self, workload: &Workload) -> BTreeMap<Op, f64> {
+        let sent = |Outcomes { ok, failed, timed_out }| ok + failed + timed_out;
+        let commits = self.ops.get(&Op::Commit).map_or(0, |op| sent(op.outcomes));
+        workload.target_shares(sent(self.outcomes()), commits, self.waived_commits)
+    }
+
     /// Adds another shard's measurement of the same trial.
     pub fn merge(&mut self, other: &TrialStats<impl Addend>) {
         self.elapsed_ns = self.elapsed_ns.max(other.elapsed_ns);
@@ -251,6 +261,7 @@ impl TrialStats {
         self.peak_working_bytes += other.peak_working_bytes;
         self.overwritten_appends += other.overwritten_appends;
         self.uncommitted_bytes += other.uncommitted_bytes;
+        self.waived_commits += other.waived_commits;
         self.raw_samples_dropped += other.raw_samples_dropped;
         self.shards.extend(&other.shards);
         if let Some(theirs) = &other.stamps {

@@ -12,6 +12,26 @@ fn run(flags: &str) -> Measured {
 }
 
 #[test]
+fn a_load_that_never_commits_in_time_is_warned_of_and_one_that_does_is_not() {
+    let flags = "--files 8 --poll sleep --shards 1 --warmup 200ms --duration 1s";
+    for (load, is_flattered) in [
+        ("--workload seq-write --io-size 1M --file-size 2M --connections 1 --depth 2", false),
+        ("--workload mixed --stability file-sync", false),
+        ("--mix write=999,commit=1 --io-size 4k --file-size 16k", true),
+    ] {
+        let run = NFSLOAD.measure(&format!("run {flags} {load}"));
+        run.assert_valid();
+        let share = run.number("uncommitted_bytes") / run.number("write_bytes_per_sec");
+        assert_eq!(share > 0.5, is_flattered, "{run}");
+        assert_eq!(
+            run.field("warnings").to_string().contains("uncommitted_data"),
+            is_flattered,
+            "{run}"
+        );
+    }
+}
+
+#[test]
 fn the_header_and_the_result_say_how_data_is_written() {
     for (flags, line, commits) in [
         ("--workload seq-write", "unstable, with COMMITs as the files need them", true),

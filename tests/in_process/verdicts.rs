@@ -45,7 +45,10 @@ fn the_known_limit_is_named_in_99_percent_and_steady_runs_are_not_called_unstead
             eprintln!("{seed}: {:?}, {shares:.2?}, {codes:?} for {case:?}", point.limited_by);
             *wrong.entry(format!("{:?}", case.cause)).or_default() += 1;
         }
-        unsteady += u64::from(has(&point, "unsteady"));
+        if let Some(found) = point.warnings.iter().find(|it| it.code == "unsteady") {
+            eprintln!("{seed}: {:?} in {:.1?}: {}", case.cause, case.length, found.message);
+            unsteady += 1;
+        }
     }
     let misses: u64 = wrong.values().sum();
     eprintln!("Of {count}: {misses} wrong {wrong:?}, {unsteady} unsteady");

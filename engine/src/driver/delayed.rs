@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::{Driver, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
+use super::{Driver, Events, LinkId, SocketState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -76,8 +76,8 @@ impl Driver for Delayed {
         self.inner.dropped_datagrams()
     }
 
-    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
-        self.inner.tcp_state(link)
+    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
+        self.inner.socket_state(link)
     }
 
     fn emulated_ns(&self) -> f64 {

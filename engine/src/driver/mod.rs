@@ -7,8 +7,8 @@ mod intake;
 mod open;
 mod outgoing;
 mod slowed;
+mod socket_state;
 mod stamps;
-mod tcp_state;
 #[cfg(test)]
 mod tests;
 mod timer;
@@ -23,8 +23,8 @@ pub(crate) use self::delayed::Delayed;
 pub use self::open::{DriverConfig, Extras, Opened, open};
 pub(crate) use self::slowed::HostLink;
 pub use self::slowed::Slowed;
+pub use self::socket_state::SocketState;
 pub(crate) use self::stamps::{StampTally, Stamped};
-pub use self::tcp_state::TcpState;
 pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
 use crate::clock::Usage;
@@ -116,8 +116,8 @@ pub trait Driver {
         0
     }
 
-    /// `None` unless the link has a TCP socket.
-    fn tcp_state(&self, _link: LinkId) -> Option<TcpState> {
+    /// `None` unless the link has a socket.
+    fn socket_state(&self, _link: LinkId) -> Option<SocketState> {
         None
     }
 

@@ -1,7 +1,7 @@
 //! The phase of a load: its warm-up, the measurement and the drain.
 
 use nfsload_rpc::{Codec, Transport};
-use nfsload_workload::{Load, Source};
+use nfsload_workload::Load;
 
 use super::calls::Purpose;
 use super::nfs41::has_sessions;
@@ -15,7 +15,11 @@ use crate::stats::{Incident, Recorder, Timeline};
 /// interval, this long before its end.
 const DROPS_LEAD_NS: u64 = 5_000_000;
 
-impl<C: Codec, S: Source> Phase<'_, C, S> {
+impl<C: Codec> Phase<'_, C, Load> {
+    fn sum_of_loads(&self, count: fn(&Load) -> u64) -> u64 {
+        self.listener.traffic.sources.iter().map(count).sum()
+    }
+
     fn calls_sent(&self) -> u64 {
         self.listener.traffic.wire.supplies.sent().iter().sum()
     }
@@ -78,6 +82,8 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         self.listener.traffic.purpose = Purpose::WarmUp;
         self.run_until(|timeline| timeline.measure_ns, halt)?;
 
+        let [forgotten, waived] =
+            [Load::forgotten_bytes, Load::waived_commits].map(|it| self.sum_of_loads(it));
         let calls = self.calls_sent();
         self.listener.traffic.meter.start(self.driver, calls, self.now_ns);
         let wire = &mut *self.listener.traffic.wire;
@@ -94,6 +100,8 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         let calls = self.calls_sent();
         let mut stats = self.listener.traffic.meter.stop(self.driver, calls, self.now_ns);
         let sent = self.listener.traffic.wire.supplies.sent();
+        let uncommitted = self.sum_of_loads(Load::uncommitted_bytes).saturating_sub(forgotten);
+        let waived = self.sum_of_loads(Load::waived_commits) - waived;
         let unsent = self.listener.traffic.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
         self.drain(halt)?;
         self.record_drops();
@@ -102,6 +110,7 @@ impl<C: Codec, S: Source> Phase<'_, C, S> {
         traffic.meter.add_unanswered(&mut stats.time);
         let recorder = traffic.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![stats]);
+        (recorder.totals.uncommitted_bytes, recorder.totals.waived_commits) = (uncommitted, waived);
         recorder.totals.wire_calls = Supplies::sent_between(&sent_before, &sent);
         let fewest_slots = traffic.wire.fewest_slots.min(traffic.wire.usable_slots());
         recorder.totals.slots = has_sessions::<C>().then_some(fewest_slots as u64);

@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::io;
 use std::rc::Rc;
 
-use nfsload_engine::internals::{Batch, Driver, Endpoint, Events, LinkId, TcpState, Usage, Wait};
+use nfsload_engine::internals::{
+    Batch, Driver, Endpoint, Events, LinkId, SocketState, Usage, Wait,
+};
 use nfsload_rpc::record::RecordReader;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -87,7 +89,7 @@ struct Link {
     ack_delay_ns: f64,
     unread: Vec<u8>,
     unread_replies: u64,
-    tcp: TcpState,
+    tcp: SocketState,
 }
 
 pub(super) struct Testbed<P> {
@@ -318,10 +320,10 @@ impl<P: Peer> Driver for Testbed<P> {
         Ok(())
     }
 
-    fn tcp_state(&self, id: LinkId) -> Option<TcpState> {
+    fn socket_state(&self, id: LinkId) -> Option<SocketState> {
         let (link, Capacities { round_trip_ns, narrow, .. }) = (self.links.get(&id)?, self.limits);
         let backlog_ns = link.free_ns.map(|free_ns| free_ns.saturating_sub(self.now_ns));
-        let mut tcp = TcpState {
+        let mut tcp = SocketState {
             min_rtt_ns: round_trip_ns,
             rtt_ns: round_trip_ns + link.ack_delay_ns as u64,
             unread_bytes: link.unread.len() as u32,

@@ -19,7 +19,7 @@ use super::intake::IntakePlan;
 use super::outgoing::Outgoing;
 use super::timer::Timer;
 use super::udp::{Datagrams, Inlet, Pause, can_segment, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, TcpState, Wait, ZeroCopy};
+use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, set_option, start_connect};
@@ -319,8 +319,8 @@ impl Driver for MioDriver {
         self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
     }
 
-    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
-        TcpState::of(self.links[link].socket.as_ref().filter(|_| !self.is_udp())?)
+    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
+        SocketState::of(self.links[link].socket.as_ref()?, self.is_udp())
     }
 
     fn syscalls(&self) -> u64 {

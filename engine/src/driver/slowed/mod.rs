@@ -18,7 +18,7 @@ use nfsload_rpc::Transport;
 
 use self::calls::Calls;
 use self::replies::Replies;
-use super::{Driver, DriverConfig, Events, LinkId, TcpState, WAKE_EARLY_NS, Wait};
+use super::{Driver, DriverConfig, Events, LinkId, SocketState, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
 use crate::clock::Usage;
 use crate::socket::Endpoint;
@@ -169,8 +169,8 @@ impl Driver for Slowed {
         self.inner.dropped_datagrams()
     }
 
-    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
-        self.inner.tcp_state(link)
+    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
+        self.inner.socket_state(link)
     }
 
     fn usage(&self, with_queued: bool) -> Usage {

@@ -13,7 +13,7 @@ use std::rc::Rc;
 
 use self::ledger::Ledger;
 pub(crate) use self::tally::StampTally;
-use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, TcpState, Wait};
+use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, SocketState, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -107,8 +107,8 @@ impl Driver for Stamped {
         self.inner.dropped_datagrams()
     }
 
-    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
-        self.inner.tcp_state(link)
+    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
+        self.inner.socket_state(link)
     }
 
     fn emulated_ns(&self) -> f64 {

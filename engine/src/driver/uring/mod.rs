@@ -23,7 +23,7 @@ use self::ring::{Completion, Ring};
 use super::ancillary::{Envelope, read_error_queue};
 use super::intake::IntakePlan;
 use super::udp::{Inlet, MAX_DATAGRAM_BYTES, Pause, can_segment, drops, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, TcpState, Wait, ZeroCopy};
+use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
@@ -206,8 +206,8 @@ impl Driver for UringDriver {
         self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
     }
 
-    fn tcp_state(&self, link: LinkId) -> Option<TcpState> {
-        TcpState::of(self.links[link].socket.as_ref().filter(|_| !self.is_udp())?)
+    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
+        SocketState::of(self.links[link].socket.as_ref()?, self.is_udp())
     }
 
     fn syscalls(&self) -> u64 {

@@ -187,8 +187,8 @@ impl Meter {
         readers: &[RecordReader],
         now_ns: u64,
     ) {
-        self.close_tick(driver.usage(!self.spins), now_ns);
         self.sockets.sample(driver, links, readers, self.reply_bytes(), now_ns);
+        self.close_tick(driver.usage(!self.spins), now_ns);
     }
 
     fn reply_bytes(&self) -> f64 {

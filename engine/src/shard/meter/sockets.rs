@@ -1,11 +1,11 @@
-//! What holds calls up between the shard and the server, from samples of its TCP sockets.
+//! What holds calls up between the shard and the server, from samples of its sockets.
 //!
-//! One link is watched for a few ticks, and then the next. Only what lasts through all of them
-//! counts, since any busy connection has a queue at some moments.
+//! One link is watched for a few ticks, and then the next. A queue holds up all its calls only if
+//! it lasts through them, since any busy connection has a queue at some moments.
 
 use nfsload_rpc::record::RecordReader;
 
-use crate::driver::{Driver, LinkId, TcpState};
+use crate::driver::{Driver, LinkId, SocketState};
 use crate::shard::link::{Link, LinkState};
 use crate::shard_stats::{CallTime, TcpTotals};
 
@@ -20,7 +20,7 @@ const RECOVERY_SILENCE_NS: u64 = 50_000_000;
 #[derive(Debug, Clone, Copy, Default)]
 struct Sample {
     now_ns: u64,
-    tcp: TcpState,
+    socket: SocketState,
     in_flight: usize,
     /// The driver holds calls that the socket has not taken.
     is_sending: bool,
@@ -32,7 +32,7 @@ struct Sample {
 
 #[derive(Debug, Clone, Copy, Default)]
 struct LinkHistory {
-    last: Option<TcpState>,
+    last: Option<SocketState>,
     widest_peer_window_bytes: u32,
 }
 
@@ -66,10 +66,11 @@ impl SocketSampler {
         now_ns: u64,
     ) {
         let link = &links[self.link];
-        if let Some(tcp) = driver.tcp_state(self.link).filter(|_| link.state == LinkState::Up) {
+        if let Some(socket) = driver.socket_state(self.link).filter(|_| link.state == LinkState::Up)
+        {
             self.samples[self.taken] = Sample {
                 now_ns,
-                tcp,
+                socket,
                 in_flight: link.in_flight,
                 is_sending: link.is_sending,
                 is_within_reply: readers[self.link].is_within_record(),
@@ -79,21 +80,22 @@ impl SocketSampler {
             if self.taken < SAMPLES {
                 return;
             }
-            self.count_segments(tcp);
+            self.count_segments(socket);
             self.classify(reply_bytes);
         }
         (self.link, self.taken) = ((self.link + 1) % links.len(), 0);
     }
 
-    fn count_segments(&mut self, now: TcpState) {
+    fn count_segments(&mut self, now: SocketState) {
         let history = &mut self.histories[self.link];
-        let widest = self.samples.iter().map(|sample| sample.tcp.peer_window_bytes).max();
+        let widest = self.samples.iter().map(|sample| sample.socket.peer_window_bytes).max();
         history.widest_peer_window_bytes =
             history.widest_peer_window_bytes.max(widest.unwrap_or(0));
         // The counts of a new connection start again.
-        let is_same = |last: &TcpState| last.bytes_acked <= now.bytes_acked;
-        let last = history.last.replace(now).filter(is_same).unwrap_or(self.samples[0].tcp);
-        let rise = |count: fn(&TcpState) -> u32| u64::from(count(&now).wrapping_sub(count(&last)));
+        let is_same = |last: &SocketState| last.bytes_acked <= now.bytes_acked;
+        let last = history.last.replace(now).filter(is_same).unwrap_or(self.samples[0].socket);
+        let rise =
+            |count: fn(&SocketState) -> u32| u64::from(count(&now).wrapping_sub(count(&last)));
         let totals = &mut self.totals;
         totals.segments_out += rise(|it| it.segments_out);
         totals.segments_in += rise(|it| it.segments_in);
@@ -112,38 +114,44 @@ impl SocketSampler {
             samples.iter().filter(|sample| holds(sample)).count() >= SAMPLES - 1
         };
         let least = |of: fn(&Sample) -> u64| samples.iter().map(of).min().unwrap_or(0);
-        let rise = |of: fn(&TcpState) -> u64| of(&last.tcp).saturating_sub(of(&first.tcp));
+        let rise = |of: fn(&SocketState) -> u64| of(&last.socket).saturating_sub(of(&first.socket));
         let length_ns = (last.now_ns - first.now_ns).max(1) as f64;
         let is_too_small = |window_bytes: u32, moved_bytes: u64| {
-            let round_trip_bytes = moved_bytes as f64 * last.tcp.min_rtt_ns as f64 / length_ns;
+            let round_trip_bytes = moved_bytes as f64 * last.socket.min_rtt_ns as f64 / length_ns;
             window_bytes < SMALL_WINDOW_BYTES || round_trip_bytes >= f64::from(window_bytes) / 2.0
         };
         let calls = samples.iter().map(|it| it.in_flight).sum::<usize>() as f64 / SAMPLES as f64;
         seen.total_ns += calls;
 
-        // Replies that stand in the socket, and all behind them once they fill its window.
-        let unread_bytes = least(|it| it.tcp.unread_bytes.into());
-        let unread = match 2 * unread_bytes >= last.tcp.receive_window_bytes.max(1).into() {
+        // Replies that the last turn left in the socket, and all behind them once they fill its
+        // window. Datagrams can't be counted, so there a queue that never empties stands for that.
+        let window_bytes = last.socket.receive_window_bytes.max(1).into();
+        let mean_bytes = samples.iter().map(|it| f64::from(it.socket.unread_bytes)).sum::<f64>();
+        let unread = match 2 * least(|it| it.socket.unread_bytes.into()) >= window_bytes {
             true => calls,
-            false => calls.min(unread_bytes as f64 / reply_bytes.max(1.0)),
+            false => calls.min(mean_bytes / SAMPLES as f64 / reply_bytes.max(1.0)),
         };
+        if last.socket.is_udp {
+            seen.client_ns += unread;
+            return;
+        }
         let (calls, received_bytes) = (calls - unread, rise(|it| it.bytes_received));
-        let is_small = is_too_small(last.tcp.receive_window_bytes, received_bytes);
+        let is_small = is_too_small(last.socket.receive_window_bytes, received_bytes);
         *if is_small { &mut seen.receive_buffer_ns } else { &mut seen.client_ns } += unread;
 
         let awaits_bytes = mostly(&|it| it.is_within_reply);
         let peer_window_bytes = self.histories[self.link].widest_peer_window_bytes;
-        let has_unsent = mostly(&|it| it.tcp.unsent_bytes > 0);
+        let has_unsent = mostly(&|it| it.socket.unsent_bytes > 0);
         let awaits_peer = rise(|it| it.peer_window_limited_ns) > 0
-            || !always(&|it| it.tcp.peer_window_bytes >= peer_window_bytes / 2);
+            || !always(&|it| it.socket.peer_window_bytes >= peer_window_bytes / 2);
         let awaits_wire = awaits_bytes && received_bytes > 0 || has_unsent && !awaits_peer;
-        let queue_ns = least(|it| it.tcp.rtt_ns.saturating_sub(it.tcp.min_rtt_ns));
+        let queue_ns = least(|it| it.socket.rtt_ns.saturating_sub(it.socket.min_rtt_ns));
 
         if mostly(&|it| it.is_sending)
             && rise(|it| it.send_buffer_limited_ns) as f64 > length_ns / 4.0
         {
             seen.send_buffer_ns += calls;
-        } else if mostly(&|it| it.is_sending && it.tcp.unsent_bytes == 0) {
+        } else if mostly(&|it| it.is_sending && it.socket.unsent_bytes == 0) {
             seen.client_ns += calls;
         } else if awaits_bytes && is_small {
             seen.receive_buffer_ns += calls;
@@ -156,7 +164,7 @@ impl SocketSampler {
             seen.congested_ns += calls;
         } else if awaits_wire
             || last.silence_ns > RECOVERY_SILENCE_NS
-            || mostly(&|it| it.tcp.is_recovering)
+            || mostly(&|it| it.socket.is_recovering)
         {
             seen.recovering_ns += calls;
         } else if received_bytes > 0 {

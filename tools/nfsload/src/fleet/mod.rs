@@ -77,7 +77,7 @@ impl Standing {
     ) -> Conditions {
         Conditions {
             rate: trial.rate,
-            target_shares: settings.workload.shares(),
+            target_shares: measured.target_shares(&settings.workload),
             driver: self.driver,
             window: self.window,
             processes: trial.processes,

@@ -99,7 +99,7 @@ fn changes_from_laddis(config: &Config) -> Vec<&'static str> {
         ("file set", ours.files == laddis.files && ours.names == laddis.names),
         ("popularity", ours.popularity == laddis.popularity),
         ("transfers", same_io(&ours.read, &laddis.read) && same_io(&ours.write, &laddis.write)),
-        ("writes", writing(ours) == writing(&laddis)),
+        ("writes", writing(ours) == writing(&laddis) && ours.data == laddis.data),
         ("timeouts", ours.timeouts == laddis.timeouts && config.timeout_seconds.is_none()),
         ("arrivals", config.arrivals == Arrivals::Laddis),
     ];

@@ -46,13 +46,10 @@ pub(super) fn uncommitted_data(evidence: &Evidence<'_>) -> Option<Finding> {
         (evidence.measured.uncommitted_bytes, evidence.measured.write_bytes);
     let share = fraction(uncommitted, written).min(1.0);
     (share > UNCOMMITTED).then(|| {
-        let remedy = match evidence.measured.wire_calls.contains_key(Op::Commit.name()) {
-            true => "Raise --duration or the mix's share of commit",
-            false => "Add commit to the mix",
-        };
         let message = format!(
             "No COMMIT covered {} of the data written ({}), so the server may have only cached it, \
-             which flatters the rate. {remedy}, or write with --stability file-sync.",
+             which flatters the rate. Raise --duration or the share of commit in the mix, or \
+             write with --stability file-sync.",
             bytes(uncommitted as f64),
             percent(share)
         );

@@ -65,7 +65,7 @@ pub(in crate::load) struct ByNeed {
     marks: Box<[Mark]>,
     block_bytes: u64,
     commits: u64,
-    unstable_bytes: u64,
+    pub(super) unstable_bytes: u64,
     window: usize,
     /// The length of a transfer that found no room. Drawing another would favour short ones.
     pub(super) unplaced_bytes: Option<u64>,

@@ -91,6 +91,10 @@ impl ByShare {
         self.extents[slot] = Extent { generation: *generation, len, offset };
     }
 
+    pub(super) fn unstable_bytes(&self) -> u64 {
+        self.files.values().map(|file| file.unstable.bytes).sum()
+    }
+
     pub(super) fn restore(&mut self, rank: u32, left: Unstable) {
         if left.bytes > 0 {
             self.file(rank).unstable.add(left.bytes, left.verifier);

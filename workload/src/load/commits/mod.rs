@@ -205,6 +205,16 @@ impl Load {
         self.commits.uncommitted_bytes
     }
 
+    /// The part of that which no COMMIT that is yet to be sent will cover.
+    #[doc(hidden)]
+    pub fn forgotten_bytes(&self) -> u64 {
+        self.commits.uncommitted_bytes.saturating_sub(match &self.commits.policy {
+            Policy::None => 0,
+            Policy::ByShare(files) => files.unstable_bytes(),
+            Policy::ByNeed(files) => files.unstable_bytes,
+        })
+    }
+
     /// How many of the mix's COMMITs have been left out because the data came back stable.
     #[doc(hidden)]
     pub fn waived_commits(&self) -> u64 {

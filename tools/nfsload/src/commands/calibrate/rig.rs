@@ -114,7 +114,7 @@ impl Rig {
         self.check_stop()?;
         let conditions = Conditions {
             rate: trial.rate,
-            target_shares: settings.workload.shares(),
+            target_shares: measured.target_shares(&settings.workload),
             driver: session.driver(),
             window: settings.connections * settings.depth,
             processes: None,

@@ -6,7 +6,7 @@ use std::{fs, io};
 
 use nfsload_engine::Error;
 use nfsload_report::Peak;
-use nfsload_workload::Workload;
+use nfsload_workload::{Commits, Workload};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -45,7 +45,9 @@ impl State {
             })
         });
         let (logs, peaks) = match saved.transpose()?.filter(|_| !restart) {
-            Some(saved) if respelt(saved.study.clone()) == study => (saved.logs, saved.peaks),
+            Some(saved) if respelt(saved.study.clone()) == respelt(study.clone()) => {
+                (saved.logs, saved.peaks)
+            }
             Some(saved) if !saved.is_empty() => {
                 return Err(refusal(
                     "holds trials from before the study or its workload was changed; undo the \
@@ -77,7 +79,9 @@ impl State {
 /// A stored study as this version would write it, since a workload gains settings with defaults.
 fn respelt(mut study: Value) -> Value {
     for stored in study.get_mut("workloads").and_then(Value::as_array_mut).into_iter().flatten() {
-        if let Ok(workload) = Workload::deserialize(&*stored) {
+        if let Ok(mut workload) = Workload::deserialize(&*stored) {
+            // Format 1 began with no other kind, and so never named this one.
+            workload.changes.commits.take_if(|commits| *commits == Commits::ByShare);
             *stored = json!(workload);
         }
     }

@@ -1,4 +1,4 @@
-//! What the kernel knows of a TCP connection.
+//! What the kernel knows of a link's socket.
 
 use std::mem;
 use std::os::fd::AsRawFd;
@@ -10,7 +10,9 @@ const RECOVERY: u8 = 3;
 
 /// The counts run from the start of the connection. What an old kernel lacks is 0.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct TcpState {
+pub struct SocketState {
+    /// Then only `unread_bytes` is known, and is the size of the next datagram.
+    pub is_udp: bool,
     /// Smoothed, and the least seen.
     pub rtt_ns: u64,
     pub min_rtt_ns: u64,
@@ -33,9 +35,13 @@ pub struct TcpState {
     pub peer_window_limited_ns: u64,
 }
 
-impl TcpState {
-    /// `None` for a UDP socket.
-    pub(super) fn of(socket: &Socket) -> Option<Self> {
+impl SocketState {
+    pub(super) fn of(socket: &Socket, is_udp: bool) -> Option<Self> {
+        // First, so that little can have arrived since the driver looked.
+        let unread_bytes = rustix::io::ioctl_fionread(socket).ok()? as u32;
+        if is_udp {
+            return Some(Self { is_udp, unread_bytes, ..Self::default() });
+        }
         let fd = socket.as_raw_fd();
         // SAFETY: all zeroes is a valid `tcp_info`.
         let mut info: libc::tcp_info = unsafe { mem::zeroed() };
@@ -48,7 +54,8 @@ impl TcpState {
             rtt_ns: u64::from(info.tcpi_rtt) * 1_000,
             // It is all ones until there is a sample.
             min_rtt_ns: u64::from(info.tcpi_min_rtt.min(info.tcpi_rtt)) * 1_000,
-            unread_bytes: rustix::io::ioctl_fionread(socket).map_or(0, |bytes| bytes as u32),
+            is_udp,
+            unread_bytes,
             unsent_bytes: info.tcpi_notsent_bytes,
             receive_window_bytes: info.tcpi_rcv_ssthresh,
             peer_window_bytes: match len as usize > mem::offset_of!(libc::tcp_info, tcpi_snd_wnd) {
