@@ -85,7 +85,7 @@ fn a_server_pays_its_overhead_on_either_transport_and_in_its_workers() {
 
 #[test]
 fn saturating_the_emulated_network_is_a_finding() {
-    for knob in ["--add-gap 4ms", "--bandwidth 1M"] {
+    for knob in ["--add-overhead 2ms", "--add-gap 4ms", "--bandwidth 1M"] {
         let run = NFSLOAD.measure(&format!("run {SMALL} {knob} --rate 5k --duration 1s --depth 8"));
         run.assert_valid();
         assert_eq!(run.field("limited_by"), "network", "{run}");

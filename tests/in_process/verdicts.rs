@@ -34,7 +34,7 @@ fn is_right(case: &Case, point: &Point) -> bool {
 #[test]
 fn the_known_limit_is_named_in_99_percent_and_steady_runs_are_not_called_unsteady() {
     let count = std::env::var("VERDICTS").map_or(CASES, |it| it.parse().unwrap());
-    let (mut wrong, mut unsteady) = (BTreeMap::<String, u64>::new(), 0);
+    let (mut wrong, mut steady, mut unsteady) = (BTreeMap::<String, u64>::new(), 0, 0);
     for seed in 0..count {
         let case = Case::seeded(seed);
         let (point, _) = case.run();
@@ -45,14 +45,19 @@ fn the_known_limit_is_named_in_99_percent_and_steady_runs_are_not_called_unstead
             eprintln!("{seed}: {:?}, {shares:.2?}, {codes:?} for {case:?}", point.limited_by);
             *wrong.entry(format!("{:?}", case.cause)).or_default() += 1;
         }
+        // A lossy link stalls for 200 ms at random, so the rate of its runs does swing.
+        if case.cause == Cause::LossyLink {
+            continue;
+        }
+        steady += 1;
         if let Some(found) = point.warnings.iter().find(|it| it.code == "unsteady") {
             eprintln!("{seed}: {:?} in {:.1?}: {}", case.cause, case.length, found.message);
             unsteady += 1;
         }
     }
     let misses: u64 = wrong.values().sum();
-    eprintln!("Of {count}: {misses} wrong {wrong:?}, {unsteady} unsteady");
-    assert!(100 * misses <= count && 50 * unsteady < count);
+    eprintln!("Of {count}: {misses} wrong {wrong:?}. Of {steady} steady runs: {unsteady} flagged");
+    assert!(100 * misses <= count && 50 * unsteady < steady);
 }
 
 /// The testbed knows when each call left and when its reply arrived, which the shard does not.

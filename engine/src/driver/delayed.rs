@@ -80,7 +80,7 @@ impl Driver for Delayed {
         self.inner.socket_state(link)
     }
 
-    fn emulated_ns(&self) -> f64 {
+    fn emulated_ns(&self) -> [f64; 2] {
         self.inner.emulated_ns()
     }
 

@@ -121,9 +121,10 @@ pub trait Driver {
         None
     }
 
-    /// The time that messages have spent in an emulated network, summed over them.
-    fn emulated_ns(&self) -> f64 {
-        0.0
+    /// Summed over messages: their time in an emulated network, and that in which they waited at
+    /// its ends for the shard's CPU.
+    fn emulated_ns(&self) -> [f64; 2] {
+        [0.0; 2]
     }
 
     /// That of the shard's thread, on the clock of [`Self::now_ns`].

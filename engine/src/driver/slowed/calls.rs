@@ -13,6 +13,7 @@ struct Message {
     head_bytes: usize,
     data: Option<PoolSlice>,
     tail_bytes: usize,
+    /// Until it is launched, when it was taken.
     due_ns: u64,
 }
 
@@ -69,7 +70,7 @@ impl Calls {
         self.waiting.retain(|&other| other != link);
     }
 
-    pub(super) fn take(&mut self, link: LinkId, batch: &mut Batch) {
+    pub(super) fn take(&mut self, link: LinkId, batch: &mut Batch, now_ns: u64) {
         let outlet = &mut self.outlets[link];
         for (head, data, tail) in batch.messages(self.is_stream) {
             self.bytes.push(head);
@@ -81,7 +82,7 @@ impl Calls {
                 head_bytes: head.len(),
                 data: data.cloned(),
                 tail_bytes: tail.len(),
-                due_ns: 0,
+                due_ns: now_ns,
             });
         }
         batch.clear();
@@ -94,9 +95,10 @@ impl Calls {
         Some(head_bytes + data.as_ref().map_or(0, |data| data.len()) + tail_bytes)
     }
 
-    pub(super) fn launch(&mut self, due_ns: u64) {
-        self.messages[self.launched].due_ns = due_ns;
+    /// Returns when it was taken.
+    pub(super) fn launch(&mut self, due_ns: u64) -> u64 {
         self.launched += 1;
+        std::mem::replace(&mut self.messages[self.launched - 1].due_ns, due_ns)
     }
 
     /// When there is next something to do.

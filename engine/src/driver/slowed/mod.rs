@@ -38,6 +38,8 @@ pub struct Slowed {
     idle_correction_ns: i64,
     /// How long messages have been held, in all.
     held_ns: f64,
+    /// How long they have waited to be launched or delivered.
+    waited_ns: f64,
 }
 
 impl Slowed {
@@ -63,6 +65,7 @@ impl Slowed {
             replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
             idle_correction_ns: 0,
             held_ns: 0.0,
+            waited_ns: 0.0,
         }
     }
 
@@ -89,7 +92,7 @@ impl Slowed {
             now_ns = self.pay_overhead(now_ns);
             let due_ns = network.arrival_ns(&self.host_link[0], now_ns, bytes, true);
             self.held_ns += (due_ns - now_ns) as f64;
-            self.calls.launch(due_ns);
+            self.waited_ns += (now_ns - self.calls.launch(due_ns)) as f64;
         }
         now_ns
     }
@@ -103,6 +106,7 @@ impl Slowed {
         {
             if ends_message {
                 now_ns = self.pay_overhead(now_ns);
+                self.waited_ns += (now_ns - self.replies.due_ns()) as f64;
             }
             self.replies.deliver(events, now_ns);
             delivered = true;
@@ -127,7 +131,7 @@ impl Driver for Slowed {
     }
 
     fn send(&mut self, link: LinkId, batch: &mut Batch) {
-        self.calls.take(link, batch);
+        self.calls.take(link, batch, self.inner.now_ns());
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
@@ -177,8 +181,8 @@ impl Driver for Slowed {
         self.inner.usage(with_queued)
     }
 
-    fn emulated_ns(&self) -> f64 {
-        self.held_ns
+    fn emulated_ns(&self) -> [f64; 2] {
+        [self.held_ns, self.waited_ns]
     }
 
     fn syscalls(&self) -> u64 {

@@ -111,7 +111,7 @@ impl Driver for Stamped {
         self.inner.socket_state(link)
     }
 
-    fn emulated_ns(&self) -> f64 {
+    fn emulated_ns(&self) -> [f64; 2] {
         self.inner.emulated_ns()
     }
 

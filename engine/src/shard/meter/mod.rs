@@ -62,7 +62,7 @@ struct Reading {
     now_ns: u64,
     usage: Usage,
     idle_correction_ns: i64,
-    emulated_ns: f64,
+    emulated_ns: [f64; 2],
     syscalls: u64,
     calls: u64,
 }
@@ -221,8 +221,9 @@ impl Meter {
             .saturating_add_signed(end.idle_correction_ns - start.idle_correction_ns);
         stats.busy_ns = (stats.cpu_ns + stats.off_cpu_ns).saturating_sub(idle_ns);
         (stats.syscalls, stats.calls) = (end.syscalls - start.syscalls, end.calls - start.calls);
-        stats.time.client_ns = stats.time.client_ns.min(stats.time.total_ns);
-        stats.time.emulated_ns = end.emulated_ns - start.emulated_ns;
+        let [held_ns, waited_ns] = [0, 1].map(|at| end.emulated_ns[at] - start.emulated_ns[at]);
+        stats.time.client_ns = (stats.time.client_ns + waited_ns).min(stats.time.total_ns);
+        stats.time.emulated_ns = held_ns;
         self.sockets.apportion(&mut stats.time);
         stats.tcp = self.sockets.totals();
         stats
