@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use nfsload_report::{Ci95Basis, Point, Saved, csv, html, text};
 use rand::SeedableRng;
+use serde_json::Value;
 
 use crate::runs::{Queue, Random, conditions, shard, unsteady};
 
@@ -73,10 +74,11 @@ fn a_short_run_gets_no_interval_rather_than_a_wrong_one() {
         (0.9, 1_000),
         (0.9, 3_300),
         (0.9, 10_000),
+        (0.8, 10_000),
+        (0.9, 40_000),
     ] {
         for Score { given, held, .. } in scores(load, calls, RUNS) {
-            assert!((given - held) * 20 <= RUNS, "{load}, {calls}: {held} of {given}");
-            assert!(held * 5 >= given * 4, "{load}, {calls}: {held} of {given}");
+            assert!(held * 100 >= given * 93, "{load}, {calls}: {held} of {given}");
         }
     }
 }
@@ -117,12 +119,20 @@ fn a_result_of_the_first_release_shows_its_percentiles_but_not_its_intervals() {
         let classic = text::classic_report(report, &report.points[0], "");
         [text::saved(saved), html::render(&[("a", saved)]), csv::render(&[("a", report)]), classic]
     };
+    fn overwrite(value: &mut Value, field: &str) {
+        match value {
+            Value::Array(items) => items.iter_mut().for_each(|it| overwrite(it, field)),
+            Value::Object(fields) => {
+                fields.values_mut().for_each(|it| overwrite(it, field));
+                fields.get_mut(field).into_iter().for_each(|it| *it = 777.into());
+            }
+            _ => {}
+        }
+    }
     let changed = |field: &str| {
-        let json = serde_json::to_string(report).unwrap();
-        Saved::from_json(
-            &json.replace(&format!("\"{field}\":"), &format!("\"{field}\":777,\"x\":")),
-        )
-        .unwrap()
+        let mut json = serde_json::from_str(include_str!("../samples/results/curve.json")).unwrap();
+        overwrite(&mut json, field);
+        Saved::from_json(&json.to_string()).unwrap()
     };
     assert!(shown(&saved) == shown(&changed("mean_ci95")));
     assert!(shown(&saved)[..3].iter().zip(shown(&changed("p50"))).all(|(a, b)| *a != b));

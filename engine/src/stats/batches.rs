@@ -41,11 +41,13 @@ impl Batches {
     /// Joins neighbours. Lengths differ only by powers of two.
     fn lengthen_to(&mut self, length_ns: u64) {
         let each = (length_ns / self.length_ns.max(1)).max(1);
-        let mut number = 0u64;
-        self.totals.retain(|_| {
-            number += 1;
-            number.is_multiple_of(each)
-        });
+        if each > 1 {
+            let mut number = 0u64;
+            self.totals.retain(|_| {
+                number += 1;
+                number.is_multiple_of(each)
+            });
+        }
         self.length_ns = self.length_ns.max(length_ns);
     }
 

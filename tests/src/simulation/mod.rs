@@ -292,7 +292,11 @@ fn plan(setup: &Setup) -> ShardPlan {
         }),
         retries: setup.retries,
         read_bytes: setup.workload.read.block.0 as usize,
-        write_bytes: setup.workload.write.block.0 as usize,
+        write_bytes: if setup.workload.calls(Op::Write) {
+            setup.workload.write.block.0 as usize
+        } else {
+            0
+        },
         entropy: setup.seed,
     }
 }

@@ -11,6 +11,9 @@ use crate::{Latency, Limit, Point};
 const FEWEST_CALLS: u64 = 100;
 /// In fewer calls, a queue near saturation can pass for a calm one from start to end.
 const FEWEST_OVERLAPPING_CALLS: u64 = 3_000;
+/// A queue whose calls take r times their idle time forgets its past in about r² calls. A run must
+/// last this many times as long.
+const FEWEST_RELAXATIONS: f64 = 400.0;
 /// A run must last this many of its mean latencies.
 const FEWEST_LATENCIES: f64 = 32.0;
 
@@ -72,8 +75,15 @@ impl Point {
     fn is_long_enough(&self, is_open_loop: bool) -> bool {
         self.latency_us.is_some_and(|Latency { count, mean, .. }| {
             let latencies = self.seconds * 1e6 / mean;
-            let may_queue = is_open_loop && count as f64 >= latencies;
-            let fewest = if may_queue { FEWEST_OVERLAPPING_CALLS } else { FEWEST_CALLS };
+            let in_flight = count as f64 / latencies;
+            let slowdown =
+                self.idle_service_us.map_or(f64::MAX, |idle| mean / idle).min(in_flight + 1.0);
+            let fewest = match is_open_loop && in_flight >= 1.0 {
+                true => {
+                    FEWEST_OVERLAPPING_CALLS.max((FEWEST_RELAXATIONS * slowdown.powi(2)) as u64)
+                }
+                false => FEWEST_CALLS,
+            };
             count >= fewest && latencies >= FEWEST_LATENCIES
         })
     }
