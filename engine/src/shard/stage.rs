@@ -121,7 +121,8 @@ pub(super) fn fill<C: Codec>(
             break;
         };
         if has_sessions::<C>() {
-            filled.calls += usize::from(stage_compound(xid, calls, link, lane, source, supplies));
+            filled.calls +=
+                usize::from(stage_compound((xid, now_ns), calls, link, lane, source, supplies));
         } else {
             stage::<C>(xid, calls.ticket(xid), link, lane, source, supplies);
             filled.calls += 1;

@@ -67,6 +67,19 @@ fn tshark_decodes_a_run_that_gives_back_all_its_state_and_needs_one_port() {
 }
 
 #[test]
+#[ignore = "needs Ganesha and tshark: run tests/real-servers"]
+fn no_open_overtakes_the_close_of_its_file() {
+    require_ganesha();
+    let flags = "--nfs 4.1 --open-files 20 --connections 2 --depth 4 --mix read=1 --io-size 4k";
+    let (capture, run) =
+        Capture::during(|| NFSLOAD.measure(&format!("run {VFS} {LIGHT} {flags} --duration 500ms")));
+    run.assert_no_call_failed();
+    let results = capture.compound_results();
+    let closes = |is_ok| results.iter().filter(|&&it| it == (4, is_ok)).count();
+    assert!(closes(true) > 100 && closes(false) == 0, "{} failed: {run}", closes(false));
+}
+
+#[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn a_crash_and_restart_is_survived_with_new_state() {
     let run = crash_in_mid_run(&format!("--nfs 4.1 --driver {}", drivers()[0]));

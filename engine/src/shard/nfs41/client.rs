@@ -69,6 +69,10 @@ pub(super) struct Releases {
 }
 
 impl Releases {
+    pub(super) fn is_closing(&self, handle: &[u8]) -> bool {
+        self.all.iter().any(|(_, it)| it.step == Step::Close && it.handle.bytes() == handle)
+    }
+
     pub(super) fn add(&mut self, step: Step, handle: Handle, state: StateId) -> &mut Release {
         let key =
             self.all.insert(Release { step, handle, state, tries: 0, create: None, attrs: None });

@@ -9,12 +9,14 @@ use nfsload_workload::Source;
 use super::opens::Access;
 use super::{Leg, Nfs41, Step};
 use crate::shard::calls::CallTable;
-use crate::shard::lane::Lane;
+use crate::shard::lane::{Lane, Parked};
 use crate::shard::link::Link;
 use crate::shard::stage::{Supplies, add_data, stage};
 
 /// What a listing's reply holds besides its entries, at most.
 const LISTING_HEAD_BYTES: u32 = 1024;
+/// How soon a call looks again whether its file has been closed.
+const CLOSE_WAIT_NS: u64 = 100_000;
 
 impl Link {
     /// Appends a COMPOUND, of which `following_bytes` are yet to come. With a slot if its step has one.
@@ -43,10 +45,11 @@ impl Link {
     }
 }
 
-/// The link must have a free slot. Returns false if the call has left the table, to wait for an OPEN.
+/// The link must have a free slot. Returns false if the call has left the table, to wait for an OPEN
+/// or a CLOSE.
 #[inline(always)]
 pub(in crate::shard) fn stage_compound(
-    xid: u32,
+    (xid, now_ns): (u32, u64),
     calls: &mut CallTable,
     link: &mut Link,
     lane: &mut Lane,
@@ -77,6 +80,13 @@ pub(in crate::shard) fn stage_compound(
                 let (link, waiter) = (call.link, *call);
                 calls.remove(xid, link);
                 client.waiters.push((index, waiter));
+                return false;
+            }
+            // An OPEN that overtook the file's CLOSE would make that fail, or be undone by it.
+            if open.access == Access::Closed && client.releases.is_closing(file) {
+                let parked = Parked { wake_ns: now_ns + CLOSE_WAIT_NS, call: *call };
+                calls.remove(xid, parked.call.link);
+                lane.parked.push(parked);
                 return false;
             }
             open.users += 1;
