@@ -90,3 +90,14 @@ fn a_kept_set_is_left_committed() {
     let last = calls.iter().rfind(|call| ["write", "commit"].contains(call));
     assert_eq!(last, Some(&"commit"));
 }
+
+#[test]
+fn a_kept_set_that_holds_pooled_data_says_so() {
+    for (data, is_noted) in [("pooled", true), ("fresh", false)] {
+        let server = NFSLOAD.serve("");
+        run(&format!("{} --workload rand-write --data {data} --keep", server.target()));
+        let notes =
+            run(&format!("{} --workload rand-read", server.target())).result["notes"].to_string();
+        assert!(notes.contains("Reusing") && notes.contains("pooled") == is_noted, "{notes}");
+    }
+}

@@ -283,9 +283,14 @@ impl Session {
     /// Records that a load of this length is about to run.
     pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
         let spoils = self.settings.workload.calls(Op::Write) && !self.settings.verify;
+        let is_pooled = self.settings.workload.data.is_pooled();
         (0..self.sites.len()).try_for_each(|target| {
             self.refresh_home(target)?;
-            self.update_home(target, length, |marker| marker.verifiable &= !spoils)
+            self.update_home(target, length, |marker| {
+                if spoils {
+                    marker.note_overwrites(is_pooled);
+                }
+            })
         })
     }
 

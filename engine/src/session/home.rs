@@ -42,6 +42,19 @@ pub(super) struct Marker {
     pub(super) files: u32,
     /// Whether every byte of them is still the pattern that `--verify` expects.
     pub(super) verifiable: bool,
+    /// Whether a load has written pooled data. Version 0.1.0 does not say, and wrote no other.
+    pooled: Option<bool>,
+}
+
+impl Marker {
+    pub(super) fn has_pooled_data(&self) -> bool {
+        self.pooled.unwrap_or(!self.verifiable)
+    }
+
+    /// Notes a load whose WRITEs are not the pattern of `--verify`.
+    pub(super) fn note_overwrites(&mut self, are_pooled: bool) {
+        (self.pooled, self.verifiable) = (Some(are_pooled || self.has_pooled_data()), false);
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -139,6 +152,7 @@ impl Home {
             salt: rand::random(),
             files: 0,
             verifiable: true,
+            pooled: None,
         };
         let home = Home { export: export.into(), handle, marker, is_kept };
         // The owner comes first, so that the directory is never marked and free.

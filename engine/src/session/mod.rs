@@ -296,6 +296,9 @@ impl Session {
                 home.name()
             ));
         }
+        if home.marker.has_pooled_data() && !self.settings.workload.data.is_pooled() {
+            observer.note("An earlier load wrote pooled data into them, which a server can shrink. For fresh data, remove the set with `nfsload clean`.");
+        }
         self.sites[target].home = Some(home);
         Ok(())
     }
