@@ -76,8 +76,9 @@ impl Round {
         let client_ns = probing().map(|shard| shard.time.client_ns).sum::<f64>();
         // A pause of ours lengthened whichever call was in flight.
         let paused_ns = probing().map(|shard| shard.paused_ns as f64).sum::<f64>().min(client_ns);
-        let scale = (1.0 - paused_ns / total_ns) * stats.service.mean_ns()
-            / stats.latency().mean_ns().max(1.0);
+        let latency_ns = stats.latency().mean_ns().max(1.0);
+        let unpaused_ns = latency_ns - paused_ns / stats.service.count().max(1) as f64;
+        let scale = unpaused_ns.clamp(0.0, stats.service.mean_ns()) / latency_ns;
         let answered = stats.ops.iter().filter(|(_, it)| it.outcomes.ok > 0);
         Self {
             service_ns: answered.map(|(&op, it)| (op, scale * it.latency.mean_ns())).collect(),

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use nfsload_engine::Poll;
 use nfsload_pacing::Network;
 use nfsload_report::Limit;
 use nfsload_study::peak::{Reason, Search};
+use nfsload_tests::simulation::{Capacities, Pauses};
 
 use super::cases::Case;
 
@@ -89,4 +91,24 @@ fn a_server_that_falls_to_a_quarter_is_unsteady_with_when_and_both_levels() {
         assert!((found / truth - 1.0).abs() < 0.03, "{}", warning.message);
     }
     assert!(warning.message.contains("went from") && point.limited_by == Limit::Server);
+}
+
+#[test]
+fn pauses_are_the_clients_time_and_no_part_of_the_idle_service_time() {
+    for poll in [Poll::Spin, Poll::Sleep] {
+        let mut case = Case { poll, ..Case::plain() };
+        let (period_ns, length_ns) = (100_000_000, 70_000_000);
+        case.capacities = Capacities {
+            pauses: Some(Pauses { period_ns, length_ns, are_queued: false }),
+            workers: 1_000,
+            service_ns: 1_900_000,
+            poll_ns: 200_000,
+            ..case.capacities
+        };
+        let (point, _) = case.run();
+        let (idle_us, shares) = (point.idle_service_us.unwrap(), point.time_shares.unwrap());
+        assert!((1_900.0..2_500.0).contains(&idle_us), "{poll:?}: {idle_us}");
+        assert!((0.64..0.76).contains(&shares.client), "{poll:?}: {shares:?}");
+        assert_eq!(point.limited_by, Limit::Client);
+    }
 }

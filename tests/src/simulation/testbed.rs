@@ -313,6 +313,13 @@ impl<P: Peer> Driver for Testbed<P> {
         };
         let pieces: Vec<_> =
             self.links.iter_mut().map(take).filter(|it| !it.1.is_empty()).collect();
+        // A signal stops a process as it returns from a read, before it takes the time.
+        if let Some(Pauses { period_ns, are_queued: false, .. }) = self.limits.pauses
+            && let left_ns = period_ns - self.now_ns % period_ns
+            && left_ns < 8 * self.limits.poll_ns
+        {
+            self.work(left_ns + 1);
+        }
         for (id, bytes, replies) in pieces {
             events.received(id, &bytes, self.now_ns);
             self.work(replies * self.limits.call_ns / 2);

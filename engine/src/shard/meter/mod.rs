@@ -72,8 +72,12 @@ struct Reading {
 struct Tick {
     start_ns: u64,
     usage: Usage,
-    /// By how much turns outlasted their time, where that was long enough for a pause.
+    /// The account at its start.
+    time: CallTime,
+    /// By how much turns outlasted their time, where that was long enough for a pause, and the
+    /// same summed over the calls under way.
     overstay_ns: u64,
+    overstay_call_ns: f64,
     /// The time in which the driver may have slept, and the call time that is the client's if it
     /// never did.
     may_sleep_ns: u64,
@@ -118,6 +122,7 @@ impl Meter {
         let overstay_ns = end_ns.saturating_sub(sleep_until_ns.unwrap_or(start_ns));
         if overstay_ns > PAUSE_NS {
             self.tick.overstay_ns += overstay_ns;
+            self.tick.overstay_call_ns += open as f64 * overstay_ns as f64;
         }
         self.stats.time.total_ns += open as f64 * (end_ns - start_ns) as f64;
         if turn.worked {
@@ -197,8 +202,7 @@ impl Meter {
 
     /// Divides the time without the CPU into sleep, which is nobody's fault, and the rest.
     fn close_tick(&mut self, usage: Usage, now_ns: u64) {
-        let next = Tick { start_ns: now_ns, usage, ..Tick::default() };
-        let tick = std::mem::replace(&mut self.tick, next);
+        let tick = self.tick;
         let used = usage.since(tick.usage);
         let without_cpu_ns = now_ns.saturating_sub(tick.start_ns).saturating_sub(used.cpu_ns);
         let paused_ns = tick.overstay_ns.min(without_cpu_ns);
@@ -209,7 +213,25 @@ impl Meter {
         let asleep = (without_cpu_ns - off_cpu_ns) as f64 / tick.may_sleep_ns.max(1) as f64;
         self.stats.time.client_ns += tick.if_awake_ns * (1.0 - asleep).max(0.0);
         self.stats.off_cpu_ns += off_cpu_ns;
-        self.stats.paused_ns += if paused_ns > PAUSE_NS { paused_ns } else { 0 };
+        if paused_ns > PAUSE_NS {
+            self.account_pause(paused_ns, now_ns);
+        }
+        self.tick = Tick { start_ns: now_ns, usage, time: self.stats.time, ..Tick::default() };
+    }
+
+    /// A pause may fall between a read and its stamp, and its replies take several turns to read.
+    /// So they are taken to have come at the pace that the server has kept so far.
+    fn account_pause(&mut self, paused_ns: u64, now_ns: u64) {
+        let Tick { time: before, overstay_ns, overstay_call_ns, .. } = self.tick;
+        let away_ns = (before.total_ns - before.client_ns).max(0.0) / before.answered.max(1) as f64;
+        let (calls, pause_ns) = (overstay_call_ns / overstay_ns as f64, paused_ns as f64);
+        let unread_ns = match pause_ns > away_ns {
+            true => pause_ns - away_ns / 2.0,
+            false => pause_ns * pause_ns / away_ns / 2.0,
+        };
+        let time = &mut self.stats.time;
+        time.client_ns = time.client_ns.max(before.client_ns + calls * unread_ns);
+        (self.stats.paused_ns, self.last_read_ns) = (self.stats.paused_ns + paused_ns, now_ns);
     }
 
     pub(super) fn stop(&mut self, driver: &dyn Driver, calls: u64, now_ns: u64) -> ShardStats {

@@ -11,8 +11,9 @@ const MORE_CLIENT: &str =
     "Give the client more cores (--shards, --cpus) or a faster host, or larger batches (--depth)";
 const QUIETER_HOST: &str = "Use cores that nothing else runs on (--cpus), with --poll spin";
 const LARGER_QUOTA: &str = "Raise the CPU quota of the container or cgroup, or lower --shards";
-const LARGER_REASSEMBLY: &str = "Raise net.ipv4.ipfrag_high_thresh or net.ipv6.ip6frag_high_thresh \
-                                 on this host, lower --depth or --io-size, or use TCP";
+const LARGER_REASSEMBLY: &str = "Look for a path that loses fragments, or raise this host's \
+                                 net.ipv4.ipfrag_high_thresh (ip6frag_ for IPv6). TCP or a smaller \
+                                 --io-size needs no fragments";
 
 /// Shares of the time from which each is worth a warning.
 const PAUSED: f64 = 0.01;

@@ -42,8 +42,8 @@ fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
         let remedy = if 2 * dropped >= evidence.calls.errors() {
             evidence.remedy_for_drops()
         } else if evidence.calls.timed_out > evidence.calls.failed {
-            "Lower the load or --depth, or raise --timeout. Over UDP, a full socket buffer on the \
-             server loses calls, and --retries sends them again"
+            "Lower the load or --depth, or raise --timeout. Over UDP, a lossy path or a full socket \
+             buffer on the server loses calls, and --retries sends them again"
         } else {
             evidence.advice_on_failures()
         };

@@ -52,7 +52,11 @@ fn errors(evidence: &Evidence<'_>) -> Option<Finding> {
         let message = format!(
             "{} They count toward neither the rate nor the latency. {}.",
             evidence.describe_errors(),
-            evidence.advice_on_failures()
+            match evidence.calls.timed_out > evidence.calls.failed {
+                true =>
+                    "Over UDP, the path or a full socket buffer on the server may have lost them",
+                false => evidence.advice_on_failures(),
+            }
         );
         Finding::new("errors", message)
     })

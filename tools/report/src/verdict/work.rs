@@ -48,8 +48,7 @@ pub(super) fn uncommitted_data(evidence: &Evidence<'_>) -> Option<Finding> {
     (share > UNCOMMITTED).then(|| {
         let message = format!(
             "No COMMIT covered {} of the data written ({}), so the server may have only cached it, \
-             which flatters the rate. Raise --duration or the share of commit in the mix, or \
-             write with --stability file-sync.",
+             which flatters the rate. Raise --duration, or write with --stability file-sync.",
             bytes(uncommitted as f64),
             percent(share)
         );
