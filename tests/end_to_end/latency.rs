@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nfsload_tests::{Signal, Tap, drivers};
+use nfsload_tests::{Signal, drivers};
 
 use crate::{LIGHT, NFSLOAD};
 
@@ -13,12 +13,11 @@ use crate::{LIGHT, NFSLOAD};
 fn a_stalled_server_cannot_hide_the_calls_that_it_delayed() {
     for driver in drivers() {
         let mut server = NFSLOAD.serve("");
-        let tap = Tap::before(server.address);
         let flags = "--mix access=100 --rate 1k --duration 5s --timeout 60s \
                      --shards 1 --connections 1 --depth 32";
         let mut load =
-            NFSLOAD.start(&format!("run {} {LIGHT} --driver {driver} {flags}", tap.target()));
-        load.process.wait_until("a second of load", |_| tap.count("access") >= 1200);
+            NFSLOAD.start(&format!("run {} {LIGHT} --driver {driver} {flags}", server.target()));
+        load.process.wait_until("a second of load", |it| it.stdout().contains("\n1s "));
 
         server.process.signal(Signal::Stop);
         let stopped = Instant::now();

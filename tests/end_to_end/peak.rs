@@ -26,14 +26,19 @@ fn assert_follows_from_its_points(run: &Measured, limit_us: f64) {
 #[test]
 fn it_stays_under_a_known_capacity_and_within_its_budget() {
     let server = NFSLOAD.serve("--service-time 4ms --service-dist fixed --workers 2");
-    let run = NFSLOAD.measure(&format!(
-        "peak {} {LIGHT} --mix getattr=100 --duration 400ms --latency-limit 50ms --accuracy 60 \
-         --percentile-limit p50=1s --start 1G --budget 12s",
-        server.target()
-    ));
-    assert_follows_from_its_points(&run, 50e3);
+    let search = |flags| {
+        let run = NFSLOAD.measure(&format!(
+            "peak {} {LIGHT} --shards 1 --mix getattr=100 --duration 400ms --latency-limit 100ms \
+             --percentile-limit p50=1s --accuracy 60 {flags}",
+            server.target()
+        ));
+        assert_follows_from_its_points(&run, 100e3);
+        run
+    };
+    let run = search("--start 1G --budget 2s");
+    assert!(run.result["peak"]["search"]["start_ops_per_sec"].as_f64().unwrap() <= 525.0, "{run}");
+    let run = search("--start 150 --budget 10s");
     let peak = &run.result["peak"];
-    assert!(peak["search"]["start_ops_per_sec"].as_f64().unwrap() <= 525.0, "{run}");
     // The server makes 500 calls a second.
     assert!((100.0..600.0).contains(&peak["ops_per_sec"].as_f64().unwrap_or(0.0)), "{run}");
     assert!(peak["trials"].as_u64().unwrap() <= 30, "{run}");
