@@ -1,5 +1,6 @@
 //! Shards that put a load on NFS servers and time it, and the [`Session`] that runs them.
 
+mod auth;
 mod buffer;
 mod clock;
 mod compat;
@@ -9,13 +10,17 @@ pub mod host;
 mod measurement;
 mod mount;
 mod observer;
+mod protocol;
 mod session;
 mod settings;
 mod shard;
+mod shard_plan;
 mod shard_stats;
 mod socket;
+mod stack;
 mod stats;
 mod target;
+mod transport;
 
 pub use buffer::ShardAllocator;
 #[allow(deprecated)]
@@ -38,18 +43,22 @@ pub use target::Target;
 /// The parts of a shard, for this project's simulations and benchmarks. They change without notice.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::auth::{Auth, Sys};
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
         Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed,
         SocketState, Wait, open,
     };
-    pub use crate::session::IdleProbe;
-    pub use crate::shard::{
-        Call, CallTable, ERRAND_DATA_BYTES, Halt, LanePlan, Pace, Runner, SessionPlan, ShardPlan,
-        Unreachable, new_shard,
+    pub use crate::protocol::{
+        Call, Encoded, Goal, Protocol, Purpose, Rpc, SessionPlan, Stateless,
     };
+    pub use crate::session::IdleProbe;
+    pub use crate::shard::{CallTable, Halt, Pace, Shard, Unreachable, assemble};
+    pub use crate::shard_plan::{LanePlan, SET_UP_DATA_BYTES, ShardPlan};
     pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
-    pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};
+    pub use crate::stack::{StackPlan, new_shard};
+    pub use crate::stats::{Cause, Incident, IntervalQueues, RawQueues, Recorder, Timeline};
+    pub use crate::transport::{Bulk, Events as TransportEvents, Message, SendQueue, Transport};
 }

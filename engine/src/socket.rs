@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::Range;
 use std::os::fd::RawFd;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
@@ -30,6 +30,13 @@ const EXHAUSTED_FOR: Duration = Duration::from_millis(100);
 pub struct Endpoint {
     pub address: SocketAddr,
     pub source: Option<IpAddr>,
+    pub tries_reserved_port: bool,
+}
+
+impl Endpoint {
+    pub fn new(address: SocketAddr, source: Option<IpAddr>) -> Self {
+        Self { address, source, tries_reserved_port: true }
+    }
 }
 
 /// Whether connections have come from ports under 1024, as Linux exports demand by default.
@@ -47,25 +54,6 @@ pub(crate) fn reserved_ports() -> ReservedPorts {
     ports().outcome
 }
 
-/// Starts to connect a non-blocking socket, which turns writable when the outcome is known.
-pub(crate) fn start_connect(endpoint: &Endpoint, transport: Transport) -> io::Result<Socket> {
-    connect_with(endpoint, transport, |socket| {
-        socket.set_nonblocking(true)?;
-        match socket.connect(&endpoint.address.into()) {
-            Err(error) if error.raw_os_error() == Some(libc::EINPROGRESS) => Ok(()),
-            outcome => outcome,
-        }
-    })
-}
-
-/// Connects within `timeout`. Dropping the stream resets it, so await the last reply first.
-pub(crate) fn connect_blocking(endpoint: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
-    connect_with(endpoint, Transport::Tcp, |socket| {
-        socket.connect_timeout(&endpoint.address.into(), timeout)
-    })
-    .map(Into::into)
-}
-
 /// For the options that `socket2` lacks.
 pub(crate) fn set_option(fd: RawFd, level: i32, name: i32, value: i32) -> io::Result<()> {
     let len = size_of_val(&value) as _;
@@ -74,13 +62,19 @@ pub(crate) fn set_option(fd: RawFd, level: i32, name: i32, value: i32) -> io::Re
     if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
-fn connect_with(
-    endpoint: &Endpoint,
-    transport: Transport,
-    connect: impl Fn(&Socket) -> io::Result<()>,
-) -> io::Result<Socket> {
-    let attempt =
-        |port| bound_socket(endpoint, transport, port).and_then(|it| connect(&it).map(|()| it));
+/// Starts to connect a non-blocking socket, which turns writable when the outcome is known.
+pub(crate) fn start_connect(endpoint: &Endpoint, transport: Transport) -> io::Result<Socket> {
+    let attempt = |port| {
+        let socket = bound_socket(endpoint, transport, port)?;
+        socket.set_nonblocking(true)?;
+        match socket.connect(&endpoint.address.into()) {
+            Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
+            _ => Ok(socket),
+        }
+    };
+    if !endpoint.tries_reserved_port {
+        return attempt(0);
+    }
     let mut shortfall = ReservedPorts::Exhausted;
     let tries = ports().begin_search(endpoint.address);
     for _ in 0..tries {
@@ -193,15 +187,14 @@ mod tests {
 
     use super::*;
 
-    const TIMEOUT: Duration = Duration::from_secs(20);
-
     /// Not `eprintln!`, which the test harness would hide.
     fn skip(reason: &str) {
         io::Write::write_all(&mut io::stderr(), format!("skipped: {reason}\n").as_bytes()).unwrap();
     }
 
-    fn endpoint(listener: &TcpListener, source: Option<IpAddr>) -> Endpoint {
-        Endpoint { address: listener.local_addr().unwrap(), source }
+    fn connect(listener: &TcpListener, source: Option<IpAddr>) -> Socket {
+        start_connect(&Endpoint::new(listener.local_addr().unwrap(), source), Transport::Tcp)
+            .unwrap()
     }
 
     #[test]
@@ -215,12 +208,12 @@ mod tests {
     fn quick_reconnections_do_not_use_up_the_reserved_ports() {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         for _ in 0..2000 {
-            let stream = connect_blocking(&endpoint(&listener, None), TIMEOUT).unwrap();
+            let stream = connect(&listener, None);
             let (_accepted, from) = listener.accept().unwrap();
             if reserved_ports() == ReservedPorts::Forbidden {
                 return skip("this process may not bind reserved ports");
             }
-            assert!(from.port() < 1024 && stream.nodelay().unwrap());
+            assert!(from.port() < 1024 && stream.tcp_nodelay().unwrap());
             drop(stream);
         }
     }
@@ -229,8 +222,17 @@ mod tests {
     fn the_source_address_is_used() {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let source = IpAddr::from([127, 0, 0, 9]);
-        let _stream = connect_blocking(&endpoint(&listener, Some(source)), TIMEOUT).unwrap();
+        let _stream = connect(&listener, Some(source));
         assert_eq!(listener.accept().unwrap().1.ip(), source);
+    }
+
+    #[test]
+    fn a_reserved_port_can_be_declined() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let usual = Endpoint::new(listener.local_addr().unwrap(), None);
+        let endpoint = Endpoint { tries_reserved_port: false, ..usual };
+        let _stream = start_connect(&endpoint, Transport::Tcp).unwrap();
+        assert!(listener.accept().unwrap().1.port() >= 1024);
     }
 
     #[test]
@@ -238,7 +240,7 @@ mod tests {
         let Ok(listener) = TcpListener::bind("[::1]:0") else {
             return skip("this host has no IPv6 loopback");
         };
-        let stream = connect_blocking(&endpoint(&listener, None), TIMEOUT).unwrap();
-        assert_eq!(listener.accept().unwrap().1, stream.local_addr().unwrap());
+        let stream = connect(&listener, None);
+        assert_eq!(listener.accept().unwrap().1, stream.local_addr().unwrap().as_socket().unwrap());
     }
 }

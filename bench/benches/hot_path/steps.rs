@@ -65,7 +65,7 @@ pub(crate) fn parse(criterion: &mut Criterion) {
 }
 
 pub(crate) fn call_table(criterion: &mut Criterion) {
-    let mut table = CallTable::new(1024, 0);
+    let mut table = CallTable::<()>::new(1024, 0);
     let mut xids: VecDeque<u32> = (0..1024).map(|_| table.insert(Call::default())).collect();
     criterion.bench_function("call_table/1024 in flight", |bencher| {
         bencher.iter(|| {

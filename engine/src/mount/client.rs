@@ -1,25 +1,28 @@
-//! A blocking RPC client for the few calls that precede a run.
+//! One call at a time, for the few that precede a run, over the flavour and transport of a shard.
 
-use std::io::{self, ErrorKind, Read, Write};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream, UdpSocket};
-use std::time::{Duration, Instant};
+use std::io::{self, ErrorKind};
+use std::marker::PhantomData;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
-use nfsload_rpc::Transport;
-use nfsload_rpc::message::{CallHeader, Credential, Refusal, accept_reply};
-use nfsload_rpc::record::{self, MARK_BYTES, RecordReader};
+use nfsload_rpc::Transport as TransportKind;
+use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
-use socket2::{Domain, Type};
 
-use crate::socket::{Endpoint, connect_blocking};
+use crate::auth::Auth;
+use crate::clock::now_ns;
+use crate::driver::{self, DriverConfig, Wait};
+use crate::settings::DriverKind;
+use crate::socket::{Endpoint, ReservedPorts, reserved_ports};
+use crate::stack::{self, Builder};
+use crate::transport::{Bulk, ConnectionId, Events, Message, SendQueue, Transport};
 
 /// Room for the longest credential and the longest path.
 const MAX_CALL_BYTES: usize = 2048;
 const KEPT_REPLY_BYTES: usize = 1 << 20;
 /// Text read as a record mark claims far more than this, which shows up other services at once.
 const MAX_REPLY_BYTES: usize = 64 << 20;
-const MAX_DATAGRAM_BYTES: usize = 1 << 16;
-const RESEND_INTERVAL: Duration = Duration::from_millis(500);
-const RESERVED_PORTS: std::ops::Range<u16> = 665..1024;
+const RESEND_NS: u64 = 500_000_000;
 
 /// Why a call has no results.
 #[derive(Debug)]
@@ -38,10 +41,11 @@ pub(super) enum Fault {
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
+        use ErrorKind::*;
         match error.kind() {
-            ErrorKind::ConnectionRefused => Fault::Closed,
-            ErrorKind::TimedOut | ErrorKind::WouldBlock => Fault::Silent,
-            ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => Fault::HungUp,
+            ConnectionRefused => Fault::Closed,
+            TimedOut => Fault::Unreachable,
+            ConnectionReset | BrokenPipe | UnexpectedEof => Fault::HungUp,
             _ => Fault::Io(error),
         }
     }
@@ -57,77 +61,66 @@ impl From<Malformed> for Fault {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Place {
     pub(super) address: SocketAddr,
-    pub(super) transport: Transport,
+    pub(super) transport: TransportKind,
     /// The local address to call it from.
     pub(super) source: Option<IpAddr>,
 }
 
 impl Place {
     /// Another service of the same host.
-    pub(super) fn at(mut self, port: u16, transport: Transport) -> Self {
+    pub(super) fn at(mut self, port: u16, transport: TransportKind) -> Self {
         self.address.set_port(port);
         Self { transport, ..self }
     }
 }
 
-enum Socket {
-    Tcp(TcpStream),
-    Udp(UdpSocket),
+/// A version of a program, and as whom it is called.
+#[derive(Debug, Clone)]
+pub(super) struct RpcProgram {
+    number: u32,
+    version: u32,
+    credential: Credential,
+}
+
+impl RpcProgram {
+    pub(super) fn new(number: u32, version: u32, credential: &Credential) -> Self {
+        Self { number, version, credential: credential.clone() }
+    }
 }
 
 pub(super) struct Client {
     pub(super) place: Place,
     /// How long each call may take.
     pub(super) timeout: Duration,
-    socket: Socket,
+    pub(super) has_reserved_port: bool,
+    connection: Box<dyn Exchange>,
 }
 
 impl Client {
     pub(super) fn connect(place: Place, timeout: Duration) -> Result<Self, Fault> {
+        Self::connect_from(true, place, timeout)
+    }
+
+    /// Without `tries_reserved_port`, from a port that any user could have.
+    pub(super) fn connect_from(
+        tries_reserved_port: bool,
+        place: Place,
+        timeout: Duration,
+    ) -> Result<Self, Fault> {
         let Place { address, transport, source } = place;
-        let socket = if transport == Transport::Udp {
-            connect_udp(address, source).map(Socket::Udp)
-        } else {
-            connect_blocking(&Endpoint { address, source }, timeout).map(Socket::Tcp)
-        };
-        Self::over(socket, place, timeout)
-    }
-
-    /// From a port that any user could have.
-    pub(super) fn connect_unreserved(place: Place, timeout: Duration) -> Result<Self, Fault> {
-        let Place { address, transport, source } = place;
-        let local = SocketAddr::new(local_address(address, source), 0);
-        let socket = if transport == Transport::Udp {
-            UdpSocket::bind(local)
-                .and_then(|socket| socket.connect(address).map(|()| Socket::Udp(socket)))
-        } else {
-            socket2::Socket::new(Domain::for_address(address), Type::STREAM, None).and_then(|it| {
-                it.bind(&local.into())?;
-                it.connect_timeout(&address.into(), timeout).map(|()| Socket::Tcp(it.into()))
-            })
-        };
-        Self::over(socket, place, timeout)
-    }
-
-    fn over(socket: io::Result<Socket>, place: Place, timeout: Duration) -> Result<Self, Fault> {
-        match socket.map_err(Fault::from) {
-            Ok(socket) => Ok(Self { place, timeout, socket }),
-            Err(Fault::Silent) => Err(Fault::Unreachable),
-            Err(fault) => Err(fault),
-        }
-    }
-
-    pub(super) fn has_reserved_port(&self) -> bool {
-        let local = match &self.socket {
-            Socket::Tcp(stream) => stream.local_addr(),
-            Socket::Udp(socket) => socket.local_addr(),
-        };
-        local.is_ok_and(|address| address.port() < RESERVED_PORTS.end)
+        let (discard_reads, spin, extras) = Default::default();
+        let config = DriverConfig { links: 1, transport, depth: 1, discard_reads, spin, extras };
+        let opened = driver::open(Some(DriverKind::Mio), &config).map_err(io::Error::other)?;
+        let endpoint = Endpoint { address, source, tries_reserved_port };
+        let connect = Connect { endpoint, deadline_ns: after(timeout) };
+        let connection = stack::build(connect, transport, opened.driver)?;
+        let has_reserved_port = tries_reserved_port && reserved_ports() == ReservedPorts::Used;
+        Ok(Self { place, timeout, has_reserved_port, connection })
     }
 
     /// Checks with a NULL call that this version of the program is served.
     pub(super) fn ping(&mut self, program: u32, version: u32) -> Result<(), Fault> {
-        match self.call(&CallHeader::new(program, version, &Credential::None), 0, |_| ()) {
+        match self.call(&RpcProgram::new(program, version, &Credential::None), 0, |_| ()) {
             // The call that matters carries a credential, and its failure can be explained.
             Ok(_) | Err(Fault::Refused(Refusal::Auth(_))) => Ok(()),
             Err(fault) => Err(fault),
@@ -137,103 +130,139 @@ impl Client {
     /// Returns the procedure's results, or their head if they are very long.
     pub(super) fn call(
         &mut self,
-        header: &CallHeader,
+        program: &RpcProgram,
         procedure: u32,
-        arguments: impl FnOnce(&mut Encoder<'_>),
+        arguments: impl Fn(&mut Encoder<'_>),
     ) -> Result<Vec<u8>, Fault> {
-        let xid = rand::random();
-        let mut buffer = [0; MAX_CALL_BYTES];
-        let mut out = Encoder::new(&mut buffer);
-        header.encode(xid, procedure, out.u32(0));
-        arguments(&mut out);
-        let end = out.position();
-        out.patch(0, record::mark(end - MARK_BYTES));
-
-        let deadline = Instant::now() + self.timeout;
-        let reply = match &mut self.socket {
-            Socket::Tcp(stream) => exchange_record(stream, &buffer[..end], deadline)?,
-            Socket::Udp(socket) => exchange_datagram(socket, &buffer[MARK_BYTES..end], deadline)?,
-        };
-        let mut input = Decoder::new(&reply);
-        if input.u32() != Ok(xid) {
-            return Err(Fault::NotRpc);
-        }
-        match accept_reply(&mut input) {
-            Ok(()) => Ok(input.rest().to_vec()),
-            Err(Refusal::Malformed) => Err(Fault::NotRpc),
-            Err(refusal) => Err(Fault::Refused(refusal)),
-        }
+        self.connection.call((program, procedure), &arguments, after(self.timeout))
     }
 }
 
-fn time_left(deadline: Instant) -> Option<Duration> {
-    deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero())
+fn after(timeout: Duration) -> u64 {
+    now_ns() + timeout.as_nanos() as u64
 }
 
-/// Whether a receive merely ended early, so that the deadline decides what follows.
-fn may_retry(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock)
+/// A [`Connection`], whatever its flavour and transport.
+trait Exchange {
+    fn call(
+        &mut self,
+        procedure: (&RpcProgram, u32),
+        arguments: &dyn Fn(&mut Encoder<'_>),
+        deadline_ns: u64,
+    ) -> Result<Vec<u8>, Fault>;
 }
 
-fn exchange_record(
-    stream: &mut TcpStream,
-    call: &[u8],
-    deadline: Instant,
-) -> Result<Vec<u8>, Fault> {
-    stream.set_write_timeout(Some(time_left(deadline).ok_or(Fault::Silent)?))?;
-    stream.write_all(call)?;
-    let mut reader = RecordReader::new(KEPT_REPLY_BYTES, MAX_REPLY_BYTES);
-    let mut buffer = [0; 8192];
-    while let Some(left) = time_left(deadline) {
-        stream.set_read_timeout(Some(left))?;
-        let mut input = match stream.read(&mut buffer) {
-            Ok(0) => return Err(Fault::HungUp),
-            Ok(len) => &buffer[..len],
-            Err(error) if may_retry(&error) => continue,
-            Err(error) => return Err(error.into()),
-        };
-        if let Some(record) = reader.next(&mut input).map_err(|_| Fault::NotRpc)? {
-            return Ok(record.rest().to_vec());
+struct Connection<A, T: Transport> {
+    transport: T,
+    queue: T::Queue,
+    inbox: Inbox,
+    auth: PhantomData<A>,
+}
+
+struct Connect {
+    endpoint: Endpoint,
+    deadline_ns: u64,
+}
+
+impl Builder for Connect {
+    type Built = Result<Box<dyn Exchange>, Fault>;
+
+    fn build<A: Auth, T: Transport>(self, mut transport: T) -> Self::Built {
+        let (mut queue, mut inbox) = (transport.new_queue(0, 1), Inbox::default());
+        queue.reserve(MAX_CALL_BYTES);
+        transport.limit_replies(KEPT_REPLY_BYTES, MAX_REPLY_BYTES);
+        transport.connect(0, &self.endpoint)?;
+        while !inbox.can_send {
+            inbox.check(self.deadline_ns, Fault::Unreachable)?;
+            transport.turn(Wait::Until(self.deadline_ns), &mut inbox)?;
         }
+        Ok(Box::new(Connection::<A, T> { transport, queue, inbox, auth: PhantomData }))
     }
-    Err(Fault::Silent)
 }
 
-fn exchange_datagram(socket: &UdpSocket, call: &[u8], deadline: Instant) -> Result<Vec<u8>, Fault> {
-    let mut buffer = vec![0; MAX_DATAGRAM_BYTES];
-    let xid = &call[..4];
-    while time_left(deadline).is_some() {
-        socket.send(call)?;
-        let resend_at = deadline.min(Instant::now() + RESEND_INTERVAL);
-        while let Some(left) = time_left(resend_at) {
-            socket.set_read_timeout(Some(left))?;
-            match socket.recv(&mut buffer) {
-                Ok(len) if buffer[..len].starts_with(xid) => return Ok(buffer[..len].to_vec()),
-                Err(error) if !may_retry(&error) => return Err(error.into()),
-                // An earlier call that was sent twice may be answered twice.
-                _ => {}
+impl<A: Auth, T: Transport> Exchange for Connection<A, T> {
+    fn call(
+        &mut self,
+        (program, procedure): (&RpcProgram, u32),
+        arguments: &dyn Fn(&mut Encoder<'_>),
+        deadline_ns: u64,
+    ) -> Result<Vec<u8>, Fault> {
+        let Self { transport, queue, inbox, .. } = self;
+        let mut auth = A::new(program.number, program.version, &program.credential);
+        let (xid, mut send_ns) = (rand::random(), 0);
+        loop {
+            inbox.check(
+                deadline_ns,
+                if T::IS_RELIABLE { Fault::Silent } else { Fault::Unreachable },
+            )?;
+            if now_ns() >= send_ns && std::mem::take(&mut inbox.can_send) {
+                let mut out = Encoder::new(queue.spare());
+                auth.sign(xid, procedure, &mut out);
+                arguments(&mut out);
+                let mut message = Message { len: out.position(), bulk: Bulk::None };
+                auth.seal(queue.spare(), &mut message);
+                queue.push(message);
+                transport.send(0, queue);
+                send_ns = if T::IS_RELIABLE { u64::MAX } else { now_ns() + RESEND_NS };
+            }
+            let wake_ns = if inbox.can_send { send_ns.min(deadline_ns) } else { deadline_ns };
+            transport.turn(Wait::Until(wake_ns), inbox)?;
+            for reply in inbox.replies.drain(..) {
+                let (mut plaintext, mut reply) = (Vec::new(), Decoder::new(&reply));
+                if reply.u32() == Ok(xid) {
+                    return match auth.verify(xid, &mut reply, &mut plaintext) {
+                        Ok(()) => Ok(reply.rest().to_vec()),
+                        Err(Refusal::Malformed) => Err(Fault::NotRpc),
+                        Err(refusal) => Err(Fault::Refused(refusal)),
+                    };
+                }
+                // Otherwise an earlier call that was sent twice may have been answered twice.
+                if T::IS_RELIABLE {
+                    return Err(Fault::NotRpc);
+                }
             }
         }
     }
-    Err(Fault::Unreachable)
 }
 
-fn local_address(peer: SocketAddr, source: Option<IpAddr>) -> IpAddr {
-    let any =
-        if peer.is_ipv6() { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
-    source.unwrap_or(any)
+/// What the transport has reported.
+#[derive(Default)]
+struct Inbox {
+    can_send: bool,
+    replies: Vec<Vec<u8>>,
+    /// What ended the connection.
+    end: Option<Fault>,
 }
 
-/// Binds a reserved port if it may, as a TCP connection does.
-fn connect_udp(address: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
-    let local = local_address(address, source);
-    let reserved = RESERVED_PORTS
-        .map(|port| UdpSocket::bind((local, port)))
-        .find(|bound| !matches!(bound, Err(error) if error.kind() == ErrorKind::AddrInUse));
-    let socket = match reserved {
-        Some(Ok(socket)) => socket,
-        _ => UdpSocket::bind((local, 0))?,
-    };
-    socket.connect(address)?;
-    Ok(socket)
+impl Inbox {
+    fn check(&mut self, deadline_ns: u64, if_late: Fault) -> Result<(), Fault> {
+        match &mut self.end {
+            Some(fault) => Err(std::mem::replace(fault, Fault::HungUp)),
+            None if now_ns() >= deadline_ns => Err(if_late),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Events for Inbox {
+    fn connected(&mut self, _: ConnectionId, _: u64) {
+        self.can_send = true;
+    }
+
+    fn sent(&mut self, _: ConnectionId, _: u64) {
+        self.can_send = true;
+    }
+
+    fn reply(&mut self, _: ConnectionId, reply: Decoder<'_>, _: u64) -> bool {
+        self.replies.push(reply.rest().to_vec());
+        true
+    }
+
+    fn broken(&mut self, _: ConnectionId) {
+        self.end = Some(Fault::NotRpc);
+    }
+
+    fn closed(&mut self, _: ConnectionId, cause: io::Error, _: u64) {
+        self.end.get_or_insert(cause.into());
+    }
 }

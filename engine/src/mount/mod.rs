@@ -15,10 +15,10 @@ use std::thread;
 use std::time::Duration;
 
 use nfsload_rpc::fs::Op;
-use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::{NFS_PROGRAM, Transport, Version, mount as protocol, portmap};
 
-use self::client::{Client, Fault, Place};
+use self::client::{Client, Fault, Place, RpcProgram};
 pub(crate) use self::nfs41::Terms;
 use self::services::Services;
 use crate::Error;
@@ -43,9 +43,9 @@ pub(crate) struct Mounted {
     pub(crate) terms: Option<Terms>,
     version: Version,
     transport: Transport,
-    /// That of NFS itself where there is no MOUNT, and so no header.
+    /// That of NFS itself where there is no MOUNT, and so no program.
     mount_place: Place,
-    mount_header: Option<CallHeader>,
+    mount_program: Option<RpcProgram>,
     export: String,
 }
 
@@ -58,9 +58,9 @@ impl Mounted {
     /// Calls one of `nfs2::OBSOLETE_PROCEDURES`. False means that the server says it has none such.
     pub(crate) fn call_obsolete(&self, procedure: u32) -> Result<bool, String> {
         let place = self.mount_place.at(self.address.port(), self.transport);
-        let header = CallHeader::new(NFS_PROGRAM, self.version.number(), &self.credential);
+        let program = RpcProgram::new(NFS_PROGRAM, self.version.number(), &self.credential);
         let results = Client::connect(place, CALL_TIMEOUT)
-            .and_then(|mut nfs| nfs.call(&header, procedure, |_| ()));
+            .and_then(|mut nfs| nfs.call(&program, procedure, |_| ()));
         match results {
             Ok(_) => Ok(true),
             Err(Fault::Refused(Refusal::ProcedureUnavailable)) => Ok(false),
@@ -71,7 +71,7 @@ impl Mounted {
     /// Whether the export, which took our call when it was mounted, refuses it from a high port.
     pub(crate) fn demands_reserved_port(&self) -> bool {
         let place = Place { address: self.address, transport: self.transport, ..self.mount_place };
-        Client::connect_unreserved(place, CALL_TIMEOUT)
+        Client::connect_from(false, place, CALL_TIMEOUT)
             .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
     }
 
@@ -82,10 +82,10 @@ impl Mounted {
 
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
     pub(crate) fn unmount(&self) {
-        if let Some(header) = &self.mount_header
+        if let Some(program) = &self.mount_program
             && let Ok(mut client) = Client::connect(self.mount_place, UNMOUNT_TIMEOUT)
         {
-            let _ = client.call(header, protocol::UMNT, |out| {
+            let _ = client.call(program, protocol::UMNT, |out| {
                 protocol::encode_path(self.export.as_bytes(), out);
             });
         }
@@ -229,7 +229,7 @@ fn mount_at(
             version: search.version,
             transport: search.transport,
             mount_place: nfs.place,
-            mount_header: None,
+            mount_program: None,
             export: target.export.clone(),
         });
     }
@@ -237,8 +237,8 @@ fn mount_at(
         services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
     // It has shown that it is alive, and may now have to look up this client's name.
     mountd.timeout *= 3;
-    let mount_header = CallHeader::new(protocol::PROGRAM, mount_version, credential);
-    let (root, flavors) = root::fetch(&mut mountd, &mount_header, &target.export, search.version)
+    let mount_program = RpcProgram::new(protocol::PROGRAM, mount_version, credential);
+    let (root, flavors) = root::fetch(&mut mountd, &mount_program, &target.export, search.version)
         .map_err(|cause| (Stage::Mounting, cause))?;
     let mut mounted = Mounted {
         address: nfs.place.address,
@@ -248,7 +248,7 @@ fn mount_at(
         transport: search.transport,
         terms: None,
         mount_place: mountd.place,
-        mount_header: Some(mount_header),
+        mount_program: Some(mount_program),
         export: target.export.clone(),
     };
     drop(mountd);

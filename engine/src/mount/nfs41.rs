@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use nfsload_rpc::NFS_PROGRAM;
 use nfsload_rpc::fs::{Body, FileKind, Listed, Name, Op, Page, Request, Status};
-use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::nfs41::{COMPOUND, Channel, Compound, Granted, Results, Sequence, StateId};
 use nfsload_rpc::xdr::{Decoder, Malformed};
 use nfsload_workload::MAX_BLOCK_BYTES;
 
-use super::client::{Client, Fault};
+use super::client::{Client, Fault, RpcProgram};
 use super::explain::{self, Program};
 
 /// What a READ or WRITE holds besides its data, at most.
@@ -52,7 +52,7 @@ enum Setback {
 /// Ends its session and its client when it is dropped.
 struct Visit<'a> {
     nfs: &'a mut Client,
-    header: CallHeader,
+    program: RpcProgram,
     client: Option<u64>,
     session: Option<(Granted, u32)>,
 }
@@ -61,8 +61,8 @@ type Read<T> = Result<Result<T, Status>, Malformed>;
 
 impl<'a> Visit<'a> {
     fn new(nfs: &'a mut Client, credential: &Credential) -> Self {
-        let header = CallHeader::new(NFS_PROGRAM, 4, credential);
-        Self { nfs, header, client: None, session: None }
+        let program = RpcProgram::new(NFS_PROGRAM, 4, credential);
+        Self { nfs, program, client: None, session: None }
     }
 
     fn begin(&mut self) -> Result<Channel, Setback> {
@@ -97,7 +97,7 @@ impl<'a> Visit<'a> {
     ) -> Result<Result<T, Status>, Fault> {
         let sequence =
             self.session.map(|(it, number)| Sequence { session: it.session, number, slot: 0 });
-        let reply = self.nfs.call(&self.header, COMPOUND, |out| {
+        let reply = self.nfs.call(&self.program, COMPOUND, |out| {
             let mut compound = Compound::new(out);
             sequence.inspect(|sequence| compound.sequence(sequence, 0, false));
             operations(&mut compound);
@@ -163,7 +163,7 @@ impl<'a> Visit<'a> {
     }
 
     fn explain(&self, setback: &Setback) -> String {
-        let (place, had_reserved_port) = (self.nfs.place, self.nfs.has_reserved_port());
+        let (place, had_reserved_port) = (self.nfs.place, self.nfs.has_reserved_port);
         match *setback {
             Setback::Fault(Fault::Refused(refusal @ Refusal::Auth(_))) => {
                 explain::root_refused(&refusal, had_reserved_port)
@@ -238,7 +238,7 @@ pub(super) fn walk(
                 let others =
                     explain::list(names).map_or(String::new(), |it| format!(", which has {it}"));
                 // A server may hide an export that this connection is not allowed.
-                let ports = explain::reserved_port_advice(visit.nfs.has_reserved_port());
+                let ports = explain::reserved_port_advice(visit.nfs.has_reserved_port);
                 return Err(format!(
                     "there is no {walked}{name} in the server's NFSv4 tree{others}; paths there \
                      can differ from those of NFSv3{ports}"

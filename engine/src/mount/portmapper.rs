@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use nfsload_rpc::Transport;
-use nfsload_rpc::message::{CallHeader, Credential, Refusal};
+use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::portmap::{self, Service};
 use nfsload_rpc::xdr::Decoder;
 
-use super::client::{Client, Fault, Place};
+use super::client::{Client, Fault, Place, RpcProgram};
 
 /// Connects when it is first asked, and gives up for good when no transport is left to try.
 pub(super) struct Portmapper {
@@ -59,12 +59,12 @@ impl Portmapper {
     }
 }
 
-fn header(version: u32) -> CallHeader {
-    CallHeader::new(portmap::PROGRAM, version, &Credential::None)
+fn program(version: u32) -> RpcProgram {
+    RpcProgram::new(portmap::PROGRAM, version, &Credential::None)
 }
 
 fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, Fault> {
-    let results = client.call(&header(portmap::PORTMAP_VERSION), portmap::GETPORT, |out| {
+    let results = client.call(&program(portmap::PORTMAP_VERSION), portmap::GETPORT, |out| {
         portmap::encode_getport(service, out);
     })?;
     Ok(portmap::decode_getport(&mut Decoder::new(&results))?)
@@ -77,7 +77,7 @@ fn get_address(client: &mut Client, version: u32, service: Service) -> Result<Op
     let place = Place { transport: service.transport, ..client.place };
     let client =
         if place == client.place { client } else { &mut Client::connect(place, client.timeout)? };
-    let results = client.call(&header(version), portmap::GETADDR, |out| {
+    let results = client.call(&program(version), portmap::GETADDR, |out| {
         portmap::encode_getaddr(service, true, out);
     })?;
     let address = portmap::decode_getaddr(&mut Decoder::new(&results))?;

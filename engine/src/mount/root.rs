@@ -1,25 +1,25 @@
 //! Getting an export's root, and making sure that it can be used.
 
 use nfsload_rpc::fs::{Request, Status};
-use nfsload_rpc::message::{AUTH_NONE, AUTH_SYS, CallHeader, Credential, Refusal};
+use nfsload_rpc::message::{AUTH_NONE, AUTH_SYS, Credential, Refusal};
 use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::xdr::Decoder;
 use nfsload_rpc::{Codec, NFS_PROGRAM, Version, mount};
 
 use super::Mounted;
-use super::client::{Client, Fault};
+use super::client::{Client, Fault, RpcProgram};
 use super::explain::{self, Program, RefusedMount};
 
 /// The root's handle, and the security flavours that the export accepts.
 pub(super) fn fetch(
     mountd: &mut Client,
-    header: &CallHeader,
+    program: &RpcProgram,
     path: &str,
     version: Version,
 ) -> Result<(Vec<u8>, Vec<u32>), String> {
     let decode = if version == Version::V2 { mount::decode_mnt1 } else { mount::decode_mnt };
-    let results = mountd.call(header, mount::MNT, |out| mount::encode_path(path.as_bytes(), out));
+    let results = mountd.call(program, mount::MNT, |out| mount::encode_path(path.as_bytes(), out));
     let root = results.and_then(|results| {
         let root = decode(&mut Decoder::new(&results))?;
         Ok(root.map(|root| (root.handle.to_vec(), root.flavors().collect())))
@@ -30,8 +30,8 @@ pub(super) fn fetch(
         Err(Fault::Refused(refusal @ Refusal::Auth(_))) => Err(refusal),
         Err(fault) => return Err(explain::fault(Program::Mount, mountd.place, &fault)),
     };
-    let had_reserved_port = mountd.has_reserved_port();
-    let export_list = &mountd.call(header, mount::EXPORT, |_| ()).unwrap_or_default();
+    let had_reserved_port = mountd.has_reserved_port;
+    let export_list = &mountd.call(program, mount::EXPORT, |_| ()).unwrap_or_default();
     Err(RefusedMount { path, reason, had_reserved_port, export_list }.explain())
 }
 
@@ -60,10 +60,10 @@ pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
     let status = ask(nfs, &mounted.credential, &probe(mounted));
     match status {
         Err(Fault::Refused(refusal @ Refusal::Auth(_))) => {
-            Err(explain::root_refused(&refusal, nfs.has_reserved_port()))
+            Err(explain::root_refused(&refusal, nfs.has_reserved_port))
         }
         Ok(status @ (Status::PERM | Status::ACCES)) => {
-            Err(explain::root_refused(&status, nfs.has_reserved_port()))
+            Err(explain::root_refused(&status, nfs.has_reserved_port))
         }
         Ok(status @ (Status::STALE | Status::BADHANDLE)) => {
             Err(explain::foreign_root(nfs.place, mounted.mount_place, status))
@@ -83,7 +83,7 @@ fn status_of<C: Codec>(
     credential: &Credential,
     request: &Request<'_>,
 ) -> Result<Status, Fault> {
-    let header = CallHeader::new(NFS_PROGRAM, C::VERSION, credential);
-    let results = nfs.call(&header, C::procedure(request.op()), |out| C::encode(request, out))?;
+    let program = RpcProgram::new(NFS_PROGRAM, C::VERSION, credential);
+    let results = nfs.call(&program, C::procedure(request.op()), |out| C::encode(request, out))?;
     Ok(C::decode(request.op(), &mut Decoder::new(&results))?.status)
 }

@@ -10,7 +10,8 @@ use nfsload_rpc::fs::{
 use nfsload_rpc::message::Refusal;
 use nfsload_workload::{Source, Ticket, Verdict};
 
-use crate::shard::{Halt, Runner};
+use crate::protocol::Goal;
+use crate::shard::{Halt, Shard};
 use crate::stats::Cause;
 
 /// How often a call that is safe to repeat is tried.
@@ -70,9 +71,10 @@ pub(super) fn at<'a>(dir: &'a [u8], name: &'a str) -> Name<'a> {
 }
 
 pub(super) struct Caller<'a> {
-    pub(super) shard: &'a mut dyn Runner,
+    pub(super) shard: &'a mut dyn Shard,
     /// The lane's index within the shard.
     pub(super) lane: usize,
+    pub(super) version: Version,
 }
 
 struct OneCall<'a> {
@@ -104,16 +106,12 @@ impl Source for OneCall<'_> {
 }
 
 impl Caller<'_> {
-    pub(super) fn version(&self) -> Version {
-        self.shard.version()
-    }
-
     /// Runs a source on this lane alone.
     pub(super) fn run(&mut self, source: &mut dyn Source) -> Result<(), String> {
         let mut sources: Vec<Option<&mut dyn Source>> = (0..self.lane).map(|_| None).collect();
         sources.push(Some(source));
         self.shard
-            .run_errands(&mut sources, &Halt::default())
+            .run_set_up(Goal::SetUp, &mut sources, &Halt::default())
             .map_err(|unreachable| unreachable.reason)
     }
 

@@ -15,8 +15,11 @@ use super::spread::LaneSpot;
 use crate::driver::{
     self, Delayed, DriverConfig, Extras, HostLink, Slowed, StampTally, Stamped, ZeroCopy,
 };
+use crate::protocol::Goal;
 use crate::settings::DriverKind;
-use crate::shard::{Runner, ShardPlan, new_shard};
+use crate::shard::Shard;
+use crate::shard_plan::ShardPlan;
+use crate::stack::{StackPlan, new_shard};
 use crate::{Error, host};
 
 /// Seldom enough that the control thread's waking does not show in the latency.
@@ -28,7 +31,7 @@ const DISCARD_FROM_BYTES: usize = 64 << 10;
 /// What lives on a shard's thread.
 pub(super) struct Worker {
     pub(super) index: usize,
-    pub(super) shard: Box<dyn Runner>,
+    pub(super) shard: Box<dyn Shard>,
     pub(super) spots: Vec<LaneSpot>,
     /// One for each spot, once there is a file set.
     pub(super) loads: Vec<Load>,
@@ -43,6 +46,7 @@ pub(super) struct Worker {
 pub(super) struct Recruit {
     pub(super) cpu: usize,
     pub(super) plan: ShardPlan,
+    pub(super) stack: StackPlan,
     pub(super) spots: Vec<LaneSpot>,
     pub(super) driver: Option<DriverKind>,
     pub(super) extras: Extras,
@@ -58,7 +62,7 @@ impl Worker {
         loop {
             match inbox.recv_timeout(RENEWAL_TICK) {
                 Ok(job) => job(self),
-                Err(RecvTimeoutError::Timeout) => self.shard.renew_leases(),
+                Err(RecvTimeoutError::Timeout) => self.shard.reach(Goal::RenewLeases),
                 Err(RecvTimeoutError::Disconnected) => return self.shard.leave(),
             }
         }
@@ -173,14 +177,14 @@ fn crashed() -> Error {
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
 fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let Recruit { cpu, plan, spots, driver, extras, delay, host_link } = recruit;
+    let Recruit { cpu, plan, stack, spots, driver, extras, delay, host_link } = recruit;
     crate::ShardAllocator::enlist_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
     let config = DriverConfig {
         links: spots.iter().map(|spot| spot.connections).sum(),
-        transport: plan.transport,
+        transport: stack.transport,
         depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
         spin: false,
@@ -202,7 +206,7 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
     }
     let worker = Worker {
         index,
-        shard: new_shard(plan, driver),
+        shard: new_shard(plan, &stack, driver)?,
         spots,
         loads: Vec::new(),
         features: opened.features,

@@ -14,8 +14,10 @@ use super::crew::Worker;
 use super::{Session, advice, limits};
 use crate::Error;
 use crate::observer::{Observer, Task};
+use crate::protocol::Goal;
 use crate::settings::Share;
-use crate::shard::{ERRAND_DATA_BYTES, Halt, Unreachable};
+use crate::shard::{Halt, Unreachable};
+use crate::shard_plan::SET_UP_DATA_BYTES;
 use crate::socket::{ReservedPorts, reserved_ports};
 
 /// A stage of populating is assumed to end within this.
@@ -38,11 +40,11 @@ impl Worker {
         sources: &mut [Option<S>],
         halt: &Halt,
     ) -> ShardOutcome {
-        let mut errands: Vec<_> = sources
+        let mut set_up: Vec<_> = sources
             .iter_mut()
             .map(|source| source.as_mut().map(|source| source as &mut dyn Source))
             .collect();
-        self.shard.run_errands(&mut errands, halt)?;
+        self.shard.run_set_up(Goal::SetUp, &mut set_up, halt)?;
         let failures =
             self.spots.iter().zip(sources).filter_map(|(spot, source)| {
                 Some((spot.target, source.as_ref()?.failure()?.clone()))
@@ -231,7 +233,7 @@ impl Session {
         let made = || sets.iter().map(|set| set.objects_made()).sum::<u64>();
         let made_before = made();
         let is_udp = self.settings.transport == Transport::Udp;
-        let most_bytes = if is_udp { super::SAFE_TRANSFER_BYTES } else { ERRAND_DATA_BYTES };
+        let most_bytes = if is_udp { super::SAFE_TRANSFER_BYTES } else { SET_UP_DATA_BYTES };
         for step in 0..plans.iter().map(Vec::len).max().unwrap_or(0) {
             let work: Vec<_> = (self.sites.iter().zip(sets).zip(plans))
                 .map(|((site, set), stages)| {

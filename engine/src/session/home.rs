@@ -285,7 +285,7 @@ impl Home {
         note: &impl Serialize,
     ) -> Called<()> {
         let place = at(&self.handle, name);
-        if caller.version() == Version::V2 {
+        if caller.version == Version::V2 {
             return create_note_by_draft(caller, place, note);
         }
         let file =
@@ -389,10 +389,10 @@ fn create_note_by_draft(
 }
 
 fn clean(caller: &mut Caller<'_>, mut clean: Clean) -> Result<(), String> {
-    if !caller.version().has(Op::Readdirplus) {
+    if !caller.version.has(Op::Readdirplus) {
         clean.avoid_readdirplus();
     }
-    if caller.version() == Version::V41 {
+    if caller.version == Version::V41 {
         clean.distrust_rmdir();
     }
     caller.run(&mut clean)?;

@@ -7,7 +7,7 @@ use nfsload_workload::units::format_size;
 
 use super::spread::lane_count;
 use crate::settings::Settings;
-use crate::shard::ERRAND_DATA_BYTES;
+use crate::shard_plan::SET_UP_DATA_BYTES;
 use crate::{Error, host};
 
 const MAX_SHARDS: usize = 1024;
@@ -110,7 +110,7 @@ fn check_buffers(settings: &Settings) -> Result<(), Error> {
 
 pub(super) fn check_sets(settings: &Settings, layouts: &[Layout]) -> Result<(), Error> {
     let total = |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
-    let batch_bytes = settings.connections as u64 * copied_bytes(ERRAND_DATA_BYTES.into());
+    let batch_bytes = settings.connections as u64 * copied_bytes(SET_UP_DATA_BYTES.into());
     let filling_bytes = batch_bytes.min(total(Layout::bytes));
     let set_bytes = total(Layout::client_bytes);
     let lower = if set_bytes > filling_bytes { "--files or the rate" } else { "--connections" };

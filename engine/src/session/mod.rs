@@ -42,7 +42,9 @@ use crate::host::{HostCounters, interface_toward};
 use crate::mount::Mounted;
 use crate::observer::{Observer, Task};
 use crate::settings::{DriverKind, Settings};
-use crate::shard::{LanePlan, ShardPlan, Unreachable};
+use crate::shard::Unreachable;
+use crate::shard_plan::{LanePlan, ShardPlan};
+use crate::stack::StackPlan;
 
 /// Every server takes this much, so it stands in for a limit of 0.
 const SAFE_TRANSFER_BYTES: u32 = 8192;
@@ -228,10 +230,10 @@ impl Session {
         steps: impl FnOnce(&mut Caller<'_>) -> R + Send + 'static,
         tick: impl FnMut(),
     ) -> Result<R, Error> {
-        let spot = self.spots[target];
+        let (spot, version) = (self.spots[target], self.settings.version);
         let job = move |worker: &mut crew::Worker| {
             let lane = spot.number - worker.spots[0].number;
-            steps(&mut Caller { shard: &mut *worker.shard, lane })
+            steps(&mut Caller { shard: &mut *worker.shard, lane, version })
         };
         self.crew.one(spot.shard, job, tick)
     }
@@ -312,24 +314,19 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
     let recruit = |(shard, &cpu): (usize, &usize)| {
         let spots: Vec<LaneSpot> =
             spots.iter().filter(|spot| spot.shard == shard).copied().collect();
+        let mut sessions = Vec::new();
         let lane = |spot: &LaneSpot| {
             let Site { mounted, routes, .. } = &sites[spot.target];
             let endpoints = routes.endpoints(spot, lanes, sites.len());
-            let sessions =
-                mounted.terms.map(|terms| state::session_plan(terms, settings, lanes, &endpoints));
-            LanePlan {
-                target: spot.target,
-                credential: mounted.credential.clone(),
-                endpoints,
-                sessions,
-            }
+            sessions.extend(
+                mounted.terms.map(|it| state::session_plan(it, settings, lanes, &endpoints)),
+            );
+            LanePlan { target: spot.target, credential: mounted.credential.clone(), endpoints }
         };
         let plan = ShardPlan {
             lanes: spots.iter().map(lane).collect(),
             depth: settings.depth,
             poll: settings.poll,
-            version: settings.version,
-            transport: settings.transport,
             timeouts_ns: Op::ALL.map(|op| {
                 let timeout = workload.timeouts.of(op, settings.transport);
                 settings.timeout.unwrap_or(timeout).as_nanos() as u64
@@ -342,7 +339,9 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
         let extras = Extras { stamps, zero_copy, busy_poll };
         let (delay, host_link) = (settings.client_delay, host_link.clone());
-        Recruit { cpu, plan, spots, driver, extras, delay, host_link }
+        let stack =
+            StackPlan { version: settings.version, transport: settings.transport, sessions };
+        Recruit { cpu, plan, stack, spots, driver, extras, delay, host_link }
     };
     settings.shard_cpus.iter().enumerate().map(recruit).collect()
 }

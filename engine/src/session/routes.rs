@@ -55,12 +55,12 @@ impl Routes {
 
     /// `lanes` is the number of lanes to all the `targets`.
     pub(super) fn endpoints(&self, spot: &LaneSpot, lanes: usize, targets: usize) -> Vec<Endpoint> {
-        let endpoint = |link: usize| {
-            let number = spot.number + link * lanes;
+        let endpoint = |connection: usize| {
+            let number = spot.number + connection * lanes;
             // Each target starts on another address, in case it has too few connections for all.
             let address = self.addresses[(number / targets + spot.target) % self.addresses.len()];
             let sources = || self.sources.iter().filter(|ip| ip.is_ipv4() == address.is_ipv4());
-            Endpoint { address, source: sources().nth(number % sources().count().max(1)).copied() }
+            Endpoint::new(address, sources().nth(number % sources().count().max(1)).copied())
         };
         (0..spot.connections).map(endpoint).collect()
     }

@@ -12,8 +12,9 @@ use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
 use super::{Session, advice};
 use crate::mount::Terms;
+use crate::protocol::{Goal, SessionPlan};
 use crate::settings::Settings;
-use crate::shard::{Halt, SessionPlan};
+use crate::shard::Halt;
 use crate::socket::Endpoint;
 use crate::{Error, Observer};
 
@@ -95,7 +96,7 @@ impl Session {
     }
 
     pub(super) fn close_files(&self) -> Result<(), Error> {
-        self.crew.each(|worker| worker.shard.close_files(), || ()).map(drop)
+        self.crew.each(|worker| worker.shard.reach(Goal::CloseFiles), || ()).map(drop)
     }
 }
 
@@ -110,9 +111,9 @@ impl Worker {
                     (address < addresses).then(|| load.opener(files))
                 })
                 .collect();
-            let mut errands: Vec<_> =
+            let mut set_up: Vec<_> =
                 openers.iter_mut().map(|it| it.as_mut().map(|it| it as &mut dyn Source)).collect();
-            self.shard.run_opening_errands(address, &mut errands, halt)?;
+            self.shard.run_set_up(Goal::OpenFiles { address }, &mut set_up, halt)?;
             let failed = self.spots.iter().zip(&openers);
             failures.extend(
                 failed

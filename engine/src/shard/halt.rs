@@ -18,14 +18,14 @@ impl Halt {
         Self { requested, time_ns: AtomicU64::new(0) }
     }
 
-    pub(crate) fn call(&self, now_ns: u64) {
+    pub(crate) fn request(&self, now_ns: u64) {
         let _first_wins = self.time_ns.compare_exchange(0, now_ns + MAX_SLEEP_NS, Relaxed, Relaxed);
     }
 
     #[inline]
     pub(super) fn time_ns(&self, now_ns: u64) -> Option<u64> {
         if self.requested.load(Relaxed) && self.time_ns.load(Relaxed) == 0 {
-            self.call(now_ns);
+            self.request(now_ns);
         }
         Some(self.time_ns.load(Relaxed)).filter(|&time_ns| time_ns != 0)
     }

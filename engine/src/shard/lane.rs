@@ -5,94 +5,86 @@ use std::collections::{BinaryHeap, VecDeque};
 use std::io;
 use std::ops::Range;
 
-use nfsload_rpc::message::CallHeader;
+use super::connection::Silence;
+use crate::protocol::Call;
+use crate::transport::ConnectionId;
 
-use super::calls::Call;
-use super::link::Silence;
-use super::nfs41::Client;
-use crate::driver::LinkId;
-
-pub(super) struct Lane {
+pub(super) struct Lane<S> {
     pub(super) target: usize,
-    pub(super) header: CallHeader,
-    pub(super) links: Range<LinkId>,
-    /// The most calls that its links hold together.
+    pub(super) connections: Range<ConnectionId>,
+    /// The most calls that its connections hold together.
     pub(super) window: usize,
     /// Calls begun and not ended, parked ones included.
     pub(super) open_calls: usize,
-    /// Links that may have room, in the order of their turns.
-    pub(super) roomy: VecDeque<LinkId>,
-    pub(super) links_up: usize,
+    /// Connections that may have room, in the order of their turns.
+    pub(super) offered: VecDeque<ConnectionId>,
+    pub(super) connections_up: usize,
     /// Calls that wait to be sent again.
-    pub(super) parked: BinaryHeap<Parked>,
+    pub(super) parked: BinaryHeap<Parked<S>>,
     /// When a slot last came free.
     pub(super) freed_ns: u64,
     /// Set-up gives a target up by this. Outages are timed for each node.
     pub(super) silence: Silence,
     /// Why the last attempt to connect failed, if nothing has been heard since.
     pub(super) connect_error: Option<io::Error>,
-    /// The last new write verifier, so that all its links report one restart once.
+    /// The last new write verifier, so that all its connections report one restart once.
     pub(super) reported_verifier: Option<u64>,
-    /// In NFSv4.1: one for each address, and those of `open_calls` that are theirs.
-    pub(super) clients: Vec<Client>,
+    /// Those of `open_calls` that are the protocol's own.
     pub(super) control_calls: usize,
 }
 
-impl Lane {
-    pub(super) fn new(
-        target: usize,
-        header: CallHeader,
-        links: Range<LinkId>,
-        depth: usize,
-    ) -> Self {
+impl<S> Lane<S> {
+    pub(super) fn new(target: usize, connections: Range<ConnectionId>, depth: usize) -> Self {
         Self {
             target,
-            header,
-            window: links.len() * depth,
+            window: connections.len() * depth,
             open_calls: 0,
-            roomy: VecDeque::with_capacity(links.len()),
-            links_up: 0,
-            parked: BinaryHeap::with_capacity(links.len() * depth),
+            offered: VecDeque::with_capacity(connections.len()),
+            connections_up: 0,
+            parked: BinaryHeap::with_capacity(connections.len() * depth),
             freed_ns: 0,
             silence: Silence::default(),
             connect_error: None,
             reported_verifier: None,
-            clients: Vec::new(),
             control_calls: 0,
-            links,
+            connections,
         }
+    }
+
+    pub(super) fn park(&mut self, call: Call<S>, wake_ns: u64) {
+        self.parked.push(Parked { wake_ns, call });
     }
 
     /// Takes the parked call that is next, if its time has come.
     #[inline]
-    pub(super) fn unpark(&mut self, now_ns: u64) -> Option<Call> {
+    pub(super) fn unpark(&mut self, now_ns: u64) -> Option<Call<S>> {
         self.parked.peek().filter(|parked| parked.wake_ns <= now_ns)?;
         self.parked.pop().map(|parked| parked.call)
     }
 }
 
 /// Ordered so that the earliest to wake is the greatest.
-pub(super) struct Parked {
+pub(super) struct Parked<S> {
     pub(super) wake_ns: u64,
-    pub(super) call: Call,
+    pub(super) call: Call<S>,
 }
 
-impl Ord for Parked {
+impl<S> Ord for Parked<S> {
     fn cmp(&self, other: &Self) -> Ordering {
         other.wake_ns.cmp(&self.wake_ns)
     }
 }
 
-impl PartialOrd for Parked {
+impl<S> PartialOrd for Parked<S> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Parked {
+impl<S> PartialEq for Parked<S> {
     fn eq(&self, other: &Self) -> bool {
         self.wake_ns == other.wake_ns
     }
 }
 
-impl Eq for Parked {}
+impl<S> Eq for Parked<S> {}

@@ -10,10 +10,10 @@ const PROMPT_NS: u64 = 250_000_000;
 pub(super) struct Node {
     pub(super) lane: usize,
     pub(super) address: IpAddr,
-    pub(super) links: usize,
-    pub(super) links_up: usize,
+    pub(super) connections: usize,
+    pub(super) connections_up: usize,
     pub(super) measured_calls: u64,
-    /// Whether it had no link up and failed to give one, and nothing has been heard since.
+    /// Whether it had no connection up and failed to give one, and nothing has been heard since.
     pub(super) has_refused: bool,
     wait: Option<Wait>,
 }
@@ -25,36 +25,44 @@ struct Wait {
     since_ns: u64,
     last_call_ns: u64,
     /// The latest stretch in which nothing was asked.
-    lull_ns: (u64, u64),
+    idle_ns: (u64, u64),
     /// Whether more would have been asked, if that had been possible.
     is_held_up: bool,
 }
 
 impl Wait {
     fn starting(now_ns: u64) -> Self {
-        let lull_ns = (now_ns, now_ns);
-        Self { since_ns: now_ns, last_call_ns: now_ns, lull_ns, is_held_up: false }
+        let idle_ns = (now_ns, now_ns);
+        Self { since_ns: now_ns, last_call_ns: now_ns, idle_ns, is_held_up: false }
     }
 
-    /// A server that answers at once after a lull may have been well all through it.
+    /// A server that answers at once after an idle stretch may have been well all through it.
     fn is_outage(&self, now_ns: u64) -> bool {
-        let (lull_start_ns, lull_end_ns) = self.lull_ns;
-        let is_prompt = !self.is_held_up && now_ns < lull_end_ns + PROMPT_NS;
-        (if is_prompt { lull_start_ns } else { now_ns }) >= self.since_ns + OUTAGE_NS
+        let (idle_start_ns, idle_end_ns) = self.idle_ns;
+        let is_prompt = !self.is_held_up && now_ns < idle_end_ns + PROMPT_NS;
+        (if is_prompt { idle_start_ns } else { now_ns }) >= self.since_ns + OUTAGE_NS
     }
 }
 
 impl Node {
     pub(super) fn new(lane: usize, address: IpAddr) -> Self {
-        let (links, links_up, measured_calls) = (0, 0, 0);
-        Self { lane, address, links, links_up, measured_calls, has_refused: false, wait: None }
+        let (connections, connections_up, measured_calls) = (0, 0, 0);
+        Self {
+            lane,
+            address,
+            connections,
+            connections_up,
+            measured_calls,
+            has_refused: false,
+            wait: None,
+        }
     }
 
     #[inline]
     pub(super) fn asked(&mut self, now_ns: u64) {
         let wait = self.wait.get_or_insert(Wait::starting(now_ns));
         if now_ns >= wait.last_call_ns + PROMPT_NS {
-            wait.lull_ns = (wait.last_call_ns, now_ns);
+            wait.idle_ns = (wait.last_call_ns, now_ns);
         }
         wait.last_call_ns = now_ns;
     }
@@ -68,18 +76,18 @@ impl Node {
     /// Returns the start of the outage that this reply ends, if it ends one.
     #[inline]
     pub(super) fn heard(&mut self, now_ns: u64) -> Option<u64> {
-        let was_down = std::mem::take(&mut self.has_refused) && self.links_up <= 1;
+        let was_down = std::mem::take(&mut self.has_refused) && self.connections_up <= 1;
         self.wait.take().filter(|wait| was_down || wait.is_outage(now_ns)).map(|wait| wait.since_ns)
     }
 
     /// The start of the outage that it is in.
     pub(super) fn down_since_ns(&self, now_ns: u64) -> Option<u64> {
-        let is_down = |wait: &Wait| self.links_up == 0 || now_ns >= wait.since_ns + OUTAGE_NS;
+        let is_down = |wait: &Wait| self.connections_up == 0 || now_ns >= wait.since_ns + OUTAGE_NS;
         self.wait.filter(is_down).map(|wait| wait.since_ns)
     }
 
-    pub(super) fn forgive(&mut self, now_ns: u64) {
-        if let Some(wait) = self.wait.as_mut().filter(|_| self.links_up > 0) {
+    pub(super) fn discount_silence(&mut self, now_ns: u64) {
+        if let Some(wait) = self.wait.as_mut().filter(|_| self.connections_up > 0) {
             *wait = Wait { is_held_up: wait.is_held_up, ..Wait::starting(now_ns) };
         }
     }

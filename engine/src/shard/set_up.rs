@@ -1,118 +1,128 @@
-//! The phases that are not measured: connecting, and errands such as making files.
+//! The phases that are not measured: connecting, making files and the like, and the protocol's own.
 
-use nfsload_rpc::{Codec, Transport};
 use nfsload_workload::Source;
 
-use super::errand::Errand;
-use super::lane::Lane;
-use super::link::LinkState;
-use super::nfs41::Goal;
-use super::patience::SET_UP_NS;
-use super::turns::Phase;
-use super::{Halt, Pace, Shard, Unreachable};
+use super::client::Stack;
+use super::event_loop::{EventLoop, Parts, Unreachable};
+use super::halt::Halt;
+use super::pace::Pace;
+use super::set_up_source::SetUpSource;
+use super::timeout_policy::SET_UP_NS;
+use crate::protocol::Protocol;
+use crate::transport::Transport;
 
 const SECOND_NS: u64 = 1_000_000_000;
-/// More would overflow the socket buffers of many a server, and each loss costs a wait.
-const UDP_ERRAND_CALLS: usize = 8;
+/// More datagrams would overflow the socket buffers of many a server, and each loss costs a wait.
+const UNRELIABLE_WINDOW: usize = 8;
+/// A server that has gone must not hold up the end of a run, and its lease frees what is left.
+const STANDSTILL_NS: u64 = 5 * SECOND_NS;
+const LONGEST_NS: u64 = 60 * SECOND_NS;
 
-impl<C: Codec, S: Source> Phase<'_, C, S> {
-    /// Fails if a target has been out of reach for too long since `start_ns`.
-    fn check_targets(&mut self, start_ns: u64) -> Result<(), Unreachable> {
-        let wire = &self.listener.traffic.wire;
-        for lane in &wire.lanes {
-            let silent_ns = lane.silence.length_ns(self.now_ns).min(self.now_ns - start_ns);
+/// When a phase began, and when the protocol last let every lane send.
+struct Since {
+    start_ns: u64,
+    unhindered_ns: u64,
+}
+
+impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
+    fn obstacle(&self) -> Option<Unreachable> {
+        self.scheduler.client.lanes.iter().enumerate().find_map(|(index, lane)| {
+            Some(Unreachable { target: lane.target, reason: self.protocol.obstacle(index)? })
+        })
+    }
+
+    /// Takes a turn, and fails if a target has been out of reach for too long.
+    fn checked_turn(&mut self, since: &mut Since) -> Result<(), Unreachable> {
+        self.turn(u64::MAX)?;
+        let longest_ns = self.scheduler.timeouts.silence_ns();
+        for lane in &self.scheduler.client.lanes {
+            let silent_ns = lane.silence.length_ns(self.now_ns).min(self.now_ns - since.start_ns);
             let reason = match &lane.connect_error {
-                Some(error) if silent_ns > SET_UP_NS => {
-                    format!("cannot connect: {error}")
-                }
-                _ if silent_ns > self.listener.traffic.patience.silence_ns() => {
-                    format!("no reply for {} s", silent_ns / SECOND_NS)
-                }
+                Some(error) if silent_ns > SET_UP_NS => format!("cannot connect: {error}"),
+                _ if silent_ns > longest_ns => format!("no reply for {} s", silent_ns / SECOND_NS),
                 _ => continue,
             };
             return Err(Unreachable { target: lane.target, reason });
         }
-        let lack = |lane: usize| Some((wire.lanes[lane].target, wire.lack_of_sessions(lane)?));
-        match (0..wire.lanes.len()).find_map(lack) {
-            None => self.had_sessions_ns = self.now_ns,
-            Some(_)
-                if self.now_ns - self.had_sessions_ns
-                    <= self.listener.traffic.patience.silence_ns() => {}
-            Some((target, reason)) => return Err(Unreachable { target, reason }),
+        match self.obstacle() {
+            None => since.unhindered_ns = self.now_ns,
+            Some(obstacle) if self.now_ns - since.unhindered_ns > longest_ns => {
+                return Err(obstacle);
+            }
+            Some(_) => {}
         }
         Ok(())
     }
 
-    fn run_errands(&mut self, halt: &Halt) -> Result<(), Unreachable> {
-        let start_ns = self.now_ns;
+    pub(super) fn run_sources(&mut self, halt: &Halt) -> Result<(), Unreachable> {
+        let mut since = Since { start_ns: self.now_ns, unhindered_ns: self.now_ns };
         while halt.time_ns(self.now_ns).is_none() {
             if self.has_failed() {
-                halt.call(self.now_ns);
+                halt.request(self.now_ns);
                 break;
             }
             self.issue(self.now_ns);
             // A lane with no room was not asked for its calls, so it may not have finished.
-            let traffic = &self.listener.traffic;
-            let was_asked =
-                |(lane, pace): (&Lane, &Pace)| !lane.roomy.is_empty() || pace.limit == 0;
-            if self.open_calls() == 0
-                && traffic.wire.lanes.iter().zip(&*traffic.paces).all(was_asked)
-            {
+            let mut lanes = self.scheduler.client.lanes.iter().zip(&*self.scheduler.paces);
+            let were_asked = lanes.all(|(lane, pace)| !lane.offered.is_empty() || pace.limit == 0);
+            if self.open_calls() == 0 && were_asked {
                 break;
             }
-            self.turn(u64::MAX)?;
-            self.check_targets(start_ns)?;
+            self.checked_turn(&mut since)?;
         }
         self.drain(halt)
     }
 
-    fn await_links(&mut self) -> Result<(), Unreachable> {
-        let start_ns = self.now_ns;
+    pub(super) fn await_connections(&mut self) -> Result<(), Unreachable> {
+        let mut since = Since { start_ns: self.now_ns, unhindered_ns: self.now_ns };
         loop {
             self.issue(self.now_ns);
-            let wire = &self.listener.traffic.wire;
-            let on_first_try =
-                wire.links.iter().any(|link| link.state != LinkState::Up && link.failures <= 1);
-            let has_sessions = (0..wire.lanes.len())
-                .all(|lane| wire.lack_of_sessions(lane).is_none())
-                && (wire.clients_have_reached(Goal::Serve) || self.now_ns > start_ns + SET_UP_NS);
-            if !on_first_try && has_sessions && wire.lanes.iter().all(|lane| lane.links_up > 0) {
+            let (client, now_ns) = (&self.scheduler.client, self.now_ns);
+            let is_up = |id: usize| client.connections[id].is_up();
+            if client.connections.iter().all(|it| it.is_up() || !it.is_worth_awaiting())
+                && client.lanes.iter().all(|lane| lane.connections_up > 0)
+                && self.obstacle().is_none()
+                && (self.protocol.has_reached_goal(is_up, now_ns)
+                    || now_ns > since.start_ns + SET_UP_NS)
+            {
                 return self.drain(&Halt::default());
             }
-            self.turn(u64::MAX)?;
-            self.check_targets(start_ns)?;
+            self.checked_turn(&mut since)?;
         }
+    }
+
+    pub(super) fn await_protocol(&mut self) -> Result<(), Unreachable> {
+        let (start_ns, mut progress_ns, mut sent) = (self.now_ns, self.now_ns, 0);
+        while self.now_ns < (start_ns + LONGEST_NS).min(progress_ns + STANDSTILL_NS) {
+            self.issue(self.now_ns);
+            let client = &self.scheduler.client;
+            let is_of_use = |id: usize| client.connections[id].is_worth_awaiting();
+            if self.protocol.has_reached_goal(is_of_use, self.now_ns) && self.open_calls() == 0 {
+                break;
+            }
+            if client.sent.others() > sent {
+                (sent, progress_ns) = (client.sent.others(), self.now_ns);
+            }
+            self.turn(u64::MAX)?;
+        }
+        Ok(())
     }
 }
 
-impl<C: Codec> Shard<C> {
-    pub(super) fn errand_phase(
-        &mut self,
-        mut errands: Vec<Errand<'_>>,
-        inline_bytes: usize,
-        work: impl FnOnce(&mut Phase<'_, C, Errand<'_>>) -> Result<(), Unreachable>,
-    ) -> Result<(), Unreachable> {
-        errands.resize_with(self.wire.lanes.len(), || Errand(None));
-        let is_udp = self.wire.plan.transport == Transport::Udp;
-        let limit = if is_udp { UDP_ERRAND_CALLS } else { usize::MAX };
-        let pace = |errand: &Errand<'_>| Pace::limited(if errand.0.is_some() { limit } else { 0 });
-        let mut paces: Vec<Pace> = errands.iter().map(pace).collect();
-        self.phase((&mut errands, &mut paces), None, inline_bytes, work)
-    }
-
-    pub(super) fn await_links(&mut self) -> Result<(), Unreachable> {
-        self.errand_phase(Vec::new(), 0, |phase| phase.await_links())
-    }
-
-    pub(super) fn drive_errands(
+impl<K: Stack> Parts<K> {
+    /// Lanes beyond `sources` have none.
+    pub(super) fn set_up_phase(
         &mut self,
         sources: &mut [Option<&mut dyn Source>],
         inline_bytes: usize,
-        halt: &Halt,
+        work: impl FnOnce(&mut EventLoop<'_, K, SetUpSource<'_>>) -> Result<(), Unreachable>,
     ) -> Result<(), Unreachable> {
-        let errands = sources
-            .iter_mut()
-            .map(|source| Errand(source.as_mut().map(|source| &mut **source as _)));
-        self.errand_phase(errands.collect(), inline_bytes, |phase| phase.run_errands(halt))
+        let given = sources.iter_mut().map(|it| SetUpSource(it.as_mut().map(|it| &mut **it as _)));
+        let mut sources: Vec<_> = given.collect();
+        sources.resize_with(self.client.lanes.len(), || SetUpSource(None));
+        let limit = if K::Transport::IS_RELIABLE { usize::MAX } else { UNRELIABLE_WINDOW };
+        let pace = |it: &SetUpSource<'_>| Pace::limited(if it.0.is_some() { limit } else { 0 });
+        let mut paces: Vec<Pace> = sources.iter().map(pace).collect();
+        self.phase((&mut sources, &mut paces), None, inline_bytes, work)
     }
 }

@@ -12,5 +12,5 @@ pub use intervals::IntervalQueues;
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
 pub use samples::{Addend, PackedSamples, Samples};
-pub use tally::Cause;
-pub(crate) use tally::{Incident, Incidents};
+pub(crate) use tally::Incidents;
+pub use tally::{Cause, Incident};

@@ -45,7 +45,7 @@ impl fmt::Display for Cause {
 
 /// A mishap that ends no call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Incident {
+pub enum Incident {
     ConnectionLost,
     /// A reply to no call in flight: late, repeated or invented.
     StrayReply,

@@ -136,7 +136,7 @@ fn total(simulation: &Simulation<Bookkeeper>, part: fn(&Load) -> u64) -> u64 {
 
 fn commit_the_rest(simulation: &mut Simulation<Bookkeeper>) -> Books {
     let mut loads = std::mem::take(&mut simulation.loads);
-    simulation.run_errands(loads.iter_mut().map(Load::committer).collect());
+    simulation.run_set_up(loads.iter_mut().map(Load::committer).collect());
     simulation.loads = loads;
     simulation.peer().books
 }

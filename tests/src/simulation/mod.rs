@@ -12,8 +12,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Driver, DriverConfig, ERRAND_DATA_BYTES, Endpoint, Halt, IdleProbe, IntervalQueues, LanePlan,
-    Pace, Recorder, Runner, SessionPlan, ShardPlan, Slowed, Timeline, new_shard,
+    Driver, DriverConfig, Endpoint, Goal, Halt, IdleProbe, IntervalQueues, LanePlan, Pace,
+    Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, Slowed, StackPlan, Timeline,
+    new_shard,
 };
 use nfsload_engine::{Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
@@ -88,7 +89,7 @@ pub struct Simulation<P> {
     pub loads: Vec<Load>,
     /// The handle of the export, in which the set is made.
     pub root: Vec<u8>,
-    shard: Box<dyn Runner>,
+    shard: Box<dyn Shard>,
     peer: Rc<RefCell<P>>,
     random: Xoshiro256PlusPlus,
     queues: Arc<IntervalQueues>,
@@ -120,8 +121,21 @@ impl<P: Peer> Simulation<P> {
 
     fn with_driver(
         setup: &Setup,
-        mut peer: P,
+        peer: P,
         driver: impl FnOnce(Rc<RefCell<P>>) -> Box<dyn Driver>,
+    ) -> Self {
+        let Setup { version, transport, lanes, sessions, .. } = *setup;
+        let stack = StackPlan { version, transport, sessions: vec![sessions; lanes as usize] };
+        let shard =
+            |plan, peer| new_shard(plan, &stack, driver(peer)).expect("a stack that exists");
+        Self::with_shard(setup, peer, shard)
+    }
+
+    /// As [`Self::new`], with a shard of the caller's making.
+    pub fn with_shard(
+        setup: &Setup,
+        mut peer: P,
+        shard: impl FnOnce(ShardPlan, Rc<RefCell<P>>) -> Box<dyn Shard>,
     ) -> Self {
         let Setup { ref workload, lanes, depth, verify, seed, .. } = *setup;
         let root = mount(&mut peer, setup.version);
@@ -131,9 +145,9 @@ impl<P: Peer> Simulation<P> {
             _ => 8 << 10,
         };
         let limits = TransferLimits { read_bytes: most_bytes, write_bytes: most_bytes };
-        let write_bytes = most_bytes.min(ERRAND_DATA_BYTES);
+        let write_bytes = most_bytes.min(SET_UP_DATA_BYTES);
         let peer = Rc::new(RefCell::new(peer));
-        let mut shard = new_shard(plan(setup), driver(peer.clone()));
+        let mut shard = shard(plan(setup), peer.clone());
         shard.connect().expect("a server that answers");
         let layout = Layout::new(workload, workload.files.count as u32);
         let placement = Placement {
@@ -149,7 +163,7 @@ impl<P: Peer> Simulation<P> {
             Self { loads: Vec::new(), root, shard, peer, random, queues: Arc::default() };
         for stage in set.data_stages(0).iter().chain(&set.load_stages(0)) {
             let populate = |lane| Populate::new(set.clone(), stage, lane, write_bytes, false);
-            simulation.run_errands((0..lanes).map(populate).collect());
+            simulation.run_set_up((0..lanes).map(populate).collect());
         }
         for lane in 0..lanes {
             let settings = LoadSettings {
@@ -170,9 +184,9 @@ impl<P: Peer> Simulation<P> {
 
     fn open_working_files(&mut self, files: usize) {
         let mut openers: Vec<_> = self.loads.iter_mut().map(|load| load.opener(files)).collect();
-        let mut errands: Vec<_> = openers.iter_mut().map(|opener| Some(opener as _)).collect();
+        let mut set_up: Vec<_> = openers.iter_mut().map(|opener| Some(opener as _)).collect();
         self.shard
-            .run_opening_errands(0, &mut errands, &Halt::default())
+            .run_set_up(Goal::OpenFiles { address: 0 }, &mut set_up, &Halt::default())
             .expect("a server that answers");
     }
 
@@ -190,9 +204,11 @@ impl<P: Peer> Simulation<P> {
     }
 
     /// Runs one source on each of the first lanes, to a successful end.
-    pub fn run_errands(&mut self, mut sources: Vec<impl Source>) {
-        let mut errands: Vec<_> = sources.iter_mut().map(|source| Some(source as _)).collect();
-        self.shard.run_errands(&mut errands, &Halt::default()).expect("a server that answers");
+    pub fn run_set_up(&mut self, mut sources: Vec<impl Source>) {
+        let mut set_up: Vec<_> = sources.iter_mut().map(|source| Some(source as _)).collect();
+        self.shard
+            .run_set_up(Goal::SetUp, &mut set_up, &Halt::default())
+            .expect("a server that answers");
         sources.iter().for_each(|source| assert_eq!(source.failure(), None));
     }
 
@@ -252,9 +268,7 @@ impl<P: Peer> Simulation<P> {
     ) -> TrialStats {
         let mut loads = std::mem::take(&mut self.loads);
         let calls = rate * length.as_secs_f64();
-        self.run_errands(
-            loads.iter_mut().map(|load| load.stockist(calls * load.share())).collect(),
-        );
+        self.run_set_up(loads.iter_mut().map(|load| load.stockist(calls * load.share())).collect());
 
         let start_ns = self.now_ns();
         let pace = |load| pace(load, start_ns, next_stream(&mut self.random));
@@ -276,16 +290,13 @@ fn next_stream(random: &mut Xoshiro256PlusPlus) -> Xoshiro256PlusPlus {
 }
 
 fn plan(setup: &Setup) -> ShardPlan {
-    let endpoint = |node| Endpoint { address: ([127, 0, 0, node], 0).into(), source: None };
+    let endpoint = |node| Endpoint::new(([127, 0, 0, node], 0).into(), None);
     let endpoints = (1..=setup.nodes).flat_map(|node| vec![endpoint(node); setup.links]).collect();
-    let sessions = (setup.version == Version::V41).then_some(setup.sessions);
-    let lane = LanePlan { target: 0, credential: Credential::None, endpoints, sessions };
+    let lane = LanePlan { target: 0, credential: Credential::None, endpoints };
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,
         poll: setup.poll,
-        version: setup.version,
-        transport: setup.transport,
         timeouts_ns: Op::ALL.map(|op| {
             let timeout = setup.workload.timeouts.of(op, setup.transport);
             setup.timeout.unwrap_or(timeout).as_nanos() as u64

@@ -113,7 +113,7 @@ fn a_refused_connection_is_reported_and_the_link_can_try_again() {
     deaf.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
     let address = deaf.local_addr().unwrap().as_socket().unwrap();
     on_every_driver(1, false, |mut rig| {
-        rig.driver.connect(0, &Endpoint { address, source: None }).unwrap();
+        rig.driver.connect(0, &Endpoint::new(address, None)).unwrap();
         rig.until(|log| log.links[0].closed.is_some());
         assert_eq!(rig.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
         rig.connect(0).write_all(b"second").unwrap();

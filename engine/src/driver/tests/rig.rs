@@ -160,7 +160,7 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
 
 impl Rig {
     pub(super) fn endpoint(&self) -> Endpoint {
-        Endpoint { address: self.listener.local_addr().unwrap(), source: None }
+        Endpoint::new(self.listener.local_addr().unwrap(), None)
     }
 
     /// Connects a link, and returns the peer's end.

@@ -42,7 +42,7 @@ fn peer_at(address: &str) -> UdpSocket {
 
 fn connect(rig: &mut Rig, link: LinkId, peer: &UdpSocket) {
     rig.log.links[link] = Seen::default();
-    let endpoint = Endpoint { address: peer.local_addr().unwrap(), source: None };
+    let endpoint = Endpoint::new(peer.local_addr().unwrap(), None);
     rig.driver.connect(link, &endpoint).unwrap();
     rig.until(|log| log.links[link].connected);
 }

@@ -112,7 +112,7 @@ pub(super) fn readlink(probe: &mut Probe<'_, '_>) -> Checked {
         same("the link's text", text.as_str(), &String::from_utf8_lossy(target))?;
     }
     let file = probe.file("file", 0)?.handle;
-    let allowed: &[Status] = match probe.caller.version() {
+    let allowed: &[Status] = match probe.caller.version {
         Version::V2 => &[],
         Version::V41 => &[Status::WRONG_TYPE, Status::INVAL],
         _ => &[Status::INVAL],

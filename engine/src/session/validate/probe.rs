@@ -6,7 +6,7 @@ use nfsload_rpc::Version;
 use nfsload_rpc::fs::{Attrs, Body, Op, Request, Stability, Status, TransferLimits};
 
 use crate::session::caller::{CallError, Caller, at};
-use crate::shard::ERRAND_DATA_BYTES;
+use crate::shard_plan::SET_UP_DATA_BYTES;
 
 pub(super) enum Flaw {
     Call(CallError),
@@ -61,16 +61,16 @@ impl<'a, 'b> Probe<'a, 'b> {
     ) -> Checked<Self> {
         let dir = caller.make(Request::Mkdir(at(parent, name)), at(parent, name))?;
         let [read_bytes, write_bytes] = [limits.read_bytes, limits.write_bytes]
-            .map(|bytes| bytes.min(ERRAND_DATA_BYTES) as usize);
+            .map(|bytes| bytes.min(SET_UP_DATA_BYTES) as usize);
         Ok(Self { caller, dir, read_bytes, write_bytes })
     }
 
     pub(super) fn is_v2(&self) -> bool {
-        self.caller.version() == Version::V2
+        self.caller.version == Version::V2
     }
 
     pub(super) fn is_v41(&self) -> bool {
-        self.caller.version() == Version::V41
+        self.caller.version == Version::V41
     }
 
     /// Ends the check if the server has left out a limit, which then reads as 0.

@@ -6,13 +6,12 @@
 
 mod sockets;
 
-use nfsload_rpc::record::RecordReader;
-
+pub(super) use self::sockets::Sample;
 use self::sockets::SocketSampler;
-use super::link::Link;
 use crate::clock::Usage;
 use crate::driver::Driver;
 use crate::shard_stats::{CallTime, ShardStats};
+use crate::transport::ConnectionId;
 
 /// With calls in flight no sleep is longer, or being stopped would look like awaiting the server.
 const TICK_NS: u64 = 4_000_000;
@@ -98,8 +97,8 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub(super) fn new(links: usize, spins: bool) -> Self {
-        Self { spins, sockets: SocketSampler::new(links), ..Self::default() }
+    pub(super) fn new(connections: usize, spins: bool) -> Self {
+        Self { spins, sockets: SocketSampler::new(connections), ..Self::default() }
     }
 
     /// Forgets all that came before. `calls` is how many the shard has sent so far.
@@ -184,15 +183,14 @@ impl Meter {
             until_ns.saturating_sub(sent_ns.max(self.start.now_ns)) as f64;
     }
 
+    pub(super) fn watched_connection(&self) -> ConnectionId {
+        self.sockets.connection
+    }
+
+    /// `sample` is of the watched connection, if that is up and has a socket.
     #[cold]
-    pub(super) fn tick(
-        &mut self,
-        driver: &dyn Driver,
-        links: &[Link],
-        readers: &[RecordReader],
-        now_ns: u64,
-    ) {
-        self.sockets.sample(driver, links, readers, self.reply_bytes(), now_ns);
+    pub(super) fn tick(&mut self, driver: &dyn Driver, sample: Option<Sample>, now_ns: u64) {
+        self.sockets.add(sample, self.reply_bytes());
         self.close_tick(driver.usage(!self.spins), now_ns);
     }
 

@@ -1,13 +1,11 @@
 //! What holds calls up between the shard and the server, from samples of its sockets.
 //!
-//! One link is watched for a few ticks, and then the next. A queue holds up all its calls only if
+//! One connection is watched for a few ticks, and then the next. A queue holds up all its calls only if
 //! it lasts through them, since any busy connection has a queue at some moments.
 
-use nfsload_rpc::record::RecordReader;
-
-use crate::driver::{Driver, LinkId, SocketState};
-use crate::shard::link::{Link, LinkState};
+use crate::driver::SocketState;
 use crate::shard_stats::{CallTime, TcpTotals};
+use crate::transport::ConnectionId;
 
 const SAMPLES: usize = 5;
 /// Hosts add less than this to a round trip, so more is a queue on the path.
@@ -18,28 +16,28 @@ const SMALL_WINDOW_BYTES: u32 = 32 << 10;
 const RECOVERY_SILENCE_NS: u64 = 50_000_000;
 
 #[derive(Debug, Clone, Copy, Default)]
-struct Sample {
-    now_ns: u64,
-    socket: SocketState,
-    in_flight: usize,
+pub(in crate::shard) struct Sample {
+    pub now_ns: u64,
+    pub socket: SocketState,
+    pub in_flight: usize,
     /// The driver holds calls that the socket has not taken.
-    is_sending: bool,
+    pub is_sending: bool,
     /// Part of a reply has been read.
-    is_within_reply: bool,
+    pub is_within_reply: bool,
     /// Since the last whole reply.
-    silence_ns: u64,
+    pub silence_ns: u64,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-struct LinkHistory {
+struct History {
     last: Option<SocketState>,
     widest_peer_window_bytes: u32,
 }
 
 #[derive(Default)]
 pub(super) struct SocketSampler {
-    histories: Vec<LinkHistory>,
-    link: LinkId,
+    histories: Vec<History>,
+    pub(super) connection: ConnectionId,
     samples: [Sample; SAMPLES],
     taken: usize,
     /// Counts calls where it would hold nanoseconds: those seen, and those in each state.
@@ -49,45 +47,29 @@ pub(super) struct SocketSampler {
 }
 
 impl SocketSampler {
-    pub(super) fn new(links: usize) -> Self {
-        Self { histories: vec![LinkHistory::default(); links], ..Self::default() }
+    pub(super) fn new(connections: usize) -> Self {
+        Self { histories: vec![History::default(); connections], ..Self::default() }
     }
 
     pub(super) fn restart(&mut self) {
         (self.seen, self.totals, self.watches) = Default::default();
     }
 
-    pub(super) fn sample(
-        &mut self,
-        driver: &dyn Driver,
-        links: &[Link],
-        readers: &[RecordReader],
-        reply_bytes: f64,
-        now_ns: u64,
-    ) {
-        let link = &links[self.link];
-        if let Some(socket) = driver.socket_state(self.link).filter(|_| link.state == LinkState::Up)
-        {
-            self.samples[self.taken] = Sample {
-                now_ns,
-                socket,
-                in_flight: link.in_flight,
-                is_sending: link.is_sending,
-                is_within_reply: readers[self.link].is_within_record(),
-                silence_ns: link.silence.length_ns(now_ns),
-            };
+    pub(super) fn add(&mut self, sample: Option<Sample>, reply_bytes: f64) {
+        if let Some(sample) = sample {
+            self.samples[self.taken] = sample;
             self.taken += 1;
             if self.taken < SAMPLES {
                 return;
             }
-            self.count_segments(socket);
+            self.count_segments(sample.socket);
             self.classify(reply_bytes);
         }
-        (self.link, self.taken) = ((self.link + 1) % links.len(), 0);
+        (self.connection, self.taken) = ((self.connection + 1) % self.histories.len(), 0);
     }
 
     fn count_segments(&mut self, now: SocketState) {
-        let history = &mut self.histories[self.link];
+        let history = &mut self.histories[self.connection];
         let widest = self.samples.iter().map(|sample| sample.socket.peer_window_bytes).max();
         history.widest_peer_window_bytes =
             history.widest_peer_window_bytes.max(widest.unwrap_or(0));
@@ -105,7 +87,7 @@ impl SocketSampler {
         totals.min_rtt_ns += (now.min_rtt_ns as f64 - totals.min_rtt_ns) / self.watches as f64;
     }
 
-    /// Shares out the watched link's calls.
+    /// Shares out the watched connection's calls.
     fn classify(&mut self, reply_bytes: f64) {
         let (samples, seen) = (&self.samples, &mut self.seen);
         let [first, .., last] = samples;
@@ -140,7 +122,7 @@ impl SocketSampler {
         *if is_small { &mut seen.receive_buffer_ns } else { &mut seen.client_ns } += unread;
 
         let awaits_bytes = mostly(&|it| it.is_within_reply);
-        let peer_window_bytes = self.histories[self.link].widest_peer_window_bytes;
+        let peer_window_bytes = self.histories[self.connection].widest_peer_window_bytes;
         let has_unsent = mostly(&|it| it.socket.unsent_bytes > 0);
         let awaits_peer = rise(|it| it.peer_window_limited_ns) > 0
             || !always(&|it| it.socket.peer_window_bytes >= peer_window_bytes / 2);

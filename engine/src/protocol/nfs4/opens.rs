@@ -44,7 +44,7 @@ pub(super) struct File {
 }
 
 /// When it is full, a file that has not been used for long makes way, by the clock algorithm.
-pub(super) struct Opens {
+pub(super) struct OpenFiles {
     capacity: usize,
     files: Vec<File>,
     by_handle: HashTable<u32>,
@@ -52,7 +52,7 @@ pub(super) struct Opens {
     hand: usize,
 }
 
-impl Opens {
+impl OpenFiles {
     /// It must hold more files than there are calls in flight.
     pub(super) fn new(capacity: usize) -> Self {
         // A table that is at most half full tidies itself in place, without allocating.
@@ -153,7 +153,7 @@ mod tests {
 
     #[test]
     fn each_file_that_is_opened_is_given_up_once_and_never_while_in_use() {
-        let (mut random, mut opens) = (Xoshiro256PlusPlus::seed_from_u64(1), Opens::new(8));
+        let (mut random, mut opens) = (Xoshiro256PlusPlus::seed_from_u64(1), OpenFiles::new(8));
         let (mut open, table_capacity) = (BTreeSet::new(), opens.by_handle.capacity());
         let busy = opens.find(b"busy", |_, _| unreachable!());
         opens.file(busy).users = 1;

@@ -1,10 +1,10 @@
-//! One link's sessions, and which of their slots are taken.
+//! One connection's sessions, and which of their slots are taken.
 
 use nfsload_rpc::nfs41::{Granted, Sequence, SessionId, SlotHints};
 
 /// For each session. More are had from further sessions.
 pub(super) const MAX_SLOTS: usize = u64::BITS as usize;
-/// For each link, those that are on their way out included.
+/// For each connection, those that are on their way out included.
 const MAX_SESSIONS: usize = u64::BITS as usize;
 
 struct Session {
@@ -20,11 +20,13 @@ struct Session {
 }
 
 #[derive(Default)]
-pub(in crate::shard) struct Sessions {
+pub(super) struct Sessions {
+    /// The index of the client that they belong to.
+    pub(super) client: usize,
     /// A place is free again once its session is retired and has no call.
     all: Vec<Session>,
     /// A bit for each session that has a free slot.
-    roomy: u64,
+    with_free_slot: u64,
     /// When to ask for another session, after the server has refused one.
     pub(super) refused_until_ns: Option<u64>,
 }
@@ -35,12 +37,16 @@ fn up_to(highest: u32) -> u64 {
 }
 
 impl Sessions {
+    pub(super) fn new(client: usize) -> Self {
+        Self { client, ..Self::default() }
+    }
+
     fn live(&self) -> impl Iterator<Item = &Session> {
         self.all.iter().filter(|session| !session.is_retired)
     }
 
     #[inline]
-    pub(in crate::shard) fn free_slots(&self) -> usize {
+    pub(super) fn free_slots(&self) -> usize {
         self.all.iter().map(|it| (it.allowed & !it.taken).count_ones() as usize).sum()
     }
 
@@ -56,7 +62,16 @@ impl Sessions {
         if has_room { depth.saturating_sub(granted).min(MAX_SLOTS) } else { 0 }
     }
 
+    /// How many calls they allow in flight. Sessions that are only being replaced count in full.
+    pub(super) fn usable_slots(&self, depth: usize) -> usize {
+        match self.refused_until_ns {
+            None if self.lacking_slots(depth) > 0 => depth,
+            _ => self.allowed_slots().min(depth),
+        }
+    }
+
     pub(super) fn add(&mut self, new: Granted) {
+        self.refused_until_ns = None;
         let granted = new.channel.slots.min(MAX_SLOTS as u32);
         let (id, allowed, numbers) = (new.session, up_to(granted - 1), [1; MAX_SLOTS]);
         let session = Session { id, granted, allowed, taken: 0, numbers, is_retired: false };
@@ -69,14 +84,14 @@ impl Sessions {
     fn note_room(&mut self, index: u8) {
         let session = &self.all[usize::from(index)];
         let has_room = session.allowed & !session.taken != 0;
-        self.roomy = self.roomy & !(1 << index) | u64::from(has_room) << index;
+        self.with_free_slot = self.with_free_slot & !(1 << index) | u64::from(has_room) << index;
     }
 
     /// Takes the lowest free slot, of which there must be one. Returns its session's index, the
     /// call's place, and the highest slot in use.
     #[inline(always)]
     pub(super) fn take(&mut self) -> (u8, Sequence, u32) {
-        let index = self.roomy.trailing_zeros() as u8;
+        let index = self.with_free_slot.trailing_zeros() as u8;
         let session = &mut self.all[usize::from(index)];
         let slot = (session.allowed & !session.taken).trailing_zeros();
         session.taken |= 1 << slot;
@@ -112,7 +127,7 @@ impl Sessions {
 
     /// For a session with a call in flight. Returns whether it was still in use.
     pub(super) fn retire(&mut self, index: u8) -> bool {
-        self.roomy &= !(1 << index);
+        self.with_free_slot &= !(1 << index);
         self.all[usize::from(index)].retire()
     }
 
@@ -123,10 +138,10 @@ impl Sessions {
                 ended(session.id);
             }
         }
-        (self.roomy, self.refused_until_ns) = (0, None);
+        (self.with_free_slot, self.refused_until_ns) = (0, None);
     }
 
-    pub(in crate::shard) fn taken_slots(&self) -> usize {
+    pub(super) fn taken_slots(&self) -> usize {
         self.all.iter().map(|session| session.taken.count_ones() as usize).sum()
     }
 }

@@ -1,39 +1,36 @@
 //! How long calls are awaited, and how often they are sent again.
 
-use nfsload_rpc::Transport;
 use nfsload_rpc::fs::Op;
 
-use super::ShardPlan;
-use super::calls::Call;
+use crate::protocol::Call;
+use crate::shard_plan::ShardPlan;
 
 /// Set-up is not what `--timeout` is for, so it waits at least this long.
 pub(super) const SET_UP_NS: u64 = 8_000_000_000;
-/// Over TCP, a silent target gets this many connections before set-up gives it up.
+/// Over a reliable transport, a silent target gets this many connections before set-up gives it up.
 const SET_UP_TRIES: u64 = 3;
-/// Set-up over UDP has to get through, whatever is lost.
+/// Set-up over any other has to get through, whatever is lost.
 const SET_UP_RESEND_NS: u64 = 500_000_000;
 const SET_UP_RESENDS: u8 = 30;
 
 #[derive(Clone, Copy)]
-pub(super) struct Patience {
+pub(super) struct TimeoutPolicy {
     timeouts_ns: [u64; Op::COUNT],
     pub(super) shortest_ns: u64,
     pub(super) longest_ns: u64,
     pub(super) resends: u8,
 }
 
-impl Patience {
-    pub(super) fn for_load(plan: &ShardPlan) -> Self {
-        Self::new(plan.timeouts_ns, if plan.transport == Transport::Udp { plan.retries } else { 0 })
+impl TimeoutPolicy {
+    pub(super) fn for_load(plan: &ShardPlan, is_reliable: bool) -> Self {
+        Self::new(plan.timeouts_ns, if is_reliable { 0 } else { plan.retries })
     }
 
-    pub(super) fn for_set_up(plan: &ShardPlan) -> Self {
-        match plan.transport {
-            Transport::Udp => Self::new([SET_UP_RESEND_NS; Op::COUNT], SET_UP_RESENDS),
-            _ => {
-                let each_try = |timeout_ns: u64| (timeout_ns / SET_UP_TRIES).max(SET_UP_NS);
-                Self::new(plan.timeouts_ns.map(each_try), 0)
-            }
+    pub(super) fn for_set_up(plan: &ShardPlan, is_reliable: bool) -> Self {
+        let each_try = |timeout_ns: u64| (timeout_ns / SET_UP_TRIES).max(SET_UP_NS);
+        match is_reliable {
+            true => Self::new(plan.timeouts_ns.map(each_try), 0),
+            false => Self::new([SET_UP_RESEND_NS; Op::COUNT], SET_UP_RESENDS),
         }
     }
 
@@ -48,12 +45,12 @@ impl Patience {
         if self.resends > 0 { self.longest_ns } else { SET_UP_TRIES * self.longest_ns }
     }
 
-    pub(super) fn last_sent_ns(&self, call: &Call) -> u64 {
+    pub(super) fn last_sent_ns<S>(&self, call: &Call<S>) -> u64 {
         self.deadline_ns(call) - self.timeouts_ns[call.ticket.op as usize]
     }
 
     /// When the call is next sent again, or given up.
-    pub(super) fn deadline_ns(&self, call: &Call) -> u64 {
+    pub(super) fn deadline_ns<S>(&self, call: &Call<S>) -> u64 {
         call.sent_ns + self.timeouts_ns[call.ticket.op as usize] * (u64::from(call.resends) + 1)
     }
 }

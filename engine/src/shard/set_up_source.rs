@@ -2,15 +2,15 @@ use nfsload_rpc::fs::{Reply, Request};
 use nfsload_workload::{SetupFailure, Source, Ticket, Verdict};
 
 /// A lane's set-up work, if it has any. One type for all such sources spares the loop a copy for each.
-pub(super) struct Errand<'a>(pub(super) Option<&'a mut dyn Source>);
+pub(super) struct SetUpSource<'a>(pub(super) Option<&'a mut dyn Source>);
 
-impl Errand<'_> {
+impl SetUpSource<'_> {
     fn source(&mut self) -> &mut dyn Source {
         self.0.as_deref_mut().expect("only a source issues tickets")
     }
 }
 
-impl Source for Errand<'_> {
+impl Source for SetUpSource<'_> {
     fn next(&mut self) -> Option<Ticket> {
         self.0.as_mut()?.next()
     }
@@ -20,7 +20,7 @@ impl Source for Errand<'_> {
     }
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
-        self.source().request(ticket)
+        self.0.as_mut().map_or(Request::Null, |source| source.request(ticket))
     }
 
     fn has_own_data(&self) -> bool {

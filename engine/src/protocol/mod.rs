@@ -1,0 +1,154 @@
+//! Which calls carry an operation, to which server, and under which state.
+
+mod call;
+mod nfs4;
+mod stateless;
+
+use nfsload_rpc::fs::{Reply, Request};
+use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
+
+pub use self::call::{Call, Purpose};
+pub(crate) use self::nfs4::Nfs4;
+pub use self::nfs4::SessionPlan;
+pub use self::stateless::Stateless;
+use crate::stats::{Cause, Incident};
+use crate::transport::ConnectionId;
+
+/// A version of NFS, and all that a shard holds on its servers. One without state needs only the
+/// first three methods.
+///
+/// A source's call is the protocol's from `encode` on, until it is given to [`Rpc::complete`],
+/// `abandon` or `park`, or is lost in flight. Meanwhile the protocol may hold it, and send any
+/// number of calls for it on any of the lane's connections, whichever servers those lead to.
+pub trait Protocol: Sized + 'static {
+    /// What it notes in each call: at most 8 bytes, so that a call fits one cache line.
+    type State: Copy + Default;
+
+    /// Its number in an RPC header.
+    const VERSION: u32;
+    /// The names, in a result, of the calls that are no source's request. At most 16.
+    const OTHER_CALLS: &[&str] = &[];
+
+    fn procedure(call: &Call<Self::State>) -> u32;
+
+    /// Writes a call's arguments, up to a WRITE's data.
+    fn encode(
+        &mut self,
+        call: &mut Call<Self::State>,
+        request: Request<'_>,
+        out: &mut Encoder<'_>,
+        now_ns: u64,
+    ) -> Encoded;
+
+    /// Takes a call's results. After an error, the call counts as lost.
+    fn decode(
+        &mut self,
+        call: &Call<Self::State>,
+        results: Decoder<'_>,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) -> Result<(), Malformed>;
+
+    /// Frees what a call held that got no usable reply. The shard ends it, or sends it again.
+    fn lost(&mut self, _call: &Call<Self::State>, _rpc: &mut impl Rpc<Self>, _now_ns: u64) {}
+
+    /// How many more of the sources' calls a connection may take. After 0, see [`Rpc::wake`].
+    fn free_slots(&self, _connection: ConnectionId) -> usize {
+        usize::MAX
+    }
+
+    fn connected(&mut self, _connection: ConnectionId) {}
+
+    /// Sends what it has to, before the sources' calls take the room. It is called after every
+    /// event, and by the time that it returns.
+    fn poll(&mut self, _rpc: &mut impl Rpc<Self>, _now_ns: u64) -> u64 {
+        u64::MAX
+    }
+
+    /// Abandons the calls that it holds whose deadline is by `cutoff_ns`, and returns the next.
+    fn expire(&mut self, _rpc: &mut impl Rpc<Self>, _cutoff_ns: u64) -> u64 {
+        u64::MAX
+    }
+
+    fn set_goal(&mut self, _goal: Goal) {}
+
+    /// Whether it has nothing left to do for its goal, over the connections that are of use.
+    fn has_reached_goal(&self, _is_of_use: impl Fn(ConnectionId) -> bool, _now_ns: u64) -> bool {
+        true
+    }
+
+    /// Why a lane can send nothing, however good its connections are.
+    fn obstacle(&self, _lane: usize) -> Option<String> {
+        None
+    }
+
+    /// The fewest calls that the servers have allowed in flight since it was last asked.
+    fn take_fewest_slots(&mut self) -> Option<usize> {
+        None
+    }
+
+    /// The calls and slots that it holds, which are none between phases.
+    fn held(&self) -> usize {
+        0
+    }
+}
+
+/// What [`Protocol::encode`] made of a call.
+pub enum Encoded {
+    /// The source's request. The trailer follows a WRITE's data.
+    Request { trailer: &'static [u8] },
+    /// The call with this index in [`Protocol::OTHER_CALLS`].
+    Other(usize),
+    /// Nothing: the protocol has kept a copy.
+    Held,
+    /// Nothing: it is to be offered again at this time.
+    Parked { wake_ns: u64 },
+}
+
+/// What a phase is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    /// Connecting, or calls that leave no file open.
+    SetUp,
+    /// Set-up with READs that open their files, as a load's do. They go to the address with this
+    /// index among each lane's, since each has open files of its own.
+    OpenFiles {
+        address: usize,
+    },
+    Load,
+    RenewLeases,
+    CloseFiles,
+    /// Giving up all state, once the files are closed.
+    Leave,
+}
+
+/// What a shard does for its protocol.
+pub trait Rpc<P: Protocol> {
+    fn is_up(&self, connection: ConnectionId) -> bool;
+
+    /// Whether the connection is up, and can take a call now.
+    fn has_room(&self, connection: ConnectionId) -> bool;
+
+    /// Has `protocol` encode a call for its connection, which must have room.
+    fn send(&mut self, protocol: &mut P, call: Call<P::State>, now_ns: u64);
+
+    /// The connection has free slots, though no reply has come on it.
+    fn wake(&mut self, connection: ConnectionId, now_ns: u64);
+
+    /// Gives a source its reply.
+    fn complete(&mut self, call: &Call<P::State>, reply: &Reply<'_>, now_ns: u64);
+
+    /// Ends a source's call that has no usable reply.
+    fn abandon(&mut self, call: &Call<P::State>, cause: Cause);
+
+    /// Offers a source's call again at `wake_ns`, on any connection of its lane.
+    fn park(&mut self, call: Call<P::State>, wake_ns: u64);
+
+    /// Notes the incident, and parks the call for longer each time.
+    fn retry_later(&mut self, call: Call<P::State>, why: Incident, now_ns: u64);
+
+    fn note(&mut self, incident: Incident);
+
+    /// When a call is given up.
+    fn deadline_ns(&self, call: &Call<P::State>) -> u64;
+}

@@ -1,0 +1,140 @@
+//! What follows when a server refuses a call, has lost state, or gives no usable reply.
+
+use nfsload_rpc::fs::{Body, Reply, Status};
+
+use super::Nfs4;
+use super::call::{Call, CallState, Kind};
+use super::client::MAX_TRIES;
+use super::opens::Access;
+use crate::protocol::{Goal, Purpose, Rpc};
+use crate::stats::Incident;
+
+/// Set-up waits out a grace period of this length, whatever its calls' timeouts.
+const MAX_GRACE_NS: u64 = 300_000_000_000;
+/// A call that has waited this often is failed, if its file's open is lost once more.
+const MAX_REOPENS: u8 = 12;
+
+/// Whether the server has said that an open is gone.
+pub(super) fn is_lost_state(status: Status) -> bool {
+    use Status as S;
+    matches!(
+        status,
+        S::EXPIRED | S::STALE_STATEID | S::OLD_STATEID | S::BAD_STATEID | S::ADMIN_REVOKED
+    )
+}
+
+/// Gives the source a reply that holds only its status.
+#[cold]
+pub(super) fn complete_bare(call: Call, status: Status, rpc: &mut impl Rpc<Nfs4>, now_ns: u64) {
+    rpc.complete(&call, &Reply { status, attrs: None, body: Body::None }, now_ns);
+}
+
+impl Nfs4 {
+    /// Tries a source's call again later, or fails it.
+    #[cold]
+    pub(super) fn take_refusal(
+        &mut self,
+        mut call: Call,
+        status: Status,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
+        let is_set_up = self.goal != Goal::Load;
+        let client = self.client_of(call.connection());
+        let why = match status {
+            Status::JUKEBOX => Incident::Jukebox,
+            Status::GRACE => {
+                let since_ns = *client.grace_since_ns.get_or_insert(now_ns);
+                if is_set_up && now_ns - since_ns < MAX_GRACE_NS {
+                    call.sent_ns = now_ns;
+                }
+                Incident::Grace
+            }
+            _ if call.state.kind == Kind::Request
+                && call.state.uses_open
+                && is_lost_state(status)
+                && call.retries < MAX_REOPENS =>
+            {
+                let file = client.opens.file(call.state.item);
+                if file.access != Access::Opening {
+                    file.access = Access::Closed;
+                }
+                Incident::OpenLost
+            }
+            _ => return complete_bare(call, status, rpc, now_ns),
+        };
+        rpc.retry_later(call, why, now_ns);
+    }
+
+    /// The call did not run, so any may be sent again.
+    #[cold]
+    pub(super) fn take_refused_sequence(
+        &mut self,
+        call: &Call,
+        status: Status,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
+        use Status as S;
+        // Only this refusal surely leaves the slot as it was.
+        if status != S::JUKEBOX {
+            self.retire_session(call, rpc);
+        }
+        self.free_slot(call);
+        let why = if status == S::JUKEBOX { Incident::Jukebox } else { Incident::Resend };
+        if call.state.kind == Kind::CloseCreated {
+            rpc.note(why);
+            return self.repeat_release(call, true);
+        }
+        let would_fail_again = matches!(
+            status,
+            S::REQ_TOO_BIG | S::REP_TOO_BIG | S::REP_TOO_BIG_TO_CACHE | S::TOO_MANY_OPS | S::BADXDR
+        );
+        match self.undo(call, rpc, now_ns) {
+            true if would_fail_again => self.take_refusal(*call, status, rpc, now_ns),
+            true => rpc.retry_later(*call, why, now_ns),
+            false => {}
+        }
+    }
+
+    pub(super) fn retire_session(&mut self, call: &Call, rpc: &mut impl Rpc<Self>) {
+        let id = call.connection();
+        if self.sessions[id].retire(call.state.session) {
+            (self.client_of(id).wants_sessions, self.has_work) = (true, true);
+            rpc.note(Incident::SessionLost);
+        }
+    }
+
+    /// Frees what a call held besides its slot. Returns whether a source waits for it.
+    #[cold]
+    pub(super) fn undo(&mut self, call: &Call, rpc: &mut impl Rpc<Self>, now_ns: u64) -> bool {
+        let CallState { kind, uses_open, item, .. } = call.state;
+        match kind {
+            Kind::Request if uses_open => {
+                self.client_of(call.connection()).opens.file(item).users -= 1
+            }
+            Kind::Null | Kind::Request => {}
+            Kind::Open => self.end_open(call, None, rpc, now_ns),
+            Kind::CloseCreated | Kind::Close | Kind::ReturnDelegation => {
+                self.repeat_release(call, false)
+            }
+            _ => self.end_negotiation(call, None, rpc, now_ns),
+        }
+        call.purpose != Purpose::Control
+    }
+
+    /// Sends a release again, with its CREATE if that is to wait for it.
+    pub(super) fn repeat_release(&mut self, call: &Call, keeps_create: bool) {
+        let CallState { kind, item: key, .. } = call.state;
+        let releases = &mut self.client_of(call.connection()).releases;
+        let release = &mut releases.all[key as usize];
+        release.create = Some(*call).filter(|_| keeps_create && kind == Kind::CloseCreated);
+        release.tries += u32::from(release.create.is_none());
+        if release.tries > MAX_TRIES {
+            releases.all.remove(key as usize);
+        } else {
+            releases.unsent.push_back(key);
+        }
+        self.has_work = true;
+    }
+}

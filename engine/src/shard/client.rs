@@ -1,0 +1,123 @@
+//! What a shard keeps from one phase to the next: its lanes, its connections and the calls on them.
+
+use nfsload_rpc::NFS_PROGRAM;
+
+use super::call_table::CallTable;
+use super::connection::Connection;
+use super::encode::{SentCalls, WriteData};
+use super::lane::Lane;
+use super::node::Node;
+use crate::auth::Auth;
+use crate::protocol::{Call, Protocol};
+use crate::shard_plan::ShardPlan;
+use crate::stats::Cause;
+use crate::transport::{ConnectionId, Transport};
+
+/// A protocol, a flavour and a transport, as one type parameter.
+pub(super) trait Stack: 'static {
+    type Protocol: Protocol;
+    type Auth: Auth;
+    type Transport: Transport;
+}
+
+impl<P: Protocol, A: Auth, T: Transport> Stack for (P, A, T) {
+    type Protocol = P;
+    type Auth = A;
+    type Transport = T;
+}
+
+type State<K> = <<K as Stack>::Protocol as Protocol>::State;
+pub(super) type CallOf<K> = Call<State<K>>;
+
+pub(super) struct RpcClient<K: Stack> {
+    pub(super) plan: ShardPlan,
+    pub(super) lanes: Vec<Lane<State<K>>>,
+    pub(super) nodes: Vec<Node>,
+    pub(super) connections: Vec<Connection<K::Auth, <K::Transport as Transport>::Queue>>,
+    pub(super) calls: CallTable<State<K>>,
+    pub(super) data: WriteData,
+    pub(super) sent: SentCalls,
+    /// Connections with queued calls and no send in flight.
+    pub(super) to_flush: Vec<ConnectionId>,
+    /// When a timeout or a connection next needs attention.
+    pub(super) timer_ns: u64,
+    pub(super) last_loss: Option<Cause>,
+}
+
+impl<K: Stack> RpcClient<K> {
+    pub(super) fn new(plan: ShardPlan, transport: &mut K::Transport) -> Self {
+        let (mut lanes, mut nodes, mut connections) = (Vec::new(), Vec::new(), Vec::new());
+        for (id, (lane, node, endpoint)) in plan.connections().enumerate() {
+            let ours = &plan.lanes[lane];
+            if lane == lanes.len() {
+                lanes.push(Lane::new(ours.target, id..id + ours.endpoints.len(), plan.depth));
+            }
+            if node == nodes.len() {
+                nodes.push(Node::new(lane, endpoint.address.ip()));
+            }
+            nodes[node].connections += 1;
+            let auth = K::Auth::new(NFS_PROGRAM, K::Protocol::VERSION, &ours.credential);
+            let queue = transport.new_queue(id, plan.depth);
+            connections.push(Connection::new(
+                (lane, node),
+                endpoint.clone(),
+                auth,
+                queue,
+                plan.depth,
+            ));
+        }
+        Self {
+            lanes,
+            nodes,
+            calls: CallTable::new(connections.len() * plan.depth, plan.entropy as u32),
+            data: WriteData::new(plan.entropy),
+            sent: SentCalls::default(),
+            to_flush: Vec::with_capacity(2 * connections.len()),
+            connections,
+            timer_ns: 0,
+            last_loss: None,
+            plan,
+        }
+    }
+
+    pub(super) fn open_calls(&self) -> usize {
+        self.lanes.iter().map(|lane| lane.open_calls).sum()
+    }
+
+    /// Gives the connection a turn in its lane, since it may have room now.
+    #[inline]
+    pub(super) fn offer(&mut self, id: ConnectionId, now_ns: u64) {
+        let connection = &mut self.connections[id];
+        let lane = &mut self.lanes[connection.lane];
+        lane.freed_ns = now_ns;
+        if !std::mem::replace(&mut connection.is_offered, true) {
+            lane.offered.push_back(id);
+        }
+    }
+
+    /// The lane can send nothing until one of its calls in flight is answered.
+    pub(super) fn await_open_calls(&mut self, lane: usize, now_ns: u64) {
+        for connection in &self.connections[self.lanes[lane].connections.clone()] {
+            if connection.in_flight > 0 {
+                self.nodes[connection.node].holds_up(now_ns);
+            }
+        }
+    }
+
+    /// While this process was stopped, the servers' silence was no outage.
+    #[cold]
+    pub(super) fn discount_silence(&mut self, now_ns: u64) {
+        let lanes = self.lanes.iter_mut().filter(|lane| lane.connections_up > 0);
+        let connections = self.connections.iter_mut().map(|connection| &mut connection.silence);
+        for silence in lanes.map(|lane| &mut lane.silence).chain(connections) {
+            silence.heard(now_ns, silence.since_ns.is_some());
+        }
+        self.nodes.iter_mut().for_each(|node| node.discount_silence(now_ns));
+    }
+
+    pub(super) fn end_phase(&mut self) {
+        self.lanes.iter_mut().for_each(|lane| lane.silence.since_ns = None);
+        self.connections.iter_mut().for_each(|connection| connection.silence.since_ns = None);
+        self.nodes.iter_mut().for_each(Node::end_phase);
+    }
+}

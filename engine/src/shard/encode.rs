@@ -1,0 +1,152 @@
+//! From a call to a whole message in its connection's queue.
+
+use std::collections::BTreeMap;
+
+use nfsload_rpc::fs::{Op, Request};
+use nfsload_rpc::xdr::{Encoder, padded};
+use nfsload_workload::{Source, Ticket};
+use rand::{RngCore, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::call_table::CallTable;
+use super::connection::Connection;
+use super::lane::Lane;
+use crate::auth::Auth;
+use crate::buffer::DataPool;
+use crate::protocol::{Encoded, Protocol};
+use crate::transport::{Bulk, Message, SendQueue};
+
+const MAX_OTHER_CALLS: usize = 16;
+
+/// Calls on the wire so far: by operation, and then the protocol's others.
+#[derive(Clone, Copy)]
+pub(super) struct SentCalls(pub(super) [u64; Op::COUNT + MAX_OTHER_CALLS]);
+
+impl Default for SentCalls {
+    fn default() -> Self {
+        Self([0; _])
+    }
+}
+
+impl SentCalls {
+    pub(super) fn total(&self) -> u64 {
+        self.0.iter().sum()
+    }
+
+    pub(super) fn others(&self) -> u64 {
+        self.0[Op::COUNT..].iter().sum()
+    }
+
+    /// By name.
+    pub(super) fn since<P: Protocol>(&self, before: &Self) -> BTreeMap<String, u64> {
+        const { assert!(P::OTHER_CALLS.len() <= MAX_OTHER_CALLS) };
+        let names = Op::ALL.map(Op::name).into_iter().chain(P::OTHER_CALLS.iter().copied());
+        let counts = self.0.iter().zip(before.0).map(|(after, before)| after - before);
+        let mut named = BTreeMap::new();
+        for (name, count) in names.zip(counts).filter(|&(_, count)| count > 0) {
+            *named.entry(name.to_owned()).or_default() += count;
+        }
+        named
+    }
+}
+
+/// Where WRITE data comes from, unless a source has its own.
+pub(super) struct WriteData {
+    /// Made for the first load that has pooled data.
+    pub(super) pool: Option<DataPool>,
+    /// Gives each WRITE of fresh data its key.
+    keys: Xoshiro256PlusPlus,
+}
+
+impl WriteData {
+    pub(super) fn new(entropy: u64) -> Self {
+        Self { pool: None, keys: Xoshiro256PlusPlus::seed_from_u64(entropy) }
+    }
+
+    /// Appends a WRITE's data and its padding.
+    #[inline(always)]
+    fn append(
+        &mut self,
+        len: usize,
+        ticket: &Ticket,
+        source: &(impl Source + ?Sized),
+        out: &mut Encoder<'_>,
+    ) -> Bulk {
+        let at = out.position();
+        let mut bulk = Bulk::Inline { at, len };
+        if source.has_own_data() {
+            source.fill(ticket, out.reserve(len));
+        } else if let Some(pool) = self.pool.as_mut().filter(|_| !source.has_fresh_data()) {
+            bulk = Bulk::Pooled { at, data: pool.take(len) };
+        } else {
+            // A queue holds little more than one large WRITE, so however deep the window, data is
+            // made shortly before it is sent, and in memory that was used a moment ago.
+            source.fill_fresh(ticket, self.keys.next_u64(), out.reserve(len));
+        }
+        out.reserve(padded(len) - len).fill(0);
+        bulk
+    }
+}
+
+impl<A: Auth, Q: SendQueue> Connection<A, Q> {
+    #[inline(always)]
+    fn push(&mut self, len: usize, bulk: Bulk) {
+        let mut message = Message { len, bulk };
+        self.auth.seal(self.queue.spare(), &mut message);
+        self.queue.push(message);
+    }
+
+    /// Queues a NULL that is no call of the table's.
+    pub(super) fn ping(&mut self, xid: u32, sent: &mut SentCalls) {
+        let mut out = Encoder::new(self.queue.spare());
+        self.auth.sign(xid, 0, &mut out);
+        let len = out.position();
+        self.push(len, Bulk::None);
+        sent.0[Op::Null as usize] += 1;
+    }
+}
+
+/// Queues a call of the table's. Returns false if the protocol has put it off, so that it has left
+/// the table.
+#[inline(always)]
+pub(super) fn enqueue<P: Protocol>(
+    (xid, now_ns): (u32, u64),
+    (calls, lane): (&mut CallTable<P::State>, &mut Lane<P::State>),
+    connection: &mut Connection<impl Auth, impl SendQueue>,
+    protocol: &mut P,
+    source: &mut (impl Source + ?Sized),
+    (data, sent): (&mut WriteData, &mut SentCalls),
+) -> bool {
+    let (call, mut out) = (calls.call(xid), Encoder::new(connection.queue.spare()));
+    let request = source.request(&call.ticket);
+    let [read_bytes, write_bytes] = match request {
+        Request::Read { len, .. } => [Some(len as usize), None],
+        Request::Write { len, .. } => [None, Some(len as usize)],
+        _ => [None, None],
+    };
+    connection.auth.sign(xid, P::procedure(call), &mut out);
+    let (kind, bulk) = match protocol.encode(call, request, &mut out, now_ns) {
+        Encoded::Request { trailer } => {
+            let mut bulk = read_bytes.map_or(Bulk::None, |len| Bulk::InReply { len });
+            if let Some(len) = write_bytes {
+                bulk = data.append(len, &call.ticket, source, &mut out);
+                out.reserve(trailer.len()).copy_from_slice(trailer);
+            }
+            (call.ticket.op as usize, bulk)
+        }
+        Encoded::Other(index) => (Op::COUNT + index, Bulk::None),
+        put_off => {
+            let call = *call;
+            calls.remove(xid, call.connection);
+            if let Encoded::Parked { wake_ns } = put_off {
+                lane.park(call, wake_ns);
+            }
+            return false;
+        }
+    };
+    let len = out.position();
+    connection.push(len, bulk);
+    connection.queued_xids.push(xid);
+    sent.0[kind] += 1;
+    true
+}

@@ -1,0 +1,195 @@
+//! A phase's calls, between their sources and the protocol: how each ends, or waits to go again.
+
+use nfsload_rpc::fs::{Body, Op, Reply};
+use nfsload_workload::{Source, Verdict};
+
+use super::client::{CallOf, RpcClient, Stack};
+use super::encode::enqueue;
+use super::meter::{Meter, Turn};
+use super::pace::Pace;
+use super::set_up_source::SetUpSource;
+use super::timeout_policy::TimeoutPolicy;
+use crate::protocol::{Call, Protocol, Purpose, Rpc};
+use crate::stats::{Cause, Incident, Recorder};
+use crate::transport::{ConnectionId, SendQueue};
+
+const FIRST_RETRY_WAIT_NS: u64 = 5_000_000;
+/// The wait doubles up to 640 ms.
+const RETRY_DOUBLINGS: u8 = 7;
+
+/// `sources` and `paces` have one entry for each lane.
+pub(super) struct Scheduler<'a, K: Stack, S> {
+    pub(super) client: &'a mut RpcClient<K>,
+    pub(super) sources: &'a mut [S],
+    pub(super) paces: &'a mut [Pace],
+    pub(super) recorder: Option<&'a mut Recorder>,
+    /// What the calls that are now falling due are for.
+    pub(super) purpose: Purpose,
+    /// The most data that one WRITE copies into its queue.
+    pub(super) inline_bytes: usize,
+    pub(super) timeouts: TimeoutPolicy,
+    pub(super) meter: Meter,
+    /// The one in progress.
+    pub(super) turn: Turn,
+}
+
+impl<K: Stack, S: Source> Scheduler<'_, K, S> {
+    /// Queues a call of the table's out of its lane's turn. Returns whether it is on its way.
+    #[inline(never)]
+    pub(super) fn enqueue(&mut self, protocol: &mut K::Protocol, xid: u32, now_ns: u64) -> bool {
+        let RpcClient { calls, connections, lanes, to_flush, data, sent, .. } = &mut *self.client;
+        let (id, op) = (calls.call(xid).connection(), calls.call(xid).ticket.op);
+        let connection = &mut connections[id];
+        if connection.queue.is_empty() && !connection.is_sending {
+            to_flush.push(id);
+        }
+        let lane = connection.lane;
+        let source: &mut dyn Source =
+            if op == Op::Null { &mut SetUpSource(None) } else { &mut self.sources[lane] };
+        enqueue(
+            (xid, now_ns),
+            (calls, &mut lanes[lane]),
+            connection,
+            protocol,
+            source,
+            (data, sent),
+        )
+    }
+
+    /// For a call that has left the table with no usable reply. Returns whether a source waits for it.
+    #[cold]
+    pub(super) fn lose(
+        &mut self,
+        protocol: &mut K::Protocol,
+        call: &CallOf<K>,
+        now_ns: u64,
+    ) -> bool {
+        protocol.lost(call, self, now_ns);
+        !self.end_if_control(call)
+    }
+
+    #[inline(always)]
+    pub(super) fn end_if_control(&mut self, call: &CallOf<K>) -> bool {
+        let is_control = call.purpose == Purpose::Control;
+        if is_control {
+            let lane = &mut self.client.lanes[self.client.connections[call.connection()].lane];
+            (lane.open_calls, lane.control_calls) = (lane.open_calls - 1, lane.control_calls - 1);
+        }
+        is_control
+    }
+
+    /// A new verifier means that the server restarted, and may have lost unstable writes.
+    /// Each connection is compared with itself: another may lag behind, or lead to another node.
+    #[inline]
+    fn check_verifier(&mut self, id: ConnectionId, verifier: u64) {
+        let connection = &mut self.client.connections[id];
+        if connection.write_verifier.replace(verifier).is_some_and(|old| old != verifier)
+            && self.client.lanes[connection.lane].reported_verifier.replace(verifier)
+                != Some(verifier)
+        {
+            self.note(Incident::VerifierChanged);
+        }
+    }
+}
+
+impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
+    fn is_up(&self, id: ConnectionId) -> bool {
+        self.client.connections[id].is_up()
+    }
+
+    fn has_room(&self, id: ConnectionId) -> bool {
+        let connection = &self.client.connections[id];
+        let is_shallow = connection.in_flight < self.client.plan.depth;
+        connection.is_up() && is_shallow && connection.queue_has_room(self.inline_bytes)
+    }
+
+    fn send(&mut self, protocol: &mut K::Protocol, call: CallOf<K>, now_ns: u64) {
+        let xid = self.client.calls.insert(call);
+        if self.enqueue(protocol, xid, now_ns) {
+            let connection = &mut self.client.connections[call.connection()];
+            let lane = &mut self.client.lanes[connection.lane];
+            connection.in_flight += 1;
+            lane.open_calls += usize::from(call.purpose == Purpose::Control);
+            lane.control_calls += usize::from(call.purpose == Purpose::Control);
+        }
+    }
+
+    fn wake(&mut self, id: ConnectionId, now_ns: u64) {
+        self.client.offer(id, now_ns);
+    }
+
+    #[inline(always)]
+    fn complete(&mut self, call: &CallOf<K>, reply: &Reply<'_>, now_ns: u64) {
+        let lane = self.client.connections[call.connection()].lane;
+        let verdict = self.sources[lane].complete(&call.ticket, reply);
+        let (read_bytes, write_bytes) = match reply.body {
+            Body::Read { len, .. } => (len, 0),
+            Body::Written { len, verifier, .. } => {
+                self.check_verifier(call.connection(), verifier);
+                (0, len)
+            }
+            Body::Committed { verifier } => {
+                self.check_verifier(call.connection(), verifier);
+                (0, 0)
+            }
+            _ => (0, 0),
+        };
+        match verdict {
+            Verdict::Continue(ticket) => self.park(Call { ticket, ..*call }, now_ns),
+            Verdict::Stale(ticket) => {
+                self.retry_later(Call { ticket, ..*call }, Incident::StaleHandle, now_ns)
+            }
+            _ => self.client.lanes[lane].open_calls -= 1,
+        }
+        let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep)
+        else {
+            return;
+        };
+        let counted = call.purpose == Purpose::Measured;
+        match verdict {
+            Verdict::Done => {
+                let since = |time_ns| now_ns.saturating_sub(time_ns);
+                let times_ns = [call.due_ns, since(call.due_ns), since(call.sent_ns)];
+                recorder.ok(&call.ticket, counted, times_ns);
+            }
+            Verdict::Failed(failure) => {
+                return recorder.failed(call.ticket.op, counted, Cause::Failed(failure));
+            }
+            Verdict::Continue(_) | Verdict::Stale(_) => {}
+        }
+        recorder.moved(read_bytes, write_bytes);
+    }
+
+    #[cold]
+    fn abandon(&mut self, call: &CallOf<K>, cause: Cause) {
+        let lane = self.client.connections[call.connection()].lane;
+        self.client.lanes[lane].open_calls -= 1;
+        self.client.last_loss = Some(cause);
+        self.sources[lane].lost(&call.ticket);
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep) {
+            recorder.failed(call.ticket.op, call.purpose == Purpose::Measured, cause);
+        }
+    }
+
+    fn park(&mut self, call: CallOf<K>, wake_ns: u64) {
+        self.client.lanes[self.client.connections[call.connection()].lane].park(call, wake_ns);
+    }
+
+    #[cold]
+    fn retry_later(&mut self, call: CallOf<K>, why: Incident, now_ns: u64) {
+        self.note(why);
+        let wait_ns = FIRST_RETRY_WAIT_NS << call.retries.min(RETRY_DOUBLINGS);
+        self.park(Call { retries: call.retries.saturating_add(1), ..call }, now_ns + wait_ns);
+    }
+
+    #[cold]
+    fn note(&mut self, incident: Incident) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.incidents(incident, 1);
+        }
+    }
+
+    fn deadline_ns(&self, call: &CallOf<K>) -> u64 {
+        self.timeouts.deadline_ns(call)
+    }
+}

@@ -1,0 +1,122 @@
+//! How a whole RPC message, with its bulk data, gets to a server and back.
+
+mod socket;
+mod tcp;
+mod udp;
+
+use std::io;
+
+use nfsload_rpc::xdr::Decoder;
+
+pub(crate) use self::socket::Sockets;
+pub(crate) use self::tcp::Tcp;
+pub(crate) use self::udp::Udp;
+use crate::buffer::PoolSlice;
+pub(crate) use crate::driver::LinkId as ConnectionId;
+use crate::driver::{Driver, Wait};
+use crate::socket::Endpoint;
+
+/// A shard's connections, and the driver beneath them.
+pub trait Transport: 'static {
+    type Queue: SendQueue;
+
+    /// Whether a message arrives unless its connection fails. If not, calls are sent again.
+    const IS_RELIABLE: bool;
+
+    /// For a connection with at most `depth` calls in flight.
+    fn new_queue(&mut self, connection: ConnectionId, depth: usize) -> Self::Queue;
+
+    /// Only the first `kept_bytes` of a reply are read. One over `max_bytes` breaks its connection.
+    fn limit_replies(&mut self, kept_bytes: usize, max_bytes: usize);
+
+    /// Starts to connect, without blocking. A later turn reports `connected` or `closed`.
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()>;
+
+    /// Drops what is yet to be sent. No event of the old connection follows.
+    fn close(&mut self, connection: ConnectionId);
+
+    /// Empties `queue`, for the next turn to send. The last one must have been reported as `sent`.
+    fn send(&mut self, connection: ConnectionId, queue: &mut Self::Queue);
+
+    /// Sends, waits as allowed, and reports what happened.
+    fn turn(&mut self, wait: Wait, events: &mut impl Events) -> io::Result<()>;
+
+    /// Whether part of a reply has come, and the rest has not.
+    fn is_within_reply(&self, _connection: ConnectionId) -> bool {
+        false
+    }
+
+    fn telemetry(&self) -> &dyn Driver;
+}
+
+/// One connection's calls that are encoded and not yet sent. Each is written where it will leave from.
+pub trait SendQueue {
+    /// Makes room for `bytes` of calls in all.
+    fn reserve(&mut self, bytes: usize);
+
+    /// Whether a further call of that length fits, not counting pooled data.
+    fn has_room(&self, bytes: usize) -> bool;
+
+    /// Where to write the next call.
+    fn spare(&mut self) -> &mut [u8];
+
+    /// Takes the call that lies at the start of [`Self::spare`].
+    fn push(&mut self, call: Message);
+
+    fn is_empty(&self) -> bool;
+
+    fn clear(&mut self);
+}
+
+/// A call of `len` bytes, from its XID on and not counting pooled data.
+pub struct Message {
+    pub len: usize,
+    pub bulk: Bulk,
+}
+
+/// The file data of a call or its reply, which a transport may move apart from the rest.
+pub enum Bulk {
+    None,
+    /// It lies within the message, before its padding.
+    Inline {
+        at: usize,
+        len: usize,
+    },
+    /// It belongs at that place in the message, and is not to be copied.
+    Pooled {
+        at: usize,
+        data: PoolSlice,
+    },
+    /// The reply ends with at most this much.
+    InReply {
+        len: usize,
+    },
+}
+
+/// What a turn reports. After `closed`, a connection reports nothing until it is connected again.
+pub trait Events {
+    fn connected(&mut self, connection: ConnectionId, now_ns: u64);
+
+    /// The connection can take another queue.
+    fn sent(&mut self, connection: ConnectionId, now_ns: u64);
+
+    /// Whether the connection has more to send as soon as it can. If not, `sent` may come late.
+    fn awaits_sent(&self, _connection: ConnectionId) -> bool {
+        true
+    }
+
+    /// That many bytes were in hand at `now_ns`. The replies that they complete follow.
+    fn received(&mut self, _bytes: usize, _now_ns: u64) {}
+
+    /// One whole reply, from its XID on. Returns whether it answered a call.
+    fn reply(&mut self, connection: ConnectionId, reply: Decoder<'_>, now_ns: u64) -> bool;
+
+    /// Follows the replies that came together, if any of them answered a call.
+    fn answered(&mut self, _connection: ConnectionId, _now_ns: u64) {}
+
+    /// What came makes no sense. No further reply follows, and the connection should be closed.
+    fn broken(&mut self, connection: ConnectionId);
+
+    /// The connection failed or ended, and is closed. An orderly end is `UnexpectedEof`.
+    fn closed(&mut self, connection: ConnectionId, cause: io::Error, now_ns: u64);
+}
