@@ -11,20 +11,14 @@ pub fn now_ns() -> u64 {
     read_ns(libc::CLOCK_MONOTONIC)
 }
 
+/// Not rustix's, which may miss the vDSO and then quietly make a system call: it does before
+/// Linux 6.4 in a binary with file capabilities, or with `use-libc-auxv` in a static one.
 #[inline]
 fn read_ns(clock: libc::clockid_t) -> u64 {
-    let mut time = timespec(0);
+    let mut time = libc::timespec::default();
     // SAFETY: `time` is a valid place for the result.
     unsafe { libc::clock_gettime(clock, &mut time) };
     time.tv_sec as u64 * NS_PER_SECOND + time.tv_nsec as u64
-}
-
-#[inline]
-pub(crate) fn timespec(time_ns: u64) -> libc::timespec {
-    libc::timespec {
-        tv_sec: (time_ns / NS_PER_SECOND) as _,
-        tv_nsec: (time_ns % NS_PER_SECOND) as _,
-    }
 }
 
 /// How long a thread has run, and waited for a CPU.

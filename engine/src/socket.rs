@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
 use std::ops::Range;
-use std::os::fd::RawFd;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -64,14 +63,6 @@ pub(crate) fn connect_blocking(endpoint: &Endpoint, timeout: Duration) -> io::Re
         socket.connect_timeout(&endpoint.address.into(), timeout)
     })
     .map(Into::into)
-}
-
-/// For the options that `socket2` lacks.
-pub(crate) fn set_option(fd: RawFd, level: i32, name: i32, value: i32) -> io::Result<()> {
-    let len = size_of_val(&value) as _;
-    // SAFETY: the value is valid to read for the length given.
-    let result = unsafe { libc::setsockopt(fd, level, name, (&raw const value).cast(), len) };
-    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
 fn connect_with(

@@ -6,19 +6,19 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
+use rustix::process::{self, Pid};
 use tempfile::TempDir;
 
 /// Far longer than anything that a test waits for takes, even on a busy machine.
 const DEADLINE: Duration = Duration::from_secs(120);
 
 #[derive(Debug, Clone, Copy)]
-#[repr(i32)]
 pub enum Signal {
-    HangUp = libc::SIGHUP,
-    Interrupt = libc::SIGINT,
-    Terminate = libc::SIGTERM,
-    Stop = libc::SIGSTOP,
-    Continue = libc::SIGCONT,
+    HangUp,
+    Interrupt,
+    Terminate,
+    Stop,
+    Continue,
 }
 
 /// Killed when dropped. Its output goes to files, so that no full pipe can block it.
@@ -60,9 +60,16 @@ impl Process {
 
     pub fn signal(&mut self, signal: Signal) {
         assert!(!self.has_ended(), "ended before {signal:?}: {}", self.output());
-        // SAFETY: `kill` takes no pointers. The child is not reaped, so the id is still its own.
-        let status = unsafe { libc::kill(self.child.id() as libc::pid_t, signal as i32) };
-        assert_eq!(status, 0, "cannot send {signal:?}: {}", io::Error::last_os_error());
+        let number = match signal {
+            Signal::HangUp => process::Signal::HUP,
+            Signal::Interrupt => process::Signal::INT,
+            Signal::Terminate => process::Signal::TERM,
+            Signal::Stop => process::Signal::STOP,
+            Signal::Continue => process::Signal::CONT,
+        };
+        // The child is not reaped, so the id is still its own.
+        process::kill_process(Pid::from_child(&self.child), number)
+            .unwrap_or_else(|error| panic!("cannot send {signal:?}: {error}"));
     }
 
     /// Waits for `condition`, and fails the test if the process ends first.
@@ -116,11 +123,7 @@ impl Drop for Process {
 
 /// Covers a test program that is killed, and so drops nothing.
 fn die_with_parent() -> io::Result<()> {
-    // SAFETY: this request takes a signal's number and no pointers.
-    match unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+    Ok(process::set_parent_process_death_signal(Some(process::Signal::KILL))?)
 }
 
 impl Output {

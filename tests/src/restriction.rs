@@ -2,7 +2,15 @@
 
 use std::os::unix::process::CommandExt;
 use std::process::Command;
-use std::{io, panic, ptr, thread};
+use std::{io, panic, thread};
+
+use rustix::pipe::{PipeFlags, pipe_with};
+use rustix::process::{Gid, Resource, Rlimit, Uid, geteuid, getrlimit, setrlimit};
+use rustix::stdio::{dup2_stdout, take_stdout};
+use rustix::thread::{
+    CpuSet, UnshareFlags, sched_setaffinity, set_no_new_privs, set_thread_gid, set_thread_groups,
+    set_thread_uid, unshare_unsafe,
+};
 
 use crate::skip;
 
@@ -29,43 +37,35 @@ impl Restriction {
     }
 
     fn impose(self) -> io::Result<()> {
-        let limit = |most| libc::rlimit { rlim_cur: most, rlim_max: most };
-        // SAFETY: each pointer is to a local of the type that the call expects, or null with a
-        // length of 0. The descriptors are this child's own.
-        let is_imposed = unsafe {
-            match self {
-                Self::Unprivileged if libc::geteuid() != 0 => true,
-                Self::Unprivileged => {
-                    libc::setgroups(0, ptr::null()) == 0
-                        && libc::setgid(NOBODY) == 0
-                        && libc::setuid(NOBODY) == 0
-                }
-                Self::LockedBytes(most) => {
-                    let mut now = limit(0);
-                    libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut now) == 0
-                        && libc::setrlimit(libc::RLIMIT_MEMLOCK, &limit(most.min(now.rlim_max)))
-                            == 0
-                }
-                Self::OpenFiles(most) => libc::setrlimit(libc::RLIMIT_NOFILE, &limit(most)) == 0,
-                Self::OnlyCpu(cpu) => {
-                    let mut set = std::mem::zeroed();
-                    libc::CPU_SET(cpu, &mut set);
-                    libc::sched_setaffinity(0, size_of_val(&set), &set) == 0
-                }
-                Self::NoIoUring => forbid_io_uring(),
-                Self::BrokenStdout => {
-                    let mut ends = [0; 2];
-                    libc::pipe2(ends.as_mut_ptr(), libc::O_CLOEXEC) == 0
-                        && libc::dup2(ends[1], libc::STDOUT_FILENO) >= 0
-                }
-                Self::ClosedStdout => libc::close(libc::STDOUT_FILENO) == 0,
+        let limit = |most| Rlimit { current: Some(most), maximum: Some(most) };
+        match self {
+            Self::Unprivileged if !geteuid().is_root() => {}
+            // After the fork, this thread is the whole process.
+            Self::Unprivileged => {
+                set_thread_groups(&[])?;
+                set_thread_gid(Gid::from_raw(NOBODY))?;
+                set_thread_uid(Uid::from_raw(NOBODY))?;
             }
-        };
-        if is_imposed { Ok(()) } else { Err(io::Error::last_os_error()) }
+            Self::LockedBytes(most) => {
+                let allowed = getrlimit(Resource::Memlock).maximum.unwrap_or(u64::MAX);
+                setrlimit(Resource::Memlock, limit(most.min(allowed)))?;
+            }
+            Self::OpenFiles(most) => setrlimit(Resource::Nofile, limit(most))?,
+            Self::OnlyCpu(cpu) => {
+                let mut set = CpuSet::new();
+                set.set(cpu);
+                sched_setaffinity(None, &set)?;
+            }
+            Self::NoIoUring => forbid_io_uring()?,
+            Self::BrokenStdout => dup2_stdout(pipe_with(PipeFlags::CLOEXEC)?.1)?,
+            // SAFETY: the descriptor is this child's own, and nothing uses it before the exec.
+            Self::ClosedStdout => drop(unsafe { take_stdout() }),
+        }
+        Ok(())
     }
 }
 
-fn forbid_io_uring() -> bool {
+fn forbid_io_uring() -> io::Result<()> {
     let step = |code: u32, k: u32, jf: u8| libc::sock_filter { code: code as u16, jt: 0, jf, k };
     let mut steps = [
         // The system call's number is the first word that a filter is shown.
@@ -75,24 +75,19 @@ fn forbid_io_uring() -> bool {
         step(libc::BPF_RET | libc::BPF_K, libc::SECCOMP_RET_ALLOW, 0),
     ];
     let program = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
-    let (on, off): (libc::c_ulong, libc::c_ulong) = (1, 0);
+    let mode = libc::SECCOMP_MODE_FILTER as libc::c_ulong;
+    set_no_new_privs(true)?;
     // SAFETY: the kernel copies the program, which lives until the call returns.
-    unsafe {
-        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, on, off, off, off) == 0
-            && libc::prctl(
-                libc::PR_SET_SECCOMP,
-                libc::SECCOMP_MODE_FILTER as libc::c_ulong,
-                &program,
-            ) == 0
-    }
+    let result = unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) };
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
 /// Runs `test`, and all that it starts, in a network namespace that has only loopback.
 /// It may hold as many files as the hard limit allows.
 pub fn in_own_network(test: fn()) {
     let inside = move || {
-        // SAFETY: it takes no pointers, and moves only this thread.
-        if unsafe { libc::unshare(libc::CLONE_NEWNET) } != 0 {
+        // SAFETY: only unsharing the table of descriptors could invalidate one.
+        if unsafe { unshare_unsafe(UnshareFlags::NEWNET) }.is_err() {
             return Err("a network namespace, which needs root");
         }
         let up = Command::new("ip").args(["link", "set", "lo", "up"]).status();

@@ -3,12 +3,10 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
 use nfsload_workload::{Data, Pattern};
+use rustix::time::{ClockId, clock_gettime};
 
 fn thread_cpu_time() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the place is valid.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+    clock_gettime(ClockId::ThreadCPUTime).try_into().expect("it is not negative")
 }
 
 /// Making fresh WRITE data, by the thread's CPU time. The calls take turns in as much memory as

@@ -5,7 +5,7 @@ use nfsload_rpc::record::{MARK_BYTES, mark};
 use super::{Pages, PoolSlice};
 
 /// Encoded bytes, with references into the data pool between them.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Batch {
     inline: Pages,
     inline_bytes: usize,

@@ -1,14 +1,15 @@
 //! What the kernel says beside a socket's data: timestamps, and which buffers it is done with.
+//! rustix and socket2 parse none of these control messages.
 
 use std::ops::RangeInclusive;
 use std::os::fd::RawFd;
-use std::{io, mem, ptr};
+use std::{io, ptr};
 
 use libc::c_int;
 use nfsload_rpc::Transport;
 
+use super::sys::{Plain, set_option};
 use super::{Events, LinkId};
-use crate::socket::set_option;
 
 /// Holds a timestamp and an extended error with an IPv6 address.
 const CONTROL_BYTES: usize = 128;
@@ -57,8 +58,7 @@ pub(super) struct Envelope {
 
 impl Envelope {
     pub(super) fn new() -> Self {
-        // SAFETY: all zeroes is a valid, empty `msghdr`, `iovec` and `Control`.
-        unsafe { mem::zeroed() }
+        Self { message: Plain::zeroed(), part: Plain::zeroed(), control: Control::EMPTY }
     }
 
     /// The result holds until the envelope is moved or prepared again.
@@ -139,25 +139,6 @@ fn kernel_time(control: &[u8]) -> KernelTime {
     };
     KernelTime { software_ns: time_ns(0), hardware_ns: time_ns(2) }
 }
-
-/// # Safety
-/// Any bytes must be a valid value.
-unsafe trait Plain: Copy {
-    fn read(bytes: &[u8]) -> Option<Self> {
-        let bytes = bytes.get(..size_of::<Self>())?;
-        // SAFETY: there are enough bytes, and the implementer vouches for any.
-        Some(unsafe { bytes.as_ptr().cast::<Self>().read_unaligned() })
-    }
-}
-
-// SAFETY: it is an integer.
-unsafe impl Plain for c_int {}
-// SAFETY: it has only integers.
-unsafe impl Plain for libc::cmsghdr {}
-// SAFETY: it has only integers.
-unsafe impl Plain for libc::sock_extended_err {}
-// SAFETY: it has only integers.
-unsafe impl Plain for [libc::timespec; 3] {}
 
 /// The value of the control message of that level and kind.
 fn find<T: Plain>(mut control: &[u8], level: c_int, kind: c_int) -> Option<T> {

@@ -17,7 +17,7 @@ pub(crate) struct Delayed {
 
 impl Delayed {
     pub(crate) fn new(inner: Box<dyn Driver>, links: usize, delay_ns: u64) -> Self {
-        let held = (0..links).map(|_| Batch::new(0, 0)).collect();
+        let held = (0..links).map(|_| Batch::default()).collect();
         Self { inner, delay_ns, held, due: VecDeque::with_capacity(links) }
     }
 

@@ -1,6 +1,7 @@
 //! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
 
 mod ancillary;
+mod config;
 mod delayed;
 mod epoll;
 mod intake;
@@ -9,9 +10,9 @@ mod outgoing;
 mod slowed;
 mod socket_state;
 mod stamps;
+mod sys;
 #[cfg(test)]
 mod tests;
-mod timer;
 mod udp;
 mod uring;
 mod zero_copy;
@@ -19,8 +20,9 @@ mod zero_copy;
 use std::io;
 
 pub use self::ancillary::{Arrival, KernelTime};
+pub use self::config::{DriverConfig, Extras};
 pub(crate) use self::delayed::Delayed;
-pub use self::open::{DriverConfig, Extras, Opened, open};
+pub use self::open::{Opened, open};
 pub(crate) use self::slowed::HostLink;
 pub use self::slowed::Slowed;
 pub use self::socket_state::SocketState;

@@ -2,45 +2,12 @@
 
 use std::io;
 use std::rc::Rc;
-use std::time::Duration;
-
-use nfsload_rpc::Transport;
 
 use super::epoll::MioDriver;
 use super::uring::{Features, UringDriver};
-use super::{Driver, ZeroCopy};
+use super::{Driver, DriverConfig, ZeroCopy};
 use crate::Error;
 use crate::settings::DriverKind;
-
-#[derive(Debug, Clone, Copy)]
-pub struct DriverConfig {
-    pub links: usize,
-    pub transport: Transport,
-    /// The most calls in flight on one link.
-    pub depth: usize,
-    /// Have the kernel drop skippable bytes. It pays for large READs only, and UDP ignores it.
-    pub discard_reads: bool,
-    /// Pass a [`Wait::Until`](super::Wait::Until) by polling, not by sleeping.
-    pub spin: bool,
-    pub extras: Extras,
-}
-
-/// What a driver does only when asked.
-#[derive(Debug, Clone, Copy, Default)]
-#[non_exhaustive]
-pub struct Extras {
-    /// Report the kernel's timestamps. Datagrams then go one to a message, each with its own.
-    pub stamps: bool,
-    /// UDP ignores it.
-    pub zero_copy: bool,
-    pub busy_poll: Option<Duration>,
-}
-
-impl DriverConfig {
-    pub(super) fn zero_copy(&self) -> bool {
-        self.extras.zero_copy && self.transport == Transport::Tcp
-    }
-}
 
 pub struct Opened {
     pub driver: Box<dyn Driver>,

@@ -1,12 +1,14 @@
 //! A batch on its way into the kernel, which may take it in pieces.
 
-use std::mem;
 use std::rc::Rc;
 
+use super::sys::{Plain, iovec};
 use super::zero_copy::{Loans, ZeroCopy};
 use crate::buffer::Batch;
 
 const MAX_PARTS: usize = libc::UIO_MAXIOV as usize;
+/// Under the size at which Linux cuts a send.
+const MAX_SEND_BYTES: usize = 1 << 30;
 
 pub(super) struct Outgoing {
     batch: Batch,
@@ -19,21 +21,14 @@ pub(super) struct Outgoing {
 
 /// The next send. Its pointers hold until the [`Outgoing`] is changed or moved.
 pub(super) enum Piece {
-    Plain { start: *const u8, len: usize },
+    Plain { start: *const u8, len: u32 },
     Vectored(*const libc::msghdr),
 }
 
 impl Outgoing {
     pub(super) fn new(zero_copy: &Rc<ZeroCopy>) -> Self {
-        // SAFETY: all zeroes is a valid, empty `msghdr`.
-        let message = unsafe { mem::zeroed() };
-        Self {
-            batch: Batch::new(0, 0),
-            parts: Vec::new(),
-            parts_sent: 0,
-            message,
-            loans: Loans::new(zero_copy.clone()),
-        }
+        let (message, loans) = (Plain::zeroed(), Loans::new(zero_copy.clone()));
+        Self { batch: Batch::default(), parts: Vec::new(), parts_sent: 0, message, loans }
     }
 
     pub(super) fn load(&mut self, batch: &mut Batch) {
@@ -41,10 +36,7 @@ impl Outgoing {
         self.batch.take_from(batch);
         self.loans.begin(&self.batch);
         self.parts.reserve_exact(self.batch.max_segments());
-        self.parts.extend(self.batch.segments().map(|segment| libc::iovec {
-            iov_base: segment.as_ptr().cast_mut().cast(),
-            iov_len: segment.len(),
-        }));
+        self.parts.extend(self.batch.segments().map(iovec));
     }
 
     pub(super) fn clear(&mut self) {
@@ -57,7 +49,9 @@ impl Outgoing {
     pub(super) fn next_piece(&mut self) -> Piece {
         match &mut self.parts[self.parts_sent..] {
             [] => Piece::Plain { start: [].as_ptr(), len: 0 },
-            [only] => Piece::Plain { start: only.iov_base.cast(), len: only.iov_len },
+            &mut [libc::iovec { iov_base, iov_len }] => {
+                Piece::Plain { start: iov_base.cast(), len: iov_len.min(MAX_SEND_BYTES) as u32 }
+            }
             parts => {
                 self.message.msg_iov = parts.as_mut_ptr();
                 self.message.msg_iovlen = parts.len().min(MAX_PARTS) as _;
@@ -66,9 +60,9 @@ impl Outgoing {
         }
     }
 
-    /// Whether the next piece is all that is left, and under the size at which Linux cuts a send.
+    /// Whether the next piece is all that is left.
     pub(super) fn fits_one_send(&self) -> bool {
-        self.parts.len() - self.parts_sent <= MAX_PARTS && self.batch.total_bytes() < 1 << 30
+        self.parts.len() - self.parts_sent <= MAX_PARTS && self.batch.total_bytes() < MAX_SEND_BYTES
     }
 
     /// Notes that the kernel took `len` bytes, and returns whether that was the last of them.

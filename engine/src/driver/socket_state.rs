@@ -5,6 +5,8 @@ use std::os::fd::AsRawFd;
 
 use socket2::Socket;
 
+use super::sys::get_option;
+
 /// `TCP_CA_Recovery`. `TCP_CA_Loss` follows it.
 const RECOVERY: u8 = 3;
 
@@ -42,15 +44,9 @@ impl SocketState {
         if is_udp {
             return Some(Self { is_udp, unread_bytes, ..Self::default() });
         }
-        let fd = socket.as_raw_fd();
-        // SAFETY: all zeroes is a valid `tcp_info`.
-        let mut info: libc::tcp_info = unsafe { mem::zeroed() };
-        let mut len = size_of_val(&info) as libc::socklen_t;
-        // SAFETY: the kernel writes at most `len` bytes, and any bytes are valid.
-        let failed = unsafe {
-            libc::getsockopt(fd, libc::SOL_TCP, libc::TCP_INFO, (&raw mut info).cast(), &mut len)
-        };
-        (failed == 0).then(|| Self {
+        let (info, len) =
+            get_option::<libc::tcp_info>(socket.as_raw_fd(), libc::SOL_TCP, libc::TCP_INFO)?;
+        Some(Self {
             rtt_ns: u64::from(info.tcpi_rtt) * 1_000,
             // It is all ones until there is a sample.
             min_rtt_ns: u64::from(info.tcpi_min_rtt.min(info.tcpi_rtt)) * 1_000,
@@ -58,7 +54,7 @@ impl SocketState {
             unread_bytes,
             unsent_bytes: info.tcpi_notsent_bytes,
             receive_window_bytes: info.tcpi_rcv_ssthresh,
-            peer_window_bytes: match len as usize > mem::offset_of!(libc::tcp_info, tcpi_snd_wnd) {
+            peer_window_bytes: match len > mem::offset_of!(libc::tcp_info, tcpi_snd_wnd) {
                 true => info.tcpi_snd_wnd,
                 false => u32::MAX,
             },

@@ -48,6 +48,7 @@ fn is_want_of_memory(errno: i32) -> bool {
     matches!(errno, libc::ENOMEM | libc::ENOBUFS)
 }
 
+#[derive(Default)]
 struct Loan {
     /// The batch once it has been sent, or else an empty one to swap for it.
     batch: Batch,
@@ -70,8 +71,7 @@ pub(super) struct Loans {
 impl Loans {
     pub(super) fn new(shared: Rc<ZeroCopy>) -> Self {
         let count = if shared.is_on.get() { MAX_LOANS } else { 0 };
-        let loan = |_| Loan { batch: Batch::new(0, 0), unreleased: 0, first_send: 0, sends: 0 };
-        let loans = (0..count).map(loan).collect();
+        let loans = (0..count).map(|_| Loan::default()).collect();
         Self { shared, loans, current: None, is_refused: false, next_send: 0 }
     }
 
@@ -142,7 +142,7 @@ impl Loans {
     /// holds them, whereas reused ones could put new calls into the old stream.
     pub(super) fn write_off(&mut self) {
         for loan in self.loans.iter_mut().filter(|loan| loan.unreleased > 0) {
-            (loan.batch, loan.unreleased) = (Batch::new(0, 0), 0);
+            *loan = Loan::default();
         }
         self.next_send = 0;
     }

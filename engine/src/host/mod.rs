@@ -6,8 +6,12 @@ mod route;
 mod timing;
 mod topology;
 
+use std::num::NonZero;
 use std::path::Path;
-use std::{fs, io, ptr};
+use std::{fs, io};
+
+use rustix::process::{Resource, Rlimit, getegid, geteuid, getgroups, getrlimit, setrlimit};
+use rustix::thread::set_current_timer_slack;
 
 use self::cgroup::Cgroups;
 pub(crate) use self::counters::HostCounters;
@@ -15,7 +19,8 @@ pub use self::route::interface_toward;
 pub use self::timing::Timing;
 pub use self::topology::Topology;
 
-/// One bit a CPU, for as many as Linux supports. `cpu_set_t` stops at 1,024.
+/// One bit a CPU, for as many as Linux supports. The masks of `core_affinity` and rustix stop at
+/// 1,024, so a larger host would not even report its CPUs. Nor does the first say why a pin failed.
 type CpuMask = [libc::c_ulong; 8192 / MASK_WORD_BITS];
 const MASK_WORD_BITS: usize = libc::c_ulong::BITS as usize;
 const NO_CPUS: CpuMask = [0; _];
@@ -34,8 +39,8 @@ pub fn allowed_cpus() -> Vec<usize> {
 
 /// Pins the calling thread, and stops the kernel from delaying its timers to merge them.
 pub fn pin_to(cpu: usize) -> io::Result<()> {
-    // SAFETY: this option takes a number and touches no memory.
-    unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as libc::c_ulong) };
+    // A refusal only makes sleeps end later.
+    let _ = set_current_timer_slack(NonZero::new(1));
     let mut mask = NO_CPUS;
     *mask.get_mut(cpu / MASK_WORD_BITS).ok_or(io::ErrorKind::InvalidInput)? =
         1 << (cpu % MASK_WORD_BITS);
@@ -48,21 +53,14 @@ pub fn pin_to(cpu: usize) -> io::Result<()> {
 
 /// Raises the limit on open files to the hard limit, and returns the limit now in force.
 pub fn raise_file_limit() -> u64 {
-    let mut limit = libc::rlimit { rlim_cur: 1024, rlim_max: 1024 };
-    // SAFETY: `limit` is a valid place for the result.
-    unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) };
-    let raised = libc::rlimit { rlim_cur: limit.rlim_max, ..limit };
-    // SAFETY: `raised` is valid to read.
-    let refused = unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0;
-    if refused { limit.rlim_cur } else { raised.rlim_cur }
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let raised = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    raised.map_or(current, |()| maximum).unwrap_or(u64::MAX)
 }
 
 /// How much memory the process may lock; `None` if there is no limit.
 pub fn locked_memory_bytes() -> Option<u64> {
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-    // SAFETY: `limit` is a valid place for the result.
-    unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit) };
-    (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur)
+    getrlimit(Resource::Memlock).current
 }
 
 /// The last number of a kernel setting such as `net.ipv4.tcp_rmem`.
@@ -86,14 +84,8 @@ pub fn cpu_model() -> String {
 
 /// The effective user, the effective group and the supplementary groups.
 pub fn user_ids() -> (u32, u32, Vec<u32>) {
-    // SAFETY: the first two take nothing, and with a size of 0 `getgroups` only counts.
-    let (uid, gid, count) =
-        unsafe { (libc::geteuid(), libc::getegid(), libc::getgroups(0, ptr::null_mut()).max(0)) };
-    let mut groups = vec![0; count as usize];
-    // SAFETY: `groups` has room for `count` entries.
-    let filled = unsafe { libc::getgroups(count, groups.as_mut_ptr()) };
-    groups.truncate(filled.max(0) as usize);
-    (uid, gid, groups)
+    let groups = getgroups().unwrap_or_default().into_iter().map(|group| group.as_raw());
+    (geteuid().as_raw(), getegid().as_raw(), groups.collect())
 }
 
 /// What the process can use without swapping or passing a cgroup's limit; `u64::MAX` if unknown.

@@ -1,9 +1,11 @@
 //! One client's calls and replies, and the faults that act on whole messages.
 
 use std::collections::VecDeque;
-use std::os::fd::AsRawFd;
+use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, poll};
 
 use super::message::{self, Call, MOUNT_PROGRAM, NFS_PROGRAM, word_at, words};
 use super::{Shared, Wire};
@@ -104,8 +106,7 @@ impl Exchange {
 }
 
 /// Whether `socket` has something to read, or has ended, within `patience`.
-pub(super) fn is_readable(socket: &impl AsRawFd, patience: Duration) -> bool {
-    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-    // SAFETY: the pointer is to one valid entry.
-    unsafe { libc::poll(&mut watched, 1, patience.as_millis() as i32) != 0 }
+pub(super) fn is_readable(socket: &impl AsFd, patience: Duration) -> bool {
+    let timeout = patience.try_into().expect("a short time");
+    poll(&mut [PollFd::new(socket, PollFlags::IN)], Some(&timeout)) != Ok(0)
 }

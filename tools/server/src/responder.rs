@@ -14,11 +14,8 @@ use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Canned, Procedures};
 use crate::protocol::nfs41::{self, Clients, Compound, Holdings, Terms};
-use crate::protocol::rpc::{self, Header, Refusal};
+use crate::protocol::rpc::{self, Header, MAX_CALL_BYTES, MAX_HEAD_BYTES, Refusal};
 
-/// Room for the longest RPC header and arguments, apart from WRITE's data.
-pub(crate) const MAX_HEAD_BYTES: usize = 8 << 10;
-pub(crate) const MAX_CALL_BYTES: usize = MAX_HEAD_BYTES + MAX_TRANSFER_BYTES as usize;
 /// With its headers, a reply of this much data fits in a datagram.
 const MAX_DATAGRAM_TRANSFER_BYTES: u32 = 32 << 10;
 
@@ -96,9 +93,14 @@ impl Responder {
     ///
     /// Returns false, having appended nothing, if the message is not an RPC call.
     pub fn answer(&mut self, call: &[u8], reply: &mut Vec<u8>) -> bool {
-        let Some(answered) = self.respond(&mut Decoder::new(call), reply) else { return false };
+        self.respond_in_full(call, reply).is_some()
+    }
+
+    /// Appends the reply with its trailing zeros, and returns whether an NFS procedure ran.
+    pub(crate) fn respond_in_full(&mut self, call: &[u8], reply: &mut Vec<u8>) -> Option<bool> {
+        let answered = self.respond(&mut Decoder::new(call), reply)?;
         Output::new(reply).zeros(answered.trailing_zeros);
-        true
+        Some(answered.is_nfs)
     }
 
     /// Whether running `call` a second time could do harm, or give another answer.

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Output, Stdio};
 use std::{mem, thread};
 
 use crate::figures::Figures;
@@ -51,18 +51,19 @@ impl Client {
     ) -> Result<Figures> {
         let (program, arguments) = self.command(rig, load, closed_loop_rate);
         let lengths = if let Load::Memory { lengths } = load { lengths } else { 1 };
-        let Ran { status, printed, said, peak_mib } =
+        let (Output { status, stdout, stderr }, peak_mib) =
             run_pinned(program, &arguments, rig.seconds * lengths)?;
+        let [stdout, stderr] = [&stdout, &stderr].map(|bytes| String::from_utf8_lossy(bytes));
         let figures = match (self, status.code()) {
             (Client::Nfsload { .. }, Some(0 | EXIT_INVALID)) => {
-                Figures::of_nfsload(&printed, peak_mib)
+                Figures::of_nfsload(&stdout, peak_mib)
             }
-            (_, Some(0)) => Figures::of_baseline(&printed),
+            (_, Some(0)) => Figures::of_baseline(&stdout),
             _ => None,
         };
         let command = format!("`{} {arguments}`", program.display());
         let figures =
-            figures.ok_or_else(|| format!("{command} measured nothing ({status})\n{said}"))?;
+            figures.ok_or_else(|| format!("{command} measured nothing ({status})\n{stderr}"))?;
         if let (Load::Closed { io_bytes, .. }, Some(moved)) = (load, figures.bytes_per_call)
             && (moved - f64::from(io_bytes)).abs() > 0.01 * f64::from(io_bytes)
         {
@@ -114,14 +115,8 @@ impl Client {
     }
 }
 
-struct Ran {
-    status: ExitStatus,
-    printed: String,
-    said: String,
-    peak_mib: f64,
-}
-
-fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<Ran> {
+/// Also returns the peak of its memory, in MiB.
+fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<(Output, f64)> {
     let limit = (seconds + GRACE_SECONDS).to_string();
     let mut child = Command::new("timeout")
         .args(["--foreground", "--signal=KILL", &limit, "taskset", "-c", CLIENT_CPU])
@@ -131,26 +126,21 @@ fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<Ran> {
         .stderr(Stdio::piped())
         .spawn()?;
     let stderr = child.stderr.take().expect("it is piped");
-    let said = thread::spawn(|| read_text(stderr));
-    let printed = read_text(child.stdout.take().expect("it is piped"))?;
-    let said = said.join().expect("reading does not panic")?;
+    let stderr = thread::spawn(|| read_all(stderr));
+    let stdout = read_all(child.stdout.take().expect("it is piped"))?;
+    let stderr = stderr.join().expect("reading does not panic")?;
     // SAFETY: `rusage` is plain numbers.
     let (mut status, mut usage) = (0, unsafe { mem::zeroed::<libc::rusage>() });
-    // The peak covers what `timeout` has waited for, which is the client.
+    // The peak covers what `timeout` has waited for, which is the client. rustix has no `wait4`.
     // SAFETY: both places are valid, and nothing else waits for the child.
     if unsafe { libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) } < 0 {
         return Err(io::Error::last_os_error().into());
     }
-    Ok(Ran {
-        status: ExitStatus::from_raw(status),
-        printed,
-        said,
-        peak_mib: usage.ru_maxrss as f64 / 1024.0,
-    })
+    let output = Output { status: ExitStatus::from_raw(status), stdout, stderr };
+    Ok((output, usage.ru_maxrss as f64 / 1024.0))
 }
 
-fn read_text(mut pipe: impl Read) -> io::Result<String> {
+fn read_all(mut pipe: impl Read) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    pipe.read_to_end(&mut bytes)?;
-    Ok(String::from_utf8_lossy(&bytes).into_owned())
+    pipe.read_to_end(&mut bytes).map(|_| bytes)
 }

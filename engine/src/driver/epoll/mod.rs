@@ -1,6 +1,7 @@
 //! The mio driver: edge-triggered epoll, and a system call for each send and receive.
 
 mod tcp;
+mod timer;
 mod udp;
 
 use std::io::{self, ErrorKind};
@@ -11,18 +12,18 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
-use nfsload_rpc::Transport;
 use socket2::Socket;
 
+use self::timer::Timer;
 use super::ancillary::{enable_stamps, read_error_queue};
 use super::intake::IntakePlan;
 use super::outgoing::Outgoing;
-use super::timer::Timer;
-use super::udp::{Datagrams, Inlet, Pause, can_segment, size_receive_buffer};
+use super::sys::{Plain, check, set_option};
+use super::udp::{Datagrams, Inlet, Pause, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
-use crate::socket::{Endpoint, set_option, start_connect};
+use crate::socket::{Endpoint, start_connect};
 
 const TIMER: Token = Token(usize::MAX);
 /// The `libc` crate lacks it.
@@ -66,13 +67,17 @@ struct Link {
 impl MioDriver {
     pub(super) fn new(config: &DriverConfig) -> io::Result<Self> {
         let (poll, timer) = (mio::Poll::new()?, Timer::new()?);
-        poll.registry().register(&mut SourceFd(&timer.as_raw_fd()), TIMER, Interest::READABLE)?;
+        poll.registry().register(
+            &mut SourceFd(&timer.fd.as_raw_fd()),
+            TIMER,
+            Interest::READABLE,
+        )?;
         let zero_copy = ZeroCopy::new(config.zero_copy());
         let link = |_| Link {
             socket: None,
             connected: false,
             outgoing: Outgoing::new(&zero_copy),
-            datagrams: Datagrams::new(),
+            datagrams: Datagrams::default(),
             watching_writable: false,
             sending: false,
             listed_to_send: false,
@@ -88,7 +93,7 @@ impl MioDriver {
             to_send: Vec::with_capacity(config.links),
             to_receive: Vec::with_capacity(config.links),
             buffer: Pages::new(BUFFER_BYTES),
-            inlet: (config.transport == Transport::Udp).then(|| Inlet::new(config.extras.stamps)),
+            inlet: config.is_udp().then(|| Inlet::new(config.extras.stamps)),
             pause: Pause::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
@@ -98,16 +103,11 @@ impl MioDriver {
     }
 
     pub(super) fn busy_poll(&self, time_us: u32) -> io::Result<()> {
-        // SAFETY: all zeroes is a valid `epoll_params`, with the kernel's own budget.
-        let mut params: libc::epoll_params = unsafe { mem::zeroed() };
+        // A budget of 0 is the kernel's own.
+        let mut params = libc::epoll_params::zeroed();
         params.busy_poll_usecs = time_us;
         // SAFETY: the request reads one `epoll_params`.
-        let result = unsafe { libc::ioctl(self.poll.as_raw_fd(), libc::EPIOCSPARAMS, &params) };
-        if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
-    }
-
-    fn is_udp(&self) -> bool {
-        self.config.transport == Transport::Udp
+        check(unsafe { libc::ioctl(self.poll.as_raw_fd(), libc::EPIOCSPARAMS, &params) }).map(drop)
     }
 
     /// Whether stamps or releases come, which show as errors.
@@ -137,7 +137,7 @@ impl MioDriver {
 
     fn flush(&mut self, id: LinkId, events: &mut dyn Events) {
         let Some(fd) = self.links[id].fd() else { return };
-        if self.is_udp() {
+        if self.config.is_udp() {
             self.flush_datagrams(id, fd, events);
         } else {
             self.flush_stream(id, fd, events);
@@ -154,7 +154,7 @@ impl MioDriver {
             {
                 again = self.config.spin;
                 if !self.config.spin {
-                    self.syscalls += u64::from(self.timer.ring_by(deadline_ns, now_ns)?);
+                    self.syscalls += u64::from(self.timer.expire_by(deadline_ns, now_ns)?);
                     timeout = None;
                 }
             }
@@ -201,7 +201,7 @@ impl MioDriver {
 
     /// Returns whether more bytes may be waiting.
     fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        if self.is_udp() {
+        if self.config.is_udp() {
             self.receive_datagrams(id, events)
         } else {
             self.receive_stream(id, events)
@@ -228,10 +228,9 @@ impl Driver for MioDriver {
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
         self.close(link);
         let socket = start_connect(endpoint, self.config.transport)?;
-        if self.is_udp() {
+        if self.config.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting =
-                !self.config.extras.stamps && can_segment(&socket);
+            self.links[link].datagrams.segmenting = can_segment(&socket, &self.config);
         }
         if self.config.zero_copy()
             && set_option(socket.as_raw_fd(), libc::SOL_SOCKET, SO_ZEROCOPY, 1).is_err()
@@ -247,7 +246,7 @@ impl Driver for MioDriver {
     }
 
     fn close(&mut self, link: LinkId) {
-        self.drops_of_closed_sockets += self.drops(&self.links[link]);
+        self.drops_of_closed_sockets += drops(self.links[link].socket.as_ref(), &self.config);
         let link = &mut self.links[link];
         if let Some(socket) = link.socket.take() {
             // Closing is not enough while a forked child has the descriptor. This can't fail.
@@ -262,7 +261,7 @@ impl Driver for MioDriver {
     fn send(&mut self, id: LinkId, batch: &mut Batch) {
         let link = &mut self.links[id];
         assert!(link.connected && !link.sending, "link {id} can't take a batch");
-        if self.config.transport == Transport::Udp {
+        if self.config.is_udp() {
             link.datagrams.load(batch);
         } else {
             link.outgoing.load(batch);
@@ -316,11 +315,12 @@ impl Driver for MioDriver {
     }
 
     fn dropped_datagrams(&self) -> u64 {
-        self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
+        let open = self.links.iter().map(|link| drops(link.socket.as_ref(), &self.config));
+        self.drops_of_closed_sockets + open.sum::<u64>()
     }
 
     fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        SocketState::of(self.links[link].socket.as_ref()?, self.is_udp())
+        SocketState::of(self.links[link].socket.as_ref()?, self.config.is_udp())
     }
 
     fn syscalls(&self) -> u64 {

@@ -9,6 +9,7 @@ use crate::clock::now_ns;
 use crate::driver::ancillary::Envelope;
 use crate::driver::intake::Intake;
 use crate::driver::outgoing::{Outgoing, Piece};
+use crate::driver::sys::check;
 use crate::driver::{Events, LinkId};
 
 impl MioDriver {
@@ -72,18 +73,18 @@ impl MioDriver {
     }
 }
 
+/// Not rustix's, which takes slices: these pieces are shared with io_uring, and so are pointers.
 fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
     let loan = outgoing.loans.current();
     let flags = libc::MSG_NOSIGNAL | loan.map_or(0, |_| libc::MSG_ZEROCOPY);
     // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call and
     // keeps a lent batch until it is released.
-    let result = unsafe {
+    let outcome = check(unsafe {
         match outgoing.next_piece() {
-            Piece::Plain { start, len } => libc::send(fd, start.cast(), len, flags),
+            Piece::Plain { start, len } => libc::send(fd, start.cast(), len as usize, flags),
             Piece::Vectored(message) => libc::sendmsg(fd, message, flags),
         }
-    };
-    let outcome = usize::try_from(result).map_err(|_| io::Error::last_os_error());
+    });
     match (loan, outcome.as_ref().map_err(io::Error::raw_os_error)) {
         (Some(loan), Ok(_)) => outgoing.loans.lent(loan),
         (Some(_), Err(Some(errno))) if outgoing.loans.refused(errno) => return Ok(0),
@@ -92,6 +93,7 @@ fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
     outcome
 }
 
+/// Not rustix's, which wants a buffer even for bytes to drop, and hides the stamps.
 fn receive(
     fd: RawFd,
     intake: Intake,
@@ -103,11 +105,10 @@ fn receive(
         Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
     };
     // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
-    let result = unsafe {
+    check(unsafe {
         match envelope {
             Some(envelope) => libc::recvmsg(fd, envelope.prepare(start, intake.len()), flags),
             None => libc::recv(fd, start.cast(), intake.len(), flags),
         }
-    };
-    usize::try_from(result).map_err(|_| io::Error::last_os_error())
+    })
 }

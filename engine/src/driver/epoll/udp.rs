@@ -6,9 +6,9 @@ use std::os::fd::RawFd;
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
 
-use super::{Link, MioDriver, RECEIVES_PER_TURN};
+use super::{MioDriver, RECEIVES_PER_TURN};
 use crate::clock::now_ns;
-use crate::driver::udp::{Retry, drops};
+use crate::driver::udp::Retry;
 use crate::driver::{Events, LinkId};
 
 const MAX_MESSAGES: usize = libc::UIO_MAXIOV as usize;
@@ -23,10 +23,6 @@ impl MioDriver {
         if let Err(cause) = outcome {
             self.fail(id, cause, events);
         }
-    }
-
-    pub(super) fn drops(&self, link: &Link) -> u64 {
-        link.socket.as_ref().filter(|_| self.is_udp()).map_or(0, drops)
     }
 
     fn send_datagrams(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) -> io::Result<()> {

@@ -17,6 +17,7 @@ struct Message {
     due_ns: u64,
 }
 
+#[derive(Default)]
 struct Outlet {
     generation: u32,
     /// Calls that have come through, and wait for the inner driver.
@@ -42,13 +43,7 @@ pub(super) struct Calls {
 
 impl Calls {
     pub(super) fn new(links: usize, depth: usize, is_stream: bool) -> Self {
-        let outlet = |_| Outlet {
-            generation: 0,
-            batch: Batch::new(0, 2 * depth + 2),
-            batch_calls: 0,
-            held_calls: 0,
-            is_sending: false,
-        };
+        let outlet = |_| Outlet { batch: Batch::new(0, 2 * depth + 2), ..Outlet::default() };
         Self {
             depth,
             is_stream,

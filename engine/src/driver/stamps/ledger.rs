@@ -8,7 +8,7 @@ use std::collections::{HashMap, VecDeque};
 use std::mem;
 
 use nfsload_rpc::Transport;
-use nfsload_rpc::record::RecordReader;
+use nfsload_rpc::record::{MARK_BYTES, RecordReader};
 
 use crate::buffer::Batch;
 use crate::driver::{Arrival, KernelTime};
@@ -39,9 +39,8 @@ pub(super) struct Ledger {
     pub is_listed: bool,
     /// Of the receive that is about to be reported.
     pub arrival: Arrival,
-    transport: Transport,
+    is_stream: bool,
     depth: usize,
-    calls_out: RecordReader,
     replies_in: RecordReader,
     /// Bytes, or over UDP datagrams.
     sent: u32,
@@ -60,9 +59,8 @@ impl Ledger {
         Self {
             is_listed: false,
             arrival: Arrival::default(),
-            transport,
+            is_stream: transport == Transport::Tcp,
             depth,
-            calls_out: RecordReader::new(XID_BYTES, usize::MAX),
             replies_in: RecordReader::new(XID_BYTES, usize::MAX),
             sent: 0,
             emptied_ns: 0,
@@ -77,7 +75,6 @@ impl Ledger {
     /// Forgets the connection, for a new one.
     pub(super) fn reset(&mut self) {
         self.closed();
-        self.calls_out.reset();
         self.replies_in.reset();
         self.sent = 0;
         self.new_calls.clear();
@@ -92,30 +89,13 @@ impl Ledger {
     }
 
     pub(super) fn handed_over(&mut self, batch: &Batch, handed_over_ns: u64) {
-        let mut note = |xid, sent: u32| {
-            let (number, departure) = (sent.wrapping_sub(1), KernelTime::default());
+        let xid_offset = if self.is_stream { MARK_BYTES } else { 0 };
+        for (head, data, tail) in batch.messages(self.is_stream) {
+            let len = head.len() + data.map_or(0, |data| data.len()) + tail.len();
+            self.sent = self.sent.wrapping_add(if self.is_stream { len as u32 } else { 1 });
+            let (number, departure) = (self.sent.wrapping_sub(1), KernelTime::default());
             let sending = Sending { number, handed_over_ns, departure, was_resent: false };
-            self.new_calls.push((xid, sending));
-        };
-        if self.transport == Transport::Udp {
-            let (mut segments, mut rest, mut to_pass) = (batch.segments(), &[][..], 0);
-            for len in batch.datagram_lens() {
-                while to_pass >= rest.len() {
-                    to_pass -= rest.len();
-                    let Some(segment) = segments.next() else { return };
-                    rest = segment;
-                }
-                (rest, to_pass) = (&rest[to_pass..], len);
-                self.sent = self.sent.wrapping_add(1);
-                xid_of(rest).into_iter().for_each(|xid| note(xid, self.sent));
-            }
-            return;
-        }
-        for mut rest in batch.segments() {
-            self.sent = self.sent.wrapping_add(rest.len() as u32);
-            while let Some(xid) = next_xid(&mut self.calls_out, &mut rest) {
-                note(xid, self.sent.wrapping_sub(rest.len() as u32));
-            }
+            self.new_calls.extend(xid_of(&head[xid_offset..]).map(|xid| (xid, sending)));
         }
     }
 
@@ -124,8 +104,10 @@ impl Ledger {
     }
 
     pub(super) fn received(&mut self, mut bytes: &[u8], now_ns: u64) {
-        while let Some(xid) = next_xid(&mut self.replies_in, &mut bytes) {
-            self.answer(xid, bytes.is_empty(), now_ns);
+        while let Ok(Some(mut head)) = self.replies_in.next(&mut bytes) {
+            if let Ok(xid) = head.u32() {
+                self.answer(xid, bytes.is_empty(), now_ns);
+            }
         }
         self.end_receive();
     }
@@ -207,13 +189,4 @@ impl Ledger {
 
 fn xid_of(message: &[u8]) -> Option<u32> {
     message.first_chunk().copied().map(u32::from_be_bytes)
-}
-
-/// Consumes `bytes` up to the end of the next record that has an XID.
-fn next_xid(reader: &mut RecordReader, bytes: &mut &[u8]) -> Option<u32> {
-    loop {
-        if let Ok(xid) = reader.next(bytes).ok()??.u32() {
-            return Some(xid);
-        }
-    }
 }

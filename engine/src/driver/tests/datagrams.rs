@@ -34,7 +34,7 @@ fn every_datagram_goes_out_once_whatever_is_refused() {
         (libc::ENOBUFS, Retry::AfterPause),
         (libc::EINTR, Retry::Now),
     ];
-    let (mut datagrams, mut runs) = (Datagrams::new(), 0);
+    let (mut datagrams, mut runs) = (Datagrams::default(), 0);
     for seed in 0..40 {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let choices = [(100, 0), (60, 40), (40, 0), (0, 0), (120, 8192)];
@@ -74,7 +74,7 @@ fn every_datagram_goes_out_once_whatever_is_refused() {
 
 #[test]
 fn a_lone_datagram_that_is_too_large_is_not_tried_again() {
-    let mut datagrams = Datagrams::new();
+    let mut datagrams = Datagrams::default();
     datagrams.load(&mut batch_of(&[(70_000, 0)]).0);
     datagrams.next_round(1);
     assert!(datagrams.refused(0, io::Error::from_raw_os_error(libc::EMSGSIZE)).is_err());

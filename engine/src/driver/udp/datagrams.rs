@@ -4,12 +4,14 @@ use std::ops::Range;
 use std::{io, mem};
 
 use crate::buffer::Batch;
+use crate::driver::sys::{Plain, iovec};
 
 /// The most segments that every kernel with segmentation offload takes in one message.
 const MAX_RUN: usize = 64;
 /// A segment must fit the path's MTU, and a full run the 64 KiB of one message.
 const MAX_SEGMENT_BYTES: usize = 1000;
 
+#[derive(Default)]
 pub(in crate::driver) struct Datagrams {
     batch: Batch,
     /// Point into `batch`, whose bytes stay put when it moves.
@@ -42,7 +44,7 @@ struct SegmentSize {
     bytes: u16,
 }
 
-/// When to offer refused datagrams again, from the least patient to the most.
+/// When to offer refused datagrams again, soonest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::driver) enum Retry {
     Now,
@@ -51,18 +53,6 @@ pub(in crate::driver) enum Retry {
 }
 
 impl Datagrams {
-    pub(in crate::driver) fn new() -> Self {
-        Self {
-            batch: Batch::new(0, 0),
-            parts: Vec::new(),
-            datagrams: Vec::new(),
-            first_waiting: 0,
-            runs: Vec::new(),
-            messages: Vec::new(),
-            segmenting: false,
-        }
-    }
-
     pub(in crate::driver) fn load(&mut self, batch: &mut Batch) {
         self.clear();
         self.batch.take_from(batch);
@@ -72,23 +62,15 @@ impl Datagrams {
         self.runs.reserve_exact(most);
         self.messages.reserve_exact(most);
 
-        let (mut segments, mut rest) = (self.batch.segments(), &[][..]);
-        for len in self.batch.datagram_lens() {
-            let (first_part, mut missing) = (self.parts.len(), len);
-            while missing > 0 {
-                if rest.is_empty() {
-                    rest = segments.next().expect("a datagram ends within its batch");
-                }
-                let part;
-                (part, rest) = rest.split_at(missing.min(rest.len()));
-                missing -= part.len();
-                let iov_base = part.as_ptr().cast_mut().cast();
-                self.parts.push(libc::iovec { iov_base, iov_len: part.len() });
-            }
-            let parts = first_part..self.parts.len();
+        let mut total_bytes = 0;
+        for (head, data, tail) in self.batch.messages(false) {
+            let (first_part, parts) = (self.parts.len(), [head, data.map_or(&[], |it| it), tail]);
+            self.parts.extend(parts.into_iter().filter(|part| !part.is_empty()).map(iovec));
+            let (parts, len) = (first_part..self.parts.len(), parts.map(<[u8]>::len).iter().sum());
             self.datagrams.push(Datagram { parts, len, waiting: true });
+            total_bytes += len;
         }
-        assert!(rest.is_empty() && segments.next().is_none(), "the last datagram was not ended");
+        assert!(total_bytes == self.batch.total_bytes(), "the last datagram was not ended");
     }
 
     pub(in crate::driver) fn clear(&mut self) {
@@ -121,8 +103,7 @@ impl Datagrams {
         for run in &mut self.runs {
             let first_part = self.datagrams[run.datagrams.start].parts.start;
             let end_part = self.datagrams[run.datagrams.end - 1].parts.end;
-            // SAFETY: all zeroes is a valid, empty `mmsghdr`.
-            let mut message: libc::mmsghdr = unsafe { mem::zeroed() };
+            let mut message = libc::mmsghdr::zeroed();
             message.msg_hdr.msg_iov = self.parts.as_mut_ptr().wrapping_add(first_part);
             message.msg_hdr.msg_iovlen = (end_part - first_part) as _;
             if run.datagrams.len() > 1 {
@@ -179,8 +160,7 @@ impl Datagrams {
 
 impl SegmentSize {
     fn new(bytes: u16) -> Self {
-        // SAFETY: all zeroes is a valid `cmsghdr`.
-        let mut header: libc::cmsghdr = unsafe { mem::zeroed() };
+        let mut header = libc::cmsghdr::zeroed();
         header.cmsg_len = (mem::offset_of!(Self, bytes) + size_of::<u16>()) as _;
         (header.cmsg_level, header.cmsg_type) = (libc::SOL_UDP, libc::UDP_SEGMENT);
         Self { header, bytes }

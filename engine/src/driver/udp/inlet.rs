@@ -1,11 +1,12 @@
 //! Receiving many datagrams in one system call.
 
 use std::os::fd::RawFd;
-use std::{array, io, mem, ptr};
+use std::{array, io, ptr};
 
 use crate::buffer::Pages;
 use crate::clock::now_ns;
 use crate::driver::ancillary::Control;
+use crate::driver::sys::{Plain, check};
 use crate::driver::{Arrival, Events, LinkId};
 
 /// UDP carries nothing larger, so no datagram is ever cut short.
@@ -28,8 +29,7 @@ impl Inlet {
             iov_base: memory.start().wrapping_add(slot * MAX_DATAGRAM_BYTES).cast(),
             iov_len: MAX_DATAGRAM_BYTES,
         });
-        // SAFETY: all zeroes is a valid, empty `mmsghdr`.
-        Box::new(Self { memory, parts, controls, messages: unsafe { mem::zeroed() } })
+        Box::new(Self { memory, parts, controls, messages: [Plain::zeroed(); SLOTS] })
     }
 
     /// Reports datagrams that are waiting, without blocking. Returns whether more may be.
@@ -48,13 +48,10 @@ impl Inlet {
         let (messages, flags) = (self.messages.as_mut_ptr(), libc::MSG_DONTWAIT as _);
         // SAFETY: each message points to its own slot of `memory`, which nothing else borrows.
         let result = unsafe { libc::recvmmsg(fd, messages, SLOTS as _, flags, ptr::null_mut()) };
-        let Ok(count) = usize::try_from(result) else {
-            let error = io::Error::last_os_error();
-            return match error.kind() {
-                io::ErrorKind::WouldBlock => Ok(false),
-                io::ErrorKind::Interrupted => Ok(true),
-                _ => Err(error),
-            };
+        let count = match check(result) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(false),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(true),
+            count => count?,
         };
         let now_ns = now_ns();
         let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);

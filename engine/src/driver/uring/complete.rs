@@ -25,7 +25,7 @@ impl UringDriver {
         if self.config.zero_copy() {
             completions.retain_mut(|done| self.settle_loan(done));
         }
-        if self.is_udp() {
+        if self.config.is_udp() {
             self.report_datagram_sends(&mut completions, settled, events);
         } else if !self.quiet.is_empty() {
             self.report_quiet_sends(&completions, settled, events);
@@ -111,26 +111,10 @@ impl UringDriver {
                     self.advance_send(id, len, now_ns, events);
                     Ok(())
                 }
-                (_, Ok(len)) if stamps && buffer.is_some() => self.report_stamped_buffer(
-                    id,
-                    buffer.map_or(id, usize::from),
-                    len,
-                    now_ns,
-                    events,
-                ),
-                (_, Ok(len)) if self.is_udp() => {
-                    self.report_datagram(id, buffer.map_or(id, usize::from), len, now_ns, events)
-                }
-                (_, Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
+                (Op::Receive, Ok(_)) => self.report_received(id, done, now_ns, events),
+                (Op::Skip, Ok(0)) => Err(ErrorKind::UnexpectedEof.into()),
                 (Op::Skip, Ok(len)) => {
                     events.skipped(id, len, now_ns);
-                    Ok(())
-                }
-                (Op::Receive, Ok(len)) => {
-                    self.links[id].plan.copied(len);
-                    // SAFETY: this completion reports the bytes, and the buffer goes back later.
-                    let bytes = unsafe { self.inbox.filled(buffer.map_or(id, usize::from), len) };
-                    events.received(id, bytes, now_ns);
                     Ok(())
                 }
             };

@@ -9,7 +9,6 @@ use crate::buffer::Pages;
 use crate::driver::udp::MAX_DATAGRAM_BYTES;
 
 pub(super) const BUFFER_GROUP: u16 = 0;
-const SHARED_BUFFER_BYTES: usize = MAX_DATAGRAM_BYTES;
 const PER_LINK_BUDGET_BYTES: usize = 16 << 20;
 
 /// Equal buffers: a pool that the kernel picks from, or else one for each link.
@@ -26,12 +25,9 @@ struct Provided {
 }
 
 impl Inbox {
-    pub(super) fn per_link(links: usize) -> Self {
+    pub(super) fn per_link(links: usize, is_udp: bool) -> Self {
         let share_bytes = (PER_LINK_BUDGET_BYTES / links.max(1)).clamp(4 << 10, 256 << 10);
-        Self::per_link_of(links, 1 << share_bytes.ilog2())
-    }
-
-    pub(super) fn per_link_of(links: usize, buffer_bytes: usize) -> Self {
+        let buffer_bytes = if is_udp { MAX_DATAGRAM_BYTES } else { 1 << share_bytes.ilog2() };
         Self { memory: Pages::new(links * buffer_bytes), buffer_bytes, provided: None }
     }
 
@@ -47,8 +43,8 @@ impl Inbox {
             ring.submitter().register_buf_ring_with_flags(address, count as u16, BUFFER_GROUP, 0)
         }?;
         let mut inbox = Self {
-            memory: Pages::new(count * SHARED_BUFFER_BYTES),
-            buffer_bytes: SHARED_BUFFER_BYTES,
+            memory: Pages::new(count * MAX_DATAGRAM_BYTES),
+            buffer_bytes: MAX_DATAGRAM_BYTES,
             provided: Some(Provided { entries, mask: count as u16 - 1, tail: 0 }),
         };
         (0..count as u16).for_each(|buffer| inbox.give_back(buffer));

@@ -1,7 +1,6 @@
 //! One connection's state, and the tags that tie completions to it.
 
 use std::mem;
-use std::os::fd::AsRawFd;
 use std::rc::Rc;
 
 use socket2::Socket;
@@ -103,7 +102,7 @@ impl Link {
             retired: None,
             generation: 0,
             outgoing: Outgoing::new(zero_copy),
-            datagrams: Datagrams::new(),
+            datagrams: Datagrams::default(),
             unfinished_sends: 0,
             retry: Retry::Now,
             sending: false,
@@ -133,18 +132,12 @@ impl Link {
         if let Some(socket) = self.socket.take()
             && state != State::Opened
         {
-            reset(&socket);
+            // Ends the connection now, although the ring still holds the socket open. If this
+            // fails, the last close of the socket resets it a turn later.
+            let _ = rustix::net::connect_unspec(&socket);
             let generation = self.generation;
             self.retired = Some(Retired { _socket: socket, generation, cancelled: false });
             self.generation = generation.wrapping_add(1);
         }
     }
-}
-
-/// Ends the connection now, although the ring still holds the socket open.
-fn reset(socket: &Socket) {
-    let nowhere = libc::sockaddr { sa_family: libc::AF_UNSPEC as _, sa_data: [0; _] };
-    // If this fails, the last close of the socket resets it a turn later.
-    // SAFETY: the address is valid for the size given.
-    unsafe { libc::connect(socket.as_raw_fd(), &nowhere, size_of_val(&nowhere) as _) };
 }

@@ -3,8 +3,8 @@
 mod complete;
 mod inbox;
 mod link;
+mod receive;
 mod ring;
-mod stamped;
 mod submit;
 mod udp;
 
@@ -14,7 +14,6 @@ use std::rc::Rc;
 use std::{hint, io, mem};
 
 use io_uring::types::Napi;
-use nfsload_rpc::Transport;
 
 use self::inbox::Inbox;
 use self::link::{Link, Op, State};
@@ -22,7 +21,7 @@ pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
 use super::ancillary::{Envelope, read_error_queue};
 use super::intake::IntakePlan;
-use super::udp::{Inlet, MAX_DATAGRAM_BYTES, Pause, can_segment, drops, size_receive_buffer};
+use super::udp::{Inlet, Pause, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
@@ -52,7 +51,7 @@ pub(super) struct UringDriver {
 
 impl UringDriver {
     pub(super) fn new(config: &DriverConfig, mut wanted: Features) -> io::Result<Self> {
-        let udp = config.transport == Transport::Udp;
+        let udp = config.is_udp();
         let discard_reads = config.discard_reads && !udp;
         // A multishot receive copies everything.
         wanted.multishot &= !discard_reads;
@@ -63,13 +62,7 @@ impl UringDriver {
         let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, per_turn) });
         let shared = shared.and_then(Result::ok);
         ring.features.multishot = shared.is_some();
-        let inbox = shared.unwrap_or_else(|| {
-            if udp {
-                Inbox::per_link_of(config.links, MAX_DATAGRAM_BYTES)
-            } else {
-                Inbox::per_link(config.links)
-            }
-        });
+        let inbox = shared.unwrap_or_else(|| Inbox::per_link(config.links, udp));
         let plan = IntakePlan::new(discard_reads, inbox.buffer_bytes);
         let (stamps, zero_copy) = (config.extras.stamps, ZeroCopy::new(config.zero_copy()));
         Ok(Self {
@@ -95,14 +88,6 @@ impl UringDriver {
 
     pub(super) fn features(&self) -> Features {
         self.ring.features
-    }
-
-    fn is_udp(&self) -> bool {
-        self.config.transport == Transport::Udp
-    }
-
-    fn drops(&self, link: &Link) -> u64 {
-        link.socket.as_ref().filter(|_| self.is_udp()).map_or(0, drops)
     }
 
     fn list(&mut self, id: LinkId) {
@@ -146,10 +131,9 @@ impl Driver for UringDriver {
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
         self.close(link);
         let socket = start_connect(endpoint, self.config.transport)?;
-        if self.is_udp() {
+        if self.config.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting =
-                !self.config.extras.stamps && can_segment(&socket);
+            self.links[link].datagrams.segmenting = can_segment(&socket, &self.config);
         }
         self.links[link].socket = Some(socket);
         self.links[link].state = State::Opened;
@@ -157,7 +141,7 @@ impl Driver for UringDriver {
     }
 
     fn close(&mut self, link: LinkId) {
-        self.drops_of_closed_sockets += self.drops(&self.links[link]);
+        self.drops_of_closed_sockets += drops(self.links[link].socket.as_ref(), &self.config);
         self.links[link].close();
         self.list(link);
     }
@@ -166,7 +150,7 @@ impl Driver for UringDriver {
         let link = &mut self.links[id];
         // Otherwise the kernel could still be reading the batch that this one replaces.
         assert!(link.state == State::Connected && !link.sending, "link {id} can't take a batch");
-        if self.config.transport == Transport::Udp {
+        if self.config.is_udp() {
             link.datagrams.load(batch);
         } else {
             link.outgoing.load(batch);
@@ -203,11 +187,12 @@ impl Driver for UringDriver {
     }
 
     fn dropped_datagrams(&self) -> u64 {
-        self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
+        let open = self.links.iter().map(|link| drops(link.socket.as_ref(), &self.config));
+        self.drops_of_closed_sockets + open.sum::<u64>()
     }
 
     fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        SocketState::of(self.links[link].socket.as_ref()?, self.is_udp())
+        SocketState::of(self.links[link].socket.as_ref()?, self.config.is_udp())
     }
 
     fn syscalls(&self) -> u64 {
@@ -225,7 +210,7 @@ impl Drop for UringDriver {
             {
                 mem::forget(mem::take(&mut self.links));
                 mem::forget(mem::take(&mut self.envelopes));
-                mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0)));
+                mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0, false)));
                 return;
             }
         }

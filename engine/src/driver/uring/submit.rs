@@ -1,17 +1,15 @@
 //! Turning what the links need into requests.
 
+use std::io;
 use std::os::fd::AsRawFd;
-use std::{io, ptr};
 
-use io_uring::opcode;
+use io_uring::opcode::{self, Send, SendMsg, SendMsgZc, SendZc};
 use io_uring::squeue::{Entry, Flags};
 use io_uring::types::Fd;
 
 use super::UringDriver;
-use super::inbox::BUFFER_GROUP;
 use super::link::{Op, State, Tag};
 use crate::clock::now_ns;
-use crate::driver::intake::Intake;
 use crate::driver::outgoing::Piece;
 use crate::driver::{Events, LinkId};
 
@@ -68,7 +66,7 @@ impl UringDriver {
                 let receiving = link.in_kernel(Op::Receive) || link.in_kernel(Op::Skip);
                 if link.sending && !link.in_kernel(Op::Send) && !link.in_kernel(Op::Writable) {
                     let quiet_since_ns = quiet_since_ns.filter(|_| !events.awaits_sent(id));
-                    if self.is_udp() {
+                    if self.config.is_udp() {
                         self.queue_datagrams(id, quiet_since_ns);
                     } else {
                         self.queue_send(id, quiet_since_ns);
@@ -118,61 +116,25 @@ impl UringDriver {
     fn queue_send(&mut self, id: LinkId, quiet_since_ns: Option<u64>) {
         let fd = self.fd(id);
         let link = &mut self.links[id];
-        if let Some(loan) = link.outgoing.loans.current() {
-            return self.queue_zero_copy_send(id, loan);
-        }
-        link.quiet_since_ns =
-            quiet_since_ns.filter(|_| !link.congested && link.outgoing.fits_one_send());
+        let loan = link.outgoing.loans.current();
+        link.quiet_since_ns = quiet_since_ns
+            .filter(|_| loan.is_none() && !link.congested && link.outgoing.fits_one_send());
         let (mut flags, mut entry_flags) = (libc::MSG_NOSIGNAL, Flags::empty());
         if link.quiet_since_ns.is_some() {
             flags |= libc::MSG_DONTWAIT | libc::MSG_WAITALL;
             entry_flags = Flags::SKIP_SUCCESS;
             self.quiet.push(id);
         }
-        let entry = match link.outgoing.next_piece() {
-            Piece::Plain { start, len } => {
-                opcode::Send::new(fd, start, len.min(1 << 30) as u32).flags(flags).build()
-            }
-            Piece::Vectored(message) => {
-                opcode::SendMsg::new(fd, message).flags(flags as u32).build()
-            }
+        if let Some(loan) = loan {
+            link.outgoing.loans.lent(loan);
+        }
+        let entry = match (link.outgoing.next_piece(), loan) {
+            (Piece::Plain { start, len }, None) => Send::new(fd, start, len).flags(flags).build(),
+            (Piece::Plain { start, len }, _) => SendZc::new(fd, start, len).flags(flags).build(),
+            (Piece::Vectored(parts), None) => SendMsg::new(fd, parts).flags(flags as u32).build(),
+            (Piece::Vectored(parts), _) => SendMsgZc::new(fd, parts).flags(flags as u32).build(),
         };
-        self.push(id, Op::Send, entry.flags(entry_flags));
-    }
-
-    fn queue_zero_copy_send(&mut self, id: LinkId, loan: usize) {
-        let (fd, flags) = (self.fd(id), libc::MSG_NOSIGNAL);
-        let outgoing = &mut self.links[id].outgoing;
-        outgoing.loans.lent(loan);
-        let entry = match outgoing.next_piece() {
-            Piece::Plain { start, len } => {
-                opcode::SendZc::new(fd, start, len.min(1 << 30) as u32).flags(flags).build()
-            }
-            Piece::Vectored(message) => {
-                opcode::SendMsgZc::new(fd, message).flags(flags as u32).build()
-            }
-        };
-        self.push_message(id, Op::Send, loan + 1, entry);
-    }
-
-    fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
-        if self.config.extras.stamps {
-            return self.queue_stamped_receive(id, events);
-        }
-        let fd = self.fd(id);
-        if self.ring.features.multishot {
-            return self.push(id, Op::Receive, opcode::RecvMulti::new(fd, BUFFER_GROUP).build());
-        }
-        match self.links[id].plan.next(id, events) {
-            Intake::Copy(len) => {
-                let receive = opcode::Recv::new(fd, self.inbox.start_of(id), len as u32);
-                self.push(id, Op::Receive, receive.build());
-            }
-            Intake::Skip(len) => {
-                let skip = opcode::Recv::new(fd, ptr::null_mut(), len as u32);
-                self.push(id, Op::Skip, skip.flags(libc::MSG_TRUNC).build());
-            }
-        }
+        self.push_message(id, Op::Send, loan.map_or(0, |it| it + 1), entry.flags(entry_flags));
     }
 
     /// The link's slot in the file table, which `push` marks as such, or else its descriptor.

@@ -3,7 +3,6 @@
 //! No send waits in the kernel, so a round is over as soon as it has been submitted.
 
 use std::io;
-use std::os::fd::AsRawFd;
 
 use io_uring::opcode;
 use io_uring::squeue::Flags;
@@ -98,25 +97,5 @@ impl UringDriver {
         } else {
             self.list(id);
         }
-    }
-
-    /// Reports the `len` bytes that a receive put in `buffer`.
-    pub(super) fn report_datagram(
-        &mut self,
-        id: LinkId,
-        buffer: usize,
-        len: usize,
-        now_ns: u64,
-        events: &mut dyn Events,
-    ) -> io::Result<()> {
-        // An empty datagram may come with no buffer.
-        // SAFETY: a completion has just reported the bytes, and the buffer goes back later.
-        let bytes = if len == 0 { &[] } else { unsafe { self.inbox.filled(buffer, len) } };
-        events.datagram(id, bytes, now_ns);
-        if let (Some(inlet), Some(socket)) = (&mut self.inlet, &self.links[id].socket) {
-            self.ring.syscalls += 1;
-            inlet.receive(socket.as_raw_fd(), id, events)?;
-        }
-        Ok(())
     }
 }

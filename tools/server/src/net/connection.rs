@@ -8,10 +8,12 @@ use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::xdr::Decoder;
 use socket2::SockRef;
 
-use super::delay::{Delay, Held, Recipient};
+use super::delay::Held;
 use super::outbox::Outbox;
-use super::overhead::Overhead;
-use crate::responder::{MAX_CALL_BYTES, MAX_HEAD_BYTES, Responder};
+use super::recipient::Recipient;
+use super::service::Service;
+use crate::protocol::rpc::{MAX_CALL_BYTES, MAX_HEAD_BYTES};
+use crate::responder::Responder;
 
 pub(super) const RECEIVE_BYTES: usize = 256 << 10;
 /// Replies leave in batches of this size, so that the client works on one while we make the next.
@@ -24,14 +26,6 @@ const MAX_HELD_BYTES: usize = 16 << 20;
 const MIN_DISCARD_BYTES: usize = 16 << 10;
 /// After taking in this much, a connection lets the others have a turn.
 const TURN_BYTES: usize = 256 << 10;
-
-/// What a thread's connections share.
-pub(super) struct Service {
-    pub responder: Responder,
-    pub delay: Option<Delay>,
-    /// With a `delay`, its workers pay this. Otherwise the thread does.
-    pub overhead: Overhead,
-}
 
 pub(super) struct Connection {
     stream: TcpStream,
@@ -61,20 +55,14 @@ impl Replies {
             return Err(ErrorKind::InvalidData.into());
         };
         let trailing_zeros = answered.trailing_zeros;
-        match &mut service.delay {
-            Some(delay) if answered.is_nfs => {
-                let message = self.outbox.withdraw(start);
-                let to = Recipient::Connection(self.connection);
-                let reply = Held { to, message, trailing_zeros };
-                self.held_bytes += reply.memory_bytes();
-                delay.hold(reply);
-            }
-            _ => {
-                if answered.is_nfs {
-                    service.overhead.pay();
-                }
-                self.outbox.finish(start, trailing_zeros);
-            }
+        if answered.is_nfs
+            && let Some(delay) = service.queue_or_spin()
+        {
+            let (to, message) =
+                (Recipient::Connection(self.connection), self.outbox.withdraw(start));
+            self.held_bytes += delay.hold(Held { to, message, trailing_zeros });
+        } else {
+            self.outbox.finish(start, trailing_zeros);
         }
         Ok(())
     }

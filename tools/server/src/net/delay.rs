@@ -5,16 +5,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::overhead::Overhead;
-use super::udp::Route;
+use super::recipient::Recipient;
 use crate::config::ServiceModel;
 use crate::queue::Queue;
 use crate::responder::lock;
-
-#[derive(Clone, Copy)]
-pub(super) enum Recipient {
-    Connection(usize),
-    Datagram(Route),
-}
 
 #[derive(Clone)]
 pub(super) struct Held {
@@ -50,13 +44,16 @@ impl Delay {
         self.epoch.elapsed().as_nanos() as u64
     }
 
-    pub(super) fn hold(&mut self, reply: Held) {
+    /// Returns the memory that the reply takes meanwhile.
+    pub(super) fn hold(&mut self, reply: Held) -> usize {
+        let memory_bytes = reply.memory_bytes();
         let mut queue = lock(&self.queue);
         // The clock is read under the lock, so that arrivals from all threads are in order.
         let departure_ns = queue.admit(self.now_ns(), self.overhead.exchange_ns());
         drop(queue);
         self.arrivals += 1;
         self.held.insert((departure_ns, self.arrivals), reply);
+        memory_bytes
     }
 
     pub(super) fn until_next(&self) -> Option<Duration> {

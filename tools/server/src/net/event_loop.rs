@@ -11,9 +11,11 @@ use mio::{Events, Interest, Poll, Token, Waker};
 use socket2::Socket;
 
 use super::acceptor::{Acceptor, Mailbox, Message};
-use super::connection::{Connection, RECEIVE_BYTES, Service};
-use super::delay::{Delay, Recipient};
-use super::system::Timer;
+use super::connection::{Connection, RECEIVE_BYTES};
+use super::delay::Delay;
+use super::recipient::Recipient;
+use super::service::Service;
+use super::timer::Timer;
 use super::udp::Endpoint;
 
 const MAILBOX: Token = Token(0);

@@ -1,4 +1,4 @@
-//! The server on TCP and UDP: threads, sockets and timers around a [`Responder`].
+//! The server on TCP and UDP: threads, sockets and timers around a [`Responder`](crate::Responder).
 
 mod acceptor;
 mod connection;
@@ -6,7 +6,9 @@ mod delay;
 mod event_loop;
 mod outbox;
 mod overhead;
-mod system;
+mod recipient;
+mod service;
+mod timer;
 mod udp;
 
 use std::io::{self, ErrorKind};
@@ -16,16 +18,16 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use acceptor::{Mailbox, Message};
-use connection::Service;
 use core_affinity::CoreId;
-use delay::Delay;
 use event_loop::EventLoop;
 use mio::net::TcpListener;
 use overhead::Overhead;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use service::Service;
 use socket2::Socket;
 
 use crate::queue::MAX_WORKERS;
-use crate::{Config, Error, Responder};
+use crate::{Config, Error};
 
 /// How many ports that are free for TCP to try for UDP.
 const PORT_ATTEMPTS: usize = 100;
@@ -43,30 +45,21 @@ impl Server {
     /// Returns once the server listens. Raises the process's soft limit on open files.
     pub fn start(config: Config) -> Result<Server, Error> {
         check(&config)?;
-        system::raise_open_file_limit();
+        // The usual soft limit of 1,024 is too few. If this fails, accepting waits for room.
+        let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
         let cannot_listen = |cause| Error::Listen { address: config.listen, cause };
         let (listener, sockets) =
             listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
 
-        let (responder, overhead) = (Responder::new(&config), Overhead::default());
-        let delay = config.service.as_ref().map(|model| Delay::new(model, overhead.clone()));
-        let new_loop = |udp| {
-            EventLoop::new(
-                Service {
-                    responder: responder.clone(),
-                    delay: delay.clone(),
-                    overhead: overhead.clone(),
-                },
-                udp,
-                config.spin,
-            )
-        };
+        let service = Service::new(&config);
+        let new_loop = |udp| EventLoop::new(service.clone(), udp, config.spin);
         let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
         let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
         loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
 
-        let mut server = Server { address, overhead, mailboxes, threads: Vec::new() };
+        let mut server = Server { address, overhead: service.overhead, mailboxes, threads: vec![] };
         for (index, event_loop) in loops.into_iter().enumerate() {
             server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
         }

@@ -2,11 +2,14 @@
 
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use crate::backend::Owner;
+use crate::backend::{MAX_TRANSFER_BYTES, Owner};
 use crate::output::Output;
 
 pub(crate) const AUTH_NONE: u32 = 0;
 pub(crate) const AUTH_SYS: u32 = 1;
+/// Room for the longest RPC header and arguments, apart from WRITE's data.
+pub(crate) const MAX_HEAD_BYTES: usize = 8 << 10;
+pub(crate) const MAX_CALL_BYTES: usize = MAX_HEAD_BYTES + MAX_TRANSFER_BYTES as usize;
 /// What [`call_xid`] reads.
 pub(crate) const XID_AND_TYPE_BYTES: usize = 8;
 const RPC_VERSION: u32 = 2;

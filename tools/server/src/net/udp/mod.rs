@@ -11,14 +11,13 @@ use std::time::Instant;
 use duplicates::{Duplicates, Key};
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
-use nfsload_rpc::xdr::Decoder;
+pub(super) use socket::bind;
 use socket::{BATCH, Inbox};
-pub(super) use socket::{Route, bind};
 use socket2::Socket;
 
-use super::connection::Service;
-use super::delay::{Held, Recipient};
-use crate::output::Output;
+use super::delay::Held;
+use super::recipient::{Recipient, Route};
+use super::service::Service;
 use crate::responder::Responder;
 
 /// With this much in the service-time queue, further calls wait in the socket or overflow it.
@@ -49,45 +48,29 @@ impl Replies {
         let start = self.bytes.len();
         // What is not a call gets no reply.
         let Some(is_nfs) = self.run_once(route, call) else { return };
-        match &mut service.delay {
-            Some(delay) if is_nfs => {
-                let (to, message) = (Recipient::Datagram(route), self.bytes[start..].to_vec());
-                self.bytes.truncate(start);
-                let reply = Held { to, message, trailing_zeros: 0 };
-                self.held_bytes += reply.memory_bytes();
-                delay.hold(reply);
-            }
-            _ => {
-                if is_nfs {
-                    service.overhead.pay();
-                }
-                self.unsent.push((route, start..self.bytes.len()));
-            }
+        if is_nfs && let Some(delay) = service.queue_or_spin() {
+            let (to, message) = (Recipient::Datagram(route), self.bytes.drain(start..).collect());
+            self.held_bytes += delay.hold(Held { to, message, trailing_zeros: 0 });
+        } else {
+            self.unsent.push((route, start..self.bytes.len()));
         }
     }
 
-    /// As [`Self::run`], but a retry of a change gets the reply that the change got.
+    /// Appends the reply, and returns whether it is of NFS. A retry gets the first call's reply.
     fn run_once(&mut self, route: Route, call: &[u8]) -> Option<bool> {
         if !self.responder.would_change_files(call) {
-            return self.run(call);
+            return self.responder.respond_in_full(call, &mut self.bytes);
         }
         let (key, now, start) = (Key::new(route.peer, call), Instant::now(), self.bytes.len());
         if let Some(reply) = self.duplicates.find(&key, now) {
             self.bytes.extend_from_slice(reply);
             return Some(true);
         }
-        let is_nfs = self.run(call)?;
+        let is_nfs = self.responder.respond_in_full(call, &mut self.bytes)?;
         if is_nfs {
             self.duplicates.insert(key, &self.bytes[start..], now);
         }
         Some(is_nfs)
-    }
-
-    /// Appends the reply, and returns whether an NFS procedure ran.
-    fn run(&mut self, call: &[u8]) -> Option<bool> {
-        let answered = self.responder.respond(&mut Decoder::new(call), &mut self.bytes)?;
-        Output::new(&mut self.bytes).zeros(answered.trailing_zeros);
-        Some(answered.is_nfs)
     }
 }
 

@@ -1,4 +1,5 @@
 //! Opening the UDP sockets, and the system calls that move many datagrams at once.
+//! rustix and socket2 have no `recvmmsg`, and no way to read or choose the local address.
 #![allow(unsafe_code)]
 
 use std::mem::zeroed;
@@ -8,21 +9,16 @@ use std::os::fd::AsRawFd;
 use std::{io, ptr};
 
 use libc::{c_int, cmsghdr, iovec, mmsghdr, msghdr};
+use rustix::net::sockopt::{set_socket_recv_buffer_size_force, set_socket_send_buffer_size_force};
 use socket2::{Domain, SockAddr, SockAddrStorage, Socket, Type};
+
+use crate::net::recipient::Route;
 
 pub(super) const BATCH: usize = 32;
 /// More than any datagram holds, so none is cut short.
 const SLOT_BYTES: usize = 64 << 10;
 /// Room for a thousand WRITEs of the largest size.
 const SOCKET_BUFFER_BYTES: usize = 32 << 20;
-
-/// The two ends of an exchange.
-#[derive(Debug, Clone, Copy)]
-pub(in crate::net) struct Route {
-    pub peer: SocketAddr,
-    /// The address that was called, if the socket has more than one.
-    local: Option<IpAddr>,
-}
 
 /// Opens `count` sockets on one port. The kernel gives each client's datagrams to just one.
 pub(in crate::net) fn bind(address: SocketAddr, count: usize) -> io::Result<Vec<Socket>> {
@@ -44,24 +40,22 @@ fn configured(address: SocketAddr) -> io::Result<Socket> {
         socket.set_only_v6(false)?;
     }
     if address.ip().to_canonical().is_unspecified() {
-        match address {
-            SocketAddr::V4(_) => set_option(&socket, libc::IPPROTO_IP, libc::IP_PKTINFO, 1)?,
-            SocketAddr::V6(_) => {
-                set_option(&socket, libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO, 1)?
-            }
-        }
+        let (level, name) = match address {
+            SocketAddr::V4(_) => (libc::IPPROTO_IP, libc::IP_PKTINFO),
+            SocketAddr::V6(_) => (libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO),
+        };
+        let (on, len): (&c_int, _) = (&1, size_of::<c_int>() as _);
+        // SAFETY: `on` outlives the call, and `len` is its size.
+        checked(unsafe {
+            libc::setsockopt(socket.as_raw_fd(), level, name, ptr::from_ref(on).cast(), len)
+        })?;
     }
     // Without the privilege to force a size, the system's limit applies.
-    let force = |name| set_option(&socket, libc::SOL_SOCKET, name, SOCKET_BUFFER_BYTES as c_int);
-    force(libc::SO_RCVBUFFORCE).or_else(|_| socket.set_recv_buffer_size(SOCKET_BUFFER_BYTES))?;
-    force(libc::SO_SNDBUFFORCE).or_else(|_| socket.set_send_buffer_size(SOCKET_BUFFER_BYTES))?;
+    set_socket_recv_buffer_size_force(&socket, SOCKET_BUFFER_BYTES)
+        .or_else(|_| socket.set_recv_buffer_size(SOCKET_BUFFER_BYTES))?;
+    set_socket_send_buffer_size_force(&socket, SOCKET_BUFFER_BYTES)
+        .or_else(|_| socket.set_send_buffer_size(SOCKET_BUFFER_BYTES))?;
     Ok(socket)
-}
-
-fn set_option(socket: &Socket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
-    let (pointer, len) = ((&raw const value).cast(), size_of::<c_int>() as _);
-    // SAFETY: `value` outlives the call, and `len` is its size.
-    checked(unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, pointer, len) }).map(drop)
 }
 
 fn checked(result: c_int) -> io::Result<usize> {

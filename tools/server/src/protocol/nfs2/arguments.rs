@@ -4,6 +4,7 @@ use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::{BLOCK, CHARACTER, FIFO, MAX_DATA_BYTES, SOCKET, TYPE_BITS};
 use crate::backend::{Changes, HANDLE_BYTES, Kind, New, Place, SetTime, Time};
+use crate::protocol::common::Decoded;
 use crate::protocol::rpc::Refusal;
 
 const NULL: u32 = 0;
@@ -75,8 +76,6 @@ pub(crate) enum Call<'a> {
 pub(crate) fn changes_files(procedure: u32) -> bool {
     matches!(procedure, SETATTR | WRITE | CREATE | REMOVE | RENAME | LINK | SYMLINK | MKDIR | RMDIR)
 }
-
-type Decoded<T> = Result<T, Malformed>;
 
 impl<'a> Call<'a> {
     #[inline]

@@ -6,9 +6,7 @@ use super::arguments::Call;
 use super::{MAX_PATH_BYTES, results};
 use crate::backend::{FileSystem, New, Outcome, Owner};
 use crate::output::{Output, padding};
-
-/// The end of a listing, and `eof`.
-const TAIL_BYTES: usize = 8;
+use crate::protocol::common::write_entries;
 
 pub(crate) fn run(fs: &mut impl FileSystem, call: &Call<'_>, caller: Owner, out: &mut Output<'_>) {
     if matches!(call, Call::Void) {
@@ -62,7 +60,18 @@ fn successful_results<F: FileSystem>(
             fs.create(place, New::Symlink(target), changes, caller)?;
         }
         Call::Rmdir(place) => fs.remove_directory(place)?,
-        Call::Readdir { directory, cookie, count } => list(fs, directory, cookie, count, out)?,
+        Call::Readdir { directory, cookie, count } => {
+            let limit = out.position() + count as usize;
+            write_entries(fs, (directory, cookie.into()), limit, out, |entry, out| {
+                // A cookie cut to 32 bits would send the client round the directory for ever.
+                let Ok(cookie) = u32::try_from(entry.cookie) else { return false };
+                out.bool(true)
+                    .u32(entry.object.attributes.id as u32)
+                    .opaque(entry.name)
+                    .u32(cookie);
+                true
+            })?;
+        }
         Call::Statfs(object) => {
             fs.attributes(object)?;
             results::space(out, fs.space());
@@ -74,31 +83,4 @@ fn successful_results<F: FileSystem>(
 /// Version 3 can make links that are too long for this version.
 fn short_path(path: &[u8]) -> Outcome<&[u8]> {
     if path.len() <= MAX_PATH_BYTES { Ok(path) } else { Err(Status::NAMETOOLONG) }
-}
-
-fn list(
-    fs: &impl FileSystem,
-    directory: &[u8],
-    cookie: u32,
-    count: u32,
-    out: &mut Output<'_>,
-) -> Outcome<()> {
-    let first = out.position();
-    let limit = first + count as usize;
-    let eof = fs.list(directory, cookie.into(), &mut |entry| {
-        // A cookie cut to 32 bits would send the client round the directory for ever.
-        let Ok(cookie) = u32::try_from(entry.cookie) else { return false };
-        let start = out.position();
-        out.bool(true).u32(entry.object.attributes.id as u32).opaque(entry.name).u32(cookie);
-        let fits = out.position() + TAIL_BYTES <= limit;
-        if !fits {
-            out.rewind(start);
-        }
-        fits
-    })?;
-    if out.position() == first && !eof {
-        return Err(Status::TOOSMALL);
-    }
-    out.bool(false).bool(eof);
-    Ok(())
 }

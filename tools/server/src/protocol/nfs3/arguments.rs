@@ -4,11 +4,11 @@ use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use crate::backend::{Changes, Kind, New, Place, SetTime, Time};
+use crate::protocol::common::{Decoded, FILE_SYNC};
 
 const MAX_HANDLE_BYTES: usize = 64;
 /// Names and paths have no limit on the wire: it is the file system that finds them too long.
 const UNLIMITED: usize = u32::MAX as usize;
-const FILE_SYNC: u32 = 2;
 
 pub(crate) enum Call<'a> {
     Null,
@@ -80,8 +80,6 @@ pub(crate) fn changes_files(procedure: u32) -> bool {
         Some(Setattr | Write | Create | Mkdir | Symlink | Mknod | Remove | Rmdir | Rename | Link)
     )
 }
-
-type Decoded<T> = Result<T, Malformed>;
 
 impl<'a> Call<'a> {
     /// Counts are cut to `max_bytes`.

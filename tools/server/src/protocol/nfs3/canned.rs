@@ -7,9 +7,7 @@ use super::arguments::{Call, List};
 use super::procedures::Procedures;
 use crate::backend::{Null, Owner};
 use crate::output::Output;
-
-/// Every ACCESS bit: a null handle may stand for a file or a directory.
-const ANY_ACCESS: u32 = 0x3f;
+use crate::protocol::common::ANY_ACCESS;
 
 pub(crate) struct Canned {
     results: [Vec<u8>; Op::COUNT],

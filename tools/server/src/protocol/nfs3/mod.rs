@@ -4,7 +4,6 @@
 
 mod arguments;
 mod canned;
-mod listing;
 mod procedures;
 mod results;
 

@@ -2,19 +2,15 @@
 
 use nfsload_rpc::fs::Status;
 
-use super::arguments::{Call, Write};
-use super::listing;
+use super::arguments::{Call, List, Write};
 use super::results::{attributes, post_op, status, wcc};
 use crate::backend::{
-    Changes, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome, Owner,
-    Place, Time,
+    Changes, Entry, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome,
+    Owner, Place, Time,
 };
 use crate::output::{Output, padding};
+use crate::protocol::common::{COOKIE_VERIFIER, access_bits, write_entries};
 
-/// The ACCESS bits that mean something for a directory: all but EXECUTE.
-const DIRECTORY_ACCESS: u32 = 0x1f;
-/// Those for anything else: all but LOOKUP and DELETE.
-const FILE_ACCESS: u32 = 0x2d;
 /// Hard links, symbolic links, one PATHCONF for all files, and times that can be set.
 const PROPERTIES: u32 = 0x1b;
 const BLOCK_BYTES: u32 = 4096;
@@ -44,7 +40,7 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
             Call::Rmdir(place) => _ = self.change(place.directory, |fs| fs.remove_directory(place)),
             Call::Rename { from, to } => self.rename(from, to),
             Call::Link { object, place } => self.link(object, place),
-            Call::List(ref list) => listing::list(self.fs, list, self.out),
+            Call::List(ref list) => self.list(list),
             Call::Fsstat(object) => self.fsstat(object),
             Call::Fsinfo(object) => self.fsinfo(object),
             Call::Pathconf(object) => self.pathconf(object),
@@ -95,8 +91,7 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
 
     fn access(&mut self, object: &[u8], wanted: u32) {
         if let Some(kind) = self.inspect(object) {
-            let allowed = if kind == Kind::Directory { DIRECTORY_ACCESS } else { FILE_ACCESS };
-            self.out.u32(wanted & allowed);
+            self.out.u32(wanted & access_bits(kind));
         }
     }
 
@@ -149,6 +144,29 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         status(self.out, &self.fs.link(object, place));
         post_op(self.out, self.fs.attributes(object));
         wcc(self.out, before, self.fs.attributes(place.directory));
+    }
+
+    fn list(&mut self, list: &List<'_>) {
+        let (start, directory) = (self.out.position(), self.fs.attributes(list.directory));
+        let limit = self.out.u32(Status::OK.0).position() + list.total_bytes as usize;
+        post_op(self.out, directory);
+        let (first, mut names_bytes) = (self.out.u64(COOKIE_VERIFIER).position(), 0);
+        let encode = |entry: &Entry<'_>, out: &mut Output<'_>| {
+            let at = out.position();
+            out.bool(true).u64(entry.object.attributes.id).opaque(entry.name).u64(entry.cookie);
+            names_bytes += out.position() - at;
+            if list.plus {
+                post_op(out, Ok(entry.object.attributes));
+                out.bool(true).opaque(&entry.object.handle);
+            }
+            // Some clients give a tiny `dircount`, so that alone never refuses the first entry.
+            names_bytes <= list.names_bytes as usize || at == first
+        };
+        let listed = write_entries(self.fs, (list.directory, list.cookie), limit, self.out, encode);
+        if let Err(status) = listed {
+            self.out.rewind(start);
+            post_op(self.out.u32(status.0), directory);
+        }
     }
 
     fn fsstat(&mut self, object: &[u8]) {

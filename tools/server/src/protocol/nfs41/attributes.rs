@@ -6,8 +6,7 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::Terms;
-use super::compound::{Ran, Stop};
-use super::numbers::error::{ATTRNOTSUPP, BADOWNER, BADXDR};
+use super::error::{ATTRNOTSUPP, BADOWNER, BADXDR, Ran, Stop};
 use crate::backend::{
     Attributes, Changes, FILE_SYSTEM_ID, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
     MAX_TRANSFER_BYTES, Object, SetTime, Time,

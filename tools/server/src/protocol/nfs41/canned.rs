@@ -1,52 +1,46 @@
 //! The null back end's longer results, encoded when first asked for and then copied.
 
-use super::compound::Ran;
+use super::error::Ran;
 use crate::output::Output;
 
-/// A client asks only a few different questions.
-const KEPT: usize = 16;
+/// A client asks for only a few different results.
+const CAPACITY: usize = 32;
+
+/// The attributes that were asked for, and for a listing the limit on its size.
+type Key = (u64, Option<u32>);
 
 /// Each thread has its own.
 #[derive(Clone, Default)]
-pub(crate) struct Canned {
-    pub(super) attributes: Answers,
-    pub(super) listings: Answers,
-}
+pub(crate) struct Canned(Vec<(Key, Vec<u8>)>);
 
-/// The attributes that were asked for, and the limit on the result's size.
-type Question = (u64, u32);
-
-#[derive(Clone, Default)]
-pub(super) struct Answers(Vec<(Question, Vec<u8>)>);
-
-impl Answers {
+impl Canned {
     #[inline(always)]
-    pub(super) fn copy(
+    pub(super) fn write(
         &mut self,
-        question: Question,
+        key: Key,
         out: &mut Output<'_>,
-        answer: impl FnOnce(&mut Output<'_>) -> Ran,
+        encode: impl FnOnce(&mut Output<'_>) -> Ran,
     ) -> Ran {
-        match self.0.iter().find(|known| known.0 == question) {
+        match self.0.iter().find(|known| known.0 == key) {
             Some((_, bytes)) => _ = out.bytes(bytes),
-            None => self.learn(question, out, answer)?,
+            None => self.insert(key, out, encode)?,
         }
         Ok(())
     }
 
     #[cold]
-    fn learn(
+    fn insert(
         &mut self,
-        question: Question,
+        key: Key,
         out: &mut Output<'_>,
-        answer: impl FnOnce(&mut Output<'_>) -> Ran,
+        encode: impl FnOnce(&mut Output<'_>) -> Ran,
     ) -> Ran {
         let start = out.position();
-        answer(out)?;
-        if self.0.len() == KEPT {
+        encode(out)?;
+        if self.0.len() == CAPACITY {
             self.0.clear();
         }
-        self.0.push((question, out.since(start).to_vec()));
+        self.0.push((key, out.since(start).to_vec()));
         Ok(())
     }
 }

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use nfsload_rpc::fs::Status;
 
 use super::Terms;
+use super::channel::{Channel, SessionId};
+use super::error::*;
 use super::grants::{Grants, Holder, StateId};
-use super::numbers::error::*;
-use super::sessions::{Channel, SessionId};
 use crate::Config;
 use crate::backend::{Handle, Outcome};
 
@@ -255,13 +255,8 @@ impl Clients {
         Ok((open, delegation))
     }
 
-    pub(super) fn release(
-        &mut self,
-        id: u64,
-        grant: (&StateId, &Handle),
-        suits: fn(&Holder) -> bool,
-    ) -> Outcome<()> {
-        self.grants(id)?.release(grant, suits)?;
+    pub(super) fn release(&mut self, id: u64, at: (&StateId, &Handle), op: u32) -> Outcome<()> {
+        self.grants(id)?.release(at.0, at.1, op)?;
         self.grants_in_all -= 1;
         Ok(())
     }

@@ -4,9 +4,9 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::attributes::{self, bitmap};
-use super::numbers::error::*;
-use super::numbers::operation::*;
-use super::sessions::Seat;
+use super::error::*;
+use super::opcode::*;
+use super::slot::Seat;
 use super::{Canned, Clients, Terms};
 use crate::backend::{FileSystem, HANDLE_BYTES, Handle, Object, Outcome, Owner};
 use crate::output::Output;
@@ -16,26 +16,6 @@ const MAX_TAG_BYTES: usize = 1024;
 const MAX_HANDLE_BYTES: usize = 128;
 /// A session's limits on size count these too.
 const REPLY_HEADER_BYTES: usize = 24;
-
-/// Why a COMPOUND ends early.
-#[derive(Clone, Copy)]
-pub(super) struct Stop(pub Status);
-
-impl From<Status> for Stop {
-    #[inline]
-    fn from(status: Status) -> Self {
-        Stop(status)
-    }
-}
-
-impl From<Malformed> for Stop {
-    #[inline]
-    fn from(_: Malformed) -> Self {
-        Stop(BADXDR)
-    }
-}
-
-pub(super) type Ran<T = ()> = Result<T, Stop>;
 
 pub(crate) struct Compound<'a, 'o, F> {
     pub fs: &'a mut F,
@@ -172,7 +152,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             LINK => self.link(input, context)?,
             OPEN => self.open(input, context)?,
             CLOSE => self.close(input, context)?,
-            DELEGRETURN => self.return_delegation(input, context)?,
+            DELEGRETURN => self.release(input, context, DELEGRETURN)?,
             EXCHANGE_ID => self.exchange_id(input)?,
             CREATE_SESSION => self.create_session(input)?,
             BIND_CONN_TO_SESSION => self.bind_connection(input)?,
@@ -207,7 +187,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         if F::KEEPS_DATA || attributes::includes_handle(asked) {
             describe(self.out)
         } else {
-            self.canned.attributes.copy((asked, 0), self.out, describe)
+            self.canned.write((asked, None), self.out, describe)
         }
     }
 }

@@ -3,17 +3,13 @@
 use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{changes, write_bitmap};
-use super::compound::{Compound, Context, Ran, Stop};
+use super::compound::{Compound, Context};
+use super::error::{BADXDR, Ran, Stop};
 use super::grants::{READING, StateId, WRITING};
-use super::numbers::error::BADXDR;
-use crate::backend::{FileSystem, Kind, MAX_TRANSFER_BYTES};
+use crate::backend::{FileSystem, MAX_TRANSFER_BYTES};
 use crate::output::padding;
+use crate::protocol::common::{ANY_ACCESS, FILE_SYNC, access_bits};
 
-const FILE_SYNC: u32 = 2;
-const ANY_ACCESS: u32 = 0x3f;
-/// The ACCESS bits that mean something for a directory, and for anything else.
-const DIRECTORY_ACCESS: u32 = 0x1f;
-const FILE_ACCESS: u32 = 0x2d;
 /// What Linux and nfsload put after a WRITE: a GETATTR of the change, the sizes and two times.
 const USUAL_TRAILER: &[u8] = &[0, 0, 0, 9, 0, 0, 0, 2, 0, 0, 0, 0x18, 0, 0x30, 0x20, 0];
 
@@ -85,12 +81,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
     pub(super) fn access(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
         let wanted = input.u32()?;
-        let allowed = match self.fs.attributes(context.current()?)?.kind {
-            // A null handle may stand for a file or a directory.
-            _ if !F::KEEPS_DATA => ANY_ACCESS,
-            Kind::Directory => DIRECTORY_ACCESS,
-            _ => FILE_ACCESS,
-        };
+        let kind = self.fs.attributes(context.current()?)?.kind;
+        let allowed = if F::KEEPS_DATA { access_bits(kind) } else { ANY_ACCESS };
         let (supported, granted) = (wanted & allowed, wanted & allowed);
         self.out.u32(supported).u32(granted);
         Ok(())

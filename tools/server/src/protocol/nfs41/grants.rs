@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use super::numbers::error::{BAD_STATEID, OLD_STATEID, OPENMODE};
+use super::error::{BAD_STATEID, OLD_STATEID, OPENMODE};
+use super::opcode::DELEGRETURN;
 use crate::backend::{Handle, Outcome};
 use crate::output::Output;
 
@@ -34,7 +35,7 @@ impl StateId {
     }
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Holder {
     /// An open's owner, hashed so that each takes the same room.
     Owner(u64),
@@ -77,7 +78,7 @@ impl Grants {
     ) -> StateId {
         let mut name = [1; 12];
         name[4..].copy_from_slice(&fresh.to_be_bytes());
-        let name = *self.by_holder.entry((file, holder.clone())).or_insert(name);
+        let name = *self.by_holder.entry((file, holder)).or_insert(name);
         let grant = self.by_name.entry(name).or_insert(Grant { file, holder, version: 0, access });
         (grant.version, grant.access) =
             (grant.version.wrapping_add(1).max(1), grant.access | access);
@@ -101,13 +102,13 @@ impl Grants {
         }
     }
 
-    pub(super) fn release(
-        &mut self,
-        (state, file): (&StateId, &Handle),
-        suits: fn(&Holder) -> bool,
-    ) -> Outcome<()> {
-        let holder = Some(self.find(state, file)?.holder.clone()).filter(suits);
-        self.by_holder.remove(&(*file, holder.ok_or(BAD_STATEID)?));
+    /// CLOSE releases only an open, and DELEGRETURN only a delegation.
+    pub(super) fn release(&mut self, state: &StateId, file: &Handle, op: u32) -> Outcome<()> {
+        let holder = self.find(state, file)?.holder;
+        if (holder == Holder::Delegate) != (op == DELEGRETURN) {
+            return Err(BAD_STATEID);
+        }
+        self.by_holder.remove(&(*file, holder));
         self.by_name.remove(&state.name);
         Ok(())
     }

@@ -4,16 +4,14 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{self, bitmap};
-use super::compound::{Compound, Context, Ran, Stop};
+use super::compound::{Compound, Context};
+use super::error::{Ran, Stop};
 use crate::backend::{FileSystem, MAX_TRANSFER_BYTES};
 use crate::output::Output;
+use crate::protocol::common::{COOKIE_VERIFIER, TAIL_BYTES, write_entries};
 
-/// Cookies stay good for as long as their directory exists, so there is nothing to verify.
-const COOKIE_VERIFIER: u64 = 0;
 /// This version lists neither `.` nor `..`, whose cookies are 1 and 2.
 const AFTER_DOTS: u64 = 2;
-/// The end of the list, and `eof`.
-const TAIL_BYTES: usize = 8;
 
 impl<F: FileSystem> Compound<'_, '_, F> {
     pub(super) fn list(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
@@ -26,26 +24,17 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         let list = |out: &mut Output<'_>| {
             let limit = out.position() + total_bytes as usize;
             let first = out.u64(COOKIE_VERIFIER).position();
-            let eof = fs.list(directory, cookie.max(AFTER_DOTS), &mut |entry| {
-                let start = out.position();
+            write_entries(fs, (directory, cookie.max(AFTER_DOTS)), limit, out, |entry, out| {
                 out.bool(true).u64(entry.cookie).opaque(entry.name);
                 attributes::write(asked, &entry.object, (fs, self.terms), out);
-                let fits = out.position() + TAIL_BYTES <= limit;
-                if !fits {
-                    out.rewind(start);
-                }
-                fits
+                true
             })?;
-            if out.position() == first && !eof || first + TAIL_BYTES > limit {
-                return Err(Stop(Status::TOOSMALL));
-            }
-            out.bool(false).bool(eof);
-            Ok(())
+            if first + TAIL_BYTES > limit { Err(Stop(Status::TOOSMALL)) } else { Ok(()) }
         };
         if F::KEEPS_DATA {
             list(self.out)
         } else {
-            self.canned.listings.copy((asked, total_bytes), self.out, list)
+            self.canned.write((asked, Some(total_bytes)), self.out, list)
         }
     }
 }

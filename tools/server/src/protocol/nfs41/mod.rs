@@ -4,15 +4,18 @@
 
 mod attributes;
 mod canned;
+mod channel;
 mod clients;
 mod compound;
 mod data;
+mod error;
 mod grants;
 mod listing;
 mod names;
-mod numbers;
+mod opcode;
 mod opening;
 mod sessions;
+mod slot;
 
 pub(crate) use canned::Canned;
 pub(crate) use clients::Clients;

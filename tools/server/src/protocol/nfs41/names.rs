@@ -4,8 +4,8 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{change, changes, write_bitmap};
-use super::compound::{Compound, Context, Ran, Stop};
-use super::numbers::error::BADNAME;
+use super::compound::{Compound, Context};
+use super::error::{BADNAME, Ran, Stop};
 use crate::backend::{FileSystem, Handle, Kind, New, Outcome, Place};
 
 /// Reads a name in `directory`.

@@ -4,10 +4,11 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{changes, write_bitmap};
-use super::compound::{Compound, Context, Ran, Stop};
-use super::grants::{Holder, READING, StateId, WRITING};
+use super::compound::{Compound, Context};
+use super::error::{BADXDR, NO_GRACE, Ran, SYMLINK, Stop, WRONG_TYPE};
+use super::grants::{READING, StateId, WRITING};
 use super::names::place;
-use super::numbers::error::{BADXDR, NO_GRACE, SYMLINK, WRONG_TYPE};
+use super::opcode::CLOSE;
 use crate::backend::{Changes, FileSystem, Handle, Kind, New};
 use crate::output::Output;
 
@@ -87,24 +88,16 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
     pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
         let _sequence = input.u32()?;
-        self.release(input, context, |holder| *holder != Holder::Delegate)?;
+        self.release(input, context, CLOSE)?;
         StateId::INVALID.write(self.out);
         Ok(())
     }
 
-    pub(super) fn return_delegation(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
-        self.release(input, context, |holder| *holder == Holder::Delegate)
-    }
-
-    fn release(
-        &mut self,
-        input: &mut Decoder<'_>,
-        context: &Context,
-        suits: fn(&Holder) -> bool,
-    ) -> Ran {
+    /// `op` is CLOSE or DELEGRETURN.
+    pub(super) fn release(&mut self, input: &mut Decoder<'_>, context: &Context, op: u32) -> Ran {
         let (state, file) = (StateId::read(input)?, context.current()?);
         let Some(clients) = &mut self.clients else { return Ok(()) };
-        Ok(clients.release(context.seat.client, (&state, file), suits)?)
+        Ok(clients.release(context.seat.client, (&state, file), op)?)
     }
 }
 

@@ -1,0 +1,73 @@
+//! Asking for a link's next bytes, and reporting them. Only `recvmsg` brings the kernel's stamps.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::ptr;
+
+use io_uring::types::RecvMsgOut;
+use io_uring::{cqueue, opcode};
+
+use super::UringDriver;
+use super::inbox::BUFFER_GROUP;
+use super::link::Op;
+use super::ring::Completion;
+use crate::driver::intake::Intake;
+use crate::driver::{Arrival, Events, LinkId};
+
+impl UringDriver {
+    pub(super) fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
+        let (fd, envelope) = (self.fd(id), self.envelopes.get_mut(id));
+        if self.ring.features.multishot {
+            let entry = match envelope.map(|envelope| envelope.prepare(ptr::null_mut(), 0)) {
+                Some(message) => opcode::RecvMsgMulti::new(fd, message, BUFFER_GROUP).build(),
+                None => opcode::RecvMulti::new(fd, BUFFER_GROUP).build(),
+            };
+            return self.push(id, Op::Receive, entry);
+        }
+        let (op, start, len, flags) = match self.links[id].plan.next(id, events) {
+            Intake::Copy(len) => (Op::Receive, self.inbox.start_of(id), len, 0),
+            Intake::Skip(len) => (Op::Skip, ptr::null_mut(), len, libc::MSG_TRUNC),
+        };
+        let entry = match envelope.map(|envelope| envelope.prepare(start, len)) {
+            Some(message) => opcode::RecvMsg::new(fd, message).flags(flags as u32).build(),
+            None => opcode::Recv::new(fd, start, len as u32).flags(flags).build(),
+        };
+        self.push(id, op, entry);
+    }
+
+    /// Reports the bytes of a receive that succeeded.
+    pub(super) fn report_received(
+        &mut self,
+        id: LinkId,
+        done: Completion,
+        now_ns: u64,
+        events: &mut dyn Events,
+    ) -> io::Result<()> {
+        let (buffer, len) = (cqueue::buffer_select(done.flags), done.result as usize);
+        let index = buffer.map_or(id, usize::from);
+        // An empty datagram may come with no buffer.
+        // SAFETY: the completion reports the bytes, and the buffer is recycled only afterwards.
+        let mut bytes = if len == 0 { &[] } else { unsafe { self.inbox.filled(index, len) } };
+        // A multishot `recvmsg` puts a header and the stamps in the buffer, before the data.
+        let message;
+        if let (Some(envelope), Some(_)) = (self.envelopes.get(id), buffer) {
+            message =
+                RecvMsgOut::parse(bytes, envelope.message()).or(Err(ErrorKind::InvalidData))?;
+            events.arrived(id, Arrival::parse(message.control_data()));
+            bytes = message.payload_data();
+        }
+        if self.config.is_udp() {
+            events.datagram(id, bytes, now_ns);
+            if let (Some(inlet), Some(socket)) = (&mut self.inlet, &self.links[id].socket) {
+                self.ring.syscalls += 1;
+                inlet.receive(socket.as_raw_fd(), id, events)?;
+            }
+        } else if bytes.is_empty() {
+            return Err(ErrorKind::UnexpectedEof.into());
+        } else {
+            self.links[id].plan.copied(len);
+            events.received(id, bytes, now_ns);
+        }
+        Ok(())
+    }
+}

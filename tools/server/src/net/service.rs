@@ -1,0 +1,30 @@
+//! What a thread's sockets share: the responder, and what makes its replies late.
+
+use super::delay::Delay;
+use super::overhead::Overhead;
+use crate::{Config, Responder};
+
+/// Each thread has a clone.
+#[derive(Clone)]
+pub(super) struct Service {
+    pub responder: Responder,
+    pub delay: Option<Delay>,
+    pub overhead: Overhead,
+}
+
+impl Service {
+    pub(super) fn new(config: &Config) -> Self {
+        let overhead = Overhead::default();
+        let delay = config.service.as_ref().map(|model| Delay::new(model, overhead.clone()));
+        Self { responder: Responder::new(config), delay, overhead }
+    }
+
+    /// The queue in which an NFS reply must wait. Without one, this thread takes the overhead now.
+    #[inline(always)]
+    pub(super) fn queue_or_spin(&mut self) -> Option<&mut Delay> {
+        if self.delay.is_none() {
+            self.overhead.pay();
+        }
+        self.delay.as_mut()
+    }
+}

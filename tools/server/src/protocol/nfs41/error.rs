@@ -1,0 +1,54 @@
+//! How an operation fails, and the errors that older versions lack.
+
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::Malformed;
+
+pub(super) const DELAY: Status = Status(10_008);
+pub(super) const GRACE: Status = Status(10_013);
+pub(super) const NOFILEHANDLE: Status = Status(10_020);
+pub(super) const MINOR_VERS_MISMATCH: Status = Status(10_021);
+pub(super) const STALE_CLIENTID: Status = Status(10_022);
+pub(super) const OLD_STATEID: Status = Status(10_024);
+pub(super) const BAD_STATEID: Status = Status(10_025);
+pub(super) const SYMLINK: Status = Status(10_029);
+pub(super) const ATTRNOTSUPP: Status = Status(10_032);
+pub(super) const NO_GRACE: Status = Status(10_033);
+pub(super) const BADXDR: Status = Status(10_036);
+pub(super) const OPENMODE: Status = Status(10_038);
+pub(super) const BADOWNER: Status = Status(10_039);
+pub(super) const BADNAME: Status = Status(10_041);
+pub(super) const OP_ILLEGAL: Status = Status(10_044);
+pub(super) const BADSESSION: Status = Status(10_052);
+pub(super) const BADSLOT: Status = Status(10_053);
+pub(super) const COMPLETE_ALREADY: Status = Status(10_054);
+pub(super) const SEQ_MISORDERED: Status = Status(10_063);
+pub(super) const SEQUENCE_POS: Status = Status(10_064);
+pub(super) const REQ_TOO_BIG: Status = Status(10_065);
+pub(super) const REP_TOO_BIG: Status = Status(10_066);
+pub(super) const REP_TOO_BIG_TO_CACHE: Status = Status(10_067);
+pub(super) const RETRY_UNCACHED_REP: Status = Status(10_068);
+pub(super) const TOO_MANY_OPS: Status = Status(10_070);
+pub(super) const OP_NOT_IN_SESSION: Status = Status(10_071);
+pub(super) const CLIENTID_BUSY: Status = Status(10_074);
+pub(super) const NOT_ONLY_OP: Status = Status(10_081);
+pub(super) const WRONG_TYPE: Status = Status(10_083);
+
+/// Why a COMPOUND ends early.
+#[derive(Clone, Copy)]
+pub(super) struct Stop(pub Status);
+
+impl From<Status> for Stop {
+    #[inline]
+    fn from(status: Status) -> Self {
+        Stop(status)
+    }
+}
+
+impl From<Malformed> for Stop {
+    #[inline]
+    fn from(_: Malformed) -> Self {
+        Stop(BADXDR)
+    }
+}
+
+pub(super) type Ran<T = ()> = Result<T, Stop>;

@@ -1,0 +1,91 @@
+//! The slot that SEQUENCE takes for a COMPOUND, and that slot's reply cache.
+
+use super::Clients;
+use super::channel::{MIN_MESSAGE_BYTES, SessionId};
+use super::error::*;
+use crate::backend::Outcome;
+use crate::output::Output;
+use crate::protocol::rpc::MAX_CALL_BYTES;
+
+/// The slot that a COMPOUND runs on.
+pub(super) struct Seat {
+    pub client: u64,
+    /// Whether it repeats the slot's last call, and so must not run.
+    pub is_retry: bool,
+    /// Where to keep the reply, or to find it for a retry.
+    cache: Option<(SessionId, usize)>,
+    reply_bytes: usize,
+    cached_bytes: usize,
+}
+
+impl Default for Seat {
+    #[inline]
+    fn default() -> Self {
+        let (reply_bytes, cached_bytes) = (MAX_CALL_BYTES, usize::MAX);
+        Self { client: 0, is_retry: false, cache: None, reply_bytes, cached_bytes }
+    }
+}
+
+impl Seat {
+    #[inline(always)]
+    pub(super) fn allows(&self, reply_bytes: usize) -> Ran {
+        match reply_bytes {
+            _ if reply_bytes > self.reply_bytes => Err(Stop(REP_TOO_BIG)),
+            _ if reply_bytes > self.cached_bytes => Err(Stop(REP_TOO_BIG_TO_CACHE)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Keeps the results from `start` on, or replaces them with those that were kept.
+    pub(super) fn vacate(&self, clients: &mut Clients, start: usize, out: &mut Output<'_>) {
+        let Some((id, index)) = self.cache else { return };
+        let Ok(session) = clients.session(&id) else { return };
+        let kept = &mut session.slots[index].reply;
+        if !self.is_retry {
+            out.settle();
+            kept.extend_from_slice(out.since(start));
+        } else if !kept.is_empty() {
+            out.rewind(start);
+            out.bytes(kept);
+        }
+    }
+}
+
+/// SEQUENCE's arguments, and the size of the COMPOUND that it leads.
+pub(super) struct Turn<'a> {
+    pub session: &'a SessionId,
+    pub sequence: u32,
+    pub slot: usize,
+    pub is_cached: bool,
+    pub operations: u32,
+    pub call_bytes: usize,
+}
+
+impl Turn<'_> {
+    /// A refusal leaves the slot as it was.
+    pub(super) fn take(&self, clients: &mut Clients) -> Outcome<Seat> {
+        let session = clients.session(self.session)?;
+        let (client, channel) = (session.client, session.channel);
+        let slot = session.slots.get_mut(self.slot).ok_or(BADSLOT)?;
+        let is_retry = slot.sequence == Some(self.sequence);
+        if !is_retry && self.sequence != slot.sequence.unwrap_or(0).wrapping_add(1) {
+            return Err(SEQ_MISORDERED);
+        } else if self.operations > channel.operations {
+            return Err(TOO_MANY_OPS);
+        } else if self.call_bytes > channel.call_bytes as usize {
+            return Err(REQ_TOO_BIG);
+        } else if !is_retry {
+            slot.sequence = Some(self.sequence);
+            slot.reply.clear();
+        }
+        clients.renew(client)?;
+        let cached_bytes = channel.cached_bytes.max(MIN_MESSAGE_BYTES) as usize;
+        Ok(Seat {
+            client,
+            is_retry,
+            cache: (self.is_cached || is_retry).then_some((*self.session, self.slot)),
+            reply_bytes: channel.reply_bytes as usize,
+            cached_bytes: if self.is_cached { cached_bytes } else { usize::MAX },
+        })
+    }
+}
