@@ -41,7 +41,7 @@ pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
-        Arrival, Driver, DriverConfig, Events, Extras, KernelTime, LinkId, Opened, Slowed,
+        Arrival, Driver, DriverConfig, Emulated, Events, Extras, KernelTime, LinkId, Opened,
         SocketState, Wait, open,
     };
     pub use crate::session::IdleProbe;

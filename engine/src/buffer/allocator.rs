@@ -23,7 +23,7 @@ thread_local! {
 pub struct ShardAllocator;
 
 impl ShardAllocator {
-    pub(crate) fn enlist_thread() {
+    pub(crate) fn mark_shard_thread() {
         IS_SHARD.set(true);
     }
 }

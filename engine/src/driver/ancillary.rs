@@ -36,9 +36,9 @@ pub struct Arrival {
 
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
-pub(super) struct Control(pub [u8; CONTROL_BYTES]);
+pub(super) struct ControlBuffer(pub [u8; CONTROL_BYTES]);
 
-impl Control {
+impl ControlBuffer {
     pub(super) const EMPTY: Self = Self([0; CONTROL_BYTES]);
 
     /// Empties it, and has a receive with `message` fill it.
@@ -50,18 +50,18 @@ impl Control {
 }
 
 /// The arguments of a `recvmsg` into one buffer.
-pub(super) struct Envelope {
+pub(super) struct RecvHeader {
     message: libc::msghdr,
     part: libc::iovec,
-    control: Control,
+    control: ControlBuffer,
 }
 
-impl Envelope {
+impl RecvHeader {
     pub(super) fn new() -> Self {
-        Self { message: Plain::zeroed(), part: Plain::zeroed(), control: Control::EMPTY }
+        Self { message: Plain::zeroed(), part: Plain::zeroed(), control: ControlBuffer::EMPTY }
     }
 
-    /// The result holds until the envelope is moved or prepared again.
+    /// The result holds until the header is moved or prepared again.
     pub(super) fn prepare(&mut self, start: *mut u8, len: usize) -> *mut libc::msghdr {
         self.part = libc::iovec { iov_base: start.cast(), iov_len: len };
         (self.message.msg_iov, self.message.msg_iovlen) = (&raw mut self.part, 1);
@@ -111,20 +111,20 @@ pub(super) fn read_error_queue(
     events: &mut dyn Events,
     mut released: impl FnMut(RangeInclusive<u32>),
 ) -> u64 {
-    let (mut envelope, mut syscalls) = (Envelope::new(), 1);
+    let (mut header, mut syscalls) = (RecvHeader::new(), 1);
     let flags = libc::MSG_ERRQUEUE | libc::MSG_DONTWAIT;
-    // SAFETY: the message points into the envelope, and has no room for data.
-    while unsafe { libc::recvmsg(fd, envelope.prepare(ptr::null_mut(), 0), flags) } >= 0 {
+    // SAFETY: the message points into the header, and has no room for data.
+    while unsafe { libc::recvmsg(fd, header.prepare(ptr::null_mut(), 0), flags) } >= 0 {
         syscalls += 1;
-        let control = &envelope.control.0;
-        let notice = find::<libc::sock_extended_err>(control, libc::SOL_IP, libc::IP_RECVERR)
+        let control = &header.control.0;
+        let error = find::<libc::sock_extended_err>(control, libc::SOL_IP, libc::IP_RECVERR)
             .or_else(|| find(control, libc::SOL_IPV6, libc::IPV6_RECVERR));
-        let Some(notice) = notice else { continue };
-        match notice.ee_origin {
+        let Some(error) = error else { continue };
+        match error.ee_origin {
             libc::SO_EE_ORIGIN_TIMESTAMPING => {
-                events.departed(link, notice.ee_data, kernel_time(control));
+                events.departed(link, error.ee_data, kernel_time(control));
             }
-            ORIGIN_ZERO_COPY => released(notice.ee_info..=notice.ee_data),
+            ORIGIN_ZERO_COPY => released(error.ee_info..=error.ee_data),
             _ => {}
         }
     }

@@ -21,7 +21,7 @@ impl Delayed {
         Self { inner, delay_ns, held, due: VecDeque::with_capacity(links) }
     }
 
-    fn forget(&mut self, link: LinkId) {
+    fn reset(&mut self, link: LinkId) {
         self.due.retain(|&(_, held)| held != link);
         self.held[link].clear();
     }
@@ -33,12 +33,12 @@ impl Driver for Delayed {
     }
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.forget(link);
+        self.reset(link);
         self.inner.connect(link, endpoint)
     }
 
     fn close(&mut self, link: LinkId) {
-        self.forget(link);
+        self.reset(link);
         self.inner.close(link);
     }
 

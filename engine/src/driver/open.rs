@@ -31,9 +31,9 @@ pub fn open(kind: Option<DriverKind>, config: &DriverConfig) -> Result<Opened, E
             Ok(driver) => {
                 let busy_poll_refusal = busy_poll_us.and_then(|us| driver.busy_poll(us).err());
                 let mut features = driver.features().names();
-                features.extend(
-                    busy_poll_us.filter(|_| busy_poll_refusal.is_none()).map(|_| "busy polling"),
-                );
+                if busy_poll_us.is_some() && busy_poll_refusal.is_none() {
+                    features.push("busy polling");
+                }
                 return Ok(Opened {
                     kind: DriverKind::Uring,
                     fallback_reason,

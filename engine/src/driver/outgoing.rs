@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::sys::{Plain, iovec};
-use super::zero_copy::{Loans, ZeroCopy};
+use super::zero_copy::{PinnedBatches, ZeroCopy};
 use crate::buffer::Batch;
 
 const MAX_PARTS: usize = libc::UIO_MAXIOV as usize;
@@ -16,25 +16,25 @@ pub(super) struct Outgoing {
     parts: Vec<libc::iovec>,
     parts_sent: usize,
     message: libc::msghdr,
-    pub loans: Loans,
+    pub pinned: PinnedBatches,
 }
 
 /// The next send. Its pointers hold until the [`Outgoing`] is changed or moved.
-pub(super) enum Piece {
+pub(super) enum SendArgs {
     Plain { start: *const u8, len: u32 },
     Vectored(*const libc::msghdr),
 }
 
 impl Outgoing {
     pub(super) fn new(zero_copy: &Rc<ZeroCopy>) -> Self {
-        let (message, loans) = (Plain::zeroed(), Loans::new(zero_copy.clone()));
-        Self { batch: Batch::default(), parts: Vec::new(), parts_sent: 0, message, loans }
+        let (message, pinned) = (Plain::zeroed(), PinnedBatches::new(zero_copy.clone()));
+        Self { batch: Batch::default(), parts: Vec::new(), parts_sent: 0, message, pinned }
     }
 
     pub(super) fn load(&mut self, batch: &mut Batch) {
         self.clear();
         self.batch.take_from(batch);
-        self.loans.begin(&self.batch);
+        self.pinned.begin(&self.batch);
         self.parts.reserve_exact(self.batch.max_segments());
         self.parts.extend(self.batch.segments().map(iovec));
     }
@@ -42,25 +42,25 @@ impl Outgoing {
     pub(super) fn clear(&mut self) {
         self.parts.clear();
         self.parts_sent = 0;
-        self.loans.end(&mut self.batch);
+        self.pinned.end(&mut self.batch);
         self.batch.clear();
     }
 
-    pub(super) fn next_piece(&mut self) -> Piece {
+    pub(super) fn next_send(&mut self) -> SendArgs {
         match &mut self.parts[self.parts_sent..] {
-            [] => Piece::Plain { start: [].as_ptr(), len: 0 },
+            [] => SendArgs::Plain { start: [].as_ptr(), len: 0 },
             &mut [libc::iovec { iov_base, iov_len }] => {
-                Piece::Plain { start: iov_base.cast(), len: iov_len.min(MAX_SEND_BYTES) as u32 }
+                SendArgs::Plain { start: iov_base.cast(), len: iov_len.min(MAX_SEND_BYTES) as u32 }
             }
             parts => {
                 self.message.msg_iov = parts.as_mut_ptr();
                 self.message.msg_iovlen = parts.len().min(MAX_PARTS) as _;
-                Piece::Vectored(&self.message)
+                SendArgs::Vectored(&self.message)
             }
         }
     }
 
-    /// Whether the next piece is all that is left.
+    /// Whether the next send is all that is left.
     pub(super) fn fits_one_send(&self) -> bool {
         self.parts.len() - self.parts_sent <= MAX_PARTS && self.batch.total_bytes() < MAX_SEND_BYTES
     }

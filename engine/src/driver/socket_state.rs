@@ -31,7 +31,7 @@ pub struct SocketState {
     pub segments_in: u32,
     pub retransmits: u32,
     /// Retransmits that the peer reported as duplicates.
-    pub needless: u32,
+    pub spurious: u32,
     pub out_of_order: u32,
     pub send_buffer_limited_ns: u64,
     pub peer_window_limited_ns: u64,
@@ -64,7 +64,7 @@ impl SocketState {
             segments_out: info.tcpi_data_segs_out,
             segments_in: info.tcpi_data_segs_in,
             retransmits: info.tcpi_total_retrans,
-            needless: info.tcpi_dsack_dups,
+            spurious: info.tcpi_dsack_dups,
             out_of_order: info.tcpi_rcv_ooopack,
             send_buffer_limited_ns: info.tcpi_sndbuf_limited * 1_000,
             peer_window_limited_ns: info.tcpi_rwnd_limited * 1_000,

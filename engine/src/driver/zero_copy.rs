@@ -7,10 +7,10 @@ use std::{io, mem};
 
 use crate::buffer::Batch;
 
-/// Under this, pinning the pages and hearing back costs more than the copy.
+/// Under this, pinning the pages and the notification costs more than the copy.
 const MIN_BATCH_BYTES: usize = 32 << 10;
 /// A link with this many batches unacknowledged copies the next, and so never waits.
-const MAX_LOANS: usize = 8;
+const MAX_PINNED: usize = 8;
 
 /// How a driver's zero-copy sends have fared.
 #[derive(Debug, Default)]
@@ -25,16 +25,16 @@ impl ZeroCopy {
         Rc::new(Self { is_on: is_on.into(), ..Self::default() })
     }
 
-    /// A want of memory passes. Anything else is for good.
+    /// A lack of memory is temporary. Any other refusal turns zero copy off.
     pub(super) fn refused(&self, errno: i32) {
         self.refusal.set(Some(errno));
-        self.is_on.set(self.is_on.get() && is_want_of_memory(errno));
+        self.is_on.set(self.is_on.get() && is_out_of_memory(errno));
     }
 
     /// What to tell the user, if a send was refused since the last call.
     pub(crate) fn take_note(&self) -> Option<String> {
         let errno = self.refusal.take()?;
-        Some(if is_want_of_memory(errno) {
+        Some(if is_out_of_memory(errno) {
             "Some sends were copied despite --zero-copy, for want of locked memory. Raise ulimit -l."
                 .into()
         } else {
@@ -44,12 +44,12 @@ impl ZeroCopy {
     }
 }
 
-fn is_want_of_memory(errno: i32) -> bool {
+fn is_out_of_memory(errno: i32) -> bool {
     matches!(errno, libc::ENOMEM | libc::ENOBUFS)
 }
 
 #[derive(Default)]
-struct Loan {
+struct PinnedBatch {
     /// The batch once it has been sent, or else an empty one to swap for it.
     batch: Batch,
     unreleased: u32,
@@ -58,80 +58,80 @@ struct Loan {
     sends: u32,
 }
 
-/// One link's batches on loan to the kernel.
-pub(super) struct Loans {
+/// One link's batches whose pages the kernel has pinned.
+pub(super) struct PinnedBatches {
     shared: Rc<ZeroCopy>,
-    loans: Vec<Loan>,
-    /// The loan of the batch being sent.
+    slots: Vec<PinnedBatch>,
+    /// The slot of the batch being sent.
     current: Option<usize>,
     is_refused: bool,
     next_send: u32,
 }
 
-impl Loans {
+impl PinnedBatches {
     pub(super) fn new(shared: Rc<ZeroCopy>) -> Self {
-        let count = if shared.is_on.get() { MAX_LOANS } else { 0 };
-        let loans = (0..count).map(|_| Loan::default()).collect();
-        Self { shared, loans, current: None, is_refused: false, next_send: 0 }
+        let count = if shared.is_on.get() { MAX_PINNED } else { 0 };
+        let slots = (0..count).map(|_| PinnedBatch::default()).collect();
+        Self { shared, slots, current: None, is_refused: false, next_send: 0 }
     }
 
-    /// Decides whether to lend a batch that is about to be sent.
+    /// Decides whether a batch that is about to be sent goes without a copy.
     pub(super) fn begin(&mut self, batch: &Batch) {
         if batch.total_bytes() >= MIN_BATCH_BYTES && self.shared.is_on.get() {
-            self.current = self.loans.iter().position(|loan| loan.unreleased == 0);
+            self.current = self.slots.iter().position(|slot| slot.unreleased == 0);
             self.is_refused = false;
             if let Some(index) = self.current {
-                (self.loans[index].first_send, self.loans[index].sends) = (self.next_send, 0);
+                (self.slots[index].first_send, self.slots[index].sends) = (self.next_send, 0);
             }
         }
     }
 
-    /// The loan under which the next send goes, unless it is to copy.
+    /// The slot under which the next send goes, unless it is to copy.
     pub(super) fn current(&self) -> Option<usize> {
         self.current.filter(|_| !self.is_refused)
     }
 
     /// Counts a send that the kernel will release.
-    pub(super) fn lent(&mut self, index: usize) {
-        self.loans[index].unreleased += 1;
-        self.loans[index].sends += 1;
+    pub(super) fn count_send(&mut self, index: usize) {
+        self.slots[index].unreleased += 1;
+        self.slots[index].sends += 1;
         self.next_send = self.next_send.wrapping_add(1);
     }
 
-    /// Returns whether `errno` is an objection to zero copy. If so, the batch's rest is copied.
+    /// Returns whether `errno` is a refusal of zero copy. If so, the batch's rest is copied.
     pub(super) fn refused(&mut self, errno: i32) -> bool {
-        let objects = is_want_of_memory(errno)
+        let is_refusal = is_out_of_memory(errno)
             || matches!(errno, libc::EOPNOTSUPP | libc::EINVAL | libc::EMSGSIZE);
-        if objects {
+        if is_refusal {
             self.is_refused = true;
             self.shared.refused(errno);
         }
-        objects
+        is_refusal
     }
 
     /// Swaps `batch` for an empty one if the kernel still reads it.
     pub(super) fn end(&mut self, batch: &mut Batch) {
         if let Some(index) = self.current.take()
-            && self.loans[index].unreleased > 0
+            && self.slots[index].unreleased > 0
         {
-            mem::swap(&mut self.loans[index].batch, batch);
+            mem::swap(&mut self.slots[index].batch, batch);
         }
     }
 
     pub(super) fn release(&mut self, index: usize, sends: u32) {
-        let loan = &mut self.loans[index];
-        loan.unreleased -= sends;
+        let slot = &mut self.slots[index];
+        slot.unreleased -= sends;
         self.shared.releases.update(|count| count + u64::from(sends));
-        if loan.unreleased == 0 {
-            loan.batch.clear();
+        if slot.unreleased == 0 {
+            slot.batch.clear();
         }
     }
 
     /// Releases sends by the socket's numbers, which wrap.
     pub(super) fn release_numbered(&mut self, numbers: RangeInclusive<u32>) {
         let span = numbers.end().wrapping_sub(*numbers.start());
-        for index in 0..self.loans.len() {
-            let Loan { first_send, sends, unreleased, .. } = self.loans[index];
+        for index in 0..self.slots.len() {
+            let PinnedBatch { first_send, sends, unreleased, .. } = self.slots[index];
             let offset = first_send.wrapping_sub(*numbers.start());
             let count = (0..sends).filter(|&send| offset.wrapping_add(send) <= span).count();
             self.release(index, unreleased.min(count as u32));
@@ -140,9 +140,9 @@ impl Loans {
 
     /// For a closed socket, which tells no more. Unmapped pages stay as they are while the kernel
     /// holds them, whereas reused ones could put new calls into the old stream.
-    pub(super) fn write_off(&mut self) {
-        for loan in self.loans.iter_mut().filter(|loan| loan.unreleased > 0) {
-            *loan = Loan::default();
+    pub(super) fn abandon(&mut self) {
+        for slot in self.slots.iter_mut().filter(|slot| slot.unreleased > 0) {
+            *slot = PinnedBatch::default();
         }
         self.next_send = 0;
     }
@@ -153,35 +153,35 @@ mod tests {
     use super::*;
 
     /// Sends a large batch in two pieces, and returns whether it was kept from reuse.
-    fn send(loans: &mut Loans) -> bool {
+    fn send(pinned: &mut PinnedBatches) -> bool {
         let mut batch = Batch::new(MIN_BATCH_BYTES, 0);
         batch.advance(MIN_BATCH_BYTES);
-        loans.begin(&batch);
-        if let Some(index) = loans.current() {
-            (0..2).for_each(|_| loans.lent(index));
+        pinned.begin(&batch);
+        if let Some(index) = pinned.current() {
+            (0..2).for_each(|_| pinned.count_send(index));
         }
-        loans.end(&mut batch);
+        pinned.end(&mut batch);
         batch.is_empty()
     }
 
     #[test]
     fn a_batch_is_held_until_its_last_send_is_released() {
-        let mut loans = Loans::new(ZeroCopy::new(true));
-        loans.next_send = u32::MAX;
-        assert!((0..MAX_LOANS).all(|_| send(&mut loans)));
-        loans.release_numbered(0..=1);
-        assert!(!send(&mut loans), "each of two batches has a send left");
-        loans.release_numbered(u32::MAX..=u32::MAX);
-        assert!(send(&mut loans) && !send(&mut loans));
+        let mut pinned = PinnedBatches::new(ZeroCopy::new(true));
+        pinned.next_send = u32::MAX;
+        assert!((0..MAX_PINNED).all(|_| send(&mut pinned)));
+        pinned.release_numbered(0..=1);
+        assert!(!send(&mut pinned), "each of two batches has a send left");
+        pinned.release_numbered(u32::MAX..=u32::MAX);
+        assert!(send(&mut pinned) && !send(&mut pinned));
     }
 
     #[test]
-    fn a_want_of_memory_passes_and_a_lack_of_support_does_not() {
+    fn a_lack_of_memory_is_temporary_and_a_lack_of_support_is_not() {
         let shared = ZeroCopy::new(true);
-        let mut loans = Loans::new(shared.clone());
-        assert!(!loans.refused(libc::EPIPE) && shared.take_note().is_none());
-        assert!(loans.refused(libc::ENOBUFS) && send(&mut loans));
+        let mut pinned = PinnedBatches::new(shared.clone());
+        assert!(!pinned.refused(libc::EPIPE) && shared.take_note().is_none());
+        assert!(pinned.refused(libc::ENOBUFS) && send(&mut pinned));
         assert!(shared.take_note().unwrap().contains("ulimit -l"));
-        assert!(loans.refused(libc::EOPNOTSUPP) && !send(&mut loans));
+        assert!(pinned.refused(libc::EOPNOTSUPP) && !send(&mut pinned));
     }
 }

@@ -9,7 +9,7 @@ use super::{Topology, read_trimmed};
 use crate::shard_stats::{HostLoad, ShardStats};
 
 /// An interface that carried more than this part of its speed is virtual, and has none.
-const MOST_USE: f64 = 1.05;
+const MAX_UTILIZATION: f64 = 1.05;
 
 /// Where to read the counts.
 pub(crate) struct HostCounters {
@@ -63,7 +63,7 @@ impl HostCounters {
             let [rx, tx] =
                 [0, 1].map(|way| end.bytes[index][way].saturating_sub(start.bytes[index][way]));
             let megabits = 8e-6 * rx.max(tx) as f64 / seconds;
-            Some(megabits / number(at, "speed")? as f64).filter(|&share| share <= MOST_USE)
+            Some(megabits / number(at, "speed")? as f64).filter(|&share| share <= MAX_UTILIZATION)
         };
         let interface_use =
             self.interfaces.iter().enumerate().filter_map(use_of).fold(0.0, f64::max);
@@ -71,11 +71,11 @@ impl HostCounters {
         for shard in shards {
             let ticks =
                 |reading: &HostReading| reading.cpus.get(&shard.cpu).copied().unwrap_or_default();
-            let [at_work, all] =
+            let [busy, all] =
                 [0, 1].map(|kind| ticks(end)[kind].saturating_sub(ticks(start)[kind]));
             let [own, off_cpu] =
                 [shard.cpu_ns, shard.off_cpu_ns].map(|ns| ns as f64 / elapsed_ns.max(1) as f64);
-            let cpu_taken = (at_work as f64 / all.max(1) as f64 - own).clamp(0.0, off_cpu);
+            let cpu_taken = (busy as f64 / all.max(1) as f64 - own).clamp(0.0, off_cpu);
             // Both count only as far as the shard was in fact kept waiting.
             shard.host = HostLoad { throttled: throttled.min(off_cpu), cpu_taken, interface_use };
         }
@@ -94,8 +94,8 @@ fn cpu_ticks(line: &str) -> Option<(usize, [u64; 2])> {
     let &[user, nice, system, idle, iowait, irq, softirq, steal, ..] = &ticks[..] else {
         return None;
     };
-    let at_work = user + nice + system + irq + softirq;
-    Some((cpu.parse().ok()?, [at_work, at_work + idle + iowait + steal]))
+    let busy = user + nice + system + irq + softirq;
+    Some((cpu.parse().ok()?, [busy, busy + idle + iowait + steal]))
 }
 
 /// IPv4's file has a line of names and one of values, and IPv6's a line for each count.

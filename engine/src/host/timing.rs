@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::clock::now_ns;
 use crate::stats::Samples;
 
-const NAP: Duration = Duration::from_micros(200);
+const SLEEP: Duration = Duration::from_micros(200);
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -27,7 +27,7 @@ impl Timing {
     /// A gap between two readings of the clock counts as a pause from this length on.
     pub const PAUSE_NS: u64 = 10_000;
 
-    /// Spins for half of `length` and naps for the rest, on the calling thread.
+    /// Spins for half of `length` and sleeps for the rest, on the calling thread.
     pub fn measure(length: Duration) -> Self {
         let half_ns = (length.as_nanos() as u64 / 2).max(1);
         let start_ns = now_ns();
@@ -68,8 +68,8 @@ fn read_cost_ns() -> f64 {
 fn oversleep(end_ns: u64) -> Samples {
     let mut late = Samples::fine();
     while late.count() == 0 || now_ns() < end_ns {
-        let due_ns = now_ns() + NAP.as_nanos() as u64;
-        thread::sleep(NAP);
+        let due_ns = now_ns() + SLEEP.as_nanos() as u64;
+        thread::sleep(SLEEP);
         late.record(now_ns().saturating_sub(due_ns), 1);
     }
     late

@@ -13,7 +13,7 @@ use nfsload_workload::Load;
 
 use super::spread::LaneSpot;
 use crate::driver::{
-    self, Delayed, DriverConfig, Extras, HostLink, Slowed, StampTally, Stamped, ZeroCopy,
+    self, Delayed, DriverConfig, Emulated, Extras, HostNic, StampRecorder, Stamped, ZeroCopy,
 };
 use crate::settings::DriverKind;
 use crate::shard::{Runner, ShardPlan, new_shard};
@@ -33,7 +33,7 @@ pub(super) struct Worker {
     /// One for each spot, once there is a file set.
     pub(super) loads: Vec<Load>,
     pub(super) features: Vec<&'static str>,
-    pub(super) stamps: Option<Rc<RefCell<StampTally>>>,
+    pub(super) stamps: Option<Rc<RefCell<StampRecorder>>>,
     /// What is added now, if the shard was made to add anything.
     pub(super) network: Rc<Cell<Network>>,
     zero_copy: Rc<ZeroCopy>,
@@ -48,7 +48,7 @@ pub(super) struct Recruit {
     pub(super) extras: Extras,
     pub(super) delay: Duration,
     /// Only if a network is emulated.
-    pub(super) host_link: Option<HostLink>,
+    pub(super) host_nic: Option<HostNic>,
 }
 
 type Job = Box<dyn FnOnce(&mut Worker) + Send>;
@@ -173,8 +173,8 @@ fn crashed() -> Error {
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
 fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let Recruit { cpu, plan, spots, driver, extras, delay, host_link } = recruit;
-    crate::ShardAllocator::enlist_thread();
+    let Recruit { cpu, plan, spots, driver, extras, delay, host_nic } = recruit;
+    crate::ShardAllocator::mark_shard_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
@@ -186,17 +186,17 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         spin: false,
         extras,
     };
-    let inner_config = if host_link.is_some() { Slowed::inner_config(&config) } else { config };
+    let inner_config = if host_nic.is_some() { Emulated::inner_config(&config) } else { config };
     let opened = driver::open(driver, &inner_config)?;
     let (mut driver, network) = (opened.driver, Rc::<Cell<Network>>::default());
-    if let Some(host_link) = host_link {
+    if let Some(host_nic) = host_nic {
         let reply_bytes = plan.max_reply_bytes();
-        driver = Box::new(Slowed::new(driver, &config, reply_bytes, network.clone(), host_link));
+        driver = Box::new(Emulated::new(driver, &config, reply_bytes, network.clone(), host_nic));
     }
     if !delay.is_zero() {
         driver = Box::new(Delayed::new(driver, config.links, delay.as_nanos() as u64));
     }
-    let stamps = extras.stamps.then(Rc::<RefCell<StampTally>>::default);
+    let stamps = extras.stamps.then(Rc::<RefCell<StampRecorder>>::default);
     if let Some(tally) = &stamps {
         driver = Box::new(Stamped::new(driver, &config, tally.clone()));
     }

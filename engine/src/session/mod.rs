@@ -37,7 +37,7 @@ pub use self::spread::lane_count;
 pub use self::sweep::{Fate, SweepOptions, Swept};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use crate::Error;
-use crate::driver::{Extras, HostLink};
+use crate::driver::{Extras, HostNic};
 use crate::host::{HostCounters, interface_toward};
 use crate::mount::Mounted;
 use crate::observer::{Observer, Task};
@@ -308,7 +308,7 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
     let workload = &settings.workload;
     let block_if_called =
         |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
-    let (lanes, host_link) = (spots.len(), settings.network.map(|_| HostLink::default()));
+    let (lanes, host_nic) = (spots.len(), settings.network.map(|_| HostNic::default()));
     let recruit = |(shard, &cpu): (usize, &usize)| {
         let spots: Vec<LaneSpot> =
             spots.iter().filter(|spot| spot.shard == shard).copied().collect();
@@ -341,8 +341,8 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         };
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
         let extras = Extras { stamps, zero_copy, busy_poll };
-        let (delay, host_link) = (settings.client_delay, host_link.clone());
-        Recruit { cpu, plan, spots, driver, extras, delay, host_link }
+        let (delay, host_nic) = (settings.client_delay, host_nic.clone());
+        Recruit { cpu, plan, spots, driver, extras, delay, host_nic }
     };
     settings.shard_cpus.iter().enumerate().map(recruit).collect()
 }

@@ -1,7 +1,7 @@
 //! The same in NFSv4.1, where the server also loses state and holds slots back.
 
 use nfsload_rpc::nfs41::Channel;
-use nfsload_server::{Config, Holdings};
+use nfsload_server::{Config, StateCounts};
 use nfsload_tests::simulation::Peer;
 
 use super::*;
@@ -18,13 +18,13 @@ fn server() -> Config {
     Config { lease_time: LEASE, ..Config::default() }
 }
 
-fn holdings(simulation: &Simulation<Faulty>) -> Holdings {
-    simulation.peer().responder().holdings()
+fn state_counts(simulation: &Simulation<Faulty>) -> StateCounts {
+    simulation.peer().responder().state_counts()
 }
 
 fn assert_leaves_nothing(mut simulation: Simulation<Faulty>) {
     simulation.leave();
-    assert_eq!(holdings(&simulation), Holdings::default());
+    assert_eq!(state_counts(&simulation), StateCounts::default());
     assert!(simulation.is_at_rest());
 }
 
@@ -90,11 +90,11 @@ fn every_call_is_accounted_for_and_nothing_leaks_or_lingers() {
 #[test]
 fn a_run_with_a_call_every_50_seconds_outlives_its_lease() {
     let mut simulation = Simulation::new(&setup("mixed"), Faulty::with(1, &server()));
-    let before = holdings(&simulation);
+    let before = state_counts(&simulation);
     let measured = simulation.measure_evenly(0.02, 300 * SECOND);
     assert_eq!((measured.outcomes().ok, measured.incidents), (6, [].into()));
     assert!((24..=30).contains(&measured.wire_calls["sequence"]), "{:?}", measured.wire_calls);
-    assert!(before.opens > 0 && holdings(&simulation).opens >= before.opens);
+    assert!(before.opens > 0 && state_counts(&simulation).opens >= before.opens);
     assert_leaves_nothing(simulation);
 }
 
@@ -107,7 +107,7 @@ fn delegations_are_returned_at_once_and_open_files_stay_within_their_limit() {
     let measured = simulation.measure(None, SECOND);
     assert_eq!((errors(&measured), &measured.incidents), (0, &[].into()));
     assert!(["open", "close", "delegreturn"].iter().all(|step| measured.wire_calls[*step] > 100));
-    let held = holdings(&simulation);
+    let held = state_counts(&simulation);
     assert!(held.delegations <= 4 && held.opens <= 10 + 4, "{held:?}");
     assert_leaves_nothing(simulation);
 }

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Driver, DriverConfig, ERRAND_DATA_BYTES, Endpoint, Halt, IdleProbe, IntervalQueues, LanePlan,
-    Pace, Recorder, Runner, SessionPlan, ShardPlan, Slowed, Timeline, new_shard,
+    Driver, DriverConfig, ERRAND_DATA_BYTES, Emulated, Endpoint, Halt, IdleProbe, IntervalQueues,
+    LanePlan, Pace, Recorder, Runner, SessionPlan, ShardPlan, Timeline, new_shard,
 };
 use nfsload_engine::{Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
@@ -108,7 +108,13 @@ impl<P: Peer> Simulation<P> {
             let Setup { links, depth, transport, .. } = *setup;
             let (discard_reads, spin, extras) = Default::default();
             let config = DriverConfig { links, transport, depth, discard_reads, spin, extras };
-            Box::new(Slowed::new(testbed, &config, 1 << 20, Rc::new(added.into()), Arc::default()))
+            Box::new(Emulated::new(
+                testbed,
+                &config,
+                1 << 20,
+                Rc::new(added.into()),
+                Arc::default(),
+            ))
         };
         (Self::with_driver(setup, server, testbed), controls)
     }

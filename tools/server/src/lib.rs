@@ -15,7 +15,7 @@
 //! no number for, such as INVAL, as IO.
 //!
 //! Version 4.1 has sessions, opens and leases on the memory back end, and answers NOTSUPP to locks,
-//! layouts and share denials. The null back end keeps no state and believes any. It drops the end of
+//! layouts and share denials. The null back end keeps no state and accepts any. It drops the end of
 //! a long WRITE's call unseen, and takes an operation there for the GETATTR that Linux sends.
 //!
 //! Each thread has a UDP socket, and the kernel deals clients to them by address and port, so one
@@ -36,5 +36,5 @@ mod responder;
 pub use config::{Backend, Config, ServiceDist, ServiceModel};
 pub use error::Error;
 pub use net::Server;
-pub use protocol::nfs41::Holdings;
+pub use protocol::nfs41::StateCounts;
 pub use responder::Responder;

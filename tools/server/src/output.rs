@@ -80,7 +80,7 @@ impl<'a> Output<'a> {
 
     /// Writes the trailing zeros after all, so that anything may follow. Returns the position.
     #[inline]
-    pub(crate) fn settle(&mut self) -> usize {
+    pub(crate) fn flush_zeros(&mut self) -> usize {
         if self.trailing_zeros > 0 {
             let len = std::mem::take(&mut self.trailing_zeros);
             self.zeros(len);

@@ -12,8 +12,8 @@ use crate::config::{Backend, Config};
 use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
-use crate::protocol::nfs3::{self, Call, Canned, Procedures};
-use crate::protocol::nfs41::{self, Clients, Compound, Holdings, Terms};
+use crate::protocol::nfs3::{self, Call, Prebuilt, Procedures};
+use crate::protocol::nfs41::{self, Clients, Compound, Params, StateCounts};
 use crate::protocol::rpc::{self, Header, MAX_CALL_BYTES, MAX_HEAD_BYTES, Refusal};
 
 /// With its headers, a reply of this much data fits in a datagram.
@@ -33,20 +33,20 @@ pub struct Responder {
 /// What NFSv4.1 needs besides the files.
 #[derive(Clone)]
 struct Sessions {
-    terms: Terms,
+    params: Params,
     /// Locked before the file system.
     clients: Arc<Mutex<Clients>>,
-    canned: nfs41::Canned,
+    cache: nfs41::ResultCache,
 }
 
 #[derive(Clone)]
 enum Store {
     Memory(Arc<Mutex<Memory>>),
-    Null(Arc<Canned>),
+    Null(Arc<Prebuilt>),
 }
 
 /// What the sender of a reply needs to know.
-pub(crate) struct Answered {
+pub(crate) struct ReplyInfo {
     /// How many zeros must follow the bytes that were appended.
     pub trailing_zeros: usize,
     pub is_nfs: bool,
@@ -61,21 +61,21 @@ impl Responder {
     pub fn new(config: &Config) -> Self {
         let instance = rand::random();
         let store = match config.backend {
-            Backend::Null => Store::Null(Arc::new(Canned::new(instance, MAX_TRANSFER_BYTES))),
+            Backend::Null => Store::Null(Arc::new(Prebuilt::new(instance, MAX_TRANSFER_BYTES))),
             Backend::Memory => Store::Memory(Arc::new(Mutex::new(Memory::new(
                 config.memory_limit_bytes,
                 instance,
             )))),
         };
-        let terms = Terms::new(config, instance);
-        let clients = Arc::new(Mutex::new(Clients::new(config, &terms)));
+        let params = Params::new(config, instance);
+        let clients = Arc::new(Mutex::new(Clients::new(config, &params)));
         Self {
             store,
             mounts: Arc::default(),
             write_verifier: instance,
             max_transfer_bytes: MAX_TRANSFER_BYTES,
             last_version: nfs41::VERSION,
-            sessions: Sessions { terms, clients, canned: nfs41::Canned::default() },
+            sessions: Sessions { params, clients, cache: nfs41::ResultCache::default() },
         }
     }
 
@@ -83,8 +83,8 @@ impl Responder {
     pub(crate) fn for_datagrams(&self) -> Self {
         let (max_transfer_bytes, last_version) = (MAX_DATAGRAM_TRANSFER_BYTES, nfs3::VERSION);
         let mut clone = Self { max_transfer_bytes, last_version, ..self.clone() };
-        if let Store::Null(canned) = &mut clone.store {
-            *canned = Arc::new(Canned::new(clone.write_verifier, clone.max_transfer_bytes));
+        if let Store::Null(prebuilt) = &mut clone.store {
+            *prebuilt = Arc::new(Prebuilt::new(clone.write_verifier, clone.max_transfer_bytes));
         }
         clone
     }
@@ -98,9 +98,9 @@ impl Responder {
 
     /// Appends the reply with its trailing zeros, and returns whether an NFS procedure ran.
     pub(crate) fn respond_in_full(&mut self, call: &[u8], reply: &mut Vec<u8>) -> Option<bool> {
-        let answered = self.respond(&mut Decoder::new(call), reply)?;
-        Output::new(reply).zeros(answered.trailing_zeros);
-        Some(answered.is_nfs)
+        let info = self.respond(&mut Decoder::new(call), reply)?;
+        Output::new(reply).zeros(info.trailing_zeros);
+        Some(info.is_nfs)
     }
 
     /// Whether running `call` a second time could do harm, or give another answer.
@@ -129,7 +129,7 @@ impl Responder {
         &mut self,
         call: &mut Decoder<'_>,
         reply: &mut Vec<u8>,
-    ) -> Option<Answered> {
+    ) -> Option<ReplyInfo> {
         let xid = rpc::call_xid(call)?;
         let mut out = Output::new(reply);
         let start = out.position();
@@ -139,7 +139,7 @@ impl Responder {
             rpc::refuse(xid, refusal, &mut out);
             false
         });
-        Some(Answered { trailing_zeros: out.trailing_zeros(), is_nfs })
+        Some(ReplyInfo { trailing_zeros: out.trailing_zeros(), is_nfs })
     }
 
     /// Runs the call, and returns whether it was one of NFS.
@@ -180,7 +180,7 @@ impl Responder {
             return Err(Refusal::Arguments);
         };
         match &self.store {
-            Store::Null(canned) => canned.run(op, call, out),
+            Store::Null(prebuilt) => prebuilt.run(op, call, out),
             Store::Memory(memory) => {
                 let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
                 let fs = &mut *lock(memory);
@@ -219,18 +219,18 @@ impl Responder {
             _ => return Err(Refusal::Procedure),
         }
         let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
-        let Sessions { terms, clients, canned } = &mut self.sessions;
+        let Sessions { params, clients, cache } = &mut self.sessions;
         Ok(match &self.store {
             Store::Null(_) => {
                 let (fs, clients) = (&mut Null, None);
-                Compound { fs, out, clients, canned, terms, caller, write_verifier, call_bytes }
+                Compound { fs, out, clients, cache, params, caller, write_verifier, call_bytes }
                     .run(input)
             }
             Store::Memory(memory) => {
                 let mut clients = lock(clients);
                 clients.tick();
                 let (fs, clients) = (&mut *lock(memory), Some(&mut *clients));
-                Compound { fs, out, clients, canned, terms, caller, write_verifier, call_bytes }
+                Compound { fs, out, clients, cache, params, caller, write_verifier, call_bytes }
                     .run(input)
             }
         }?)
@@ -267,10 +267,10 @@ impl Responder {
 
     /// Forgets every open and delegation.
     pub fn revoke_stateids(&mut self) {
-        lock(&self.sessions.clients).revoke_grants();
+        lock(&self.sessions.clients).revoke_states();
     }
 
-    pub fn holdings(&self) -> Holdings {
-        lock(&self.sessions.clients).holdings()
+    pub fn state_counts(&self) -> StateCounts {
+        lock(&self.sessions.clients).state_counts()
     }
 }

@@ -27,7 +27,7 @@ pub(crate) enum Client {
 }
 
 /// What all measurements have in common.
-pub(crate) struct Rig<'a> {
+pub(crate) struct Setup<'a> {
     pub(crate) programs: &'a Programs,
     pub(crate) port: u16,
     pub(crate) seconds: u32,
@@ -45,14 +45,14 @@ impl Client {
 
     pub(crate) fn measure(
         self,
-        rig: &Rig<'_>,
+        setup: &Setup<'_>,
         load: Load,
         closed_loop_rate: Option<f64>,
     ) -> Result<Figures> {
-        let (program, arguments) = self.command(rig, load, closed_loop_rate);
+        let (program, arguments) = self.command(setup, load, closed_loop_rate);
         let lengths = if let Load::Memory { lengths } = load { lengths } else { 1 };
         let (Output { status, stdout, stderr }, peak_mib) =
-            run_pinned(program, &arguments, rig.seconds * lengths)?;
+            run_pinned(program, &arguments, setup.seconds * lengths)?;
         let [stdout, stderr] = [&stdout, &stderr].map(|bytes| String::from_utf8_lossy(bytes));
         let figures = match (self, status.code()) {
             (Client::Nfsload { .. }, Some(0 | EXIT_INVALID)) => {
@@ -77,11 +77,11 @@ impl Client {
 
     fn command<'a>(
         self,
-        rig: &Rig<'a>,
+        setup: &Setup<'a>,
         load: Load,
         closed_loop_rate: Option<f64>,
     ) -> (&'a Path, String) {
-        let Rig { programs, port, seconds } = *rig;
+        let Setup { programs, port, seconds } = *setup;
         match (self, load) {
             (Client::Nfsload { driver }, _) => {
                 let options = load.options(seconds, closed_loop_rate);

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 use clap::builder::PossibleValuesParser;
 use clap::{Parser, value_parser};
 
-use clients::{Client, Rig};
+use clients::{Client, Setup};
 use programs::Programs;
 use server::Server;
 use targets::TARGETS;
@@ -74,11 +74,11 @@ fn compare(options: &Options) -> Result<()> {
         .collect();
     let programs = Programs::build(options.nfsload.clone())?;
     let server = Server::start(&programs.nfsload)?;
-    let rig = Rig { programs: &programs, port: server.port, seconds: options.seconds };
+    let setup = Setup { programs: &programs, port: server.port, seconds: options.seconds };
     let mut all = turns::plan(&targets, &ours);
     for turn in 1..=options.turns {
         eprintln!("Turn {turn} of {}", options.turns);
-        turns::take_turn(&rig, &mut all)?;
+        turns::take_turn(&setup, &mut all)?;
     }
     println!(
         "Over loopback, the client on CPU {CLIENT_CPU} and `nfsload serve --backend null` spinning \

@@ -1,7 +1,7 @@
 //! Which measurements the targets need, and taking them in turns.
 
 use crate::Result;
-use crate::clients::{Client, Rig};
+use crate::clients::{Client, Setup};
 use crate::figures::{Figure, Figures};
 use crate::loads::{GETATTR, Load};
 use crate::targets::Target;
@@ -48,7 +48,7 @@ pub(crate) fn plan(targets: &[&Target], ours: &[Client]) -> Vec<Series> {
 }
 
 /// The clients alternate, so that a drift in the machine's speed meets them all alike.
-pub(crate) fn take_turn(rig: &Rig<'_>, all: &mut [Series]) -> Result<()> {
+pub(crate) fn take_turn(setup: &Setup<'_>, all: &mut [Series]) -> Result<()> {
     for index in 0..all.len() {
         let Series { load, client, ref turns } = all[index];
         // Memory does not drift, and its long run would take a third of each turn.
@@ -57,7 +57,7 @@ pub(crate) fn take_turn(rig: &Rig<'_>, all: &mut [Series]) -> Result<()> {
         }
         let closed_loop_rate =
             find(all, (GETATTR, client)).and_then(|series| series.turns.last()?.get(Figure::Rate));
-        let figures = client.measure(rig, load, closed_loop_rate)?;
+        let figures = client.measure(setup, load, closed_loop_rate)?;
         all[index].turns.push(figures);
     }
     Ok(())

@@ -16,10 +16,10 @@ use socket2::Socket;
 
 use self::timer::Timer;
 use super::ancillary::{enable_stamps, read_error_queue};
-use super::intake::IntakePlan;
 use super::outgoing::Outgoing;
+use super::receive_size::ReceiveSizer;
 use super::sys::{Plain, check, set_option};
-use super::udp::{Datagrams, Inlet, Pause, can_segment, drops, size_receive_buffer};
+use super::udp::{Backoff, Datagrams, UdpReceiver, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
@@ -42,8 +42,8 @@ pub(super) struct MioDriver {
     to_receive: Vec<LinkId>,
     buffer: Pages,
     /// Takes the place of `buffer` over UDP.
-    inlet: Option<Box<Inlet>>,
-    pause: Pause,
+    receiver: Option<Box<UdpReceiver>>,
+    backoff: Backoff,
     drops_of_closed_sockets: u64,
     config: DriverConfig,
     syscalls: u64,
@@ -61,7 +61,7 @@ struct Link {
     listed_to_receive: bool,
     /// No further edge will come, so a short receive is not the last.
     ending: bool,
-    plan: IntakePlan,
+    sizer: ReceiveSizer,
 }
 
 impl MioDriver {
@@ -83,7 +83,7 @@ impl MioDriver {
             listed_to_send: false,
             listed_to_receive: false,
             ending: false,
-            plan: IntakePlan::new(config.discard_reads, BUFFER_BYTES),
+            sizer: ReceiveSizer::new(config.discard_reads, BUFFER_BYTES),
         };
         Ok(Self {
             poll,
@@ -93,8 +93,8 @@ impl MioDriver {
             to_send: Vec::with_capacity(config.links),
             to_receive: Vec::with_capacity(config.links),
             buffer: Pages::new(BUFFER_BYTES),
-            inlet: config.is_udp().then(|| Inlet::new(config.extras.stamps)),
-            pause: Pause::new(config.links),
+            receiver: config.is_udp().then(|| UdpReceiver::new(config.extras.stamps)),
+            backoff: Backoff::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
             syscalls: 0,
@@ -111,7 +111,7 @@ impl MioDriver {
     }
 
     /// Whether stamps or releases come, which show as errors.
-    fn has_notices(&self) -> bool {
+    fn uses_error_queue(&self) -> bool {
         self.config.extras.stamps || self.config.zero_copy()
     }
 
@@ -168,7 +168,7 @@ impl MioDriver {
     }
 
     fn on_ready(&mut self, event: &mio::event::Event, events: &mut dyn Events) {
-        let (id, has_notices) = (event.token().0, self.has_notices());
+        let (id, uses_error_queue) = (event.token().0, self.uses_error_queue());
         let link = &mut self.links[id];
         let Some(socket) = &link.socket else { return };
         if !link.connected {
@@ -185,7 +185,7 @@ impl MioDriver {
             events.connected(id, now_ns());
         }
         // A TCP error that matters also ends the stream.
-        let has_failed = event.is_error() && (!has_notices || self.inlet.is_some());
+        let has_failed = event.is_error() && (!uses_error_queue || self.receiver.is_some());
         link.ending |= event.is_read_closed() || has_failed;
         if (event.is_readable() || link.ending) && !mem::replace(&mut link.listed_to_receive, true)
         {
@@ -199,13 +199,13 @@ impl MioDriver {
         }
     }
 
-    /// Returns whether more bytes may be waiting.
+    /// Receives, and returns whether the link stays listed because more bytes may be waiting.
     fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        if self.config.is_udp() {
-            self.receive_datagrams(id, events)
-        } else {
-            self.receive_stream(id, events)
-        }
+        self.links[id].listed_to_receive = match self.config.is_udp() {
+            true => self.receive_datagrams(id, events),
+            false => self.receive_stream(id, events),
+        };
+        self.links[id].listed_to_receive
     }
 
     fn fail(&mut self, id: LinkId, cause: io::Error, events: &mut dyn Events) {
@@ -235,7 +235,7 @@ impl Driver for MioDriver {
         if self.config.zero_copy()
             && set_option(socket.as_raw_fd(), libc::SOL_SOCKET, SO_ZEROCOPY, 1).is_err()
         {
-            // Such a socket would copy and release nothing, so no link may lend again.
+            // Such a socket would copy and release nothing, so no link may use zero copy again.
             self.zero_copy.refused(libc::EOPNOTSUPP);
         }
         let interest = Interest::READABLE | Interest::WRITABLE;
@@ -253,7 +253,7 @@ impl Driver for MioDriver {
             let _ = self.poll.registry().deregister(&mut SourceFd(&socket.as_raw_fd()));
         }
         link.outgoing.clear();
-        link.outgoing.loans.write_off();
+        link.outgoing.pinned.abandon();
         link.datagrams.clear();
         (link.connected, link.sending, link.ending) = (false, false, false);
     }
@@ -271,20 +271,21 @@ impl Driver for MioDriver {
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
-        while let Some(id) = self.pause.pop_due() {
+        while let Some(id) = self.backoff.pop_due() {
             self.list_to_send(id);
         }
         let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
         // Asking a lone socket itself saves a system call between a reply and its time stamp.
-        if let (Wait::Poll, false, [link]) = (wait, urgent || self.has_notices(), &self.links[..])
+        if let (Wait::Poll, false, [link]) =
+            (wait, urgent || self.uses_error_queue(), &self.links[..])
             && link.connected
             && !link.sending
         {
-            self.links[0].listed_to_receive = self.receive(0, events);
-            self.to_receive.extend(self.links[0].listed_to_receive.then_some(0));
+            let has_more = self.receive(0, events);
+            self.to_receive.extend(has_more.then_some(0));
             return Ok(());
         }
-        self.await_readiness(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
+        self.await_readiness(if urgent { Wait::Poll } else { self.backoff.limit(wait) })?;
 
         let readiness = mem::replace(&mut self.readiness, mio::Events::with_capacity(0));
         for event in readiness.iter().filter(|event| event.token() != TIMER) {
@@ -293,10 +294,7 @@ impl Driver for MioDriver {
         self.readiness = readiness;
 
         let mut to_receive = mem::take(&mut self.to_receive);
-        to_receive.retain(|&id| {
-            self.links[id].listed_to_receive = self.receive(id, events);
-            self.links[id].listed_to_receive
-        });
+        to_receive.retain(|&id| self.receive(id, events));
         self.to_receive = to_receive;
         Ok(())
     }
@@ -308,9 +306,9 @@ impl Driver for MioDriver {
     fn report_departures(&mut self, id: LinkId, events: &mut dyn Events) {
         let link = &mut self.links[id];
         if let Some(fd) = link.fd() {
-            let loans = &mut link.outgoing.loans;
+            let pinned = &mut link.outgoing.pinned;
             self.syscalls +=
-                read_error_queue(fd, id, events, |sends| loans.release_numbered(sends));
+                read_error_queue(fd, id, events, |sends| pinned.release_numbered(sends));
         }
     }
 

@@ -6,9 +6,9 @@ use std::ptr;
 
 use super::{MioDriver, RECEIVES_PER_TURN};
 use crate::clock::now_ns;
-use crate::driver::ancillary::Envelope;
-use crate::driver::intake::Intake;
-use crate::driver::outgoing::{Outgoing, Piece};
+use crate::driver::ancillary::RecvHeader;
+use crate::driver::outgoing::{Outgoing, SendArgs};
+use crate::driver::receive_size::ReceiveMode;
 use crate::driver::sys::check;
 use crate::driver::{Events, LinkId};
 
@@ -44,27 +44,27 @@ impl MioDriver {
             if receives.next().is_none() {
                 return true;
             }
-            let intake = link.plan.next(id, events);
+            let mode = link.sizer.next(id, events);
             self.syscalls += 1;
-            let mut envelope = self.config.extras.stamps.then(Envelope::new);
-            let len = match receive(fd, intake, &mut self.buffer, envelope.as_mut()) {
+            let mut header = self.config.extras.stamps.then(RecvHeader::new);
+            let len = match receive(fd, mode, &mut self.buffer, header.as_mut()) {
                 Ok(0) => break ErrorKind::UnexpectedEof.into(),
                 Ok(len) => len,
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
                 Err(error) => break error,
             };
-            if let Some(envelope) = &envelope {
-                events.arrived(id, envelope.arrival());
+            if let Some(header) = &header {
+                events.arrived(id, header.arrival());
             }
             // The bytes may have come after epoll returned, so each receive has its own time.
-            if let Intake::Skip(_) = intake {
+            if let ReceiveMode::Skip(_) = mode {
                 events.skipped(id, len, now_ns());
             } else {
-                link.plan.copied(len);
+                link.sizer.copied(len);
                 events.received(id, &self.buffer[..len], now_ns());
             }
-            if len < intake.len() && !link.ending {
+            if len < mode.len() && !link.ending {
                 return false;
             }
         };
@@ -73,21 +73,21 @@ impl MioDriver {
     }
 }
 
-/// Not rustix's, which takes slices: these pieces are shared with io_uring, and so are pointers.
+/// Not rustix's, which takes slices: these arguments are shared with io_uring, and so are pointers.
 fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
-    let loan = outgoing.loans.current();
-    let flags = libc::MSG_NOSIGNAL | loan.map_or(0, |_| libc::MSG_ZEROCOPY);
-    // SAFETY: the piece points into `outgoing`, which is borrowed for the length of the call and
-    // keeps a lent batch until it is released.
+    let slot = outgoing.pinned.current();
+    let flags = libc::MSG_NOSIGNAL | slot.map_or(0, |_| libc::MSG_ZEROCOPY);
+    // SAFETY: the arguments point into `outgoing`, which is borrowed for the length of the call and
+    // keeps a pinned batch until it is released.
     let outcome = check(unsafe {
-        match outgoing.next_piece() {
-            Piece::Plain { start, len } => libc::send(fd, start.cast(), len as usize, flags),
-            Piece::Vectored(message) => libc::sendmsg(fd, message, flags),
+        match outgoing.next_send() {
+            SendArgs::Plain { start, len } => libc::send(fd, start.cast(), len as usize, flags),
+            SendArgs::Vectored(message) => libc::sendmsg(fd, message, flags),
         }
     });
-    match (loan, outcome.as_ref().map_err(io::Error::raw_os_error)) {
-        (Some(loan), Ok(_)) => outgoing.loans.lent(loan),
-        (Some(_), Err(Some(errno))) if outgoing.loans.refused(errno) => return Ok(0),
+    match (slot, outcome.as_ref().map_err(io::Error::raw_os_error)) {
+        (Some(slot), Ok(_)) => outgoing.pinned.count_send(slot),
+        (Some(_), Err(Some(errno))) if outgoing.pinned.refused(errno) => return Ok(0),
         _ => {}
     }
     outcome
@@ -96,19 +96,19 @@ fn send(fd: RawFd, outgoing: &mut Outgoing) -> io::Result<usize> {
 /// Not rustix's, which wants a buffer even for bytes to drop, and hides the stamps.
 fn receive(
     fd: RawFd,
-    intake: Intake,
+    mode: ReceiveMode,
     buffer: &mut [u8],
-    envelope: Option<&mut Envelope>,
+    header: Option<&mut RecvHeader>,
 ) -> io::Result<usize> {
-    let (start, flags) = match intake {
-        Intake::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
-        Intake::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
+    let (start, flags) = match mode {
+        ReceiveMode::Copy(len) => (buffer[..len].as_mut_ptr(), 0),
+        ReceiveMode::Skip(_) => (ptr::null_mut(), libc::MSG_TRUNC),
     };
     // SAFETY: a copy stays within `buffer`, and with `MSG_TRUNC` TCP writes nothing.
     check(unsafe {
-        match envelope {
-            Some(envelope) => libc::recvmsg(fd, envelope.prepare(start, intake.len()), flags),
-            None => libc::recv(fd, start.cast(), intake.len(), flags),
+        match header {
+            Some(header) => libc::recvmsg(fd, header.prepare(start, mode.len()), flags),
+            None => libc::recv(fd, start.cast(), mode.len(), flags),
         }
     })
 }

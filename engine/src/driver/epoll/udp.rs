@@ -39,8 +39,8 @@ impl MioDriver {
             } else {
                 let retry = link.datagrams.refused(0, io::Error::last_os_error())?;
                 link.datagrams.put_back(1..count);
-                if retry == Retry::AfterPause {
-                    self.pause.add(id);
+                if retry == Retry::AfterBackoff {
+                    self.backoff.add(id);
                 }
                 if retry != Retry::Now {
                     return self.watch_writable(id, fd, retry == Retry::WhenWritable);
@@ -69,10 +69,12 @@ impl MioDriver {
 
     /// Returns whether more may be waiting.
     pub(super) fn receive_datagrams(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        let (Some(fd), Some(inlet)) = (self.links[id].fd(), &mut self.inlet) else { return false };
+        let (Some(fd), Some(receiver)) = (self.links[id].fd(), &mut self.receiver) else {
+            return false;
+        };
         for _ in 0..RECEIVES_PER_TURN {
             self.syscalls += 1;
-            match inlet.receive(fd, id, events) {
+            match receiver.receive(fd, id, events) {
                 Ok(true) => {}
                 Ok(false) => return false,
                 Err(cause) => {

@@ -2,41 +2,41 @@
 //!
 //! While a call is being timed it only takes notes. The joining waits until the turn is over.
 
-mod ledger;
-mod tally;
+mod recorder;
 #[cfg(test)]
 mod tests;
+mod tracker;
 
 use std::cell::{Cell, RefCell};
 use std::io;
 use std::rc::Rc;
 
-use self::ledger::Ledger;
-pub(crate) use self::tally::StampTally;
+pub(crate) use self::recorder::StampRecorder;
+use self::tracker::CallTracker;
 use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, SocketState, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
 pub(crate) struct Stamped {
     inner: Box<dyn Driver>,
-    books: Books,
-    tally: Rc<RefCell<StampTally>>,
+    trackers: Trackers,
+    recorder: Rc<RefCell<StampRecorder>>,
     /// The shard's last reading of the clock, which at a send is its hand-over stamp.
     last_reading_ns: Cell<u64>,
 }
 
-struct Books {
-    ledgers: Vec<Ledger>,
-    /// Links with something to settle, each listed once.
+struct Trackers {
+    links: Vec<CallTracker>,
+    /// Links with something to join, each listed once.
     active: Vec<LinkId>,
 }
 
-impl Books {
-    fn touch(&mut self, link: LinkId) -> &mut Ledger {
-        if !std::mem::replace(&mut self.ledgers[link].is_listed, true) {
+impl Trackers {
+    fn activate(&mut self, link: LinkId) -> &mut CallTracker {
+        if !std::mem::replace(&mut self.links[link].is_listed, true) {
             self.active.push(link);
         }
-        &mut self.ledgers[link]
+        &mut self.links[link]
     }
 }
 
@@ -45,26 +45,30 @@ impl Stamped {
     pub(crate) fn new(
         inner: Box<dyn Driver>,
         config: &DriverConfig,
-        tally: Rc<RefCell<StampTally>>,
+        recorder: Rc<RefCell<StampRecorder>>,
     ) -> Self {
-        let ledgers = (0..config.links).map(|_| Ledger::new(config.transport, config.depth));
-        let books = Books { ledgers: ledgers.collect(), active: Vec::with_capacity(config.links) };
-        Self { inner, books, tally, last_reading_ns: Cell::new(0) }
+        let links = (0..config.links).map(|_| CallTracker::new(config.transport, config.depth));
+        let trackers =
+            Trackers { links: links.collect(), active: Vec::with_capacity(config.links) };
+        Self { inner, trackers, recorder, last_reading_ns: Cell::new(0) }
     }
 
-    fn settle(&mut self, events: &mut dyn Events) {
-        let mut tally = self.tally.borrow_mut();
-        tally.check_clock();
-        for index in (0..self.books.active.len()).rev() {
-            let link = self.books.active[index];
-            if self.books.ledgers[link].awaits_departure() {
-                self.inner.report_departures(link, &mut Tap { books: &mut self.books, events });
+    fn join(&mut self, events: &mut dyn Events) {
+        let mut recorder = self.recorder.borrow_mut();
+        recorder.check_clock();
+        for index in (0..self.trackers.active.len()).rev() {
+            let link = self.trackers.active[index];
+            if self.trackers.links[link].awaits_departure() {
+                self.inner.report_departures(
+                    link,
+                    &mut Interceptor { trackers: &mut self.trackers, events },
+                );
             }
-            let ledger = &mut self.books.ledgers[link];
-            ledger.settle(|sending, answer| tally.record(sending, answer));
-            if !ledger.awaits_departure() {
-                ledger.is_listed = false;
-                self.books.active.swap_remove(index);
+            let tracker = &mut self.trackers.links[link];
+            tracker.join(|call, reply| recorder.record(call, reply));
+            if !tracker.awaits_departure() {
+                tracker.is_listed = false;
+                self.trackers.active.swap_remove(index);
             }
         }
     }
@@ -77,24 +81,24 @@ impl Driver for Stamped {
     }
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.books.ledgers[link].reset();
+        self.trackers.links[link].reset();
         self.inner.connect(link, endpoint)
     }
 
     fn close(&mut self, link: LinkId) {
-        self.books.ledgers[link].reset();
+        self.trackers.links[link].reset();
         self.inner.close(link);
     }
 
     fn send(&mut self, link: LinkId, batch: &mut Batch) {
-        self.books.touch(link).handed_over(batch, self.last_reading_ns.get());
+        self.trackers.activate(link).handed_over(batch, self.last_reading_ns.get());
         self.inner.send(link, batch);
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
-        self.inner.turn(wait, &mut Tap { books: &mut self.books, events })?;
-        if !self.books.active.is_empty() {
-            self.settle(events);
+        self.inner.turn(wait, &mut Interceptor { trackers: &mut self.trackers, events })?;
+        if !self.trackers.active.is_empty() {
+            self.join(events);
         }
         Ok(())
     }
@@ -121,12 +125,12 @@ impl Driver for Stamped {
 }
 
 /// Passes each event on, and then notes it.
-struct Tap<'a> {
-    books: &'a mut Books,
+struct Interceptor<'a> {
+    trackers: &'a mut Trackers,
     events: &'a mut dyn Events,
 }
 
-impl Events for Tap<'_> {
+impl Events for Interceptor<'_> {
     fn connected(&mut self, link: LinkId, now_ns: u64) {
         self.events.connected(link, now_ns);
     }
@@ -140,21 +144,21 @@ impl Events for Tap<'_> {
     }
 
     fn arrived(&mut self, link: LinkId, arrival: Arrival) {
-        self.books.ledgers[link].arrival = arrival;
+        self.trackers.links[link].arrival = arrival;
     }
 
     fn departed(&mut self, link: LinkId, number: u32, time: KernelTime) {
-        self.books.touch(link).departed(number, time);
+        self.trackers.activate(link).departed(number, time);
     }
 
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.events.received(link, bytes, now_ns);
-        self.books.touch(link).received(bytes, now_ns);
+        self.trackers.activate(link).received(bytes, now_ns);
     }
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.events.datagram(link, bytes, now_ns);
-        self.books.touch(link).datagram(bytes, now_ns);
+        self.trackers.activate(link).datagram(bytes, now_ns);
     }
 
     fn skippable(&self, link: LinkId) -> usize {
@@ -163,11 +167,11 @@ impl Events for Tap<'_> {
 
     fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64) {
         self.events.skipped(link, len, now_ns);
-        self.books.touch(link).skipped(len, now_ns);
+        self.trackers.activate(link).skipped(len, now_ns);
     }
 
     fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64) {
         self.events.closed(link, cause, now_ns);
-        self.books.touch(link).closed();
+        self.trackers.activate(link).closed();
     }
 }

@@ -12,7 +12,7 @@ use crate::driver::udp::{Datagrams, Retry};
 ///
 /// # Safety
 /// The message must be of the current round.
-unsafe fn cut_up(message: &libc::msghdr) -> Vec<Vec<u8>> {
+unsafe fn segment(message: &libc::msghdr) -> Vec<Vec<u8>> {
     // SAFETY: the caller's promise keeps the parts and the control message valid.
     unsafe {
         let mut bytes = Vec::new();
@@ -31,7 +31,7 @@ unsafe fn cut_up(message: &libc::msghdr) -> Vec<Vec<u8>> {
 fn every_datagram_goes_out_once_whatever_is_refused() {
     let refusals = [
         (libc::EAGAIN, Retry::WhenWritable),
-        (libc::ENOBUFS, Retry::AfterPause),
+        (libc::ENOBUFS, Retry::AfterBackoff),
         (libc::EINTR, Retry::Now),
     ];
     let (mut datagrams, mut runs) = (Datagrams::default(), 0);
@@ -50,7 +50,7 @@ fn every_datagram_goes_out_once_whatever_is_refused() {
             let round = datagrams.next_round(random.random_range(1..30)).to_vec();
             for (index, message) in round.iter().enumerate() {
                 // SAFETY: no other round has begun.
-                let run = unsafe { cut_up(&message.msg_hdr) };
+                let run = unsafe { segment(&message.msg_hdr) };
                 assert!(run.len() <= if was_segmenting { 64 } else { 1 });
                 let mut refuse =
                     |errno| datagrams.refused(index, io::Error::from_raw_os_error(errno));

@@ -9,7 +9,7 @@ use nfsload_rpc::Transport;
 use socket2::SockRef;
 
 use super::MS;
-use super::rig::{Log, PATIENCE, Rig, Seen, on_every_variant, skip};
+use super::fixture::{Fixture, LinkLog, Log, TIMEOUT, on_every_variant, skip};
 use crate::buffer::{Batch, DataPool};
 use crate::driver::udp::size_receive_buffer;
 use crate::driver::{DriverConfig, LinkId};
@@ -17,7 +17,7 @@ use crate::socket::{Endpoint, ReservedPorts, reserved_ports};
 
 const LOOPBACK: &str = "127.0.0.1:0";
 
-fn over_udp(links: usize, depth: usize, test: impl Fn(Rig)) {
+fn over_udp(links: usize, depth: usize, test: impl Fn(Fixture)) {
     // Discarding is asked for, to show that it cuts no datagram short.
     let transport = Transport::Udp;
     on_every_variant(
@@ -35,26 +35,26 @@ fn over_udp(links: usize, depth: usize, test: impl Fn(Rig)) {
 
 fn peer_at(address: &str) -> UdpSocket {
     let peer = UdpSocket::bind(address).unwrap();
-    peer.set_read_timeout(Some(PATIENCE)).unwrap();
+    peer.set_read_timeout(Some(TIMEOUT)).unwrap();
     size_receive_buffer(&SockRef::from(&peer), 64).unwrap();
     peer
 }
 
-fn connect(rig: &mut Rig, link: LinkId, peer: &UdpSocket) {
-    rig.log.links[link] = Seen::default();
+fn connect(fixture: &mut Fixture, link: LinkId, peer: &UdpSocket) {
+    fixture.log.links[link] = LinkLog::default();
     let endpoint = Endpoint { address: peer.local_addr().unwrap(), source: None };
-    rig.driver.connect(link, &endpoint).unwrap();
-    rig.until(|log| log.links[link].connected);
+    fixture.driver.connect(link, &endpoint).unwrap();
+    fixture.until(|log| log.links[link].connected);
 }
 
 /// Connects link 0 to a new peer, and that back to the link.
-fn pair(rig: &mut Rig, address: &str) -> UdpSocket {
+fn pair(fixture: &mut Fixture, address: &str) -> UdpSocket {
     let peer = peer_at(address);
-    connect(rig, 0, &peer);
-    send(rig, 0, &[(1, 0)]);
-    until_sent(rig, 1);
+    connect(fixture, 0, &peer);
+    send(fixture, 0, &[(1, 0)]);
+    until_sent(fixture, 1);
     peer.connect(receive(&peer).1).unwrap();
-    rig.log.links[0].sent = 0;
+    fixture.log.links[0].sent = 0;
     peer
 }
 
@@ -78,22 +78,22 @@ pub(super) fn batch_of(shapes: &[(usize, usize)]) -> (Batch, Vec<Vec<u8>>) {
     (batch, datagrams)
 }
 
-fn send(rig: &mut Rig, link: LinkId, shapes: &[(usize, usize)]) -> Vec<Vec<u8>> {
+fn send(fixture: &mut Fixture, link: LinkId, shapes: &[(usize, usize)]) -> Vec<Vec<u8>> {
     let (mut batch, datagrams) = batch_of(shapes);
-    rig.driver.send(link, &mut batch);
+    fixture.driver.send(link, &mut batch);
     assert!(batch.is_empty());
     datagrams
 }
 
 /// A turn may sleep through a `sent` that is not awaited, so such turns are kept short.
-fn until_sent(rig: &mut Rig, batches: usize) {
+fn until_sent(fixture: &mut Fixture, batches: usize) {
     let done = |log: &Log| log.links.iter().all(|seen| seen.sent == batches);
-    let deadline = Instant::now() + PATIENCE;
-    while !rig.log.awaits_sent && !done(&rig.log) {
-        rig.pass(MS);
+    let deadline = Instant::now() + TIMEOUT;
+    while !fixture.log.awaits_sent && !done(&fixture.log) {
+        fixture.pass(MS);
         assert!(Instant::now() < deadline, "the driver is stuck");
     }
-    rig.until(done);
+    fixture.until(done);
 }
 
 fn receive(peer: &UdpSocket) -> (Vec<u8>, SocketAddr) {
@@ -113,28 +113,28 @@ fn sorted(mut datagrams: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
     datagrams
 }
 
-fn exchange(mut rig: Rig, address: &str) {
-    let peer = pair(&mut rig, address);
+fn exchange(mut fixture: Fixture, address: &str) {
+    let peer = pair(&mut fixture, address);
     let mixed = [(9, 0), (0, 0), (9, 0), (4, 5), (3, 0), (9, 0), (120, 32 << 10), (0, 2000)];
     let growing: Vec<_> = (2..100).map(|len| (len, 0)).collect();
     let batches = [&mixed[..], &[(100, 0); 150], &[], &growing, &[(120, 32 << 10); 8]];
     for (batches, shapes) in (1..).zip(batches) {
-        let expected = sorted(send(&mut rig, 0, shapes));
-        until_sent(&mut rig, batches);
+        let expected = sorted(send(&mut fixture, 0, shapes));
+        until_sent(&mut fixture, batches);
         let arrived: Vec<_> = expected.iter().map(|_| receive(&peer).0).collect();
         for bytes in &arrived {
             peer.send(bytes).unwrap();
         }
-        rig.until(|log| log.links[0].datagrams.len() >= arrived.len());
+        fixture.until(|log| log.links[0].datagrams.len() >= arrived.len());
         assert!(sorted(arrived) == expected);
-        assert!(sorted(std::mem::take(&mut rig.log.links[0].datagrams)) == expected);
+        assert!(sorted(std::mem::take(&mut fixture.log.links[0].datagrams)) == expected);
     }
-    assert_eq!((rig.log.links[0].closed, rig.driver.dropped_datagrams()), (None, 0));
+    assert_eq!((fixture.log.links[0].closed, fixture.driver.dropped_datagrams()), (None, 0));
 }
 
 #[test]
 fn datagrams_are_exact_and_an_empty_one_ends_nothing() {
-    over_udp(1, 150, |rig| exchange(rig, LOOPBACK));
+    over_udp(1, 150, |fixture| exchange(fixture, LOOPBACK));
 }
 
 #[test]
@@ -142,39 +142,39 @@ fn ipv6_carries_datagrams() {
     if UdpSocket::bind("[::1]:0").is_err() {
         return skip("this host has no IPv6 loopback");
     }
-    over_udp(1, 150, |rig| exchange(rig, "[::1]:0"));
+    over_udp(1, 150, |fixture| exchange(fixture, "[::1]:0"));
 }
 
 #[test]
 fn a_port_with_no_server_closes_the_link_once_and_it_can_try_again() {
-    over_udp(1, 8, |mut rig| {
+    over_udp(1, 8, |mut fixture| {
         for shapes in [&[(8, 0)][..], &[(8, 0), (9, 0), (10, 0), (11, 0)]] {
             // Connected to itself, it keeps the port and takes nothing from the link.
-            let deaf = peer_at(LOOPBACK);
-            deaf.connect(deaf.local_addr().unwrap()).unwrap();
-            connect(&mut rig, 0, &deaf);
-            send(&mut rig, 0, shapes);
-            rig.until(|log| log.links[0].closed.is_some());
-            assert_eq!(rig.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
-            rig.pass(2 * MS);
+            let unserved = peer_at(LOOPBACK);
+            unserved.connect(unserved.local_addr().unwrap()).unwrap();
+            connect(&mut fixture, 0, &unserved);
+            send(&mut fixture, 0, shapes);
+            fixture.until(|log| log.links[0].closed.is_some());
+            assert_eq!(fixture.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
+            fixture.pass(2 * MS);
         }
-        pair(&mut rig, LOOPBACK).send(b"back").unwrap();
-        rig.until(|log| log.links[0].datagrams == [b"back"]);
+        pair(&mut fixture, LOOPBACK).send(b"back").unwrap();
+        fixture.until(|log| log.links[0].datagrams == [b"back"]);
     });
 }
 
 #[test]
 fn nothing_of_a_closed_socket_reaches_the_next() {
-    over_udp(1, 8, |mut rig| {
-        let old_peer = pair(&mut rig, LOOPBACK);
+    over_udp(1, 8, |mut fixture| {
+        let old_peer = pair(&mut fixture, LOOPBACK);
         old_peer.send(b"stale").unwrap();
-        send(&mut rig, 0, &[(7, 0); 8]);
-        rig.driver.close(0);
-        let peer = pair(&mut rig, LOOPBACK);
+        send(&mut fixture, 0, &[(7, 0); 8]);
+        fixture.driver.close(0);
+        let peer = pair(&mut fixture, LOOPBACK);
         peer.send(b"fresh").unwrap();
-        rig.until(|log| !log.links[0].datagrams.is_empty());
-        rig.pass(2 * MS);
-        assert_eq!(rig.log.links[0].datagrams, [b"fresh"]);
+        fixture.until(|log| !log.links[0].datagrams.is_empty());
+        fixture.pass(2 * MS);
+        assert_eq!(fixture.log.links[0].datagrams, [b"fresh"]);
         peer.set_nonblocking(true).unwrap();
         assert_eq!(peer.recv(&mut [0]).unwrap_err().kind(), ErrorKind::WouldBlock);
     });
@@ -187,44 +187,45 @@ fn a_window_of_large_replies_fits_and_what_overflows_is_counted() {
     if SockRef::from(&probe).recv_buffer_size().unwrap() < depth * 2 * reply.len() {
         return skip("net.core.rmem_max is too low for a window of replies");
     }
-    over_udp(1, depth, |mut rig| {
-        let peer = pair(&mut rig, LOOPBACK);
+    over_udp(1, depth, |mut fixture| {
+        let peer = pair(&mut fixture, LOOPBACK);
         (0..depth).for_each(|_| _ = peer.send(&reply).unwrap());
-        rig.until(|log| log.links[0].datagrams.len() == depth);
-        assert_eq!(rig.driver.dropped_datagrams(), 0);
+        fixture.until(|log| log.links[0].datagrams.len() == depth);
+        assert_eq!(fixture.driver.dropped_datagrams(), 0);
 
         (0..flood).for_each(|_| _ = peer.send(&reply).unwrap());
-        let accounted =
-            |rig: &Rig| rig.log.links[0].datagrams.len() + rig.driver.dropped_datagrams() as usize;
+        let accounted = |fixture: &Fixture| {
+            fixture.log.links[0].datagrams.len() + fixture.driver.dropped_datagrams() as usize
+        };
         for _ in 0..5000 {
-            if accounted(&rig) < depth + flood {
-                rig.pass(MS);
+            if accounted(&fixture) < depth + flood {
+                fixture.pass(MS);
             }
         }
-        assert!(rig.driver.dropped_datagrams() > 0);
-        rig.driver.close(0);
-        assert_eq!(accounted(&rig), depth + flood);
+        assert!(fixture.driver.dropped_datagrams() > 0);
+        fixture.driver.close(0);
+        assert_eq!(accounted(&fixture), depth + flood);
     });
 }
 
 #[test]
 fn many_links_have_a_port_each_and_keep_their_own_datagrams() {
     let (links, shapes) = (40, [(8, 0), (9, 0), (10, 0)]);
-    over_udp(links, shapes.len(), |mut rig| {
+    over_udp(links, shapes.len(), |mut fixture| {
         let peer = peer_at(LOOPBACK);
-        (0..links).for_each(|link| connect(&mut rig, link, &peer));
+        (0..links).for_each(|link| connect(&mut fixture, link, &peer));
         let calls: Vec<_> = (0..links)
-            .map(|link| send(&mut rig, link, &shapes.map(|(len, _)| (len + 3 * link, 0))))
+            .map(|link| send(&mut fixture, link, &shapes.map(|(len, _)| (len + 3 * link, 0))))
             .collect();
-        until_sent(&mut rig, 1);
+        until_sent(&mut fixture, 1);
         let mut ports = HashSet::new();
         for _ in 0..links * shapes.len() {
             let (bytes, from) = receive(&peer);
             peer.send_to(&bytes, from).unwrap();
             ports.insert(from.port());
         }
-        rig.until(|log| log.links.iter().all(|seen| seen.datagrams.len() >= shapes.len()));
-        assert!(rig.log.links.iter().map(|seen| sorted(seen.datagrams.clone())).eq(calls));
+        fixture.until(|log| log.links.iter().all(|seen| seen.datagrams.len() >= shapes.len()));
+        assert!(fixture.log.links.iter().map(|seen| sorted(seen.datagrams.clone())).eq(calls));
         assert_eq!(ports.len(), links);
         assert!(reserved_ports() != ReservedPorts::Used || ports.iter().all(|port| *port < 1024));
     });
@@ -233,20 +234,20 @@ fn many_links_have_a_port_each_and_keep_their_own_datagrams() {
 #[test]
 fn a_batch_shares_its_system_calls_and_waiting_is_cheap() {
     let shapes: Vec<_> = (1..=60).map(|len| (len, 0)).collect();
-    over_udp(1, shapes.len(), |mut rig| {
-        if rig.spin || rig.features.is_some_and(|features| features.max_entries < 64) {
+    over_udp(1, shapes.len(), |mut fixture| {
+        if fixture.spin || fixture.features.is_some_and(|features| features.max_entries < 64) {
             return;
         }
-        let peer = pair(&mut rig, LOOPBACK);
-        rig.pass(MS);
-        let before = rig.driver.syscalls();
-        send(&mut rig, 0, &shapes);
-        assert!(rig.pass(10 * MS) <= 3);
-        assert_eq!(rig.log.links[0].sent, 1);
-        let after_sending = rig.driver.syscalls();
+        let peer = pair(&mut fixture, LOOPBACK);
+        fixture.pass(MS);
+        let before = fixture.driver.syscalls();
+        send(&mut fixture, 0, &shapes);
+        assert!(fixture.pass(10 * MS) <= 3);
+        assert_eq!(fixture.log.links[0].sent, 1);
+        let after_sending = fixture.driver.syscalls();
         assert!(after_sending - before <= 6);
         shapes.iter().for_each(|_| _ = peer.send(b"reply").unwrap());
-        rig.until(|log| log.links[0].datagrams.len() == shapes.len());
-        assert!(rig.driver.syscalls() - after_sending <= 8);
+        fixture.until(|log| log.links[0].datagrams.len() == shapes.len());
+        assert!(fixture.driver.syscalls() - after_sending <= 8);
     });
 }

@@ -49,7 +49,7 @@ struct SegmentSize {
 pub(in crate::driver) enum Retry {
     Now,
     WhenWritable,
-    AfterPause,
+    AfterBackoff,
 }
 
 impl Datagrams {
@@ -145,7 +145,7 @@ impl Datagrams {
         match error.raw_os_error() {
             Some(libc::EINTR) => Ok(Retry::Now),
             Some(libc::EAGAIN) => Ok(Retry::WhenWritable),
-            Some(libc::ENOBUFS | libc::ENOMEM) => Ok(Retry::AfterPause),
+            Some(libc::ENOBUFS | libc::ENOMEM) => Ok(Retry::AfterBackoff),
             // The route or its device can't segment.
             Some(libc::EIO | libc::EINVAL | libc::EMSGSIZE | libc::EOPNOTSUPP)
                 if self.runs[message].datagrams.len() > 1 =>

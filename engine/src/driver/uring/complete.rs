@@ -19,16 +19,16 @@ const LARGE_CHUNK_BYTES: i32 = 16 << 10;
 impl UringDriver {
     pub(super) fn report_completions(&mut self, events: &mut dyn Events) {
         // Asked first: it vouches only for what is reaped afterwards.
-        let settled = self.quiet.is_empty() || self.ring.is_settled();
+        let flushed = self.unsignaled.is_empty() || self.ring.is_flushed();
         let mut completions = mem::take(&mut self.completions);
         self.ring.reap(&mut completions);
         if self.config.zero_copy() {
-            completions.retain_mut(|done| self.settle_loan(done));
+            completions.retain_mut(|done| self.complete_zero_copy(done));
         }
         if self.config.is_udp() {
-            self.report_datagram_sends(&mut completions, settled, events);
-        } else if !self.quiet.is_empty() {
-            self.report_quiet_sends(&completions, settled, events);
+            self.report_datagram_sends(&mut completions, flushed, events);
+        } else if !self.unsignaled.is_empty() {
+            self.report_unsignaled_sends(&completions, flushed, events);
         }
         if !completions.is_empty() {
             let mut now_ns = clock::now_ns();
@@ -45,42 +45,42 @@ impl UringDriver {
 
     /// A zero-copy send completes, and later releases its bytes. This makes the first look like any
     /// other send's completion, and returns false for the second.
-    fn settle_loan(&mut self, done: &mut Completion) -> bool {
+    fn complete_zero_copy(&mut self, done: &mut Completion) -> bool {
         let tag = Tag::unpack(done.user_data).filter(|tag| tag.op == Op::Send && tag.message > 0);
         let Some(tag) = tag else { return true };
-        let loans = &mut self.links[tag.link].outgoing.loans;
+        let pinned = &mut self.links[tag.link].outgoing.pinned;
         let flags = mem::take(&mut done.flags);
         if !cqueue::more(flags) {
-            loans.release(tag.message - 1, 1);
+            pinned.release(tag.message - 1, 1);
         }
         if cqueue::notif(flags) {
             return false;
         }
-        if done.result < 0 && loans.refused(-done.result) {
+        if done.result < 0 && pinned.refused(-done.result) {
             done.result = -libc::EINTR;
         }
         true
     }
 
-    /// Once the ring is `settled`, a quiet send with no completion has gone out whole.
-    fn report_quiet_sends(
+    /// Once the ring is `flushed`, an unsignaled send with no completion has gone out whole.
+    fn report_unsignaled_sends(
         &mut self,
         completions: &[Completion],
-        settled: bool,
+        flushed: bool,
         events: &mut dyn Events,
     ) {
         let tags = completions.iter().filter_map(|completion| Tag::unpack(completion.user_data));
         for tag in tags.filter(|tag| tag.op == Op::Send) {
-            self.links[tag.link].quiet_since_ns = None;
+            self.links[tag.link].unsignaled_ns = None;
         }
-        if !settled {
-            return self.quiet.retain(|&id| self.links[id].quiet_since_ns.is_some());
+        if !flushed {
+            return self.unsignaled.retain(|&id| self.links[id].unsignaled_ns.is_some());
         }
-        while let Some(id) = self.quiet.pop() {
+        while let Some(id) = self.unsignaled.pop() {
             let link = &mut self.links[id];
-            let Some(handed_over_ns) = link.quiet_since_ns.take() else { continue };
+            let Some(handed_over_ns) = link.unsignaled_ns.take() else { continue };
             link.set_in_kernel(Op::Send, false);
-            if link.retired.is_some() {
+            if link.closing.is_some() {
                 self.list(id);
             } else {
                 self.finish_batch(id, handed_over_ns, events);
@@ -101,7 +101,7 @@ impl UringDriver {
         if current {
             let stamps = self.config.extras.stamps;
             if stamps && matches!(tag.op, Op::Receive | Op::Skip) && !self.ring.features.multishot {
-                events.arrived(id, self.envelopes[id].arrival());
+                events.arrived(id, self.headers[id].arrival());
             }
             let outcome = match (tag.op, usize::try_from(done.result)) {
                 (Op::Writable, _) if self.links[id].state == State::Connected => Ok(()),
@@ -123,7 +123,7 @@ impl UringDriver {
             }
         }
         if let Some(buffer) = buffer {
-            self.inbox.give_back(buffer);
+            self.buffers.recycle(buffer);
         }
     }
 

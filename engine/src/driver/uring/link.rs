@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use socket2::Socket;
 
-use crate::driver::intake::IntakePlan;
 use crate::driver::outgoing::Outgoing;
+use crate::driver::receive_size::ReceiveSizer;
 use crate::driver::udp::{Datagrams, Retry};
 use crate::driver::{LinkId, ZeroCopy};
 
@@ -30,7 +30,7 @@ pub(super) struct Tag {
     pub link: LinkId,
     pub generation: u16,
     pub op: Op,
-    /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy loan, or 0.
+    /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy slot, or 0.
     pub message: usize,
 }
 
@@ -65,7 +65,7 @@ pub(super) enum State {
 /// A closed connection whose requests may still be in the kernel.
 ///
 /// The link submits nothing new until they have all ended, so its buffers are never shared.
-pub(super) struct Retired {
+pub(super) struct Closing {
     /// Held so that its descriptor is not reused under a request.
     pub _socket: Socket,
     pub generation: u16,
@@ -75,7 +75,7 @@ pub(super) struct Retired {
 pub(super) struct Link {
     pub state: State,
     pub socket: Option<Socket>,
-    pub retired: Option<Retired>,
+    pub closing: Option<Closing>,
     pub generation: u16,
     pub outgoing: Outgoing,
     pub datagrams: Datagrams,
@@ -86,29 +86,29 @@ pub(super) struct Link {
     /// A batch has been taken, and not yet reported as sent.
     pub sending: bool,
     /// When the send in the kernel was handed over, if it posts no completion on success.
-    pub quiet_since_ns: Option<u64>,
+    pub unsignaled_ns: Option<u64>,
     /// The socket's buffer filled during this batch.
     pub congested: bool,
-    pub plan: IntakePlan,
+    pub sizer: ReceiveSizer,
     pub listed: bool,
     in_kernel: [bool; Op::ALL.len()],
 }
 
 impl Link {
-    pub(super) fn new(plan: IntakePlan, zero_copy: &Rc<ZeroCopy>) -> Self {
+    pub(super) fn new(sizer: ReceiveSizer, zero_copy: &Rc<ZeroCopy>) -> Self {
         Self {
             state: State::Closed,
             socket: None,
-            retired: None,
+            closing: None,
             generation: 0,
             outgoing: Outgoing::new(zero_copy),
             datagrams: Datagrams::default(),
             unfinished_sends: 0,
             retry: Retry::Now,
             sending: false,
-            quiet_since_ns: None,
+            unsignaled_ns: None,
             congested: false,
-            plan,
+            sizer,
             listed: false,
             in_kernel: [false; _],
         }
@@ -136,7 +136,7 @@ impl Link {
             // fails, the last close of the socket resets it a turn later.
             let _ = rustix::net::connect_unspec(&socket);
             let generation = self.generation;
-            self.retired = Some(Retired { _socket: socket, generation, cancelled: false });
+            self.closing = Some(Closing { _socket: socket, generation, cancelled: false });
             self.generation = generation.wrapping_add(1);
         }
     }

@@ -1,7 +1,7 @@
 //! The io_uring driver: all of a turn's sends and receives share one system call.
 
+mod buffers;
 mod complete;
-mod inbox;
 mod link;
 mod receive;
 mod ring;
@@ -15,37 +15,37 @@ use std::{hint, io, mem};
 
 use io_uring::types::Napi;
 
-use self::inbox::Inbox;
+use self::buffers::ReceiveBuffers;
 use self::link::{Link, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
-use super::ancillary::{Envelope, read_error_queue};
-use super::intake::IntakePlan;
-use super::udp::{Inlet, Pause, can_segment, drops, size_receive_buffer};
+use super::ancillary::{RecvHeader, read_error_queue};
+use super::receive_size::ReceiveSizer;
+use super::udp::{Backoff, UdpReceiver, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
 
-const DROP_PATIENCE_NS: u64 = 5_000_000_000;
+const DROP_TIMEOUT_NS: u64 = 5_000_000_000;
 
 pub(super) struct UringDriver {
     ring: Ring,
-    inbox: Inbox,
+    buffers: ReceiveBuffers,
     links: Box<[Link]>,
     /// Links that may need a request made, each listed once.
     listed: VecDeque<LinkId>,
     rotation: usize,
-    /// Links with a quiet send whose fate is not yet known.
-    quiet: Vec<LinkId>,
+    /// Links with an unsignaled send whose fate is not yet known.
+    unsignaled: Vec<LinkId>,
     completions: Vec<Completion>,
     /// Over UDP without multishot receive, it takes the datagrams behind the one received.
-    inlet: Option<Box<Inlet>>,
-    pause: Pause,
+    receiver: Option<Box<UdpReceiver>>,
+    backoff: Backoff,
     drops_of_closed_sockets: u64,
     config: DriverConfig,
     /// One for each link if stamps are wanted, and otherwise none.
-    envelopes: Box<[Envelope]>,
+    headers: Box<[RecvHeader]>,
     pub zero_copy: Rc<ZeroCopy>,
 }
 
@@ -58,26 +58,27 @@ impl UringDriver {
         // Each datagram takes a request to send and a buffer to receive.
         let per_turn = config.links * if udp { config.depth + Op::ALL.len() } else { 2 };
         let mut ring = Ring::new(config.links, per_turn, wanted)?;
-        // SAFETY: `Drop` waits for every receive to end before the inbox is freed.
-        let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, per_turn) });
+        // SAFETY: `Drop` waits for every receive to end before the buffers are freed.
+        let shared =
+            ring.features.multishot.then(|| unsafe { ReceiveBuffers::shared(&ring, per_turn) });
         let shared = shared.and_then(Result::ok);
         ring.features.multishot = shared.is_some();
-        let inbox = shared.unwrap_or_else(|| Inbox::per_link(config.links, udp));
-        let plan = IntakePlan::new(discard_reads, inbox.buffer_bytes);
+        let buffers = shared.unwrap_or_else(|| ReceiveBuffers::per_link(config.links, udp));
+        let sizer = ReceiveSizer::new(discard_reads, buffers.buffer_bytes);
         let (stamps, zero_copy) = (config.extras.stamps, ZeroCopy::new(config.zero_copy()));
         Ok(Self {
-            links: (0..config.links).map(|_| Link::new(plan, &zero_copy)).collect(),
+            links: (0..config.links).map(|_| Link::new(sizer, &zero_copy)).collect(),
             listed: VecDeque::with_capacity(config.links),
             rotation: 0,
-            quiet: Vec::with_capacity(config.links),
+            unsignaled: Vec::with_capacity(config.links),
             completions: Vec::with_capacity(ring.completion_capacity()),
-            inlet: (udp && !ring.features.multishot).then(|| Inlet::new(stamps)),
-            pause: Pause::new(config.links),
+            receiver: (udp && !ring.features.multishot).then(|| UdpReceiver::new(stamps)),
+            backoff: Backoff::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
             ring,
-            inbox,
-            envelopes: (0..config.links).filter(|_| stamps).map(|_| Envelope::new()).collect(),
+            buffers,
+            headers: (0..config.links).filter(|_| stamps).map(|_| RecvHeader::new()).collect(),
             zero_copy,
         })
     }
@@ -160,10 +161,10 @@ impl Driver for UringDriver {
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
-        while let Some(id) = self.pause.pop_due() {
+        while let Some(id) = self.backoff.pop_due() {
             self.list(id);
         }
-        let unresolved = !self.quiet.is_empty();
+        let unresolved = !self.unsignaled.is_empty();
         // A stamp in the error queue makes a single receive retry, so it must be read before a sleep.
         let stamps_first =
             self.config.extras.stamps && !self.ring.features.multishot && !self.listed.is_empty();
@@ -171,7 +172,7 @@ impl Driver for UringDriver {
         let may_sleep = wait != Wait::Poll && !self.config.spin && !unresolved;
         let reported = self.queue_requests(may_sleep, events)?;
         let urgent = reported || unresolved || !self.listed.is_empty();
-        self.submit_and_wait(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
+        self.submit_and_wait(if urgent { Wait::Poll } else { self.backoff.limit(wait) })?;
         self.report_completions(events);
         Ok(())
     }
@@ -204,13 +205,14 @@ impl Drop for UringDriver {
     /// Closing a ring does not wait for its requests, and they point into our memory.
     fn drop(&mut self) {
         (0..self.links.len()).for_each(|link| self.close(link));
-        let deadline_ns = now_ns() + DROP_PATIENCE_NS;
+        let deadline_ns = now_ns() + DROP_TIMEOUT_NS;
         while !self.links.iter().all(Link::is_idle) {
-            if now_ns() > deadline_ns || self.turn(Wait::Until(deadline_ns), &mut Unheard).is_err()
+            if now_ns() > deadline_ns
+                || self.turn(Wait::Until(deadline_ns), &mut IgnoreEvents).is_err()
             {
                 mem::forget(mem::take(&mut self.links));
-                mem::forget(mem::take(&mut self.envelopes));
-                mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0, false)));
+                mem::forget(mem::take(&mut self.headers));
+                mem::forget(mem::replace(&mut self.buffers, ReceiveBuffers::per_link(0, false)));
                 return;
             }
         }
@@ -218,9 +220,9 @@ impl Drop for UringDriver {
 }
 
 /// For turns in which every link is closed, and so has nothing to report.
-struct Unheard;
+struct IgnoreEvents;
 
-impl Events for Unheard {
+impl Events for IgnoreEvents {
     fn connected(&mut self, _: LinkId, _: u64) {}
     fn sent(&mut self, _: LinkId, _: u64) {}
     fn received(&mut self, _: LinkId, _: &[u8], _: u64) {}

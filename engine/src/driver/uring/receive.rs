@@ -8,27 +8,27 @@ use io_uring::types::RecvMsgOut;
 use io_uring::{cqueue, opcode};
 
 use super::UringDriver;
-use super::inbox::BUFFER_GROUP;
+use super::buffers::BUFFER_GROUP;
 use super::link::Op;
 use super::ring::Completion;
-use crate::driver::intake::Intake;
+use crate::driver::receive_size::ReceiveMode;
 use crate::driver::{Arrival, Events, LinkId};
 
 impl UringDriver {
     pub(super) fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
-        let (fd, envelope) = (self.fd(id), self.envelopes.get_mut(id));
+        let (fd, header) = (self.fd(id), self.headers.get_mut(id));
         if self.ring.features.multishot {
-            let entry = match envelope.map(|envelope| envelope.prepare(ptr::null_mut(), 0)) {
+            let entry = match header.map(|header| header.prepare(ptr::null_mut(), 0)) {
                 Some(message) => opcode::RecvMsgMulti::new(fd, message, BUFFER_GROUP).build(),
                 None => opcode::RecvMulti::new(fd, BUFFER_GROUP).build(),
             };
             return self.push(id, Op::Receive, entry);
         }
-        let (op, start, len, flags) = match self.links[id].plan.next(id, events) {
-            Intake::Copy(len) => (Op::Receive, self.inbox.start_of(id), len, 0),
-            Intake::Skip(len) => (Op::Skip, ptr::null_mut(), len, libc::MSG_TRUNC),
+        let (op, start, len, flags) = match self.links[id].sizer.next(id, events) {
+            ReceiveMode::Copy(len) => (Op::Receive, self.buffers.start_of(id), len, 0),
+            ReceiveMode::Skip(len) => (Op::Skip, ptr::null_mut(), len, libc::MSG_TRUNC),
         };
-        let entry = match envelope.map(|envelope| envelope.prepare(start, len)) {
+        let entry = match header.map(|header| header.prepare(start, len)) {
             Some(message) => opcode::RecvMsg::new(fd, message).flags(flags as u32).build(),
             None => opcode::Recv::new(fd, start, len as u32).flags(flags).build(),
         };
@@ -47,25 +47,24 @@ impl UringDriver {
         let index = buffer.map_or(id, usize::from);
         // An empty datagram may come with no buffer.
         // SAFETY: the completion reports the bytes, and the buffer is recycled only afterwards.
-        let mut bytes = if len == 0 { &[] } else { unsafe { self.inbox.filled(index, len) } };
+        let mut bytes = if len == 0 { &[] } else { unsafe { self.buffers.filled(index, len) } };
         // A multishot `recvmsg` puts a header and the stamps in the buffer, before the data.
         let message;
-        if let (Some(envelope), Some(_)) = (self.envelopes.get(id), buffer) {
-            message =
-                RecvMsgOut::parse(bytes, envelope.message()).or(Err(ErrorKind::InvalidData))?;
+        if let (Some(header), Some(_)) = (self.headers.get(id), buffer) {
+            message = RecvMsgOut::parse(bytes, header.message()).or(Err(ErrorKind::InvalidData))?;
             events.arrived(id, Arrival::parse(message.control_data()));
             bytes = message.payload_data();
         }
         if self.config.is_udp() {
             events.datagram(id, bytes, now_ns);
-            if let (Some(inlet), Some(socket)) = (&mut self.inlet, &self.links[id].socket) {
+            if let (Some(receiver), Some(socket)) = (&mut self.receiver, &self.links[id].socket) {
                 self.ring.syscalls += 1;
-                inlet.receive(socket.as_raw_fd(), id, events)?;
+                receiver.receive(socket.as_raw_fd(), id, events)?;
             }
         } else if bytes.is_empty() {
             return Err(ErrorKind::UnexpectedEof.into());
         } else {
-            self.links[id].plan.copied(len);
+            self.links[id].sizer.copied(len);
             events.received(id, bytes, now_ns);
         }
         Ok(())

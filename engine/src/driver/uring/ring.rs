@@ -20,8 +20,8 @@ pub(in crate::driver) struct Features {
     pub registered_ring: bool,
     pub registered_files: bool,
     pub multishot: bool,
-    /// Sends that post a completion only if they fall short.
-    pub quiet_sends: bool,
+    /// Sends that post a completion (`IOSQE_CQE_SKIP_SUCCESS`) only if they fall short.
+    pub unsignaled_sends: bool,
     /// The queues' size, if smaller than the links would have it.
     pub max_entries: u32,
 }
@@ -33,7 +33,7 @@ impl Features {
         registered_ring: true,
         registered_files: true,
         multishot: true,
-        quiet_sends: true,
+        unsignaled_sends: true,
         max_entries: 2048,
     };
 
@@ -44,7 +44,7 @@ impl Features {
             (self.registered_ring, "registered ring"),
             (self.registered_files, "registered files"),
             (self.multishot, "multishot receive"),
-            (self.quiet_sends, "sends without completions"),
+            (self.unsignaled_sends, "sends without completions"),
         ];
         all.into_iter().filter_map(|(is_on, name)| is_on.then_some(name)).collect()
     }
@@ -83,7 +83,7 @@ impl Ring {
         let mut probe = Probe::new();
         features.multishot &= submitter.register_probe(&mut probe).is_ok()
             && probe.is_supported(opcode::SendZc::CODE);
-        features.quiet_sends &= features.defer_taskrun;
+        features.unsignaled_sends &= features.defer_taskrun;
         let mut ring = Self { submitter, ring, features, syscalls: 0 };
         // A seccomp profile may allow the set-up and yet forbid this.
         ring.enter(None)?;
@@ -131,7 +131,7 @@ impl Ring {
     }
 
     /// Whether the kernel has taken every entry, and holds back no completion for want of room.
-    pub(super) fn is_settled(&self) -> bool {
+    pub(super) fn is_flushed(&self) -> bool {
         let queue = self.queue();
         queue.is_empty() && !queue.cq_overflow()
     }

@@ -10,7 +10,7 @@ use io_uring::types::Fd;
 use super::UringDriver;
 use super::link::{Op, State, Tag};
 use crate::clock::now_ns;
-use crate::driver::outgoing::Piece;
+use crate::driver::outgoing::SendArgs::{Plain, Vectored};
 use crate::driver::{Events, LinkId};
 
 impl UringDriver {
@@ -26,8 +26,9 @@ impl UringDriver {
             let places = self.rotation % self.listed.len();
             self.listed.rotate_left(places);
         }
-        let quiet = may_sleep && self.ring.features.quiet_sends && !self.listed.is_empty();
-        let quiet_since_ns = quiet.then(now_ns);
+        let unsignaled =
+            may_sleep && self.ring.features.unsignaled_sends && !self.listed.is_empty();
+        let unsignaled_ns = unsignaled.then(now_ns);
         let mut reported = false;
         while let Some(&id) = self.listed.front() {
             if self.ring.free_entries() < Op::ALL.len() {
@@ -38,7 +39,7 @@ impl UringDriver {
             }
             self.listed.pop_front();
             self.links[id].listed = false;
-            if let Err(cause) = self.serve(id, quiet_since_ns, events) {
+            if let Err(cause) = self.queue_link_requests(id, unsignaled_ns, events) {
                 self.fail(id, cause, now_ns(), events);
                 reported = true;
             }
@@ -46,13 +47,13 @@ impl UringDriver {
         Ok(reported)
     }
 
-    fn serve(
+    fn queue_link_requests(
         &mut self,
         id: LinkId,
-        quiet_since_ns: Option<u64>,
+        unsignaled_ns: Option<u64>,
         events: &dyn Events,
     ) -> io::Result<()> {
-        if self.links[id].retired.is_some() && !self.release_retired(id) {
+        if self.links[id].closing.is_some() && !self.finish_closing(id) {
             return Ok(());
         }
         let link = &mut self.links[id];
@@ -65,11 +66,11 @@ impl UringDriver {
             (State::Connected, _) => {
                 let receiving = link.in_kernel(Op::Receive) || link.in_kernel(Op::Skip);
                 if link.sending && !link.in_kernel(Op::Send) && !link.in_kernel(Op::Writable) {
-                    let quiet_since_ns = quiet_since_ns.filter(|_| !events.awaits_sent(id));
+                    let unsignaled_ns = unsignaled_ns.filter(|_| !events.awaits_sent(id));
                     if self.config.is_udp() {
-                        self.queue_datagrams(id, quiet_since_ns);
+                        self.queue_datagrams(id, unsignaled_ns);
                     } else {
-                        self.queue_send(id, quiet_since_ns);
+                        self.queue_send(id, unsignaled_ns);
                     }
                 }
                 if !receiving {
@@ -82,22 +83,22 @@ impl UringDriver {
     }
 
     /// Lets go of a closed connection, or hurries its requests along and returns false.
-    fn release_retired(&mut self, id: LinkId) -> bool {
+    fn finish_closing(&mut self, id: LinkId) -> bool {
         let link = &mut self.links[id];
         if link.is_idle() {
             // On failure the slot keeps a dead socket until the next one replaces it.
             let _ = self.ring.set_file(id, -1);
-            link.retired = None;
+            link.closing = None;
             link.outgoing.clear();
             link.datagrams.clear();
             return true;
         }
-        if let Some(retired) = link.retired.as_mut().filter(|retired| !retired.cancelled) {
-            retired.cancelled = true;
-            let generation = retired.generation;
+        if let Some(closing) = link.closing.as_mut().filter(|closing| !closing.cancelled) {
+            closing.cancelled = true;
+            let generation = closing.generation;
             for op in Op::ALL.into_iter().filter(|&op| link.in_kernel(op)) {
-                let loan = link.outgoing.loans.current().filter(|_| op == Op::Send);
-                let tag = Tag { link: id, generation, op, message: loan.map_or(0, |it| it + 1) };
+                let slot = link.outgoing.pinned.current().filter(|_| op == Op::Send);
+                let tag = Tag { link: id, generation, op, message: slot.map_or(0, |it| it + 1) };
                 let cancel = opcode::AsyncCancel::new(tag.pack());
                 // SAFETY: a cancellation refers to no memory.
                 unsafe { self.ring.push(&cancel.build().user_data(Tag::NONE)) };
@@ -111,30 +112,30 @@ impl UringDriver {
         self.push(id, Op::Writable, writable.build());
     }
 
-    /// A send's completion would end the sleep that follows it. A quiet send posts none if the
+    /// A send's completion would end the sleep that follows it. An unsignaled one posts none if the
     /// kernel takes it whole, and fails at once if not, so its fate is known after the enter.
-    fn queue_send(&mut self, id: LinkId, quiet_since_ns: Option<u64>) {
+    fn queue_send(&mut self, id: LinkId, unsignaled_ns: Option<u64>) {
         let fd = self.fd(id);
         let link = &mut self.links[id];
-        let loan = link.outgoing.loans.current();
-        link.quiet_since_ns = quiet_since_ns
-            .filter(|_| loan.is_none() && !link.congested && link.outgoing.fits_one_send());
+        let slot = link.outgoing.pinned.current();
+        link.unsignaled_ns = unsignaled_ns
+            .filter(|_| slot.is_none() && !link.congested && link.outgoing.fits_one_send());
         let (mut flags, mut entry_flags) = (libc::MSG_NOSIGNAL, Flags::empty());
-        if link.quiet_since_ns.is_some() {
+        if link.unsignaled_ns.is_some() {
             flags |= libc::MSG_DONTWAIT | libc::MSG_WAITALL;
             entry_flags = Flags::SKIP_SUCCESS;
-            self.quiet.push(id);
+            self.unsignaled.push(id);
         }
-        if let Some(loan) = loan {
-            link.outgoing.loans.lent(loan);
+        if let Some(slot) = slot {
+            link.outgoing.pinned.count_send(slot);
         }
-        let entry = match (link.outgoing.next_piece(), loan) {
-            (Piece::Plain { start, len }, None) => Send::new(fd, start, len).flags(flags).build(),
-            (Piece::Plain { start, len }, _) => SendZc::new(fd, start, len).flags(flags).build(),
-            (Piece::Vectored(parts), None) => SendMsg::new(fd, parts).flags(flags as u32).build(),
-            (Piece::Vectored(parts), _) => SendMsgZc::new(fd, parts).flags(flags as u32).build(),
+        let entry = match (link.outgoing.next_send(), slot) {
+            (Plain { start, len }, None) => Send::new(fd, start, len).flags(flags).build(),
+            (Plain { start, len }, _) => SendZc::new(fd, start, len).flags(flags).build(),
+            (Vectored(parts), None) => SendMsg::new(fd, parts).flags(flags as u32).build(),
+            (Vectored(parts), _) => SendMsgZc::new(fd, parts).flags(flags as u32).build(),
         };
-        self.push_message(id, Op::Send, loan.map_or(0, |it| it + 1), entry.flags(entry_flags));
+        self.push_message(id, Op::Send, slot.map_or(0, |it| it + 1), entry.flags(entry_flags));
     }
 
     /// The link's slot in the file table, which `push` marks as such, or else its descriptor.
@@ -156,7 +157,7 @@ impl UringDriver {
         let link = &mut self.links[id];
         link.set_in_kernel(op, true);
         entry.set_user_data(Tag { link: id, generation: link.generation, op, message }.pack());
-        // SAFETY: entries point into the link's `outgoing` or `datagrams`, its envelope or the inbox.
+        // SAFETY: entries point into the link's `outgoing`, `datagrams` or header, or `buffers`.
         // That is not moved, changed or freed, even by `Drop`, while marked as in the kernel.
         unsafe { self.ring.push(&entry) };
     }

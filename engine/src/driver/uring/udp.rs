@@ -18,8 +18,8 @@ use crate::driver::{Events, LinkId};
 const CONGESTED_MESSAGES: usize = 16;
 
 impl UringDriver {
-    /// With `quiet_since_ns`, the sends may post a completion only if they fail.
-    pub(super) fn queue_datagrams(&mut self, id: LinkId, quiet_since_ns: Option<u64>) {
+    /// With `unsignaled_ns`, the sends may post a completion only if they fail.
+    pub(super) fn queue_datagrams(&mut self, id: LinkId, unsignaled_ns: Option<u64>) {
         let fd = self.fd(id);
         let link = &mut self.links[id];
         if std::mem::replace(&mut link.retry, Retry::Now) == Retry::WhenWritable {
@@ -34,12 +34,12 @@ impl UringDriver {
             link.unfinished_sends = 1;
             return self.push(id, Op::Send, opcode::Nop::new().build());
         }
-        link.quiet_since_ns = quiet_since_ns.filter(|_| link.datagrams.is_done());
+        link.unsignaled_ns = unsignaled_ns.filter(|_| link.datagrams.is_done());
         link.unfinished_sends = count;
         let mut flags = Flags::empty();
-        if link.quiet_since_ns.is_some() {
+        if link.unsignaled_ns.is_some() {
             flags = Flags::SKIP_SUCCESS;
-            self.quiet.push(id);
+            self.unsignaled.push(id);
         }
         for message in 0..count {
             // An `mmsghdr` starts with its `msghdr`.
@@ -50,19 +50,19 @@ impl UringDriver {
     }
 
     /// Deals with the sends among `completions`, and leaves the rest.
-    /// Once the ring is `settled`, a quiet send with no completion has gone out.
+    /// Once the ring is `flushed`, an unsignaled send with no completion has gone out.
     pub(super) fn report_datagram_sends(
         &mut self,
         completions: &mut Vec<Completion>,
-        settled: bool,
+        flushed: bool,
         events: &mut dyn Events,
     ) {
         completions.retain(|done| {
             let send = Tag::unpack(done.user_data).filter(|tag| tag.op == Op::Send);
             send.map(|tag| self.complete_message(tag, done.result, events)).is_none()
         });
-        while let Some(id) = self.quiet.pop_if(|_| settled) {
-            if let Some(handed_over_ns) = self.links[id].quiet_since_ns.take() {
+        while let Some(id) = self.unsignaled.pop_if(|_| flushed) {
+            if let Some(handed_over_ns) = self.links[id].unsignaled_ns.take() {
                 self.end_round(id, handed_over_ns, events);
             }
         }
@@ -79,7 +79,7 @@ impl UringDriver {
         }
         let link = &mut self.links[id];
         link.unfinished_sends -= 1;
-        if link.unfinished_sends == 0 && link.quiet_since_ns.is_none() {
+        if link.unfinished_sends == 0 && link.unsignaled_ns.is_none() {
             self.end_round(id, now_ns(), events);
         }
     }
@@ -88,12 +88,12 @@ impl UringDriver {
         let link = &mut self.links[id];
         link.set_in_kernel(Op::Send, false);
         link.congested = link.retry != Retry::Now;
-        if link.retired.is_none() && link.datagrams.is_done() {
+        if link.closing.is_none() && link.datagrams.is_done() {
             link.datagrams.clear();
             link.sending = false;
             events.sent(id, handed_over_ns);
-        } else if link.retry == Retry::AfterPause {
-            self.pause.add(id);
+        } else if link.retry == Retry::AfterBackoff {
+            self.backoff.add(id);
         } else {
             self.list(id);
         }

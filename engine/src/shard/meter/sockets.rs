@@ -100,7 +100,7 @@ impl SocketSampler {
         totals.segments_out += rise(|it| it.segments_out);
         totals.segments_in += rise(|it| it.segments_in);
         totals.out_of_order += rise(|it| it.out_of_order);
-        totals.retransmits += rise(|it| it.retransmits).saturating_sub(rise(|it| it.needless));
+        totals.retransmits += rise(|it| it.retransmits).saturating_sub(rise(|it| it.spurious));
         self.watches += 1;
         totals.min_rtt_ns += (now.min_rtt_ns as f64 - totals.min_rtt_ns) / self.watches as f64;
     }

@@ -114,7 +114,7 @@ impl Faulty {
         let status = *[Status::JUKEBOX, Status::NOSPC].choose(&mut self.random).unwrap();
         if !refuses || self.random.random() {
             let reply = run_first(1, call, &mut self.responder);
-            let has_room = self.responder.holdings().sessions <= self.max_sessions;
+            let has_room = self.responder.state_counts().sessions <= self.max_sessions;
             if word(&reply, STATUS_AT) != 0 || !refuses && has_room {
                 return reply;
             }

@@ -82,9 +82,9 @@ pub(crate) enum SetTime {
     To(Time),
 }
 
-/// The attributes that a client asks to set.
+/// The attributes that a client asks to set: `sattr`.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Changes {
+pub(crate) struct Sattr {
     pub mode: Option<u32>,
     pub uid: Option<u32>,
     pub gid: Option<u32>,
@@ -93,9 +93,9 @@ pub(crate) struct Changes {
     pub modified: SetTime,
 }
 
-/// A name within a directory.
+/// A name within a directory: `diropargs`.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Place<'a> {
+pub(crate) struct DirOp<'a> {
     pub directory: &'a [u8],
     pub name: &'a [u8],
 }
@@ -158,8 +158,8 @@ pub(crate) trait FileSystem {
     /// The directory at an absolute path.
     fn mount(&self, path: &[u8]) -> Outcome<Handle>;
     fn attributes(&self, object: &[u8]) -> Outcome<Attributes>;
-    fn set_attributes(&mut self, object: &[u8], changes: &Changes) -> Outcome<()>;
-    fn lookup(&self, place: Place<'_>) -> Outcome<Object>;
+    fn set_attributes(&mut self, object: &[u8], sattr: &Sattr) -> Outcome<()>;
+    fn lookup(&self, dirop: DirOp<'_>) -> Outcome<Object>;
     fn read_link(&self, link: &[u8]) -> Outcome<&[u8]>;
     /// How many of `count` bytes there are at `offset`, and whether they reach the end of the file.
     fn readable(&self, file: &[u8], offset: u64, count: u32) -> Outcome<(u32, bool)>;
@@ -167,11 +167,11 @@ pub(crate) trait FileSystem {
     fn read(&self, file: &[u8], offset: u64, count: u32, out: &mut Output<'_>);
     /// `data` is shorter than `count` only for a file system that asked not to be shown it.
     fn write(&mut self, file: &[u8], offset: u64, count: u32, data: &[u8]) -> Outcome<()>;
-    fn create(&mut self, at: Place<'_>, new: New<'_>, set: &Changes, by: Owner) -> Outcome<Object>;
-    fn remove(&mut self, place: Place<'_>) -> Outcome<()>;
-    fn remove_directory(&mut self, place: Place<'_>) -> Outcome<()>;
-    fn rename(&mut self, from: Place<'_>, to: Place<'_>) -> Outcome<()>;
-    fn link(&mut self, object: &[u8], place: Place<'_>) -> Outcome<()>;
+    fn create(&mut self, at: DirOp<'_>, new: New<'_>, set: &Sattr, by: Owner) -> Outcome<Object>;
+    fn remove(&mut self, dirop: DirOp<'_>) -> Outcome<()>;
+    fn remove_directory(&mut self, dirop: DirOp<'_>) -> Outcome<()>;
+    fn rename(&mut self, from: DirOp<'_>, to: DirOp<'_>) -> Outcome<()>;
+    fn link(&mut self, object: &[u8], dirop: DirOp<'_>) -> Outcome<()>;
     /// Offers the entries after `cookie`, and returns whether the listing is complete.
     fn list(&self, directory: &[u8], cookie: u64, take: TakeEntry<'_>) -> Outcome<bool>;
     fn space(&self) -> Space;

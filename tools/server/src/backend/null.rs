@@ -1,14 +1,14 @@
 //! A file system that keeps nothing and agrees to everything.
 
 use super::{
-    Attributes, Changes, Entry, FileSystem, HANDLE_BYTES, Handle, Kind, New, Object, Outcome,
-    Owner, Place, Space, TakeEntry, Time,
+    Attributes, DirOp, Entry, FileSystem, HANDLE_BYTES, Handle, Kind, New, Object, Outcome, Owner,
+    Sattr, Space, TakeEntry, Time,
 };
 use crate::output::Output;
 
 const ENTRIES: u8 = 30;
 const FILE_BYTES: u64 = 1 << 40;
-const VAST: u64 = 1 << 60;
+const HUGE: u64 = 1 << 60;
 
 pub(crate) struct Null;
 
@@ -32,11 +32,11 @@ impl FileSystem for Null {
         Ok(object(Kind::Regular, 2).attributes)
     }
 
-    fn set_attributes(&mut self, _: &[u8], _: &Changes) -> Outcome<()> {
+    fn set_attributes(&mut self, _: &[u8], _: &Sattr) -> Outcome<()> {
         Ok(())
     }
 
-    fn lookup(&self, _: Place<'_>) -> Outcome<Object> {
+    fn lookup(&self, _: DirOp<'_>) -> Outcome<Object> {
         Ok(object(Kind::Regular, 2))
     }
 
@@ -56,23 +56,23 @@ impl FileSystem for Null {
         Ok(())
     }
 
-    fn create(&mut self, _: Place<'_>, new: New<'_>, _: &Changes, _: Owner) -> Outcome<Object> {
+    fn create(&mut self, _: DirOp<'_>, new: New<'_>, _: &Sattr, _: Owner) -> Outcome<Object> {
         Ok(object(new.kind(), 2))
     }
 
-    fn remove(&mut self, _: Place<'_>) -> Outcome<()> {
+    fn remove(&mut self, _: DirOp<'_>) -> Outcome<()> {
         Ok(())
     }
 
-    fn remove_directory(&mut self, _: Place<'_>) -> Outcome<()> {
+    fn remove_directory(&mut self, _: DirOp<'_>) -> Outcome<()> {
         Ok(())
     }
 
-    fn rename(&mut self, _: Place<'_>, _: Place<'_>) -> Outcome<()> {
+    fn rename(&mut self, _: DirOp<'_>, _: DirOp<'_>) -> Outcome<()> {
         Ok(())
     }
 
-    fn link(&mut self, _: &[u8], _: Place<'_>) -> Outcome<()> {
+    fn link(&mut self, _: &[u8], _: DirOp<'_>) -> Outcome<()> {
         Ok(())
     }
 
@@ -89,6 +89,6 @@ impl FileSystem for Null {
     }
 
     fn space(&self) -> Space {
-        Space { total_bytes: VAST, free_bytes: VAST, total_files: VAST, free_files: VAST }
+        Space { total_bytes: HUGE, free_bytes: HUGE, total_files: HUGE, free_files: HUGE }
     }
 }

@@ -16,13 +16,13 @@ pub(super) enum Message {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Mailbox {
+pub(super) struct ThreadHandle {
     pub sender: Sender<Message>,
     pub waker: Arc<Waker>,
 }
 
-impl Mailbox {
-    pub(super) fn post(&self, message: Message) {
+impl ThreadHandle {
+    pub(super) fn send(&self, message: Message) {
         // Either fails only if the thread has ended, and then there is no one to tell.
         if self.sender.send(message).is_ok() {
             let _ = self.waker.wake();
@@ -46,24 +46,24 @@ pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 pub(super) struct Acceptor {
-    listener: TcpListener,
-    mailboxes: Vec<Mailbox>,
+    pub listener: TcpListener,
+    handles: Vec<ThreadHandle>,
     accepted: usize,
     /// Connections may be waiting that no event will announce, as after running out of descriptors.
     pub must_retry: bool,
 }
 
 impl Acceptor {
-    pub(super) fn new(listener: TcpListener, mailboxes: Vec<Mailbox>) -> Self {
-        Self { listener, mailboxes, accepted: 0, must_retry: false }
+    pub(super) fn new(listener: TcpListener, handles: Vec<ThreadHandle>) -> Self {
+        Self { listener, handles, accepted: 0, must_retry: false }
     }
 
     pub(super) fn accept_all(&mut self) {
         loop {
             match self.listener.accept() {
                 Ok((stream, _)) => {
-                    let mailbox = &self.mailboxes[self.accepted % self.mailboxes.len()];
-                    mailbox.post(Message::Serve(stream));
+                    let handle = &self.handles[self.accepted % self.handles.len()];
+                    handle.send(Message::Serve(stream));
                     self.accepted += 1;
                 }
                 Err(error) => return self.must_retry = error.kind() != ErrorKind::WouldBlock,

@@ -8,9 +8,9 @@ use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::xdr::Decoder;
 use socket2::SockRef;
 
-use super::delay::Held;
-use super::outbox::Outbox;
+use super::delay::HeldReply;
 use super::recipient::Recipient;
+use super::send_buffer::SendBuffer;
 use super::service::Service;
 use crate::protocol::rpc::{MAX_CALL_BYTES, MAX_HEAD_BYTES};
 use crate::responder::Responder;
@@ -42,35 +42,35 @@ pub(super) struct Connection {
 
 struct Replies {
     connection: usize,
-    outbox: Outbox,
+    send_buffer: SendBuffer,
     held_bytes: usize,
 }
 
 impl Replies {
     #[inline(always)]
     fn answer(&mut self, call: &mut Decoder<'_>, service: &mut Service) -> io::Result<()> {
-        let (start, buffer) = self.outbox.begin();
-        let Some(answered) = service.responder.respond(call, buffer) else {
+        let (start, buffer) = self.send_buffer.begin();
+        let Some(info) = service.responder.respond(call, buffer) else {
             // RPC has no reply to what is not a call, and silence would leave the peer waiting.
             return Err(ErrorKind::InvalidData.into());
         };
-        let trailing_zeros = answered.trailing_zeros;
-        if answered.is_nfs
+        let trailing_zeros = info.trailing_zeros;
+        if info.is_nfs
             && let Some(delay) = service.queue_or_spin()
         {
             let (to, message) =
-                (Recipient::Connection(self.connection), self.outbox.withdraw(start));
-            self.held_bytes += delay.hold(Held { to, message, trailing_zeros });
+                (Recipient::Connection(self.connection), self.send_buffer.take_message(start));
+            self.held_bytes += delay.hold(HeldReply { to, message, trailing_zeros });
         } else {
-            self.outbox.finish(start, trailing_zeros);
+            self.send_buffer.finish(start, trailing_zeros);
         }
         Ok(())
     }
 
     #[inline]
     fn has_room(&self) -> bool {
-        self.outbox.stored_bytes() < FLUSH_BYTES
-            && self.outbox.unsent_bytes() < FLUSH_WITH_ZEROS_BYTES
+        self.send_buffer.stored_bytes() < FLUSH_BYTES
+            && self.send_buffer.unsent_bytes() < FLUSH_WITH_ZEROS_BYTES
             && self.held_bytes < MAX_HELD_BYTES
     }
 }
@@ -80,7 +80,7 @@ impl Connection {
         Self {
             stream,
             reader: RecordReader::new(responder.keep_bytes(), MAX_CALL_BYTES),
-            replies: Replies { connection: id, outbox: Outbox::default(), held_bytes: 0 },
+            replies: Replies { connection: id, send_buffer: SendBuffer::default(), held_bytes: 0 },
             backlog: Vec::new(),
             readable: false,
             writable: true,
@@ -90,17 +90,17 @@ impl Connection {
         }
     }
 
-    pub(super) fn notice(&mut self, event: &Event) {
+    pub(super) fn on_event(&mut self, event: &Event) {
         self.peer_closed |= event.is_read_closed() || event.is_error();
         self.readable |= event.is_readable() || self.peer_closed;
         self.writable |= event.is_writable() || event.is_write_closed() || event.is_error();
     }
 
-    pub(super) fn release(&mut self, reply: &Held) {
+    pub(super) fn release(&mut self, reply: &HeldReply) {
         self.replies.held_bytes -= reply.memory_bytes();
-        let (start, buffer) = self.replies.outbox.begin();
+        let (start, buffer) = self.replies.send_buffer.begin();
         buffer.extend_from_slice(&reply.message);
-        self.replies.outbox.finish(start, reply.trailing_zeros);
+        self.replies.send_buffer.finish(start, reply.trailing_zeros);
     }
 
     /// Whether another turn would get somewhere without a new event.
@@ -110,11 +110,11 @@ impl Connection {
 
     /// Whether the client has said all that it will, and has been answered.
     pub(super) fn is_finished(&self) -> bool {
-        self.input_ended && self.replies.held_bytes + self.replies.outbox.unsent_bytes() == 0
+        self.input_ended && self.replies.held_bytes + self.replies.send_buffer.unsent_bytes() == 0
     }
 
     /// Receives, answers and sends. After an error the connection must be closed.
-    pub(super) fn turn(&mut self, service: &mut Service, buffer: &mut Vec<u8>) -> io::Result<()> {
+    pub(super) fn serve(&mut self, service: &mut Service, buffer: &mut Vec<u8>) -> io::Result<()> {
         self.flush()?;
         let mut taken_bytes = 0;
         while taken_bytes < TURN_BYTES && self.has_work() {
@@ -193,7 +193,7 @@ impl Connection {
             return Ok(());
         }
         let socket = SockRef::from(&self.stream);
-        let sent = self.replies.outbox.flush(|slices| match slices {
+        let sent = self.replies.send_buffer.flush(|slices| match slices {
             [bytes] => socket.send_with_flags(bytes, libc::MSG_NOSIGNAL),
             _ => socket.send_vectored_with_flags(slices, libc::MSG_NOSIGNAL),
         });

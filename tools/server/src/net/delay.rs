@@ -11,13 +11,13 @@ use crate::queue::Queue;
 use crate::responder::lock;
 
 #[derive(Clone)]
-pub(super) struct Held {
+pub(super) struct HeldReply {
     pub to: Recipient,
     pub message: Vec<u8>,
     pub trailing_zeros: usize,
 }
 
-impl Held {
+impl HeldReply {
     pub(super) fn memory_bytes(&self) -> usize {
         size_of::<Self>() + self.message.len()
     }
@@ -25,16 +25,16 @@ impl Held {
 
 /// One thread's held replies. Clones share the queue and its clock.
 #[derive(Clone)]
-pub(super) struct Delay {
+pub(super) struct DelayQueue {
     queue: Arc<Mutex<Queue>>,
     epoch: Instant,
     overhead: Overhead,
     /// By departure, then by order of arrival.
-    held: BTreeMap<(u64, u64), Held>,
+    held: BTreeMap<(u64, u64), HeldReply>,
     arrivals: u64,
 }
 
-impl Delay {
+impl DelayQueue {
     pub(super) fn new(model: &ServiceModel, overhead: Overhead) -> Self {
         let queue = Arc::new(Mutex::new(Queue::new(model, rand::random())));
         Self { queue, epoch: Instant::now(), overhead, held: BTreeMap::new(), arrivals: 0 }
@@ -45,7 +45,7 @@ impl Delay {
     }
 
     /// Returns the memory that the reply takes meanwhile.
-    pub(super) fn hold(&mut self, reply: Held) -> usize {
+    pub(super) fn hold(&mut self, reply: HeldReply) -> usize {
         let memory_bytes = reply.memory_bytes();
         let mut queue = lock(&self.queue);
         // The clock is read under the lock, so that arrivals from all threads are in order.
@@ -61,7 +61,7 @@ impl Delay {
         Some(Duration::from_nanos(departure_ns.saturating_sub(self.now_ns())))
     }
 
-    pub(super) fn pop_due(&mut self) -> Option<Held> {
+    pub(super) fn pop_due(&mut self) -> Option<HeldReply> {
         self.until_next().filter(Duration::is_zero)?;
         self.held.pop_first().map(|(_, reply)| reply)
     }

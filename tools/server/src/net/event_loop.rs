@@ -6,19 +6,19 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
-use mio::net::{TcpListener, TcpStream};
+use mio::net::TcpStream;
 use mio::{Events, Interest, Poll, Token, Waker};
 use socket2::Socket;
 
-use super::acceptor::{Acceptor, Mailbox, Message};
+use super::acceptor::{Acceptor, Message, ThreadHandle};
 use super::connection::{Connection, RECEIVE_BYTES};
-use super::delay::Delay;
+use super::delay::DelayQueue;
 use super::recipient::Recipient;
 use super::service::Service;
 use super::timer::Timer;
 use super::udp::Endpoint;
 
-const MAILBOX: Token = Token(0);
+const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);
 const TIMER: Token = Token(2);
 const DATAGRAMS: Token = Token(3);
@@ -27,7 +27,7 @@ const FIRST_CONNECTION: usize = 4;
 /// With `spin`, how long the thread polls after a call and before a departure.
 const SPIN: Duration = Duration::from_millis(10);
 /// Without it, how long before a departure: a timer can wake a thread about this late.
-const LAST_STRETCH: Duration = Duration::from_micros(250);
+const WAKE_EARLY: Duration = Duration::from_micros(250);
 const ACCEPT_RETRY: Duration = Duration::from_millis(20);
 
 pub(super) struct EventLoop {
@@ -47,10 +47,14 @@ pub(super) struct EventLoop {
 }
 
 impl EventLoop {
-    pub(super) fn new(service: Service, udp: Socket, spin: bool) -> io::Result<(Self, Mailbox)> {
+    pub(super) fn new(
+        service: Service,
+        udp: Socket,
+        spin: bool,
+    ) -> io::Result<(Self, ThreadHandle)> {
         let poll = Poll::new()?;
         let (sender, messages) = channel();
-        let waker = Arc::new(Waker::new(poll.registry(), MAILBOX)?);
+        let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
         let event_loop = Self {
             timer: Timer::new(poll.registry(), TIMER)?,
             udp: Endpoint::new(udp, &service.responder, poll.registry(), DATAGRAMS)?,
@@ -64,17 +68,13 @@ impl EventLoop {
             spin,
             spin_until: Instant::now(),
         };
-        Ok((event_loop, Mailbox { sender, waker }))
+        Ok((event_loop, ThreadHandle { sender, waker }))
     }
 
-    /// Makes this the thread that accepts for all of `mailboxes`.
-    pub(super) fn accept(
-        &mut self,
-        mut on: TcpListener,
-        mailboxes: Vec<Mailbox>,
-    ) -> io::Result<()> {
-        self.poll.registry().register(&mut on, LISTENER, Interest::READABLE)?;
-        self.acceptor = Some(Acceptor::new(on, mailboxes));
+    /// Makes this the thread that accepts for all.
+    pub(super) fn accept(&mut self, mut acceptor: Acceptor) -> io::Result<()> {
+        self.poll.registry().register(&mut acceptor.listener, LISTENER, Interest::READABLE)?;
+        self.acceptor = Some(acceptor);
         Ok(())
     }
 
@@ -91,13 +91,13 @@ impl EventLoop {
             let mut should_accept = self.acceptor.as_ref().is_some_and(|it| it.must_retry);
             for event in &events {
                 match event.token() {
-                    MAILBOX if !self.read_messages() => return Ok(()),
-                    MAILBOX | TIMER => {}
+                    WAKER if !self.read_messages() => return Ok(()),
+                    WAKER | TIMER => {}
                     LISTENER => should_accept = true,
-                    DATAGRAMS => self.udp.notice(),
+                    DATAGRAMS => self.udp.on_event(),
                     Token(id) => {
                         if let Some(connection) = self.connections.get_mut(&id) {
-                            connection.notice(event);
+                            connection.on_event(event);
                             self.ready.push(id);
                         }
                     }
@@ -107,8 +107,8 @@ impl EventLoop {
                 acceptor.accept_all();
             }
             self.release_due();
-            self.give_turns(&mut buffer);
-            if self.udp.turn(&mut self.service, self.poll.registry())? {
+            self.serve_ready(&mut buffer);
+            if self.udp.serve(&mut self.service, self.poll.registry())? {
                 self.spin_until = Instant::now() + SPIN;
             }
         }
@@ -120,8 +120,8 @@ impl EventLoop {
         if has_work || self.spin && Instant::now() < self.spin_until {
             return Ok(Some(Duration::ZERO));
         }
-        if let Some(wait) = self.service.delay.as_ref().and_then(Delay::until_next) {
-            match wait.saturating_sub(if self.spin { SPIN } else { LAST_STRETCH }) {
+        if let Some(wait) = self.service.delay.as_ref().and_then(DelayQueue::until_next) {
+            match wait.saturating_sub(if self.spin { SPIN } else { WAKE_EARLY }) {
                 Duration::ZERO => return Ok(Some(Duration::ZERO)),
                 sleep => self.timer.wake_after(sleep)?,
             }
@@ -133,7 +133,7 @@ impl EventLoop {
     fn read_messages(&mut self) -> bool {
         while let Ok(message) = self.messages.try_recv() {
             match message {
-                Message::Serve(stream) => self.adopt(stream),
+                Message::Serve(stream) => self.add_connection(stream),
                 Message::Stop => return false,
             }
         }
@@ -141,7 +141,7 @@ impl EventLoop {
     }
 
     /// A socket that can't be watched is closed, which tells its client.
-    fn adopt(&mut self, mut stream: TcpStream) {
+    fn add_connection(&mut self, mut stream: TcpStream) {
         let (id, interest) = (self.next_id, Interest::READABLE | Interest::WRITABLE);
         if self.poll.registry().register(&mut stream, Token(id), interest).is_ok() {
             let connection = Connection::new(id, stream, &self.service.responder);
@@ -151,9 +151,9 @@ impl EventLoop {
     }
 
     fn release_due(&mut self) {
-        while let Some(reply) = self.service.delay.as_mut().and_then(Delay::pop_due) {
+        while let Some(reply) = self.service.delay.as_mut().and_then(DelayQueue::pop_due) {
             match reply.to {
-                Recipient::Datagram(route) => self.udp.release(route, &reply),
+                Recipient::Datagram(addresses) => self.udp.release(addresses, &reply),
                 Recipient::Connection(id) => {
                     if let Some(connection) = self.connections.get_mut(&id) {
                         connection.release(&reply);
@@ -164,7 +164,7 @@ impl EventLoop {
         }
     }
 
-    fn give_turns(&mut self, buffer: &mut Vec<u8>) {
+    fn serve_ready(&mut self, buffer: &mut Vec<u8>) {
         if self.ready.is_empty() {
             return;
         }
@@ -172,7 +172,7 @@ impl EventLoop {
         self.ready.dedup();
         self.ready.retain(|id| {
             let Some(connection) = self.connections.get_mut(id) else { return false };
-            if connection.turn(&mut self.service, buffer).is_ok() && !connection.is_finished() {
+            if connection.serve(&mut self.service, buffer).is_ok() && !connection.is_finished() {
                 return connection.has_work();
             }
             self.connections.remove(id);

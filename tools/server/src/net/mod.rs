@@ -4,9 +4,9 @@ mod acceptor;
 mod connection;
 mod delay;
 mod event_loop;
-mod outbox;
 mod overhead;
 mod recipient;
+mod send_buffer;
 mod service;
 mod timer;
 mod udp;
@@ -17,7 +17,7 @@ use std::sync::mpsc::channel;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use acceptor::{Mailbox, Message};
+use acceptor::{Acceptor, Message, ThreadHandle};
 use core_affinity::CoreId;
 use event_loop::EventLoop;
 use mio::net::TcpListener;
@@ -37,7 +37,7 @@ const PORT_ATTEMPTS: usize = 100;
 pub struct Server {
     address: SocketAddr,
     overhead: Overhead,
-    mailboxes: Vec<Mailbox>,
+    handles: Vec<ThreadHandle>,
     threads: Vec<JoinHandle<()>>,
 }
 
@@ -56,10 +56,10 @@ impl Server {
         let service = Service::new(&config);
         let new_loop = |udp| EventLoop::new(service.clone(), udp, config.spin);
         let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
-        let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
-        loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
+        let (mut loops, handles) = loops.map_err(Error::Thread)?;
+        loops[0].accept(Acceptor::new(listener, handles.clone())).map_err(Error::Thread)?;
 
-        let mut server = Server { address, overhead: service.overhead, mailboxes, threads: vec![] };
+        let mut server = Server { address, overhead: service.overhead, handles, threads: vec![] };
         for (index, event_loop) in loops.into_iter().enumerate() {
             server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
         }
@@ -80,8 +80,8 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        for mailbox in &self.mailboxes {
-            mailbox.post(Message::Stop);
+        for handle in &self.handles {
+            handle.send(Message::Stop);
         }
         for thread in self.threads.drain(..) {
             // A thread that panicked has said so already.
@@ -123,9 +123,9 @@ fn allowed_cpus() -> Vec<usize> {
 fn spawn(event_loop: EventLoop, cpu: Option<usize>) -> Result<JoinHandle<()>, Error> {
     let (report, pinned) = channel();
     let serve = move || {
-        let is_placed = cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id }));
-        let _ = report.send(is_placed);
-        if is_placed && let Err(error) = event_loop.run() {
+        let is_pinned = cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id }));
+        let _ = report.send(is_pinned);
+        if is_pinned && let Err(error) = event_loop.run() {
             eprintln!("error: a thread of the built-in server stopped: {error}");
         }
     };

@@ -23,11 +23,11 @@ impl Overhead {
 
     /// Keeps this thread busy for a call and its reply.
     #[inline]
-    pub(super) fn pay(&self) {
-        let owed_ns = self.exchange_ns();
-        if owed_ns > 0 {
+    pub(super) fn spin(&self) {
+        let spin_ns = self.exchange_ns();
+        if spin_ns > 0 {
             let start = Instant::now();
-            while start.elapsed() < Duration::from_nanos(owed_ns) {}
+            while start.elapsed() < Duration::from_nanos(spin_ns) {}
         }
     }
 }

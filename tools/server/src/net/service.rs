@@ -1,6 +1,6 @@
 //! What a thread's sockets share: the responder, and what makes its replies late.
 
-use super::delay::Delay;
+use super::delay::DelayQueue;
 use super::overhead::Overhead;
 use crate::{Config, Responder};
 
@@ -8,22 +8,22 @@ use crate::{Config, Responder};
 #[derive(Clone)]
 pub(super) struct Service {
     pub responder: Responder,
-    pub delay: Option<Delay>,
+    pub delay: Option<DelayQueue>,
     pub overhead: Overhead,
 }
 
 impl Service {
     pub(super) fn new(config: &Config) -> Self {
         let overhead = Overhead::default();
-        let delay = config.service.as_ref().map(|model| Delay::new(model, overhead.clone()));
+        let delay = config.service.as_ref().map(|model| DelayQueue::new(model, overhead.clone()));
         Self { responder: Responder::new(config), delay, overhead }
     }
 
     /// The queue in which an NFS reply must wait. Without one, this thread takes the overhead now.
     #[inline(always)]
-    pub(super) fn queue_or_spin(&mut self) -> Option<&mut Delay> {
+    pub(super) fn queue_or_spin(&mut self) -> Option<&mut DelayQueue> {
         if self.delay.is_none() {
-            self.overhead.pay();
+            self.overhead.spin();
         }
         self.delay.as_mut()
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfsload_server::{Backend, Config, Holdings, Responder};
+use nfsload_server::{Backend, Config, Responder, StateCounts};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -128,6 +128,8 @@ fn stateids_are_checked_and_a_client_ends_only_when_it_holds_nothing() {
     let read = [&[25], &latest[..], &[0, 1, 9]].concat();
     let results = client.next(&[&file, &read, GETFH]);
     assert_eq!(results[BODY..][..4], [1, 3, u32::from_be_bytes(*b"ata\0"), 10]);
+    let return_delegation = [&[8], &second[..]].concat();
+    assert_eq!(client.next(&[&file, &return_delegation])[0], 10_025, "it is an open's");
     let close = [&[4, 0], &second[..]].concat();
     assert_eq!([(); 2].map(|()| client.next(&[&file, &close])[0]), [0, 10_025]);
 
@@ -146,16 +148,19 @@ fn state_ends_with_its_lease_or_when_its_owner_starts_afresh() {
     let repeated = compound(&mut client.server, &[&create_session(&client.id, 1)]);
     assert_eq!(repeated[5..9], client.session);
     assert_eq!(compound(&mut client.server, &[&create_session(&client.id, 3)])[0], 10_063);
-    let held = Holdings { clients: 1, sessions: 1, opens: 1, delegations: 1 };
+    let held = StateCounts { clients: 1, sessions: 1, opens: 1, delegations: 1 };
     for seconds in [89, 178] {
         client.server.set_clock(Duration::from_secs(seconds));
-        assert_eq!((client.next(&[])[0], client.server.holdings()), (0, held));
+        assert_eq!((client.next(&[])[0], client.server.state_counts()), (0, held));
     }
     let mut afresh = Client::join(client.server.clone(), 2);
     assert_eq!(client.next(&[])[0], 10_052);
-    assert_eq!(afresh.server.holdings(), Holdings { opens: 0, delegations: 0, ..held });
+    assert_eq!(afresh.server.state_counts(), StateCounts { opens: 0, delegations: 0, ..held });
     afresh.server.set_clock(Duration::from_secs(178 + 90));
-    assert_eq!((afresh.next(&[])[0], afresh.server.holdings()), (10_052, Holdings::default()));
+    assert_eq!(
+        (afresh.next(&[])[0], afresh.server.state_counts()),
+        (10_052, StateCounts::default())
+    );
 }
 
 #[test]

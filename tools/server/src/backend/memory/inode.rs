@@ -4,9 +4,7 @@ use nfsload_rpc::fs::Status;
 
 use super::directory::Directory;
 use super::pages::{PAGE_BYTES, Pages};
-use crate::backend::{
-    Attributes, Changes, Kind, MAX_FILE_BYTES, New, Outcome, Owner, SetTime, Time,
-};
+use crate::backend::{Attributes, Kind, MAX_FILE_BYTES, New, Outcome, Owner, Sattr, SetTime, Time};
 
 /// About what an inode takes, with its share of the tree that holds it.
 pub(super) const INODE_BYTES: u64 = 384;
@@ -86,13 +84,13 @@ impl Inode {
         }
     }
 
-    pub(super) fn apply(&mut self, changes: &Changes, now: Time) -> Outcome<()> {
-        for time in [changes.accessed, changes.modified] {
+    pub(super) fn apply(&mut self, sattr: &Sattr, now: Time) -> Outcome<()> {
+        for time in [sattr.accessed, sattr.modified] {
             if matches!(time, SetTime::To(time) if time.nanoseconds >= 1_000_000_000) {
                 return Err(Status::INVAL);
             }
         }
-        if let Some(size) = changes.size {
+        if let Some(size) = sattr.size {
             self.resize(size, now)?;
         }
         let chosen = |change, old| match change {
@@ -101,11 +99,11 @@ impl Inode {
             SetTime::To(time) => time,
         };
         let attributes = &mut self.attributes;
-        attributes.mode = changes.mode.unwrap_or(attributes.mode) & 0o7777;
-        attributes.owner.uid = changes.uid.unwrap_or(attributes.owner.uid);
-        attributes.owner.gid = changes.gid.unwrap_or(attributes.owner.gid);
-        attributes.accessed = chosen(changes.accessed, attributes.accessed);
-        attributes.modified = chosen(changes.modified, attributes.modified);
+        attributes.mode = sattr.mode.unwrap_or(attributes.mode) & 0o7777;
+        attributes.owner.uid = sattr.uid.unwrap_or(attributes.owner.uid);
+        attributes.owner.gid = sattr.gid.unwrap_or(attributes.owner.gid);
+        attributes.accessed = chosen(sattr.accessed, attributes.accessed);
+        attributes.modified = chosen(sattr.modified, attributes.modified);
         attributes.changed = now;
         Ok(())
     }

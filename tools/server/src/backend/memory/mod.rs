@@ -15,8 +15,8 @@ use nfsload_rpc::fs::Status;
 use tree::{is_dot, name_cost_bytes};
 
 use super::{
-    Attributes, Changes, Entry, FileSystem, Handle, Kind, MAX_FILE_BYTES, MAX_LINKS,
-    MAX_NAME_BYTES, MAX_PATH_BYTES, New, Object, Outcome, Owner, Place, Space, TakeEntry,
+    Attributes, DirOp, Entry, FileSystem, Handle, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
+    MAX_PATH_BYTES, New, Object, Outcome, Owner, Sattr, Space, TakeEntry,
 };
 use crate::output::Output;
 
@@ -50,11 +50,11 @@ impl Memory {
     }
 
     /// Creation of a name that `id` has already.
-    fn create_again(&mut self, id: u64, new: New<'_>, set: &Changes) -> Outcome<Object> {
+    fn create_again(&mut self, id: u64, new: New<'_>, set: &Sattr) -> Outcome<Object> {
         match (new, &self.inodes[&id].body) {
             // As with open(O_CREAT), only the size applies to a file that exists.
             (New::File, Body::File { .. }) if set.size.is_some() => {
-                let resize = Changes { size: set.size, ..Changes::default() };
+                let resize = Sattr { size: set.size, ..Sattr::default() };
                 self.update(id, |inode, now| inode.apply(&resize, now))?;
             }
             (New::File, Body::File { .. }) => {}
@@ -77,7 +77,7 @@ impl FileSystem for Memory {
     fn mount(&self, path: &[u8]) -> Outcome<Handle> {
         let mut object = self.object(ROOT);
         for name in path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
-            object = self.lookup(Place { directory: &object.handle, name })?;
+            object = self.lookup(DirOp { directory: &object.handle, name })?;
         }
         (object.attributes.kind == Kind::Directory).then_some(object.handle).ok_or(Status::NOTDIR)
     }
@@ -86,13 +86,13 @@ impl FileSystem for Memory {
         Ok(self.resolve(object)?.attributes)
     }
 
-    fn set_attributes(&mut self, object: &[u8], changes: &Changes) -> Outcome<()> {
+    fn set_attributes(&mut self, object: &[u8], sattr: &Sattr) -> Outcome<()> {
         let id = self.resolve(object)?.attributes.id;
-        self.update(id, |inode, now| inode.apply(changes, now))
+        self.update(id, |inode, now| inode.apply(sattr, now))
     }
 
-    fn lookup(&self, place: Place<'_>) -> Outcome<Object> {
-        self.find_existing(place).map(|(_, id)| self.object(id))
+    fn lookup(&self, dirop: DirOp<'_>) -> Outcome<Object> {
+        self.find_existing(dirop).map(|(_, id)| self.object(id))
     }
 
     fn read_link(&self, link: &[u8]) -> Outcome<&[u8]> {
@@ -126,7 +126,7 @@ impl FileSystem for Memory {
         Ok(())
     }
 
-    fn create(&mut self, at: Place<'_>, new: New<'_>, set: &Changes, by: Owner) -> Outcome<Object> {
+    fn create(&mut self, at: DirOp<'_>, new: New<'_>, set: &Sattr, by: Owner) -> Outcome<Object> {
         let (parent, found) = self.find(at)?;
         if let Some(id) = found {
             return self.create_again(id, new, set);
@@ -137,7 +137,7 @@ impl FileSystem for Memory {
         let (id, now) = (self.next_id, self.tick());
         let mut inode = Inode::new(new, id, parent, by, now);
         let size = set.size.filter(|_| new.kind() == Kind::Regular);
-        inode.apply(&Changes { size, ..*set }, now)?;
+        inode.apply(&Sattr { size, ..*set }, now)?;
         self.require_room(inode.cost_bytes() + name_cost_bytes(at.name))?;
         self.next_id += 1;
         self.used_bytes += inode.cost_bytes();
@@ -146,18 +146,18 @@ impl FileSystem for Memory {
         Ok(self.object(id))
     }
 
-    fn remove(&mut self, place: Place<'_>) -> Outcome<()> {
-        let (parent, id) = self.find_existing(place)?;
+    fn remove(&mut self, dirop: DirOp<'_>) -> Outcome<()> {
+        let (parent, id) = self.find_existing(dirop)?;
         if self.inodes[&id].is_directory() {
             return Err(Status::ISDIR);
         }
-        self.unlink(parent, place.name, id);
+        self.unlink(parent, dirop.name, id);
         Ok(())
     }
 
-    fn remove_directory(&mut self, place: Place<'_>) -> Outcome<()> {
-        let (parent, id) = self.find_existing(place)?;
-        match place.name {
+    fn remove_directory(&mut self, dirop: DirOp<'_>) -> Outcome<()> {
+        let (parent, id) = self.find_existing(dirop)?;
+        match dirop.name {
             b"." => return Err(Status::INVAL),
             b".." => return Err(Status::EXIST),
             _ if !self.inodes[&id].directory()?.is_empty() => return Err(Status::NOTEMPTY),
@@ -166,7 +166,7 @@ impl FileSystem for Memory {
         Ok(())
     }
 
-    fn rename(&mut self, from: Place<'_>, to: Place<'_>) -> Outcome<()> {
+    fn rename(&mut self, from: DirOp<'_>, to: DirOp<'_>) -> Outcome<()> {
         let (old_parent, id) = self.find_existing(from)?;
         let (new_parent, target) = self.find(to)?;
         if is_dot(from.name) || is_dot(to.name) || self.is_within(new_parent, id) {
@@ -183,18 +183,18 @@ impl FileSystem for Memory {
         Ok(())
     }
 
-    fn link(&mut self, object: &[u8], place: Place<'_>) -> Outcome<()> {
+    fn link(&mut self, object: &[u8], dirop: DirOp<'_>) -> Outcome<()> {
         let Attributes { id, kind, links, .. } = self.attributes(object)?;
-        let (parent, None) = self.find(place)? else { return Err(Status::EXIST) };
+        let (parent, None) = self.find(dirop)? else { return Err(Status::EXIST) };
         if kind == Kind::Directory {
             return Err(Status::INVAL);
         }
         if links == MAX_LINKS {
             return Err(Status::MLINK);
         }
-        self.require_room(name_cost_bytes(place.name))?;
+        self.require_room(name_cost_bytes(dirop.name))?;
         self.update(id, |inode, _| inode.attributes.links += 1);
-        self.attach(parent, place.name, id);
+        self.attach(parent, dirop.name, id);
         Ok(())
     }
 

@@ -6,8 +6,8 @@ use super::*;
 
 const LIMIT_BYTES: u64 = 1 << 20;
 
-fn at<'a>(directory: &'a Handle, name: &'a str) -> Place<'a> {
-    Place { directory, name: name.as_bytes() }
+fn at<'a>(directory: &'a Handle, name: &'a str) -> DirOp<'a> {
+    DirOp { directory, name: name.as_bytes() }
 }
 
 fn fresh() -> (Memory, Handle) {
@@ -16,8 +16,8 @@ fn fresh() -> (Memory, Handle) {
     (fs, root)
 }
 
-fn make(fs: &mut Memory, place: Place<'_>, new: New<'_>) -> Outcome<Handle> {
-    fs.create(place, new, &Changes::default(), Owner::default()).map(|object| object.handle)
+fn make(fs: &mut Memory, dirop: DirOp<'_>, new: New<'_>) -> Outcome<Handle> {
+    fs.create(dirop, new, &Sattr::default(), Owner::default()).map(|object| object.handle)
 }
 
 fn contents(fs: &Memory, file: &Handle, offset: u64) -> Vec<u8> {
@@ -56,12 +56,12 @@ fn a_file_lives_until_its_last_name_goes() {
 #[test]
 fn each_way_to_create_treats_an_existing_name_its_own_way() {
     let (mut fs, root) = fresh();
-    let place = at(&root, "a");
-    let file = make(&mut fs, place, New::ExclusiveFile(1)).unwrap();
-    assert_eq!(make(&mut fs, place, New::ExclusiveFile(1)), Ok(file));
-    assert_eq!(make(&mut fs, place, New::File), Ok(file));
+    let dirop = at(&root, "a");
+    let file = make(&mut fs, dirop, New::ExclusiveFile(1)).unwrap();
+    assert_eq!(make(&mut fs, dirop, New::ExclusiveFile(1)), Ok(file));
+    assert_eq!(make(&mut fs, dirop, New::File), Ok(file));
     for new in [New::ExclusiveFile(2), New::GuardedFile, New::Directory] {
-        assert_eq!(make(&mut fs, place, new), Err(Status::EXIST));
+        assert_eq!(make(&mut fs, dirop, new), Err(Status::EXIST));
     }
     assert_eq!(make(&mut fs, at(&root, ".."), New::File), Err(Status::EXIST));
     assert_eq!(make(&mut fs, at(&root, "a/b"), New::File), Err(Status::ACCES));
@@ -155,7 +155,7 @@ proptest! {
                 model.resize(model.len().max(offset + len), 0);
                 model[offset..offset + len].fill(byte);
             } else {
-                let resize = Changes { size: Some(offset as u64), ..Changes::default() };
+                let resize = Sattr { size: Some(offset as u64), ..Sattr::default() };
                 fs.set_attributes(&file, &resize).unwrap();
                 model.resize(offset, 0);
             }

@@ -6,7 +6,7 @@ use nfsload_rpc::fs::Status;
 
 use super::inode::{Body, Inode};
 use super::{Memory, ROOT};
-use crate::backend::{HANDLE_BYTES, MAX_NAME_BYTES, Object, Outcome, Place, Time};
+use crate::backend::{DirOp, HANDLE_BYTES, MAX_NAME_BYTES, Object, Outcome, Time};
 
 /// About what a name takes in a directory's two trees.
 pub(super) fn name_cost_bytes(name: &[u8]) -> u64 {
@@ -47,11 +47,11 @@ impl Memory {
         inode.filter(|_| u64::from_be_bytes(*instance) == self.instance).ok_or(Status::STALE)
     }
 
-    /// The directory of `place`, and what has that name in it.
-    pub(super) fn find(&self, place: Place<'_>) -> Outcome<(u64, Option<u64>)> {
-        let inode = self.resolve(place.directory)?;
+    /// The directory of `dirop`, and what has that name in it.
+    pub(super) fn find(&self, dirop: DirOp<'_>) -> Outcome<(u64, Option<u64>)> {
+        let inode = self.resolve(dirop.directory)?;
         let directory = inode.directory()?;
-        let found = match place.name {
+        let found = match dirop.name {
             b"." => Some(inode.attributes.id),
             b".." => Some(directory.parent),
             name if name.len() > MAX_NAME_BYTES => return Err(Status::NAMETOOLONG),
@@ -64,8 +64,8 @@ impl Memory {
         Ok((inode.attributes.id, found))
     }
 
-    pub(super) fn find_existing(&self, place: Place<'_>) -> Outcome<(u64, u64)> {
-        let (parent, found) = self.find(place)?;
+    pub(super) fn find_existing(&self, dirop: DirOp<'_>) -> Outcome<(u64, u64)> {
+        let (parent, found) = self.find(dirop)?;
         Ok((parent, found.ok_or(Status::NOENT)?))
     }
 

@@ -1,6 +1,6 @@
 //! One thread's UDP socket.
 
-mod duplicates;
+mod reply_cache;
 mod socket;
 
 use std::io::{self, ErrorKind};
@@ -8,15 +8,15 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::time::Instant;
 
-use duplicates::{Duplicates, Key};
 use mio::unix::SourceFd;
 use mio::{Interest, Registry, Token};
+use reply_cache::{Key, ReplyCache};
 pub(super) use socket::bind;
-use socket::{BATCH, Inbox};
+use socket::{BATCH, ReceiveBuffer};
 use socket2::Socket;
 
-use super::delay::Held;
-use super::recipient::{Recipient, Route};
+use super::delay::HeldReply;
+use super::recipient::{AddressPair, Recipient};
 use super::service::Service;
 use crate::responder::Responder;
 
@@ -28,7 +28,7 @@ const TURN_BATCHES: usize = 4;
 pub(super) struct Endpoint {
     socket: Socket,
     token: Token,
-    inbox: Inbox,
+    buffer: ReceiveBuffer,
     replies: Replies,
     readable: bool,
     /// Whether the socket was full, and is being watched for room.
@@ -37,38 +37,39 @@ pub(super) struct Endpoint {
 
 struct Replies {
     responder: Responder,
-    duplicates: Duplicates,
+    reply_cache: ReplyCache,
     bytes: Vec<u8>,
-    unsent: Vec<(Route, Range<usize>)>,
+    unsent: Vec<(AddressPair, Range<usize>)>,
     held_bytes: usize,
 }
 
 impl Replies {
-    fn answer(&mut self, route: Route, call: &[u8], service: &mut Service) {
+    fn answer(&mut self, addresses: AddressPair, call: &[u8], service: &mut Service) {
         let start = self.bytes.len();
         // What is not a call gets no reply.
-        let Some(is_nfs) = self.run_once(route, call) else { return };
+        let Some(is_nfs) = self.run_once(addresses, call) else { return };
         if is_nfs && let Some(delay) = service.queue_or_spin() {
-            let (to, message) = (Recipient::Datagram(route), self.bytes.drain(start..).collect());
-            self.held_bytes += delay.hold(Held { to, message, trailing_zeros: 0 });
+            let (to, message) =
+                (Recipient::Datagram(addresses), self.bytes.drain(start..).collect());
+            self.held_bytes += delay.hold(HeldReply { to, message, trailing_zeros: 0 });
         } else {
-            self.unsent.push((route, start..self.bytes.len()));
+            self.unsent.push((addresses, start..self.bytes.len()));
         }
     }
 
     /// Appends the reply, and returns whether it is of NFS. A retry gets the first call's reply.
-    fn run_once(&mut self, route: Route, call: &[u8]) -> Option<bool> {
+    fn run_once(&mut self, addresses: AddressPair, call: &[u8]) -> Option<bool> {
         if !self.responder.would_change_files(call) {
             return self.responder.respond_in_full(call, &mut self.bytes);
         }
-        let (key, now, start) = (Key::new(route.peer, call), Instant::now(), self.bytes.len());
-        if let Some(reply) = self.duplicates.find(&key, now) {
+        let (key, now, start) = (Key::new(addresses.peer, call), Instant::now(), self.bytes.len());
+        if let Some(reply) = self.reply_cache.find(&key, now) {
             self.bytes.extend_from_slice(reply);
             return Some(true);
         }
         let is_nfs = self.responder.respond_in_full(call, &mut self.bytes)?;
         if is_nfs {
-            self.duplicates.insert(key, &self.bytes[start..], now);
+            self.reply_cache.insert(key, &self.bytes[start..], now);
         }
         Some(is_nfs)
     }
@@ -84,7 +85,7 @@ impl Endpoint {
         registry.register(&mut SourceFd(&socket.as_raw_fd()), token, Interest::READABLE)?;
         let replies = Replies {
             responder: responder.for_datagrams(),
-            duplicates: Duplicates::new(duplicates::CAPACITY),
+            reply_cache: ReplyCache::new(reply_cache::CAPACITY),
             bytes: Vec::new(),
             unsent: Vec::new(),
             held_bytes: 0,
@@ -92,7 +93,7 @@ impl Endpoint {
         Ok(Self {
             socket,
             token,
-            inbox: Inbox::new(),
+            buffer: ReceiveBuffer::new(),
             replies,
             readable: false,
             awaits_room: false,
@@ -100,15 +101,15 @@ impl Endpoint {
     }
 
     /// Any event is worth an attempt to receive.
-    pub(super) fn notice(&mut self) {
+    pub(super) fn on_event(&mut self) {
         self.readable = true;
     }
 
-    pub(super) fn release(&mut self, route: Route, reply: &Held) {
+    pub(super) fn release(&mut self, addresses: AddressPair, reply: &HeldReply) {
         let (start, replies) = (self.replies.bytes.len(), &mut self.replies);
         replies.held_bytes -= reply.memory_bytes();
         replies.bytes.extend_from_slice(&reply.message);
-        replies.unsent.push((route, start..replies.bytes.len()));
+        replies.unsent.push((addresses, start..replies.bytes.len()));
     }
 
     /// Whether another turn would get somewhere without a new event.
@@ -117,21 +118,21 @@ impl Endpoint {
     }
 
     /// Receives, answers and sends. Returns whether any call or reply was there.
-    pub(super) fn turn(&mut self, service: &mut Service, poll: &Registry) -> io::Result<bool> {
+    pub(super) fn serve(&mut self, service: &mut Service, poll: &Registry) -> io::Result<bool> {
         let mut was_busy = !self.replies.unsent.is_empty();
         self.flush(poll)?;
         for _ in 0..TURN_BATCHES {
             if !self.has_work() {
                 break;
             }
-            self.readable = match self.inbox.receive(&self.socket) {
+            self.readable = match self.buffer.receive(&self.socket) {
                 Ok(count) => count == BATCH,
                 Err(error) if error.kind() == ErrorKind::WouldBlock => false,
                 Err(error) if error.kind() == ErrorKind::Interrupted => true,
                 Err(error) => return Err(error),
             };
-            for (route, call) in self.inbox.datagrams() {
-                self.replies.answer(route, call, service);
+            for (addresses, call) in self.buffer.datagrams() {
+                self.replies.answer(addresses, call, service);
                 was_busy = true;
             }
             self.flush(poll)?;

@@ -12,7 +12,7 @@ use libc::{c_int, cmsghdr, iovec, mmsghdr, msghdr};
 use rustix::net::sockopt::{set_socket_recv_buffer_size_force, set_socket_send_buffer_size_force};
 use socket2::{Domain, SockAddr, SockAddrStorage, Socket, Type};
 
-use crate::net::recipient::Route;
+use crate::net::recipient::AddressPair;
 
 pub(super) const BATCH: usize = 32;
 /// More than any datagram holds, so none is cut short.
@@ -122,18 +122,18 @@ fn set_data(header: &mut msghdr, vector: &mut iovec, start: *mut u8, len: usize)
 }
 
 /// The datagrams of one `recvmmsg`.
-pub(super) struct Inbox {
+pub(super) struct ReceiveBuffer {
     slots: Vec<u8>,
-    received: Vec<(Route, Range<usize>)>,
+    received: Vec<(AddressPair, Range<usize>)>,
 }
 
-impl Inbox {
+impl ReceiveBuffer {
     pub(super) fn new() -> Self {
         Self { slots: vec![0; BATCH * SLOT_BYTES], received: Vec::with_capacity(BATCH) }
     }
 
-    pub(super) fn datagrams(&self) -> impl Iterator<Item = (Route, &[u8])> {
-        self.received.iter().map(|(route, range)| (*route, &self.slots[range.clone()]))
+    pub(super) fn datagrams(&self) -> impl Iterator<Item = (AddressPair, &[u8])> {
+        self.received.iter().map(|(addresses, range)| (*addresses, &self.slots[range.clone()]))
     }
 
     /// Replaces the contents, and returns how many datagrams came.
@@ -158,8 +158,9 @@ impl Inbox {
             // SAFETY: the kernel wrote an address of this length.
             let peer = unsafe { SockAddr::new(peer, header.msg_hdr.msg_namelen) };
             if let Some(peer) = peer.as_socket() {
-                let (route, start) = (Route { peer, local: info.address() }, index * SLOT_BYTES);
-                self.received.push((route, start..start + header.msg_len as usize));
+                let (addresses, start) =
+                    (AddressPair { peer, local: info.address() }, index * SLOT_BYTES);
+                self.received.push((addresses, start..start + header.msg_len as usize));
             }
         }
         Ok(count)
@@ -170,16 +171,16 @@ impl Inbox {
 pub(super) fn send(
     socket: &Socket,
     bytes: &[u8],
-    datagrams: &[(Route, Range<usize>)],
+    datagrams: &[(AddressPair, Range<usize>)],
 ) -> io::Result<usize> {
     let (mut headers, mut vectors) = empty_headers();
     let mut ends = [const { None }; BATCH];
     let parts = datagrams.iter().zip(&mut vectors).zip(&mut ends);
-    for (header, (((route, range), vector), ends)) in headers.iter_mut().zip(parts) {
+    for (header, (((addresses, range), vector), ends)) in headers.iter_mut().zip(parts) {
         let (header, data) = (&mut header.msg_hdr, &bytes[range.clone()]);
         set_data(header, vector, data.as_ptr().cast_mut(), data.len());
-        let (peer, info) =
-            ends.insert((SockAddr::from(route.peer), route.local.map(PacketInfo::from_source)));
+        let (peer, info) = ends
+            .insert((SockAddr::from(addresses.peer), addresses.local.map(PacketInfo::from_source)));
         (header.msg_name, header.msg_namelen) = (peer.as_ptr().cast_mut().cast(), peer.len());
         if let Some(info) = info {
             header.msg_controllen = info.header.cmsg_len as _;

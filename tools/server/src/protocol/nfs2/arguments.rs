@@ -3,8 +3,8 @@
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::{BLOCK, CHARACTER, FIFO, MAX_DATA_BYTES, SOCKET, TYPE_BITS};
-use crate::backend::{Changes, HANDLE_BYTES, Kind, New, Place, SetTime, Time};
-use crate::protocol::common::Decoded;
+use crate::backend::{DirOp, HANDLE_BYTES, Kind, New, Sattr, SetTime, Time};
+use crate::protocol::common::{Decoded, UNLIMITED};
 use crate::protocol::rpc::Refusal;
 
 const NULL: u32 = 0;
@@ -26,8 +26,6 @@ const RMDIR: u32 = 15;
 const READDIR: u32 = 16;
 const STATFS: u32 = 17;
 
-/// A name or a path that is too long gets NAMETOOLONG, which says more than GARBAGE_ARGS.
-const UNLIMITED: usize = u32::MAX as usize;
 /// A field of `sattr` that is to be left alone.
 const UNSET: u32 = u32::MAX;
 /// By custom, this impossible count of microseconds asks for the server's time.
@@ -37,8 +35,8 @@ pub(crate) enum Call<'a> {
     /// NULL, and ROOT and WRITECACHE, which also have no arguments and no results.
     Void,
     Getattr(&'a [u8]),
-    Setattr(&'a [u8], Changes),
-    Lookup(Place<'a>),
+    Setattr(&'a [u8], Sattr),
+    Lookup(DirOp<'a>),
     Readlink(&'a [u8]),
     Read {
         file: &'a [u8],
@@ -52,19 +50,19 @@ pub(crate) enum Call<'a> {
         data: &'a [u8],
     },
     /// CREATE and MKDIR.
-    Create(Place<'a>, New<'a>, Changes),
-    Remove(Place<'a>),
+    Create(DirOp<'a>, New<'a>, Sattr),
+    Remove(DirOp<'a>),
     Rename {
-        from: Place<'a>,
-        to: Place<'a>,
+        from: DirOp<'a>,
+        to: DirOp<'a>,
     },
-    Link(&'a [u8], Place<'a>),
+    Link(&'a [u8], DirOp<'a>),
     Symlink {
-        place: Place<'a>,
+        dirop: DirOp<'a>,
         target: &'a [u8],
-        changes: Changes,
+        sattr: Sattr,
     },
-    Rmdir(Place<'a>),
+    Rmdir(DirOp<'a>),
     Readdir {
         directory: &'a [u8],
         cookie: u32,
@@ -83,8 +81,8 @@ impl<'a> Call<'a> {
         Ok(match procedure {
             NULL | ROOT | WRITECACHE => Call::Void,
             GETATTR => Call::Getattr(handle(input)?),
-            SETATTR => Call::Setattr(handle(input)?, changes(input)?),
-            LOOKUP => Call::Lookup(place(input)?),
+            SETATTR => Call::Setattr(handle(input)?, sattr(input)?),
+            LOOKUP => Call::Lookup(dirop(input)?),
             READLINK => Call::Readlink(handle(input)?),
             READ => {
                 let (file, offset, count) = (handle(input)?, input.u32()?, input.u32()?);
@@ -92,17 +90,17 @@ impl<'a> Call<'a> {
                 Call::Read { file, offset, count: count.min(MAX_DATA_BYTES) }
             }
             WRITE => write(input)?,
-            CREATE => create(place(input)?, changes(input)?),
-            REMOVE => Call::Remove(place(input)?),
-            RENAME => Call::Rename { from: place(input)?, to: place(input)? },
-            LINK => Call::Link(handle(input)?, place(input)?),
+            CREATE => create(dirop(input)?, sattr(input)?),
+            REMOVE => Call::Remove(dirop(input)?),
+            RENAME => Call::Rename { from: dirop(input)?, to: dirop(input)? },
+            LINK => Call::Link(handle(input)?, dirop(input)?),
             SYMLINK => Call::Symlink {
-                place: place(input)?,
+                dirop: dirop(input)?,
                 target: input.opaque(UNLIMITED)?,
-                changes: changes(input)?,
+                sattr: sattr(input)?,
             },
-            MKDIR => Call::Create(place(input)?, New::Directory, changes(input)?),
-            RMDIR => Call::Rmdir(place(input)?),
+            MKDIR => Call::Create(dirop(input)?, New::Directory, sattr(input)?),
+            RMDIR => Call::Rmdir(dirop(input)?),
             READDIR => Call::Readdir {
                 directory: handle(input)?,
                 cookie: input.u32()?,
@@ -120,8 +118,8 @@ fn handle<'a>(input: &mut Decoder<'a>) -> Decoded<&'a [u8]> {
 }
 
 #[inline]
-fn place<'a>(input: &mut Decoder<'a>) -> Decoded<Place<'a>> {
-    Ok(Place { directory: handle(input)?, name: input.opaque(UNLIMITED)? })
+fn dirop<'a>(input: &mut Decoder<'a>) -> Decoded<DirOp<'a>> {
+    Ok(DirOp { directory: handle(input)?, name: input.opaque(UNLIMITED)? })
 }
 
 fn setting(input: &mut Decoder<'_>) -> Decoded<Option<u32>> {
@@ -139,8 +137,8 @@ fn set_time(input: &mut Decoder<'_>) -> Decoded<SetTime> {
 }
 
 /// `sattr`
-fn changes(input: &mut Decoder<'_>) -> Decoded<Changes> {
-    Ok(Changes {
+fn sattr(input: &mut Decoder<'_>) -> Decoded<Sattr> {
+    Ok(Sattr {
         mode: setting(input)?,
         uid: setting(input)?,
         gid: setting(input)?,
@@ -162,14 +160,14 @@ fn write<'a>(input: &mut Decoder<'a>) -> Decoded<Call<'a>> {
 }
 
 /// There is no MKNOD: by custom the mode gives the type, and the size a device's numbers.
-fn create(place: Place<'_>, changes: Changes) -> Call<'_> {
-    let device = changes.size.map(|numbers| [numbers as u32 >> 8, numbers as u32 & 0xff]);
-    let new = match (changes.mode.unwrap_or(0) & TYPE_BITS, device) {
+fn create(dirop: DirOp<'_>, sattr: Sattr) -> Call<'_> {
+    let device = sattr.size.map(|numbers| [numbers as u32 >> 8, numbers as u32 & 0xff]);
+    let new = match (sattr.mode.unwrap_or(0) & TYPE_BITS, device) {
         (CHARACTER, Some(device)) => New::Special(Kind::Character, device),
         (BLOCK, Some(device)) => New::Special(Kind::Block, device),
         (CHARACTER | FIFO, _) => New::Special(Kind::Fifo, [0; 2]),
         (SOCKET, _) => New::Special(Kind::Socket, [0; 2]),
         _ => New::File,
     };
-    Call::Create(place, new, changes)
+    Call::Create(dirop, new, sattr)
 }

@@ -30,11 +30,11 @@ fn successful_results<F: FileSystem>(
     match *call {
         Call::Void => {}
         Call::Getattr(object) => results::attributes(out, &fs.attributes(object)?),
-        Call::Setattr(object, ref changes) => {
-            fs.set_attributes(object, changes)?;
+        Call::Setattr(object, ref sattr) => {
+            fs.set_attributes(object, sattr)?;
             results::attributes(out, &fs.attributes(object)?);
         }
-        Call::Lookup(place) => results::object(out, &fs.lookup(place)?),
+        Call::Lookup(dirop) => results::object(out, &fs.lookup(dirop)?),
         Call::Readlink(link) => _ = out.opaque(short_path(fs.read_link(link)?)?),
         Call::Read { file, offset, count } => {
             let (count, _eof) = fs.readable(file, offset.into(), count)?;
@@ -49,17 +49,17 @@ fn successful_results<F: FileSystem>(
             fs.write(file, offset.into(), count, data)?;
             results::attributes(out, &fs.attributes(file)?);
         }
-        Call::Create(place, new, ref changes) => {
-            results::object(out, &fs.create(place, new, changes, caller)?);
+        Call::Create(dirop, new, ref sattr) => {
+            results::object(out, &fs.create(dirop, new, sattr, caller)?);
         }
-        Call::Remove(place) => fs.remove(place)?,
+        Call::Remove(dirop) => fs.remove(dirop)?,
         Call::Rename { from, to } => fs.rename(from, to)?,
-        Call::Link(object, place) => fs.link(object, place)?,
-        Call::Symlink { place, target, ref changes } => {
+        Call::Link(object, dirop) => fs.link(object, dirop)?,
+        Call::Symlink { dirop, target, ref sattr } => {
             let target = if F::KEEPS_DATA { short_path(target)? } else { target };
-            fs.create(place, New::Symlink(target), changes, caller)?;
+            fs.create(dirop, New::Symlink(target), sattr, caller)?;
         }
-        Call::Rmdir(place) => fs.remove_directory(place)?,
+        Call::Rmdir(dirop) => fs.remove_directory(dirop)?,
         Call::Readdir { directory, cookie, count } => {
             let limit = out.position() + count as usize;
             write_entries(fs, (directory, cookie.into()), limit, out, |entry, out| {

@@ -3,22 +3,20 @@
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use crate::backend::{Changes, Kind, New, Place, SetTime, Time};
-use crate::protocol::common::{Decoded, FILE_SYNC};
+use crate::backend::{DirOp, Kind, New, Sattr, SetTime, Time};
+use crate::protocol::common::{Decoded, FILE_SYNC, UNLIMITED};
 
 const MAX_HANDLE_BYTES: usize = 64;
-/// Names and paths have no limit on the wire: it is the file system that finds them too long.
-const UNLIMITED: usize = u32::MAX as usize;
 
 pub(crate) enum Call<'a> {
     Null,
     Getattr(&'a [u8]),
     Setattr {
         object: &'a [u8],
-        changes: Changes,
+        sattr: Sattr,
         guard: Option<Time>,
     },
-    Lookup(Place<'a>),
+    Lookup(DirOp<'a>),
     Access {
         object: &'a [u8],
         wanted: u32,
@@ -32,19 +30,19 @@ pub(crate) enum Call<'a> {
     Write(Write<'a>),
     /// CREATE, MKDIR, SYMLINK and MKNOD. `new` is none for a type that MKNOD may not make.
     Create {
-        place: Place<'a>,
+        dirop: DirOp<'a>,
         new: Option<New<'a>>,
-        changes: Changes,
+        sattr: Sattr,
     },
-    Remove(Place<'a>),
-    Rmdir(Place<'a>),
+    Remove(DirOp<'a>),
+    Rmdir(DirOp<'a>),
     Rename {
-        from: Place<'a>,
-        to: Place<'a>,
+        from: DirOp<'a>,
+        to: DirOp<'a>,
     },
     Link {
         object: &'a [u8],
-        place: Place<'a>,
+        dirop: DirOp<'a>,
     },
     List(List<'a>),
     Fsstat(&'a [u8]),
@@ -90,10 +88,10 @@ impl<'a> Call<'a> {
             Op::Getattr => Call::Getattr(handle(input)?),
             Op::Setattr => Call::Setattr {
                 object: handle(input)?,
-                changes: changes(input)?,
+                sattr: sattr(input)?,
                 guard: optional(input, time)?,
             },
-            Op::Lookup => Call::Lookup(place(input)?),
+            Op::Lookup => Call::Lookup(dirop(input)?),
             Op::Access => Call::Access { object: handle(input)?, wanted: input.u32()? },
             Op::Readlink => Call::Readlink(handle(input)?),
             Op::Read => Call::Read {
@@ -103,13 +101,13 @@ impl<'a> Call<'a> {
             },
             Op::Write => Call::Write(write(input, max_bytes)?),
             Op::Create => creation(input, file)?,
-            Op::Mkdir => creation(input, |input| Ok((Some(New::Directory), changes(input)?)))?,
+            Op::Mkdir => creation(input, |input| Ok((Some(New::Directory), sattr(input)?)))?,
             Op::Symlink => creation(input, symlink)?,
             Op::Mknod => creation(input, special)?,
-            Op::Remove => Call::Remove(place(input)?),
-            Op::Rmdir => Call::Rmdir(place(input)?),
-            Op::Rename => Call::Rename { from: place(input)?, to: place(input)? },
-            Op::Link => Call::Link { object: handle(input)?, place: place(input)? },
+            Op::Remove => Call::Remove(dirop(input)?),
+            Op::Rmdir => Call::Rmdir(dirop(input)?),
+            Op::Rename => Call::Rename { from: dirop(input)?, to: dirop(input)? },
+            Op::Link => Call::Link { object: handle(input)?, dirop: dirop(input)? },
             Op::Readdir => Call::List(list(input, false, max_bytes)?),
             Op::Readdirplus => Call::List(list(input, true, max_bytes)?),
             Op::Fsstat => Call::Fsstat(handle(input)?),
@@ -129,8 +127,8 @@ fn handle<'a>(input: &mut Decoder<'a>) -> Decoded<&'a [u8]> {
 }
 
 #[inline]
-fn place<'a>(input: &mut Decoder<'a>) -> Decoded<Place<'a>> {
-    Ok(Place { directory: handle(input)?, name: input.opaque(UNLIMITED)? })
+fn dirop<'a>(input: &mut Decoder<'a>) -> Decoded<DirOp<'a>> {
+    Ok(DirOp { directory: handle(input)?, name: input.opaque(UNLIMITED)? })
 }
 
 fn optional<'a, T>(
@@ -153,8 +151,8 @@ fn set_time(input: &mut Decoder<'_>) -> Decoded<SetTime> {
     }
 }
 
-fn changes(input: &mut Decoder<'_>) -> Decoded<Changes> {
-    Ok(Changes {
+fn sattr(input: &mut Decoder<'_>) -> Decoded<Sattr> {
+    Ok(Sattr {
         mode: optional(input, Decoder::u32)?,
         uid: optional(input, Decoder::u32)?,
         gid: optional(input, Decoder::u32)?,
@@ -175,28 +173,28 @@ fn write<'a>(input: &mut Decoder<'a>, max_bytes: u32) -> Decoded<Write<'a>> {
     Ok(Write { file, offset, count, stable, data: &data[..data.len().min(count as usize)] })
 }
 
-type Creation<'a> = (Option<New<'a>>, Changes);
+type Creation<'a> = (Option<New<'a>>, Sattr);
 
 fn creation<'a>(
     input: &mut Decoder<'a>,
     what: impl FnOnce(&mut Decoder<'a>) -> Decoded<Creation<'a>>,
 ) -> Decoded<Call<'a>> {
-    let (place, (new, changes)) = (place(input)?, what(input)?);
-    Ok(Call::Create { place, new, changes })
+    let (dirop, (new, sattr)) = (dirop(input)?, what(input)?);
+    Ok(Call::Create { dirop, new, sattr })
 }
 
 fn file<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
     match input.u32()? {
-        0 => Ok((Some(New::File), changes(input)?)),
-        1 => Ok((Some(New::GuardedFile), changes(input)?)),
-        2 => Ok((Some(New::ExclusiveFile(input.u64()?)), Changes::default())),
+        0 => Ok((Some(New::File), sattr(input)?)),
+        1 => Ok((Some(New::GuardedFile), sattr(input)?)),
+        2 => Ok((Some(New::ExclusiveFile(input.u64()?)), Sattr::default())),
         _ => Err(Malformed),
     }
 }
 
 fn symlink<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
-    let (changes, target) = (changes(input)?, input.opaque(UNLIMITED)?);
-    Ok((Some(New::Symlink(target)), changes))
+    let (sattr, target) = (sattr(input)?, input.opaque(UNLIMITED)?);
+    Ok((Some(New::Symlink(target)), sattr))
 }
 
 fn special<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
@@ -205,12 +203,12 @@ fn special<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
         4 => (Kind::Character, true),
         6 => (Kind::Socket, false),
         7 => (Kind::Fifo, false),
-        1 | 2 | 5 => return Ok((None, Changes::default())),
+        1 | 2 | 5 => return Ok((None, Sattr::default())),
         _ => return Err(Malformed),
     };
-    let changes = changes(input)?;
+    let sattr = sattr(input)?;
     let device = if has_numbers { [input.u32()?, input.u32()?] } else { [0; 2] };
-    Ok((Some(New::Special(kind, device)), changes))
+    Ok((Some(New::Special(kind, device)), sattr))
 }
 
 fn list<'a>(input: &mut Decoder<'a>, plus: bool, max_bytes: u32) -> Decoded<List<'a>> {

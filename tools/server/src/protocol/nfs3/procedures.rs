@@ -5,8 +5,8 @@ use nfsload_rpc::fs::Status;
 use super::arguments::{Call, List, Write};
 use super::results::{attributes, post_op, status, wcc};
 use crate::backend::{
-    Changes, Entry, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome,
-    Owner, Place, Time,
+    DirOp, Entry, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome, Owner,
+    Sattr, Time,
 };
 use crate::output::{Output, padding};
 use crate::protocol::common::{COOKIE_VERIFIER, access_bits, write_entries};
@@ -29,17 +29,17 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         match *call {
             Call::Null => {}
             Call::Getattr(object) => self.getattr(object),
-            Call::Setattr { object, ref changes, guard } => self.setattr(object, changes, guard),
-            Call::Lookup(place) => self.lookup(place),
+            Call::Setattr { object, ref sattr, guard } => self.setattr(object, sattr, guard),
+            Call::Lookup(dirop) => self.lookup(dirop),
             Call::Access { object, wanted } => self.access(object, wanted),
             Call::Readlink(link) => self.readlink(link),
             Call::Read { file, offset, count } => self.read(file, offset, count),
             Call::Write(ref write) => self.write(write),
-            Call::Create { place, new, ref changes } => self.create(place, new, changes),
-            Call::Remove(place) => _ = self.change(place.directory, |fs| fs.remove(place)),
-            Call::Rmdir(place) => _ = self.change(place.directory, |fs| fs.remove_directory(place)),
+            Call::Create { dirop, new, ref sattr } => self.create(dirop, new, sattr),
+            Call::Remove(dirop) => _ = self.change(dirop.directory, |fs| fs.remove(dirop)),
+            Call::Rmdir(dirop) => _ = self.change(dirop.directory, |fs| fs.remove_directory(dirop)),
             Call::Rename { from, to } => self.rename(from, to),
-            Call::Link { object, place } => self.link(object, place),
+            Call::Link { object, dirop } => self.link(object, dirop),
             Call::List(ref list) => self.list(list),
             Call::Fsstat(object) => self.fsstat(object),
             Call::Fsinfo(object) => self.fsinfo(object),
@@ -57,7 +57,7 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         outcome.is_ok()
     }
 
-    /// Writes a status and `post_op_attr` for a question that any object can answer.
+    /// Writes a status and `post_op_attr` for a query that any object can answer.
     fn inspect(&mut self, object: &[u8]) -> Option<Kind> {
         let found = self.fs.attributes(object);
         status(self.out, &found);
@@ -73,20 +73,20 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         }
     }
 
-    fn setattr(&mut self, object: &[u8], changes: &Changes, guard: Option<Time>) {
+    fn setattr(&mut self, object: &[u8], sattr: &Sattr, guard: Option<Time>) {
         self.change(object, |fs| match guard {
             Some(changed) if changed != fs.attributes(object)?.changed => Err(Status::NOT_SYNC),
-            _ => fs.set_attributes(object, changes),
+            _ => fs.set_attributes(object, sattr),
         });
     }
 
-    fn lookup(&mut self, place: Place<'_>) {
-        let found = self.fs.lookup(place);
+    fn lookup(&mut self, dirop: DirOp<'_>) {
+        let found = self.fs.lookup(dirop);
         status(self.out, &found);
         if let Ok(found) = found {
             post_op(self.out.opaque(&found.handle), Ok(found.attributes));
         }
-        post_op(self.out, self.fs.attributes(place.directory));
+        post_op(self.out, self.fs.attributes(dirop.directory));
     }
 
     fn access(&mut self, object: &[u8], wanted: u32) {
@@ -122,28 +122,28 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         }
     }
 
-    fn create(&mut self, place: Place<'_>, new: Option<New<'_>>, changes: &Changes) {
-        let before = self.fs.attributes(place.directory);
+    fn create(&mut self, dirop: DirOp<'_>, new: Option<New<'_>>, sattr: &Sattr) {
+        let before = self.fs.attributes(dirop.directory);
         let new = new.ok_or(Status::BADTYPE);
-        let created = new.and_then(|new| self.fs.create(place, new, changes, self.caller));
+        let created = new.and_then(|new| self.fs.create(dirop, new, sattr, self.caller));
         status(self.out, &created);
         if let Ok(created) = created {
             post_op(self.out.bool(true).opaque(&created.handle), Ok(created.attributes));
         }
-        wcc(self.out, before, self.fs.attributes(place.directory));
+        wcc(self.out, before, self.fs.attributes(dirop.directory));
     }
 
-    fn rename(&mut self, from: Place<'_>, to: Place<'_>) {
+    fn rename(&mut self, from: DirOp<'_>, to: DirOp<'_>) {
         let before = self.fs.attributes(to.directory);
         self.change(from.directory, |fs| fs.rename(from, to));
         wcc(self.out, before, self.fs.attributes(to.directory));
     }
 
-    fn link(&mut self, object: &[u8], place: Place<'_>) {
-        let before = self.fs.attributes(place.directory);
-        status(self.out, &self.fs.link(object, place));
+    fn link(&mut self, object: &[u8], dirop: DirOp<'_>) {
+        let before = self.fs.attributes(dirop.directory);
+        status(self.out, &self.fs.link(object, dirop));
         post_op(self.out, self.fs.attributes(object));
-        wcc(self.out, before, self.fs.attributes(place.directory));
+        wcc(self.out, before, self.fs.attributes(dirop.directory));
     }
 
     fn list(&mut self, list: &List<'_>) {

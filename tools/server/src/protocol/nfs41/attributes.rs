@@ -5,11 +5,11 @@ use std::io::Write;
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use super::Terms;
-use super::error::{ATTRNOTSUPP, BADOWNER, BADXDR, Ran, Stop};
+use super::Params;
+use super::error::{ATTRNOTSUPP, BADOWNER, BADXDR, OpError, OpResult};
 use crate::backend::{
-    Attributes, Changes, FILE_SYSTEM_ID, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
-    MAX_TRANSFER_BYTES, Object, SetTime, Time,
+    Attributes, FILE_SYSTEM_ID, FileSystem, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
+    MAX_TRANSFER_BYTES, Object, Sattr, SetTime, Time,
 };
 use crate::output::Output;
 
@@ -109,7 +109,7 @@ pub(super) fn change(of: &Attributes) -> u64 {
 pub(super) fn write(
     asked: u64,
     object: &Object,
-    (fs, terms): (&impl FileSystem, &Terms),
+    (fs, params): (&impl FileSystem, &Params),
     out: &mut Output<'_>,
 ) {
     let (of, bits) = (&object.attributes, asked & READABLE);
@@ -123,7 +123,7 @@ pub(super) fn write(
             SIZE => out.u64(of.size),
             LINK_SUPPORT | SYMLINK_SUPPORT | UNIQUE_HANDLES => out.bool(true),
             FSID => out.u64(FILE_SYSTEM_ID.into()).u64(0),
-            LEASE_TIME => out.u32(terms.lease_seconds),
+            LEASE_TIME => out.u32(params.lease_seconds),
             FILEHANDLE => out.opaque(&object.handle),
             FILEID | MOUNTED_ON_FILEID => out.u64(of.id),
             FILES_AVAIL | FILES_FREE => out.u64(fs.space().free_files),
@@ -161,32 +161,32 @@ fn write_id<'a, 'o>(id: u32, out: &'a mut Output<'o>) -> &'a mut Output<'o> {
 }
 
 /// An `fattr4` to be set, and its bitmap.
-pub(super) fn changes(input: &mut Decoder<'_>) -> Ran<(Changes, u64)> {
+pub(super) fn sattr(input: &mut Decoder<'_>) -> OpResult<(Sattr, u64)> {
     let ((bits, has_more), values) = (bitmap(input)?, input.opaque(usize::MAX)?);
     if has_more || bits & !SUPPORTED != 0 {
-        return Err(Stop(ATTRNOTSUPP));
+        return Err(OpError(ATTRNOTSUPP));
     }
-    let (values, mut changes) = (&mut Decoder::new(values), Changes::default());
+    let (values, mut sattr) = (&mut Decoder::new(values), Sattr::default());
     for number in numbers(bits) {
         match number {
-            SIZE => changes.size = Some(values.u64()?),
-            MODE => changes.mode = Some(values.u32()?),
-            OWNER => changes.uid = Some(id(values)?),
-            OWNER_GROUP => changes.gid = Some(id(values)?),
-            TIME_ACCESS_SET => changes.accessed = set_time(values)?,
-            TIME_MODIFY_SET => changes.modified = set_time(values)?,
-            _ => return Err(Stop(Status::INVAL)),
+            SIZE => sattr.size = Some(values.u64()?),
+            MODE => sattr.mode = Some(values.u32()?),
+            OWNER => sattr.uid = Some(id(values)?),
+            OWNER_GROUP => sattr.gid = Some(id(values)?),
+            TIME_ACCESS_SET => sattr.accessed = set_time(values)?,
+            TIME_MODIFY_SET => sattr.modified = set_time(values)?,
+            _ => return Err(OpError(Status::INVAL)),
         }
     }
-    if values.rest().is_empty() { Ok((changes, bits)) } else { Err(Stop(BADXDR)) }
+    if values.rest().is_empty() { Ok((sattr, bits)) } else { Err(OpError(BADXDR)) }
 }
 
-fn id(input: &mut Decoder<'_>) -> Ran<u32> {
+fn id(input: &mut Decoder<'_>) -> OpResult<u32> {
     let text = str::from_utf8(input.opaque(usize::MAX)?).ok();
-    text.and_then(|text| text.parse().ok()).ok_or(Stop(BADOWNER))
+    text.and_then(|text| text.parse().ok()).ok_or(OpError(BADOWNER))
 }
 
-fn set_time(input: &mut Decoder<'_>) -> Ran<SetTime> {
+fn set_time(input: &mut Decoder<'_>) -> OpResult<SetTime> {
     let is_given = input.bool()?;
     if !is_given {
         return Ok(SetTime::Now);

@@ -6,24 +6,24 @@ use std::time::{Duration, Instant};
 
 use nfsload_rpc::fs::Status;
 
-use super::Terms;
+use super::Params;
 use super::channel::{Channel, SessionId};
 use super::error::*;
-use super::grants::{Grants, Holder, StateId};
+use super::state::{StateId, StateOwner, StateTable};
 use crate::Config;
 use crate::backend::{Handle, Outcome};
 
 /// With these, no client can make the server's memory grow without end.
 const MAX_CLIENTS: usize = 1 << 14;
-const MAX_SLOTS_IN_ALL: usize = 1 << 18;
-const MAX_GRANTS_IN_ALL: usize = 1 << 21;
+const MAX_TOTAL_SLOTS: usize = 1 << 18;
+const MAX_TOTAL_STATES: usize = 1 << 21;
 /// Leases are ended in batches, since that takes a walk over all of them.
 const SWEEP_GAP: Duration = Duration::from_millis(100);
 
 /// How much NFSv4.1 state a server holds.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Holdings {
+pub struct StateCounts {
     pub clients: usize,
     pub sessions: usize,
     pub opens: usize,
@@ -40,7 +40,7 @@ struct Client {
     last_created: Outcome<(SessionId, Channel)>,
     has_reclaimed: bool,
     expiry: Duration,
-    grants: Grants,
+    states: StateTable,
 }
 
 #[derive(Clone, Default)]
@@ -60,9 +60,9 @@ pub(super) struct Session {
 pub(crate) struct Clients {
     clients: BTreeMap<u64, Client>,
     sessions: BTreeMap<SessionId, Session>,
-    slots_in_all: usize,
-    grants_in_all: usize,
-    /// The last given to a client, a session or a grant. None is given twice.
+    total_slots: usize,
+    total_states: usize,
+    /// The last given to a client, a session or a stateid. None is given twice.
     number: u64,
     hasher: RandomState,
     lease: Duration,
@@ -76,15 +76,15 @@ pub(crate) struct Clients {
 }
 
 impl Clients {
-    pub(crate) fn new(config: &Config, terms: &Terms) -> Self {
+    pub(crate) fn new(config: &Config, params: &Params) -> Self {
         Self {
             clients: BTreeMap::new(),
             sessions: BTreeMap::new(),
-            slots_in_all: 0,
-            grants_in_all: 0,
-            number: terms.identity >> 1,
+            total_slots: 0,
+            total_states: 0,
+            number: params.identity >> 1,
             hasher: RandomState::new(),
-            lease: Duration::from_secs(terms.lease_seconds.into()),
+            lease: Duration::from_secs(params.lease_seconds.into()),
             grace: config.grace_time,
             delegates: config.grants_delegations,
             started: Some(Instant::now()),
@@ -99,7 +99,7 @@ impl Clients {
         self.now = self.started.map_or(self.now, |started| started.elapsed());
         if self.now >= self.next_sweep {
             let now = self.now;
-            self.forget(|_, client| client.expiry <= now);
+            self.remove_clients(|_, client| client.expiry <= now);
             let expiries = self.clients.values().map(|client| client.expiry);
             self.next_sweep = expiries.fold(now + self.lease, Duration::min).max(now + SWEEP_GAP);
         }
@@ -111,29 +111,29 @@ impl Clients {
     }
 
     pub(crate) fn restart(&mut self) {
-        self.forget(|_, _| true);
+        self.remove_clients(|_, _| true);
         self.grace_end = self.now.saturating_add(self.grace);
     }
 
-    pub(crate) fn revoke_grants(&mut self) {
-        self.clients.values_mut().for_each(|client| client.grants = Grants::default());
-        self.grants_in_all = 0;
+    pub(crate) fn revoke_states(&mut self) {
+        self.clients.values_mut().for_each(|client| client.states = StateTable::default());
+        self.total_states = 0;
     }
 
-    pub(crate) fn holdings(&self) -> Holdings {
-        let delegations = self.clients.values().map(|client| client.grants.delegations()).sum();
+    pub(crate) fn state_counts(&self) -> StateCounts {
+        let delegations = self.clients.values().map(|client| client.states.delegations()).sum();
         let (clients, sessions) = (self.clients.len(), self.sessions.len());
-        Holdings { clients, sessions, opens: self.grants_in_all - delegations, delegations }
+        StateCounts { clients, sessions, opens: self.total_states - delegations, delegations }
     }
 
-    fn forget(&mut self, is_over: impl Fn(u64, &Client) -> bool) {
+    fn remove_clients(&mut self, is_over: impl Fn(u64, &Client) -> bool) {
         self.clients.retain(|&id, client| !is_over(id, client));
         self.sessions.retain(|_, session| self.clients.contains_key(&session.client));
-        self.slots_in_all = self.sessions.values().map(|session| session.slots.len()).sum();
-        self.grants_in_all = self.clients.values().map(|client| client.grants.len()).sum();
+        self.total_slots = self.sessions.values().map(|session| session.slots.len()).sum();
+        self.total_states = self.clients.values().map(|client| client.states.len()).sum();
     }
 
-    fn fresh_number(&mut self) -> u64 {
+    fn next_number(&mut self) -> u64 {
         self.number += 1;
         self.number
     }
@@ -153,11 +153,11 @@ impl Clients {
         if let Some((&id, client)) = self.clients.iter().find(|(_, client)| is_same(client)) {
             return Ok((id, client.sequence.wrapping_add(1), true));
         }
-        self.forget(|_, client| !client.is_confirmed && client.owner == owner);
+        self.remove_clients(|_, client| !client.is_confirmed && client.owner == owner);
         if self.clients.len() >= MAX_CLIENTS {
             return Err(DELAY);
         }
-        let id = self.fresh_number();
+        let id = self.next_number();
         let client = Client {
             owner: owner.into(),
             verifier,
@@ -166,7 +166,7 @@ impl Clients {
             last_created: Err(SEQ_MISORDERED),
             has_reclaimed: false,
             expiry: self.now + self.lease,
-            grants: Grants::default(),
+            states: StateTable::default(),
         };
         self.clients.insert(id, client);
         Ok((id, 1, false))
@@ -177,8 +177,8 @@ impl Clients {
         (id, sequence): (u64, u32),
         channel: Channel,
     ) -> Outcome<(SessionId, Channel)> {
-        let (session, slots) = (channel.session_id(self.fresh_number()), channel.slots as usize);
-        let has_room = self.slots_in_all + slots <= MAX_SLOTS_IN_ALL;
+        let (session, slots) = (channel.session_id(self.next_number()), channel.slots as usize);
+        let has_room = self.total_slots + slots <= MAX_TOTAL_SLOTS;
         let client = self.client(id)?;
         match sequence.wrapping_sub(client.sequence) {
             0 => return client.last_created,
@@ -190,9 +190,9 @@ impl Clients {
         // What the same owner held before it started afresh goes only now.
         if !std::mem::replace(&mut client.is_confirmed, true) {
             let owner = client.owner.clone();
-            self.forget(|other, client| other != id && client.owner == owner);
+            self.remove_clients(|other, client| other != id && client.owner == owner);
         }
-        self.slots_in_all += slots;
+        self.total_slots += slots;
         let slots = vec![Slot::default(); slots];
         self.sessions.insert(session, Session { client: id, channel, slots });
         self.renew(id).map(|()| (session, channel))
@@ -203,12 +203,12 @@ impl Clients {
     }
 
     pub(super) fn destroy_session(&mut self, id: &SessionId) -> Outcome<()> {
-        self.slots_in_all -= self.sessions.remove(id).ok_or(BADSESSION)?.slots.len();
+        self.total_slots -= self.sessions.remove(id).ok_or(BADSESSION)?.slots.len();
         Ok(())
     }
 
     pub(super) fn destroy_client(&mut self, id: u64) -> Outcome<()> {
-        if self.client(id)?.grants.len() > 0 || self.sessions.values().any(|it| it.client == id) {
+        if self.client(id)?.states.len() > 0 || self.sessions.values().any(|it| it.client == id) {
             return Err(CLIENTID_BUSY);
         }
         self.clients.remove(&id);
@@ -228,13 +228,13 @@ impl Clients {
         self.refuse_in_grace()?;
         match self.clients.get(&id).ok_or(STALE_CLIENTID)? {
             client if !client.has_reclaimed => Err(GRACE),
-            _ if self.grants_in_all >= MAX_GRANTS_IN_ALL => Err(Status::NOSPC),
+            _ if self.total_states >= MAX_TOTAL_STATES => Err(Status::NOSPC),
             _ => Ok(()),
         }
     }
 
-    pub(super) fn grants(&mut self, id: u64) -> Outcome<&mut Grants> {
-        Ok(&mut self.client(id)?.grants)
+    pub(super) fn states(&mut self, id: u64) -> Outcome<&mut StateTable> {
+        Ok(&mut self.client(id)?.states)
     }
 
     /// The open, and a delegation if one is new.
@@ -244,20 +244,20 @@ impl Clients {
         (file, owner): (Handle, &[u8]),
         access: u32,
     ) -> Outcome<(StateId, Option<StateId>)> {
-        let (holder, delegates) = (Holder::Owner(self.hasher.hash_one(owner)), self.delegates);
-        let fresh = [self.fresh_number(), self.fresh_number()];
-        let grants = self.grants(id)?;
-        let (before, open) = (grants.len(), grants.grant(file, holder, access, fresh[0]));
-        let delegation = (delegates && !grants.is_delegated(file))
-            .then(|| grants.grant(file, Holder::Delegate, access, fresh[1]));
-        let added = grants.len() - before;
-        self.grants_in_all += added;
+        let (owner, delegates) = (StateOwner::Open(self.hasher.hash_one(owner)), self.delegates);
+        let fresh = [self.next_number(), self.next_number()];
+        let states = self.states(id)?;
+        let (before, open) = (states.len(), states.grant(file, owner, access, fresh[0]));
+        let delegation = (delegates && !states.is_delegated(file))
+            .then(|| states.grant(file, StateOwner::Delegation, access, fresh[1]));
+        let added = states.len() - before;
+        self.total_states += added;
         Ok((open, delegation))
     }
 
     pub(super) fn release(&mut self, id: u64, at: (&StateId, &Handle), op: u32) -> Outcome<()> {
-        self.grants(id)?.release(at.0, at.1, op)?;
-        self.grants_in_all -= 1;
+        self.states(id)?.release(at.0, at.1, op)?;
+        self.total_states -= 1;
         Ok(())
     }
 }

@@ -6,8 +6,8 @@ use nfsload_rpc::xdr::{Decoder, Malformed};
 use super::attributes::{self, bitmap};
 use super::error::*;
 use super::opcode::*;
-use super::slot::Seat;
-use super::{Canned, Clients, Terms};
+use super::slot::ActiveSlot;
+use super::{Clients, Params, ResultCache};
 use crate::backend::{FileSystem, HANDLE_BYTES, Handle, Object, Outcome, Owner};
 use crate::output::Output;
 
@@ -20,11 +20,11 @@ const REPLY_HEADER_BYTES: usize = 24;
 pub(crate) struct Compound<'a, 'o, F> {
     pub fs: &'a mut F,
     pub out: &'a mut Output<'o>,
-    /// The null back end has none, and believes every session and stateid.
+    /// The null back end has none, and accepts every session and stateid.
     pub clients: Option<&'a mut Clients>,
     /// Only for the null back end.
-    pub canned: &'a mut Canned,
-    pub terms: &'a Terms,
+    pub cache: &'a mut ResultCache,
+    pub params: &'a Params,
     pub caller: Owner,
     pub write_verifier: u64,
     /// The length of the whole RPC message.
@@ -36,7 +36,7 @@ pub(crate) struct Compound<'a, 'o, F> {
 pub(super) struct Context {
     pub current: Option<Handle>,
     pub saved: Option<Handle>,
-    pub seat: Seat,
+    pub slot: ActiveSlot,
 }
 
 impl Context {
@@ -66,23 +66,23 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         }
         let (count_at, mut context, mut done) = (self.out.position() - 4, Context::default(), 0);
         while done < count {
-            let (number, result_at) = (input.u32().unwrap_or(ILLEGAL), self.out.settle());
+            let (number, result_at) = (input.u32().unwrap_or(ILLEGAL), self.out.flush_zeros());
             self.out.u64(u64::from(number) << 32);
-            let ran = match done {
+            let result = match done {
                 0 => self.first_operation(number, count, input, &mut context),
                 _ => self.operation(number, input, &mut context),
             };
             done += 1;
             let reply_bytes =
                 REPLY_HEADER_BYTES + self.out.position() - start + self.out.trailing_zeros();
-            if let Err(Stop(status)) = ran.and_then(|()| context.seat.allows(reply_bytes)) {
+            if let Err(OpError(status)) = result.and_then(|()| context.slot.allows(reply_bytes)) {
                 self.fail(number, status, [start, result_at]);
                 break;
             }
         }
         self.out.patch(count_at, done);
         if let Some(clients) = &mut self.clients {
-            context.seat.vacate(clients, start, self.out);
+            context.slot.finish(clients, start, self.out);
         }
         Ok(())
     }
@@ -104,21 +104,26 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         count: u32,
         input: &mut Decoder<'_>,
         context: &mut Context,
-    ) -> Ran {
+    ) -> OpResult {
         match number {
-            SEQUENCE => self.sequence(count, input, &mut context.seat),
+            SEQUENCE => self.sequence(count, input, &mut context.slot),
             BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID if count == 1 => {
                 self.rarer_operation(number, input, context)
             }
-            BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID => Err(Stop(NOT_ONLY_OP)),
-            _ => Err(Stop(if is_defined(number) { OP_NOT_IN_SESSION } else { OP_ILLEGAL })),
+            BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID => Err(OpError(NOT_ONLY_OP)),
+            _ => Err(OpError(if is_defined(number) { OP_NOT_IN_SESSION } else { OP_ILLEGAL })),
         }
     }
 
     #[inline(always)]
-    fn operation(&mut self, number: u32, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+    fn operation(
+        &mut self,
+        number: u32,
+        input: &mut Decoder<'_>,
+        context: &mut Context,
+    ) -> OpResult {
         match number {
-            _ if context.seat.is_retry => Err(Stop(RETRY_UNCACHED_REP)),
+            _ if context.slot.is_retry => Err(OpError(RETRY_UNCACHED_REP)),
             PUTFH => self.put_handle(input, context),
             GETATTR => self.getattr(input, context),
             READ => self.read(input, context),
@@ -133,7 +138,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         number: u32,
         input: &mut Decoder<'_>,
         context: &mut Context,
-    ) -> Ran {
+    ) -> OpResult {
         match number {
             PUTROOTFH => context.current = Some(self.fs.mount(b"/")?),
             SAVEFH => context.saved = Some(*context.current()?),
@@ -158,36 +163,38 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             BIND_CONN_TO_SESSION => self.bind_connection(input)?,
             DESTROY_SESSION => self.destroy_session(input)?,
             DESTROY_CLIENTID => self.destroy_client(input)?,
-            RECLAIM_COMPLETE => self.reclaim_complete(input, &context.seat)?,
-            SEQUENCE => return Err(Stop(SEQUENCE_POS)),
-            _ => return Err(Stop(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL })),
+            RECLAIM_COMPLETE => self.reclaim_complete(input, &context.slot)?,
+            SEQUENCE => return Err(OpError(SEQUENCE_POS)),
+            _ => {
+                return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));
+            }
         }
         Ok(())
     }
 
     /// Whether it is stale shows when it is used, so a file that has gone can still be closed.
     #[inline(always)]
-    fn put_handle(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+    fn put_handle(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
         context.current = match input.opaque(MAX_HANDLE_BYTES)?.try_into() {
             Ok(handle) => Some(handle),
-            Err(_) if F::KEEPS_DATA => return Err(Stop(Status::BADHANDLE)),
+            Err(_) if F::KEEPS_DATA => return Err(OpError(Status::BADHANDLE)),
             Err(_) => Some([0; HANDLE_BYTES]),
         };
         Ok(())
     }
 
     #[inline(always)]
-    fn getattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    fn getattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (asked, handle) = (bitmap(input)?.0, context.current()?);
         let describe = |out: &mut Output<'_>| {
             let object = Object { handle: *handle, attributes: self.fs.attributes(handle)? };
-            attributes::write(asked, &object, (&*self.fs, self.terms), out);
+            attributes::write(asked, &object, (&*self.fs, self.params), out);
             Ok(())
         };
         if F::KEEPS_DATA || attributes::includes_handle(asked) {
             describe(self.out)
         } else {
-            self.canned.write((asked, None), self.out, describe)
+            self.cache.write((asked, None), self.out, describe)
         }
     }
 }

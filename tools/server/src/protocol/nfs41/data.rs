@@ -2,10 +2,10 @@
 
 use nfsload_rpc::xdr::Decoder;
 
-use super::attributes::{changes, write_bitmap};
+use super::attributes::{sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADXDR, Ran, Stop};
-use super::grants::{READING, StateId, WRITING};
+use super::error::{BADXDR, OpError, OpResult};
+use super::state::{READING, StateId, WRITING};
 use crate::backend::{FileSystem, MAX_TRANSFER_BYTES};
 use crate::output::padding;
 use crate::protocol::common::{ANY_ACCESS, FILE_SYNC, access_bits};
@@ -15,18 +15,18 @@ const USUAL_TRAILER: &[u8] = &[0, 0, 0, 9, 0, 0, 0, 2, 0, 0, 0, 0x18, 0, 0x30, 0
 
 impl<F: FileSystem> Compound<'_, '_, F> {
     #[inline(always)]
-    fn permit(&mut self, state: &StateId, access: u32, context: &Context) -> Ran {
+    fn check_state(&mut self, state: &StateId, access: u32, context: &Context) -> OpResult {
         let Some(clients) = &mut self.clients else { return Ok(()) };
         clients.refuse_in_grace()?;
-        Ok(clients.grants(context.seat.client)?.permit(state, context.current()?, access)?)
+        Ok(clients.states(context.slot.client)?.check_state(state, context.current()?, access)?)
     }
 
     #[inline(always)]
-    pub(super) fn read(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn read(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (state, offset, count) = (StateId::read(input)?, input.u64()?, input.u32()?);
         let file = context.current()?;
         let (count, eof) = self.fs.readable(file, offset, count.min(MAX_TRANSFER_BYTES))?;
-        self.permit(&state, READING, context)?;
+        self.check_state(&state, READING, context)?;
         self.out.bool(eof).u32(count);
         self.fs.read(file, offset, count, self.out);
         self.out.end_with_zeros(padding(count as usize));
@@ -34,7 +34,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     #[inline(always)]
-    pub(super) fn write(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn write(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (state, offset, stable) = (StateId::read(input)?, input.u64()?, input.u32()?);
         let mut after = input.clone();
         let (len, data) = input.trailing_opaque()?;
@@ -48,9 +48,9 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             *input = Decoder::new(USUAL_TRAILER);
         }
         if stable > FILE_SYNC {
-            return Err(Stop(BADXDR));
+            return Err(OpError(BADXDR));
         }
-        self.permit(&state, WRITING, context)?;
+        self.check_state(&state, WRITING, context)?;
         let count = len.min(MAX_TRANSFER_BYTES);
         self.fs.write(
             context.current()?,
@@ -62,24 +62,24 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
-    pub(super) fn commit(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn commit(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (offset, _count) = (input.u64()?, input.u32()?);
         self.fs.readable(context.current()?, offset, 0)?;
         self.out.u64(self.write_verifier);
         Ok(())
     }
 
-    pub(super) fn setattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
-        let (state, (changes, bits)) = (StateId::read(input)?, changes(input)?);
-        if changes.size.is_some() {
-            self.permit(&state, WRITING, context)?;
+    pub(super) fn setattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
+        let (state, (sattr, bits)) = (StateId::read(input)?, sattr(input)?);
+        if sattr.size.is_some() {
+            self.check_state(&state, WRITING, context)?;
         }
-        self.fs.set_attributes(context.current()?, &changes)?;
+        self.fs.set_attributes(context.current()?, &sattr)?;
         write_bitmap(bits, self.out);
         Ok(())
     }
 
-    pub(super) fn access(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn access(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let wanted = input.u32()?;
         let kind = self.fs.attributes(context.current()?)?.kind;
         let allowed = if F::KEEPS_DATA { access_bits(kind) } else { ANY_ACCESS };

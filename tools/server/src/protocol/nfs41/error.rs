@@ -35,20 +35,20 @@ pub(super) const WRONG_TYPE: Status = Status(10_083);
 
 /// Why a COMPOUND ends early.
 #[derive(Clone, Copy)]
-pub(super) struct Stop(pub Status);
+pub(super) struct OpError(pub Status);
 
-impl From<Status> for Stop {
+impl From<Status> for OpError {
     #[inline]
     fn from(status: Status) -> Self {
-        Stop(status)
+        OpError(status)
     }
 }
 
-impl From<Malformed> for Stop {
+impl From<Malformed> for OpError {
     #[inline]
     fn from(_: Malformed) -> Self {
-        Stop(BADXDR)
+        OpError(BADXDR)
     }
 }
 
-pub(super) type Ran<T = ()> = Result<T, Stop>;
+pub(super) type OpResult<T = ()> = Result<T, OpError>;

@@ -3,24 +3,24 @@
 //! This shares no code with the client's codec, so that a mistake in one shows against the other.
 
 mod attributes;
-mod canned;
 mod channel;
 mod clients;
 mod compound;
 mod data;
 mod error;
-mod grants;
 mod listing;
 mod names;
 mod opcode;
-mod opening;
+mod open;
+mod result_cache;
 mod sessions;
 mod slot;
+mod state;
 
-pub(crate) use canned::Canned;
 pub(crate) use clients::Clients;
-pub use clients::Holdings;
+pub use clients::StateCounts;
 pub(crate) use compound::Compound;
+pub(crate) use result_cache::ResultCache;
 
 use crate::Config;
 
@@ -30,14 +30,14 @@ pub(crate) const COMPOUND: u32 = 1;
 
 /// What the server offers every client.
 #[derive(Clone, Copy)]
-pub(crate) struct Terms {
+pub(crate) struct Params {
     slots: u32,
     lease_seconds: u32,
     /// Tells this server from any other.
     identity: u64,
 }
 
-impl Terms {
+impl Params {
     pub(crate) fn new(config: &Config, identity: u64) -> Self {
         let lease_seconds = config.lease_time.as_secs().clamp(1, u32::MAX.into()) as u32;
         Self { slots: config.slots.clamp(1, Config::MAX_SLOTS), lease_seconds, identity }

@@ -3,18 +3,21 @@
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
-use super::attributes::{change, changes, write_bitmap};
+use super::attributes::{change, sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADNAME, Ran, Stop};
-use crate::backend::{FileSystem, Handle, Kind, New, Outcome, Place};
+use super::error::{BADNAME, OpError, OpResult};
+use crate::backend::{DirOp, FileSystem, Handle, Kind, New, Outcome};
 
 /// Reads a name in `directory`.
-pub(super) fn place<'a, 'i: 'a>(directory: &'a Handle, input: &mut Decoder<'i>) -> Ran<Place<'a>> {
+pub(super) fn dirop<'a, 'i: 'a>(
+    directory: &'a Handle,
+    input: &mut Decoder<'i>,
+) -> OpResult<DirOp<'a>> {
     match input.opaque(usize::MAX)? {
-        b"" => Err(Stop(Status::INVAL)),
-        b"." | b".." => Err(Stop(BADNAME)),
-        name if name.contains(&b'/') || name.contains(&0) => Err(Stop(BADNAME)),
-        name => Ok(Place { directory, name }),
+        b"" => Err(OpError(Status::INVAL)),
+        b"." | b".." => Err(OpError(BADNAME)),
+        name if name.contains(&b'/') || name.contains(&0) => Err(OpError(BADNAME)),
+        name => Ok(DirOp { directory, name }),
     }
 }
 
@@ -24,7 +27,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     /// `change_info4`
-    pub(super) fn write_change(&mut self, directory: &Handle, before: u64) -> Ran {
+    pub(super) fn write_change(&mut self, directory: &Handle, before: u64) -> OpResult {
         let (is_atomic, after) = (true, self.change_of(directory)?);
         self.out.bool(is_atomic).u64(before).u64(after);
         Ok(())
@@ -34,22 +37,22 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.clients.as_ref().map_or(Ok(()), |clients| clients.refuse_in_grace())
     }
 
-    pub(super) fn lookup(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
-        context.current = Some(self.fs.lookup(place(context.current()?, input)?)?.handle);
+    pub(super) fn lookup(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
+        context.current = Some(self.fs.lookup(dirop(context.current()?, input)?)?.handle);
         Ok(())
     }
 
-    pub(super) fn lookup_parent(&mut self, context: &mut Context) -> Ran {
+    pub(super) fn lookup_parent(&mut self, context: &mut Context) -> OpResult {
         let directory = context.current()?;
-        let parent = self.fs.lookup(Place { directory, name: b".." })?.handle;
+        let parent = self.fs.lookup(DirOp { directory, name: b".." })?.handle;
         if F::KEEPS_DATA && parent == *directory {
-            return Err(Stop(Status::NOENT));
+            return Err(OpError(Status::NOENT));
         }
         context.current = Some(parent);
         Ok(())
     }
 
-    pub(super) fn create(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+    pub(super) fn create(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
         let new = match input.u32()? {
             2 => New::Directory,
             3 => New::Special(Kind::Block, [input.u32()?, input.u32()?]),
@@ -57,10 +60,10 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             5 => New::Symlink(input.opaque(usize::MAX)?),
             6 => New::Special(Kind::Socket, [0; 2]),
             7 => New::Special(Kind::Fifo, [0; 2]),
-            _ => return Err(Stop(Status::BADTYPE)),
+            _ => return Err(OpError(Status::BADTYPE)),
         };
         let directory = context.current()?;
-        let (at, (set, bits)) = (place(directory, input)?, changes(input)?);
+        let (at, (set, bits)) = (dirop(directory, input)?, sattr(input)?);
         let before = self.change_of(directory)?;
         let created = self.fs.create(at, new, &set, self.caller)?;
         self.write_change(directory, before)?;
@@ -69,9 +72,9 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
-    pub(super) fn remove(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn remove(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let directory = context.current()?;
-        let (at, before) = (place(directory, input)?, self.change_of(directory)?);
+        let (at, before) = (dirop(directory, input)?, self.change_of(directory)?);
         self.refuse_in_grace()?;
         match self.fs.remove(at) {
             Err(Status::ISDIR) => self.fs.remove_directory(at)?,
@@ -80,9 +83,9 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.write_change(directory, before)
     }
 
-    pub(super) fn rename(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn rename(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (source, target) = (context.saved()?, context.current()?);
-        let (from, to) = (place(source, input)?, place(target, input)?);
+        let (from, to) = (dirop(source, input)?, dirop(target, input)?);
         let before = [self.change_of(source)?, self.change_of(target)?];
         self.refuse_in_grace()?;
         self.fs.rename(from, to)?;
@@ -90,11 +93,11 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.write_change(target, before[1])
     }
 
-    pub(super) fn link(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn link(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (object, directory) = (context.saved()?, context.current()?);
-        let (at, before) = (place(directory, input)?, self.change_of(directory)?);
+        let (at, before) = (dirop(directory, input)?, self.change_of(directory)?);
         if self.fs.attributes(object)?.kind == Kind::Directory {
-            return Err(Stop(Status::ISDIR));
+            return Err(OpError(Status::ISDIR));
         }
         self.fs.link(object, at)?;
         self.write_change(directory, before)

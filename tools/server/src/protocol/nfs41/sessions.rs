@@ -6,8 +6,8 @@ use nfsload_rpc::xdr::Decoder;
 use super::Clients;
 use super::channel::{Channel, MIN_MESSAGE_BYTES};
 use super::compound::Compound;
-use super::error::{Ran, Stop};
-use super::slot::{Seat, Turn};
+use super::error::{OpError, OpResult};
+use super::slot::{ActiveSlot, SequenceArgs};
 use crate::backend::{FileSystem, Outcome};
 use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 
@@ -24,30 +24,30 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         &mut self,
         operations: u32,
         input: &mut Decoder<'_>,
-        seat: &mut Seat,
-    ) -> Ran {
-        let (place, _highest_slot, is_cached) = (input.array::<24>()?, input.u32()?, input.bool()?);
+        active: &mut ActiveSlot,
+    ) -> OpResult {
+        let (ids, _highest_slot, is_cached) = (input.array::<24>()?, input.u32()?, input.bool()?);
         if let Some(clients) = &mut self.clients {
-            let place = &mut Decoder::new(place);
-            let (session, sequence, slot) = (place.array()?, place.u32()?, place.u32()? as usize);
+            let ids = &mut Decoder::new(ids);
+            let (session, sequence, slot) = (ids.array()?, ids.u32()?, ids.u32()? as usize);
             let call_bytes = self.call_bytes;
-            *seat = Turn { session, sequence, slot, is_cached, operations, call_bytes }
-                .take(clients)?;
+            *active = SequenceArgs { session, sequence, slot, is_cached, operations, call_bytes }
+                .acquire(clients)?;
         }
         // The session, sequence and slot; the highest slot, twice; and no status flag.
         let mut result = [0; 36];
-        result[..24].copy_from_slice(place);
-        result[24..28].copy_from_slice(&place[12..16]);
-        result[28..32].copy_from_slice(&place[12..16]);
+        result[..24].copy_from_slice(ids);
+        result[24..28].copy_from_slice(&ids[12..16]);
+        result[28..32].copy_from_slice(&ids[12..16]);
         self.out.bytes(&result);
         Ok(())
     }
 
-    pub(super) fn exchange_id(&mut self, input: &mut Decoder<'_>) -> Ran {
+    pub(super) fn exchange_id(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let (verifier, owner, _flags) =
             (input.u64()?, input.opaque(MAX_OWNER_BYTES)?, input.u32()?);
         if input.u32()? != NO_PROTECTION {
-            return Err(Stop(Status::INVAL));
+            return Err(OpError(Status::INVAL));
         }
         let names_its_implementation = input.bool()?;
         if names_its_implementation {
@@ -59,19 +59,19 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             None => (rand::random(), 1, false),
         };
         let flags = USE_NON_PNFS | if is_confirmed { CONFIRMED } else { 0 };
-        let (name, minor_name, implementations) = (self.terms.identity.to_be_bytes(), 0, 0);
+        let (name, minor_name, implementations) = (self.params.identity.to_be_bytes(), 0, 0);
         self.out.u64(id).u32(sequence).u32(flags).u32(NO_PROTECTION);
         // The server's name serves as its scope too.
         self.out.u64(minor_name).opaque(&name).opaque(&name).u32(implementations);
         Ok(())
     }
 
-    pub(super) fn create_session(&mut self, input: &mut Decoder<'_>) -> Ran {
+    pub(super) fn create_session(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let (client, sequence, _flags) = (input.u64()?, input.u32()?, input.u32()?);
-        let (asked, back) = (Channel::read(input, self.terms.slots)?, Channel::read(input, 1)?);
+        let (asked, back) = (Channel::read(input, self.params.slots)?, Channel::read(input, 1)?);
         skip_callback(input)?;
         if asked.slots == 0 || asked.call_bytes.min(asked.reply_bytes) < MIN_MESSAGE_BYTES {
-            return Err(Stop(Status::TOOSMALL));
+            return Err(OpError(Status::TOOSMALL));
         }
         let (session, fore) = match &mut self.clients {
             Some(clients) => clients.create_session((client, sequence), asked)?,
@@ -84,41 +84,45 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     /// Without state protection, any connection may serve any session.
-    pub(super) fn bind_connection(&mut self, input: &mut Decoder<'_>) -> Ran {
+    pub(super) fn bind_connection(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let (session, direction, _uses_rdma) = (input.array()?, input.u32()?, input.bool()?);
         self.with_clients(|clients| clients.session(session).map(drop))?;
         if !matches!(direction, FORE_CHANNEL | FORE_CHANNEL_OR_BOTH) {
-            return Err(Stop(Status::INVAL));
+            return Err(OpError(Status::INVAL));
         }
         self.out.bytes(session).u32(FORE_CHANNEL).bool(false);
         Ok(())
     }
 
-    pub(super) fn destroy_session(&mut self, input: &mut Decoder<'_>) -> Ran {
+    pub(super) fn destroy_session(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let session = input.array()?;
         self.with_clients(|clients| clients.destroy_session(session))
     }
 
-    pub(super) fn destroy_client(&mut self, input: &mut Decoder<'_>) -> Ran {
+    pub(super) fn destroy_client(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let client = input.u64()?;
         self.with_clients(|clients| clients.destroy_client(client))
     }
 
-    pub(super) fn reclaim_complete(&mut self, input: &mut Decoder<'_>, seat: &Seat) -> Ran {
+    pub(super) fn reclaim_complete(
+        &mut self,
+        input: &mut Decoder<'_>,
+        slot: &ActiveSlot,
+    ) -> OpResult {
         let is_for_one_file_system = input.bool()?;
         if is_for_one_file_system {
             return Ok(());
         }
-        self.with_clients(|clients| clients.reclaim_complete(seat.client))
+        self.with_clients(|clients| clients.reclaim_complete(slot.client))
     }
 
-    fn with_clients(&mut self, work: impl FnOnce(&mut Clients) -> Outcome<()>) -> Ran {
+    fn with_clients(&mut self, work: impl FnOnce(&mut Clients) -> Outcome<()>) -> OpResult {
         Ok(self.clients.as_deref_mut().map_or(Ok(()), work)?)
     }
 }
 
 /// The program and the credentials for calls that this server never makes.
-fn skip_callback(input: &mut Decoder<'_>) -> Ran {
+fn skip_callback(input: &mut Decoder<'_>) -> OpResult {
     let _program = input.u32()?;
     for _ in 0..input.u32()? {
         match input.u32()? {
@@ -128,7 +132,7 @@ fn skip_callback(input: &mut Decoder<'_>) -> Ran {
                 let (_user_and_group, groups) = (input.u64()?, input.u32()?);
                 input.fixed(4 * groups as usize)?;
             }
-            _ => return Err(Stop(Status::NOTSUPP)),
+            _ => return Err(OpError(Status::NOTSUPP)),
         }
     }
     Ok(())

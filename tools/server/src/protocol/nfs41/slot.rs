@@ -8,7 +8,7 @@ use crate::output::Output;
 use crate::protocol::rpc::MAX_CALL_BYTES;
 
 /// The slot that a COMPOUND runs on.
-pub(super) struct Seat {
+pub(super) struct ActiveSlot {
     pub client: u64,
     /// Whether it repeats the slot's last call, and so must not run.
     pub is_retry: bool,
@@ -18,7 +18,7 @@ pub(super) struct Seat {
     cached_bytes: usize,
 }
 
-impl Default for Seat {
+impl Default for ActiveSlot {
     #[inline]
     fn default() -> Self {
         let (reply_bytes, cached_bytes) = (MAX_CALL_BYTES, usize::MAX);
@@ -26,23 +26,23 @@ impl Default for Seat {
     }
 }
 
-impl Seat {
+impl ActiveSlot {
     #[inline(always)]
-    pub(super) fn allows(&self, reply_bytes: usize) -> Ran {
+    pub(super) fn allows(&self, reply_bytes: usize) -> OpResult {
         match reply_bytes {
-            _ if reply_bytes > self.reply_bytes => Err(Stop(REP_TOO_BIG)),
-            _ if reply_bytes > self.cached_bytes => Err(Stop(REP_TOO_BIG_TO_CACHE)),
+            _ if reply_bytes > self.reply_bytes => Err(OpError(REP_TOO_BIG)),
+            _ if reply_bytes > self.cached_bytes => Err(OpError(REP_TOO_BIG_TO_CACHE)),
             _ => Ok(()),
         }
     }
 
     /// Keeps the results from `start` on, or replaces them with those that were kept.
-    pub(super) fn vacate(&self, clients: &mut Clients, start: usize, out: &mut Output<'_>) {
+    pub(super) fn finish(&self, clients: &mut Clients, start: usize, out: &mut Output<'_>) {
         let Some((id, index)) = self.cache else { return };
         let Ok(session) = clients.session(&id) else { return };
         let kept = &mut session.slots[index].reply;
         if !self.is_retry {
-            out.settle();
+            out.flush_zeros();
             kept.extend_from_slice(out.since(start));
         } else if !kept.is_empty() {
             out.rewind(start);
@@ -52,7 +52,7 @@ impl Seat {
 }
 
 /// SEQUENCE's arguments, and the size of the COMPOUND that it leads.
-pub(super) struct Turn<'a> {
+pub(super) struct SequenceArgs<'a> {
     pub session: &'a SessionId,
     pub sequence: u32,
     pub slot: usize,
@@ -61,9 +61,9 @@ pub(super) struct Turn<'a> {
     pub call_bytes: usize,
 }
 
-impl Turn<'_> {
+impl SequenceArgs<'_> {
     /// A refusal leaves the slot as it was.
-    pub(super) fn take(&self, clients: &mut Clients) -> Outcome<Seat> {
+    pub(super) fn acquire(&self, clients: &mut Clients) -> Outcome<ActiveSlot> {
         let session = clients.session(self.session)?;
         let (client, channel) = (session.client, session.channel);
         let slot = session.slots.get_mut(self.slot).ok_or(BADSLOT)?;
@@ -80,7 +80,7 @@ impl Turn<'_> {
         }
         clients.renew(client)?;
         let cached_bytes = channel.cached_bytes.max(MIN_MESSAGE_BYTES) as usize;
-        Ok(Seat {
+        Ok(ActiveSlot {
             client,
             is_retry,
             cache: (self.is_cached || is_retry).then_some((*self.session, self.slot)),

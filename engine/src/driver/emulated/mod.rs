@@ -23,26 +23,26 @@ use crate::buffer::Batch;
 use crate::clock::Usage;
 use crate::socket::Endpoint;
 
-/// A turn pays overhead for about this long, so that the server has work meanwhile.
+/// A turn spins for overhead for about this long, so that the server has work meanwhile.
 const OVERHEAD_SLICE_NS: u64 = 50_000;
 
-/// The host's link: outward, then inward.
-pub(crate) type HostLink = Arc<[Bottleneck; 2]>;
+/// The host's network interface: outward, then inward.
+pub(crate) type HostNic = Arc<[Bottleneck; 2]>;
 
-pub struct Slowed {
+pub struct Emulated {
     inner: Box<dyn Driver>,
     network: Rc<Cell<Network>>,
-    host_link: HostLink,
+    host_nic: HostNic,
     calls: Calls,
     replies: Replies,
     idle_correction_ns: i64,
     /// How long messages have been held, in all.
     held_ns: f64,
-    /// How long they have waited to be launched or delivered.
+    /// How long they have waited to be transmitted or delivered.
     waited_ns: f64,
 }
 
-impl Slowed {
+impl Emulated {
     /// What the inner driver must be opened with: it may be handed two of the shard's batches at once.
     pub(crate) fn inner_config(config: &DriverConfig) -> DriverConfig {
         DriverConfig { depth: 2 * config.depth + 2, discard_reads: false, ..*config }
@@ -54,13 +54,13 @@ impl Slowed {
         config: &DriverConfig,
         reply_bytes: usize,
         network: Rc<Cell<Network>>,
-        host_link: HostLink,
+        host_nic: HostNic,
     ) -> Self {
         let is_stream = config.transport == Transport::Tcp;
         Self {
             inner,
             network,
-            host_link,
+            host_nic,
             calls: Calls::new(config.links, config.depth, is_stream),
             replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
             idle_correction_ns: 0,
@@ -69,13 +69,13 @@ impl Slowed {
         }
     }
 
-    fn forget(&mut self, link: LinkId) {
-        self.calls.forget(link);
-        self.replies.forget(link);
+    fn reset(&mut self, link: LinkId) {
+        self.calls.reset(link);
+        self.replies.reset(link);
     }
 
     /// Keeps the processor busy for one message, and returns the time after it.
-    fn pay_overhead(&self, now_ns: u64) -> u64 {
+    fn spin_for_overhead(&self, now_ns: u64) -> u64 {
         let (end_ns, mut now_ns) = (now_ns + self.network.get().overhead.as_nanos() as u64, now_ns);
         while now_ns < end_ns {
             now_ns = self.inner.now_ns();
@@ -84,15 +84,15 @@ impl Slowed {
     }
 
     /// Puts the shard's calls on their way. Returns the time after that.
-    fn launch_calls(&mut self, start_ns: u64) -> u64 {
+    fn transmit_calls(&mut self, start_ns: u64) -> u64 {
         let (network, mut now_ns) = (self.network.get(), start_ns);
         while now_ns - start_ns < OVERHEAD_SLICE_NS
-            && let Some(bytes) = self.calls.next_to_launch()
+            && let Some(bytes) = self.calls.next_to_transmit()
         {
-            now_ns = self.pay_overhead(now_ns);
-            let due_ns = network.arrival_ns(&self.host_link[0], now_ns, bytes, true);
+            now_ns = self.spin_for_overhead(now_ns);
+            let due_ns = network.arrival_ns(&self.host_nic[0], now_ns, bytes, true);
             self.held_ns += (due_ns - now_ns) as f64;
-            self.waited_ns += (now_ns - self.calls.launch(due_ns)) as f64;
+            self.waited_ns += (now_ns - self.calls.transmit(due_ns)) as f64;
         }
         now_ns
     }
@@ -105,7 +105,7 @@ impl Slowed {
             && let Some(ends_message) = self.replies.next_due(now_ns)
         {
             if ends_message {
-                now_ns = self.pay_overhead(now_ns);
+                now_ns = self.spin_for_overhead(now_ns);
                 self.waited_ns += (now_ns - self.replies.due_ns()) as f64;
             }
             self.replies.deliver(events, now_ns);
@@ -115,18 +115,18 @@ impl Slowed {
     }
 }
 
-impl Driver for Slowed {
+impl Driver for Emulated {
     fn now_ns(&self) -> u64 {
         self.inner.now_ns()
     }
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.forget(link);
+        self.reset(link);
         self.inner.connect(link, endpoint)
     }
 
     fn close(&mut self, link: LinkId) {
-        self.forget(link);
+        self.reset(link);
         self.inner.close(link);
     }
 
@@ -136,8 +136,8 @@ impl Driver for Slowed {
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
         let start_ns = self.inner.now_ns();
-        let had_calls = self.calls.next_to_launch().is_some();
-        let now_ns = self.launch_calls(start_ns);
+        let had_calls = self.calls.next_to_transmit().is_some();
+        let now_ns = self.transmit_calls(start_ns);
         let handed_over = self.calls.release(now_ns, &mut *self.inner);
         let shard_has_more = self.calls.report_sent(events, now_ns);
 
@@ -147,17 +147,17 @@ impl Driver for Slowed {
             Wait::Until(limit_ns) if wake_ns > now_ns => Wait::Until(limit_ns.min(wake_ns)),
             _ => Wait::Poll,
         };
-        let mut inlet = Inlet {
+        let mut interceptor = Interceptor {
             calls: &mut self.calls,
             replies: &mut self.replies,
             network: self.network.get(),
-            link: &self.host_link[1],
+            bottleneck: &self.host_nic[1],
             shard: events,
             held_ns: &mut self.held_ns,
             worked: false,
         };
-        self.inner.turn(inner_wait, &mut inlet)?;
-        let worked = inlet.worked | handed_over;
+        self.inner.turn(inner_wait, &mut interceptor)?;
+        let worked = interceptor.worked | handed_over;
         let is_seen = self.deliver_replies(events) | had_calls;
         let sign = match (wait, worked) {
             _ if is_seen || inner_wait != Wait::Poll => return Ok(()),
@@ -194,18 +194,18 @@ impl Driver for Slowed {
     }
 }
 
-/// Hears the inner driver in the shard's place.
-struct Inlet<'a> {
+/// Takes the inner driver's events before the shard does.
+struct Interceptor<'a> {
     calls: &'a mut Calls,
     replies: &'a mut Replies,
     network: Network,
-    link: &'a Bottleneck,
+    bottleneck: &'a Bottleneck,
     shard: &'a mut dyn Events,
     held_ns: &'a mut f64,
     worked: bool,
 }
 
-impl Events for Inlet<'_> {
+impl Events for Interceptor<'_> {
     fn connected(&mut self, link: LinkId, now_ns: u64) {
         self.shard.connected(link, now_ns);
     }
@@ -221,7 +221,7 @@ impl Events for Inlet<'_> {
     fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
         let arrival = |len, is_last| {
-            let due_ns = self.network.arrival_ns(self.link, now_ns, len, is_last);
+            let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, len, is_last);
             *self.held_ns += if is_last { (due_ns - now_ns) as f64 } else { 0.0 };
             due_ns
         };
@@ -230,7 +230,7 @@ impl Events for Inlet<'_> {
 
     fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
-        let due_ns = self.network.arrival_ns(self.link, now_ns, bytes.len(), true);
+        let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, bytes.len(), true);
         *self.held_ns += (due_ns - now_ns) as f64;
         self.replies.hold_datagram(link, bytes, due_ns);
     }
@@ -242,7 +242,8 @@ impl Events for Inlet<'_> {
     fn skipped(&mut self, _link: LinkId, _len: usize, _now_ns: u64) {}
 
     fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64) {
-        self.replies.hold_end(link, cause, self.network.arrival_ns(self.link, now_ns, 0, false));
+        let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, 0, false);
+        self.replies.hold_end(link, cause, due_ns);
     }
 }
 

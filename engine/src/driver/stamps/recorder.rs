@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use super::ledger::{Answer, Sending};
+use super::tracker::{CallTimes, ReplyTimes};
 use crate::clock::now_ns;
 use crate::measurement::Stamps;
 
@@ -11,7 +11,7 @@ use crate::measurement::Stamps;
 const STEP_NS: i64 = 500;
 
 #[derive(Default)]
-pub(crate) struct StampTally {
+pub(crate) struct StampRecorder {
     stamps: Stamps,
     /// The hand-over times of the calls that count.
     window_ns: Range<u64>,
@@ -20,7 +20,7 @@ pub(crate) struct StampTally {
     offset_since_ns: u64,
 }
 
-impl StampTally {
+impl StampRecorder {
     pub(crate) fn start(&mut self, window_ns: Range<u64>) {
         self.window_ns = window_ns;
     }
@@ -39,34 +39,32 @@ impl StampTally {
         }
     }
 
-    pub(super) fn record(&mut self, sending: &Sending, answer: &Answer) {
-        if self.window_ns.contains(&sending.handed_over_ns)
-            && self.compare(sending, answer).is_none()
-        {
+    pub(super) fn record(&mut self, call: &CallTimes, reply: &ReplyTimes) {
+        if self.window_ns.contains(&call.handed_over_ns) && self.compare(call, reply).is_none() {
             self.stamps.unstamped += 1;
         }
     }
 
-    fn compare(&mut self, sending: &Sending, answer: &Answer) -> Option<()> {
-        let (start_ns, end_ns) = (sending.handed_over_ns, answer.seen_ns);
+    fn compare(&mut self, call: &CallTimes, reply: &ReplyTimes) -> Option<()> {
+        let (start_ns, end_ns) = (call.handed_over_ns, reply.seen_ns);
         let ours = |kernel_ns: u64| kernel_ns.saturating_add_signed(-self.offset_ns);
-        let left_ns = ours(sending.departure.software_ns?);
+        let left_ns = ours(call.departure.software_ns?);
         // A stamp from before the hand-over is another call's.
-        if sending.was_resent || start_ns < self.offset_since_ns || left_ns < start_ns {
+        if call.was_resent || start_ns < self.offset_since_ns || left_ns < start_ns {
             return None;
         }
         // The stamp of a batch's end can be later than the reply to its first call.
-        let stamped_ns = ours(answer.arrival.software_ns?).min(end_ns).max(start_ns);
+        let stamped_ns = ours(reply.arrival.software_ns?).min(end_ns).max(start_ns);
         let left_ns = left_ns.min(stamped_ns);
-        let came_ns = if answer.is_exact {
+        let came_ns = if reply.is_exact {
             stamped_ns
         } else {
-            ours(answer.after_ns).clamp(left_ns, stamped_ns)
+            ours(reply.after_ns).clamp(left_ns, stamped_ns)
         };
         // The card's span lies within the kernel's, unless its ends are from two cards' clocks.
-        let on_the_wire_ns = Option::zip(answer.arrival.hardware_ns, sending.departure.hardware_ns)
+        let on_the_wire_ns = Option::zip(reply.arrival.hardware_ns, call.departure.hardware_ns)
             .and_then(|(came_ns, left_ns)| came_ns.checked_sub(left_ns))
-            .filter(|&span_ns| answer.is_exact && span_ns <= came_ns - left_ns);
+            .filter(|&span_ns| reply.is_exact && span_ns <= came_ns - left_ns);
         let error_ns = |came_ns: u64| {
             end_ns.saturating_sub(start_ns + on_the_wire_ns.unwrap_or(came_ns - left_ns))
         };
@@ -75,7 +73,7 @@ impl StampTally {
         stamps.receive_error.record(end_ns.saturating_sub(came_ns), 1);
         stamps.call_error.record(error_ns(came_ns), 1);
         stamps.call_error_as_stamped.record(error_ns(stamped_ns), 1);
-        stamps.bounded += u64::from(!answer.is_exact);
+        stamps.bounded += u64::from(!reply.is_exact);
         stamps.hardware |= on_the_wire_ns.is_some();
         Some(())
     }

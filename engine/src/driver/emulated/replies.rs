@@ -14,7 +14,7 @@ enum Content {
     End(io::Error),
 }
 
-struct Piece {
+struct Chunk {
     link: LinkId,
     /// Which of the link's connections it came on.
     generation: u32,
@@ -23,7 +23,7 @@ struct Piece {
     due_ns: u64,
 }
 
-struct Intake {
+struct RecvState {
     generation: u32,
     /// It keeps nothing, and only finds where messages end.
     framer: RecordReader,
@@ -32,26 +32,29 @@ struct Intake {
 
 pub(super) struct Replies {
     max_held_bytes: usize,
-    intakes: Vec<Intake>,
+    links: Vec<RecvState>,
     bytes: ByteQueue,
-    pieces: VecDeque<Piece>,
+    chunks: VecDeque<Chunk>,
 }
 
 impl Replies {
     pub(super) fn new(links: usize, max_held_bytes: usize) -> Self {
-        let intake =
-            |_| Intake { generation: 0, framer: RecordReader::new(0, usize::MAX), held_bytes: 0 };
-        let intakes = (0..links).map(intake).collect();
-        Self { max_held_bytes, intakes, bytes: ByteQueue::default(), pieces: VecDeque::new() }
+        let state = |_| RecvState {
+            generation: 0,
+            framer: RecordReader::new(0, usize::MAX),
+            held_bytes: 0,
+        };
+        let links = (0..links).map(state).collect();
+        Self { max_held_bytes, links, bytes: ByteQueue::default(), chunks: VecDeque::new() }
     }
 
-    pub(super) fn forget(&mut self, link: LinkId) {
-        let intake = &mut self.intakes[link];
-        intake.generation = intake.generation.wrapping_add(1);
-        intake.framer.reset();
+    pub(super) fn reset(&mut self, link: LinkId) {
+        let state = &mut self.links[link];
+        state.generation = state.generation.wrapping_add(1);
+        state.framer.reset();
     }
 
-    /// `arrival` is given a piece's length and whether it ends a message.
+    /// `arrival` is given a chunk's length and whether it ends a message.
     pub(super) fn hold_stream(
         &mut self,
         link: LinkId,
@@ -60,19 +63,19 @@ impl Replies {
     ) {
         while !bytes.is_empty() {
             // Only a flood comes to this. With bytes missing, the shard gives the stream up.
-            if self.intakes[link].held_bytes > self.max_held_bytes {
+            if self.links[link].held_bytes > self.max_held_bytes {
                 return;
             }
             let start = bytes;
-            let ends_message = matches!(self.intakes[link].framer.next(&mut bytes), Ok(Some(_)));
-            let piece = &start[..start.len() - bytes.len()];
-            let due_ns = arrival(piece.len(), ends_message);
-            self.hold(link, piece, Content::Stream { ends_message }, due_ns);
+            let ends_message = matches!(self.links[link].framer.next(&mut bytes), Ok(Some(_)));
+            let chunk = &start[..start.len() - bytes.len()];
+            let due_ns = arrival(chunk.len(), ends_message);
+            self.hold(link, chunk, Content::Stream { ends_message }, due_ns);
         }
     }
 
     pub(super) fn hold_datagram(&mut self, link: LinkId, bytes: &[u8], due_ns: u64) {
-        if self.intakes[link].held_bytes <= self.max_held_bytes {
+        if self.links[link].held_bytes <= self.max_held_bytes {
             self.hold(link, bytes, Content::Datagram, due_ns);
         }
     }
@@ -82,31 +85,31 @@ impl Replies {
     }
 
     fn hold(&mut self, link: LinkId, bytes: &[u8], content: Content, due_ns: u64) {
-        let Intake { generation, held_bytes, .. } = &mut self.intakes[link];
-        *held_bytes += size_of::<Piece>() + bytes.len();
+        let RecvState { generation, held_bytes, .. } = &mut self.links[link];
+        *held_bytes += size_of::<Chunk>() + bytes.len();
         self.bytes.push(bytes);
         let (generation, len) = (*generation, bytes.len());
-        self.pieces.push_back(Piece { link, generation, len, content, due_ns });
+        self.chunks.push_back(Chunk { link, generation, len, content, due_ns });
     }
 
     pub(super) fn due_ns(&self) -> u64 {
-        self.pieces.front().map_or(u64::MAX, |piece| piece.due_ns)
+        self.chunks.front().map_or(u64::MAX, |chunk| chunk.due_ns)
     }
 
-    /// If a piece has come through: whether it ends a message.
+    /// If a chunk has come through: whether it ends a message.
     pub(super) fn next_due(&self, now_ns: u64) -> Option<bool> {
-        let piece = self.pieces.front().filter(|piece| piece.due_ns <= now_ns)?;
-        Some(matches!(piece.content, Content::Stream { ends_message: true } | Content::Datagram))
+        let chunk = self.chunks.front().filter(|chunk| chunk.due_ns <= now_ns)?;
+        Some(matches!(chunk.content, Content::Stream { ends_message: true } | Content::Datagram))
     }
 
     pub(super) fn deliver(&mut self, shard: &mut dyn Events, now_ns: u64) {
-        let Some(Piece { link, generation, len, content, .. }) = self.pieces.pop_front() else {
+        let Some(Chunk { link, generation, len, content, .. }) = self.chunks.pop_front() else {
             return;
         };
-        let (bytes, intake) = (self.bytes.pop(len), &mut self.intakes[link]);
-        intake.held_bytes -= size_of::<Piece>() + len;
+        let (bytes, state) = (self.bytes.pop(len), &mut self.links[link]);
+        state.held_bytes -= size_of::<Chunk>() + len;
         match content {
-            _ if generation != intake.generation => {}
+            _ if generation != state.generation => {}
             Content::Stream { .. } => shard.received(link, bytes, now_ns),
             Content::Datagram => shard.datagram(link, bytes, now_ns),
             Content::End(cause) => shard.closed(link, cause, now_ns),

@@ -5,7 +5,7 @@ use std::{array, io, ptr};
 
 use crate::buffer::Pages;
 use crate::clock::now_ns;
-use crate::driver::ancillary::Control;
+use crate::driver::ancillary::ControlBuffer;
 use crate::driver::sys::{Plain, check};
 use crate::driver::{Arrival, Events, LinkId};
 
@@ -13,17 +13,17 @@ use crate::driver::{Arrival, Events, LinkId};
 pub(in crate::driver) const MAX_DATAGRAM_BYTES: usize = 64 << 10;
 const SLOTS: usize = 32;
 
-pub(in crate::driver) struct Inlet {
+pub(in crate::driver) struct UdpReceiver {
     memory: Pages,
     parts: [libc::iovec; SLOTS],
     messages: [libc::mmsghdr; SLOTS],
     /// Empty unless stamps are wanted.
-    controls: Vec<Control>,
+    controls: Vec<ControlBuffer>,
 }
 
-impl Inlet {
+impl UdpReceiver {
     pub(in crate::driver) fn new(stamps: bool) -> Box<Self> {
-        let controls = vec![Control::EMPTY; if stamps { SLOTS } else { 0 }];
+        let controls = vec![ControlBuffer::EMPTY; if stamps { SLOTS } else { 0 }];
         let memory = Pages::new(SLOTS * MAX_DATAGRAM_BYTES);
         let parts = array::from_fn(|slot| libc::iovec {
             iov_base: memory.start().wrapping_add(slot * MAX_DATAGRAM_BYTES).cast(),
@@ -56,7 +56,7 @@ impl Inlet {
         let now_ns = now_ns();
         let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);
         for (index, (message, slot)) in self.messages[..count].iter().zip(slots).enumerate() {
-            if let Some(Control(control)) = self.controls.get(index) {
+            if let Some(ControlBuffer(control)) = self.controls.get(index) {
                 events.arrived(link, Arrival::parse(control));
             }
             events.datagram(link, &slot[..message.msg_len as usize], now_ns);

@@ -63,14 +63,14 @@ impl Driver for Echo {
 }
 
 #[derive(Default)]
-struct Heard {
+struct Received {
     bytes: Vec<u8>,
     /// When each thousand bytes were complete.
     times_ns: Vec<u64>,
     sent_ns: Option<u64>,
 }
 
-impl Events for Heard {
+impl Events for Received {
     fn connected(&mut self, _: LinkId, _: u64) {}
 
     fn sent(&mut self, _: LinkId, now_ns: u64) {
@@ -100,13 +100,13 @@ impl Events for Heard {
     fn closed(&mut self, _: LinkId, _: io::Error, _: u64) {}
 }
 
-fn slowed(network: Network, transport: Transport) -> Slowed {
+fn emulated(network: Network, transport: Transport) -> Emulated {
     let (depth, extras) = (DEPTH, Extras::default());
     let config =
         DriverConfig { links: 1, transport, depth, discard_reads: false, spin: false, extras };
     let random = Xoshiro256PlusPlus::seed_from_u64(1);
     let echo = Echo { now_ns: Cell::new(0), sent: VecDeque::new(), random };
-    Slowed::new(Box::new(echo), &config, 2_000, Rc::new(Cell::new(network)), HostLink::default())
+    Emulated::new(Box::new(echo), &config, 2_000, Rc::new(Cell::new(network)), HostNic::default())
 }
 
 /// Messages of 1,000 bytes, every other one with data from the pool in its middle.
@@ -130,17 +130,17 @@ fn messages(count: usize, transport: Transport) -> Batch {
 
 /// The time in µs until the last of `count` messages is back.
 fn round_trip_us(network: Network, transport: Transport, count: usize) -> f64 {
-    let (mut driver, mut heard) = (slowed(network, transport), Heard::default());
+    let (mut driver, mut received) = (emulated(network, transport), Received::default());
     let mut batch = messages(count, transport);
     let expected: Vec<u8> = batch.segments().flatten().copied().collect();
     driver.send(0, &mut batch);
-    while heard.bytes.len() < expected.len() {
+    while received.bytes.len() < expected.len() {
         let limit_ns = driver.now_ns() + 1_000_000_000;
-        driver.turn(Wait::Until(limit_ns), &mut heard).unwrap();
+        driver.turn(Wait::Until(limit_ns), &mut received).unwrap();
     }
-    assert!(heard.bytes == expected);
-    assert!(heard.sent_ns.unwrap() < 1_000 + 2 * network.overhead.as_nanos() as u64 + 50_000);
-    heard.times_ns[count - 1] as f64 / 1e3
+    assert!(received.bytes == expected);
+    assert!(received.sent_ns.unwrap() < 1_000 + 2 * network.overhead.as_nanos() as u64 + 50_000);
+    received.times_ns[count - 1] as f64 / 1e3
 }
 
 #[test]
@@ -172,10 +172,10 @@ fn nothing_of_a_closed_connection_reaches_the_next() {
     let mut network = Network::default();
     network.latency = Duration::from_millis(1);
     for close_ns in [500_000, 1_500_000] {
-        let (mut driver, mut heard) = (slowed(network, Transport::Tcp), Heard::default());
-        let mut run_until = |driver: &mut Slowed, end_ns| {
+        let (mut driver, mut received) = (emulated(network, Transport::Tcp), Received::default());
+        let mut run_until = |driver: &mut Emulated, end_ns| {
             while driver.now_ns() < end_ns {
-                driver.turn(Wait::Until(end_ns), &mut heard).unwrap();
+                driver.turn(Wait::Until(end_ns), &mut received).unwrap();
             }
         };
         driver.send(0, &mut messages(3, Transport::Tcp));
@@ -183,7 +183,7 @@ fn nothing_of_a_closed_connection_reaches_the_next() {
         driver.close(0);
         driver.send(0, &mut messages(1, Transport::Tcp));
         run_until(&mut driver, 9_000_000);
-        assert_eq!(heard.bytes.len(), 1_000);
+        assert_eq!(received.bytes.len(), 1_000);
     }
 }
 
@@ -192,10 +192,10 @@ fn waiting_for_a_held_message_is_idle_and_passing_it_on_is_not() {
     let mut network = Network::default();
     network.latency = Duration::from_millis(1);
     let correction_ns = |wait| {
-        let (mut driver, mut heard) = (slowed(network, Transport::Tcp), Heard::default());
+        let (mut driver, mut received) = (emulated(network, Transport::Tcp), Received::default());
         driver.send(0, &mut messages(1, Transport::Tcp));
-        while heard.bytes.is_empty() {
-            driver.turn(wait, &mut heard).unwrap();
+        while received.bytes.is_empty() {
+            driver.turn(wait, &mut received).unwrap();
         }
         driver.idle_correction_ns()
     };

@@ -13,7 +13,7 @@ const MAX_SLICES: usize = 256;
 
 /// Records, with their long runs of zeros left out until they are sent.
 #[derive(Default)]
-pub(super) struct Outbox {
+pub(super) struct SendBuffer {
     bytes: Vec<u8>,
     sent: usize,
     runs: VecDeque<Run>,
@@ -26,7 +26,7 @@ struct Run {
     len: usize,
 }
 
-impl Outbox {
+impl SendBuffer {
     #[inline]
     pub(super) fn unsent_bytes(&self) -> usize {
         self.stored_bytes() + self.unsent_zeros
@@ -60,7 +60,7 @@ impl Outbox {
     }
 
     /// Takes back the record begun at `start`, and returns its message.
-    pub(super) fn withdraw(&mut self, start: usize) -> Vec<u8> {
+    pub(super) fn take_message(&mut self, start: usize) -> Vec<u8> {
         let message = self.bytes[start + MARK_BYTES..].to_vec();
         self.bytes.truncate(start);
         message
@@ -141,14 +141,14 @@ mod tests {
         fn the_stream_is_the_same_however_short_the_sends_are(
             steps in vec((1..200usize, prop_oneof![0..600usize, 0..90_000usize], 0..60_000usize), 1..90)
         ) {
-            let (mut outbox, mut expected, mut stream) = (Outbox::default(), vec![], vec![]);
+            let (mut send_buffer, mut expected, mut stream) = (SendBuffer::default(), vec![], vec![]);
             for (len, zeros, mut room) in steps.into_iter().chain([(1, 0, usize::MAX)]) {
-                let (start, buffer) = outbox.begin();
+                let (start, buffer) = send_buffer.begin();
                 buffer.extend(vec![len as u8; len]);
-                outbox.finish(start, zeros);
+                send_buffer.finish(start, zeros);
                 expected.extend(mark(len + zeros).to_be_bytes());
                 expected.extend([vec![len as u8; len], vec![0; zeros]].concat());
-                let _ = outbox.flush(|slices| {
+                let _ = send_buffer.flush(|slices| {
                     let before = stream.len();
                     for slice in slices {
                         let taken = slice.len().min(room);
@@ -157,7 +157,7 @@ mod tests {
                     }
                     Some(stream.len() - before).filter(|&len| len > 0).ok_or(io::Error::other("full"))
                 });
-                prop_assert_eq!(outbox.unsent_bytes(), expected.len() - stream.len());
+                prop_assert_eq!(send_buffer.unsent_bytes(), expected.len() - stream.len());
             }
             prop_assert!(stream == expected);
         }

@@ -9,13 +9,13 @@ const MIN_SKIP_BYTES: usize = 4096;
 const MAX_SKIP_BYTES: usize = 1 << 30;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Intake {
+pub(super) enum ReceiveMode {
     Copy(usize),
     /// Have the kernel drop the bytes, with `MSG_TRUNC`.
     Skip(usize),
 }
 
-impl Intake {
+impl ReceiveMode {
     pub(super) fn len(self) -> usize {
         let (Self::Copy(len) | Self::Skip(len)) = self;
         len
@@ -23,25 +23,25 @@ impl Intake {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct IntakePlan {
+pub(super) struct ReceiveSizer {
     discard: bool,
     buffer_bytes: usize,
     copy_bytes: usize,
 }
 
-impl IntakePlan {
+impl ReceiveSizer {
     pub(super) fn new(discard: bool, buffer_bytes: usize) -> Self {
         let copy_bytes = if discard { HEAD_BYTES.min(buffer_bytes) } else { buffer_bytes };
         Self { discard, buffer_bytes, copy_bytes }
     }
 
-    pub(super) fn next(&mut self, link: LinkId, events: &dyn Events) -> Intake {
+    pub(super) fn next(&mut self, link: LinkId, events: &dyn Events) -> ReceiveMode {
         let skippable = if self.discard { events.skippable(link) } else { 0 };
         if skippable < MIN_SKIP_BYTES {
-            return Intake::Copy(self.copy_bytes);
+            return ReceiveMode::Copy(self.copy_bytes);
         }
         self.copy_bytes = HEAD_BYTES.min(self.buffer_bytes);
-        Intake::Skip(skippable.min(MAX_SKIP_BYTES))
+        ReceiveMode::Skip(skippable.min(MAX_SKIP_BYTES))
     }
 
     /// Full pieces with nothing to skip are a run of small replies, best taken in larger pieces.

@@ -3,13 +3,13 @@
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
-use super::attributes::{changes, write_bitmap};
+use super::attributes::{sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADXDR, NO_GRACE, Ran, SYMLINK, Stop, WRONG_TYPE};
-use super::grants::{READING, StateId, WRITING};
-use super::names::place;
+use super::error::{BADXDR, NO_GRACE, OpError, OpResult, SYMLINK, WRONG_TYPE};
+use super::names::dirop;
 use super::opcode::CLOSE;
-use crate::backend::{Changes, FileSystem, Handle, Kind, New};
+use super::state::{READING, StateId, WRITING};
+use crate::backend::{FileSystem, Handle, Kind, New, Sattr};
 use crate::output::Output;
 
 const MAX_OWNER_BYTES: usize = 1024;
@@ -20,36 +20,36 @@ const CLAIM_PREVIOUS: u32 = 1;
 const CLAIM_FH: u32 = 4;
 
 /// What to make, with which attributes, and their bitmap.
-type Creation = (New<'static>, (Changes, u64));
+type Creation = (New<'static>, (Sattr, u64));
 
-fn creation(input: &mut Decoder<'_>) -> Ran<Creation> {
+fn creation(input: &mut Decoder<'_>) -> OpResult<Creation> {
     Ok(match input.u32()? {
-        0 => (New::File, changes(input)?),
-        1 => (New::GuardedFile, changes(input)?),
+        0 => (New::File, sattr(input)?),
+        1 => (New::GuardedFile, sattr(input)?),
         2 => (New::ExclusiveFile(input.u64()?), Default::default()),
-        3 => (New::ExclusiveFile(input.u64()?), changes(input)?),
-        _ => return Err(Stop(BADXDR)),
+        3 => (New::ExclusiveFile(input.u64()?), sattr(input)?),
+        _ => return Err(OpError(BADXDR)),
     })
 }
 
 impl<F: FileSystem> Compound<'_, '_, F> {
-    pub(super) fn open(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> Ran {
+    pub(super) fn open(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
         let (_sequence, share, deny) = (input.u32()?, input.u32()?, input.u32()?);
         let (_client, owner) = (input.u64()?, input.opaque(MAX_OWNER_BYTES)?);
         let creation = input.bool()?.then(|| creation(input)).transpose()?;
         let (access, start) = (share & (READING | WRITING), context.current()?);
         match (access, deny) {
-            (0, _) => return Err(Stop(Status::INVAL)),
-            (_, 1..) => return Err(Stop(Status::NOTSUPP)),
+            (0, _) => return Err(OpError(Status::INVAL)),
+            (_, 1..) => return Err(OpError(Status::NOTSUPP)),
             _ => {}
         }
         if let Some(clients) = &self.clients {
-            clients.may_open(context.seat.client)?;
+            clients.may_open(context.slot.client)?;
         }
         let before = self.change_of(start)?;
         let file = self.claim(input, start, creation.as_ref())?;
         let (state, delegation) = match &mut self.clients {
-            Some(clients) => clients.open(context.seat.client, (file, owner), access)?,
+            Some(clients) => clients.open(context.slot.client, (file, owner), access)?,
             None => (StateId::NULL_OPEN, None),
         };
         state.write(self.out);
@@ -67,26 +67,26 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         input: &mut Decoder<'_>,
         start: &Handle,
         creation: Option<&Creation>,
-    ) -> Ran<Handle> {
+    ) -> OpResult<Handle> {
         let file = match (input.u32()?, creation) {
             (CLAIM_NULL, Some((new, (set, _)))) => {
-                self.fs.create(place(start, input)?, *new, set, self.caller)?.handle
+                self.fs.create(dirop(start, input)?, *new, set, self.caller)?.handle
             }
-            (CLAIM_NULL, None) => self.fs.lookup(place(start, input)?)?.handle,
+            (CLAIM_NULL, None) => self.fs.lookup(dirop(start, input)?)?.handle,
             (CLAIM_FH, None) => *start,
-            (CLAIM_FH, Some(_)) => return Err(Stop(Status::INVAL)),
-            (CLAIM_PREVIOUS, _) => return Err(Stop(NO_GRACE)),
-            _ => return Err(Stop(Status::NOTSUPP)),
+            (CLAIM_FH, Some(_)) => return Err(OpError(Status::INVAL)),
+            (CLAIM_PREVIOUS, _) => return Err(OpError(NO_GRACE)),
+            _ => return Err(OpError(Status::NOTSUPP)),
         };
         match self.fs.attributes(&file)?.kind {
             Kind::Regular => Ok(file),
-            Kind::Directory => Err(Stop(Status::ISDIR)),
-            Kind::Symlink => Err(Stop(SYMLINK)),
-            _ => Err(Stop(WRONG_TYPE)),
+            Kind::Directory => Err(OpError(Status::ISDIR)),
+            Kind::Symlink => Err(OpError(SYMLINK)),
+            _ => Err(OpError(WRONG_TYPE)),
         }
     }
 
-    pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> Ran {
+    pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let _sequence = input.u32()?;
         self.release(input, context, CLOSE)?;
         StateId::INVALID.write(self.out);
@@ -94,10 +94,15 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     /// `op` is CLOSE or DELEGRETURN.
-    pub(super) fn release(&mut self, input: &mut Decoder<'_>, context: &Context, op: u32) -> Ran {
+    pub(super) fn release(
+        &mut self,
+        input: &mut Decoder<'_>,
+        context: &Context,
+        op: u32,
+    ) -> OpResult {
         let (state, file) = (StateId::read(input)?, context.current()?);
         let Some(clients) = &mut self.clients else { return Ok(()) };
-        Ok(clients.release(context.seat.client, (&state, file), op)?)
+        Ok(clients.release(context.slot.client, (&state, file), op)?)
     }
 }
 

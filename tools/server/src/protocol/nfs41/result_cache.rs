@@ -1,6 +1,6 @@
 //! The null back end's longer results, encoded when first asked for and then copied.
 
-use super::error::Ran;
+use super::error::OpResult;
 use crate::output::Output;
 
 /// A client asks for only a few different results.
@@ -11,16 +11,16 @@ type Key = (u64, Option<u32>);
 
 /// Each thread has its own.
 #[derive(Clone, Default)]
-pub(crate) struct Canned(Vec<(Key, Vec<u8>)>);
+pub(crate) struct ResultCache(Vec<(Key, Vec<u8>)>);
 
-impl Canned {
+impl ResultCache {
     #[inline(always)]
     pub(super) fn write(
         &mut self,
         key: Key,
         out: &mut Output<'_>,
-        encode: impl FnOnce(&mut Output<'_>) -> Ran,
-    ) -> Ran {
+        encode: impl FnOnce(&mut Output<'_>) -> OpResult,
+    ) -> OpResult {
         match self.0.iter().find(|known| known.0 == key) {
             Some((_, bytes)) => _ = out.bytes(bytes),
             None => self.insert(key, out, encode)?,
@@ -33,8 +33,8 @@ impl Canned {
         &mut self,
         key: Key,
         out: &mut Output<'_>,
-        encode: impl FnOnce(&mut Output<'_>) -> Ran,
-    ) -> Ran {
+        encode: impl FnOnce(&mut Output<'_>) -> OpResult,
+    ) -> OpResult {
         let start = out.position();
         encode(out)?;
         if self.0.len() == CAPACITY {

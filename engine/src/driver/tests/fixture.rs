@@ -14,10 +14,10 @@ use crate::driver::uring::{Features, UringDriver};
 use crate::driver::{Driver, DriverConfig, Events, Extras, LinkId, Wait, ZeroCopy};
 use crate::socket::Endpoint;
 
-pub(super) const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct Seen {
+pub(super) struct LinkLog {
     pub connected: bool,
     pub sent: usize,
     /// The stream, with a zero for each skipped byte.
@@ -29,14 +29,14 @@ pub(super) struct Seen {
 
 #[derive(Default)]
 pub(super) struct Log {
-    pub links: Vec<Seen>,
+    pub links: Vec<LinkLog>,
     pub awaits_sent: bool,
     /// The stream is records of the second size, of which only a head of the first size matters.
     pub records: Option<(usize, usize)>,
 }
 
 impl Log {
-    fn live(&mut self, link: LinkId) -> &mut Seen {
+    fn live(&mut self, link: LinkId) -> &mut LinkLog {
         assert!(self.links[link].connected, "an event on link {link}, which is not connected");
         &mut self.links[link]
     }
@@ -82,7 +82,7 @@ impl Events for Log {
     }
 }
 
-pub(super) struct Rig {
+pub(super) struct Fixture {
     pub driver: Box<dyn Driver>,
     /// What the ring was granted, or `None` for mio.
     pub features: Option<Features>,
@@ -98,7 +98,7 @@ pub(super) fn skip(reason: &str) {
     io::Write::write_all(&mut io::stderr(), format!("skipped: {reason}\n").as_bytes()).unwrap();
 }
 
-pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Rig)) {
+pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Fixture)) {
     let transport = Transport::Tcp;
     let extras = Extras::default();
     on_every_variant(
@@ -108,7 +108,7 @@ pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(R
 }
 
 /// Runs `test` on mio and on io_uring with each feature taken away, in each manner of waiting.
-pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
+pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Fixture)) {
     let all = Features::ALL;
     let bare = Features { single_issuer: false, registered_ring: false, ..all };
     let variants = [
@@ -151,26 +151,26 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Rig)) {
                     return skip(&format!("io_uring is not available: {error}"));
                 }
             };
-        let links = (0..config.links).map(|_| Seen::default()).collect();
+        let links = (0..config.links).map(|_| LinkLog::default()).collect();
         let log = Log { links, awaits_sent, records: None };
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        test(Rig { driver, features, spin, zero_copy, extras, log, listener });
+        test(Fixture { driver, features, spin, zero_copy, extras, log, listener });
     }
 }
 
-impl Rig {
+impl Fixture {
     pub(super) fn endpoint(&self) -> Endpoint {
         Endpoint { address: self.listener.local_addr().unwrap(), source: None }
     }
 
     /// Connects a link, and returns the peer's end.
     pub(super) fn connect(&mut self, link: LinkId) -> TcpStream {
-        self.log.links[link] = Seen::default();
+        self.log.links[link] = LinkLog::default();
         self.driver.connect(link, &self.endpoint()).unwrap();
         self.until(|log| log.links[link].connected);
         let (peer, _) = self.listener.accept().unwrap();
-        peer.set_read_timeout(Some(PATIENCE)).unwrap();
-        peer.set_write_timeout(Some(PATIENCE)).unwrap();
+        peer.set_read_timeout(Some(TIMEOUT)).unwrap();
+        peer.set_write_timeout(Some(TIMEOUT)).unwrap();
         peer
     }
 
@@ -183,7 +183,7 @@ impl Rig {
 
     /// Waits without a deadline of any use, so that a lost wake-up fails the test.
     pub(super) fn until(&mut self, done: impl Fn(&Log) -> bool) {
-        let deadline_ns = now_ns() + PATIENCE.as_nanos() as u64;
+        let deadline_ns = now_ns() + TIMEOUT.as_nanos() as u64;
         while !done(&self.log) {
             self.driver.turn(Wait::Until(deadline_ns), &mut self.log).unwrap();
             assert!(now_ns() < deadline_ns, "the driver is stuck");

@@ -9,28 +9,28 @@ use crate::backend::{Null, Owner};
 use crate::output::Output;
 use crate::protocol::common::ANY_ACCESS;
 
-pub(crate) struct Canned {
+pub(crate) struct Prebuilt {
     results: [Vec<u8>; Op::COUNT],
     write_verifier: u64,
     max_transfer_bytes: u32,
 }
 
-impl Canned {
+impl Prebuilt {
     pub(crate) fn new(write_verifier: u64, max_transfer_bytes: u32) -> Self {
-        let mut canned = Self { results: Default::default(), write_verifier, max_transfer_bytes };
+        let mut prebuilt = Self { results: Default::default(), write_verifier, max_transfer_bytes };
         for op in Op::ALL {
-            // Zeros spell the plainest arguments of every procedure but MKNOD, which is not canned.
+            // Zeros are the plainest arguments of all procedures but MKNOD, which is not prebuilt.
             if let Ok(mut call) = Call::decode(op, &mut Decoder::new(&[0; 64]), max_transfer_bytes)
             {
                 if let Call::List(list) = &mut call {
                     (list.names_bytes, list.total_bytes) = (u32::MAX, i32::MAX as u32);
                 }
                 let mut results = Vec::new();
-                canned.encode(&call, &mut Output::new(&mut results));
-                canned.results[op as usize] = results;
+                prebuilt.encode(&call, &mut Output::new(&mut results));
+                prebuilt.results[op as usize] = results;
             }
         }
-        canned
+        prebuilt
     }
 
     #[inline(always)]

@@ -36,80 +36,80 @@ impl StateId {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Holder {
+pub(super) enum StateOwner {
     /// An open's owner, hashed so that each takes the same room.
-    Owner(u64),
-    Delegate,
+    Open(u64),
+    Delegation,
 }
 
-struct Grant {
+struct State {
     file: Handle,
-    holder: Holder,
+    owner: StateOwner,
     version: u32,
     access: u32,
 }
 
 #[derive(Default)]
-pub(super) struct Grants {
-    by_name: BTreeMap<[u8; 12], Grant>,
-    by_holder: BTreeMap<(Handle, Holder), [u8; 12]>,
+pub(super) struct StateTable {
+    by_name: BTreeMap<[u8; 12], State>,
+    by_owner: BTreeMap<(Handle, StateOwner), [u8; 12]>,
 }
 
-impl Grants {
+impl StateTable {
     pub(super) fn len(&self) -> usize {
         self.by_name.len()
     }
 
     pub(super) fn delegations(&self) -> usize {
-        self.by_name.values().filter(|grant| grant.holder == Holder::Delegate).count()
+        self.by_name.values().filter(|state| state.owner == StateOwner::Delegation).count()
     }
 
     pub(super) fn is_delegated(&self, file: Handle) -> bool {
-        self.by_holder.contains_key(&(file, Holder::Delegate))
+        self.by_owner.contains_key(&(file, StateOwner::Delegation))
     }
 
-    /// Widens what `holder` has, or else grants it under a name made of the number `fresh`.
+    /// Widens what `owner` has, or else grants it under a name made of the number `fresh`.
     pub(super) fn grant(
         &mut self,
         file: Handle,
-        holder: Holder,
+        owner: StateOwner,
         access: u32,
         fresh: u64,
     ) -> StateId {
         let mut name = [1; 12];
         name[4..].copy_from_slice(&fresh.to_be_bytes());
-        let name = *self.by_holder.entry((file, holder)).or_insert(name);
-        let grant = self.by_name.entry(name).or_insert(Grant { file, holder, version: 0, access });
-        (grant.version, grant.access) =
-            (grant.version.wrapping_add(1).max(1), grant.access | access);
-        StateId { version: grant.version, name }
+        let name = *self.by_owner.entry((file, owner)).or_insert(name);
+        let state = self.by_name.entry(name).or_insert(State { file, owner, version: 0, access });
+        (state.version, state.access) =
+            (state.version.wrapping_add(1).max(1), state.access | access);
+        StateId { version: state.version, name }
     }
 
-    fn find(&self, state: &StateId, file: &Handle) -> Outcome<&Grant> {
-        let grant = self.by_name.get(&state.name).filter(|grant| grant.file == *file);
-        match grant.filter(|grant| state.version <= grant.version).ok_or(BAD_STATEID)? {
-            grant if (1..grant.version).contains(&state.version) => Err(OLD_STATEID),
-            grant => Ok(grant),
+    fn find(&self, id: &StateId, file: &Handle) -> Outcome<&State> {
+        let state = self.by_name.get(&id.name).filter(|state| state.file == *file);
+        match state.filter(|state| id.version <= state.version).ok_or(BAD_STATEID)? {
+            state if (1..state.version).contains(&id.version) => Err(OLD_STATEID),
+            state => Ok(state),
         }
     }
 
     /// A file that is open only for writing may be read too, as clients fill their caches so.
-    pub(super) fn permit(&self, state: &StateId, file: &Handle, access: u32) -> Outcome<()> {
-        match *state {
+    pub(super) fn check_state(&self, id: &StateId, file: &Handle, access: u32) -> Outcome<()> {
+        match *id {
             StateId::ANONYMOUS | StateId::READ_BYPASS => Ok(()),
-            _ if (self.find(state, file)?.access | READING) & access == 0 => Err(OPENMODE),
+            _ if (self.find(id, file)?.access | READING) & access == 0 => Err(OPENMODE),
             _ => Ok(()),
         }
     }
 
     /// CLOSE releases only an open, and DELEGRETURN only a delegation.
-    pub(super) fn release(&mut self, state: &StateId, file: &Handle, op: u32) -> Outcome<()> {
-        let holder = self.find(state, file)?.holder;
-        if (holder == Holder::Delegate) != (op == DELEGRETURN) {
+    pub(super) fn release(&mut self, id: &StateId, file: &Handle, op: u32) -> Outcome<()> {
+        let owner = self.find(id, file)?.owner;
+        if (owner == StateOwner::Delegation) != (op == DELEGRETURN) {
             return Err(BAD_STATEID);
         }
-        self.by_holder.remove(&(*file, holder));
-        self.by_name.remove(&state.name);
+        self.by_owner.remove(&(*file, owner));
+        self.by_name.remove(&id.name);
         Ok(())
     }
 }

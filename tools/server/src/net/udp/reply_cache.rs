@@ -29,14 +29,14 @@ impl Key {
 }
 
 /// Each thread has its own, since a client's retry comes to the same socket as its call.
-pub(super) struct Duplicates {
+pub(super) struct ReplyCache {
     /// Not a hash table, whose growth would stall one call and show up in the client's tail.
     replies: BTreeMap<Key, Box<[u8]>>,
     oldest_first: VecDeque<(Instant, Key)>,
     capacity: usize,
 }
 
-impl Duplicates {
+impl ReplyCache {
     pub(super) fn new(capacity: usize) -> Self {
         Self { replies: BTreeMap::new(), oldest_first: VecDeque::with_capacity(capacity), capacity }
     }
@@ -45,7 +45,7 @@ impl Duplicates {
         // Only a match starts a sweep, so that an ordinary call after a pause does not pay for one.
         let is_expired = |&(added, _): &(Instant, Key)| now - added > LIFETIME;
         while self.replies.contains_key(key) && self.oldest_first.front().is_some_and(is_expired) {
-            self.forget_oldest();
+            self.evict_oldest();
         }
         self.replies.get(key).map(|reply| &**reply)
     }
@@ -53,13 +53,13 @@ impl Duplicates {
     /// Adds a key that was not found.
     pub(super) fn insert(&mut self, key: Key, reply: &[u8], now: Instant) {
         if self.oldest_first.len() == self.capacity {
-            self.forget_oldest();
+            self.evict_oldest();
         }
         self.replies.insert(key, reply.into());
         self.oldest_first.push_back((now, key));
     }
 
-    fn forget_oldest(&mut self) {
+    fn evict_oldest(&mut self) {
         if let Some((_, key)) = self.oldest_first.pop_front() {
             self.replies.remove(&key);
         }
@@ -76,7 +76,7 @@ mod tests {
     #[test]
     fn it_holds_exactly_the_newest_replies_that_have_not_expired() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        let (mut cache, mut model, mut now) = (Duplicates::new(8), Vec::new(), Instant::now());
+        let (mut cache, mut model, mut now) = (ReplyCache::new(8), Vec::new(), Instant::now());
         for step in 0..20_000u32 {
             now += Duration::from_secs(random.random_range(0..25));
             let [port, xid, argument] = [(); 3].map(|()| random.random_range(0..3u8));

@@ -12,7 +12,7 @@ pub(super) const BUFFER_GROUP: u16 = 0;
 const PER_LINK_BUDGET_BYTES: usize = 16 << 20;
 
 /// Equal buffers: a pool that the kernel picks from, or else one for each link.
-pub(super) struct Inbox {
+pub(super) struct ReceiveBuffers {
     memory: Pages,
     pub buffer_bytes: usize,
     provided: Option<Provided>,
@@ -24,7 +24,7 @@ struct Provided {
     tail: u16,
 }
 
-impl Inbox {
+impl ReceiveBuffers {
     pub(super) fn per_link(links: usize, is_udp: bool) -> Self {
         let share_bytes = (PER_LINK_BUDGET_BYTES / links.max(1)).clamp(4 << 10, 256 << 10);
         let buffer_bytes = if is_udp { MAX_DATAGRAM_BYTES } else { 1 << share_bytes.ilog2() };
@@ -32,7 +32,7 @@ impl Inbox {
     }
 
     /// # Safety
-    /// The inbox must outlive every receive submitted to `ring`.
+    /// The buffers must outlive every receive submitted to `ring`.
     pub(super) unsafe fn shared(ring: &Ring, wanted: usize) -> io::Result<Self> {
         // The kernel goes through the buffers in turn, so fewer of them stay warmer in the cache.
         let count = wanted.next_power_of_two().clamp(16, 256);
@@ -42,13 +42,13 @@ impl Inbox {
         unsafe {
             ring.submitter().register_buf_ring_with_flags(address, count as u16, BUFFER_GROUP, 0)
         }?;
-        let mut inbox = Self {
+        let mut buffers = Self {
             memory: Pages::new(count * MAX_DATAGRAM_BYTES),
             buffer_bytes: MAX_DATAGRAM_BYTES,
             provided: Some(Provided { entries, mask: count as u16 - 1, tail: 0 }),
         };
-        (0..count as u16).for_each(|buffer| inbox.give_back(buffer));
-        Ok(inbox)
+        (0..count as u16).for_each(|buffer| buffers.recycle(buffer));
+        Ok(buffers)
     }
 
     pub(super) fn start_of(&self, buffer: usize) -> *mut u8 {
@@ -63,7 +63,7 @@ impl Inbox {
     }
 
     /// Lets the kernel pick `buffer` again.
-    pub(super) fn give_back(&mut self, buffer: u16) {
+    pub(super) fn recycle(&mut self, buffer: u16) {
         let address = self.start_of(buffer.into()) as u64;
         let Some(provided) = &mut self.provided else { return };
         let first = provided.entries.start().cast::<BufRingEntry>();
