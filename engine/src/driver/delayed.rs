@@ -17,11 +17,11 @@ pub(crate) struct Delayed {
 
 impl Delayed {
     pub(crate) fn new(inner: Box<dyn Driver>, links: usize, delay_ns: u64) -> Self {
-        let held = (0..links).map(|_| Batch::new(0, 0)).collect();
+        let held = (0..links).map(|_| Batch::default()).collect();
         Self { inner, delay_ns, held, due: VecDeque::with_capacity(links) }
     }
 
-    fn forget(&mut self, link: LinkId) {
+    fn reset(&mut self, link: LinkId) {
         self.due.retain(|&(_, held)| held != link);
         self.held[link].clear();
     }
@@ -33,12 +33,12 @@ impl Driver for Delayed {
     }
 
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.forget(link);
+        self.reset(link);
         self.inner.connect(link, endpoint)
     }
 
     fn close(&mut self, link: LinkId) {
-        self.forget(link);
+        self.reset(link);
         self.inner.close(link);
     }
 

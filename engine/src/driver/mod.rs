@@ -1,17 +1,18 @@
 //! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
 
 mod ancillary;
+mod config;
 mod delayed;
+mod emulated;
 mod epoll;
-mod intake;
 mod open;
 mod outgoing;
-mod slowed;
+mod receive_size;
 mod socket_state;
 mod stamps;
+mod sys;
 #[cfg(test)]
 mod tests;
-mod timer;
 mod udp;
 mod uring;
 mod zero_copy;
@@ -19,12 +20,13 @@ mod zero_copy;
 use std::io;
 
 pub use self::ancillary::{Arrival, KernelTime};
+pub use self::config::{DriverConfig, Extras};
 pub(crate) use self::delayed::Delayed;
-pub use self::open::{DriverConfig, Extras, Opened, open};
-pub(crate) use self::slowed::HostLink;
-pub use self::slowed::Slowed;
+pub use self::emulated::Emulated;
+pub(crate) use self::emulated::HostNic;
+pub use self::open::{Opened, open};
 pub use self::socket_state::SocketState;
-pub(crate) use self::stamps::{StampTally, Stamped};
+pub(crate) use self::stamps::{StampRecorder, Stamped};
 pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
 use crate::clock::Usage;

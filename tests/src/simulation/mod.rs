@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use nfsload_engine::internals::{
     Driver, DriverConfig, Endpoint, Goal, Halt, IdleProbe, IntervalQueues, LanePlan, Pace,
-    Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, Slowed, StackPlan, Timeline,
+    Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, Emulated, StackPlan, Timeline,
     new_shard,
 };
 use nfsload_engine::{Interval, Poll, TrialStats};
@@ -109,7 +109,13 @@ impl<P: Peer> Simulation<P> {
             let Setup { links, depth, transport, .. } = *setup;
             let (discard_reads, spin, extras) = Default::default();
             let config = DriverConfig { links, transport, depth, discard_reads, spin, extras };
-            Box::new(Slowed::new(testbed, &config, 1 << 20, Rc::new(added.into()), Arc::default()))
+            Box::new(Emulated::new(
+                testbed,
+                &config,
+                1 << 20,
+                Rc::new(added.into()),
+                Arc::default(),
+            ))
         };
         (Self::with_driver(setup, server, testbed), controls)
     }

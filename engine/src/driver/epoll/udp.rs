@@ -6,9 +6,9 @@ use std::os::fd::RawFd;
 use mio::unix::SourceFd;
 use mio::{Interest, Token};
 
-use super::{Link, MioDriver, RECEIVES_PER_TURN};
+use super::{MioDriver, RECEIVES_PER_TURN};
 use crate::clock::now_ns;
-use crate::driver::udp::{Retry, drops};
+use crate::driver::udp::Retry;
 use crate::driver::{Events, LinkId};
 
 const MAX_MESSAGES: usize = libc::UIO_MAXIOV as usize;
@@ -25,10 +25,6 @@ impl MioDriver {
         }
     }
 
-    pub(super) fn drops(&self, link: &Link) -> u64 {
-        link.socket.as_ref().filter(|_| self.is_udp()).map_or(0, drops)
-    }
-
     fn send_datagrams(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) -> io::Result<()> {
         let link = &mut self.links[id];
         let mut handed_over_ns = now_ns();
@@ -43,8 +39,8 @@ impl MioDriver {
             } else {
                 let retry = link.datagrams.refused(0, io::Error::last_os_error())?;
                 link.datagrams.put_back(1..count);
-                if retry == Retry::AfterPause {
-                    self.pause.add(id);
+                if retry == Retry::AfterBackoff {
+                    self.backoff.add(id);
                 }
                 if retry != Retry::Now {
                     return self.watch_writable(id, fd, retry == Retry::WhenWritable);
@@ -73,10 +69,12 @@ impl MioDriver {
 
     /// Returns whether more may be waiting.
     pub(super) fn receive_datagrams(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        let (Some(fd), Some(inlet)) = (self.links[id].fd(), &mut self.inlet) else { return false };
+        let (Some(fd), Some(receiver)) = (self.links[id].fd(), &mut self.receiver) else {
+            return false;
+        };
         for _ in 0..RECEIVES_PER_TURN {
             self.syscalls += 1;
-            match inlet.receive(fd, id, events) {
+            match receiver.receive(fd, id, events) {
                 Ok(true) => {}
                 Ok(false) => return false,
                 Err(cause) => {

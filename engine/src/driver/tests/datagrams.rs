@@ -12,7 +12,7 @@ use crate::driver::udp::{Datagrams, Retry};
 ///
 /// # Safety
 /// The message must be of the current round.
-unsafe fn cut_up(message: &libc::msghdr) -> Vec<Vec<u8>> {
+unsafe fn segment(message: &libc::msghdr) -> Vec<Vec<u8>> {
     // SAFETY: the caller's promise keeps the parts and the control message valid.
     unsafe {
         let mut bytes = Vec::new();
@@ -31,10 +31,10 @@ unsafe fn cut_up(message: &libc::msghdr) -> Vec<Vec<u8>> {
 fn every_datagram_goes_out_once_whatever_is_refused() {
     let refusals = [
         (libc::EAGAIN, Retry::WhenWritable),
-        (libc::ENOBUFS, Retry::AfterPause),
+        (libc::ENOBUFS, Retry::AfterBackoff),
         (libc::EINTR, Retry::Now),
     ];
-    let (mut datagrams, mut runs) = (Datagrams::new(), 0);
+    let (mut datagrams, mut runs) = (Datagrams::default(), 0);
     for seed in 0..40 {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let choices = [(100, 0), (60, 40), (40, 0), (0, 0), (120, 8192)];
@@ -50,7 +50,7 @@ fn every_datagram_goes_out_once_whatever_is_refused() {
             let round = datagrams.next_round(random.random_range(1..30)).to_vec();
             for (index, message) in round.iter().enumerate() {
                 // SAFETY: no other round has begun.
-                let run = unsafe { cut_up(&message.msg_hdr) };
+                let run = unsafe { segment(&message.msg_hdr) };
                 assert!(run.len() <= if was_segmenting { 64 } else { 1 });
                 let mut refuse =
                     |errno| datagrams.refused(index, io::Error::from_raw_os_error(errno));
@@ -74,7 +74,7 @@ fn every_datagram_goes_out_once_whatever_is_refused() {
 
 #[test]
 fn a_lone_datagram_that_is_too_large_is_not_tried_again() {
-    let mut datagrams = Datagrams::new();
+    let mut datagrams = Datagrams::default();
     datagrams.load(&mut batch_of(&[(70_000, 0)]).0);
     datagrams.next_round(1);
     assert!(datagrams.refused(0, io::Error::from_raw_os_error(libc::EMSGSIZE)).is_err());

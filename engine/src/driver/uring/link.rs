@@ -1,13 +1,12 @@
 //! One connection's state, and the tags that tie completions to it.
 
 use std::mem;
-use std::os::fd::AsRawFd;
 use std::rc::Rc;
 
 use socket2::Socket;
 
-use crate::driver::intake::IntakePlan;
 use crate::driver::outgoing::Outgoing;
+use crate::driver::receive_size::ReceiveSizer;
 use crate::driver::udp::{Datagrams, Retry};
 use crate::driver::{LinkId, ZeroCopy};
 
@@ -31,7 +30,7 @@ pub(super) struct Tag {
     pub link: LinkId,
     pub generation: u16,
     pub op: Op,
-    /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy loan, or 0.
+    /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy slot, or 0.
     pub message: usize,
 }
 
@@ -66,7 +65,7 @@ pub(super) enum State {
 /// A closed connection whose requests may still be in the kernel.
 ///
 /// The link submits nothing new until they have all ended, so its buffers are never shared.
-pub(super) struct Retired {
+pub(super) struct Closing {
     /// Held so that its descriptor is not reused under a request.
     pub _socket: Socket,
     pub generation: u16,
@@ -76,7 +75,7 @@ pub(super) struct Retired {
 pub(super) struct Link {
     pub state: State,
     pub socket: Option<Socket>,
-    pub retired: Option<Retired>,
+    pub closing: Option<Closing>,
     pub generation: u16,
     pub outgoing: Outgoing,
     pub datagrams: Datagrams,
@@ -87,29 +86,29 @@ pub(super) struct Link {
     /// A batch has been taken, and not yet reported as sent.
     pub sending: bool,
     /// When the send in the kernel was handed over, if it posts no completion on success.
-    pub quiet_since_ns: Option<u64>,
+    pub unsignaled_ns: Option<u64>,
     /// The socket's buffer filled during this batch.
     pub congested: bool,
-    pub plan: IntakePlan,
+    pub sizer: ReceiveSizer,
     pub listed: bool,
     in_kernel: [bool; Op::ALL.len()],
 }
 
 impl Link {
-    pub(super) fn new(plan: IntakePlan, zero_copy: &Rc<ZeroCopy>) -> Self {
+    pub(super) fn new(sizer: ReceiveSizer, zero_copy: &Rc<ZeroCopy>) -> Self {
         Self {
             state: State::Closed,
             socket: None,
-            retired: None,
+            closing: None,
             generation: 0,
             outgoing: Outgoing::new(zero_copy),
-            datagrams: Datagrams::new(),
+            datagrams: Datagrams::default(),
             unfinished_sends: 0,
             retry: Retry::Now,
             sending: false,
-            quiet_since_ns: None,
+            unsignaled_ns: None,
             congested: false,
-            plan,
+            sizer,
             listed: false,
             in_kernel: [false; _],
         }
@@ -133,18 +132,12 @@ impl Link {
         if let Some(socket) = self.socket.take()
             && state != State::Opened
         {
-            reset(&socket);
+            // Ends the connection now, although the ring still holds the socket open. If this
+            // fails, the last close of the socket resets it a turn later.
+            let _ = rustix::net::connect_unspec(&socket);
             let generation = self.generation;
-            self.retired = Some(Retired { _socket: socket, generation, cancelled: false });
+            self.closing = Some(Closing { _socket: socket, generation, cancelled: false });
             self.generation = generation.wrapping_add(1);
         }
     }
-}
-
-/// Ends the connection now, although the ring still holds the socket open.
-fn reset(socket: &Socket) {
-    let nowhere = libc::sockaddr { sa_family: libc::AF_UNSPEC as _, sa_data: [0; _] };
-    // If this fails, the last close of the socket resets it a turn later.
-    // SAFETY: the address is valid for the size given.
-    unsafe { libc::connect(socket.as_raw_fd(), &nowhere, size_of_val(&nowhere) as _) };
 }

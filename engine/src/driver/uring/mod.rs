@@ -1,10 +1,10 @@
 //! The io_uring driver: all of a turn's sends and receives share one system call.
 
+mod buffers;
 mod complete;
-mod inbox;
 mod link;
+mod receive;
 mod ring;
-mod stamped;
 mod submit;
 mod udp;
 
@@ -14,77 +14,71 @@ use std::rc::Rc;
 use std::{hint, io, mem};
 
 use io_uring::types::Napi;
-use nfsload_rpc::Transport;
 
-use self::inbox::Inbox;
+use self::buffers::ReceiveBuffers;
 use self::link::{Link, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
-use super::ancillary::{Envelope, read_error_queue};
-use super::intake::IntakePlan;
-use super::udp::{Inlet, MAX_DATAGRAM_BYTES, Pause, can_segment, drops, size_receive_buffer};
+use super::ancillary::{RecvHeader, read_error_queue};
+use super::receive_size::ReceiveSizer;
+use super::udp::{Backoff, UdpReceiver, can_segment, drops, size_receive_buffer};
 use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
 
-const DROP_PATIENCE_NS: u64 = 5_000_000_000;
+const DROP_TIMEOUT_NS: u64 = 5_000_000_000;
 
 pub(super) struct UringDriver {
     ring: Ring,
-    inbox: Inbox,
+    buffers: ReceiveBuffers,
     links: Box<[Link]>,
     /// Links that may need a request made, each listed once.
     listed: VecDeque<LinkId>,
     rotation: usize,
-    /// Links with a quiet send whose fate is not yet known.
-    quiet: Vec<LinkId>,
+    /// Links with an unsignaled send whose fate is not yet known.
+    unsignaled: Vec<LinkId>,
     completions: Vec<Completion>,
     /// Over UDP without multishot receive, it takes the datagrams behind the one received.
-    inlet: Option<Box<Inlet>>,
-    pause: Pause,
+    receiver: Option<Box<UdpReceiver>>,
+    backoff: Backoff,
     drops_of_closed_sockets: u64,
     config: DriverConfig,
     /// One for each link if stamps are wanted, and otherwise none.
-    envelopes: Box<[Envelope]>,
+    headers: Box<[RecvHeader]>,
     pub zero_copy: Rc<ZeroCopy>,
 }
 
 impl UringDriver {
     pub(super) fn new(config: &DriverConfig, mut wanted: Features) -> io::Result<Self> {
-        let udp = config.transport == Transport::Udp;
+        let udp = config.is_udp();
         let discard_reads = config.discard_reads && !udp;
         // A multishot receive copies everything.
         wanted.multishot &= !discard_reads;
         // Each datagram takes a request to send and a buffer to receive.
         let per_turn = config.links * if udp { config.depth + Op::ALL.len() } else { 2 };
         let mut ring = Ring::new(config.links, per_turn, wanted)?;
-        // SAFETY: `Drop` waits for every receive to end before the inbox is freed.
-        let shared = ring.features.multishot.then(|| unsafe { Inbox::shared(&ring, per_turn) });
+        // SAFETY: `Drop` waits for every receive to end before the buffers are freed.
+        let shared =
+            ring.features.multishot.then(|| unsafe { ReceiveBuffers::shared(&ring, per_turn) });
         let shared = shared.and_then(Result::ok);
         ring.features.multishot = shared.is_some();
-        let inbox = shared.unwrap_or_else(|| {
-            if udp {
-                Inbox::per_link_of(config.links, MAX_DATAGRAM_BYTES)
-            } else {
-                Inbox::per_link(config.links)
-            }
-        });
-        let plan = IntakePlan::new(discard_reads, inbox.buffer_bytes);
+        let buffers = shared.unwrap_or_else(|| ReceiveBuffers::per_link(config.links, udp));
+        let sizer = ReceiveSizer::new(discard_reads, buffers.buffer_bytes);
         let (stamps, zero_copy) = (config.extras.stamps, ZeroCopy::new(config.zero_copy()));
         Ok(Self {
-            links: (0..config.links).map(|_| Link::new(plan, &zero_copy)).collect(),
+            links: (0..config.links).map(|_| Link::new(sizer, &zero_copy)).collect(),
             listed: VecDeque::with_capacity(config.links),
             rotation: 0,
-            quiet: Vec::with_capacity(config.links),
+            unsignaled: Vec::with_capacity(config.links),
             completions: Vec::with_capacity(ring.completion_capacity()),
-            inlet: (udp && !ring.features.multishot).then(|| Inlet::new(stamps)),
-            pause: Pause::new(config.links),
+            receiver: (udp && !ring.features.multishot).then(|| UdpReceiver::new(stamps)),
+            backoff: Backoff::new(config.links),
             drops_of_closed_sockets: 0,
             config: *config,
             ring,
-            inbox,
-            envelopes: (0..config.links).filter(|_| stamps).map(|_| Envelope::new()).collect(),
+            buffers,
+            headers: (0..config.links).filter(|_| stamps).map(|_| RecvHeader::new()).collect(),
             zero_copy,
         })
     }
@@ -95,14 +89,6 @@ impl UringDriver {
 
     pub(super) fn features(&self) -> Features {
         self.ring.features
-    }
-
-    fn is_udp(&self) -> bool {
-        self.config.transport == Transport::Udp
-    }
-
-    fn drops(&self, link: &Link) -> u64 {
-        link.socket.as_ref().filter(|_| self.is_udp()).map_or(0, drops)
     }
 
     fn list(&mut self, id: LinkId) {
@@ -146,10 +132,9 @@ impl Driver for UringDriver {
     fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
         self.close(link);
         let socket = start_connect(endpoint, self.config.transport)?;
-        if self.is_udp() {
+        if self.config.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting =
-                !self.config.extras.stamps && can_segment(&socket);
+            self.links[link].datagrams.segmenting = can_segment(&socket, &self.config);
         }
         self.links[link].socket = Some(socket);
         self.links[link].state = State::Opened;
@@ -157,7 +142,7 @@ impl Driver for UringDriver {
     }
 
     fn close(&mut self, link: LinkId) {
-        self.drops_of_closed_sockets += self.drops(&self.links[link]);
+        self.drops_of_closed_sockets += drops(self.links[link].socket.as_ref(), &self.config);
         self.links[link].close();
         self.list(link);
     }
@@ -166,7 +151,7 @@ impl Driver for UringDriver {
         let link = &mut self.links[id];
         // Otherwise the kernel could still be reading the batch that this one replaces.
         assert!(link.state == State::Connected && !link.sending, "link {id} can't take a batch");
-        if self.config.transport == Transport::Udp {
+        if self.config.is_udp() {
             link.datagrams.load(batch);
         } else {
             link.outgoing.load(batch);
@@ -176,10 +161,10 @@ impl Driver for UringDriver {
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
-        while let Some(id) = self.pause.pop_due() {
+        while let Some(id) = self.backoff.pop_due() {
             self.list(id);
         }
-        let unresolved = !self.quiet.is_empty();
+        let unresolved = !self.unsignaled.is_empty();
         // A stamp in the error queue makes a single receive retry, so it must be read before a sleep.
         let stamps_first =
             self.config.extras.stamps && !self.ring.features.multishot && !self.listed.is_empty();
@@ -187,7 +172,7 @@ impl Driver for UringDriver {
         let may_sleep = wait != Wait::Poll && !self.config.spin && !unresolved;
         let reported = self.queue_requests(may_sleep, events)?;
         let urgent = reported || unresolved || !self.listed.is_empty();
-        self.submit_and_wait(if urgent { Wait::Poll } else { self.pause.limit(wait) })?;
+        self.submit_and_wait(if urgent { Wait::Poll } else { self.backoff.limit(wait) })?;
         self.report_completions(events);
         Ok(())
     }
@@ -203,11 +188,12 @@ impl Driver for UringDriver {
     }
 
     fn dropped_datagrams(&self) -> u64 {
-        self.drops_of_closed_sockets + self.links.iter().map(|link| self.drops(link)).sum::<u64>()
+        let open = self.links.iter().map(|link| drops(link.socket.as_ref(), &self.config));
+        self.drops_of_closed_sockets + open.sum::<u64>()
     }
 
     fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        SocketState::of(self.links[link].socket.as_ref()?, self.is_udp())
+        SocketState::of(self.links[link].socket.as_ref()?, self.config.is_udp())
     }
 
     fn syscalls(&self) -> u64 {
@@ -219,13 +205,14 @@ impl Drop for UringDriver {
     /// Closing a ring does not wait for its requests, and they point into our memory.
     fn drop(&mut self) {
         (0..self.links.len()).for_each(|link| self.close(link));
-        let deadline_ns = now_ns() + DROP_PATIENCE_NS;
+        let deadline_ns = now_ns() + DROP_TIMEOUT_NS;
         while !self.links.iter().all(Link::is_idle) {
-            if now_ns() > deadline_ns || self.turn(Wait::Until(deadline_ns), &mut Unheard).is_err()
+            if now_ns() > deadline_ns
+                || self.turn(Wait::Until(deadline_ns), &mut IgnoreEvents).is_err()
             {
                 mem::forget(mem::take(&mut self.links));
-                mem::forget(mem::take(&mut self.envelopes));
-                mem::forget(mem::replace(&mut self.inbox, Inbox::per_link(0)));
+                mem::forget(mem::take(&mut self.headers));
+                mem::forget(mem::replace(&mut self.buffers, ReceiveBuffers::per_link(0, false)));
                 return;
             }
         }
@@ -233,9 +220,9 @@ impl Drop for UringDriver {
 }
 
 /// For turns in which every link is closed, and so has nothing to report.
-struct Unheard;
+struct IgnoreEvents;
 
-impl Events for Unheard {
+impl Events for IgnoreEvents {
     fn connected(&mut self, _: LinkId, _: u64) {}
     fn sent(&mut self, _: LinkId, _: u64) {}
     fn received(&mut self, _: LinkId, _: &[u8], _: u64) {}

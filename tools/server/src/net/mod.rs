@@ -1,12 +1,14 @@
-//! The server on TCP and UDP: threads, sockets and timers around a [`Responder`].
+//! The server on TCP and UDP: threads, sockets and timers around a [`Responder`](crate::Responder).
 
 mod acceptor;
 mod connection;
 mod delay;
 mod event_loop;
-mod outbox;
 mod overhead;
-mod system;
+mod recipient;
+mod send_buffer;
+mod service;
+mod timer;
 mod udp;
 
 use std::io::{self, ErrorKind};
@@ -15,17 +17,17 @@ use std::sync::mpsc::channel;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use acceptor::{Mailbox, Message};
-use connection::Service;
+use acceptor::{Acceptor, Message, ThreadHandle};
 use core_affinity::CoreId;
-use delay::Delay;
 use event_loop::EventLoop;
 use mio::net::TcpListener;
 use overhead::Overhead;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use service::Service;
 use socket2::Socket;
 
 use crate::queue::MAX_WORKERS;
-use crate::{Config, Error, Responder};
+use crate::{Config, Error};
 
 /// How many ports that are free for TCP to try for UDP.
 const PORT_ATTEMPTS: usize = 100;
@@ -35,7 +37,7 @@ const PORT_ATTEMPTS: usize = 100;
 pub struct Server {
     address: SocketAddr,
     overhead: Overhead,
-    mailboxes: Vec<Mailbox>,
+    handles: Vec<ThreadHandle>,
     threads: Vec<JoinHandle<()>>,
 }
 
@@ -43,30 +45,21 @@ impl Server {
     /// Returns once the server listens. Raises the process's soft limit on open files.
     pub fn start(config: Config) -> Result<Server, Error> {
         check(&config)?;
-        system::raise_open_file_limit();
+        // The usual soft limit of 1,024 is too few. If this fails, accepting waits for room.
+        let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
         let cannot_listen = |cause| Error::Listen { address: config.listen, cause };
         let (listener, sockets) =
             listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
 
-        let (responder, overhead) = (Responder::new(&config), Overhead::default());
-        let delay = config.service.as_ref().map(|model| Delay::new(model, overhead.clone()));
-        let new_loop = |udp| {
-            EventLoop::new(
-                Service {
-                    responder: responder.clone(),
-                    delay: delay.clone(),
-                    overhead: overhead.clone(),
-                },
-                udp,
-                config.spin,
-            )
-        };
+        let service = Service::new(&config);
+        let new_loop = |udp| EventLoop::new(service.clone(), udp, config.spin);
         let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
-        let (mut loops, mailboxes) = loops.map_err(Error::Thread)?;
-        loops[0].accept(listener, mailboxes.clone()).map_err(Error::Thread)?;
+        let (mut loops, handles) = loops.map_err(Error::Thread)?;
+        loops[0].accept(Acceptor::new(listener, handles.clone())).map_err(Error::Thread)?;
 
-        let mut server = Server { address, overhead, mailboxes, threads: Vec::new() };
+        let mut server = Server { address, overhead: service.overhead, handles, threads: vec![] };
         for (index, event_loop) in loops.into_iter().enumerate() {
             server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
         }
@@ -87,8 +80,8 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        for mailbox in &self.mailboxes {
-            mailbox.post(Message::Stop);
+        for handle in &self.handles {
+            handle.send(Message::Stop);
         }
         for thread in self.threads.drain(..) {
             // A thread that panicked has said so already.
@@ -130,9 +123,9 @@ fn allowed_cpus() -> Vec<usize> {
 fn spawn(event_loop: EventLoop, cpu: Option<usize>) -> Result<JoinHandle<()>, Error> {
     let (report, pinned) = channel();
     let serve = move || {
-        let is_placed = cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id }));
-        let _ = report.send(is_placed);
-        if is_placed && let Err(error) = event_loop.run() {
+        let is_pinned = cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id }));
+        let _ = report.send(is_pinned);
+        if is_pinned && let Err(error) = event_loop.run() {
             eprintln!("error: a thread of the built-in server stopped: {error}");
         }
     };

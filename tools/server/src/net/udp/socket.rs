@@ -1,4 +1,5 @@
 //! Opening the UDP sockets, and the system calls that move many datagrams at once.
+//! rustix and socket2 have no `recvmmsg`, and no way to read or choose the local address.
 #![allow(unsafe_code)]
 
 use std::mem::zeroed;
@@ -8,21 +9,16 @@ use std::os::fd::AsRawFd;
 use std::{io, ptr};
 
 use libc::{c_int, cmsghdr, iovec, mmsghdr, msghdr};
+use rustix::net::sockopt::{set_socket_recv_buffer_size_force, set_socket_send_buffer_size_force};
 use socket2::{Domain, SockAddr, SockAddrStorage, Socket, Type};
+
+use crate::net::recipient::AddressPair;
 
 pub(super) const BATCH: usize = 32;
 /// More than any datagram holds, so none is cut short.
 const SLOT_BYTES: usize = 64 << 10;
 /// Room for a thousand WRITEs of the largest size.
 const SOCKET_BUFFER_BYTES: usize = 32 << 20;
-
-/// The two ends of an exchange.
-#[derive(Debug, Clone, Copy)]
-pub(in crate::net) struct Route {
-    pub peer: SocketAddr,
-    /// The address that was called, if the socket has more than one.
-    local: Option<IpAddr>,
-}
 
 /// Opens `count` sockets on one port. The kernel gives each client's datagrams to just one.
 pub(in crate::net) fn bind(address: SocketAddr, count: usize) -> io::Result<Vec<Socket>> {
@@ -44,24 +40,22 @@ fn configured(address: SocketAddr) -> io::Result<Socket> {
         socket.set_only_v6(false)?;
     }
     if address.ip().to_canonical().is_unspecified() {
-        match address {
-            SocketAddr::V4(_) => set_option(&socket, libc::IPPROTO_IP, libc::IP_PKTINFO, 1)?,
-            SocketAddr::V6(_) => {
-                set_option(&socket, libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO, 1)?
-            }
-        }
+        let (level, name) = match address {
+            SocketAddr::V4(_) => (libc::IPPROTO_IP, libc::IP_PKTINFO),
+            SocketAddr::V6(_) => (libc::IPPROTO_IPV6, libc::IPV6_RECVPKTINFO),
+        };
+        let (on, len): (&c_int, _) = (&1, size_of::<c_int>() as _);
+        // SAFETY: `on` outlives the call, and `len` is its size.
+        checked(unsafe {
+            libc::setsockopt(socket.as_raw_fd(), level, name, ptr::from_ref(on).cast(), len)
+        })?;
     }
     // Without the privilege to force a size, the system's limit applies.
-    let force = |name| set_option(&socket, libc::SOL_SOCKET, name, SOCKET_BUFFER_BYTES as c_int);
-    force(libc::SO_RCVBUFFORCE).or_else(|_| socket.set_recv_buffer_size(SOCKET_BUFFER_BYTES))?;
-    force(libc::SO_SNDBUFFORCE).or_else(|_| socket.set_send_buffer_size(SOCKET_BUFFER_BYTES))?;
+    set_socket_recv_buffer_size_force(&socket, SOCKET_BUFFER_BYTES)
+        .or_else(|_| socket.set_recv_buffer_size(SOCKET_BUFFER_BYTES))?;
+    set_socket_send_buffer_size_force(&socket, SOCKET_BUFFER_BYTES)
+        .or_else(|_| socket.set_send_buffer_size(SOCKET_BUFFER_BYTES))?;
     Ok(socket)
-}
-
-fn set_option(socket: &Socket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
-    let (pointer, len) = ((&raw const value).cast(), size_of::<c_int>() as _);
-    // SAFETY: `value` outlives the call, and `len` is its size.
-    checked(unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, pointer, len) }).map(drop)
 }
 
 fn checked(result: c_int) -> io::Result<usize> {
@@ -128,18 +122,18 @@ fn set_data(header: &mut msghdr, vector: &mut iovec, start: *mut u8, len: usize)
 }
 
 /// The datagrams of one `recvmmsg`.
-pub(super) struct Inbox {
+pub(super) struct ReceiveBuffer {
     slots: Vec<u8>,
-    received: Vec<(Route, Range<usize>)>,
+    received: Vec<(AddressPair, Range<usize>)>,
 }
 
-impl Inbox {
+impl ReceiveBuffer {
     pub(super) fn new() -> Self {
         Self { slots: vec![0; BATCH * SLOT_BYTES], received: Vec::with_capacity(BATCH) }
     }
 
-    pub(super) fn datagrams(&self) -> impl Iterator<Item = (Route, &[u8])> {
-        self.received.iter().map(|(route, range)| (*route, &self.slots[range.clone()]))
+    pub(super) fn datagrams(&self) -> impl Iterator<Item = (AddressPair, &[u8])> {
+        self.received.iter().map(|(addresses, range)| (*addresses, &self.slots[range.clone()]))
     }
 
     /// Replaces the contents, and returns how many datagrams came.
@@ -164,8 +158,9 @@ impl Inbox {
             // SAFETY: the kernel wrote an address of this length.
             let peer = unsafe { SockAddr::new(peer, header.msg_hdr.msg_namelen) };
             if let Some(peer) = peer.as_socket() {
-                let (route, start) = (Route { peer, local: info.address() }, index * SLOT_BYTES);
-                self.received.push((route, start..start + header.msg_len as usize));
+                let (addresses, start) =
+                    (AddressPair { peer, local: info.address() }, index * SLOT_BYTES);
+                self.received.push((addresses, start..start + header.msg_len as usize));
             }
         }
         Ok(count)
@@ -176,16 +171,16 @@ impl Inbox {
 pub(super) fn send(
     socket: &Socket,
     bytes: &[u8],
-    datagrams: &[(Route, Range<usize>)],
+    datagrams: &[(AddressPair, Range<usize>)],
 ) -> io::Result<usize> {
     let (mut headers, mut vectors) = empty_headers();
     let mut ends = [const { None }; BATCH];
     let parts = datagrams.iter().zip(&mut vectors).zip(&mut ends);
-    for (header, (((route, range), vector), ends)) in headers.iter_mut().zip(parts) {
+    for (header, (((addresses, range), vector), ends)) in headers.iter_mut().zip(parts) {
         let (header, data) = (&mut header.msg_hdr, &bytes[range.clone()]);
         set_data(header, vector, data.as_ptr().cast_mut(), data.len());
-        let (peer, info) =
-            ends.insert((SockAddr::from(route.peer), route.local.map(PacketInfo::from_source)));
+        let (peer, info) = ends
+            .insert((SockAddr::from(addresses.peer), addresses.local.map(PacketInfo::from_source)));
         (header.msg_name, header.msg_namelen) = (peer.as_ptr().cast_mut().cast(), peer.len());
         if let Some(info) = info {
             header.msg_controllen = info.header.cmsg_len as _;

@@ -6,9 +6,7 @@ use super::arguments::Call;
 use super::{MAX_PATH_BYTES, results};
 use crate::backend::{FileSystem, New, Outcome, Owner};
 use crate::output::{Output, padding};
-
-/// The end of a listing, and `eof`.
-const TAIL_BYTES: usize = 8;
+use crate::protocol::common::write_entries;
 
 pub(crate) fn run(fs: &mut impl FileSystem, call: &Call<'_>, caller: Owner, out: &mut Output<'_>) {
     if matches!(call, Call::Void) {
@@ -32,11 +30,11 @@ fn successful_results<F: FileSystem>(
     match *call {
         Call::Void => {}
         Call::Getattr(object) => results::attributes(out, &fs.attributes(object)?),
-        Call::Setattr(object, ref changes) => {
-            fs.set_attributes(object, changes)?;
+        Call::Setattr(object, ref sattr) => {
+            fs.set_attributes(object, sattr)?;
             results::attributes(out, &fs.attributes(object)?);
         }
-        Call::Lookup(place) => results::object(out, &fs.lookup(place)?),
+        Call::Lookup(dirop) => results::object(out, &fs.lookup(dirop)?),
         Call::Readlink(link) => _ = out.opaque(short_path(fs.read_link(link)?)?),
         Call::Read { file, offset, count } => {
             let (count, _eof) = fs.readable(file, offset.into(), count)?;
@@ -51,18 +49,29 @@ fn successful_results<F: FileSystem>(
             fs.write(file, offset.into(), count, data)?;
             results::attributes(out, &fs.attributes(file)?);
         }
-        Call::Create(place, new, ref changes) => {
-            results::object(out, &fs.create(place, new, changes, caller)?);
+        Call::Create(dirop, new, ref sattr) => {
+            results::object(out, &fs.create(dirop, new, sattr, caller)?);
         }
-        Call::Remove(place) => fs.remove(place)?,
+        Call::Remove(dirop) => fs.remove(dirop)?,
         Call::Rename { from, to } => fs.rename(from, to)?,
-        Call::Link(object, place) => fs.link(object, place)?,
-        Call::Symlink { place, target, ref changes } => {
+        Call::Link(object, dirop) => fs.link(object, dirop)?,
+        Call::Symlink { dirop, target, ref sattr } => {
             let target = if F::KEEPS_DATA { short_path(target)? } else { target };
-            fs.create(place, New::Symlink(target), changes, caller)?;
+            fs.create(dirop, New::Symlink(target), sattr, caller)?;
         }
-        Call::Rmdir(place) => fs.remove_directory(place)?,
-        Call::Readdir { directory, cookie, count } => list(fs, directory, cookie, count, out)?,
+        Call::Rmdir(dirop) => fs.remove_directory(dirop)?,
+        Call::Readdir { directory, cookie, count } => {
+            let limit = out.position() + count as usize;
+            write_entries(fs, (directory, cookie.into()), limit, out, |entry, out| {
+                // A cookie cut to 32 bits would send the client round the directory for ever.
+                let Ok(cookie) = u32::try_from(entry.cookie) else { return false };
+                out.bool(true)
+                    .u32(entry.object.attributes.id as u32)
+                    .opaque(entry.name)
+                    .u32(cookie);
+                true
+            })?;
+        }
         Call::Statfs(object) => {
             fs.attributes(object)?;
             results::space(out, fs.space());
@@ -74,31 +83,4 @@ fn successful_results<F: FileSystem>(
 /// Version 3 can make links that are too long for this version.
 fn short_path(path: &[u8]) -> Outcome<&[u8]> {
     if path.len() <= MAX_PATH_BYTES { Ok(path) } else { Err(Status::NAMETOOLONG) }
-}
-
-fn list(
-    fs: &impl FileSystem,
-    directory: &[u8],
-    cookie: u32,
-    count: u32,
-    out: &mut Output<'_>,
-) -> Outcome<()> {
-    let first = out.position();
-    let limit = first + count as usize;
-    let eof = fs.list(directory, cookie.into(), &mut |entry| {
-        // A cookie cut to 32 bits would send the client round the directory for ever.
-        let Ok(cookie) = u32::try_from(entry.cookie) else { return false };
-        let start = out.position();
-        out.bool(true).u32(entry.object.attributes.id as u32).opaque(entry.name).u32(cookie);
-        let fits = out.position() + TAIL_BYTES <= limit;
-        if !fits {
-            out.rewind(start);
-        }
-        fits
-    })?;
-    if out.position() == first && !eof {
-        return Err(Status::TOOSMALL);
-    }
-    out.bool(false).bool(eof);
-    Ok(())
 }

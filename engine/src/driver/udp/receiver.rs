@@ -1,35 +1,35 @@
 //! Receiving many datagrams in one system call.
 
 use std::os::fd::RawFd;
-use std::{array, io, mem, ptr};
+use std::{array, io, ptr};
 
 use crate::buffer::Pages;
 use crate::clock::now_ns;
-use crate::driver::ancillary::Control;
+use crate::driver::ancillary::ControlBuffer;
+use crate::driver::sys::{Plain, check};
 use crate::driver::{Arrival, Events, LinkId};
 
 /// UDP carries nothing larger, so no datagram is ever cut short.
 pub(in crate::driver) const MAX_DATAGRAM_BYTES: usize = 64 << 10;
 const SLOTS: usize = 32;
 
-pub(in crate::driver) struct Inlet {
+pub(in crate::driver) struct UdpReceiver {
     memory: Pages,
     parts: [libc::iovec; SLOTS],
     messages: [libc::mmsghdr; SLOTS],
     /// Empty unless stamps are wanted.
-    controls: Vec<Control>,
+    controls: Vec<ControlBuffer>,
 }
 
-impl Inlet {
+impl UdpReceiver {
     pub(in crate::driver) fn new(stamps: bool) -> Box<Self> {
-        let controls = vec![Control::EMPTY; if stamps { SLOTS } else { 0 }];
+        let controls = vec![ControlBuffer::EMPTY; if stamps { SLOTS } else { 0 }];
         let memory = Pages::new(SLOTS * MAX_DATAGRAM_BYTES);
         let parts = array::from_fn(|slot| libc::iovec {
             iov_base: memory.start().wrapping_add(slot * MAX_DATAGRAM_BYTES).cast(),
             iov_len: MAX_DATAGRAM_BYTES,
         });
-        // SAFETY: all zeroes is a valid, empty `mmsghdr`.
-        Box::new(Self { memory, parts, controls, messages: unsafe { mem::zeroed() } })
+        Box::new(Self { memory, parts, controls, messages: [Plain::zeroed(); SLOTS] })
     }
 
     /// Reports datagrams that are waiting, without blocking. Returns whether more may be.
@@ -48,18 +48,15 @@ impl Inlet {
         let (messages, flags) = (self.messages.as_mut_ptr(), libc::MSG_DONTWAIT as _);
         // SAFETY: each message points to its own slot of `memory`, which nothing else borrows.
         let result = unsafe { libc::recvmmsg(fd, messages, SLOTS as _, flags, ptr::null_mut()) };
-        let Ok(count) = usize::try_from(result) else {
-            let error = io::Error::last_os_error();
-            return match error.kind() {
-                io::ErrorKind::WouldBlock => Ok(false),
-                io::ErrorKind::Interrupted => Ok(true),
-                _ => Err(error),
-            };
+        let count = match check(result) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(false),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(true),
+            count => count?,
         };
         let now_ns = now_ns();
         let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);
         for (index, (message, slot)) in self.messages[..count].iter().zip(slots).enumerate() {
-            if let Some(Control(control)) = self.controls.get(index) {
+            if let Some(ControlBuffer(control)) = self.controls.get(index) {
                 events.arrived(link, Arrival::parse(control));
             }
             events.datagram(link, &slot[..message.msg_len as usize], now_ns);
