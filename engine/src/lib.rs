@@ -6,7 +6,6 @@ mod compat;
 mod driver;
 mod error;
 pub mod host;
-mod measurement;
 mod mount;
 mod observer;
 mod session;
@@ -21,9 +20,6 @@ pub use buffer::ShardAllocator;
 #[allow(deprecated)]
 pub use compat::{Measurement, ShardCost};
 pub use error::Error;
-pub use measurement::{
-    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, Stamps, TrialStats,
-};
 pub use observer::{Observer, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
@@ -32,7 +28,10 @@ pub use settings::{DriverKind, Poll, Settings, Share, Trial};
 pub use shard_stats::ShardStats;
 #[doc(hidden)]
 pub use stats::Batch as SampleBatch;
-pub use stats::{Addend, PackedSamples, Samples};
+pub use stats::{
+    Addend, AddressLoad, Interval, OpMeasurement, Outage, Outcomes, PackedSamples, RawSample,
+    Samples, Stamps, TrialStats,
+};
 pub use target::Target;
 
 /// The parts of a shard, for this project's simulations and benchmarks. They change without notice.
@@ -51,5 +50,5 @@ pub mod internals {
     };
     pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
-    pub use crate::stats::{Cause, IntervalQueues, RawQueues, Recorder, Timeline};
+    pub use crate::stats::{Cause, IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline};
 }

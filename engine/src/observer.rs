@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use crate::measurement::{Interval, RawSample};
+use crate::stats::{Interval, RawSample};
 
 /// Is told what a session is doing, on the thread that called the session.
 pub trait Observer {

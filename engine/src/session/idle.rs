@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nfsload_rpc::fs::Op;
 
-use crate::measurement::TrialStats;
+use crate::stats::TrialStats;
 
 /// The first round only warms the path and the caches up.
 const ROUNDS: usize = 6;
@@ -96,7 +96,7 @@ fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::measurement::{OpMeasurement, Outcomes};
+    use crate::stats::{OpMeasurement, Outcomes};
 
     fn slice(times_ns: &[(Op, u64)]) -> TrialStats {
         let mut stats = <TrialStats>::default();

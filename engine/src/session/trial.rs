@@ -1,6 +1,5 @@
-//! One trial: stocking up, a look at the idle server, the warm-up, measuring and the drain.
+//! One trial: making spare names, a look at the idle server, the warm-up, measuring and the drain.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,15 +13,14 @@ use super::crew::{TICK, Worker};
 use super::file_sets::ShardOutcome;
 use super::spread::LaneSpot;
 use super::{IdleProbe, Session, advice};
-use crate::measurement::{Interval, TrialStats};
 use crate::observer::Observer;
 use crate::settings::{Settings, Share, Trial};
 use crate::shard::{Halt, Pace};
-use crate::stats::{IntervalQueues, RawQueues, Recorder, Timeline};
+use crate::stats::{IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline, TrialStats};
 use crate::{Error, clock};
 
 /// Time for every shard to wake and make its recorder, so that all start together.
-const LEAD: Duration = Duration::from_millis(20);
+const START_DELAY: Duration = Duration::from_millis(20);
 const DEFAULT_PROCESSES: u32 = 4;
 
 impl Session {
@@ -53,7 +51,7 @@ impl Session {
         }
         let length = trial.warmup + trial.duration;
         self.announce_load(length)?;
-        self.stock_up(
+        self.make_spare_names(
             trial.rate.unwrap_or(0.0) * (length + Duration::from_millis(500)).as_secs_f64(),
         )?;
         self.connect().map(drop)
@@ -62,7 +60,7 @@ impl Session {
     /// The second step: the mean service time in nanoseconds, with one call in flight.
     pub fn probe(&mut self) -> Result<Option<u64>, Error> {
         self.check_prepared()?;
-        let probe = self.behind_network(Self::probe_idle_service)?;
+        let probe = self.with_emulated_network(Self::probe_idle_service)?;
         advice::check_support(probe.all())?;
         self.wrong_data_in_probe = probe.all().wrong_data;
         let estimate = probe.estimate(&self.settings.workload.shares());
@@ -82,11 +80,11 @@ impl Session {
         self.check_stop()?;
         let run =
             |it: &mut Self| it.run_shards(*trial, idle_service_ns.unwrap_or(0), start, observer);
-        let measurement = self.behind_network(run)?;
+        let measurement = self.with_emulated_network(run)?;
         if measurement.elapsed_ns == 0 {
             self.check_stop()?;
         }
-        self.met_grace = measurement.incidents.contains_key("grace_retry");
+        self.met_grace = measurement.met_grace;
         let wrong_data = measurement.wrong_data + std::mem::take(&mut self.wrong_data_in_probe);
         Ok(TrialStats { idle_service_ns, wrong_data, ..measurement })
     }
@@ -99,7 +97,7 @@ impl Session {
     }
 
     /// Making and removing files is no part of an experiment, and need not wait for the network.
-    fn behind_network<T>(
+    fn with_emulated_network<T>(
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
@@ -157,7 +155,7 @@ impl Session {
     }
 
     /// Makes the names that `calls` calls will remove.
-    fn stock_up(&self, calls: f64) -> Result<(), Error> {
+    fn make_spare_names(&self, calls: f64) -> Result<(), Error> {
         let (halt, targets) = (Halt::new(self.stop.clone()), self.parts() as f64);
         let job = move |worker: &mut Worker| {
             let mut loads = std::mem::take(&mut worker.loads);
@@ -227,7 +225,7 @@ impl Session {
             queues.iter().filter(|_| trial.raw_samples).map(|_| Arc::default()).collect();
         let shard_raw = raw.clone();
         let (now, now_ns) = (Instant::now(), clock::now_ns());
-        let wait = start.saturating_duration_since(now) + LEAD;
+        let wait = start.saturating_duration_since(now) + START_DELAY;
         let start_ns = now_ns + wait.as_nanos() as u64;
         observer
             .will_measure(now + wait + trial.warmup..now + wait + trial.warmup + trial.duration);
@@ -277,7 +275,13 @@ impl Session {
             measurement.stamps = worker.stamps.as_ref().map(|tally| tally.borrow_mut().finish());
             (measurement, outcome)
         };
-        let mut seconds = Seconds::default();
+        let mut merger = IntervalMerger::default();
+        let mut show_intervals = |quorum, observer: &mut dyn Observer| {
+            for queue in queues.iter() {
+                queue.drain(|warming_up, interval| merger.add(warming_up, interval));
+            }
+            merger.drain(quorum, |warming_up, interval| observer.interval(warming_up, interval));
+        };
         let (mut host_start, mut host_end) = (self.host_counters.read(), None);
         let parts = self.crew.each(job, || {
             let now_ns = clock::now_ns();
@@ -286,12 +290,12 @@ impl Session {
             } else if now_ns >= timeline.end_ns {
                 host_end.get_or_insert_with(|| self.host_counters.read());
             }
-            seconds.collect(&queues, queues.len(), observer);
+            show_intervals(queues.len(), observer);
             for (shard, raw) in raw.iter().enumerate() {
                 raw.drain(|samples| observer.raw_samples(shard, samples));
             }
         })?;
-        seconds.collect(&queues, 1, observer);
+        show_intervals(1, observer);
         self.crew.take_refusals()?.iter().for_each(|note| observer.note(note));
         let mut stats = self.merge(parts)?;
         for (shard, &cpu) in stats.shards.iter_mut().zip(&self.settings.shard_cpus) {
@@ -337,31 +341,5 @@ impl Worker {
             .zip(&self.loads)
             .filter_map(|(spot, load)| Some((spot.target, load.failure()?.clone())));
         (recorder.finish(), ran.map(|()| failures.collect()))
-    }
-}
-
-/// Intervals that not every shard has reported yet, in order: by whether measured, then by start.
-#[derive(Default)]
-struct Seconds(BTreeMap<(bool, u64), (Interval, usize)>);
-
-impl Seconds {
-    /// Passes on each interval that `quorum` shards have reported.
-    fn collect(
-        &mut self,
-        queues: &[Arc<IntervalQueues>],
-        quorum: usize,
-        observer: &mut dyn Observer,
-    ) {
-        for queue in queues {
-            queue.drain(|warming_up, interval| {
-                let (merged, reports) = self.0.entry((!warming_up, interval.start_ns)).or_default();
-                merged.merge(interval);
-                *reports += 1;
-            });
-        }
-        while let Some(entry) = self.0.first_entry().filter(|entry| entry.get().1 >= quorum) {
-            let ((measured, _), (interval, _)) = entry.remove_entry();
-            observer.interval(!measured, &interval);
-        }
     }
 }

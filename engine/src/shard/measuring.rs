@@ -8,8 +8,7 @@ use super::nfs41::has_sessions;
 use super::stage::Supplies;
 use super::turns::Phase;
 use super::{Halt, Pace, Shard, Unreachable};
-use crate::measurement::AddressLoad;
-use crate::stats::{Incident, Recorder, Timeline};
+use crate::stats::{AddressLoad, Incident, Recorder, Timeline};
 
 /// Asking for dropped datagrams takes a system call for each socket, so it is done once in an
 /// interval, this long before its end.

@@ -1,8 +1,11 @@
-//! The way by which each second's figures leave a shard.
+//! The way by which each second's figures leave a shard, and meet those of the others.
+
+use std::collections::BTreeMap;
 
 use crossbeam::queue::ArrayQueue;
 
-use crate::measurement::Interval;
+use super::measurement::Interval;
+use super::samples::Addend;
 
 const SPARES: usize = 8;
 /// How many seconds the control thread may fall behind before the timeline has a gap.
@@ -38,6 +41,26 @@ impl IntervalQueues {
             visit(warming_up, &interval);
             interval.clear();
             let _surplus = self.empty.push(interval);
+        }
+    }
+}
+
+/// Intervals that not every shard or rank has reported yet: by whether measured, then by start.
+#[derive(Default)]
+pub struct IntervalMerger(BTreeMap<(bool, u64), (Interval, usize)>);
+
+impl IntervalMerger {
+    pub fn add(&mut self, warming_up: bool, interval: &Interval<impl Addend>) {
+        let (merged, reports) = self.0.entry((!warming_up, interval.start_ns)).or_default();
+        merged.merge(interval);
+        *reports += 1;
+    }
+
+    /// Shows, in order, each interval that has `quorum` reports, with whether it was of the warm-up.
+    pub fn drain(&mut self, quorum: usize, mut visit: impl FnMut(bool, &Interval)) {
+        while let Some(entry) = self.0.first_entry().filter(|entry| entry.get().1 >= quorum) {
+            let ((measured, _), (interval, _)) = entry.remove_entry();
+            visit(!measured, &interval);
         }
     }
 }

@@ -1,16 +1,20 @@
-//! Counting on a shard, without locks or allocation.
+//! Counting on a shard, without locks or allocation, and the figures that come of it.
 
 mod batches;
+mod counters;
 mod intervals;
+mod measurement;
 mod raw;
 mod recorder;
 mod samples;
-mod tally;
 
 pub use batches::Batch;
-pub use intervals::IntervalQueues;
+pub use counters::Cause;
+pub(crate) use counters::Incident;
+pub use intervals::{IntervalMerger, IntervalQueues};
+pub use measurement::{
+    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, Stamps, TrialStats,
+};
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};
 pub use samples::{Addend, PackedSamples, Samples};
-pub use tally::Cause;
-pub(crate) use tally::{Incident, Incidents};

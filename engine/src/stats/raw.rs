@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
 
-use crate::measurement::RawSample;
+use super::measurement::RawSample;
 
 const CHUNK_SAMPLES: usize = 4096;
 /// 16 MiB, which holds 100 ms of five million calls a second.

@@ -9,11 +9,11 @@ use nfsload_rpc::fs::Op;
 use nfsload_workload::{Failure, Ticket};
 
 use super::batches::BatchClock;
+use super::counters::{BoundedCounts, Cause, Incident, Incidents};
+use super::intervals::IntervalQueues;
+use super::measurement::{OpMeasurement, Outage, Outcomes, RawSample, TrialStats};
 use super::raw::{RawQueues, RawWriter};
-use super::samples::Runs;
-use super::tally::Tally;
-use super::{Cause, Incident, Incidents, IntervalQueues, Samples};
-use crate::measurement::{OpMeasurement, Outage, Outcomes, RawSample, TrialStats};
+use super::samples::{RunLengths, Samples};
 
 const INTERVAL_NS: u64 = 1_000_000_000;
 const LAST_INSTANTS_NS: u64 = 50_000_000;
@@ -31,17 +31,17 @@ pub struct Timeline {
 struct OpRecord {
     failed: u64,
     timed_out: u64,
-    latency: Runs,
+    latency: RunLengths,
 }
 
 pub struct Recorder {
     pub(crate) timeline: Timeline,
     ops: [OpRecord; Op::COUNT],
-    service: Runs,
-    send_lag: Runs,
-    truncations: Runs,
+    service: RunLengths,
+    send_lag: RunLengths,
+    truncations: RunLengths,
     batch: BatchClock,
-    failures: Tally<Cause>,
+    failures: BoundedCounts<Cause>,
     incidents: Incidents,
     raw: Option<RawWriter>,
     /// The plain counts go straight in here.
@@ -55,7 +55,7 @@ pub struct Recorder {
     interval_incidents: Incidents,
     read_bytes: u64,
     write_bytes: u64,
-    latency: Runs,
+    latency: RunLengths,
 }
 
 impl Recorder {
@@ -63,11 +63,11 @@ impl Recorder {
         let mut recorder = Self {
             timeline,
             ops: Default::default(),
-            service: Runs::default(),
-            send_lag: Runs::default(),
-            truncations: Runs::default(),
+            service: RunLengths::default(),
+            send_lag: RunLengths::default(),
+            truncations: RunLengths::default(),
             batch: BatchClock::new(timeline.measure_ns, timeline.end_ns),
-            failures: Tally::new(),
+            failures: BoundedCounts::new(),
             incidents: Incidents::default(),
             raw: None,
             totals: TrialStats {
@@ -81,7 +81,7 @@ impl Recorder {
             interval_incidents: Incidents::default(),
             read_bytes: 0,
             write_bytes: 0,
-            latency: Runs::new(Samples::coarse()),
+            latency: RunLengths::new(Samples::coarse()),
         };
         recorder.place_interval_end();
         recorder
@@ -264,6 +264,7 @@ impl Recorder {
             truncations: self.truncations.finish(),
             failures: self.failures.by_code(Cause::code),
             incidents: self.incidents.by_code(),
+            met_grace: self.incidents.has(Incident::Grace),
             raw_samples_dropped: self.raw.map_or(0, RawWriter::finish),
             ..self.totals
         };

@@ -164,20 +164,20 @@ impl FromIterator<u64> for Samples {
 
 /// The calls of one batch share their timestamps, so a run of equal times is recorded at once.
 #[derive(Debug)]
-pub(super) struct Runs {
+pub(super) struct RunLengths {
     samples: Samples,
     time_ns: u64,
     count: u64,
 }
 
-impl Default for Runs {
+impl Default for RunLengths {
     /// For a whole measurement.
     fn default() -> Self {
         Self::new(Samples { batches: Batches::with_room(), ..Samples::fine() })
     }
 }
 
-impl Runs {
+impl RunLengths {
     pub(super) fn new(samples: Samples) -> Self {
         Self { samples, time_ns: 0, count: 0 }
     }
@@ -222,9 +222,9 @@ mod tests {
     #[test]
     fn runs_and_merging_change_nothing() {
         let times = [0, 0, 5, 5, 5, 900_000, 5, 7, 7];
-        let mut parts = [Runs::default(), Runs::default()];
+        let mut parts = [RunLengths::default(), RunLengths::default()];
         times.iter().enumerate().for_each(|(index, &time)| parts[index / 5].record(time));
-        let [mut merged, rest] = parts.map(Runs::finish);
+        let [mut merged, rest] = parts.map(RunLengths::finish);
         merged.merge(&rest);
         let whole: Samples = times.into_iter().collect();
         assert_eq!(merged.histogram, whole.histogram);

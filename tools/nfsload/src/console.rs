@@ -5,8 +5,9 @@ use std::io::{self, IsTerminal, Write};
 
 use nfsload_report::text;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Console {
+    #[default]
     Stdout,
     /// For when standard output carries a result.
     Stderr,

@@ -4,21 +4,20 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use nfsload_engine::{Error, Observer as _, Trial};
+use nfsload_fleet::{Fleet, Measured, Plan, Step};
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, Finding, Point, Report};
 
-use crate::commands::{Validity, validate};
 use crate::console::Console;
-use crate::fleet::{Fleet, Measured};
-use crate::metrics;
-use crate::output::Outputs;
-use crate::plan::Plan;
+use crate::exit::Validity;
+use crate::output::{Outputs, with_saving};
 use crate::progress::{Progress, span};
+use crate::{checks, header, metrics};
 
 /// What a command adds to the measuring.
-pub(crate) trait Style {
+pub(crate) trait CurveHooks {
     /// Runs before the first load. `false` ends the run there, as invalid.
-    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error>;
+    fn prepare(&mut self, fleet: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error>;
 
     /// May add findings to a point before it is saved. Returns the text that shows it.
     fn present(&mut self, point: &mut Point, report: &Report) -> String;
@@ -48,49 +47,48 @@ impl<'a> Curve<'a> {
     ) -> Self {
         let console = outputs.console();
         let mut progress = Progress::new(console);
-        console.line(&plan.describe());
+        console.line(&header::of_load(&plan.settings));
         plan.notes.iter().for_each(|note| progress.note(note));
         Self { plan, outputs, trials, console, progress, report: plan.report(trials), stop }
     }
 
-    pub(crate) fn run(mut self, style: &mut dyn Style) -> Result<Validity, Error> {
-        let measured = self.with_session(|session, curve| {
+    pub(crate) fn run(mut self, hooks: &mut dyn CurveHooks) -> Result<Validity, Error> {
+        let measured = self.with_fleet(|fleet, curve| {
             if let [_, _, ..] = curve.trials {
                 let highest = curve.trials.iter().filter_map(|trial| trial.rate).reduce(f64::max);
-                session.check_room(highest, &mut curve.progress)?;
+                fleet.run(Step::CheckRoom(highest), &mut curve.progress)?;
             }
-            let is_ready = style.prepare(session, curve)?;
+            let is_ready = hooks.prepare(fleet, curve)?;
             if is_ready {
-                curve.trials.iter().try_for_each(|trial| curve.measure(session, trial, style))?;
+                curve.trials.iter().try_for_each(|trial| curve.measure(fleet, trial, hooks))?;
             }
             Ok(is_ready)
         });
-        self.finish(measured, style)
+        self.finish(measured, hooks)
     }
 
-    /// Whatever becomes of `work`, an open session is closed.
-    pub(crate) fn with_session<T>(
+    /// Whatever becomes of `work`, an open fleet is closed.
+    pub(crate) fn with_fleet<T>(
         &mut self,
         work: impl FnOnce(&mut Fleet, &mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         metrics::start(self.console)?;
-        let mut session = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
-        (self.report.config.driver, self.report.hosts) =
-            (session.standing().driver, session.hosts());
-        let outcome = work(&mut session, self);
+        let mut fleet = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
+        (self.report.config.driver, self.report.hosts) = (fleet.summary().driver, fleet.hosts());
+        let outcome = work(&mut fleet, self);
         self.progress.abandon();
-        if let Err(error) = session.close(&mut self.progress) {
+        if let Err(error) = fleet.run(Step::Close, &mut self.progress) {
             self.progress.abandon();
             self.warn("cleanup_failed", format!("Files may remain on the server: {error}"));
         }
-        self.report.calls_sent = session.standing().calls_sent;
+        self.report.calls_sent = fleet.summary().calls_sent;
         outcome
     }
 
     /// Records and returns whether the server passes validation.
-    pub(crate) fn validate(&mut self, session: &mut Fleet) -> Result<bool, Error> {
+    pub(crate) fn validate(&mut self, fleet: &mut Fleet) -> Result<bool, Error> {
         let console = self.console;
-        let passed = session.on_this_host(&mut self.progress, |it| validate::check(it, console))?;
+        let passed = fleet.on_this_host(&mut self.progress, |it| checks::run(it, console))?;
         self.report.validated = Some(passed);
         if !passed {
             let message = "The server failed validation, so no load was measured.";
@@ -127,11 +125,11 @@ impl<'a> Curve<'a> {
     }
 
     /// Measures one trial. If the run is stopped meanwhile, the point covers the time until then.
-    pub(crate) fn point(&mut self, session: &mut Fleet, trial: &Trial) -> Result<Point, Error> {
+    pub(crate) fn point(&mut self, fleet: &mut Fleet, trial: &Trial) -> Result<Point, Error> {
         self.progress.begin_load(trial);
-        let measured = session.measure(trial, &mut self.progress);
+        let measured = fleet.measure(trial, &mut self.progress);
         let intervals = self.progress.end_load();
-        let monitor_trouble = self.progress.end_watch();
+        let monitor_error = self.progress.end_monitor();
         let Measured { total, conditions, ranks } =
             measured.inspect_err(|_| metrics::update(|metrics| metrics.end_point(None)))?;
         let mut point = Point::of(&total, &conditions, intervals);
@@ -139,35 +137,30 @@ impl<'a> Curve<'a> {
         if let Some((ranks, start_skew_us)) = ranks {
             point.add_ranks(ranks, start_skew_us);
         }
-        point
-            .warnings
-            .extend(monitor_trouble.map(|trouble| Finding::new("monitor_failed", trouble)));
+        point.warnings.extend(monitor_error.map(|error| Finding::new("monitor_failed", error)));
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
-        self.report.calls_sent = session.standing().calls_sent;
+        self.report.calls_sent = fleet.summary().calls_sent;
         Ok(point)
     }
 
     /// Saves the result so far.
     pub(crate) fn checkpoint(&mut self) {
         self.report.notes = self.progress.notes().to_vec();
-        // A full disk may have room again by the end, so it doesn't cost the remaining points.
-        if let Err(error) = self.outputs.checkpoint(&self.report) {
-            self.console.labelled("Warning", &format!("{error}. It will be tried again."));
-        }
+        self.outputs.checkpoint(&self.report);
     }
 
     fn measure(
         &mut self,
-        session: &mut Fleet,
+        fleet: &mut Fleet,
         trial: &Trial,
-        style: &mut dyn Style,
+        hooks: &mut dyn CurveHooks,
     ) -> Result<(), Error> {
         let to_come = &self.trials[self.report.points.len()..];
         self.progress.left_in_all = Some(to_come.iter().map(|it| it.warmup + it.duration).sum());
         self.announce(trial);
-        let mut point = self.point(session, trial)?;
+        let mut point = self.point(fleet, trial)?;
         let stopped = self.stop.load(Ordering::Relaxed);
-        let summary = style.present(&mut point, &self.report);
+        let summary = hooks.present(&mut point, &self.report);
         self.report.points.push(point);
         if self.trials.len() > 1 {
             let limit_us = self.report.config.latency_limit_us;
@@ -181,7 +174,7 @@ impl<'a> Curve<'a> {
     fn finish(
         mut self,
         measured: Result<bool, Error>,
-        style: &mut dyn Style,
+        hooks: &mut dyn CurveHooks,
     ) -> Result<Validity, Error> {
         self.progress.abandon();
         let (done, planned) = (self.report.points.len(), self.trials.len());
@@ -200,14 +193,10 @@ impl<'a> Curve<'a> {
             Err(error) => self.report.warnings.push(Finding::new("run_failed", error.to_string())),
         }
         self.report.notes = self.progress.notes().to_vec();
-        let closing = style.conclude(&mut self.report);
+        let closing = hooks.conclude(&mut self.report);
         let saved = self.outputs.finish(&self.report);
         closing.inspect(|text| self.console.line(&format!("\n{text}")));
-        if let (Err(_), Err(unsaved)) = (&measured, &saved) {
-            crate::console::error(&unsaved.to_string());
-        }
-        let was_ready = measured?;
-        saved?;
+        let was_ready = with_saving(measured, saved)?;
         Ok(Validity::of(was_ready && self.report.points.iter().all(|point| point.valid)))
     }
 

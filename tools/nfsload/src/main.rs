@@ -2,62 +2,39 @@
 
 #![forbid(unsafe_code)]
 
-mod built_in;
+mod arguments;
+mod checks;
 mod commands;
 mod console;
 mod curve;
+mod exit;
 mod flags;
-mod fleet;
-mod local;
+mod header;
+mod launch;
 mod metrics;
 mod monitor;
 mod output;
-mod placement;
-mod plan;
 mod progress;
 mod raw;
 #[cfg(test)]
 mod released_flags;
 mod rules;
-mod signals;
 mod values;
 
-use std::ffi::OsString;
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
 use nfsload_engine::Error;
+use nfsload_fleet::{self as fleet, Role, world};
 
-use crate::commands::{Cli, Validity};
+use crate::arguments::arguments;
+use crate::commands::Cli;
 use crate::console::Console;
-use crate::fleet::Role;
-
-const EXIT_FAILED: u8 = 1;
-const EXIT_USAGE: u8 = 2;
-const EXIT_INVALID: u8 = 3;
-const EXIT_INTERRUPTED: u8 = 130;
-
-/// Called through a link named `sfs` or `sfs3`, this program stands in for that one.
-fn implied_by(program: &Path) -> &'static [&'static str] {
-    match program.file_name().and_then(|name| name.to_str()) {
-        Some("sfs") => &["sfs"],
-        Some("sfs3") => &["sfs", "--nfs=3"],
-        _ => &[],
-    }
-}
-
-fn arguments() -> Vec<OsString> {
-    let mut arguments: Vec<_> = std::env::args_os().collect();
-    if let Some(implied @ [_, ..]) = arguments.first().map(|name| implied_by(Path::new(name))) {
-        arguments.splice(..1, ["nfsload"].iter().chain(implied).map(OsString::from));
-    }
-    arguments
-}
+use crate::exit::{EXIT_USAGE, Validity, exit_code};
 
 fn execute(cli: Cli) -> Result<Validity, Error> {
     // Its loads would get only rank 0's share of each rate.
-    if fleet::ranks() > 1 && arguments().get(1).is_some_and(|command| command == "calibrate") {
+    if world::ranks() > 1 && arguments().get(1).is_some_and(|command| command == "calibrate") {
         return Err(Error::Usage("calibrate measures one host; run it on each by itself".into()));
     }
     cli.execute()
@@ -84,22 +61,5 @@ fn main() -> ExitCode {
         Err(error) => exit_code(Err(error)),
     };
     fleet::dismiss();
-    ExitCode::from(fleet::for_launcher(exit_code))
-}
-
-fn exit_code(outcome: Result<Validity, Error>) -> u8 {
-    match outcome {
-        Ok(Validity::Launched(exit_code)) => exit_code,
-        Ok(Validity::Valid) => 0,
-        Ok(Validity::Invalid) => EXIT_INVALID,
-        Err(Error::Interrupted) => EXIT_INTERRUPTED,
-        Err(Error::Usage(message)) => {
-            console::error(&message);
-            EXIT_USAGE
-        }
-        Err(Error::Failed(message)) => {
-            console::error(&message);
-            EXIT_FAILED
-        }
-    }
+    ExitCode::from(launch::for_launcher(exit_code))
 }

@@ -63,10 +63,13 @@ impl Outputs {
     }
 
     /// Saves the points so far to each output that can be written again.
-    pub(crate) fn checkpoint(&self, report: &Report) -> Result<(), Error> {
+    pub(crate) fn checkpoint(&self, report: &Report) {
         let saved = Saved::Report(report.clone().into());
         let files = self.0.iter().filter(|output| matches!(output.sink, Sink::File(_)));
-        first_error(files.map(|output| output.save(&[(&output.name(), &saved)])))
+        // A full disk may have room again by the end, so it doesn't cost the remaining points.
+        if let Err(error) = first_error(files.map(|it| it.save(&[(&it.name(), &saved)]))) {
+            self.console().labelled("Warning", &format!("{error}. It will be tried again."));
+        }
     }
 
     pub(crate) fn finish(&self, report: &Report) -> Result<(), Error> {
@@ -97,11 +100,7 @@ impl Outputs {
             Error::Interrupted => Finding::new("interrupted", "The study was interrupted."),
             error => Finding::new("run_failed", error.to_string()),
         }));
-        let saved = self.finish(report);
-        if let (Err(_), Err(unsaved)) = (&ended, &saved) {
-            crate::console::error(&unsaved.to_string());
-        }
-        ended.and(saved)
+        with_saving(ended, self.finish(report))
     }
 
     /// For a result that is no `Report`. Formats besides JSON show it as they would its file.
@@ -128,6 +127,17 @@ impl Outputs {
             Ok(())
         }))
     }
+}
+
+/// The outcome of a command and of saving its result. If both failed, the second is only printed.
+pub(crate) fn with_saving<T>(
+    outcome: Result<T, Error>,
+    saved: Result<(), Error>,
+) -> Result<T, Error> {
+    if let (Err(_), Err(unsaved)) = (&outcome, &saved) {
+        crate::console::error(&unsaved.to_string());
+    }
+    outcome.and_then(|value| saved.map(|()| value))
 }
 
 /// Goes through them all, so that one full disk doesn't cost the other outputs.

@@ -17,13 +17,14 @@ use self::status::Status;
 pub(crate) use self::status::span;
 use crate::console::Console;
 use crate::metrics::{self, Phase};
-use crate::monitor::Watch;
+use crate::monitor::MonitorCalls;
 use crate::raw::RawFile;
 
 const PLAIN_LINE_EVERY: Duration = Duration::from_secs(5);
 /// Seldom, since these lines interrupt a table of trials.
 const PLAIN_TRIAL_LINE_EVERY: Duration = Duration::from_secs(30);
 
+#[derive(Default)]
 pub(crate) struct Progress {
     console: Console,
     task: Option<RunningTask>,
@@ -37,7 +38,7 @@ pub(crate) struct Progress {
     intervals: Vec<Interval>,
     notes: Vec<String>,
     pub(crate) raw: Option<RawFile>,
-    watch: Option<io::Result<Watch>>,
+    monitor: Option<io::Result<MonitorCalls>>,
     /// A study of many trials shows a line for each trial instead.
     pub(crate) shows_seconds: bool,
 }
@@ -57,20 +58,7 @@ struct RunningLoad {
 
 impl Progress {
     pub(crate) fn new(console: Console) -> Self {
-        Self {
-            console,
-            task: None,
-            load: None,
-            status: None,
-            made: 0,
-            left_in_all: None,
-            heading_shown: false,
-            intervals: Vec::new(),
-            notes: Vec::new(),
-            raw: None,
-            watch: None,
-            shows_seconds: true,
-        }
+        Self { console, shows_seconds: true, ..Self::default() }
     }
 
     /// Before a trial, which may yet have to populate.
@@ -85,9 +73,9 @@ impl Progress {
     }
 
     /// After a trial. Returns what went wrong with the monitor, if anything did.
-    pub(crate) fn end_watch(&mut self) -> Option<String> {
-        match self.watch.take()? {
-            Ok(watch) => watch.end().err(),
+    pub(crate) fn end_monitor(&mut self) -> Option<String> {
+        match self.monitor.take()? {
+            Ok(calls) => calls.end().err(),
             Err(error) => Some(format!("The monitor could not be run: {error}.")),
         }
     }
@@ -179,7 +167,7 @@ impl Observer for Progress {
     }
 
     fn will_measure(&mut self, time: Range<Instant>) {
-        self.watch = Watch::over(time);
+        self.monitor = MonitorCalls::over(time);
         self.load.iter().for_each(|load| metrics::update(|it| it.begin_point(&load.trial)));
         self.abandon();
         self.show_load();

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use nfsload_engine::{DriverKind, Poll};
+use nfsload_engine::{DriverKind, Poll, Settings, Target, Trial};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
+use nfsload_rpc::message::Credential;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
+use nfsload_workload::units::Time;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 use serde_json::{Value, json};
 
@@ -161,6 +163,62 @@ pub struct Config {
     pub seed: u64,
     pub keep: bool,
     pub workload: Workload,
+}
+
+impl Config {
+    /// The trials, of which there is at least one, differ only in rate and processes. The caller
+    /// corrects the driver once a session has chosen one.
+    #[doc(hidden)]
+    pub fn of(
+        command_line: Vec<String>,
+        settings: &Settings,
+        built_in_server: bool,
+        trials: &[Trial],
+    ) -> Self {
+        let mut workload = settings.workload.clone();
+        // Results without it are of pooled data.
+        workload.data.kind.get_or_insert_default();
+        Self {
+            command_line,
+            targets: settings.targets.iter().map(Target::to_string).collect(),
+            built_in_server,
+            spread: settings.spread.clone(),
+            bind: settings.sources.clone(),
+            nfs: settings.version,
+            transport: settings.transport,
+            retries: settings.retries,
+            open_files: (settings.version == Version::V41).then_some(settings.open_files),
+            verify: settings.verify,
+            auth: match settings.credential.clone() {
+                Credential::None => Auth::None,
+                Credential::Sys { uid, gid, groups, .. } => Auth::Sys { uid, gid, groups },
+            },
+            rates: trials.iter().map(|trial| trial.rate).collect(),
+            arrivals: trials[0].arrivals,
+            processes: trials[0]
+                .processes
+                .filter(|&first| trials.iter().all(|trial| trial.processes == Some(first))),
+            duration_seconds: trials[0].duration.as_secs_f64(),
+            warmup_seconds: trials[0].warmup.as_secs_f64(),
+            timeout_seconds: settings.timeout.map(|timeout| timeout.as_secs_f64()),
+            latency_limit_us: settings
+                .workload
+                .latency_limit
+                .map(|Time(limit)| limit.as_nanos() as f64 / 1e3),
+            shards: settings.shard_cpus.len(),
+            cpus: settings.shard_cpus.clone(),
+            connections: settings.connections,
+            depth: settings.depth,
+            driver: settings.driver.unwrap_or(DriverKind::Uring),
+            poll: settings.poll,
+            zero_copy: settings.zero_copy,
+            busy_poll_us: settings.busy_poll.map(|time| time.as_micros() as u64),
+            network: settings.network.map(AddedNetwork::from),
+            seed: settings.seed,
+            keep: settings.keep,
+            workload,
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

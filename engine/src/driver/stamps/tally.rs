@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::ledger::{Answer, Sending};
 use crate::clock::now_ns;
-use crate::measurement::Stamps;
+use crate::stats::Stamps;
 
 /// Time has been set if the clocks are this much further apart than the readings allow.
 const STEP_NS: i64 = 500;

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::measurement::Stamps;
+use crate::stats::Stamps;
 
 const RECORD_BYTES: u32 = 12;
 

@@ -2,14 +2,13 @@
 
 use clap::Args;
 use nfsload_engine::{Error, Fate, SweepOptions, Swept};
+use nfsload_fleet::{Fleet, Step, signals};
 use nfsload_report::text::number::counted;
 
-use super::Validity;
-use super::validate::VisitFlags;
 use crate::console::Console;
-use crate::fleet::Fleet;
+use crate::exit::Validity;
+use crate::flags::NoLoadFlags;
 use crate::progress::Progress;
-use crate::signals;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -30,25 +29,25 @@ pub(super) struct Clean {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    visit: VisitFlags,
+    server: NoLoadFlags,
 }
 
 impl Clean {
     pub(super) fn execute(self) -> Result<Validity, Error> {
-        if self.visit.target.targets()?.is_empty() {
+        if self.server.target.targets.is_empty() {
             return Err(Error::Usage(
                 "name the export to clean: nfsload clean HOST:/EXPORT".into(),
             ));
         }
         let stop =
             signals::stop_flag("Stopping after this directory. Interrupt again to quit at once.")?;
-        let (plan, console) = (self.visit.plan()?, Console::Stdout);
+        let (plan, console) = (self.server.plan()?, Console::Stdout);
         let mut progress = Progress::new(console);
-        let mut session = Fleet::open(&plan, stop, &mut progress)?;
+        let mut fleet = Fleet::open(&plan, stop, &mut progress)?;
         let options =
             SweepOptions { dry_run: self.dry_run, force: self.force, only_own_share: false };
         let (mut shown_target, mut failures) = (None, 0);
-        let swept = session.sweep(options, &mut progress, |Swept { target, name, fate }| {
+        let swept = fleet.sweep(options, &mut progress, |Swept { target, name, fate }| {
             if shown_target.replace(target.clone()).as_ref() != Some(&target) {
                 console.labelled("Target", &target);
             }
@@ -57,7 +56,7 @@ impl Clean {
             console.labelled(label, &format!("{name}: {detail}"));
         });
         progress.abandon();
-        swept.and(session.close(&mut progress))?;
+        swept.and(fleet.run(Step::Close, &mut progress))?;
         if shown_target.is_none() {
             console.line("There is nothing of nfsload's to remove.");
         }

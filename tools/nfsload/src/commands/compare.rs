@@ -7,8 +7,8 @@ use nfsload_engine::Error;
 use nfsload_report::compare::{Comparison, Gate};
 use nfsload_report::{Report, Saved, text};
 
-use super::Validity;
 use crate::console::Console;
+use crate::exit::Validity;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:

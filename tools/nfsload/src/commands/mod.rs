@@ -14,14 +14,16 @@ mod sensitivity;
 mod serve;
 mod sfs;
 mod surface;
-pub(crate) mod validate;
+mod validate;
 mod workloads;
+mod wrappers;
 
 use clap::{Parser, Subcommand};
 use nfsload_engine::Error;
 
-use crate::flags::{Monitored, OnHosts, OutputFlags};
-use crate::metrics::Metered;
+use self::wrappers::{Monitored, OnHosts};
+use crate::exit::Validity;
+use crate::flags::OutputFlags;
 use crate::output::Format::{Csv, Html, Json};
 
 const EXAMPLES: &str = "\
@@ -40,7 +42,7 @@ pub(crate) struct Cli {
 }
 
 /// A command that measures loads, with the flags that all such have.
-type Measuring<C> = Box<OnHosts<Monitored<Metered<C>>>>;
+type Measuring<C> = Box<OnHosts<Monitored<C>>>;
 
 #[derive(Debug, Subcommand)]
 enum Command {
@@ -101,30 +103,13 @@ enum Command {
     Man(man::Man),
 }
 
-/// How a command that ran to its end came out.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Validity {
-    Valid,
-    Invalid,
-    /// It was handed to mpirun, and has this exit code.
-    Launched(u8),
-}
-
-impl Validity {
-    pub(crate) fn of(is_valid: bool) -> Self {
-        if is_valid { Self::Valid } else { Self::Invalid }
-    }
-}
-
 impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
-            Command::Run(run) => run.run_monitored(|it| it.checked()?.execute()),
-            Command::Peak(peak) => peak.run_monitored(|it| it.checked()?.execute()),
-            Command::Surface(surface) => surface.run_monitored(|it| it.checked()?.execute()),
-            Command::Sensitivity(sensitivity) => {
-                sensitivity.run_monitored(|it| it.checked()?.execute())
-            }
+            Command::Run(run) => run.run_monitored(run::Run::execute),
+            Command::Peak(peak) => peak.run_monitored(peak::Peak::execute),
+            Command::Surface(surface) => surface.run_monitored(surface::Surface::execute),
+            Command::Sensitivity(sweep) => sweep.run_monitored(sensitivity::Sensitivity::execute),
             Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
             Command::Validate(validate) => validate.execute(),
@@ -132,9 +117,9 @@ impl Cli {
             Command::Clean(clean) => clean.run(clean::Clean::execute),
             Command::Workloads(workloads) => workloads.execute(),
             Command::Report(report) => report.execute().map(|()| Validity::Valid),
-            Command::Sfs(sfs) => sfs
-                .with_input_if(|it| it.command.pauses())
-                .run_monitored(|it| it.checked()?.execute()),
+            Command::Sfs(sfs) => {
+                sfs.with_input_if(sfs::Sfs::pauses).run_monitored(sfs::Sfs::execute)
+            }
             Command::Compare(compare) => compare.execute(),
             Command::Completions(completions) => completions.execute().map(|()| Validity::Valid),
             Command::Man(man) => man.execute().map(|()| Validity::Valid),

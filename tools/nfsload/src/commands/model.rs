@@ -91,7 +91,7 @@ impl Model {
                 model.source = Some(path.display().to_string());
                 (model.data, model.fit, model.notes) = (data, Some(fit), notes);
                 if let Some(highest) = highest {
-                    heed_throughput(&mut model, highest);
+                    account_for_throughput(&mut model, highest);
                 }
                 model
             }
@@ -130,7 +130,7 @@ impl Model {
 }
 
 /// A load left out of the fit still shows that the server can do that much.
-fn heed_throughput(model: &mut report::Model, measured: f64) {
+fn account_for_throughput(model: &mut report::Model, measured: f64) {
     if measured > model.saturation_ops_per_sec {
         let [measured, fitted] = [measured, model.saturation_ops_per_sec].map(text::number::rate);
         model.notes.push(format!(
@@ -181,7 +181,7 @@ mod tests {
         let after = |measured| {
             let mut model = report::Model::predicting(parameters, &[100.0]);
             model.fit = Some(fit.clone());
-            heed_throughput(&mut model, measured);
+            account_for_throughput(&mut model, measured);
             text::model(&model)
         };
         let (agreeing, refuting) = (after(400.0), after(520.0));

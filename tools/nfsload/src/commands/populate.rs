@@ -2,16 +2,15 @@
 
 use clap::Args;
 use nfsload_engine::{Error, Observer as _};
+use nfsload_fleet::{Fleet, Step, signals};
 use nfsload_report::text::number::counted;
 use nfsload_workload::units::format_size;
 
-use super::Validity;
 use crate::console::Console;
-use crate::flags::{ClientFlags, TargetFlags, WorkloadFlags};
-use crate::fleet::Fleet;
-use crate::plan::Plan;
+use crate::exit::Validity;
+use crate::flags::LoadFlags;
+use crate::header;
 use crate::progress::Progress;
-use crate::signals;
 use crate::values::rate::Rates;
 
 pub(super) const EXAMPLES: &str = "\
@@ -32,34 +31,30 @@ pub(super) struct Populate {
     #[arg(long, default_value = "max", allow_hyphen_values = true, help_heading = "Workload")]
     rate: Rates,
     #[command(flatten)]
-    workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
-    #[command(flatten)]
-    target: TargetFlags,
+    load: LoadFlags,
 }
 
 impl Populate {
     pub(super) fn execute(self) -> Result<Validity, Error> {
-        if self.target.targets()?.is_empty() {
+        if self.load.target.targets.is_empty() {
             let message = "name the export to make the files in: nfsload populate HOST:/EXPORT";
             return Err(Error::Usage(message.into()));
         }
         let stop = signals::stop_flag("Stopping. Give the same command again to go on.")?;
-        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        let mut plan = self.load.plan()?;
         plan.settings.keep = true;
         let rates = self.rate.0.iter().copied();
         let rate = rates.max_by_key(|&rate| plan.settings.workload.file_count(rate)).flatten();
 
         let console = Console::Stdout;
         let mut progress = Progress::new(console);
-        console.line(&plan.describe_set());
+        console.line(&header::of_file_set(&plan.settings));
         plan.notes.iter().for_each(|note| progress.note(note));
-        let mut session = Fleet::open(&plan, stop, &mut progress)?;
-        let populated = session.populate(rate, &mut progress);
+        let mut fleet = Fleet::open(&plan, stop, &mut progress)?;
+        let populated = fleet.run(Step::Populate(rate), &mut progress);
         progress.abandon();
-        populated.and(session.close(&mut progress))?;
-        let set = session.standing().file_set;
+        populated.and(fleet.run(Step::Close, &mut progress))?;
+        let set = fleet.summary().file_set;
         let (files, size) = (counted(set.files, "file"), format_size(set.bytes));
         console.labelled("Ready", &format!("{files}, {size}. `nfsload clean` removes them."));
         Ok(Validity::Valid)

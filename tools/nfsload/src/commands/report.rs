@@ -1,7 +1,5 @@
 //! `nfsload report`: render saved results.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -10,6 +8,7 @@ use nfsload_report::{Saved, text};
 use nfsload_workload::text::decode;
 
 use crate::flags::OutputFlags;
+use crate::values::input;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -68,14 +67,7 @@ impl Report {
 /// Any fault is a usage error that names the file.
 pub(super) fn read(path: &Path) -> Result<Saved, Error> {
     let in_file = |message: String| Error::Usage(format!("{}: {message}", path.display()));
-    let mut bytes = Vec::new();
-    // A pipe or a device has no size to ask for.
-    File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| in_file(format!("can't read it: {error}; check the path")))?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err(in_file("it is over 1 GiB; check that it is the right file".into()));
-    }
+    let bytes = input::result_bytes(path, MAX_BYTES).map_err(in_file)?;
     let text = String::from_utf8(bytes).or_else(|error| decode(error.as_bytes()));
     let text = text.map_err(|_| {
         in_file(

@@ -2,17 +2,13 @@
 
 use clap::Args;
 use nfsload_engine::Error;
+use nfsload_fleet::{Fleet, signals};
 use nfsload_report::{Assignment, Point, Report, Rules, text};
 
-use super::Validity;
-use crate::curve::{Curve, Style};
-use crate::flags::{
-    ClientFlags, LimitFlags, NetworkFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags,
-};
-use crate::fleet::Fleet;
-use crate::plan::Plan;
+use crate::curve::{Curve, CurveHooks};
+use crate::exit::Validity;
+use crate::flags::{LimitFlags, LoadFlags, NetworkFlags, OutputFlags, TimingFlags};
 use crate::rules::{self, RuleSet};
-use crate::signals;
 use crate::values::rate::Rates;
 
 pub(super) const EXAMPLES: &str = "\
@@ -47,11 +43,7 @@ pub(super) struct Run {
     #[arg(long, value_enum, value_name = "NAME", help_heading = "Load")]
     rules: Option<RuleSet>,
     #[command(flatten)]
-    workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
-    #[command(flatten)]
-    target: TargetFlags,
+    load: LoadFlags,
     #[command(flatten)]
     network: NetworkFlags,
     #[command(flatten)]
@@ -66,7 +58,7 @@ impl Run {
         }
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
-        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        let mut plan = self.load.plan()?;
         plan.settings.network = self.network.network();
         self.limit.apply(&mut plan.settings.workload);
         let mut trials = self.timing.trials(&self.rate, &plan.settings)?;
@@ -83,11 +75,11 @@ struct Plain {
     assignment: Option<Vec<Assignment>>,
 }
 
-impl Style for Plain {
-    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
+impl CurveHooks for Plain {
+    fn prepare(&mut self, fleet: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         let Some(assignment) = &self.assignment else { return Ok(true) };
         curve.console.line(&text::assignment(assignment));
-        curve.validate(session)
+        curve.validate(fleet)
     }
 
     fn present(&mut self, point: &mut Point, _: &Report) -> String {

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use clap::{Arg, Args};
 use nfsload_engine::{Error, Trial};
+use nfsload_fleet::{Fleet, Plan, Step, signals};
 use nfsload_pacing::Network;
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, AddedNetwork, Finding, Point, Report};
@@ -16,13 +17,10 @@ use nfsload_study::sensitivity::sweep;
 
 use self::knobs::KnobFlags;
 use self::window::Window;
-use super::Validity;
 use crate::curve::Curve;
-use crate::flags::{ClientFlags, OutputFlags, TargetFlags, TimingFlags, WorkloadFlags};
-use crate::fleet::Fleet;
-use crate::output::Outputs;
-use crate::plan::Plan;
-use crate::signals;
+use crate::exit::Validity;
+use crate::flags::{LoadFlags, OutputFlags, TimingFlags};
+use crate::output::{Outputs, with_saving};
 use crate::values::rate::Rates;
 
 pub(super) const EXAMPLES: &str = "\
@@ -55,13 +53,9 @@ pub(super) struct Sensitivity {
     #[command(flatten)]
     timing: TimingFlags,
     #[command(flatten)]
-    workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
+    load: LoadFlags,
     #[command(flatten)]
     window: Window,
-    #[command(flatten)]
-    target: TargetFlags,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -86,7 +80,7 @@ impl Sensitivity {
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
         let plans = self.plans(&networks)?;
-        let section = report::Sensitivity::new(knob, plans[0].0.built_in.is_some());
+        let section = report::Sensitivity::new(knob, plans[0].0.server_cpu.is_some());
         let (mut report, mut outcome) = (None::<Report>, Ok(()));
         for (plan, trials) in &plans {
             if report.is_some() {
@@ -100,8 +94,8 @@ impl Sensitivity {
             let added: Vec<_> = networks.iter().copied().map(AddedNetwork::from).collect();
             let section = curve.report.sensitivity.get_or_insert_with(|| section.clone());
             section.begin(plan.settings.version, plan.settings.transport, &added);
-            outcome = curve.with_session(|session, curve| {
-                self.sweep(plan, &networks, trials[0].duration, session, curve)
+            outcome = curve.with_fleet(|fleet, curve| {
+                self.sweep(plan, &networks, trials[0].duration, fleet, curve)
             });
             let (calls_sent, notes) = earlier.unwrap_or_default();
             let report = report.insert(curve.report);
@@ -129,10 +123,10 @@ impl Sensitivity {
         let mut plans = Vec::new();
         for protocol in protocols {
             if protocol.is_some() {
-                (self.target.nfs, self.target.transport) = protocol.unzip();
+                (self.load.target.nfs, self.load.target.transport) = protocol.unzip();
             }
-            let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
-            self.workload.seed = Some(plan.settings.seed);
+            let mut plan = self.load.plan()?;
+            self.load.workload.seed = Some(plan.settings.seed);
             plan.settings.network = Some(networks[0]);
             let workload = &plan.settings.workload;
             let grows = workload.file_count(Some(1.0)) != workload.file_count(Some(1e6));
@@ -145,11 +139,8 @@ impl Sensitivity {
             }
             // Protocols are compared with the same window, and UDP's can't be deep.
             if !self.compare_protocols {
-                plan.notes.extend(self.window.deepen(
-                    &mut plan.settings,
-                    latency,
-                    self.highest_rate(),
-                ));
+                let note = self.window.deepen(&mut plan.settings, latency, self.highest_rate());
+                plan.notes.extend(note);
             }
             // Any rate will do to check the flags, where the real ones are not known yet.
             let rates = self.rate.clone().unwrap_or(Rates(vec![Some(1.0)]));
@@ -161,11 +152,8 @@ impl Sensitivity {
 
     /// `None` if there is a closed loop.
     fn highest_rate(&self) -> Option<f64> {
-        self.rate
-            .as_ref()?
-            .0
-            .iter()
-            .try_fold(0.0, |highest, rate| Some(rate.as_ref()?.max(highest)))
+        let Rates(rates) = self.rate.as_ref()?;
+        rates.iter().try_fold(0.0, |highest, rate| Some(rate.as_ref()?.max(highest)))
     }
 
     fn sweep(
@@ -173,11 +161,11 @@ impl Sensitivity {
         plan: &Plan,
         networks: &[Network],
         duration: Duration,
-        session: &mut Fleet,
+        fleet: &mut Fleet,
         curve: &mut Curve<'_>,
     ) -> Result<(), Error> {
         let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
-        session.check_room(self.highest_rate(), &mut curve.progress)?;
+        fleet.run(Step::CheckRoom(self.highest_rate()), &mut curve.progress)?;
         // Without rates: a closed loop, the shared load, and four loads of the curve's own.
         let trials = networks.len() * rates.map_or(6, <[_]>::len);
         curve.progress.left_in_all = Some((self.timing.warmup + duration) * trials as u32);
@@ -191,10 +179,10 @@ impl Sensitivity {
             curve
                 .console
                 .labelled(&label, &format!("{load}; {}", AddedNetwork::from(networks[index])));
-            session.set_network(networks[index], &mut curve.progress)?;
-            session.set_server_overhead(plan, networks[index].overhead);
-            let point = curve.point(session, &trial);
-            session.set_server_overhead(plan, Duration::ZERO);
+            fleet.run(Step::SetNetwork(networks[index]), &mut curve.progress)?;
+            fleet.set_server_overhead(plan, networks[index].overhead);
+            let point = curve.point(fleet, &trial);
+            fleet.set_server_overhead(plan, Duration::ZERO);
             record(point?, index, curve)
         })
     }
@@ -247,8 +235,5 @@ fn finish(
         let message = format!("INVALID: {invalid} of {done} points, which these figures leave out");
         console.labelled("Result", &message);
     }
-    if let (Err(_), Err(unsaved)) = (&outcome, &saved) {
-        crate::console::error(&unsaved.to_string());
-    }
-    outcome.and(saved).map(|()| Validity::of(invalid == 0))
+    with_saving(outcome, saved).map(|()| Validity::of(invalid == 0))
 }

@@ -3,14 +3,14 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
-use nfsload_engine::Error;
+use clap::Args;
+use nfsload_engine::{Error, Poll};
+use nfsload_fleet::cpus::{CpuList, check_allowed};
+use nfsload_fleet::{built_in, resolve_poll, signals};
 use nfsload_server::{Backend, Config, ServiceDist, ServiceModel};
 
 use crate::console::Console;
-use crate::flags::PollChoice;
-use crate::values::cpus::CpuList;
-use crate::{built_in, signals, values};
+use crate::values::{self, Auto, choice};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -30,8 +30,9 @@ pub(super) struct Serve {
     #[arg(value_parser = values::socket_address, help_heading = "Server")]
     listen: SocketAddr,
     /// memory is a file system; null keeps nothing and answers every call with a success
-    #[arg(long, value_enum, default_value = "memory", help_heading = "Server")]
-    backend: BackendChoice,
+    #[arg(long, default_value = "memory", help_heading = "Server")]
+    #[arg(value_parser = choice([("memory", Backend::Memory), ("null", Backend::Null)]))]
+    backend: Backend,
     /// The size of the file system [default: half of the available memory]
     #[arg(long, value_name = "SIZE", value_parser = values::memory_size)]
     #[arg(allow_hyphen_values = true, help_heading = "Server")]
@@ -40,8 +41,8 @@ pub(super) struct Serve {
     #[arg(long, value_name = "LIST", help_heading = "Server")]
     cpus: Option<CpuList>,
     /// Busy-poll or block between calls; auto spins when --cpus is given
-    #[arg(long, value_enum, default_value = "auto", help_heading = "Server")]
-    poll: PollChoice,
+    #[arg(long, value_parser = values::poll(), default_value = "auto", help_heading = "Server")]
+    poll: Auto<Poll>,
     /// The most slots that a session is granted
     #[arg(long, value_name = "N", default_value = "64", help_heading = "NFSv4.1")]
     #[arg(value_parser = values::count::<{ Config::MAX_SLOTS as usize }>)]
@@ -55,9 +56,10 @@ pub(super) struct Serve {
     #[arg(allow_hyphen_values = true, help_heading = "Service time")]
     service_time: Option<Duration>,
     /// How service times spread about their mean
-    #[arg(long, value_enum, value_name = "DIST", default_value = "exp")]
+    #[arg(long, value_name = "DIST", default_value = "exp")]
     #[arg(requires = "service_time", help_heading = "Service time")]
-    service_dist: DistChoice,
+    #[arg(value_parser = choice([("exp", ServiceDist::Exp), ("fixed", ServiceDist::Fixed)]))]
+    service_dist: ServiceDist,
     /// How many calls are served at once
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count::<65_536>)]
     #[arg(requires = "service_time", help_heading = "Service time")]
@@ -67,18 +69,6 @@ pub(super) struct Serve {
     #[arg(long, value_name = "TIME", value_parser = values::added_time)]
     #[arg(allow_hyphen_values = true, help_heading = "Emulated network")]
     add_overhead: Option<Duration>,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum BackendChoice {
-    Memory,
-    Null,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum DistChoice {
-    Exp,
-    Fixed,
 }
 
 fn lease_time(text: &str) -> Result<Duration, String> {
@@ -105,21 +95,14 @@ impl Serve {
 
     fn config(self) -> Result<Config, Error> {
         let cpus = self.cpus.map(|list| list.0).unwrap_or_default();
-        crate::placement::check_allowed(&cpus, &nfsload_engine::host::allowed_cpus())?;
-        let distribution = match self.service_dist {
-            DistChoice::Exp => ServiceDist::Exp,
-            DistChoice::Fixed => ServiceDist::Fixed,
-        };
-        let workers = self.workers;
+        check_allowed(&cpus)?;
+        let (distribution, workers) = (self.service_dist, self.workers);
         Ok(Config {
             listen: self.listen,
-            backend: match self.backend {
-                BackendChoice::Memory => Backend::Memory,
-                BackendChoice::Null => Backend::Null,
-            },
+            backend: self.backend,
             service: self.service_time.map(|time| ServiceModel { time, distribution, workers }),
             memory_limit_bytes: self.memory_limit.unwrap_or_else(built_in::default_memory_bytes),
-            spin: self.poll.resolve(!cpus.is_empty()) == nfsload_engine::Poll::Spin,
+            spin: resolve_poll(self.poll, !cpus.is_empty()) == Poll::Spin,
             cpus,
             slots: self.slots as u32,
             lease_time: self.lease_time,

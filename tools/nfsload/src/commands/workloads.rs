@@ -4,8 +4,8 @@ use nfsload_engine::Error;
 use nfsload_workload::Workload;
 use nfsload_workload::text::suggest;
 
-use super::Validity;
 use crate::console::Console;
+use crate::exit::Validity;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:

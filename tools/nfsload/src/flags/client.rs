@@ -1,11 +1,12 @@
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
+use clap::builder::{PossibleValue, TypedValueParser};
 use nfsload_engine::{DriverKind, Poll, Settings};
-use nfsload_rpc::Transport;
-use serde::{Deserialize, Serialize};
+use nfsload_fleet::HostOptions;
+use nfsload_fleet::cpus::CpuList;
 
-use crate::values::{self, cpus::CpuList};
+use crate::values::{self, Auto, choice};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Client")]
@@ -23,11 +24,11 @@ pub(crate) struct ClientFlags {
     #[arg(long, value_name = "N", default_value = "32", value_parser = values::count::<65_536>)]
     pub(crate) depth: usize,
     /// auto takes io_uring, or says why it can't
-    #[arg(long, value_enum, default_value = "auto")]
-    pub(crate) driver: DriverChoice,
+    #[arg(long, value_parser = driver(), default_value = "auto")]
+    pub(crate) driver: Auto<DriverKind>,
     /// Busy-poll or block when idle; auto spins when each shard has a core to itself
-    #[arg(long, value_enum, default_value = "auto")]
-    pub(crate) poll: PollChoice,
+    #[arg(long, value_parser = values::poll(), default_value = "auto")]
+    pub(crate) poll: Auto<Poll>,
     /// Send large TCP batches without copying them; it can pay only on a real network card
     #[arg(long)]
     pub(crate) zero_copy: bool,
@@ -50,47 +51,24 @@ fn busy_poll_time(text: &str) -> Result<Duration, String> {
 }
 
 impl ClientFlags {
-    /// The flags that other settings leave with nothing to do.
-    pub(crate) fn idle_flags(&self, settings: &Settings) -> impl Iterator<Item = String> {
-        let zero_copy = (self.zero_copy && settings.transport == Transport::Udp)
-            .then_some("--zero-copy has no effect over UDP.");
-        let busy_poll = (self.busy_poll.is_some() && settings.poll == Poll::Spin).then_some(
-            "--busy-poll has no effect with --poll spin: the kernel polls only in a wait.",
-        );
-        zero_copy.into_iter().chain(busy_poll).map(str::to_owned)
+    pub(super) fn apply(&self, settings: &mut Settings, options: &mut HostOptions) {
+        options.shards = self.shards;
+        options.cpus = self.cpus.clone().map(|list| list.0);
+        options.connections = self.connections;
+        options.poll = self.poll;
+        settings.depth = self.depth;
+        settings.driver = self.driver;
+        settings.zero_copy = self.zero_copy;
+        settings.busy_poll = self.busy_poll;
+        settings.timeout = self.timeout;
+        settings.verify = self.verify;
     }
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum)]
-pub(crate) enum DriverChoice {
-    Auto,
-    #[value(alias = "io_uring")]
-    Uring,
-    Mio,
-}
-
-impl DriverChoice {
-    pub(crate) fn kind(self) -> Option<DriverKind> {
-        match self {
-            Self::Auto => None,
-            Self::Uring => Some(DriverKind::Uring),
-            Self::Mio => Some(DriverKind::Mio),
-        }
-    }
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum, Serialize, Deserialize)]
-pub(crate) enum PollChoice {
-    Auto,
-    Spin,
-    Sleep,
-}
-
-impl PollChoice {
-    pub(crate) fn resolve(self, has_own_cores: bool) -> Poll {
-        match (self, has_own_cores) {
-            (Self::Spin, _) | (Self::Auto, true) => Poll::Spin,
-            (Self::Sleep, _) | (Self::Auto, false) => Poll::Sleep,
-        }
-    }
+fn driver() -> impl TypedValueParser<Value = Auto<DriverKind>> {
+    choice([
+        (PossibleValue::new("auto"), None),
+        (PossibleValue::new("uring").alias("io_uring"), Some(DriverKind::Uring)),
+        (PossibleValue::new("mio"), Some(DriverKind::Mio)),
+    ])
 }

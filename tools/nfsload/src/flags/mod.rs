@@ -1,19 +1,21 @@
-//! Groups of flags that several commands share.
+//! Groups of flags that several commands share. Each `apply`s its own to the settings.
 
 mod client;
-mod fleet;
 mod limit;
+mod load;
 mod network;
+mod no_load;
 mod output;
 mod scale_out;
 mod target;
 mod timing;
 mod workload;
 
-pub(crate) use client::{ClientFlags, PollChoice};
-pub(crate) use fleet::{Monitored, OnHosts};
+pub(crate) use client::ClientFlags;
 pub(crate) use limit::LimitFlags;
+pub(crate) use load::LoadFlags;
 pub(crate) use network::NetworkFlags;
+pub(crate) use no_load::NoLoadFlags;
 pub(crate) use output::OutputFlags;
 pub(crate) use target::TargetFlags;
 pub(crate) use timing::TimingFlags;

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, ToSocketAddrs};
 
 use clap::Args;
-use nfsload_engine::{Error, Target, host};
+use nfsload_engine::{Error, Settings, Target, host};
+use nfsload_fleet::HostOptions;
 
 use crate::values::{self, addresses::List};
 
-#[derive(Debug, Default, Args)]
+#[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Many addresses and identities")]
 pub(crate) struct ScaleOutFlags {
     /// Spread the connections over every address of the server's name, or over those given, as in
@@ -28,8 +29,19 @@ pub(crate) struct ScaleOutFlags {
 }
 
 impl ScaleOutFlags {
-    pub(crate) fn sources(&self) -> Vec<IpAddr> {
-        self.bind.clone().map_or_else(Vec::new, |List(sources)| sources)
+    pub(super) fn apply(
+        &self,
+        targets: &[Target],
+        settings: &mut Settings,
+        options: &mut HostOptions,
+    ) -> Result<(), Error> {
+        self.check_users()?;
+        let spread = self.spread(targets)?;
+        options.addresses = spread.iter().map(Vec::len).max().unwrap_or(1) * targets.len();
+        options.sources = self.bind.clone().map_or_else(Vec::new, |List(sources)| sources);
+        settings.targets = self.as_each_identity(targets);
+        settings.spread = spread.iter().cycle().take(settings.targets.len()).cloned().collect();
+        Ok(())
     }
 
     pub(crate) fn identities(&self) -> usize {
@@ -40,7 +52,7 @@ impl ScaleOutFlags {
         self.uids.is_some()
     }
 
-    pub(crate) fn check_users(&self) -> Result<(), Error> {
+    fn check_users(&self) -> Result<(), Error> {
         match (self.identities, &self.uids) {
             (Some(identities), Some(List(uids))) if identities < uids.len() => {
                 Err(Error::Usage(format!(
@@ -54,7 +66,7 @@ impl ScaleOutFlags {
     }
 
     /// Each target once for each identity.
-    pub(crate) fn as_each_identity(&self, targets: &[Target]) -> Vec<Target> {
+    fn as_each_identity(&self, targets: &[Target]) -> Vec<Target> {
         let host = host::host_name().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let as_identity = |number: usize, target: &Target| {
             let mut target = target.clone();
@@ -72,7 +84,7 @@ impl ScaleOutFlags {
     }
 
     /// The addresses that each target's connections go to. Empty without `--spread`.
-    pub(crate) fn spread(&self, targets: &[Target]) -> Result<Vec<Vec<IpAddr>>, Error> {
+    fn spread(&self, targets: &[Target]) -> Result<Vec<Vec<IpAddr>>, Error> {
         match &self.spread {
             None => Ok(Vec::new()),
             Some(Some(List(addresses))) => Ok(vec![addresses.clone(); targets.len()]),

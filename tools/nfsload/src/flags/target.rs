@@ -1,12 +1,13 @@
 use clap::{Args, ValueEnum};
-use nfsload_engine::{Error, Target, host};
+use nfsload_engine::{Error, Settings, Target, host};
+use nfsload_fleet::HostOptions;
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
 use nfsload_rpc::{Transport, Version};
 
 use super::scale_out::ScaleOutFlags;
 use crate::values;
 
-#[derive(Debug, Args)]
+#[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Server")]
 pub(crate) struct TargetFlags {
     /// host:/export, [v6addr]:/export or nfs://host[:port]/export. Several share the load evenly.
@@ -45,7 +46,7 @@ pub(crate) struct TargetFlags {
     #[arg(long, value_name = "IDS", value_delimiter = ',', value_parser = values::id)]
     groups: Option<Vec<u32>>,
     #[command(flatten)]
-    pub(crate) scale_out: ScaleOutFlags,
+    scale_out: ScaleOutFlags,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -79,15 +80,24 @@ fn transport(text: &str) -> Result<Transport, &'static str> {
 }
 
 impl TargetFlags {
-    /// Empty if the built-in server is wanted.
-    pub(crate) fn targets(&self) -> Result<Vec<Target>, Error> {
-        self.version()?;
-        let complete = |target: &Target| {
-            let mut target = target.clone();
-            target.mount_port = self.mount_port.or(target.mount_port);
-            target
-        };
-        Ok(self.targets.iter().map(complete).collect())
+    pub(super) fn apply(
+        &self,
+        settings: &mut Settings,
+        options: &mut HostOptions,
+    ) -> Result<(), Error> {
+        settings.credential = self.credential()?;
+        settings.version = self.version()?;
+        settings.transport = self.transport();
+        settings.retries = self.retries()?;
+        settings.open_files = self.open_files()?.unwrap_or(settings.open_files);
+        options.built_in_server = self.targets.is_empty();
+        let mut targets = self.targets.clone();
+        targets.iter_mut().for_each(|it| it.mount_port = self.mount_port.or(it.mount_port));
+        if options.built_in_server {
+            // Each host puts in the address of its own server.
+            targets.push("localhost:/".parse().map_err(Error::Failed)?);
+        }
+        self.scale_out.apply(&targets, settings, options)
     }
 
     pub(crate) fn version(&self) -> Result<Version, Error> {
@@ -109,7 +119,7 @@ impl TargetFlags {
         Ok(named.map(|(version, _)| version))
     }
 
-    pub(crate) fn transport(&self) -> Transport {
+    fn transport(&self) -> Transport {
         self.transport.unwrap_or(Transport::Tcp)
     }
 
@@ -123,7 +133,7 @@ impl TargetFlags {
     }
 
     /// `None` takes the default, and 0 is the anonymous stateid.
-    pub(crate) fn open_files(&self) -> Result<Option<usize>, Error> {
+    fn open_files(&self) -> Result<Option<usize>, Error> {
         let usage = |message: &str| Err(Error::Usage(message.to_owned()));
         match (self.stateid, self.open_files) {
             (None, None) => Ok(None),
@@ -138,7 +148,7 @@ impl TargetFlags {
         }
     }
 
-    pub(crate) fn credential(&self) -> Result<Credential, Error> {
+    fn credential(&self) -> Result<Credential, Error> {
         let names_identity =
             self.uid.is_some() || self.gid.is_some() || self.scale_out.names_users();
         if self.auth == AuthChoice::None {

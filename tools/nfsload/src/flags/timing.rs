@@ -1,10 +1,10 @@
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use nfsload_engine::{Error, Settings, Trial, lane_count};
 use nfsload_pacing::Arrivals;
 
-use crate::values::{self, rate::Rates};
+use crate::values::{self, choice, rate::Rates};
 
 /// The lowest load for which LADDIS's calibration was made.
 const RATE_PER_PROCESS: f64 = 10.0;
@@ -14,8 +14,13 @@ const FEWEST_PROCESSES: usize = 4;
 #[command(next_help_heading = "Load")]
 pub(crate) struct TimingFlags {
     /// How a rate is paced [default: the workload's, else poisson]
-    #[arg(long, value_enum, value_name = "KIND")]
-    arrivals: Option<ArrivalsChoice>,
+    #[arg(long, value_name = "KIND")]
+    #[arg(value_parser = choice([
+        ("poisson", Arrivals::Poisson),
+        ("uniform", Arrivals::Uniform),
+        ("laddis", Arrivals::Laddis),
+    ]))]
+    arrivals: Option<Arrivals>,
     /// The processes of laddis arrivals, over all shards [default: one for each 10 op/s, from 4 to
     /// half of --connections times --depth]
     #[arg(long, value_name = "N", value_parser = values::count::<1_000_000>)]
@@ -30,21 +35,9 @@ pub(crate) struct TimingFlags {
     pub(crate) warmup: Duration,
 }
 
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum ArrivalsChoice {
-    Poisson,
-    Uniform,
-    Laddis,
-}
-
 impl TimingFlags {
     pub(crate) fn trials(&self, rates: &Rates, settings: &Settings) -> Result<Vec<Trial>, Error> {
-        let arrivals = match self.arrivals {
-            Some(ArrivalsChoice::Poisson) => Arrivals::Poisson,
-            Some(ArrivalsChoice::Uniform) => Arrivals::Uniform,
-            Some(ArrivalsChoice::Laddis) => Arrivals::Laddis,
-            None => settings.workload.arrivals.unwrap_or(Arrivals::Poisson),
-        };
+        let arrivals = self.arrivals.or(settings.workload.arrivals).unwrap_or(Arrivals::Poisson);
         let has_processes = arrivals == Arrivals::Laddis && rates.0.iter().any(Option::is_some);
         if self.processes.is_some() && !has_processes {
             return Err(Error::Usage("--processes needs --arrivals laddis and a --rate".into()));

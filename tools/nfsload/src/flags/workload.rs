@@ -1,13 +1,13 @@
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use nfsload_engine::Error;
+use clap::Args;
+use nfsload_engine::{Error, Settings};
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Stability;
 use nfsload_workload::legacy::{parse_block_sizes, parse_mix};
 use nfsload_workload::{Data, DataKind, MAX_FILES, Overrides, Workload, WorkloadError};
 
-use crate::values::{self, input, mix::Mix};
+use crate::values::{self, choice, input, mix::Mix};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Workload")]
@@ -34,11 +34,17 @@ pub(crate) struct WorkloadFlags {
     #[arg(long, value_name = "N", value_parser = values::count::<{ MAX_FILES as usize }>)]
     pub(crate) files: Option<usize>,
     /// How far a WRITE must get before its reply; unstable ones are committed [default: the workload's]
-    #[arg(long, value_enum, ignore_case = true)]
-    stability: Option<StabilityChoice>,
+    #[arg(long, ignore_case = true)]
+    #[arg(value_parser = choice([
+        ("unstable", Stability::Unstable),
+        ("data-sync", Stability::DataSync),
+        ("file-sync", Stability::FileSync),
+    ]))]
+    stability: Option<Stability>,
     /// Make each WRITE's data anew, or stamp a small pool, which is cheaper and which a server can shrink [default: fresh]
-    #[arg(long, value_enum, ignore_case = true)]
-    data: Option<DataChoice>,
+    #[arg(long, ignore_case = true)]
+    #[arg(value_parser = choice([("fresh", DataKind::Fresh), ("pooled", DataKind::Pooled)]))]
+    data: Option<DataKind>,
     /// How far compression may shrink the data, such as 2 [default: 1, not at all]
     #[arg(long, value_name = "RATIO", allow_hyphen_values = true)]
     #[arg(value_parser = |text: &str| ratio(text, Data::MAX_COMPRESS))]
@@ -53,19 +59,6 @@ pub(crate) struct WorkloadFlags {
     /// Leave the file set on the server
     #[arg(long)]
     pub(crate) keep: bool,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum StabilityChoice {
-    Unstable,
-    DataSync,
-    FileSync,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum DataChoice {
-    Fresh,
-    Pooled,
 }
 
 /// Reads `2.5`, or as vendors write it, `2.5:1` or `2.5x`.
@@ -100,19 +93,16 @@ impl WorkloadFlags {
         Ok((workload, notes))
     }
 
+    pub(super) fn apply(&self, settings: &mut Settings) {
+        // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
+        settings.seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
+        settings.keep = self.keep;
+    }
+
     fn set_writes(&self, workload: &mut Workload) {
-        let stability = self.stability.map(|choice| match choice {
-            StabilityChoice::Unstable => Stability::Unstable,
-            StabilityChoice::DataSync => Stability::DataSync,
-            StabilityChoice::FileSync => Stability::FileSync,
-        });
-        workload.changes.stability = stability.or(workload.changes.stability);
-        let kind = self.data.map(|choice| match choice {
-            DataChoice::Fresh => DataKind::Fresh,
-            DataChoice::Pooled => DataKind::Pooled,
-        });
+        workload.changes.stability = self.stability.or(workload.changes.stability);
         let data = &mut workload.data;
-        data.kind = kind.or(data.kind);
+        data.kind = self.data.or(data.kind);
         data.compress = self.compress.unwrap_or(data.compress);
         data.dedupe = self.dedupe.unwrap_or(data.dedupe);
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 const MOST_SCRAPERS: usize = 32;
 const MOST_REQUEST_BYTES: usize = 16 << 10;
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Serves until the process ends.
 pub(super) fn serve(
@@ -49,13 +49,13 @@ fn answer(mut stream: TcpStream, page: &impl Fn() -> String) -> io::Result<()> {
         body.len(),
         if method == "HEAD" { "" } else { &body }
     );
-    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
     stream.write_all(response.as_bytes())
 }
 
 /// Up to the blank line that ends its headers.
 fn request(stream: &mut TcpStream) -> io::Result<String> {
-    let (deadline, mut request) = (Instant::now() + PATIENCE, String::new());
+    let (deadline, mut request) = (Instant::now() + TIMEOUT, String::new());
     while !request.contains("\n\r\n") && !request.contains("\n\n") {
         // A timeout of zero is an error, which ends a request that is too slow.
         stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;

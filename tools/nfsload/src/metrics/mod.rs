@@ -7,35 +7,20 @@ mod page;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use clap::Args;
 use nfsload_engine::Error;
 
 pub(crate) use self::page::{Metrics, Phase};
 use crate::console::Console;
-use crate::values;
 
 /// Where to listen, until that has begun.
 static WANTED: Mutex<Option<SocketAddr>> = Mutex::new(None);
 static METRICS: OnceLock<Mutex<Metrics>> = OnceLock::new();
 
-/// A command that can serve metrics.
-#[derive(Debug, Args)]
-pub(crate) struct Metered<C: Args> {
-    #[command(flatten)]
-    pub(crate) command: C,
-    /// Serve live Prometheus metrics at /metrics on this address, such as 127.0.0.1:9464
-    #[arg(long, value_name = "IP:PORT", value_parser = values::socket_address)]
-    #[arg(help_heading = "Output")]
-    metrics: Option<SocketAddr>,
-}
-
-impl<C: Args> Metered<C> {
-    /// Only tries the port: the command may yet hand itself to mpirun, whose rank 0 then needs it.
-    pub(crate) fn checked(self) -> Result<C, Error> {
-        self.metrics.map(listen).transpose()?;
-        *WANTED.lock().unwrap_or_else(PoisonError::into_inner) = self.metrics;
-        Ok(self.command)
-    }
+/// Only tries the port: the command may yet hand itself to mpirun, whose rank 0 then needs it.
+pub(crate) fn enable(address: SocketAddr) -> Result<(), Error> {
+    listen(address)?;
+    *WANTED.lock().unwrap_or_else(PoisonError::into_inner) = Some(address);
+    Ok(())
 }
 
 /// Begins to serve, if that is wanted and hasn't begun.

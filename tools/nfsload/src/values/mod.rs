@@ -1,7 +1,6 @@
 //! Parsers of flag values. clap puts the flag and the value before each message.
 
 pub(crate) mod addresses;
-pub(crate) mod cpus;
 pub(crate) mod input;
 pub(crate) mod mix;
 pub(crate) mod rate;
@@ -11,12 +10,32 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use nfsload_engine::Poll;
 use nfsload_report::text::number;
 use nfsload_workload::text::suggest;
 use nfsload_workload::units::{format_size, parse_duration, parse_size};
 use nfsload_workload::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, Workload};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3_600);
+
+/// `None` is the word `auto`. Under its own name, clap would take it for a flag that was left out.
+pub(crate) type Auto<T> = Option<T>;
+
+/// One of these words, which the help lists, for the value beside it.
+pub(crate) fn choice<T: Clone + Send + Sync + 'static, const N: usize>(
+    choices: [(impl Into<PossibleValue>, T); N],
+) -> impl TypedValueParser<Value = T> {
+    let choices = choices.map(|(word, value)| (word.into(), value));
+    PossibleValuesParser::new(choices.iter().map(|(word, _)| word.clone())).map(move |given| {
+        let chosen = choices.iter().find(|(word, _)| word.matches(&given, true));
+        chosen.expect("clap has checked the word").1.clone()
+    })
+}
+
+pub(crate) fn poll() -> impl TypedValueParser<Value = Auto<Poll>> {
+    choice([("auto", None), ("spin", Some(Poll::Spin)), ("sleep", Some(Poll::Sleep))])
+}
 
 /// A finite number, with an optional `k`, `M` or `G` for a power of 1,000. A small `m` is refused,
 /// since it could as well be a thousandth.

@@ -4,6 +4,7 @@ use nfsload_engine::host::Topology;
 use nfsload_engine::{
     DriverKind, Error, Observer as _, Poll, Session, Settings, Target, lane_count,
 };
+use nfsload_fleet::cpus_toward;
 use nfsload_report::calibration::{Comparison, Variant};
 use nfsload_report::text::number;
 use nfsload_study::{Bound, Estimate, Split};
@@ -11,13 +12,11 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
-use super::rig::{Outcome, Rig};
-use crate::placement;
+use super::runner::{Outcome, Runner};
 
 /// Keeps its session through all rounds, so that its file set is made once.
-struct Contender {
+struct Candidate {
     name: String,
-    settings: Settings,
     session: Session,
     rounds: Vec<Round>,
 }
@@ -36,36 +35,35 @@ struct Round {
 }
 
 pub(super) fn compare(
-    rig: &mut Rig,
+    runner: &mut Runner,
     chosen: &Settings,
     rate: f64,
     repeats: usize,
 ) -> Result<Comparison, Error> {
-    let mut contenders = Vec::new();
-    let ran = enlist(rig, chosen, &mut contenders)
-        .and_then(|()| race(rig, &mut contenders, rate, repeats));
-    let comparison = ran.map(|()| summarize(&contenders, rate));
-    contenders.into_iter().for_each(|contender| rig.close(contender.session));
+    let mut candidates = Vec::new();
+    let ran = open_all(runner, chosen, &mut candidates)
+        .and_then(|()| run_rounds(runner, &mut candidates, rate, repeats));
+    let comparison = ran.map(|()| summarize(&candidates, rate));
+    candidates.into_iter().for_each(|candidate| runner.close(candidate.session));
     comparison
 }
 
-fn enlist(rig: &mut Rig, chosen: &Settings, contenders: &mut Vec<Contender>) -> Result<(), Error> {
+fn open_all(
+    runner: &mut Runner,
+    chosen: &Settings,
+    candidates: &mut Vec<Candidate>,
+) -> Result<(), Error> {
     let mut settings = chosen.clone();
     settings.kernel_stamps = true;
-    let session = rig.open(settings.clone())?;
+    let session = runner.open(settings.clone())?;
     settings.driver = Some(session.driver());
-    let others = variations(
-        &settings,
-        &placement::cpus_toward(&settings.targets, &Topology::of_this_host()),
-    );
-    contenders.push(Contender { name: "as chosen".into(), settings, session, rounds: Vec::new() });
+    let others = variations(&settings, &cpus_toward(&settings.targets, &Topology::of_this_host()));
+    candidates.push(Candidate { name: "as chosen".into(), session, rounds: Vec::new() });
     for (name, settings) in others {
-        match rig.open(settings.clone()) {
-            Ok(session) => {
-                contenders.push(Contender { name, settings, session, rounds: Vec::new() })
-            }
+        match runner.open(settings) {
+            Ok(session) => candidates.push(Candidate { name, session, rounds: Vec::new() }),
             Err(Error::Interrupted) => return Err(Error::Interrupted),
-            Err(error) => rig.note(&format!("{name} is left out: {error}")),
+            Err(error) => runner.note(&format!("{name} is left out: {error}")),
         }
     }
     Ok(())
@@ -109,34 +107,34 @@ fn variations(chosen: &Settings, allowed_cpus: &[usize]) -> Vec<(String, Setting
     all
 }
 
-fn race(
-    rig: &mut Rig,
-    contenders: &mut [Contender],
+fn run_rounds(
+    runner: &mut Runner,
+    candidates: &mut [Candidate],
     rate: f64,
     repeats: usize,
 ) -> Result<(), Error> {
-    let trial = rig.trial(Some(rate));
+    let trial = runner.trial(Some(rate));
     let seconds =
-        (trial.warmup + trial.duration).as_secs_f64() * (contenders.len() * repeats) as f64;
+        (trial.warmup + trial.duration).as_secs_f64() * (candidates.len() * repeats) as f64;
     let plan = format!(
         "{} settings on the target at {} op/s, each with a file set of its own, in {repeats} \
          rounds: {seconds:.0}s of load",
-        contenders.len(),
+        candidates.len(),
         number::rate(rate),
     );
-    rig.console.line("");
-    rig.console.labelled("Comparing", &plan);
-    let mut random = StdRng::seed_from_u64(contenders[0].settings.seed);
-    let mut order: Vec<_> = (0..contenders.len()).collect();
+    runner.console.line("");
+    runner.console.labelled("Comparing", &plan);
+    let mut random = StdRng::seed_from_u64(candidates[0].session.settings().seed);
+    let mut order: Vec<_> = (0..candidates.len()).collect();
     for round in 1..=repeats {
-        rig.console.labelled("", &format!("round {round}"));
+        runner.console.labelled("", &format!("round {round}"));
         // So that neither drift nor what ran just before favours one setting.
         order.shuffle(&mut random);
         for &index in &order {
-            let Contender { session, settings, rounds, .. } = &mut contenders[index];
-            let outcome = rig.measure(session, settings, &trial)?;
+            let Candidate { session, rounds, .. } = &mut candidates[index];
+            let outcome = runner.measure(session, &trial)?;
             if index == 0 {
-                rig.heed_pauses(&outcome);
+                runner.record_pauses(&outcome);
             }
             rounds.push(Round::of(&outcome));
         }
@@ -179,15 +177,15 @@ impl Round {
 }
 
 /// Every round of the chosen settings must count: leaving out the bad ones would lower the bound.
-fn bound(contenders: &[Contender]) -> Result<Bound, String> {
-    let rounds = &contenders[0].rounds;
+fn bound(candidates: &[Candidate]) -> Result<Bound, String> {
+    let rounds = &candidates[0].rounds;
     if let Some(cause) = rounds.iter().find_map(|round| round.latency_us.as_ref().err()) {
         return Err(format!("The chosen settings did not hold the rate in every round. {cause}"));
     }
     let chosen: Option<Vec<_>> = rounds.iter().map(|round| round.split(round.waiting_us)).collect();
     // A narrower window only moves the server's queue into the client, which is no saving.
-    let splits = |other: &Contender| other.rounds.iter().map(|round| round.split(0.0)).collect();
-    let others: Vec<_> = contenders[1..].iter().map(splits).collect();
+    let splits = |other: &Candidate| other.rounds.iter().map(|round| round.split(0.0)).collect();
+    let others: Vec<_> = candidates[1..].iter().map(splits).collect();
     chosen.and_then(|chosen| Bound::of(&chosen, &others)).ok_or_else(|| {
         "The kernel stamped too few calls, so the client's error is unknown. Try a lower --rate, \
          or a kernel and a network driver with SO_TIMESTAMPING."
@@ -195,9 +193,10 @@ fn bound(contenders: &[Contender]) -> Result<Bound, String> {
     })
 }
 
-fn summarize(contenders: &[Contender], rate: f64) -> Comparison {
-    let chosen = &contenders[0];
-    let variant = |(index, Contender { name, settings, session, rounds }): (usize, &Contender)| {
+fn summarize(candidates: &[Candidate], rate: f64) -> Comparison {
+    let chosen = &candidates[0];
+    let variant = |(index, Candidate { name, session, rounds }): (usize, &Candidate)| {
+        let settings = session.settings();
         let change =
             |(ours, theirs): (&Round, &Round)| Some(ours.latency_us()? - theirs.latency_us()?);
         Variant {
@@ -213,23 +212,16 @@ fn summarize(contenders: &[Contender], rate: f64) -> Comparison {
                 .filter(|_| index > 0),
         }
     };
-    let bound = bound(contenders);
+    let bound = bound(candidates);
+    let each = |figure: fn(&Round) -> f64| chosen.rounds.iter().map(figure);
     Comparison {
-        targets: chosen.settings.targets.iter().map(Target::to_string).collect(),
+        targets: chosen.session.settings().targets.iter().map(Target::to_string).collect(),
         ops_per_sec: rate,
         repeats: chosen.rounds.len(),
-        variants: contenders.iter().enumerate().map(variant).collect(),
+        variants: candidates.iter().enumerate().map(variant).collect(),
         hardware_stamps: chosen.rounds.iter().all(|round| round.hardware_stamps),
-        stamped_fraction: chosen
-            .rounds
-            .iter()
-            .map(|round| round.stamped_fraction)
-            .fold(1.0, f64::min),
-        bounded_fraction: chosen
-            .rounds
-            .iter()
-            .map(|round| round.bounded_fraction)
-            .fold(0.0, f64::max),
+        stamped_fraction: each(|round| round.stamped_fraction).fold(1.0, f64::min),
+        bounded_fraction: each(|round| round.bounded_fraction).fold(0.0, f64::max),
         bound: bound.clone().ok(),
         no_bound_because: bound.err(),
     }

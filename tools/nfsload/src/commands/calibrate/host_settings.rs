@@ -1,11 +1,10 @@
 //! Names the settings of this host that hurt a measurement. It only reads them.
 
 use nfsload_engine::host::{self, Topology};
+use nfsload_fleet::cpus;
 use nfsload_report::Finding;
 use nfsload_report::calibration::SHARED_CORE;
 use nfsload_report::text::number::bytes;
-
-use crate::values::cpus;
 
 /// The kernel reads these through a system call, a device or a timer tick.
 const SLOW_CLOCKS: [&str; 5] = ["hpet", "acpi_pm", "pit", "jiffies", "refined-jiffies"];
@@ -38,15 +37,20 @@ struct Shard {
 }
 
 impl HostSettings {
-    pub(super) fn read(topology: &Topology, shard_cpus: &[usize], server_cpu: usize) -> Self {
+    pub(super) fn read(
+        topology: &Topology,
+        shard_cpus: &[usize],
+        server_cpu: Option<usize>,
+    ) -> Self {
         let shard =
             |&cpu| Shard { cpu, core: topology.core_of(cpu), governor: topology.governor(cpu) };
+        let server_core = server_cpu.map(|cpu| topology.core_of(cpu));
         Self {
             clock_source: topology.clock_source(),
             buffer_bytes: BUFFER_LIMITS.map(|(name, _)| host::sysctl(name)),
             locked_bytes: host::locked_memory_bytes(),
             shards: shard_cpus.iter().map(shard).collect(),
-            server_shares_core: topology.core_of(server_cpu) == topology.core_of(shard_cpus[0]),
+            server_shares_core: server_core == Some(topology.core_of(shard_cpus[0])),
         }
     }
 

@@ -1,27 +1,29 @@
 //! `nfsload calibrate`: measure this client, and how much of a result it accounts for.
 
+mod call_size;
 mod compare;
 mod host_settings;
-mod local;
-mod rig;
-mod wire;
+mod null_server;
+mod runner;
 
 use std::thread;
 use std::time::Duration;
 
-use clap::{Arg, Args, ValueEnum};
+use clap::{Arg, Args};
 use nfsload_engine::host::{self, Timing, Topology};
 use nfsload_engine::{Error, Observer as _};
+use nfsload_fleet::{Plan, signals, this_host};
 use nfsload_pacing::Arrivals;
 use nfsload_report::calibration::{Calibration, Clock};
 use nfsload_report::text::calibration as text;
 use nfsload_report::{FORMAT, Finding, Latency};
 
-use self::rig::Rig;
-use super::Validity;
-use crate::flags::{ClientFlags, OutputFlags, TargetFlags, WorkloadFlags};
-use crate::plan::{self, Plan};
-use crate::{console, signals, values};
+use self::runner::Runner;
+use crate::exit::Validity;
+use crate::flags::{LoadFlags, OutputFlags};
+use crate::header;
+use crate::output::with_saving;
+use crate::values::{self, choice};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -49,9 +51,11 @@ pub(super) struct Calibrate {
     #[arg(long, value_name = "TIME", default_value = "20us")]
     #[arg(value_parser = tolerance, allow_hyphen_values = true)]
     tolerance: Duration,
+    // LADDIS's gaps depend on the server, so there is no distribution to test them against.
     /// How a rate is paced
-    #[arg(long, value_enum, value_name = "KIND", default_value = "poisson")]
-    arrivals: OpenArrivals,
+    #[arg(long, value_name = "KIND", default_value = "poisson")]
+    #[arg(value_parser = choice([("poisson", Arrivals::Poisson), ("uniform", Arrivals::Uniform)]))]
+    arrivals: Arrivals,
     /// The length of each of the many trials
     #[arg(long, value_name = "TIME", default_value = "1s")]
     #[arg(value_parser = values::duration, allow_hyphen_values = true)]
@@ -64,20 +68,9 @@ pub(super) struct Calibrate {
     #[arg(long, hide = true, value_name = "TIME", value_parser = client_delay)]
     client_delay: Option<Duration>,
     #[command(flatten)]
-    workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
-    #[command(flatten)]
-    target: TargetFlags,
+    load: LoadFlags,
     #[command(flatten)]
     output: OutputFlags,
-}
-
-/// LADDIS's gaps depend on the server, so there is no distribution to test them against.
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum OpenArrivals {
-    Poisson,
-    Uniform,
 }
 
 /// A bare number means seconds, and such a tolerance would pass anything.
@@ -107,23 +100,19 @@ impl Calibrate {
     pub(super) fn execute(mut self) -> Result<Validity, Error> {
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
-        if self.client.cpus.is_none() {
-            self.client.shards.get_or_insert(1);
+        if self.load.client.cpus.is_none() {
+            self.load.client.shards.get_or_insert(1);
         }
-        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        let mut plan = self.load.plan()?;
         plan.settings.client_delay = self.client_delay.unwrap_or_default();
-        let arrivals = match self.arrivals {
-            OpenArrivals::Poisson => Arrivals::Poisson,
-            OpenArrivals::Uniform => Arrivals::Uniform,
-        };
-        let mut rig = Rig::new(outputs.console(), stop, arrivals, self.duration);
+        let mut runner = Runner::new(outputs.console(), stop, self.arrivals, self.duration);
         let mut result = Calibration {
             format: FORMAT,
-            command_line: std::env::args_os().map(|word| word.to_string_lossy().into()).collect(),
-            host: plan::this_host(&plan.settings),
+            command_line: nfsload_fleet::command_line(),
+            host: this_host(&plan.settings),
             workload: plan.settings.workload.name.clone(),
             seed: plan.settings.seed,
-            arrivals,
+            arrivals: self.arrivals,
             host_warnings: Vec::new(),
             clock: None,
             driver: None,
@@ -135,43 +124,46 @@ impl Calibrate {
             notes: Vec::new(),
             complete: false,
         };
-        let measured = self.measure(&plan, &mut rig, &mut result);
+        let measured = self.measure(&plan, &mut runner, &mut result);
         if let (Err(Error::Usage(_) | Error::Failed(_)), None) = (&measured, &result.capacity) {
             // An earlier result at that path is worth more.
             return measured;
         }
-        (result.complete, result.notes) = (measured.is_ok(), rig.notes.clone());
+        (result.complete, result.notes) = (measured.is_ok(), runner.progress.notes().to_vec());
         let saved = outputs.finish_json(&result);
         // After the word of saving, so that the bound comes last.
         result
             .comparison
-            .inspect(|found| rig.console.line(&format!("\n{}", text::comparison(found))));
-        if let (Err(_), Err(unsaved)) = (&measured, &saved) {
-            console::error(&unsaved.to_string());
-        }
-        measured.and_then(|validity| saved.map(|()| validity))
+            .inspect(|found| runner.console.line(&format!("\n{}", text::comparison(found))));
+        with_saving(measured, saved)
     }
 
     fn measure(
         &self,
         plan: &Plan,
-        rig: &mut Rig,
+        runner: &mut Runner,
         result: &mut Calibration,
     ) -> Result<Validity, Error> {
-        let (topology, has_target) = (Topology::of_this_host(), !self.target.targets.is_empty());
-        let (local, server_cpu) = plan.one_shard_on_null_server(self.client.poll)?;
+        let (topology, has_target) =
+            (Topology::of_this_host(), !self.load.target.targets.is_empty());
+        let local = plan.one_shard_on_null_server()?;
         if has_target {
-            rig.console.line(&plan.describe());
-            plan.notes.iter().for_each(|note| rig.note(note));
+            runner.console.line(&header::of_load(&plan.settings));
+            plan.notes.iter().for_each(|note| runner.note(note));
             // A wrong target should not wait for its turn to fail.
-            rig.with_session(plan.settings.clone(), |_, _| Ok(()))?;
+            runner.with_session(plan.settings.clone(), |_, _| Ok(()))?;
         } else {
-            rig.console.line(&local.describe());
-            self.workload.resolve(plan.settings.version)?.1.iter().for_each(|note| rig.note(note));
+            runner.console.line(&header::of_load(&local.settings));
+            self.load
+                .workload
+                .resolve(plan.settings.version)?
+                .1
+                .iter()
+                .for_each(|note| runner.note(note));
         }
-        local.notes.iter().for_each(|note| rig.note(note));
+        local.notes.iter().for_each(|note| runner.note(note));
         if plan.settings.verify {
-            rig.note(
+            runner.note(
                 "The null server keeps no data, so Capacity, Needs and Error exclude the cost of \
                  --verify.",
             );
@@ -182,33 +174,33 @@ impl Calibrate {
         let paused = host_settings::pauses(&probe, clock.paused_fraction);
         let mut has_warned = paused.is_some();
         result.host_warnings =
-            host_settings::HostSettings::read(&topology, shard_cpus, server_cpu).warnings();
+            host_settings::HostSettings::read(&topology, shard_cpus, local.server_cpu).warnings();
         result.host_warnings.extend(paused);
-        rig.console.line(&format!("\n{}", text::host_warnings(&result.host_warnings)));
-        rig.console.line(&text::clock(result.clock.insert(clock)));
-        let mut warn_of_pauses = |rig: &Rig, warnings: &mut Vec<Finding>| {
-            let paused = host_settings::pauses("In one trial, a shard", rig.paused_fraction);
+        runner.console.line(&format!("\n{}", text::host_warnings(&result.host_warnings)));
+        runner.console.line(&text::clock(result.clock.insert(clock)));
+        let mut warn_of_pauses = |runner: &Runner, warnings: &mut Vec<Finding>| {
+            let paused = host_settings::pauses("In one trial, a shard", runner.paused_fraction);
             if let Some(found) = paused.filter(|_| !has_warned) {
-                rig.console.line(&text::host_warnings(std::slice::from_ref(&found)));
+                runner.console.line(&text::host_warnings(std::slice::from_ref(&found)));
                 warnings.push(found);
                 has_warned = true;
             }
         };
 
-        let capacity = local::capacity(rig, &local.settings, result)?;
+        let capacity = null_server::capacity(runner, &local.settings, result)?;
         result.needs = capacity.needs(self.rate, self.link_speed, physical_cores(&topology));
-        rig.console.line(&text::capacity(&capacity, &result.needs));
+        runner.console.line(&text::capacity(&capacity, &result.needs));
         result.capacity = Some(capacity);
-        let accuracy = local::accuracy(rig, &local.settings, self.tolerance)?;
-        rig.console.line(&text::accuracy(result.accuracy.insert(accuracy)));
-        warn_of_pauses(rig, &mut result.host_warnings);
+        let accuracy = null_server::accuracy(runner, &local.settings, self.tolerance)?;
+        runner.console.line(&text::accuracy(result.accuracy.insert(accuracy)));
+        warn_of_pauses(runner, &mut result.host_warnings);
         drop(local);
         if !has_target {
             return Ok(Validity::Valid);
         }
         let rate = self.rate.unwrap_or(DEFAULT_TARGET_RATE);
-        let comparison = compare::compare(rig, &plan.settings, rate, self.repeats.into())?;
-        warn_of_pauses(rig, &mut result.host_warnings);
+        let comparison = compare::compare(runner, &plan.settings, rate, self.repeats.into())?;
+        warn_of_pauses(runner, &mut result.host_warnings);
         Ok(Validity::of(result.comparison.insert(comparison).bound.is_some()))
     }
 }

@@ -1,16 +1,14 @@
 //! The curve to fit, from a saved result or a table.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use nfsload_report::text::number::counted;
 use nfsload_report::{Limit, Point, Report, Saved};
 use nfsload_study::model::{DecimalMark, Sample, Table, TableOptions};
 use nfsload_workload::text::decode;
 
-use crate::values;
+use crate::values::{self, choice, input};
 
 const MAX_RESULT_BYTES: u64 = 256 << 20;
 const MAX_TABLE_BYTES: usize = 1 << 20;
@@ -22,27 +20,16 @@ pub(super) struct DataFlags {
     #[arg(long, value_name = "LOAD,LATENCY", value_parser = columns, requires = "file")]
     columns: Option<[usize; 2]>,
     /// A table's decimal mark [default: the one that its numbers show]
-    #[arg(long, value_enum, value_name = "MARK", requires = "file")]
-    decimal: Option<MarkChoice>,
+    #[arg(long, value_name = "MARK", requires = "file")]
+    #[arg(value_parser = choice([("point", DecimalMark::Point), ("comma", DecimalMark::Comma)]))]
+    decimal: Option<DecimalMark>,
     /// The unit of a table's latencies [default: the heading's, else ms]
-    #[arg(long, value_enum, value_name = "UNIT", requires = "file")]
-    latency_unit: Option<UnitChoice>,
+    #[arg(long, value_name = "UNIT", requires = "file")]
+    #[arg(value_parser = choice([("us", 1.0), ("ms", 1e3), ("s", 1e6)]))]
+    latency_unit: Option<f64>,
     /// Which curve of a result of `sensitivity`, counted from 1
     #[arg(long, value_name = "N", value_parser = values::count::<10_000>, requires = "file")]
     curve: Option<usize>,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum MarkChoice {
-    Point,
-    Comma,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum UnitChoice {
-    Us,
-    Ms,
-    S,
 }
 
 fn columns(text: &str) -> Result<[usize; 2], String> {
@@ -84,15 +71,8 @@ impl DataFlags {
         }
         let mut options = TableOptions::default();
         options.columns = self.columns;
-        options.decimal_mark = self.decimal.map(|mark| match mark {
-            MarkChoice::Point => DecimalMark::Point,
-            MarkChoice::Comma => DecimalMark::Comma,
-        });
-        options.latency_unit_us = self.latency_unit.map(|unit| match unit {
-            UnitChoice::Us => 1.0,
-            UnitChoice::Ms => 1e3,
-            UnitChoice::S => 1e6,
-        });
+        options.decimal_mark = self.decimal;
+        options.latency_unit_us = self.latency_unit;
         Table::read(text, options).map(|table| (table.samples, table.notes, None))
     }
 
@@ -131,13 +111,7 @@ impl DataFlags {
 }
 
 fn read_text(path: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_RESULT_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("can't read it: {error}; check the path"))?;
-    if bytes.len() as u64 > MAX_RESULT_BYTES {
-        return Err("it is over 256 MiB; check that it is the right file".into());
-    }
+    let bytes = input::result_bytes(path, MAX_RESULT_BYTES)?;
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("this is a workbook or an archive; save the sheet as CSV".into());
     }

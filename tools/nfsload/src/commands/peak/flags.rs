@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use clap::{Arg, Args, ValueEnum};
+use clap::{Arg, Args};
 use nfsload_engine::{Error, Settings, Trial};
+use nfsload_fleet::Plan;
 use nfsload_study::peak::{PercentileLimit, Policy, Search};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Time;
 
-use crate::flags::{ClientFlags, NetworkFlags, TargetFlags, TimingFlags, WorkloadFlags};
-use crate::plan::Plan;
-use crate::values::{self, rate::Rates};
+use crate::flags::{LoadFlags, NetworkFlags, TimingFlags};
+use crate::values::{self, choice, rate::Rates};
 
 const DEFAULT_LIMIT: Duration = Duration::from_millis(40);
 /// A trial of fewer calls may miss its mix, and be invalid for that alone.
@@ -36,8 +36,14 @@ pub(crate) struct PeakFlags {
     #[arg(long, value_name = "PERCENT", default_value = "90%", value_parser = share::<500, 990>)]
     accuracy: f64,
     /// How the next rate is chosen; strawman runs ten trials at every step, for comparison
-    #[arg(long, value_enum, value_name = "POLICY", default_value = "binary")]
-    search: PolicyChoice,
+    #[arg(long, value_name = "POLICY", default_value = "binary")]
+    #[arg(value_parser = choice([
+        ("binary", Policy::Binary),
+        ("linear", Policy::Linear),
+        ("model", Policy::Model),
+        ("strawman", Policy::Strawman),
+    ]))]
+    search: Policy,
     /// The first rate [default: from a short closed loop, or 50 if the file set scales]
     #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
     pub(super) start: Option<f64>,
@@ -53,21 +59,9 @@ pub(crate) struct PeakFlags {
     #[command(flatten)]
     pub(crate) timing: TimingFlags,
     #[command(flatten)]
-    pub(crate) workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
-    #[command(flatten)]
-    pub(crate) target: TargetFlags,
+    pub(crate) load: LoadFlags,
     #[command(flatten)]
     network: NetworkFlags,
-}
-
-#[derive(Debug, Clone, Copy, ValueEnum)]
-enum PolicyChoice {
-    Binary,
-    Linear,
-    Model,
-    Strawman,
 }
 
 pub(crate) fn with_default(flag: Arg) -> Arg {
@@ -108,7 +102,7 @@ fn microseconds(time: Duration) -> f64 {
 
 impl PeakFlags {
     pub(crate) fn plan(&self) -> Result<Plan, Error> {
-        let mut plan = Plan::new(&self.target, &self.workload, &self.client)?;
+        let mut plan = self.load.plan()?;
         plan.settings.network = self.network.network();
         plan.settings.workload.latency_limit = self.mean_limit(&plan.settings.workload).map(Time);
         Ok(plan)
@@ -127,12 +121,7 @@ impl PeakFlags {
     pub(crate) fn search(&self, workload: &Workload) -> Search {
         let limit_us = self.mean_limit(workload).map(microseconds);
         let mut search = Search::new(limit_us, self.percentile_limit);
-        search.policy = match self.search {
-            PolicyChoice::Binary => Policy::Binary,
-            PolicyChoice::Linear => Policy::Linear,
-            PolicyChoice::Model => Policy::Model,
-            PolicyChoice::Strawman => Policy::Strawman,
-        };
+        search.policy = self.search;
         (search.width, search.confidence) = (self.width, self.confidence);
         (search.accuracy, search.auto_duration) = (self.accuracy, self.auto_duration);
         search.cautious = workload.file_count(Some(1e9)) != workload.file_count(Some(1.0));

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use nfsload_engine::{Error, Observer as _, Trial};
+use nfsload_fleet::{Fleet, Step};
 use nfsload_report::text::{self, number};
 use nfsload_report::{Peak, Point};
 use nfsload_study::peak::{Cause, Outcome, Policy, Request, Search};
@@ -11,7 +12,6 @@ use serde::{Deserialize, Serialize};
 
 use super::PeakFlags;
 use crate::curve::Curve;
-use crate::fleet::Fleet;
 
 const PROBE: Duration = Duration::from_secs(2);
 /// The default step is this share of the closed loop's rate.
@@ -26,13 +26,13 @@ pub(crate) struct Log {
     pub(crate) wrong_data: bool,
 }
 
-pub(crate) struct Live<'a, 'plan> {
+pub(crate) struct LiveSearch<'a, 'plan> {
     pub(crate) flags: &'a PeakFlags,
-    pub(crate) session: &'a mut Fleet,
+    pub(crate) fleet: &'a mut Fleet,
     pub(crate) curve: &'a mut Curve<'plan>,
 }
 
-impl Live<'_, '_> {
+impl LiveSearch<'_, '_> {
     /// Goes on from `log`, and calls `record` after each new trial. `seed` comes before `--start`.
     /// Whatever was found is in the curve's report, even after an error.
     pub(crate) fn find(
@@ -89,7 +89,7 @@ impl Live<'_, '_> {
     /// Chooses where to start. A closed loop shows the most that the server can do, which saves
     /// both the climb and a start far too high. It can't where the file set depends on the rate.
     fn prepare(&mut self, seed: Option<f64>) -> Result<Search, Error> {
-        let mut search = self.flags.search(&self.session.settings().workload);
+        let mut search = self.flags.search(&self.fleet.settings().workload);
         let start = seed.or(self.flags.start);
         if !search.cautious
             && let Some(most) = self.probe()?
@@ -126,25 +126,26 @@ impl Live<'_, '_> {
         let mut ran = log.trials.iter().filter(|(_, outcome)| outcome.cause != Cause::NoRoom);
         let grows = !log.trials.is_empty() && ran.all(|(earlier, _)| earlier.ops_per_sec < rate);
         if search.cautious && grows {
-            match self.session.check_room(Some(rate), &mut self.curve.progress) {
+            match self.fleet.run(Step::CheckRoom(Some(rate)), &mut self.curve.progress) {
                 Ok(()) => {}
                 Err(Error::Interrupted) => return Err(Error::Interrupted),
                 Err(error) => {
                     // A server that has gone away fails this too, and is no matter of room.
-                    self.session.check_room(Some(f64::MIN_POSITIVE), &mut self.curve.progress)?;
+                    self.fleet
+                        .run(Step::CheckRoom(Some(f64::MIN_POSITIVE)), &mut self.curve.progress)?;
                     self.curve.progress.note(&format!("At {} op/s: {error}", number::rate(rate)));
                     return Ok(None);
                 }
             }
         }
-        let mut trial = self.flags.trial(rate, self.session.settings())?;
+        let mut trial = self.flags.trial(rate, self.fleet.settings())?;
         trial.duration = Duration::from_secs_f64(request.seconds);
         self.measure(&trial).map(Some)
     }
 
     /// A trial that was cut short is of no use.
     fn measure(&mut self, trial: &Trial) -> Result<Point, Error> {
-        let point = self.curve.point(self.session, trial)?;
+        let point = self.curve.point(self.fleet, trial)?;
         if self.curve.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(point) }
     }
 }

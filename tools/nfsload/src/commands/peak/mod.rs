@@ -5,15 +5,15 @@ mod live;
 
 use clap::Args;
 use nfsload_engine::Error;
+use nfsload_fleet::signals;
 use nfsload_report::text;
 use nfsload_study::peak::Reason;
 
 pub(super) use self::flags::{PeakFlags, with_default};
-pub(super) use self::live::{Live, Log};
-use super::Validity;
+pub(super) use self::live::{LiveSearch, Log};
 use crate::curve::Curve;
+use crate::exit::Validity;
 use crate::flags::OutputFlags;
-use crate::signals;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -46,8 +46,8 @@ impl Peak {
         let mut curve = Curve::new(&plan, &outputs, &trials, stop);
         curve.report.config.rates.clear();
         curve.report.config.processes = flags.timing.processes.map(|processes| processes as u32);
-        let ended = curve.with_session(|session, curve| {
-            Live { flags, session, curve }.find(None, Log::default(), |curve, _, point| {
+        let ended = curve.with_fleet(|fleet, curve| {
+            LiveSearch { flags, fleet, curve }.find(None, Log::default(), |curve, _, point| {
                 curve.report.config.rates.extend(point.as_ref().map(|at| at.requested_ops_per_sec));
                 curve.report.points.extend(point);
                 curve.checkpoint();

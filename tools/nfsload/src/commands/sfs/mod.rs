@@ -11,17 +11,16 @@ use std::{io, thread};
 
 use clap::Args;
 use nfsload_engine::Error;
+use nfsload_fleet::{Fleet, Step, signals, world};
 use nfsload_report::text::{self, number};
 use nfsload_report::{Finding, Point, Report};
 use nfsload_workload::legacy::parse_rc;
 
 use self::flags::Classic;
-use super::Validity;
-use crate::curve::{Curve, Style};
-use crate::flags::{ClientFlags, LimitFlags, OutputFlags, TargetFlags, WorkloadFlags};
-use crate::fleet::{self, Fleet};
+use crate::curve::{Curve, CurveHooks};
+use crate::exit::Validity;
+use crate::flags::{LimitFlags, LoadFlags, OutputFlags};
 use crate::raw::RawFile;
-use crate::signals;
 use crate::values::input;
 
 pub(super) const EXAMPLES: &str = "\
@@ -45,11 +44,7 @@ pub(super) struct Sfs {
     #[command(flatten)]
     limit: LimitFlags,
     #[command(flatten)]
-    workload: WorkloadFlags,
-    #[command(flatten)]
-    client: ClientFlags,
-    #[command(flatten)]
-    target: TargetFlags,
+    load: LoadFlags,
     #[command(flatten)]
     output: OutputFlags,
 }
@@ -73,7 +68,7 @@ impl Sfs {
             }
             rc_notes = Some(self.fill_from_rc(&rc, &path)?);
         }
-        if self.classic.dump && fleet::ranks() > 1 {
+        if self.classic.dump && world::ranks() > 1 {
             let message =
                 "raw samples can't be gathered from several clients; leave out -z or DUMP";
             return Err(Error::Usage(message.into()));
@@ -93,9 +88,9 @@ impl Sfs {
 
         let mut curve = Curve::new(&plan, &outputs, &trials, stop);
         if let Some(op) = only {
-            let passed = curve.with_session(|session, curve| {
+            let passed = curve.with_fleet(|fleet, curve| {
                 let console = curve.console;
-                session.on_this_host(&mut curve.progress, |it| one_procedure::test(op, it, console))
+                fleet.on_this_host(&mut curve.progress, |it| one_procedure::test(op, it, console))
             });
             return passed.map(Validity::of);
         }
@@ -105,36 +100,36 @@ impl Sfs {
             return Err(Error::Usage(message.into()));
         }
         if flags.populate {
-            let populated = curve.with_session(|session, curve| self.populate(session, curve));
+            let populated = curve.with_fleet(|fleet, curve| self.populate(fleet, curve));
             return populated.map(Validity::of);
         }
         curve.run(&mut self)
     }
 
-    fn start(&self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
+    fn start(&self, fleet: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
         if self.classic.debug_level.is_some() {
             curve.console.line(&format!("{:#?}", curve.report.config));
         }
         if !self.classic.validate {
             return Ok(true);
         }
-        curve.validate(session)
+        curve.validate(fleet)
     }
 
-    fn populate(&self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
-        if !self.start(session, curve)? {
+    fn populate(&self, fleet: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
+        if !self.start(fleet, curve)? {
             return Ok(false);
         }
         let highest = curve.report.config.rates.iter().flatten().copied().reduce(f64::max);
-        session.populate(highest, &mut curve.progress)?;
-        let set = session.standing().file_set;
+        fleet.run(Step::Populate(highest), &mut curve.progress)?;
+        let set = fleet.summary().file_set;
         let (files, size) = (number::counted(set.files, "file"), number::bytes(set.bytes as f64));
         curve.console.labelled("Ready", &format!("{files}, {size}. No load was measured."));
         Ok(true)
     }
 
     fn mix_name(&self, report: &Report) -> String {
-        match (&self.workload.mix_file, &self.workload.mix) {
+        match (&self.load.workload.mix_file, &self.load.workload.mix) {
             (Some(path), _) => path.display().to_string(),
             (None, Some(_)) => "--mix".to_owned(),
             (None, None) => format!("that of {}", report.config.workload.name),
@@ -142,9 +137,9 @@ impl Sfs {
     }
 }
 
-impl Style for Sfs {
-    fn prepare(&mut self, session: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
-        if !self.start(session, curve)? {
+impl CurveHooks for Sfs {
+    fn prepare(&mut self, fleet: &mut Fleet, curve: &mut Curve<'_>) -> Result<bool, Error> {
+        if !self.start(fleet, curve)? {
             return Ok(false);
         }
         if self.classic.dump {
@@ -152,7 +147,7 @@ impl Style for Sfs {
             curve.console.labelled("Raw samples", &self.classic.raw_file.to_string_lossy());
         }
         if self.classic.interactive {
-            session.populate(curve.report.config.rates[0], &mut curve.progress)?;
+            fleet.run(Step::Populate(curve.report.config.rates[0]), &mut curve.progress)?;
             curve.console.labelled("Paused", "Press Enter to start the load.");
             wait_for_enter(&curve.stop)?;
         }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use nfsload_engine::host::{self, Topology};
 use nfsload_engine::{Error, Trial, lane_count};
+use nfsload_fleet::{Plan, world};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
@@ -11,8 +12,6 @@ use nfsload_workload::units::Bytes;
 
 use super::Sfs;
 use super::flags::Classic;
-use crate::fleet;
-use crate::plan::Plan;
 
 const LOAD: f64 = 60.0;
 const PROCESSES: usize = 4;
@@ -25,15 +24,15 @@ const LEAST_ACCESS_PERCENT: f64 = 0.01;
 
 impl Sfs {
     pub(super) fn plan(&mut self) -> Result<Plan, Error> {
-        let (flags, workload) = (&self.classic, &mut self.workload);
-        let version = self.target.named_version()?.unwrap_or(Version::V2);
+        let (flags, workload) = (&self.classic, &mut self.load.workload);
+        let version = self.load.target.named_version()?.unwrap_or(Version::V2);
         if version == Version::V41 {
             let message = "sfs runs NFSv2 and NFSv3 only, as SFS 1 and 2 did. For their load on \
                            NFSv4.1: nfsload run --workload sfs97 --nfs 4.1";
             return Err(Error::Usage(message.into()));
         }
-        self.target.nfs = Some(version);
-        self.target.transport.get_or_insert(if flags.tcp {
+        self.load.target.nfs = Some(version);
+        self.load.target.transport.get_or_insert(if flags.tcp {
             Transport::Tcp
         } else {
             Transport::Udp
@@ -45,17 +44,18 @@ impl Sfs {
         flags.shape(&mut workload.workload);
         self.limit.apply(&mut workload.workload);
         self.fit_client_to_processes()?;
-        Plan::new(&self.target, &self.workload, &self.client)
+        self.load.plan()
     }
 
     /// Gives each shard and each target as many processes as the next, and each process its biods.
     fn fit_client_to_processes(&mut self) -> Result<(), Error> {
-        let (processes, client) = (self.classic.processes(), &mut self.client);
-        let targets = self.target.targets.len().max(1);
-        let own = |cpus: &[usize]| fleet::seat().part_of(cpus, &Topology::of_this_host()).len();
+        let (processes, client) = (self.classic.processes(), &mut self.load.client);
+        let targets = self.load.target.targets.len().max(1);
+        let own =
+            |cpus: &[usize]| world::cpu_share().part_of(cpus, &Topology::of_this_host()).len();
         let cores = match &client.cpus {
             Some(cpus) => own(&cpus.0),
-            None => own(&host::allowed_cpus()) - usize::from(self.target.targets.is_empty()),
+            None => own(&host::allowed_cpus()) - usize::from(self.load.target.targets.is_empty()),
         };
         let fits = |&shards: &usize| {
             let lanes = lane_count(shards, targets);
@@ -72,7 +72,7 @@ impl Sfs {
         client.shards = Some(shards);
         let per_lane = processes.div_ceil(lanes).min((MOST_CONNECTIONS / lanes).max(1));
         let connections = *client.connections.get_or_insert(per_lane * lanes);
-        let workload = &self.workload.workload;
+        let workload = &self.load.workload.workload;
         let biods = workload.read.biods.max(workload.write.biods).max(1) as usize;
         client.depth = client.depth.max(processes.div_ceil(connections) * biods);
         Ok(())
@@ -103,7 +103,7 @@ impl Classic {
 
     pub(super) fn trials(&self) -> Result<Vec<Trial>, Error> {
         // -p is for each client, and -l for all together.
-        let processes = self.processes() * fleet::ranks() as usize;
+        let processes = self.processes() * world::ranks() as usize;
         let trial = |&rate: &Option<f64>| match rate {
             Some(load) if load > processes as f64 => {
                 let mut trial = Trial::new(rate);

@@ -4,13 +4,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use nfsload_engine::{Error, Target};
+use nfsload_fleet::world;
 use nfsload_report::text::number::counted;
 use nfsload_rpc::Version;
 use nfsload_workload::legacy::Rc;
 
 use super::Sfs;
 use crate::values::rate::Rates;
-use crate::{fleet, monitor};
+use crate::{launch, monitor};
 
 /// Returns the exit code, if CLIENTS had the command handed to mpirun.
 pub(super) fn launch_clients(rc: &Rc, path: &Path, pauses: bool) -> Result<Option<u8>, Error> {
@@ -19,7 +20,7 @@ pub(super) fn launch_clients(rc: &Rc, path: &Path, pauses: bool) -> Result<Optio
         return Ok(None);
     }
     let refused = |why| Error::Usage(format!("{}: CLIENTS: {why}", path.display()));
-    fleet::launch(&rc.clients.join(",").parse().map_err(refused)?, pauses)
+    launch::launch(&rc.clients.join(",").parse().map_err(refused)?, pauses)
 }
 
 impl Sfs {
@@ -31,18 +32,18 @@ impl Sfs {
             let beside = Some(path.with_file_name(script)).filter(|beside| beside.exists());
             monitor::set(&beside.unwrap_or(script.into()), arguments.map(Into::into).collect())?;
         }
-        if self.target.targets.is_empty() {
-            self.target.targets = targets(&rc.mnt_points).map_err(refused)?;
+        if self.load.target.targets.is_empty() {
+            self.load.target.targets = targets(&rc.mnt_points).map_err(refused)?;
         }
         if self.classic.load.is_none() {
             self.classic.load = loads(rc).map_err(refused)?;
         }
-        if self.target.named_version()?.is_none() {
+        if self.load.target.named_version()?.is_none() {
             let version = |number| if number == 2 { Version::V2 } else { Version::V3 };
-            self.target.nfs = rc.nfs_version.map(version);
+            self.load.target.nfs = rc.nfs_version.map(version);
         }
         let beside_rc = |name: &Option<String>| name.as_ref().map(|name| path.with_file_name(name));
-        let (flags, workload) = (&mut self.classic, &self.workload);
+        let (flags, workload) = (&mut self.classic, &self.load.workload);
         if workload.mix.is_none() && workload.mix_file.is_none() {
             fill(&mut flags.mix_path, beside_rc(&rc.mixfile));
         }
@@ -104,7 +105,7 @@ fn loads(rc: &Rc) -> Result<Option<Rates>, String> {
 }
 
 fn notes(rc: &Rc) -> Vec<String> {
-    let (clients, ranks) = (rc.clients.len(), fleet::ranks() as usize);
+    let (clients, ranks) = (rc.clients.len(), world::ranks() as usize);
     let notes = [
         match &rc.clients[..] {
             [client] if ranks == 1 => {

@@ -12,9 +12,9 @@ use nfsload_study::peak::Reason;
 use super::server;
 use super::state::State;
 use super::study::Study;
-use crate::commands::Validity;
-use crate::commands::peak::Live;
+use crate::commands::peak::LiveSearch;
 use crate::curve::Curve;
+use crate::exit::Validity;
 use crate::output::Outputs;
 use crate::progress::span;
 
@@ -61,9 +61,7 @@ impl Mapping<'_> {
             }
             results.push((sample, result.map_err(|error| error.to_string())));
             report.surface = Some(self.surface(&results));
-            if let Err(error) = self.outputs.checkpoint(&report) {
-                console.labelled("Warning", &format!("{error}. It will be tried again."));
-            }
+            self.outputs.checkpoint(&report);
         }
         self.finish(report, &results, ended)
     }
@@ -93,13 +91,13 @@ impl Mapping<'_> {
             state.peaks.iter().filter_map(|(&at, peak)| Some((at, peak.found.ops_per_sec?)));
         let seed = self.study.grid().seed(sample, &known.collect::<Vec<_>>());
         let log = state.logs.get(&sample).cloned().unwrap_or_default();
-        let ended = curve.with_session(|session, curve| {
+        let ended = curve.with_fleet(|fleet, curve| {
             if whole.calls_sent.is_empty() {
                 (whole.config.driver, whole.config.seed) =
-                    (session.standing().driver, plan.settings.seed);
-                whole.hosts = session.hosts();
+                    (fleet.summary().driver, plan.settings.seed);
+                whole.hosts = fleet.hosts();
             }
-            Live { flags, session, curve }.find(seed, log, |curve, log, _| {
+            LiveSearch { flags, fleet, curve }.find(seed, log, |curve, log, _| {
                 state.logs.insert(sample, log.clone());
                 state.save().unwrap_or_else(|error| curve.console.labelled("Warning", &error));
             })

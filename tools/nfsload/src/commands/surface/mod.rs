@@ -12,6 +12,7 @@ use std::time::Duration;
 
 use clap::Args;
 use nfsload_engine::Error;
+use nfsload_fleet::signals;
 use nfsload_report::text::number::counted;
 use nfsload_study::peak::{Policy, Search};
 use serde_json::{Value, json};
@@ -19,10 +20,9 @@ use serde_json::{Value, json};
 use self::mapping::Mapping;
 use self::state::State;
 use self::study::Study;
-use super::Validity;
 use crate::console::Console;
+use crate::exit::Validity;
 use crate::flags::OutputFlags;
-use crate::signals;
 use crate::values::input;
 
 pub(super) const EXAMPLES: &str = "\
@@ -122,11 +122,8 @@ impl Surface {
                 ))
             };
             let flags = study.flags(sample).map_err(wrong)?;
-            let resolved = flags
-                .target
-                .retries()
-                .and(flags.target.version())
-                .and_then(|version| flags.workload.resolve(version));
+            let version = flags.load.target.retries().and(flags.load.target.version());
+            let resolved = version.and_then(|version| flags.load.workload.resolve(version));
             let (workload, _) = resolved.map_err(|error| wrong(error.to_string()))?;
             // A plan may look up names, so samples with the same flags share one.
             let varied = study.levels(sample).filter(|it| !study.server_factors.contains(it.0));

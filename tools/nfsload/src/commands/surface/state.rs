@@ -45,7 +45,7 @@ impl State {
             })
         });
         let (logs, peaks) = match saved.transpose()?.filter(|_| !restart) {
-            Some(saved) if respelt(saved.study.clone()) == respelt(study.clone()) => {
+            Some(saved) if normalized(saved.study.clone()) == normalized(study.clone()) => {
                 (saved.logs, saved.peaks)
             }
             Some(saved) if !saved.is_empty() => {
@@ -77,7 +77,7 @@ impl State {
 }
 
 /// A stored study as this version would write it, since a workload gains settings with defaults.
-fn respelt(mut study: Value) -> Value {
+fn normalized(mut study: Value) -> Value {
     for stored in study.get_mut("workloads").and_then(Value::as_array_mut).into_iter().flatten() {
         if let Ok(mut workload) = Workload::deserialize(&*stored) {
             // Format 1 began with no other kind, and so never named this one.

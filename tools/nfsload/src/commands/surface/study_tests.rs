@@ -20,9 +20,9 @@ fn format_1_keeps_its_meaning() {
     assert_eq!(study.command_timeout, Some(Duration::from_secs(30)));
     assert_eq!(study.command, ["./configure", "--quiet"]);
     let flags = study.flags(23).unwrap();
-    assert_eq!((flags.workload.io_size, flags.workload.keep), (Some(32 << 10), true));
-    assert_eq!(flags.target.targets[0].host, "filer");
-    let search = flags.search(&flags.workload.workload);
+    assert_eq!((flags.load.workload.io_size, flags.load.workload.keep), (Some(32 << 10), true));
+    assert_eq!(flags.load.target.targets[0].host, "filer");
+    let search = flags.search(&flags.load.workload.workload);
     assert_eq!((search.latency_limit_us, search.accuracy), (Some(2_500.0), 0.95));
     assert_eq!((search.auto_duration, search.trial_seconds), (true, 2.0));
 }

@@ -1,0 +1,128 @@
+//! What one session or several have come to, and the conditions of a trial that follow from it.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use nfsload_engine::{
+    DriverKind, Error, FileSetSize, Observer, Session, Settings, Trial, TrialStats,
+};
+use nfsload_pacing::Network;
+use nfsload_report::{Conditions, RankResult};
+use nfsload_rpc::fs::Op;
+use serde::{Deserialize, Serialize};
+
+/// One trial of all the hosts.
+pub struct Measured {
+    pub total: TrialStats,
+    pub conditions: Conditions,
+    /// If there are several: the part of each, and their start skew in microseconds.
+    pub ranks: Option<(Vec<RankResult>, f64)>,
+}
+
+impl Measured {
+    /// Measures `trial` on this host alone.
+    pub fn on(
+        session: &mut Session,
+        trial: &Trial,
+        stop: &AtomicBool,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
+        let total = session.measure_trial(trial, observer)?;
+        let conditions = Summary::of(session).conditions(session.settings(), trial, &total, stop);
+        Ok(Self { total, conditions, ranks: None })
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Summary {
+    pub driver: DriverKind,
+    pub file_set: FileSetSize,
+    pub calls_sent: BTreeMap<Op, u64>,
+    /// Connections times depth.
+    window: usize,
+    /// Each has an emulated link of its own.
+    ranks: u32,
+}
+
+impl Summary {
+    pub(crate) fn of(session: &Session) -> Self {
+        let Settings { connections, depth, .. } = session.settings();
+        let (driver, file_set, calls_sent) =
+            (session.driver(), session.file_set(), session.calls_sent());
+        Self { driver, file_set, calls_sent, window: connections * depth, ranks: 1 }
+    }
+
+    pub(crate) fn merged(mut self, other: &Self) -> Self {
+        self.file_set.files += other.file_set.files;
+        self.file_set.working_files += other.file_set.working_files;
+        self.file_set.bytes += other.file_set.bytes;
+        self.window += other.window;
+        self.ranks += other.ranks;
+        for (&op, sent) in &other.calls_sent {
+            *self.calls_sent.entry(op).or_default() += sent;
+        }
+        if other.driver == DriverKind::Mio {
+            self.driver = DriverKind::Mio;
+        }
+        self
+    }
+
+    pub(crate) fn conditions(
+        &self,
+        settings: &Settings,
+        trial: &Trial,
+        measured: &TrialStats,
+        stop: &AtomicBool,
+    ) -> Conditions {
+        Conditions {
+            rate: trial.rate,
+            target_shares: measured.target_shares(&settings.workload),
+            driver: self.driver,
+            window: self.window,
+            processes: trial.processes,
+            file_set: self.file_set,
+            network: settings.network.map(|network| links(network, self.ranks)),
+            interrupted: stop.load(Ordering::Relaxed)
+                && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
+        }
+    }
+}
+
+/// The one link that carries as much as those of all `ranks`.
+fn links(mut each: Network, ranks: u32) -> Network {
+    each.gap /= ranks;
+    each.bits_per_sec = each.bits_per_sec.map(|bits| bits * f64::from(ranks));
+    each
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn sets_windows_calls_and_links_add_up() {
+        let summary = |driver, op| Summary {
+            driver,
+            file_set: FileSetSize { files: 10, working_files: 2, bytes: 100 },
+            calls_sent: [(Op::Null, 1), (op, 5)].into(),
+            window: 8,
+            ranks: 1,
+        };
+        let total =
+            summary(DriverKind::Uring, Op::Read).merged(&summary(DriverKind::Mio, Op::Write));
+        assert_eq!(total.file_set, FileSetSize { files: 20, working_files: 4, bytes: 200 });
+        assert_eq!(total.calls_sent, [(Op::Null, 2), (Op::Read, 5), (Op::Write, 5)].into());
+        assert_eq!((total.driver, total.window, total.ranks), (DriverKind::Mio, 16, 2));
+
+        let mut each = Network::default();
+        (each.latency, each.gap) = (Duration::from_micros(8), Duration::from_micros(8));
+        each.bits_per_sec = Some(1e9);
+        let all = links(each, 4);
+        assert_eq!(
+            (all.latency, all.gap.as_micros(), all.bits_per_sec),
+            (each.latency, 2, Some(4e9))
+        );
+    }
+}
