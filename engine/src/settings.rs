@@ -93,6 +93,9 @@ pub struct Settings {
 }
 
 impl Settings {
+    #[doc(hidden)]
+    pub const DEFAULT_DEPTH: usize = 32;
+
     /// NFSv3 over TCP with no credential, from one sleeping shard on the first allowed CPU.
     pub fn new(targets: Vec<Target>, workload: Workload) -> Self {
         Self {
@@ -105,7 +108,7 @@ impl Settings {
             transport: Transport::Tcp,
             workload,
             shard_cpus: host::allowed_cpus().into_iter().take(1).collect(),
-            depth: 32,
+            depth: Self::DEFAULT_DEPTH,
             driver: None,
             poll: Poll::Sleep,
             timeout: None,

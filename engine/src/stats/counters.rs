@@ -64,44 +64,25 @@ pub(crate) enum Incident {
     OpenLost,
 }
 
-impl Incident {
-    const ALL: [Incident; 12] = [
-        Incident::ConnectionLost,
-        Incident::StrayReply,
-        Incident::Resend,
-        Incident::Jukebox,
-        Incident::StaleHandle,
-        Incident::BrokenStream,
-        Incident::VerifierChanged,
-        Incident::SocketBufferDrop,
-        Incident::Grace,
-        Incident::SessionLost,
-        Incident::ClientLost,
-        Incident::OpenLost,
-    ];
-
-    fn code(self) -> String {
-        match self {
-            Incident::ConnectionLost => "reconnect",
-            Incident::StrayReply => "late_reply",
-            Incident::SocketBufferDrop => "socket_buffer_drop",
-            Incident::StaleHandle => "stale_handle",
-            Incident::BrokenStream => "broken_stream",
-            Incident::Resend => "resend",
-            Incident::Grace => "grace_retry",
-            Incident::SessionLost => "session_lost",
-            Incident::ClientLost => "client_id_lost",
-            Incident::OpenLost => "open_lost",
-            Incident::Jukebox => "jukebox_retry",
-            Incident::VerifierChanged => "write_verifier_changed",
-        }
-        .into()
-    }
-}
+/// Each with its name in a result.
+const INCIDENTS: [(Incident, &str); 12] = [
+    (Incident::ConnectionLost, "reconnect"),
+    (Incident::StrayReply, "late_reply"),
+    (Incident::Resend, "resend"),
+    (Incident::Jukebox, "jukebox_retry"),
+    (Incident::StaleHandle, "stale_handle"),
+    (Incident::BrokenStream, "broken_stream"),
+    (Incident::VerifierChanged, "write_verifier_changed"),
+    (Incident::SocketBufferDrop, "socket_buffer_drop"),
+    (Incident::Grace, "grace_retry"),
+    (Incident::SessionLost, "session_lost"),
+    (Incident::ClientLost, "client_id_lost"),
+    (Incident::OpenLost, "open_lost"),
+];
 
 /// How many incidents there were of each kind.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct Incidents([u64; Incident::ALL.len()]);
+pub(crate) struct Incidents([u64; INCIDENTS.len()]);
 
 impl Incidents {
     pub(super) fn add(&mut self, incident: Incident, count: u64) {
@@ -117,8 +98,8 @@ impl Incidents {
     }
 
     pub(super) fn by_code(self) -> BTreeMap<String, u64> {
-        let seen = Incident::ALL.into_iter().filter(|&incident| self.has(incident));
-        seen.map(|incident| (incident.code(), self.0[incident as usize])).collect()
+        let seen = INCIDENTS.into_iter().filter(|&(incident, _)| self.has(incident));
+        seen.map(|(incident, code)| (code.into(), self.0[incident as usize])).collect()
     }
 }
 

@@ -25,7 +25,7 @@ pub use placement::cpus_toward;
 pub use plan::{Plan, command_line, this_host};
 pub use ranks::{Role, dismiss, join};
 pub use step::Step;
-pub use summary::{Measured, Summary};
+pub use summary::{Measured, Summary, add_calls};
 pub use user_command::{CommandError, UserCommand};
 
 #[cfg(test)]

@@ -58,9 +58,7 @@ impl Summary {
         self.file_set.bytes += other.file_set.bytes;
         self.window += other.window;
         self.ranks += other.ranks;
-        for (&op, sent) in &other.calls_sent {
-            *self.calls_sent.entry(op).or_default() += sent;
-        }
+        add_calls(&mut self.calls_sent, &other.calls_sent);
         if other.driver == DriverKind::Mio {
             self.driver = DriverKind::Mio;
         }
@@ -86,6 +84,10 @@ impl Summary {
                 && u128::from(measured.elapsed_ns) < trial.duration.as_nanos(),
         }
     }
+}
+
+pub fn add_calls(total: &mut BTreeMap<Op, u64>, more: &BTreeMap<Op, u64>) {
+    more.iter().for_each(|(&op, sent)| *total.entry(op).or_default() += sent);
 }
 
 /// The one link that carries as much as those of all `ranks`.

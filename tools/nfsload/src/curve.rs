@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use nfsload_engine::{Error, Observer as _, Trial};
-use nfsload_fleet::{Fleet, Measured, Plan, Step};
+use nfsload_fleet::{Fleet, Measured, Plan, Step, add_calls};
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, Finding, Point, Report};
 
@@ -28,8 +28,8 @@ pub(crate) trait CurveHooks {
 
 /// A run under way.
 pub(crate) struct Curve<'a> {
-    plan: &'a Plan,
-    outputs: &'a Outputs,
+    pub(crate) plan: &'a Plan,
+    pub(crate) outputs: &'a Outputs,
     trials: &'a [Trial],
     pub(crate) console: Console,
     pub(crate) progress: Progress,
@@ -45,11 +45,18 @@ impl<'a> Curve<'a> {
         trials: &'a [Trial],
         stop: Arc<AtomicBool>,
     ) -> Self {
-        let console = outputs.console();
-        let mut progress = Progress::new(console);
-        console.line(&header::of_load(&plan.settings));
-        plan.notes.iter().for_each(|note| progress.note(note));
-        Self { plan, outputs, trials, console, progress, report: plan.report(trials), stop }
+        let (console, report) = (outputs.console(), plan.report(trials));
+        let progress = Progress::new(console);
+        let mut curve = Self { plan, outputs, trials, console, progress, report, stop };
+        curve.begin(plan);
+        curve
+    }
+
+    /// Shows the plan of the next fleet, whose figures go into the same result.
+    pub(crate) fn begin(&mut self, plan: &'a Plan) {
+        self.plan = plan;
+        self.console.line(&header::of_load(&plan.settings));
+        plan.notes.iter().for_each(|note| self.progress.note(note));
     }
 
     pub(crate) fn run(mut self, hooks: &mut dyn CurveHooks) -> Result<Validity, Error> {
@@ -75,6 +82,7 @@ impl<'a> Curve<'a> {
         metrics::start(self.console)?;
         let mut fleet = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
         (self.report.config.driver, self.report.hosts) = (fleet.summary().driver, fleet.hosts());
+        let earlier = self.report.calls_sent.clone();
         let outcome = work(&mut fleet, self);
         self.progress.abandon();
         if let Err(error) = fleet.run(Step::Close, &mut self.progress) {
@@ -82,6 +90,7 @@ impl<'a> Curve<'a> {
             self.warn("cleanup_failed", format!("Files may remain on the server: {error}"));
         }
         self.report.calls_sent = fleet.summary().calls_sent;
+        add_calls(&mut self.report.calls_sent, &earlier);
         outcome
     }
 
@@ -183,21 +192,27 @@ impl<'a> Curve<'a> {
             let figures = text::curve_figures(self.report.curve.as_ref());
             self.console.line(&format!("\n{}\n\n{figures}", text::curve(&self.report.points)));
         }
-        match &measured {
-            Ok(_) => {}
-            // Nothing was measured, so an earlier result at that path is worth more.
-            Err(error) if done == 0 => return Err(error.clone()),
-            Err(Error::Interrupted) => {
-                self.warn("interrupted", format!("Interrupted, with {done} of {planned} points."));
-            }
-            Err(error) => self.report.warnings.push(Finding::new("run_failed", error.to_string())),
-        }
-        self.report.notes = self.progress.notes().to_vec();
+        self.record_ending(measured.as_ref().err(), &format!("{done} of {planned} points"))?;
         let closing = hooks.conclude(&mut self.report);
         let saved = self.outputs.finish(&self.report);
         closing.inspect(|text| self.console.line(&format!("\n{text}")));
         let was_ready = with_saving(measured, saved)?;
         Ok(Validity::of(was_ready && self.report.points.iter().all(|point| point.valid)))
+    }
+
+    /// Readies the result for its last saving, or fails if it isn't worth that.
+    pub(crate) fn record_ending(&mut self, error: Option<&Error>, done: &str) -> Result<(), Error> {
+        match error {
+            None => {}
+            // Nothing was measured, so an earlier result at that path is worth more.
+            Some(error) if self.report.points.is_empty() => return Err(error.clone()),
+            Some(Error::Interrupted) => {
+                self.warn("interrupted", format!("Interrupted, with {done}."))
+            }
+            Some(error) => self.report.warnings.push(Finding::new("run_failed", error.to_string())),
+        }
+        self.report.notes = self.progress.notes().to_vec();
+        Ok(())
     }
 
     pub(crate) fn warn(&mut self, code: &str, message: String) {

@@ -152,7 +152,10 @@ impl Observer for Progress {
                 self.made += done;
                 "Populated"
             }
-            Task::Clean => "Cleaned up",
+            Task::Clean => {
+                self.made = 0;
+                "Cleaned up"
+            }
             // It follows populating, and makes nothing that the user asked for.
             _ => return,
         };

@@ -90,7 +90,7 @@ impl Leader {
     ) -> Result<(), Error> {
         // One rank's failure in any other request ends the work of all, and so the session.
         let may_fail = matches!(request(0), Request::Step(Step::CheckRoom(_) | Step::Close));
-        let (world, mut merger) = (self.world, EventMerger::new(ranks.len()));
+        let (world, mut merger) = (self.world, EventMerger::new(ranks.len(), observer));
         let mut inbox = world.inbox();
         let mut failure = inbox.lost.first().map(|&rank| world.lost(rank));
         let mut busy: BTreeSet<_> = ranks.clone().filter(|it| !inbox.lost.contains(it)).collect();
@@ -106,7 +106,7 @@ impl Leader {
                 Ok(Incoming::Message(rank, bytes)) => match Event::decode(&bytes) {
                     Ok(Event::Done(reply)) => (rank, reply.map_err(|it| self.with_rank(rank, it))),
                     Ok(event) => {
-                        self.handle(rank, event, &mut merger, observer);
+                        self.handle(rank, event, &mut merger);
                         continue;
                     }
                     Err(error) => (rank, Err(error)),
@@ -128,7 +128,7 @@ impl Leader {
             }
         }
         failure.map_or(Ok(()), Err)?;
-        merger.finish(observer);
+        merger.finish();
         Ok(())
     }
 
@@ -145,22 +145,18 @@ impl Leader {
         &mut self,
         rank: usize,
         event: Event,
-        merger: &mut EventMerger,
-        observer: &mut dyn Observer,
+        merger: &mut EventMerger<'_, dyn Observer + '_>,
     ) {
         match event {
             Event::Note(text) if self.planned_notes.contains(&text) => {}
-            Event::Note(text) => merger.note(&self.world.describe(rank), text, observer),
-            Event::Progress { task, done, total } => {
-                merger.progress(rank, task, (done, total), observer)
-            }
-            Event::Finished(task) => merger.finished(rank, task, observer),
+            Event::Note(text) => merger.note(&self.world.describe(rank), text),
+            Event::Progress { task, done, total } => merger.progress(rank, task, (done, total)),
+            Event::Finished(task) => merger.finished(rank, task),
             Event::WillMeasure(wait, length) if rank == 0 => {
-                observer.will_measure(Instant::now() + wait..Instant::now() + wait + length)
+                let start = Instant::now() + wait;
+                merger.observer.will_measure(start..start + length)
             }
-            Event::Interval { warming_up, interval } => {
-                merger.interval(warming_up, &interval, observer)
-            }
+            Event::Interval { warming_up, interval } => merger.interval(warming_up, &interval),
             Event::Swept(swept) => self.swept.push(swept),
             Event::Host(host) => _ = self.hosts.insert(rank, host),
             Event::Summary(summary) => _ = self.summaries.insert(rank, summary),

@@ -30,7 +30,8 @@ pub(super) fn best_fates(all: Vec<Swept>) -> impl Iterator<Item = Swept> {
 }
 
 /// What the ranks have reported of the request that they are carrying out.
-pub(super) struct EventMerger {
+pub(super) struct EventMerger<'a, O: ?Sized> {
+    pub(super) observer: &'a mut O,
     ranks: usize,
     notes: BTreeSet<String>,
     /// In the order that they were begun.
@@ -47,14 +48,15 @@ struct TaskProgress {
     finished: BTreeSet<usize>,
 }
 
-impl EventMerger {
-    pub(super) fn new(ranks: usize) -> Self {
-        Self { ranks, notes: BTreeSet::new(), tasks: Vec::new(), intervals: Default::default() }
+impl<'a, O: Observer + ?Sized> EventMerger<'a, O> {
+    pub(super) fn new(ranks: usize, observer: &'a mut O) -> Self {
+        let (notes, tasks, intervals) = Default::default();
+        Self { observer, ranks, notes, tasks, intervals }
     }
 
-    pub(super) fn note(&mut self, who: &str, text: String, observer: &mut dyn Observer) {
+    pub(super) fn note(&mut self, who: &str, text: String) {
         if self.notes.len() < MAX_NOTES && !self.notes.contains(&text) {
-            observer.note(&format!("From {who}: {text}"));
+            self.observer.note(&format!("From {who}: {text}"));
             self.notes.insert(text);
         }
     }
@@ -68,49 +70,38 @@ impl EventMerger {
     }
 
     /// A task is shown once every rank has finished the one before.
-    pub(super) fn progress(
-        &mut self,
-        rank: usize,
-        task: Task,
-        part: (u64, Option<u64>),
-        observer: &mut dyn Observer,
-    ) {
+    pub(super) fn progress(&mut self, rank: usize, task: Task, part: (u64, Option<u64>)) {
         let state = self.state(task);
         let last = state.parts.insert(rank, part);
         if state.finished.remove(&rank) {
             state.earlier += last.map_or(0, |(done, _)| done);
         }
-        self.tasks[0].1.show(self.tasks[0].0, observer);
+        self.tasks[0].1.show(self.tasks[0].0, self.observer);
     }
 
-    pub(super) fn finished(&mut self, rank: usize, task: Task, observer: &mut dyn Observer) {
+    pub(super) fn finished(&mut self, rank: usize, task: Task) {
         self.state(task).finished.insert(rank);
         let (first, state) = &self.tasks[0];
         if state.finished.len() == self.ranks && *first != Task::Clean {
-            state.finish(*first, observer);
+            state.finish(*first, self.observer);
             self.tasks.remove(0);
         }
     }
 
-    pub(super) fn interval(
-        &mut self,
-        warming_up: bool,
-        interval: &Interval<PackedSamples>,
-        observer: &mut dyn Observer,
-    ) {
+    pub(super) fn interval(&mut self, warming_up: bool, interval: &Interval<PackedSamples>) {
         self.intervals.add(warming_up, interval);
-        self.intervals.drain(self.ranks, |warming_up, all| observer.interval(warming_up, all));
+        self.intervals.drain(self.ranks, |warming_up, all| self.observer.interval(warming_up, all));
     }
 
     /// After every rank has carried the request out.
-    pub(super) fn finish(mut self, observer: &mut dyn Observer) {
-        self.intervals.drain(1, |warming_up, all| observer.interval(warming_up, all));
-        self.tasks.iter().for_each(|(task, state)| state.finish(*task, observer));
+    pub(super) fn finish(mut self) {
+        self.intervals.drain(1, |warming_up, all| self.observer.interval(warming_up, all));
+        self.tasks.iter().for_each(|(task, state)| state.finish(*task, self.observer));
     }
 }
 
 impl TaskProgress {
-    fn show(&self, task: Task, observer: &mut dyn Observer) {
+    fn show(&self, task: Task, observer: &mut (impl Observer + ?Sized)) {
         if !self.parts.is_empty() {
             let done: u64 = self.parts.values().map(|part| part.0).sum();
             let total = self.parts.values().map(|part| part.1).sum();
@@ -118,7 +109,7 @@ impl TaskProgress {
         }
     }
 
-    fn finish(&self, task: Task, observer: &mut dyn Observer) {
+    fn finish(&self, task: Task, observer: &mut (impl Observer + ?Sized)) {
         self.show(task, observer);
         observer.finished(task);
     }

@@ -106,19 +106,22 @@ enum Command {
 impl Cli {
     pub(crate) fn execute(self) -> Result<Validity, Error> {
         match self.command {
-            Command::Run(run) => run.run_monitored(run::Run::execute),
-            Command::Peak(peak) => peak.run_monitored(peak::Peak::execute),
-            Command::Surface(surface) => surface.run_monitored(surface::Surface::execute),
-            Command::Sensitivity(sweep) => sweep.run_monitored(sensitivity::Sensitivity::execute),
+            Command::Run(run) => run.run(false, |it| it.run(run::Run::execute)),
+            Command::Peak(peak) => peak.run(false, |it| it.run(peak::Peak::execute)),
+            Command::Surface(surface) => surface.run(false, |it| it.run(surface::Surface::execute)),
+            Command::Sensitivity(sweep) => {
+                sweep.run(false, |it| it.run(sensitivity::Sensitivity::execute))
+            }
             Command::Model(model) => model.execute().map(|()| Validity::Valid),
             Command::Calibrate(calibrate) => calibrate.execute(),
             Command::Validate(validate) => validate.execute(),
-            Command::Populate(populate) => populate.run(populate::Populate::execute),
-            Command::Clean(clean) => clean.run(clean::Clean::execute),
+            Command::Populate(populate) => populate.run(false, populate::Populate::execute),
+            Command::Clean(clean) => clean.run(false, clean::Clean::execute),
             Command::Workloads(workloads) => workloads.execute(),
             Command::Report(report) => report.execute().map(|()| Validity::Valid),
             Command::Sfs(sfs) => {
-                sfs.with_input_if(sfs::Sfs::pauses).run_monitored(sfs::Sfs::execute)
+                let pauses = sfs.command.command.pauses();
+                sfs.run(pauses, |it| it.run(sfs::Sfs::execute))
             }
             Command::Compare(compare) => compare.execute(),
             Command::Completions(completions) => completions.execute().map(|()| Validity::Valid),

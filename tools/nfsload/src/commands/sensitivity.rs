@@ -16,11 +16,10 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_study::sensitivity::sweep;
 
 use self::knobs::KnobFlags;
-use self::window::Window;
 use crate::curve::Curve;
 use crate::exit::Validity;
 use crate::flags::{LoadFlags, OutputFlags, TimingFlags};
-use crate::output::{Outputs, with_saving};
+use crate::output::with_saving;
 use crate::values::rate::Rates;
 
 pub(super) const EXAMPLES: &str = "\
@@ -55,8 +54,6 @@ pub(super) struct Sensitivity {
     #[command(flatten)]
     load: LoadFlags,
     #[command(flatten)]
-    window: Window,
-    #[command(flatten)]
     output: OutputFlags,
 }
 
@@ -66,7 +63,7 @@ pub(super) fn with_own_defaults(flag: Arg) -> Arg {
         "duration" => flag.default_value("3s"),
         "warmup" => flag.default_value("1s"),
         "depth" => {
-            flag.help("Calls in flight on each connection; added latency raises the default")
+            flag.help("Calls in flight on each connection [default: 32, raised for added latency]")
         }
         _ => flag,
     }
@@ -80,37 +77,20 @@ impl Sensitivity {
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
         let plans = self.plans(&networks)?;
-        let section = report::Sensitivity::new(knob, plans[0].0.server_cpu.is_some());
-        let (mut report, mut outcome) = (None::<Report>, Ok(()));
-        for (plan, trials) in &plans {
-            if report.is_some() {
-                outputs.console().line("");
+        let (first, trials) = &plans[0];
+        let mut curve = Curve::new(first, &outputs, trials, stop);
+        let section = report::Sensitivity::new(knob, first.server_cpu.is_some());
+        let added: Vec<_> = networks.iter().copied().map(AddedNetwork::from).collect();
+        let outcome = plans.iter().try_for_each(|(plan, _)| {
+            if curve.report.sensitivity.is_some() {
+                curve.console.line("");
+                curve.begin(plan);
             }
-            let mut curve = Curve::new(plan, &outputs, trials, stop.clone());
-            let earlier = report.take().map(|earlier| {
-                curve.report = earlier;
-                (curve.report.calls_sent.clone(), curve.report.notes.clone())
-            });
-            let added: Vec<_> = networks.iter().copied().map(AddedNetwork::from).collect();
             let section = curve.report.sensitivity.get_or_insert_with(|| section.clone());
             section.begin(plan.settings.version, plan.settings.transport, &added);
-            outcome = curve.with_fleet(|fleet, curve| {
-                self.sweep(plan, &networks, trials[0].duration, fleet, curve)
-            });
-            let (calls_sent, notes) = earlier.unwrap_or_default();
-            let report = report.insert(curve.report);
-            report.notes = [notes, curve.progress.notes().to_vec()].concat();
-            // A session that didn't open has left the earlier counts in place.
-            if report.calls_sent != calls_sent {
-                calls_sent
-                    .into_iter()
-                    .for_each(|(op, n)| *report.calls_sent.entry(op).or_default() += n);
-            }
-            if outcome.is_err() {
-                break;
-            }
-        }
-        finish(report.expect("there is a plan"), outcome, &outputs)
+            curve.with_fleet(|fleet, curve| self.sweep(&networks, fleet, curve))
+        });
+        finish(curve, outcome)
     }
 
     /// One for each protocol, with a trial for each `--rate`. All are checked before any is run.
@@ -138,8 +118,8 @@ impl Sensitivity {
                 )));
             }
             // Protocols are compared with the same window, and UDP's can't be deep.
-            if !self.compare_protocols {
-                let note = self.window.deepen(&mut plan.settings, latency, self.highest_rate());
+            if !self.compare_protocols && self.load.client.depth.is_none() {
+                let note = window::deepen(&mut plan.settings, latency, self.highest_rate());
                 plan.notes.extend(note);
             }
             // Any rate will do to check the flags, where the real ones are not known yet.
@@ -158,27 +138,24 @@ impl Sensitivity {
 
     fn sweep(
         &self,
-        plan: &Plan,
         networks: &[Network],
-        duration: Duration,
         fleet: &mut Fleet,
         curve: &mut Curve<'_>,
     ) -> Result<(), Error> {
+        let (plan, duration) = (curve.plan, self.timing.duration);
         let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
         fleet.run(Step::CheckRoom(self.highest_rate()), &mut curve.progress)?;
         // Without rates: a closed loop, the shared load, and four loads of the curve's own.
         let trials = networks.len() * rates.map_or(6, <[_]>::len);
         curve.progress.left_in_all = Some((self.timing.warmup + duration) * trials as u32);
         sweep(networks.len(), rates, duration.as_secs_f64(), |index, rate| {
-            let mut trial =
-                self.timing.trials(&Rates(vec![rate.or(Some(1.0))]), &plan.settings)?[0];
+            let mut trial = self.timing.trial(rate.unwrap_or(1.0), &plan.settings)?;
             (trial.rate, trial.processes) = (rate, rate.and(trial.processes));
             let load = rate.map_or("max".to_owned(), |rate| format!("{} op/s", number::rate(rate)));
             let label = format!("Curve {}/{}", index + 1, networks.len());
             curve.console.line("");
-            curve
-                .console
-                .labelled(&label, &format!("{load}; {}", AddedNetwork::from(networks[index])));
+            let added = AddedNetwork::from(networks[index]);
+            curve.console.labelled(&label, &format!("{load}; {added}"));
             fleet.run(Step::SetNetwork(networks[index]), &mut curve.progress)?;
             fleet.set_server_overhead(plan, networks[index].overhead);
             let point = curve.point(fleet, &trial);
@@ -202,23 +179,10 @@ fn record(point: Point, index: usize, curve: &mut Curve<'_>) -> Result<f64, Erro
     if curve.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(achieved) }
 }
 
-fn finish(
-    mut report: Report,
-    outcome: Result<(), Error>,
-    outputs: &Outputs,
-) -> Result<Validity, Error> {
-    let (console, done) = (outputs.console(), report.points.len() as u64);
-    match &outcome {
-        Ok(()) => {}
-        // Nothing was measured, so an earlier result at that path is worth more.
-        Err(error) if done == 0 => return Err(error.clone()),
-        Err(Error::Interrupted) => {
-            let message = format!("Interrupted, with {}.", number::counted(done, "point"));
-            console.labelled("Warning", &message);
-            report.warnings.push(Finding::new("interrupted", message));
-        }
-        Err(error) => report.warnings.push(Finding::new("run_failed", error.to_string())),
-    }
+fn finish(mut curve: Curve<'_>, outcome: Result<(), Error>) -> Result<Validity, Error> {
+    let done = curve.report.points.len() as u64;
+    curve.record_ending(outcome.as_ref().err(), &number::counted(done, "point"))?;
+    let Curve { console, outputs, mut report, .. } = curve;
     let thin = report.points.iter().filter(|it| it.valid && it.calls.ok < FEWEST_CALLS).count();
     let few_calls = (thin > 0).then(|| {
         format!(

@@ -14,18 +14,16 @@ use crate::{metrics, monitor, values};
 #[derive(Debug, Args)]
 pub(super) struct OnHosts<C: Args> {
     #[command(flatten)]
-    command: C,
+    pub(super) command: C,
     /// Start mpirun with a rank on each of these hosts, such as a,b,c
     #[arg(long, value_name = "HOSTS", help_heading = "Hosts")]
     hosts: Option<HostList>,
-    #[arg(skip)]
-    needs_input: bool,
 }
 
 #[derive(Debug, Args)]
 pub(super) struct Monitored<C: Args> {
     #[command(flatten)]
-    command: C,
+    pub(super) command: C,
     /// Serve live Prometheus metrics at /metrics on this address, such as 127.0.0.1:9464
     #[arg(long, value_name = "IP:PORT", value_parser = values::socket_address)]
     #[arg(help_heading = "Output")]
@@ -44,13 +42,13 @@ pub(super) struct Monitored<C: Args> {
     monitor_arg: Vec<OsString>,
 }
 
+type Execute<C> = fn(C) -> Result<Validity, Error>;
+
 impl<C: Args> OnHosts<C> {
-    pub(super) fn run(
-        self,
-        execute: impl FnOnce(C) -> Result<Validity, Error>,
-    ) -> Result<Validity, Error> {
+    /// `needs_input` is for a command that may wait for a line of input.
+    pub(super) fn run(self, needs_input: bool, execute: Execute<C>) -> Result<Validity, Error> {
         self.hosts.iter().try_for_each(HostList::check)?;
-        let launched = self.hosts.as_ref().map(|hosts| launch(hosts, self.needs_input));
+        let launched = self.hosts.as_ref().map(|hosts| launch(hosts, needs_input));
         match launched.transpose()?.flatten() {
             Some(exit_code) => Ok(Validity::Launched(exit_code)),
             None => execute(self.command),
@@ -58,20 +56,10 @@ impl<C: Args> OnHosts<C> {
     }
 }
 
-impl<C: Args> OnHosts<Monitored<C>> {
-    /// For a command that may wait for a line of input.
-    pub(super) fn with_input_if(self, needs_input: fn(&C) -> bool) -> Self {
-        Self { needs_input: needs_input(&self.command.command), ..self }
-    }
-
-    pub(super) fn run_monitored(
-        self,
-        execute: impl FnOnce(C) -> Result<Validity, Error>,
-    ) -> Result<Validity, Error> {
-        self.run(|Monitored { command, metrics, monitor, monitor_arg }| {
-            monitor.map(|program| monitor::set(&program, monitor_arg)).transpose()?;
-            metrics.map(metrics::enable).transpose()?;
-            execute(command)
-        })
+impl<C: Args> Monitored<C> {
+    pub(super) fn run(self, execute: Execute<C>) -> Result<Validity, Error> {
+        self.monitor.map(|program| monitor::set(&program, self.monitor_arg)).transpose()?;
+        self.metrics.map(metrics::enable).transpose()?;
+        execute(self.command)
     }
 }

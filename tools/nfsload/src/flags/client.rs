@@ -20,9 +20,9 @@ pub(crate) struct ClientFlags {
     /// Connections over all shards and targets [default: 4 a shard]
     #[arg(long, value_name = "N", value_parser = values::count::<65_536>)]
     pub(crate) connections: Option<usize>,
-    /// Calls in flight on each connection
-    #[arg(long, value_name = "N", default_value = "32", value_parser = values::count::<65_536>)]
-    pub(crate) depth: usize,
+    /// Calls in flight on each connection [default: 32]
+    #[arg(long, value_name = "N", value_parser = values::count::<65_536>)]
+    pub(crate) depth: Option<usize>,
     /// auto takes io_uring, or says why it can't
     #[arg(long, value_parser = driver(), default_value = "auto")]
     pub(crate) driver: Auto<DriverKind>,
@@ -56,7 +56,7 @@ impl ClientFlags {
         options.cpus = self.cpus.clone().map(|list| list.0);
         options.connections = self.connections;
         options.poll = self.poll;
-        settings.depth = self.depth;
+        settings.depth = self.depth.unwrap_or(settings.depth);
         settings.driver = self.driver;
         settings.zero_copy = self.zero_copy;
         settings.busy_poll = self.busy_poll;

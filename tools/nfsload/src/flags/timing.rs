@@ -36,6 +36,10 @@ pub(crate) struct TimingFlags {
 }
 
 impl TimingFlags {
+    pub(crate) fn trial(&self, rate: f64, settings: &Settings) -> Result<Trial, Error> {
+        Ok(self.trials(&Rates(vec![Some(rate)]), settings)?[0])
+    }
+
     pub(crate) fn trials(&self, rates: &Rates, settings: &Settings) -> Result<Vec<Trial>, Error> {
         let arrivals = self.arrivals.or(settings.workload.arrivals).unwrap_or(Arrivals::Poisson);
         let has_processes = arrivals == Arrivals::Laddis && rates.0.iter().any(Option::is_some);

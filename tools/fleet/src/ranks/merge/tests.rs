@@ -67,10 +67,10 @@ proptest! {
         ranks in vec(vec((0..1_u64 << 48, 0..49).prop_map(|(ns, shift)| ns >> shift), 0..200), 1..6),
     ) {
         let (mut total, mut log) = (<TrialStats>::default(), Log::default());
-        let mut merger = EventMerger::new(ranks.len());
+        let mut merger = EventMerger::new(ranks.len(), &mut log);
         for times_ns in &ranks {
             total.merge(&sent_measurement(times_ns));
-            merger.interval(false, &sent_interval(0, times_ns), &mut log);
+            merger.interval(false, &sent_interval(0, times_ns));
         }
         let all = ranks.concat();
         prop_assert_eq!([total.outcomes().ok, log.1[0].outcomes.ok], [all.len() as u64; 2]);
@@ -81,28 +81,30 @@ proptest! {
 
 #[test]
 fn a_second_waits_for_the_slowest_rank_and_none_is_lost() {
-    let (mut merger, mut log) = (EventMerger::new(2), Log::default());
+    let mut log = Log::default();
+    let mut merger = EventMerger::new(2, &mut log);
     for (warming_up, start_ns) in [(true, 0), (true, 1), (false, 0), (false, 1)] {
-        merger.interval(warming_up, &sent_interval(start_ns, &[5]), &mut log);
+        merger.interval(warming_up, &sent_interval(start_ns, &[5]));
     }
-    assert_eq!(log.0, [""; 0]);
+    assert_eq!(merger.observer.0, [""; 0]);
     for (warming_up, start_ns) in [(true, 0), (true, 1), (false, 0)] {
-        merger.interval(warming_up, &sent_interval(start_ns, &[5, 5]), &mut log);
+        merger.interval(warming_up, &sent_interval(start_ns, &[5, 5]));
     }
-    assert_eq!(log.0, ["warm-up 0: 3", "warm-up 1: 3", "measured 0: 3"]);
-    merger.finish(&mut log);
+    assert_eq!(merger.observer.0, ["warm-up 0: 3", "warm-up 1: 3", "measured 0: 3"]);
+    merger.finish();
     assert_eq!(log.0[3..], ["measured 1: 1"]);
 }
 
 #[test]
 fn progress_adds_up_and_shows_one_task_at_a_time() {
-    let (mut merger, mut log) = (EventMerger::new(2), Log::default());
-    merger.progress(0, Task::Populate, (10, Some(10)), &mut log);
-    merger.finished(0, Task::Populate, &mut log);
-    merger.progress(0, Task::Prepare, (7, None), &mut log);
-    merger.progress(1, Task::Populate, (9, Some(9)), &mut log);
-    merger.finished(1, Task::Populate, &mut log);
-    merger.finish(&mut log);
+    let mut log = Log::default();
+    let mut merger = EventMerger::new(2, &mut log);
+    merger.progress(0, Task::Populate, (10, Some(10)));
+    merger.finished(0, Task::Populate);
+    merger.progress(0, Task::Prepare, (7, None));
+    merger.progress(1, Task::Populate, (9, Some(9)));
+    merger.finished(1, Task::Populate);
+    merger.finish();
     log.0.dedup();
     let populating = ["Populate 10 of Some(10)", "Populate 19 of Some(19)", "Populate finished"];
     assert_eq!(log.0, [&populating[..], &["Prepare 7 of None", "Prepare finished"]].concat());
@@ -110,22 +112,24 @@ fn progress_adds_up_and_shows_one_task_at_a_time() {
 
 #[test]
 fn cleaning_counts_every_directory_and_ends_once() {
-    let (mut merger, mut log) = (EventMerger::new(2), Log::default());
+    let mut log = Log::default();
+    let mut merger = EventMerger::new(2, &mut log);
     for (rank, files) in [(0, 5), (1, 20), (0, 100)] {
-        merger.progress(rank, Task::Clean, (files, None), &mut log);
-        merger.finished(rank, Task::Clean, &mut log);
+        merger.progress(rank, Task::Clean, (files, None));
+        merger.finished(rank, Task::Clean);
     }
-    merger.finish(&mut log);
+    merger.finish();
     log.0.dedup();
     assert_eq!(log.0[1..], ["Clean 25 of None", "Clean 125 of None", "Clean finished"]);
 }
 
 #[test]
 fn a_thousand_ranks_do_not_flood_the_notes() {
-    let (mut merger, mut log) = (EventMerger::new(1000), Log::default());
-    (0..1000).for_each(|rank| merger.note(&format!("rank {rank}"), "Alike.".into(), &mut log));
-    assert_eq!(log.0, ["From rank 0: Alike."]);
-    (0..1000).for_each(|rank| merger.note("a rank", format!("Note {rank}."), &mut log));
+    let mut log = Log::default();
+    let mut merger = EventMerger::new(1000, &mut log);
+    (0..1000).for_each(|rank| merger.note(&format!("rank {rank}"), "Alike.".into()));
+    assert_eq!(merger.observer.0, ["From rank 0: Alike."]);
+    (0..1000).for_each(|rank| merger.note("a rank", format!("Note {rank}.")));
     assert_eq!(log.0.len(), MAX_NOTES);
 }
 

@@ -30,7 +30,7 @@ pub(super) fn bytes_per_call(runner: &mut Runner, local: &Settings) -> Result<[f
     settings.targets[0].nfs_port = Some(relay.address.port());
     runner.with_session(settings, |runner, session| {
         let mut trial = runner.trial(None);
-        (trial.warmup, trial.duration) = (Duration::ZERO, runner.duration.min(LONGEST_TRIAL));
+        (trial.warmup, trial.duration) = (Duration::ZERO, trial.duration.min(LONGEST_TRIAL));
         let point = runner.measure(session, &trial)?.point;
         if point.calls.ok == 0 {
             return Err(unmeasured(&point));

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use clap::{Arg, Args};
 use nfsload_engine::host::{self, Timing, Topology};
-use nfsload_engine::{Error, Observer as _};
+use nfsload_engine::{Error, Observer as _, Trial};
 use nfsload_fleet::{Plan, signals, this_host};
 use nfsload_pacing::Arrivals;
 use nfsload_report::calibration::{Calibration, Clock};
@@ -105,7 +105,10 @@ impl Calibrate {
         }
         let mut plan = self.load.plan()?;
         plan.settings.client_delay = self.client_delay.unwrap_or_default();
-        let mut runner = Runner::new(outputs.console(), stop, self.arrivals, self.duration);
+        let mut trial = Trial::new(None);
+        (trial.warmup, trial.duration) = (self.duration / 5, self.duration);
+        trial.arrivals = self.arrivals;
+        let mut runner = Runner::new(outputs.console(), stop, trial);
         let mut result = Calibration {
             format: FORMAT,
             command_line: nfsload_fleet::command_line(),

@@ -82,7 +82,7 @@ pub(super) fn accuracy(
                 stamped_fraction: outcome.stamped_fraction,
                 bounded_fraction: outcome.bounded_fraction,
                 gap_count: outcome.sent_ns.len().saturating_sub(1),
-                gaps: Gaps::of(outcome.sent_ns, rate, runner.arrivals),
+                gaps: Gaps::of(outcome.sent_ns, rate, trial.arrivals),
             };
             runner.console.line(&text::step(&step));
             steps.push(step);

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use nfsload_engine::{
     Error, Interval, Observer, RawSample, Session, Settings, Stamps, Task, Trial,
 };
 use nfsload_fleet::Measured;
-use nfsload_pacing::Arrivals;
 use nfsload_report::{Limit, Point};
 
 use crate::console::Console;
@@ -19,8 +17,8 @@ const LEAST_STAMPED: f64 = 0.95;
 
 pub(super) struct Runner {
     pub(super) console: Console,
-    pub(super) arrivals: Arrivals,
-    pub(super) duration: Duration,
+    /// What every trial is like, but for its rate.
+    pub(super) trial: Trial,
     /// The worst of the trials that were given to `record_pauses`.
     pub(super) paused_fraction: f64,
     stop: Arc<AtomicBool>,
@@ -55,24 +53,9 @@ pub(super) fn unmeasured(point: &Point) -> Error {
 }
 
 impl Runner {
-    pub(super) fn new(
-        console: Console,
-        stop: Arc<AtomicBool>,
-        arrivals: Arrivals,
-        duration: Duration,
-    ) -> Self {
+    pub(super) fn new(console: Console, stop: Arc<AtomicBool>, trial: Trial) -> Self {
         let (progress, sent_ns) = (Progress::new(console), Vec::new());
-        let (paused_fraction, record_until_ns) = (0.0, 0);
-        Self {
-            console,
-            arrivals,
-            duration,
-            paused_fraction,
-            stop,
-            progress,
-            sent_ns,
-            record_until_ns,
-        }
+        Self { console, trial, paused_fraction: 0.0, stop, progress, sent_ns, record_until_ns: 0 }
     }
 
     pub(super) fn open(&mut self, settings: Settings) -> Result<Session, Error> {
@@ -101,9 +84,8 @@ impl Runner {
     }
 
     pub(super) fn trial(&self, rate: Option<f64>) -> Trial {
-        let mut trial = Trial::new(rate);
-        (trial.arrivals, trial.warmup, trial.duration) =
-            (self.arrivals, self.duration / 5, self.duration);
+        let mut trial = self.trial;
+        trial.rate = rate;
         trial
     }
 

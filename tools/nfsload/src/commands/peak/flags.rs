@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use clap::{Arg, Args};
-use nfsload_engine::{Error, Settings, Trial};
+use nfsload_engine::{Error, Trial};
 use nfsload_fleet::Plan;
 use nfsload_study::peak::{PercentileLimit, Policy, Search};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Time;
 
 use crate::flags::{LoadFlags, NetworkFlags, TimingFlags};
-use crate::values::{self, choice, rate::Rates};
+use crate::values::{self, choice};
 
 const DEFAULT_LIMIT: Duration = Duration::from_millis(40);
 /// A trial of fewer calls may miss its mix, and be invalid for that alone.
@@ -101,20 +101,18 @@ fn microseconds(time: Duration) -> f64 {
 }
 
 impl PeakFlags {
-    pub(crate) fn plan(&self) -> Result<Plan, Error> {
+    /// With a trial that is like the search's, but for its rate.
+    pub(crate) fn plan(&self) -> Result<(Plan, [Trial; 1]), Error> {
         let mut plan = self.load.plan()?;
         plan.settings.network = self.network.network();
         plan.settings.workload.latency_limit = self.mean_limit(&plan.settings.workload).map(Time);
-        Ok(plan)
+        let trial = self.timing.trial(1.0, &plan.settings)?;
+        Ok((plan, [trial]))
     }
 
     fn mean_limit(&self, workload: &Workload) -> Option<Duration> {
         let default = workload.latency_limit.map_or(DEFAULT_LIMIT, |Time(limit)| limit);
         self.latency_limit.or(self.percentile_limit.is_none().then_some(default))
-    }
-
-    pub(crate) fn trial(&self, rate: f64, settings: &Settings) -> Result<Trial, Error> {
-        Ok(self.timing.trials(&Rates(vec![Some(rate)]), settings)?[0])
     }
 
     /// Its start and step are yet to be chosen.

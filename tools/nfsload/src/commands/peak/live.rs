@@ -138,7 +138,7 @@ impl LiveSearch<'_, '_> {
                 }
             }
         }
-        let mut trial = self.flags.trial(rate, self.fleet.settings())?;
+        let mut trial = self.flags.timing.trial(rate, self.fleet.settings())?;
         trial.duration = Duration::from_secs_f64(request.seconds);
         self.measure(&trial).map(Some)
     }

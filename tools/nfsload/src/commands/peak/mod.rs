@@ -41,8 +41,7 @@ impl Peak {
     pub(super) fn execute(self) -> Result<Validity, Error> {
         let (flags, outputs) = (&self.flags, self.output.open()?);
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
-        let plan = flags.plan()?;
-        let trials = [flags.trial(1.0, &plan.settings)?];
+        let (plan, trials) = flags.plan()?;
         let mut curve = Curve::new(&plan, &outputs, &trials, stop);
         curve.report.config.rates.clear();
         curve.report.config.processes = flags.timing.processes.map(|processes| processes as u32);

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use clap::parser::ValueSource;
-use clap::{ArgMatches, Args, Command, FromArgMatches};
 use nfsload_engine::Settings;
 use nfsload_rpc::Transport;
 
@@ -12,50 +10,19 @@ const LIKELY_RATE: f64 = 600_000.0;
 const MAX_DEPTH: usize = 1_024;
 const MAX_DATA_BYTES: u64 = 256 << 20;
 
-/// Whether `--depth` is the user's, rather than the default.
-#[derive(Debug)]
-pub(super) struct Window {
-    is_given: bool,
-}
-
-impl Window {
-    /// Returns a note if it did. UDP keeps its window, since a deep one overflows socket buffers.
-    pub(super) fn deepen(
-        &self,
-        settings: &mut Settings,
-        latency: Duration,
-        highest_rate: Option<f64>,
-    ) -> Option<String> {
-        let rate = highest_rate.map_or(LIKELY_RATE, |rate| 1.5 * rate);
-        let in_transit = (2.0 * latency.as_secs_f64() * rate) as usize;
-        let block_bytes = settings.workload.read.block.0.max(settings.workload.write.block.0);
-        let most = (MAX_DATA_BYTES / block_bytes.max(1)) as usize / settings.connections;
-        let depth = (settings.depth + in_transit / settings.connections).min(most).min(MAX_DEPTH);
-        (!self.is_given && settings.transport == Transport::Tcp && depth > settings.depth).then(
-            || {
-                settings.depth = depth;
-                format!("--depth is raised to {depth}, to make room for the calls in transit.")
-            },
-        )
-    }
-}
-
-impl FromArgMatches for Window {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        Ok(Self { is_given: matches.value_source("depth") == Some(ValueSource::CommandLine) })
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|window| *self = window)
-    }
-}
-
-impl Args for Window {
-    fn augment_args(command: Command) -> Command {
-        command
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        command
-    }
+/// Returns a note if it did. UDP keeps its window, since a deep one overflows socket buffers.
+pub(super) fn deepen(
+    settings: &mut Settings,
+    latency: Duration,
+    highest_rate: Option<f64>,
+) -> Option<String> {
+    let rate = highest_rate.map_or(LIKELY_RATE, |rate| 1.5 * rate);
+    let in_transit = (2.0 * latency.as_secs_f64() * rate) as usize;
+    let block_bytes = settings.workload.read.block.0.max(settings.workload.write.block.0);
+    let most = (MAX_DATA_BYTES / block_bytes.max(1)) as usize / settings.connections;
+    let depth = (settings.depth + in_transit / settings.connections).min(most).min(MAX_DEPTH);
+    (settings.transport == Transport::Tcp && depth > settings.depth).then(|| {
+        settings.depth = depth;
+        format!("--depth is raised to {depth}, to make room for the calls in transit.")
+    })
 }

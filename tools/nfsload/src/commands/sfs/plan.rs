@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nfsload_engine::host::{self, Topology};
-use nfsload_engine::{Error, Trial, lane_count};
+use nfsload_engine::{Error, Settings, Trial, lane_count};
 use nfsload_fleet::{Plan, world};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
@@ -32,11 +32,8 @@ impl Sfs {
             return Err(Error::Usage(message.into()));
         }
         self.load.target.nfs = Some(version);
-        self.load.target.transport.get_or_insert(if flags.tcp {
-            Transport::Tcp
-        } else {
-            Transport::Udp
-        });
+        let transport = if flags.tcp { Transport::Tcp } else { Transport::Udp };
+        self.load.target.transport.get_or_insert(transport);
         workload.mix_file = workload.mix_file.take().or(flags.mix_path.clone());
         workload.block_file = workload.block_file.take().or(flags.block_path.clone());
         workload.files = workload.files.or(flags.file_count);
@@ -74,7 +71,8 @@ impl Sfs {
         let connections = *client.connections.get_or_insert(per_lane * lanes);
         let workload = &self.load.workload.workload;
         let biods = workload.read.biods.max(workload.write.biods).max(1) as usize;
-        client.depth = client.depth.max(processes.div_ceil(connections) * biods);
+        let depth = client.depth.unwrap_or(Settings::DEFAULT_DEPTH);
+        client.depth = Some(depth.max(processes.div_ceil(connections) * biods));
         Ok(())
     }
 }

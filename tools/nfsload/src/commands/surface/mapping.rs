@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use nfsload_engine::Error;
+use nfsload_fleet::add_calls;
 use nfsload_report::{Finding, Peak, Report, Surface, text};
 use nfsload_study::peak::Reason;
 
@@ -69,8 +70,7 @@ impl Mapping<'_> {
     /// Its `config` is the first sample's.
     fn empty_report(&self) -> Result<Report, Error> {
         let flags = self.study.flags(self.samples[0]).map_err(Error::Usage)?;
-        let plan = flags.plan()?;
-        let mut report = plan.report(&[flags.trial(1.0, &plan.settings)?]);
+        let mut report = flags.plan().map(|(plan, trials)| plan.report(&trials))?;
         report.config.rates.clear();
         report.config.processes = flags.timing.processes.map(|processes| processes as u32);
         Ok(report)
@@ -83,8 +83,7 @@ impl Mapping<'_> {
     fn measure(&mut self, sample: usize, whole: &mut Report) -> Result<Peak, Error> {
         let flags = &self.study.flags(sample).map_err(Error::Usage)?;
         server::configure(self.study, sample, &self.stop)?;
-        let plan = flags.plan()?;
-        let trials = [flags.trial(1.0, &plan.settings)?];
+        let (plan, trials) = flags.plan()?;
         let mut curve = Curve::new(&plan, self.outputs, &trials, self.stop.clone());
         let state = &mut self.state;
         let known =
@@ -103,9 +102,7 @@ impl Mapping<'_> {
             })
         });
         let Report { calls_sent, warnings, peak, .. } = curve.report;
-        calls_sent
-            .into_iter()
-            .for_each(|(op, sent)| *whole.calls_sent.entry(op).or_default() += sent);
+        add_calls(&mut whole.calls_sent, &calls_sent);
         whole.warnings.extend(warnings);
         for note in curve.progress.notes() {
             if !whole.notes.contains(note) {

@@ -128,8 +128,7 @@ impl Surface {
             // A plan may look up names, so samples with the same flags share one.
             let varied = study.levels(sample).filter(|it| !study.server_factors.contains(it.0));
             if planned.insert(varied.collect::<Vec<_>>()) {
-                let trial = flags.plan().and_then(|plan| flags.trial(1.0, &plan.settings));
-                trial.map_err(|error| wrong(error.to_string()))?;
+                flags.plan().map_err(|error| wrong(error.to_string()))?;
             }
             costs.push(cost(&flags.search(&workload), flags.timing.warmup));
             let workload = json!(workload);
