@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::Command;
 
 use nfsload_tests::{Measured, Process};
+use rustix::process::Signal;
 use tempfile::TempDir;
 
 use crate::{LIGHT, NFSLOAD};
@@ -68,4 +69,21 @@ fn one_that_fails_is_a_warning_and_one_that_is_missing_an_error() {
     assert!(run.field("warnings").to_string().contains("monitor_failed"), "{run}");
     assert!(run.output.stdout.contains("START call ended with exit status: 1"), "{run}");
     NFSLOAD.output(&format!("{command} /absent")).assert_error(2, &["/absent", "chmod"]);
+}
+
+#[test]
+fn ctrl_c_reaches_a_running_call_and_done_is_still_called() {
+    let directory = TempDir::new().unwrap();
+    let body = r#"echo "called $1"; [ "$1" = DONE ] || { sleep 20; echo survived; }"#;
+    let script = write_script(directory.path(), "watch", body);
+    let mut run =
+        NFSLOAD.spawn(&format!("run {LIGHT} --mix getattr=100 --duration 20s --monitor {script}"));
+    run.wait_until("START is called", |run| run.stderr().contains("called START"));
+    run.signal(Signal::INT);
+    let output = run.finish();
+    output.assert_exit_code(130);
+    assert!(
+        output.stderr.contains("called DONE") && !output.stderr.contains("survived"),
+        "{output}"
+    );
 }

@@ -39,7 +39,8 @@ impl IntervalQueues {
     pub fn drain(&self, mut visit: impl FnMut(bool, &Interval)) {
         while let Some((warming_up, mut interval)) = self.full.pop() {
             visit(warming_up, &interval);
-            interval.clear();
+            // A shard overwrites everything else.
+            interval.latency.clear();
             let _surplus = self.empty.push(interval);
         }
     }

@@ -204,11 +204,6 @@ impl Interval {
         self.write_bytes += other.write_bytes;
         self.latency.merge(&other.latency);
     }
-
-    /// Readies it for a shard, which overwrites everything else.
-    pub(crate) fn clear(&mut self) {
-        self.latency.clear();
-    }
 }
 
 impl TrialStats {

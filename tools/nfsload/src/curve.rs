@@ -8,7 +8,7 @@ use nfsload_fleet::{Fleet, Measured, Plan, Step, add_calls};
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, Finding, Point, Report};
 
-use crate::console::Console;
+use crate::console::{Console, labelled};
 use crate::exit::Validity;
 use crate::output::{Outputs, with_saving};
 use crate::progress::{Progress, span};
@@ -108,10 +108,8 @@ impl<'a> Curve<'a> {
 
     fn announce(&self, trial: &Trial) {
         let label = match self.trials.len() {
-            1 => "Load        ".to_owned(),
-            points => {
-                format!("{:<11} ", format!("Load {}/{points}", self.report.points.len() + 1))
-            }
+            1 => "Load".to_owned(),
+            points => format!("Load {}/{points}", self.report.points.len() + 1),
         };
         let pacing = match trial.processes {
             Some(1) => "laddis arrivals from 1 process".to_owned(),
@@ -130,7 +128,7 @@ impl<'a> Curve<'a> {
         if let Some(left) = self.progress.left_in_all.filter(|_| self.trials.len() > 1) {
             text += &format!("\nThe curve has about {} left", span(left));
         }
-        self.console.line(&format!("\n{}", text::labelled(&label, &text)));
+        self.console.line(&format!("\n{}", labelled(&label, &text)));
     }
 
     /// Measures one trial. If the run is stopped meanwhile, the point covers the time until then.

@@ -24,21 +24,12 @@ mod values;
 use std::process::ExitCode;
 
 use clap::Parser;
-use nfsload_engine::Error;
-use nfsload_fleet::{self as fleet, Role, world};
+use nfsload_fleet::{self as fleet, Role};
 
 use crate::arguments::arguments;
 use crate::commands::Cli;
 use crate::console::Console;
-use crate::exit::{EXIT_USAGE, Validity, exit_code};
-
-fn execute(cli: Cli) -> Result<Validity, Error> {
-    // Its loads would get only rank 0's share of each rate.
-    if world::ranks() > 1 && arguments().get(1).is_some_and(|command| command == "calibrate") {
-        return Err(Error::Usage("calibrate measures one host; run it on each by itself".into()));
-    }
-    cli.execute()
-}
+use crate::exit::{EXIT_USAGE, exit_code};
 
 #[global_allocator]
 static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocator;
@@ -46,7 +37,7 @@ static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocato
 fn main() -> ExitCode {
     let exit_code = match fleet::join() {
         Ok(Role::Leader) => match Cli::try_parse_from(arguments()) {
-            Ok(cli) => exit_code(execute(cli)),
+            Ok(cli) => exit_code(cli.execute()),
             // It may quote an argument, or a file that one names.
             Err(error) if error.use_stderr() => {
                 Console::Stderr.line(error.to_string().trim_end());

@@ -5,7 +5,7 @@ use nfsload_rpc::message::{Credential, MAX_GROUPS};
 use nfsload_rpc::{Transport, Version};
 
 use super::scale_out::ScaleOutFlags;
-use crate::values;
+use crate::values::{self, choice};
 
 #[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Server")]
@@ -24,8 +24,9 @@ pub(crate) struct TargetFlags {
     #[arg(long, value_name = "N")]
     retries: Option<u8>,
     /// What NFSv4.1's READs and WRITEs go under [default: open]
-    #[arg(long, value_enum, value_name = "KIND")]
-    stateid: Option<StateChoice>,
+    #[arg(id = "stateid", long = "stateid", value_name = "KIND")]
+    #[arg(value_parser = choice([("open", false), ("anonymous", true)]))]
+    is_anonymous: Option<bool>,
     /// How many files NFSv4.1 keeps open; I/O on any other opens it first [default: 16384]
     #[arg(long, value_name = "N", value_parser = values::count::<10_000_000>)]
     open_files: Option<usize>,
@@ -53,12 +54,6 @@ pub(crate) struct TargetFlags {
 enum AuthChoice {
     Sys,
     None,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum StateChoice {
-    Open,
-    Anonymous,
 }
 
 fn version(text: &str) -> Result<Version, &'static str> {
@@ -135,15 +130,15 @@ impl TargetFlags {
     /// `None` takes the default, and 0 is the anonymous stateid.
     fn open_files(&self) -> Result<Option<usize>, Error> {
         let usage = |message: &str| Err(Error::Usage(message.to_owned()));
-        match (self.stateid, self.open_files) {
+        match (self.is_anonymous, self.open_files) {
             (None, None) => Ok(None),
             _ if self.version()? != Version::V41 => {
                 usage("--stateid and --open-files need --nfs 4.1")
             }
-            (Some(StateChoice::Anonymous), Some(_)) => {
+            (Some(true), Some(_)) => {
                 usage("--stateid anonymous opens no file: leave out --open-files")
             }
-            (Some(StateChoice::Anonymous), None) => Ok(Some(0)),
+            (Some(true), None) => Ok(Some(0)),
             (_, files) => Ok(files),
         }
     }

@@ -55,66 +55,40 @@ impl HostSettings {
     }
 
     pub(super) fn warnings(&self) -> Vec<Finding> {
-        let mut found = Vec::new();
-        let mut warn = |code, message: String| found.push(Finding::new(code, message));
-        if let Some(source) = self.clock_source.as_deref().filter(|name| SLOW_CLOCKS.contains(name))
-        {
-            warn(
-                "slow_clock",
-                format!(
-                    "The clock source is {source}, which is slow or coarse. Choose tsc if the kernel offers it."
-                ),
-            );
-        }
-        if let Some(cpus) = self
-            .cpus_where(|shard| shard.governor.as_deref().is_some_and(|name| name != "performance"))
-        {
-            warn(
-                "governor",
-                format!(
-                    "The governor of CPU {cpus} lets its speed vary with the load. Choose `performance`."
-                ),
-            );
-        }
-        for ((name, effect), limit) in BUFFER_LIMITS.iter().zip(self.buffer_bytes) {
-            if let Some(limit) = limit.filter(|&limit| limit < ENOUGH_BUFFER_BYTES) {
-                warn(
-                    "socket_buffer_limit",
-                    format!(
-                        "{name} allows only {}, so {effect}. Raise it to {ENOUGH_BUFFER_BYTES} or more.",
-                        bytes(limit as f64)
-                    ),
-                );
-            }
-        }
-        if let Some(limit) = self.locked_bytes.filter(|&limit| limit < ENOUGH_LOCKED_BYTES) {
-            warn(
-                "locked_memory",
-                format!(
-                    "Locked memory is limited to {}, which may be too little for io_uring and \
+        let slow_clock = self.clock_source.as_deref().filter(|name| SLOW_CLOCKS.contains(name));
+        let slow_clock = slow_clock.map(|source| {
+            format!("The clock source is {source}, which is slow or coarse. Choose tsc if the kernel offers it.")
+        });
+        let varies = |it: &Shard| it.governor.as_deref().is_some_and(|name| name != "performance");
+        let governor = self.cpus_where(varies).map(|cpus| {
+            format!("The governor of CPU {cpus} lets its speed vary with the load. Choose `performance`.")
+        });
+        let buffers = BUFFER_LIMITS.iter().zip(self.buffer_bytes).map(|((name, effect), limit)| {
+            let limit = bytes(limit.filter(|&limit| limit < ENOUGH_BUFFER_BYTES)? as f64);
+            Some(format!("{name} allows only {limit}, so {effect}. Raise it to {ENOUGH_BUFFER_BYTES} or more."))
+        });
+        let locked = self.locked_bytes.filter(|&limit| limit < ENOUGH_LOCKED_BYTES).map(|limit| {
+            format!(
+                "Locked memory is limited to {}, which may be too little for io_uring and \
                  --zero-copy. Raise it with `ulimit -l`.",
-                    bytes(limit as f64)
-                ),
-            );
-        }
+                bytes(limit as f64)
+            )
+        });
         let on_core = |core| self.shards.iter().filter(|shard| shard.core == core).count();
-        if let Some(cpus) = self.cpus_where(|shard| on_core(shard.core) > 1) {
-            warn(
-                "shared_core",
-                format!(
-                    "The shards on CPU {cpus} share physical cores and slow each other. Give each its own with --cpus."
-                ),
-            );
-        }
-        if self.server_shares_core {
-            warn(
-                "shared_core",
-                "The shard shares its core with the null server, so its capacity \
-                 and error look worse than they are. Allow this process a second core."
-                    .into(),
-            );
-        }
-        found
+        let shards = self.cpus_where(|shard| on_core(shard.core) > 1).map(|cpus| {
+            format!("The shards on CPU {cpus} share physical cores and slow each other. Give each its own with --cpus.")
+        });
+        let server = self.server_shares_core.then(|| {
+            "The shard shares its core with the null server, so its capacity and error look worse \
+             than they are. Allow this process a second core."
+                .to_owned()
+        });
+        [("slow_clock", slow_clock), ("governor", governor)]
+            .into_iter()
+            .chain(buffers.map(|message| ("socket_buffer_limit", message)))
+            .chain([("locked_memory", locked), ("shared_core", shards), ("shared_core", server)])
+            .filter_map(|(code, message)| Some(Finding::new(code, message?)))
+            .collect()
     }
 
     fn cpus_where(&self, is_hurt: impl Fn(&Shard) -> bool) -> Option<String> {

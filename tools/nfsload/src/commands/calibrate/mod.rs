@@ -12,7 +12,7 @@ use std::time::Duration;
 use clap::{Arg, Args};
 use nfsload_engine::host::{self, Timing, Topology};
 use nfsload_engine::{Error, Observer as _, Trial};
-use nfsload_fleet::{Plan, signals, this_host};
+use nfsload_fleet::{Plan, signals, this_host, world};
 use nfsload_pacing::Arrivals;
 use nfsload_report::calibration::{Calibration, Clock};
 use nfsload_report::text::calibration as text;
@@ -98,6 +98,11 @@ pub(super) fn with_own_help(flag: Arg) -> Arg {
 
 impl Calibrate {
     pub(super) fn execute(mut self) -> Result<Validity, Error> {
+        // Its loads would get only rank 0's share of each rate.
+        if world::ranks() > 1 {
+            let message = "calibrate measures one host; run it on each by itself";
+            return Err(Error::Usage(message.into()));
+        }
         let outputs = self.output.open()?;
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
         if self.load.client.cpus.is_none() {
