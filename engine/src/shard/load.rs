@@ -7,7 +7,7 @@ use super::event_loop::{EventLoop, Parts, Unreachable};
 use super::halt::Halt;
 use super::pace::Pace;
 use crate::buffer::DataPool;
-use crate::measurement::AddressLoad;
+use crate::stats::AddressLoad;
 use crate::protocol::{Protocol, Purpose};
 use crate::shard_plan::ShardPlan;
 use crate::stats::{Incident, Recorder, Timeline};

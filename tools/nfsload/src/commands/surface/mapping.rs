@@ -6,15 +6,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use nfsload_engine::Error;
+use nfsload_fleet::add_calls;
 use nfsload_report::{Finding, Peak, Report, Surface, text};
 use nfsload_study::peak::Reason;
 
 use super::server;
 use super::state::State;
 use super::study::Study;
-use crate::commands::Validity;
-use crate::commands::peak::Live;
+use crate::commands::peak::LiveSearch;
 use crate::curve::Curve;
+use crate::exit::Validity;
 use crate::output::Outputs;
 use crate::progress::span;
 
@@ -61,9 +62,7 @@ impl Mapping<'_> {
             }
             results.push((sample, result.map_err(|error| error.to_string())));
             report.surface = Some(self.surface(&results));
-            if let Err(error) = self.outputs.checkpoint(&report) {
-                console.labelled("Warning", &format!("{error}. It will be tried again."));
-            }
+            self.outputs.checkpoint(&report);
         }
         self.finish(report, &results, ended)
     }
@@ -71,8 +70,7 @@ impl Mapping<'_> {
     /// Its `config` is the first sample's.
     fn empty_report(&self) -> Result<Report, Error> {
         let flags = self.study.flags(self.samples[0]).map_err(Error::Usage)?;
-        let plan = flags.plan()?;
-        let mut report = plan.report(&[flags.trial(1.0, &plan.settings)?]);
+        let mut report = flags.plan().map(|(plan, trials)| plan.report(&trials))?;
         report.config.rates.clear();
         report.config.processes = flags.timing.processes.map(|processes| processes as u32);
         Ok(report)
@@ -85,29 +83,26 @@ impl Mapping<'_> {
     fn measure(&mut self, sample: usize, whole: &mut Report) -> Result<Peak, Error> {
         let flags = &self.study.flags(sample).map_err(Error::Usage)?;
         server::configure(self.study, sample, &self.stop)?;
-        let plan = flags.plan()?;
-        let trials = [flags.trial(1.0, &plan.settings)?];
+        let (plan, trials) = flags.plan()?;
         let mut curve = Curve::new(&plan, self.outputs, &trials, self.stop.clone());
         let state = &mut self.state;
         let known =
             state.peaks.iter().filter_map(|(&at, peak)| Some((at, peak.found.ops_per_sec?)));
         let seed = self.study.grid().seed(sample, &known.collect::<Vec<_>>());
         let log = state.logs.get(&sample).cloned().unwrap_or_default();
-        let ended = curve.with_session(|session, curve| {
+        let ended = curve.with_fleet(|fleet, curve| {
             if whole.calls_sent.is_empty() {
                 (whole.config.driver, whole.config.seed) =
-                    (session.standing().driver, plan.settings.seed);
-                whole.hosts = session.hosts();
+                    (fleet.summary().driver, plan.settings.seed);
+                whole.hosts = fleet.hosts();
             }
-            Live { flags, session, curve }.find(seed, log, |curve, log, _| {
+            LiveSearch { flags, fleet, curve }.find(seed, log, |curve, log, _| {
                 state.logs.insert(sample, log.clone());
                 state.save().unwrap_or_else(|error| curve.console.labelled("Warning", &error));
             })
         });
         let Report { calls_sent, warnings, peak, .. } = curve.report;
-        calls_sent
-            .into_iter()
-            .for_each(|(op, sent)| *whole.calls_sent.entry(op).or_default() += sent);
+        add_calls(&mut whole.calls_sent, &calls_sent);
         whole.warnings.extend(warnings);
         for note in curve.progress.notes() {
             if !whole.notes.contains(note) {
