@@ -21,7 +21,7 @@ use xdr::{Decoder, Encoder, Malformed};
 /// The RPC program number of NFS.
 pub const NFS_PROGRAM: u32 = 100_003;
 
-/// One version of NFS: how it spells file operations.
+/// One version of NFS: how it encodes file operations.
 pub trait Codec {
     const VERSION: u32;
 

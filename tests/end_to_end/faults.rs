@@ -4,7 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_tests::proxy::nfs3::{DQUOT, JUKEBOX, NOSPC, Nfs3, Quirk};
-use nfsload_tests::proxy::{Proxy, Wire};
+use nfsload_tests::proxy::{Fault, Proxy};
 use nfsload_tests::{Measured, Signal};
 
 use crate::NFSLOAD;
@@ -33,7 +33,7 @@ fn incidents(run: &Measured, incident: &str) -> u64 {
 #[test]
 fn broken_connections_cost_only_the_calls_that_are_unsafe_to_repeat() {
     for rig in rigs_of_both_versions() {
-        let faults = [Wire::Reset, Wire::HalfClose, Wire::CutOff];
+        let faults = [Fault::Reset, Fault::HalfClose, Fault::CutOff];
         let mut running = rig.start(CHANGES);
         running.suffer(&rig.proxy.faults, &faults.map(|fault| (fault, 0.002)), 3);
         let run = running.finish();
@@ -64,7 +64,7 @@ fn an_outage_is_timed_and_placed() {
                 running.until_shown("\n1s ");
             }
             let (start, down) = (measuring.elapsed().as_secs_f64(), Instant::now());
-            rig.proxy.faults.set(&[(Wire::Down, 1.0)]);
+            rig.proxy.faults.set(&[(Fault::Down, 1.0)]);
             thread::sleep(Duration::from_millis(down_ms));
             rig.proxy.faults.set(&[]);
             let length = down.elapsed().as_secs_f64();
@@ -79,7 +79,7 @@ fn an_outage_is_timed_and_placed() {
             if is_tcp {
                 assert!(incidents(&run, "reconnect") > 0 && by_second(&run, "reconnect")[0] == 0);
                 // Four connections without back-off would try thousands of times.
-                assert!(rig.proxy.faults.hits(Wire::Down) < 40 + (40.0 * length) as u64);
+                assert!(rig.proxy.faults.hits(Fault::Down) < 40 + (40.0 * length) as u64);
             }
         }
     }
@@ -89,7 +89,7 @@ fn an_outage_is_timed_and_placed() {
 fn a_silent_connection_is_replaced() {
     for rig in rigs_of_both_versions() {
         let mut running = rig.start("--connections 1 --depth 4 --timeout 1s --mix getattr=1");
-        running.suffer(&rig.proxy.faults, &[(Wire::Silence, 1.0)], 1);
+        running.suffer(&rig.proxy.faults, &[(Fault::Silence, 1.0)], 1);
         let run = running.finish();
         assert!((2.0..3.0).contains(&only_outage(&run).1), "{run}");
         assert!(run.count("calls/timed_out") >= 4 && run.count("calls/failed") == 0, "{run}");
@@ -159,7 +159,7 @@ fn udp_loss_duplicates_and_reordering_fail_no_call_that_is_retried() {
     for rig in rigs() {
         let mut running =
             rig.start(&format!("--transport udp --timeout 50ms --retries 200 {CHANGES}"));
-        let faults = [Wire::LoseCall, Wire::LoseReply, Wire::Duplicate, Wire::Reorder];
+        let faults = [Fault::LoseCall, Fault::LoseReply, Fault::Duplicate, Fault::Reorder];
         running.suffer(&rig.proxy.faults, &faults.map(|fault| (fault, 0.02)), 20);
         let run = running.finish();
         run.assert_no_call_failed();
@@ -173,10 +173,10 @@ fn udp_loss_duplicates_and_reordering_fail_no_call_that_is_retried() {
 fn over_udp_a_lost_call_times_out_and_garbage_is_ignored() {
     for rig in rigs() {
         let mut running = rig.start("--transport udp --timeout 200ms --depth 8 --mix getattr=1");
-        running.suffer(&rig.proxy.faults, &[(Wire::LoseReply, 0.01), (Wire::Garbage, 0.05)], 5);
+        running.suffer(&rig.proxy.faults, &[(Fault::LoseReply, 0.01), (Fault::Garbage, 0.05)], 5);
         let run = running.finish();
-        assert!(run.count("calls/timed_out") >= rig.proxy.faults.hits(Wire::LoseReply), "{run}");
-        assert!(incidents(&run, "late_reply") >= rig.proxy.faults.hits(Wire::Garbage), "{run}");
+        assert!(run.count("calls/timed_out") >= rig.proxy.faults.hits(Fault::LoseReply), "{run}");
+        assert!(incidents(&run, "late_reply") >= rig.proxy.faults.hits(Fault::Garbage), "{run}");
         assert_eq!(run.count("calls/failed"), 0, "{run}");
     }
 }
@@ -202,7 +202,7 @@ fn drops_in_our_own_socket_buffer_are_blamed_on_the_client() {
 fn garbage_and_a_huge_record_mark_cost_a_connection_and_no_call() {
     for rig in rigs_of_both_versions() {
         let mut running = rig.start("--depth 8 --mix getattr=50,read=50");
-        let faults = [Wire::Garbage, Wire::HugeMark];
+        let faults = [Fault::Garbage, Fault::HugeMark];
         running.suffer(&rig.proxy.faults, &faults.map(|fault| (fault, 0.002)), 4);
         let run = running.finish();
         run.assert_no_call_failed();
@@ -216,16 +216,24 @@ fn garbage_and_a_huge_record_mark_cost_a_connection_and_no_call() {
 fn a_truncated_reply_or_a_huge_length_costs_its_call_and_an_unknown_xid_nothing() {
     for rig in rigs_of_both_versions() {
         let mut running = rig.start("--depth 8 --mix lookup=50,read=50");
-        running.suffer(&rig.proxy.faults, &[(Wire::Truncate, 0.02), (Wire::UnknownXid, 0.02)], 20);
+        running.suffer(
+            &rig.proxy.faults,
+            &[(Fault::Truncate, 0.02), (Fault::UnknownXid, 0.02)],
+            20,
+        );
         if !rig.is_v41() {
             running.suffer(&rig.nfs3.quirks, &[(Quirk::HugeLength, 0.02)], 20);
         }
         let run = running.finish();
         assert_eq!(kinds(&run, "failures"), ["malformed_reply"], "{run}");
         // Those that hit upkeep are not counted.
-        let hits = rig.proxy.faults.hits(Wire::Truncate) + rig.nfs3.quirks.hits(Quirk::HugeLength);
+        let hits = rig.proxy.faults.hits(Fault::Truncate) + rig.nfs3.quirks.hits(Quirk::HugeLength);
         assert!((hits * 3 / 4..=hits).contains(&run.count("calls/failed")), "{hits}: {run}");
-        assert_eq!(incidents(&run, "late_reply"), rig.proxy.faults.hits(Wire::UnknownXid), "{run}");
+        assert_eq!(
+            incidents(&run, "late_reply"),
+            rig.proxy.faults.hits(Fault::UnknownXid),
+            "{run}"
+        );
         let expected =
             if rig.is_v41() { &["late_reply", "session_lost"][..] } else { &["late_reply"] };
         assert_eq!(kinds(&run, "incidents"), expected, "{run}");

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use nfsload_tests::{Answer, Measured, Process, Restriction, Server, Signal, Tap, drivers, gate};
+use nfsload_tests::{
+    Answer, Measured, Process, Restriction, Server, Signal, Tap, drivers, intercept,
+};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -37,7 +39,7 @@ fn assert_nothing_left(server: &Server) {
 fn hanging_at(procedure: &'static str, server: &Server) -> (String, Arc<AtomicBool>) {
     let was_called = Arc::new(AtomicBool::new(false));
     let flag = was_called.clone();
-    let target = gate(server.address, move |call| {
+    let target = intercept(server.address, move |call| {
         flag.fetch_or(call.procedure == procedure, Relaxed);
         if call.procedure == procedure { Answer::Never } else { Answer::Relayed }
     });
@@ -124,7 +126,7 @@ fn a_hang_up_stops_a_run_cleanly_unless_it_is_ignored() {
 /// A TARGET that loses its reply to the `nth` call of `procedure`, counting from 0.
 fn losing(procedure: &'static str, nth: usize, server: &Server) -> String {
     let calls = AtomicUsize::new(0);
-    gate(server.address, move |call| {
+    intercept(server.address, move |call| {
         let is_hit = call.procedure == procedure && calls.fetch_add(1, Relaxed) == nth;
         if is_hit { Answer::Lost } else { Answer::Relayed }
     })
@@ -213,7 +215,7 @@ fn the_built_in_server_listens_on_loopback() {
 fn past_its_memory_limit_the_built_in_server_has_no_space() {
     let server = NFSLOAD.serve("--memory-limit 4m");
     // A server that knows no sizes gets past the space check.
-    let target = gate(server.address, |call| match call.procedure {
+    let target = intercept(server.address, |call| match call.procedure {
         "fsstat" => Answer::Results(&[0; 15]),
         _ => Answer::Relayed,
     });

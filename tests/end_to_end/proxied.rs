@@ -2,7 +2,7 @@
 //! machine is, and is then interrupted.
 
 use nfsload_tests::proxy::nfs3::Nfs3;
-use nfsload_tests::proxy::{Dice, Proxy};
+use nfsload_tests::proxy::{Injector, Proxy};
 use nfsload_tests::{Load, Measured, Output, Server, drivers};
 
 use crate::NFSLOAD;
@@ -84,16 +84,16 @@ impl Running<'_> {
         self.until("further calls", || seen() >= goal);
     }
 
-    /// Has each of `faults` strike so many `times` or more, and then lets the load recover.
+    /// Has each of `faults` fire so many `times` or more, and then lets the load recover.
     pub(crate) fn suffer<F: Copy + PartialEq>(
         &mut self,
-        dice: &Dice<F>,
+        injector: &Injector<F>,
         faults: &[(F, f64)],
         times: u64,
     ) {
-        dice.set(faults);
-        self.until("the faults", || dice.all_hit(times));
-        dice.set(&[]);
+        injector.set(faults);
+        self.until("the faults", || injector.all_hit(times));
+        injector.set(&[]);
         self.pass_calls(500);
     }
 

@@ -157,14 +157,14 @@ fn a_curve_has_its_points_intervals_limit_and_peak() {
     let chart = &charts(&page)[0];
     let is_near = |a: &Value, b: &Value| (a.as_f64().unwrap() - b.as_f64().unwrap()).abs() < 1e-3;
     for (index, point) in result["points"].as_array().unwrap().iter().enumerate() {
-        let (spot, latency) = (&chart["series"][0]["spots"][index], &point["latency_us"]);
-        assert!(is_near(&spot["x"], &point["achieved_ops_per_sec"]), "{spot}");
-        assert!(is_near(&spot["y"], &latency["mean"]), "{spot}");
-        assert!(spot["margin"].is_null(), "this sample's intervals are too narrow: {spot}");
+        let (datum, latency) = (&chart["series"][0]["data"][index], &point["latency_us"]);
+        assert!(is_near(&datum["x"], &point["achieved_ops_per_sec"]), "{datum}");
+        assert!(is_near(&datum["y"], &latency["mean"]), "{datum}");
+        assert!(datum["margin"].is_null(), "this sample's intervals are too narrow: {datum}");
     }
     let mut newer = result.clone();
     newer["points"][0]["ci95_basis"] = json!("batches");
-    let margin = charts(&html(&[newer]))[0]["series"][0]["spots"][0]["margin"].clone();
+    let margin = charts(&html(&[newer]))[0]["series"][0]["data"][0]["margin"].clone();
     assert!(is_near(&margin, &result["points"][0]["latency_us"]["mean_ci95"]), "{margin}");
     assert_eq!(chart["marks"][0]["at"], 8_000.0);
     assert_eq!(chart["marks"][1]["at"], result["curve"]["peak_ops_per_sec"]);
@@ -197,7 +197,7 @@ fn a_result_that_cannot_be_trusted_says_so_first() {
         let mut result = sample(kind);
         *result.pointer_mut(field).unwrap() = value;
         let page = html(&[result]);
-        let banner = between(&page, "=standing>", "<").next().unwrap();
+        let banner = between(&page, "=validity>", "<").next().unwrap();
         assert!(banner.contains(words), "{field}: {banner}");
         assert_eq!(page.contains("<title>INVALID"), words.contains("INVALID"), "{field}");
     }
@@ -217,8 +217,8 @@ fn a_long_run_makes_a_small_file_that_keeps_its_outage_errors_and_ranks() {
     assert!(page.len() < 130_000, "{} bytes", page.len());
     let timeline = &charts(&page)[1];
     assert_eq!(timeline["bands"], json!([[0.5, 1.75]]));
-    // 40 errors in one of the four seconds that a spot stands for.
-    assert_eq!(timeline["series"][1]["spots"][125], json!({"x": 502.0, "y": 10.0}));
+    // 40 errors in one of the four seconds that a datum stands for.
+    assert_eq!(timeline["series"][1]["data"][125], json!({"x": 502.0, "y": 10.0}));
     assert_eq!(page.matches("<td>4,321</td>").count(), 2);
 }
 

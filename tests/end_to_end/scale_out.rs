@@ -6,7 +6,7 @@ use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use nfsload_tests::{Answer, drivers, gate, target};
+use nfsload_tests::{Answer, drivers, intercept, target};
 
 use crate::{LIGHT, NFSLOAD};
 
@@ -129,7 +129,7 @@ fn each_set_is_cleaned_once_by_whichever_identity_may() {
     let run = |command, target: &str| NFSLOAD.output(&format!("{command} {target} --uids 70-72"));
     run("populate --files 9 --file-size 1k", &server.target()).assert_exit_code(0);
     // Cleaning starts with the MKDIR of a lock. 13 is NFS3ERR_ACCES.
-    let target = gate(server.address, |call| match call.procedure {
+    let target = intercept(server.address, |call| match call.procedure {
         "mkdir" if call.ids[0] != 72 => Answer::Results(&[13, 0, 0]),
         _ => Answer::Relayed,
     });

@@ -4,7 +4,9 @@ use std::net::TcpListener;
 
 use nfsload_engine::host::allowed_cpus;
 use nfsload_tests::Restriction::{LockedBytes, NoIoUring, OnlyCpu, OpenFiles, Unprivileged};
-use nfsload_tests::{Answer, Measured, Output, Server, Tap, drivers, gate, in_own_network, skip};
+use nfsload_tests::{
+    Answer, Measured, Output, Server, Tap, drivers, in_own_network, intercept, skip,
+};
 
 use crate::NFSLOAD;
 
@@ -23,7 +25,7 @@ fn measured(output: Output) -> Measured {
 }
 
 fn secure_export(server: &Server) -> String {
-    gate(server.address, |call| match call.procedure {
+    intercept(server.address, |call| match call.procedure {
         "" | "mnt" | "null" => Answer::Relayed,
         _ if call.source_port >= 1024 => Answer::Rejected,
         _ => Answer::Relayed,
@@ -58,7 +60,7 @@ fn a_secure_export_needs_root_and_enough_reserved_ports() {
 #[test]
 fn where_root_is_squashed_another_identity_gets_in() {
     let server = NFSLOAD.serve("");
-    let target = gate(server.address, |call| match call.procedure {
+    let target = intercept(server.address, |call| match call.procedure {
         "mkdir" | "create" if call.ids != [1000, 100, 20, 30] => DENIED,
         _ => Answer::Relayed,
     });
@@ -71,7 +73,7 @@ fn where_root_is_squashed_another_identity_gets_in() {
 #[test]
 fn an_export_for_kerberos_only_is_named() {
     let server = NFSLOAD.serve("");
-    let target = gate(server.address, |call| match call.procedure {
+    let target = intercept(server.address, |call| match call.procedure {
         "mnt" => Answer::Results(&[0, 4, 0, 2, 390_003, 390_005]),
         _ => Answer::Relayed,
     });

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
 use nfsload_tests::proxy::nfs3::{JUKEBOX, Nfs3, Quirk};
-use nfsload_tests::proxy::{Proxy, Wire};
+use nfsload_tests::proxy::{Fault, Proxy};
 use nfsload_tests::{Binary, Server, drivers};
 use tempfile::NamedTempFile;
 
@@ -16,23 +16,23 @@ const SLACK_KIB: u64 = 512;
 /// In each such period the server is down for 2 s, and later restarts.
 const PERIOD_SECONDS: u64 = 30;
 
-const WIRE_FAULTS: [(Wire, f64); 14] = [
-    (Wire::Reorder, 0.02),
-    (Wire::Verifier, 0.02),
-    (Wire::Fragment, 0.02),
-    (Wire::Dribble, 0.001),
-    (Wire::Duplicate, 0.01),
-    (Wire::UnknownXid, 0.01),
-    (Wire::Truncate, 0.002),
-    (Wire::LoseCall, 0.002),
-    (Wire::LoseReply, 0.002),
-    (Wire::Garbage, 0.001),
-    (Wire::HugeMark, 0.001),
-    (Wire::CutOff, 0.001),
-    (Wire::Reset, 0.001),
-    (Wire::HalfClose, 0.001),
+const WIRE_FAULTS: [(Fault, f64); 14] = [
+    (Fault::Reorder, 0.02),
+    (Fault::Verifier, 0.02),
+    (Fault::Fragment, 0.02),
+    (Fault::ByteByByte, 0.001),
+    (Fault::Duplicate, 0.01),
+    (Fault::UnknownXid, 0.01),
+    (Fault::Truncate, 0.002),
+    (Fault::LoseCall, 0.002),
+    (Fault::LoseReply, 0.002),
+    (Fault::Garbage, 0.001),
+    (Fault::HugeMark, 0.001),
+    (Fault::CutOff, 0.001),
+    (Fault::Reset, 0.001),
+    (Fault::HalfClose, 0.001),
 ];
-const SILENCE: (Wire, f64) = (Wire::Silence, 0.0005);
+const SILENCE: (Fault, f64) = (Fault::Silence, 0.0005);
 const QUIRKS: [(Quirk, f64); 8] = [
     (Quirk::OddHandles, 1.0),
     (Quirk::NoAttributes, 0.1),
@@ -86,7 +86,7 @@ impl Soak {
         self.nfs3.quirks.set(if is_faulty { &QUIRKS } else { &QUIRKS[..1] });
         match second % PERIOD_SECONDS {
             _ if !is_faulty => self.proxy.faults.set(&[]),
-            10 | 11 => self.proxy.faults.set(&[(Wire::Down, 1.0)]),
+            10 | 11 => self.proxy.faults.set(&[(Fault::Down, 1.0)]),
             20 => self.nfs3.restart(),
             _ => self.proxy.faults.set(&[&WIRE_FAULTS[..], &[SILENCE]].concat()),
         }

@@ -1,6 +1,6 @@
 //! Servers that keep the rules in unusual ways change nothing in the result.
 
-use nfsload_tests::proxy::Wire;
+use nfsload_tests::proxy::Fault;
 use nfsload_tests::proxy::nfs3::{NOTSUPP, Quirk};
 use nfsload_tests::{Measured, drivers, in_own_network};
 
@@ -52,10 +52,10 @@ fn bytes_per_call(run: &Measured) -> f64 {
 fn replies_out_of_order_in_fragments_by_the_byte_and_with_verifiers() {
     for rig in rigs_of_both_versions() {
         rig.proxy.faults.set(&[
-            (Wire::Reorder, 0.3),
-            (Wire::Fragment, 0.5),
-            (Wire::Dribble, 0.01),
-            (Wire::Verifier, 0.5),
+            (Fault::Reorder, 0.3),
+            (Fault::Fragment, 0.5),
+            (Fault::ByteByByte, 0.01),
+            (Fault::Verifier, 0.5),
         ]);
         // Leaving things out only now and then takes other paths than always doing so.
         if !rig.is_v41() {
@@ -132,7 +132,7 @@ fn transfers_are_split_to_fit_the_servers_limit() {
 fn no_portmapper_and_mount_on_udp_only() {
     in_own_network(|| {
         let mut rig = Rig::new("mio", 2049);
-        rig.proxy.faults.set(&[(Wire::MountOnUdpOnly, 1.0)]);
+        rig.proxy.faults.set(&[(Fault::MountOnUdpOnly, 1.0)]);
         rig.target = "127.0.0.1:/".into();
         for driver in drivers() {
             rig.driver = driver;
@@ -145,11 +145,11 @@ fn no_portmapper_and_mount_on_udp_only() {
 fn a_server_that_stops_reading_past_128_calls_and_limits_connections() {
     for rig in rigs_of_both_versions() {
         let faults = [
-            (Wire::CallLimit(128), 1.0),
-            (Wire::ConnectionLimit(3), 1.0),
+            (Fault::CallLimit(128), 1.0),
+            (Fault::ConnectionLimit(3), 1.0),
             // Slows the replies, so that the calls pile up.
-            (Wire::Dribble, 0.005),
-            (Wire::MountOnUdpOnly, 1.0),
+            (Fault::ByteByByte, 0.005),
+            (Fault::MountOnUdpOnly, 1.0),
         ];
         // NFSv4.1 has no MOUNT.
         rig.proxy.faults.set(&faults[..faults.len() - usize::from(rig.is_v41())]);
@@ -162,7 +162,7 @@ fn a_server_that_stops_reading_past_128_calls_and_limits_connections() {
 fn a_server_that_closes_idle_connections() {
     for rig in rigs_of_both_versions() {
         let mut running = rig.start("--connections 6 --rate 15 --arrivals uniform --mix getattr=1");
-        rig.proxy.faults.set(&[(Wire::CloseIdle, 1.0)]);
+        rig.proxy.faults.set(&[(Fault::CloseIdle, 1.0)]);
         running.until("idle connections", || rig.proxy.faults.all_hit(6));
         rig.proxy.faults.set(&[]);
         running.pass_calls(4);

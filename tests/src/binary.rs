@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 use crate::{Measured, Output, Process, Restriction, Signal};
 
 /// Loads take turns: each pins itself to the same cores, and would disturb the other.
-static LOAD_TURN: Mutex<()> = Mutex::new(());
+static LOAD_LOCK: Mutex<()> = Mutex::new(());
 
 /// The path of `nfsload`. Its methods split their arguments at white space.
 pub struct Binary(pub &'static str);
@@ -20,7 +20,7 @@ pub struct Binary(pub &'static str);
 pub struct Load {
     pub process: Process,
     result_file: NamedTempFile,
-    _turn: MutexGuard<'static, ()>,
+    _lock: MutexGuard<'static, ()>,
 }
 
 /// A running `nfsload serve`.
@@ -32,7 +32,7 @@ pub struct Server {
 impl Binary {
     /// Runs any command to its end.
     pub fn output(&self, arguments: &str) -> Output {
-        let _turn = take_turn();
+        let _lock = lock_load();
         Process::start(&mut self.command(arguments)).finish()
     }
 
@@ -48,16 +48,16 @@ impl Binary {
         let mut command = Command::new(Path::new(".").join(path.file_name().expect("a name")));
         command.current_dir(path.parent().expect("a directory")).args(arguments.split_whitespace());
         restrictions.iter().for_each(|restriction| restriction.impose_on(&mut command));
-        let _turn = take_turn();
+        let _lock = lock_load();
         Process::start(&mut command).finish()
     }
 
     /// Starts a command that measures, and has it save its result.
     pub fn start(&self, arguments: &str) -> Load {
-        let _turn = take_turn();
+        let _lock = lock_load();
         let result_file = NamedTempFile::new().expect("a temporary file");
         let process = Process::start(self.command(arguments).arg("--json").arg(result_file.path()));
-        Load { process, result_file, _turn }
+        Load { process, result_file, _lock }
     }
 
     /// Runs a command that measures to its end.
@@ -112,9 +112,9 @@ pub fn target(address: SocketAddr, export: &str) -> String {
     format!("nfs://{address}{export}?nfsport={port}&mountport={port}")
 }
 
-fn take_turn() -> MutexGuard<'static, ()> {
+fn lock_load() -> MutexGuard<'static, ()> {
     // One failed test is no reason to fail the others.
-    LOAD_TURN.lock().unwrap_or_else(PoisonError::into_inner)
+    LOAD_LOCK.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn address_in(line: &str) -> Option<SocketAddr> {

@@ -5,8 +5,8 @@
 
 mod binary;
 mod capture;
-mod gate;
 mod host;
+mod intercept;
 mod measured;
 mod process;
 pub mod proxy;
@@ -16,8 +16,8 @@ mod tap;
 
 pub use binary::{Binary, Load, Server, target};
 pub use capture::Capture;
-pub use gate::{Answer, GateCall, gate};
 pub use host::{drivers, has_ipv6, skip};
+pub use intercept::{Answer, InterceptedCall, intercept};
 pub use measured::Measured;
 pub use process::{Output, Process, Signal};
 pub use restriction::{Restriction, in_own_network};

@@ -13,11 +13,11 @@ use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
 /// Fits a UDP datagram, and NFSv2.
 const PAGE_BYTES: u32 = 8192;
 /// How often in a row a call may be lost, or a listing may remove nothing.
-const MAX_SETBACKS: u32 = 8;
+const MAX_RETRIES: u32 = 8;
 /// No file set is this deep, so a tree that is must be a loop.
 const MAX_DEPTH: u32 = 64;
 /// A listing is endless if this many of its names in a row turn out not to be there.
-const MAX_PHANTOMS: u32 = 4096;
+const MAX_VANISHED: u32 = 4096;
 
 /// A name to remove. One that is a directory also holds the state of its listing.
 #[derive(Default)]
@@ -32,7 +32,7 @@ struct Node {
     pending: u32,
     /// Children held back until the others are gone.
     last: Vec<Vec<u8>>,
-    setbacks: u32,
+    retries: u32,
 }
 
 pub struct Clean {
@@ -46,7 +46,7 @@ pub struct Clean {
     file_system: Option<u64>,
     removed: Arc<AtomicU64>,
     /// Names found to be gone since the last one that we removed.
-    phantoms: u32,
+    vanished: u32,
     failure: Option<SetupFailure>,
 }
 
@@ -63,7 +63,7 @@ impl Clean {
             rmdir_takes_files: false,
             file_system: None,
             removed,
-            phantoms: 0,
+            vanished: 0,
             failure: None,
         };
         let top = Node { name: at.name.into(), handle: handle.into(), ..Node::default() };
@@ -97,11 +97,11 @@ impl Clean {
         self.failure.get_or_insert(SetupFailure { op: ticket.op, name, failure });
     }
 
-    /// Returns whether the node may try again.
-    fn set_back(&mut self, ticket: &Ticket, failure: Failure) -> bool {
+    /// Counts a retry, and fails the clean-up if it is one too many.
+    fn may_retry(&mut self, ticket: &Ticket, failure: Failure) -> bool {
         let node = self.node(ticket.item);
-        node.setbacks += 1;
-        let exhausted = node.setbacks > MAX_SETBACKS;
+        node.retries += 1;
+        let exhausted = node.retries > MAX_RETRIES;
         if exhausted {
             self.fail(ticket, failure);
         }
@@ -173,16 +173,16 @@ impl Clean {
         };
         self.node(id).verifier = listing.verifier;
         let stuck = self.node(id).cookie == first_cookie;
-        let fruitless = self.steps.len() == below_children;
+        let found_nothing = self.steps.len() == below_children;
         if eof || stuck {
-            self.settle(id);
-        } else if !fruitless || self.set_back(ticket, Failure::NoProgress) {
+            self.release(id);
+        } else if !found_nothing || self.may_retry(ticket, Failure::NoProgress) {
             self.steps.insert(below_children, Ticket::on(self.list_with, id));
         }
     }
 
     /// One of the things that a directory waits for is over.
-    fn settle(&mut self, id: u32) {
+    fn release(&mut self, id: u32) {
         let node = self.node(id);
         node.pending -= 1;
         if node.pending > 0 {
@@ -213,14 +213,14 @@ impl Clean {
 
     fn gone(&mut self, id: u32, by_us: bool) {
         self.removed.fetch_add(by_us.into(), Ordering::Relaxed);
-        self.phantoms = if by_us { 0 } else { self.phantoms + 1 };
+        self.vanished = if by_us { 0 } else { self.vanished + 1 };
         if let Some(parent) = self.nodes.remove(id as usize).parent {
             if by_us {
-                self.node(parent).setbacks = 0;
-            } else if self.phantoms > MAX_PHANTOMS {
+                self.node(parent).retries = 0;
+            } else if self.vanished > MAX_VANISHED {
                 self.fail(&Ticket::on(self.list_with, parent), Failure::EndlessListing);
             }
-            self.settle(parent);
+            self.release(parent);
         }
     }
 
@@ -233,10 +233,10 @@ impl Clean {
             }
             // Removing names can upset a listing. RMDIR then shows whether any were missed.
             (Op::Readdir | Op::Readdirplus, Status::BAD_COOKIE | Status::STALE | Status::NOENT) => {
-                self.settle(id);
+                self.release(id);
             }
             (Op::Rmdir, Status::NOTEMPTY | Status::EXIST) => {
-                if self.set_back(ticket, failure) {
+                if self.may_retry(ticket, failure) {
                     self.list_from_start(id);
                 }
             }
@@ -296,7 +296,7 @@ impl Source for Clean {
         if ticket.op == Op::Readdirplus {
             self.list_with = Op::Readdir;
             self.then(Op::Readdir, ticket.item);
-        } else if self.set_back(ticket, Failure::Unanswered) {
+        } else if self.may_retry(ticket, Failure::Unanswered) {
             self.steps.push(*ticket);
         }
     }

@@ -20,7 +20,7 @@ const COMMON_BLOCKS: u64 = 64;
 
 /// SplitMix64's finaliser: a bijection, so distinct inputs never give a repeated word.
 #[inline(always)]
-pub(crate) fn scramble(value: u64) -> u64 {
+pub(crate) fn hash64(value: u64) -> u64 {
     let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     value ^ (value >> 31)
@@ -47,7 +47,7 @@ impl Pattern {
             ratio => (SEGMENT_BYTES as f64 / ratio).round() as usize - RUN_COST_BYTES,
         };
         let unique = (2f64.powi(64) / data.dedupe) as u64;
-        Self { noise_bytes, unique, common_key: scramble(!salt), level: Level::new() }
+        Self { noise_bytes, unique, common_key: hash64(!salt), level: Level::new() }
     }
 
     /// What makes the data differ from plain noise, if anything does.
@@ -80,7 +80,7 @@ impl Pattern {
             let (key, from) = match position <= self.unique {
                 true => (key, offset),
                 false => {
-                    let original = scramble(position) % COMMON_BLOCKS;
+                    let original = hash64(position) % COMMON_BLOCKS;
                     (self.common_key, original * BLOCK_BYTES as u64 + within)
                 }
             };
@@ -102,7 +102,7 @@ impl Pattern {
 
 #[inline(always)]
 fn noise(key: u64, offset: u64, data: &mut [u8]) {
-    let word = |index: u64| scramble(key.wrapping_add(index)).to_le_bytes();
+    let word = |index: u64| hash64(key.wrapping_add(index)).to_le_bytes();
     let skipped = offset as usize % WORD_BYTES;
     let (head, body) = data.split_at_mut(((WORD_BYTES - skipped) % WORD_BYTES).min(data.len()));
     if !head.is_empty() {
@@ -112,7 +112,7 @@ fn noise(key: u64, offset: u64, data: &mut [u8]) {
     let (words, tail) = body.as_chunks_mut::<WORD_BYTES>();
     let mut counter = key.wrapping_add(first);
     for slot in words.iter_mut() {
-        *slot = scramble(counter).to_le_bytes();
+        *slot = hash64(counter).to_le_bytes();
         counter = counter.wrapping_add(1);
     }
     if !tail.is_empty() {

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use nfsload_rpc::fs::{Attrs, Body, Change, FileKind, Op, Reply, Request, Stability, Status};
 use slab::Slab;
 
-use crate::set::{FileSet, Handle, Object, Place, Stage};
+use crate::set::{FileSet, Handle, Location, Object, Stage};
 use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
 
 pub(crate) const SYMLINK_TARGET: &[u8] = b"a-name-that-leads-nowhere";
 /// How many lost calls and fresh starts one object may take.
-const MAX_SETBACKS: u32 = 8;
+const MAX_RETRIES: u32 = 8;
 
 /// One object in the making.
 struct Job {
@@ -28,7 +28,7 @@ struct Job {
     unsent_from: u64,
     writes_in_flight: u32,
     needs_commit: bool,
-    setbacks: u32,
+    retries: u32,
 }
 
 /// One lane's share of a [`Stage`].
@@ -42,7 +42,7 @@ pub struct Populate {
     steps: VecDeque<Ticket>,
     /// Jobs with data still to send.
     writing: VecDeque<u32>,
-    place: Place,
+    location: Location,
     failure: Option<SetupFailure>,
 }
 
@@ -65,7 +65,7 @@ impl Populate {
             jobs: Slab::new(),
             steps: VecDeque::new(),
             writing: VecDeque::new(),
-            place: Place::EMPTY,
+            location: Location::EMPTY,
             failure: None,
         }
     }
@@ -74,7 +74,7 @@ impl Populate {
         let (kind, file) = match object {
             Object::File(file) => (FileKind::Regular, Some(file)),
             Object::Working(rank) => (FileKind::Regular, Some(self.set.layout.working_file(rank))),
-            Object::ListedEntry(_) | Object::Anchor(_) => (FileKind::Regular, None),
+            Object::ListedEntry(_) | Object::LinkTarget(_) => (FileKind::Regular, None),
             Object::Symlink(_) => (FileKind::Symlink, None),
             _ => (FileKind::Directory, None),
         };
@@ -93,7 +93,7 @@ impl Populate {
             unsent_from: 0,
             writes_in_flight: 0,
             needs_commit: false,
-            setbacks: 0,
+            retries: 0,
         });
         Ticket::on(if should_exist { Op::Lookup } else { maker(kind) }, id as u32)
     }
@@ -115,11 +115,11 @@ impl Populate {
         self.steps.push_back(Ticket::on(op, id));
     }
 
-    /// Takes a step back, unless the job has done so too often.
-    fn set_back(&mut self, step: Ticket, cause: &Ticket, failure: Failure) {
+    /// Queues `step`, unless the job has retried too often.
+    fn retry(&mut self, step: Ticket, cause: &Ticket, failure: Failure) {
         let job = &mut self.jobs[cause.item as usize];
-        job.setbacks += 1;
-        if job.setbacks > MAX_SETBACKS {
+        job.retries += 1;
+        if job.retries > MAX_RETRIES {
             return self.fail(cause, failure);
         }
         self.steps.push_back(step);
@@ -145,7 +145,7 @@ impl Populate {
             (Op::Create | Op::Symlink, Status::EXIST) => Op::Remove,
             _ => return self.fail(ticket, Failure::Status(status)),
         };
-        self.set_back(Ticket::on(step, ticket.item), ticket, Failure::Status(status));
+        self.retry(Ticket::on(step, ticket.item), ticket, Failure::Status(status));
     }
 
     fn made(&mut self, id: u32) {
@@ -167,16 +167,16 @@ impl Populate {
         match attrs {
             _ if job.is_new => self.made(id),
             _ if made_this_time => self.finish(id),
-            None => self.set_back(Ticket::on(Op::Getattr, id), ticket, Failure::Nonsense),
+            None => self.retry(Ticket::on(Op::Getattr, id), ticket, Failure::Nonsense),
             Some(attrs) if job.kind == FileKind::Directory && attrs.kind != job.kind => {
                 self.fail(ticket, Failure::WrongKind);
             }
             Some(_) if job.kind == FileKind::Directory => self.finish(id),
             Some(attrs) => {
-                let sound = attrs.kind == job.kind && attrs.links <= 1 && !self.rewrite;
+                let is_reusable = attrs.kind == job.kind && attrs.links <= 1 && !self.rewrite;
                 match attrs.size.checked_sub(job.size) {
-                    Some(0) if sound => self.finish(id),
-                    Some(_) if sound => self.then(Op::Setattr, id),
+                    Some(0) if is_reusable => self.finish(id),
+                    Some(_) if is_reusable => self.then(Op::Setattr, id),
                     _ => self.then(Op::Remove, id),
                 }
             }
@@ -192,7 +192,7 @@ impl Populate {
             Verdict::Failed(failure) => self.fail(ticket, failure),
             Verdict::Done => {
                 job.writes_in_flight -= 1;
-                job.setbacks = 0;
+                job.retries = 0;
                 match job.writes_in_flight == 0 && job.unsent_from == job.size {
                     true if job.needs_commit => self.then(Op::Commit, ticket.item),
                     true => self.finish(ticket.item),
@@ -227,7 +227,7 @@ impl Source for Populate {
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         let job = &self.jobs[ticket.item as usize];
         let file = job.handle.bytes();
-        let at = self.set.locate(job.object, &mut self.place);
+        let at = self.set.locate(job.object, &mut self.location);
         match ticket.op {
             Op::Create => Request::Create { at, guarded: true },
             Op::Mkdir => Request::Mkdir(at),
@@ -286,7 +286,7 @@ impl Source for Populate {
     }
 
     fn lost(&mut self, ticket: &Ticket) {
-        self.set_back(*ticket, ticket, Failure::Unanswered);
+        self.retry(*ticket, ticket, Failure::Unanswered);
     }
 
     fn failure(&self) -> Option<&SetupFailure> {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use nfsload_rpc::fs::{Body, Op, Reply, Request, Stability, Status};
 
-/// A source's note of one call, from which it can spell the call again for a resend.
+/// A source's note of one call, from which it can build the call again for a resend.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Ticket {
     pub op: Op,
@@ -28,9 +28,9 @@ pub(crate) enum Role {
     Missing,
     Truncation,
     /// Makes a name for a later call to remove.
-    Restock,
+    Refill,
     /// Learns a handle or a size again after a fault.
-    Repair,
+    Revalidate,
 }
 
 impl Ticket {

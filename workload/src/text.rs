@@ -1,9 +1,8 @@
 //! Input files as people save them, and the errors found in them.
 
-use std::fmt;
-
 /// A fault in an input file. The message names the cause and the likely fix.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{}{message}", line.map(|line| format!("line {line}: ")).unwrap_or_default())]
 pub struct ParseError {
     /// Counts from 1. A fault of the whole file has none.
     pub line: Option<usize>,
@@ -19,17 +18,6 @@ impl ParseError {
         Self { line: None, message: message.into() }
     }
 }
-
-impl fmt::Display for ParseError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(f, "line {line}: {}", self.message),
-            None => f.write_str(&self.message),
-        }
-    }
-}
-
-impl std::error::Error for ParseError {}
 
 /// UTF-8 or UTF-16 as text with plain line ends and no byte-order mark. Bytes of another encoding
 /// may stand in comments; anywhere else their meaning would be a guess.
@@ -123,7 +111,7 @@ pub(crate) mod tests {
     }
 
     #[track_caller]
-    pub(crate) fn assert_fault<T: fmt::Debug>(
+    pub(crate) fn assert_fault<T: std::fmt::Debug>(
         outcome: Result<T, ParseError>,
         line: usize,
         words: &str,

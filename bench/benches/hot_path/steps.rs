@@ -88,7 +88,7 @@ pub(crate) fn pacer(criterion: &mut Criterion) {
     }
 }
 
-/// Choosing an operation and its file, spelling the request, and settling it.
+/// Choosing an operation and its file, building the request, and completing it.
 pub(crate) fn choice(criterion: &mut Criterion) {
     let mut results = [0; 24];
     results[23] = 1;

@@ -91,7 +91,7 @@ fn needs(workload: &Workload, layout: &Layout, earlier_files: u32) -> (u64, u64)
     let file_sizes = new_files as f64 + f64::from(layout.working_files()) * growth_percent / 100.0;
     let bytes = ((file_sizes * workload.files.mean_bytes()) as u64)
         .saturating_add(new_files * SLACK_BYTES_PER_FILE);
-    (bytes, layout.inodes() + layout.spare_directories() - u64::from(layout.files()) + new_files)
+    (bytes, layout.inodes() + layout.temp_directories() - u64::from(layout.files()) + new_files)
 }
 
 #[cfg(test)]

@@ -82,7 +82,7 @@ pub enum Body<'a> {
 }
 
 impl Body<'_> {
-    /// As versions 3 and 4 spell it. It is stable from the level `enough` on.
+    /// As versions 3 and 4 encode it. It is stable from the level `enough` on.
     #[inline]
     pub(crate) fn written(input: &mut Decoder<'_>, enough: Stability) -> Result<Self, Malformed> {
         let (len, committed) = (input.u32()?, input.u32()?);
@@ -120,13 +120,13 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    /// The page that starts, with its verifier, at `input`.
+    /// The page whose entries start at `input`.
     #[inline]
     pub(crate) fn at(
-        input: &mut Decoder<'a>,
+        verifier: u64,
+        input: &Decoder<'a>,
         decode_entry: fn(&mut Decoder<'a>) -> Result<DirEntry<'a>, Malformed>,
     ) -> Result<Body<'a>, Malformed> {
-        let verifier = input.u64()?;
         // Even an empty page says that it has no entry, and whether it is the last.
         input.clone().array::<8>()?;
         Ok(Body::Listing(Listing { verifier, entries: input.clone(), decode_entry }))

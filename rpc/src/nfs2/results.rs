@@ -38,7 +38,7 @@ fn success<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<(Option<Attrs>, Body<
         Op::Write => {
             (Some(fattr(input.array()?)), Body::Written { len: 0, stable: true, verifier: 0 })
         }
-        Op::Readdir => (None, listing(input)?),
+        Op::Readdir => (None, Listing::at(0, input, entry)?),
         Op::Fsstat => (None, space(input.array()?)),
         // The rest have only a status. Even SYMLINK gives no handle.
         _ => (None, Body::None),
@@ -71,13 +71,6 @@ fn fattr(bytes: &[u8; FATTR_BYTES]) -> Attrs {
 fn read<'a>(input: &mut Decoder<'a>) -> Decoded<Body<'a>> {
     let (len, data) = input.trailing_opaque()?;
     Ok(Body::Read { len, eof: len == 0, data })
-}
-
-#[inline]
-fn listing<'a>(input: &mut Decoder<'a>) -> Decoded<Body<'a>> {
-    // Even an empty page says that it has no entry, and whether it is the last.
-    input.clone().array::<8>()?;
-    Ok(Body::Listing(Listing { verifier: 0, entries: input.clone(), decode_entry: entry }))
 }
 
 fn entry<'a>(input: &mut Decoder<'a>) -> Decoded<DirEntry<'a>> {

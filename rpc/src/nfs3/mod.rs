@@ -44,7 +44,7 @@ impl Codec for Nfs3 {
     }
 }
 
-/// Reads a file handle, which MOUNT spells the same way.
+/// Reads a file handle, which MOUNT encodes the same way.
 #[inline]
 pub(crate) fn handle<'a>(input: &mut Decoder<'a>) -> Result<&'a [u8], Malformed> {
     match input.opaque(MAX_HANDLE_BYTES)? {

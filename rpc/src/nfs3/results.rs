@@ -58,8 +58,8 @@ fn success<'a>(
             skip_wcc_data(input)?;
             (attrs, Body::None)
         }
-        Op::Readdir => (post_op_attr(input)?, Listing::at(input, entry)?),
-        Op::Readdirplus => (post_op_attr(input)?, Listing::at(input, entry_plus)?),
+        Op::Readdir => (post_op_attr(input)?, Listing::at(input.u64()?, input, entry)?),
+        Op::Readdirplus => (post_op_attr(input)?, Listing::at(input.u64()?, input, entry_plus)?),
         Op::Fsstat => (post_op_attr(input)?, space(input.array()?)),
         Op::Fsinfo => (post_op_attr(input)?, limits(input.array()?)),
         Op::Pathconf => (post_op_attr(input)?, path_limits(input.array()?)),

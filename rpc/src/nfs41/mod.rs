@@ -1,6 +1,6 @@
 //! NFS version 4.1 (RFC 8881): each file operation as the COMPOUND that a Linux client sends.
 //!
-//! Sessions and open files are the caller's state. This module only spells them.
+//! Sessions and open files are the caller's state. This module only encodes them.
 
 mod arguments;
 mod attributes;

@@ -14,34 +14,34 @@ const MAX_PRINCIPAL_BYTES: usize = 1024;
 const CHANGE_INFO_BYTES: usize = 20;
 
 /// Why the results end early.
-pub(super) enum Stop {
+pub(super) enum Error {
     Status(Status),
     Malformed,
 }
 
-impl From<Malformed> for Stop {
+impl From<Malformed> for Error {
     #[inline]
     fn from(_: Malformed) -> Self {
-        Stop::Malformed
+        Error::Malformed
     }
 }
 
-impl Stop {
+impl Error {
     /// In the terms that all versions share.
     #[inline(always)]
     fn status(self) -> Result<Status, Malformed> {
         match self {
-            Stop::Status(Status::FHEXPIRED) => Ok(Status::STALE),
-            Stop::Status(Status::NOT_SAME) => Ok(Status::BAD_COOKIE),
-            Stop::Status(status) => Ok(status),
-            Stop::Malformed => Err(Malformed),
+            Error::Status(Status::FHEXPIRED) => Ok(Status::STALE),
+            Error::Status(Status::NOT_SAME) => Ok(Status::BAD_COOKIE),
+            Error::Status(status) => Ok(status),
+            Error::Malformed => Err(Malformed),
         }
     }
 }
 
 /// Parts a server's refusal from a reply that makes no sense.
 #[inline(always)]
-pub(super) fn outcome<T>(read: Result<T, Stop>) -> Result<Result<T, Status>, Malformed> {
+pub(super) fn outcome<T>(read: Result<T, Error>) -> Result<Result<T, Status>, Malformed> {
     match read {
         Ok(value) => Ok(Ok(value)),
         Err(stop) => stop.status().map(Err),
@@ -72,28 +72,28 @@ impl<'a> Results<'a> {
 
     /// The number of the next operation, if that succeeded.
     #[inline(always)]
-    fn next(&mut self) -> Result<u32, Stop> {
+    fn next(&mut self) -> Result<u32, Error> {
         let Some(left) = self.left.checked_sub(1) else {
             return Err(if self.status == Status::OK {
-                Stop::Malformed
+                Error::Malformed
             } else {
-                Stop::Status(self.status)
+                Error::Status(self.status)
             });
         };
         self.left = left;
         match (self.input.u32()?, Status(self.input.u32()?)) {
             (number, Status::OK) => Ok(number),
-            (_, status) => Err(Stop::Status(status)),
+            (_, status) => Err(Error::Status(status)),
         }
     }
 
     #[inline(always)]
-    pub(super) fn expect(&mut self, number: u32) -> Result<&mut Decoder<'a>, Stop> {
-        if self.next()? == number { Ok(&mut self.input) } else { Err(Stop::Malformed) }
+    pub(super) fn expect(&mut self, number: u32) -> Result<&mut Decoder<'a>, Error> {
+        if self.next()? == number { Ok(&mut self.input) } else { Err(Error::Malformed) }
     }
 
     #[inline(always)]
-    fn getattr(&mut self, asked: u64) -> Result<Values<'a>, Stop> {
+    fn getattr(&mut self, asked: u64) -> Result<Values<'a>, Error> {
         Ok(Values::new(self.expect(GETATTR)?, asked)?)
     }
 
@@ -119,7 +119,7 @@ impl<'a> Results<'a> {
     }
 
     #[inline(always)]
-    fn common_reply(&mut self, op: Op, enough: Stability) -> Result<Reply<'a>, Stop> {
+    fn common_reply(&mut self, op: Op, enough: Stability) -> Result<Reply<'a>, Error> {
         self.expect(PUTFH)?;
         let (attrs, body) = match op {
             Op::Read => {
@@ -133,15 +133,15 @@ impl<'a> Results<'a> {
         Ok(Reply { status: Status::OK, attrs, body })
     }
 
-    fn rarer_reply(mut self, op: Op) -> Result<Reply<'a>, Stop> {
+    fn rarer_reply(mut self, op: Op) -> Result<Reply<'a>, Error> {
         let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };
         if !matches!(self.next()?, PUTFH | PUTROOTFH) {
-            return Err(Stop::Malformed);
+            return Err(Error::Malformed);
         }
         self.fill(op, &mut reply).map(|()| reply)
     }
 
-    fn fill(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Stop> {
+    fn fill(&mut self, op: Op, reply: &mut Reply<'a>) -> Result<(), Error> {
         match op {
             Op::Setattr => {
                 bitmap(self.expect(SETATTR)?)?;
@@ -151,7 +151,7 @@ impl<'a> Results<'a> {
                 match self.next()? {
                     LOOKUP | LOOKUPP => _ = self.expect(GETFH)?,
                     GETFH => {}
-                    _ => return Err(Stop::Malformed),
+                    _ => return Err(Error::Malformed),
                 }
                 reply.body = Body::Handle(handle(&mut self.input)?);
                 return self.describe(&[], reply);
@@ -182,7 +182,7 @@ impl<'a> Results<'a> {
                 }
             }
             Op::Readdir | Op::Readdirplus => {
-                reply.body = Listing::at(self.expect(READDIR)?, entry)?
+                reply.body = Listing::at(self.expect(READDIR)?.u64()?, &self.input, entry)?
             }
             Op::Fsstat => reply.body = Body::Space(space(self.getattr(attributes::SPACE)?)?),
             Op::Fsinfo => reply.body = Body::Limits(self.limits()?.1),
@@ -191,13 +191,13 @@ impl<'a> Results<'a> {
                 reply.body = Body::PathLimits { name_max, link_max };
             }
             Op::Commit => reply.body = Body::Committed { verifier: self.expect(COMMIT)?.u64()? },
-            Op::Null | Op::Getattr | Op::Read | Op::Write => return Err(Stop::Malformed),
+            Op::Null | Op::Getattr | Op::Read | Op::Write => return Err(Error::Malformed),
         }
         Ok(())
     }
 
     /// Reads `first` and then a GETATTR. The work was done before them, so they may fail.
-    fn describe(&mut self, first: &[u32], reply: &mut Reply<'a>) -> Result<(), Stop> {
+    fn describe(&mut self, first: &[u32], reply: &mut Reply<'a>) -> Result<(), Error> {
         let mut read = || {
             for &number in first {
                 let input = self.expect(number)?;
@@ -214,7 +214,7 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    fn limits(&mut self) -> Result<(u32, TransferLimits), Stop> {
+    fn limits(&mut self) -> Result<(u32, TransferLimits), Error> {
         let [lease_seconds, read_bytes, write_bytes] =
             self.getattr(attributes::LIMITS)?.limits()?;
         Ok((lease_seconds, TransferLimits { read_bytes, write_bytes }))
@@ -225,7 +225,7 @@ impl<'a> Results<'a> {
         outcome(self.expect(PUTFH).map(drop).and_then(|()| Ok(self.limits()?.0)))
     }
 
-    fn open(&mut self) -> Result<Opened, Stop> {
+    fn open(&mut self) -> Result<Opened, Error> {
         let input = self.expect(OPEN)?;
         let state = StateId(*input.array()?);
         let _change_and_flags = (input.array::<CHANGE_INFO_BYTES>()?, input.u32()?);

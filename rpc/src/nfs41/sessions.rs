@@ -1,7 +1,7 @@
 //! The operations that make, use and end clients and sessions.
 
 use super::operation::*;
-use super::results::{Stop, outcome};
+use super::results::{Error, outcome};
 use super::{Compound, Results};
 use crate::fs::Status;
 use crate::message::AUTH_NONE;
@@ -140,7 +140,11 @@ impl Results<'_> {
         outcome(self.expect(CREATE_SESSION).and_then(|input| {
             let (session, _sequence_and_flags) = (SessionId::decode(input)?, input.array::<8>()?);
             let channel = Channel::decode(input)?;
-            if channel.slots == 0 { Err(Stop::Malformed) } else { Ok(Granted { session, channel }) }
+            if channel.slots == 0 {
+                Err(Error::Malformed)
+            } else {
+                Ok(Granted { session, channel })
+            }
         }))
     }
 

@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use nfsload_rpc::fs::{Attrs, FileKind};
-use nfsload_tests::{Answer, Process, Server, Signal, Tap, gate};
+use nfsload_tests::{Answer, Process, Server, Signal, Tap, intercept};
 
 use super::export::Export;
 use crate::NFSLOAD;
@@ -134,7 +134,7 @@ fn of_two_runs_that_find_the_owner_dead_only_one_takes_the_set() {
         export.write(&format!("{name}/nfsload-owner"), DEAD_OWNER.as_bytes());
         let flags = Arc::new([(); 3].map(|()| AtomicBool::new(false)));
         let shared = flags.clone();
-        let target = gate(server.address, move |call| {
+        let target = intercept(server.address, move |call| {
             let [is_held, is_released, is_loading] = &*shared;
             if call.procedure == procedure && call.mentions(&format!("nfsload-{file}")) {
                 is_held.store(true, Relaxed);
@@ -164,7 +164,7 @@ fn the_lock_of_a_run_that_died_long_ago_is_stepped_over() {
     // A handle, and the attributes of a directory that was made in 1970.
     const ANCIENT: [u32; 26] =
         [0, 4, 0, 1, 2, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-    let later = gate(server.address, |call| match call.procedure {
+    let later = intercept(server.address, |call| match call.procedure {
         "lookup" if call.mentions("nfsload-lock-1") => Answer::Results(&ANCIENT),
         _ => Answer::Relayed,
     });

@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::message::{self, Call, MOUNT_PROGRAM, NFS_PROGRAM, word_at, words};
-use super::{Shared, Wire};
+use super::{Fault, Shared};
 
 /// How long a reply that is held back waits for another to overtake it.
-pub(super) const OVERTAKING: Duration = Duration::from_millis(2);
+pub(super) const REORDER_WAIT: Duration = Duration::from_millis(2);
 const SUCCESS: [u8; 4] = [0; 4];
 const PROGRAM_UNAVAILABLE: u32 = 1;
 
@@ -35,11 +35,11 @@ impl Exchange {
         if call.program == NFS_PROGRAM {
             self.shared.log.lock().unwrap().push(call.procedure);
         }
-        if faults.strikes(Wire::LoseCall) {
+        if faults.fires(Fault::LoseCall) {
             return None;
         }
         let is_mount_on_tcp = self.is_tcp && call.program == MOUNT_PROGRAM;
-        let answer = if is_mount_on_tcp && faults.strikes(Wire::MountOnUdpOnly) {
+        let answer = if is_mount_on_tcp && faults.fires(Fault::MountOnUdpOnly) {
             Some(words(&[PROGRAM_UNAVAILABLE]))
         } else {
             let mut rewriters = self.shared.rewriters.lock().unwrap();
@@ -59,20 +59,20 @@ impl Exchange {
     pub(super) fn pass_reply(&self, reply: &[u8], held: &mut Vec<Vec<u8>>) -> Vec<Vec<u8>> {
         let Some(mut reply) = self.rewrite(reply) else { return Vec::new() };
         let (faults, mut out) = (&self.shared.faults, Vec::new());
-        if faults.strikes(Wire::LoseReply) {
+        if faults.fires(Fault::LoseReply) {
             return out;
         }
-        if faults.strikes(Wire::UnknownXid) {
+        if faults.fires(Fault::UnknownXid) {
             out.push([&words(&[word_at(&reply, 0) ^ 1 << 30]), &reply[4..]].concat());
         }
-        if faults.strikes(Wire::Truncate) {
+        if faults.fires(Fault::Truncate) {
             // No more than the header and the status are left, or the padding might be all it lost.
             reply.truncate(faults.within(4..reply.len().min(32)));
         }
-        if faults.strikes(Wire::Duplicate) {
+        if faults.fires(Fault::Duplicate) {
             out.push(reply.clone());
         }
-        if faults.strikes(Wire::Reorder) {
+        if faults.fires(Fault::Reorder) {
             held.push(reply);
         } else {
             out.push(reply);
@@ -98,7 +98,7 @@ impl Exchange {
             }
             [&SUCCESS[..], &results].concat()
         });
-        let verifier_bytes = if faults.strikes(Wire::Verifier) { faults.within(1..401) } else { 0 };
+        let verifier_bytes = if faults.fires(Fault::Verifier) { faults.within(1..401) } else { 0 };
         Some(message::accepted_reply(xid, &faults.bytes(verifier_bytes), &body))
     }
 }

@@ -1,10 +1,10 @@
 //! A proxy that stands between `nfsload` and a server, on TCP and UDP, and misbehaves on demand.
 //!
-//! Its own faults, [`Wire`], know only of bytes, records and RPC. What needs to understand a
+//! Its own [`Fault`]s know only of bytes, records and RPC. What needs to understand a
 //! program is a [`Rewriter`], such as [`nfs3::Nfs3`]. None of it shares code with the client.
 
-mod dice;
 mod exchange;
+mod injector;
 mod message;
 pub mod nfs3;
 mod tcp;
@@ -16,13 +16,13 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-pub use self::dice::Dice;
+pub use self::injector::Injector;
 pub use self::message::Call;
 use crate::{PROCEDURES, target};
 
 /// What the proxy can do to any RPC traffic. Unless it says otherwise, each acts on a reply.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Wire {
+pub enum Fault {
     /// It is overtaken by the next.
     Reorder,
     /// It carries a verifier of up to 400 bytes.
@@ -39,7 +39,7 @@ pub enum Wire {
     /// TCP: it comes in many fragments, some of them empty.
     Fragment,
     /// TCP: its head comes a byte at a time.
-    Dribble,
+    ByteByByte,
     /// TCP: its record mark claims 2 GiB.
     HugeMark,
     /// TCP: the connection ends within it.
@@ -78,13 +78,13 @@ pub trait Rewriter: Send {
 /// Relays until the test program ends.
 pub struct Proxy {
     pub address: SocketAddr,
-    pub faults: Dice<Wire>,
+    pub faults: Injector<Fault>,
     shared: Arc<Shared>,
 }
 
 struct Shared {
     server: SocketAddr,
-    faults: Dice<Wire>,
+    faults: Injector<Fault>,
     rewriters: Mutex<Vec<Box<dyn Rewriter>>>,
     /// The procedure of each NFS call.
     log: Mutex<Vec<u32>>,
@@ -121,7 +121,7 @@ impl Proxy {
     }
 
     fn start(tcp: TcpListener, udp: Option<UdpSocket>, server: SocketAddr, seed: u64) -> Proxy {
-        let (address, faults) = (tcp.local_addr().expect("its address"), Dice::new(seed));
+        let (address, faults) = (tcp.local_addr().expect("its address"), Injector::new(seed));
         let shared = Arc::new(Shared {
             server,
             faults: faults.clone(),

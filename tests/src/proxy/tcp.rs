@@ -9,21 +9,21 @@ use std::time::Duration;
 
 use socket2::SockRef;
 
-use super::exchange::{Exchange, OVERTAKING, is_readable};
+use super::exchange::{Exchange, REORDER_WAIT, is_readable};
 use super::message::{word_at, words};
-use super::{Dice, IDLE, Shared, Wire};
+use super::{Fault, IDLE, Injector, Shared};
 
 const LAST_FRAGMENT: u32 = 1 << 31;
 /// Covers the mark, the header and the attributes of a reply.
-const DRIBBLED_BYTES: usize = 160;
-const MOMENT: Duration = Duration::from_micros(20);
+const SLOW_HEAD_BYTES: usize = 160;
+const SHORT_SLEEP: Duration = Duration::from_micros(20);
 
 pub(super) fn serve(listener: &TcpListener, shared: &Arc<Shared>) {
     for client in listener.incoming().flatten() {
         let open = shared.connections.load(Relaxed);
         let refuses = |fault| match fault {
-            Wire::ConnectionLimit(limit) => open >= limit,
-            fault => fault == Wire::Down,
+            Fault::ConnectionLimit(limit) => open >= limit,
+            fault => fault == Fault::Down,
         };
         if shared.faults.first(refuses).is_some() {
             let _ = reset(&client);
@@ -70,20 +70,22 @@ fn forward_calls(
     let (mut calls, faults) = (BufReader::new(client), &exchange.shared.faults);
     while !is_over() {
         let unanswered = exchange.unanswered();
-        let is_at_limit = |fault| matches!(fault, Wire::CallLimit(limit) if unanswered >= limit);
+        let is_at_limit = |fault| matches!(fault, Fault::CallLimit(limit) if unanswered >= limit);
         if faults.first(is_at_limit).is_some() {
-            thread::sleep(10 * MOMENT);
+            thread::sleep(10 * SHORT_SLEEP);
             continue;
         }
-        if faults.is_set(Wire::CloseIdle) && calls.buffer().is_empty() && !is_readable(client, IDLE)
+        if faults.is_set(Fault::CloseIdle)
+            && calls.buffer().is_empty()
+            && !is_readable(client, IDLE)
         {
-            if exchange.unanswered() == 0 && faults.strikes(Wire::CloseIdle) {
+            if exchange.unanswered() == 0 && faults.fires(Fault::CloseIdle) {
                 break;
             }
             continue;
         }
         let call = read_record(&mut calls)?;
-        if faults.strikes(Wire::Down) {
+        if faults.fires(Fault::Down) {
             return reset(client);
         }
         if let Some(call) = exchange.pass_call(&call) {
@@ -97,7 +99,8 @@ fn forward_replies(server: &TcpStream, client: &TcpStream, exchange: &Exchange) 
     let (mut replies, mut held) = (BufReader::new(server), Vec::new());
     loop {
         let due =
-            if held.is_empty() || !replies.buffer().is_empty() || is_readable(server, OVERTAKING) {
+            if held.is_empty() || !replies.buffer().is_empty() || is_readable(server, REORDER_WAIT)
+            {
                 exchange.pass_reply(&read_record(&mut replies)?, &mut held)
             } else {
                 held.drain(..).rev().collect()
@@ -111,9 +114,9 @@ fn forward_replies(server: &TcpStream, client: &TcpStream, exchange: &Exchange) 
 }
 
 /// Returns false if the connection is to stay open and carry no more replies.
-fn send(reply: &[u8], mut client: &TcpStream, faults: &Dice<Wire>) -> io::Result<bool> {
-    use Wire::{CutOff, Garbage, HalfClose, HugeMark, Reset, Silence};
-    let mut bytes = match faults.strikes(Wire::Fragment) {
+fn send(reply: &[u8], mut client: &TcpStream, faults: &Injector<Fault>) -> io::Result<bool> {
+    use Fault::{CutOff, Garbage, HalfClose, HugeMark, Reset, Silence};
+    let mut bytes = match faults.fires(Fault::Fragment) {
         true => fragments(reply, faults),
         false => fragment(reply, true),
     };
@@ -130,12 +133,13 @@ fn send(reply: &[u8], mut client: &TcpStream, faults: &Dice<Wire>) -> io::Result
         Some(Garbage) => client.write_all(&faults.bytes(faults.within(4..200)))?,
         _ => {}
     }
-    let dribbled = if faults.strikes(Wire::Dribble) { DRIBBLED_BYTES.min(bytes.len()) } else { 0 };
-    for byte in bytes[..dribbled].chunks(1) {
+    let slow_bytes =
+        if faults.fires(Fault::ByteByByte) { SLOW_HEAD_BYTES.min(bytes.len()) } else { 0 };
+    for byte in bytes[..slow_bytes].chunks(1) {
         client.write_all(byte)?;
-        thread::sleep(MOMENT);
+        thread::sleep(SHORT_SLEEP);
     }
-    client.write_all(&bytes[dribbled..]).map(|()| true)
+    client.write_all(&bytes[slow_bytes..]).map(|()| true)
 }
 
 fn fragment(bytes: &[u8], is_last: bool) -> Vec<u8> {
@@ -143,12 +147,12 @@ fn fragment(bytes: &[u8], is_last: bool) -> Vec<u8> {
     [&words(&[mark]), bytes].concat()
 }
 
-fn fragments(mut rest: &[u8], dice: &Dice<Wire>) -> Vec<u8> {
+fn fragments(mut rest: &[u8], injector: &Injector<Fault>) -> Vec<u8> {
     let mut out = Vec::new();
     loop {
-        let most = [0, 7, rest.len()][dice.within(0..3)].min(rest.len());
-        let (piece, after) = rest.split_at(dice.within(0..most + 1));
-        let is_last = after.is_empty() && dice.within(0..2) == 0;
+        let most = [0, 7, rest.len()][injector.within(0..3)].min(rest.len());
+        let (piece, after) = rest.split_at(injector.within(0..most + 1));
+        let is_last = after.is_empty() && injector.within(0..2) == 0;
         out.extend(fragment(piece, is_last));
         if is_last {
             return out;

@@ -8,8 +8,8 @@ use std::thread;
 
 use socket2::SockRef;
 
-use super::exchange::{Exchange, OVERTAKING, is_readable};
-use super::{Shared, Wire};
+use super::exchange::{Exchange, REORDER_WAIT, is_readable};
+use super::{Fault, Shared};
 
 const DATAGRAM_BYTES: usize = 64 << 10;
 /// So that the proxy loses nothing by accident. The kernel may grant less.
@@ -20,7 +20,7 @@ pub(super) fn serve(shared: &Arc<Shared>) -> io::Result<()> {
     let (mut routes, mut buffer) = (HashMap::new(), vec![0; DATAGRAM_BYTES]);
     loop {
         let (len, client) = shared.udp().recv_from(&mut buffer)?;
-        if shared.faults.strikes(Wire::Down) {
+        if shared.faults.fires(Fault::Down) {
             continue;
         }
         let route = routes.entry(client).or_insert_with(|| open(shared, client).expect("a socket"));
@@ -46,14 +46,14 @@ fn forward_replies(server: &UdpSocket, client: SocketAddr, exchange: &Exchange) 
     let (udp, faults) = (exchange.shared.udp(), &exchange.shared.faults);
     let (mut held, mut buffer) = (Vec::new(), vec![0; DATAGRAM_BYTES]);
     loop {
-        let due = if held.is_empty() || is_readable(server, OVERTAKING) {
+        let due = if held.is_empty() || is_readable(server, REORDER_WAIT) {
             let len = server.recv(&mut buffer)?;
             exchange.pass_reply(&buffer[..len], &mut held)
         } else {
             held.drain(..).rev().collect()
         };
         for reply in due {
-            if faults.strikes(Wire::Garbage) {
+            if faults.fires(Fault::Garbage) {
                 udp.send_to(&faults.bytes(faults.within(0..200)), client)?;
             }
             udp.send_to(&reply, client)?;

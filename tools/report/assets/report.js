@@ -88,7 +88,7 @@ function trace(context, series, corners) {
   const joined = series.kind === "line" || series.kind === "curve";
   pen(context, COLOURS[series.style % COLOURS.length], 2, DASHES[series.style % DASHES.length]);
   if (joined) line(context, corners);
-  const marked = !joined || (series.kind === "curve" && series.spots.length <= MOST_MARKERS);
+  const marked = !joined || (series.kind === "curve" && series.data.length <= MOST_MARKERS);
   corners.forEach((at, index) => {
     if (at && (marked || !(corners[index - 1] || corners[index + 1]))) marker(context, series, at);
   });
@@ -115,13 +115,13 @@ function paint(plot, chart, place) {
   }
   for (const series of chart.series) {
     pen(context, COLOURS[series.style % COLOURS.length], 1.2);
-    for (const { x, y, margin } of series.spots.filter((spot) => spot.margin)) {
+    for (const { x, y, margin } of series.data.filter((datum) => datum.margin)) {
       const [at, top] = place({ x, y: y + margin });
       const bottom = Math.min(place({ x, y: y - margin })?.[1] ?? height, height);
       const caps = [top, bottom].flatMap((end) => [null, [at - 5, end], [at + 5, end]]);
       line(context, [[at, top], [at, bottom], ...caps]);
     }
-    trace(context, series, series.spots.map(place));
+    trace(context, series, series.data.map(place));
   }
   let uprights = 0;
   for (const { axis, at, label } of chart.marks) {
@@ -158,7 +158,7 @@ function addLegend(figure, chart) {
 }
 
 function addTip(plot, chart, place) {
-  const [ring, tip] = ["spot", "tip"].map((name) => element(plot.over, "div", name));
+  const [ring, tip] = ["ring", "tip"].map((name) => element(plot.over, "div", name));
   const hide = (hidden) => (ring.hidden = tip.hidden = hidden);
   hide(true);
   plot.over.addEventListener("mouseleave", () => hide(true));
@@ -166,20 +166,20 @@ function addTip(plot, chart, place) {
     const box = plot.over.getBoundingClientRect();
     let nearest = { distance: Infinity };
     for (const series of chart.series) {
-      for (const spot of series.spots.filter(place)) {
-        const [x, y] = place(spot);
+      for (const datum of series.data.filter(place)) {
+        const [x, y] = place(datum);
         const distance = Math.hypot(event.clientX - box.left - x, event.clientY - box.top - y);
-        if (distance < nearest.distance) nearest = { distance, series, spot, x, y };
+        if (distance < nearest.distance) nearest = { distance, series, datum, x, y };
       }
     }
-    const { series, spot, x, y } = nearest;
-    if (hide(!spot)) return;
-    const margin = spot.margin ? ` ± ${show(chart.y.unit, spot.margin)}` : "";
+    const { series, datum, x, y } = nearest;
+    if (hide(!datum)) return;
+    const margin = datum.margin ? ` ± ${show(chart.y.unit, datum.margin)}` : "";
     tip.textContent = [
       series.name,
-      `${chart.x.label}: ${show(chart.x.unit, spot.x)}`,
-      `${chart.y.label}: ${show(chart.y.unit, spot.y)}${margin}`,
-      spot.note ?? "",
+      `${chart.x.label}: ${show(chart.x.unit, datum.x)}`,
+      `${chart.y.label}: ${show(chart.y.unit, datum.y)}${margin}`,
+      datum.note ?? "",
     ].join("\n").trim();
     Object.assign(ring.style, { left: `${x}px`, top: `${y}px` });
     tip.style.left = `${Math.max(x > box.width / 2 ? x - tip.offsetWidth - 14 : x + 14, -80)}px`;
@@ -189,17 +189,17 @@ function addTip(plot, chart, place) {
 
 function draw(figure) {
   const chart = JSON.parse(figure.querySelector("script").textContent);
-  const spots = chart.series.flatMap((series) => series.spots);
+  const data = chart.series.flatMap((series) => series.data);
   const marks = (axis) => chart.marks.filter((mark) => mark.axis === axis).map((mark) => mark.at);
-  const heights = spots.flatMap(({ y, margin }) => [y ?? 0, (y ?? 0) + (margin ?? 0)]);
-  const x = layOut(chart.x, [...spots.map((spot) => spot.x), ...marks("x"), ...chart.bands.flat()], false);
+  const heights = data.flatMap(({ y, margin }) => [y ?? 0, (y ?? 0) + (margin ?? 0)]);
+  const x = layOut(chart.x, [...data.map((datum) => datum.x), ...marks("x"), ...chart.bands.flat()], false);
   const y = layOut(chart.y, [...heights, ...marks("y")], true);
   const holder = element(figure, "div", "plot");
   const size = (width) => ({ width: width || PRINT_WIDTH, height: chart.height });
-  const place = (spot) =>
-    spot.y === null || (y.scale.distr === 3 && spot.y <= 0)
+  const place = (datum) =>
+    datum.y === null || (y.scale.distr === 3 && datum.y <= 0)
       ? null
-      : [plot.valToPos(spot.x, "x"), plot.valToPos(spot.y, "y")];
+      : [plot.valToPos(datum.x, "x"), plot.valToPos(datum.y, "y")];
   const options = {
     ...size(holder.clientWidth),
     padding: [10, 28, 0, 0],

@@ -5,7 +5,7 @@ use nfsload_pacing::Arrivals;
 use nfsload_study::{Bound, Estimate, Fit};
 use serde::{Deserialize, Serialize};
 
-use crate::summarize::fraction;
+use crate::number::fraction;
 use crate::{Finding, Host, Latency, Point};
 
 /// The share of a core's capacity to plan with: a paced load needs room for its bursts.

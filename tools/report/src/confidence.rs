@@ -1,14 +1,12 @@
 //! Which figures of a point get a 95% interval. The method is described in `docs/statistics.md`.
 
-use nfsload_engine::{Samples, TrialStats};
+use nfsload_engine::TrialStats;
 use nfsload_study::series;
-use serde::{Deserialize, Serialize};
 
+use crate::latency::FEWEST_CALLS;
 use crate::verdict::steadiness;
-use crate::{Latency, Limit, Point};
+use crate::{Ci95Basis, Latency, Limit, Point};
 
-/// The mean of fewer calls is too far from normal.
-const FEWEST_CALLS: u64 = 100;
 /// In fewer calls, a queue near saturation can pass for a calm one from start to end.
 const FEWEST_OVERLAPPING_CALLS: u64 = 3_000;
 /// A queue whose calls take r times their idle time forgets its past in about r² calls. A run must
@@ -16,32 +14,6 @@ const FEWEST_OVERLAPPING_CALLS: u64 = 3_000;
 const FEWEST_RELAXATIONS: f64 = 400.0;
 /// A run must last this many of its mean latencies.
 const FEWEST_LATENCIES: f64 = 32.0;
-
-/// Where a point's 95% intervals come from, or why it has none.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Ci95Basis {
-    /// How the run's batches varied. A figure of few calls, or one that swings widely, has none.
-    Batches,
-    TooShort,
-    /// A backlog grew.
-    Saturated,
-    Unsteady,
-    /// As in version 0.1.0, whose `mean_ci95` took calls to be independent and is far too narrow.
-    #[default]
-    #[serde(other)]
-    Unfounded,
-}
-
-pub(crate) fn of_mean_ns(samples: &Samples) -> Option<f64> {
-    let (_, batches) = samples.batches();
-    let (mean_ns, count) = (samples.mean_ns(), samples.count());
-    // Each batch pulls on the mean in proportion to its calls.
-    let usual = count as f64 / batches.len() as f64;
-    let pulls = batches.iter().map(|it| (it.sum_ns - mean_ns * it.count as f64) / usual);
-    series::ci95(mean_ns, &pulls.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
-}
 
 fn of_rate(measured: &TrialStats, ops_per_sec: f64) -> Option<f64> {
     let (length_ns, batches) = measured.service.batches();

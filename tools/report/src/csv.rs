@@ -3,8 +3,8 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::text::tables::figures;
-use crate::{Latency, Peak, Point, Report, Surface, Sweep, SweptCurve};
+use crate::latency::figures;
+use crate::{Latency, Peak, Point, Report, Surface};
 
 const MEAN_CI95: &str = "latency_mean_ci95_us";
 const RATE_CI95: &str = "achieved_ops_per_sec_ci95";
@@ -122,14 +122,6 @@ fn samples(start: &Row, surface: &Surface) -> Vec<Row> {
     measured.chain(predicted).collect()
 }
 
-impl Report {
-    pub(crate) fn swept_curve_of(&self, point: usize) -> Option<(&Sweep, &SweptCurve)> {
-        self.sensitivity.as_ref()?.sweeps.iter().find_map(|sweep| {
-            Some((sweep, sweep.curves.iter().find(|curve| curve.points.contains(&point))?))
-        })
-    }
-}
-
 impl Row {
     /// The value is spelt as in the result file.
     fn with(mut self, column: &str, value: impl Serialize) -> Self {
@@ -144,10 +136,10 @@ impl Row {
 
     fn with_latency(self, latency: Option<Latency>) -> Self {
         let [mean, _, p50, p90, p99, p999, max] = figures(latency, None);
-        let values = [mean, p50, p90, p99, p999, max];
-        let names = ["mean", "p50", "p90", "p99", "p999", "max"].into_iter().enumerate();
-        names
-            .fold(self, |row, (index, name)| row.with(&format!("latency_{name}_us"), values[index]))
+        let cells = ["mean", "p50", "p90", "p99", "p999", "max"]
+            .into_iter()
+            .zip([mean, p50, p90, p99, p999, max]);
+        cells.fold(self, |row, (name, us)| row.with(&format!("latency_{name}_us"), us))
     }
 
     fn with_peak(self, peak: &Peak) -> Self {

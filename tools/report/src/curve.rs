@@ -29,66 +29,43 @@ pub struct AtLimit {
     pub crossed: bool,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Spot {
-    /// Infinite for a closed loop.
-    load: f64,
-    ops_per_sec: f64,
-    mean_us: f64,
-    fell_short: bool,
-}
-
 impl Curve {
     /// `None` if no point is valid.
     pub fn of(points: &[Point], latency_limit_us: Option<f64>) -> Option<Self> {
-        let spots: Vec<_> = points.iter().filter_map(Spot::of).collect();
-        let is_within = |spot: &&Spot| latency_limit_us.is_some_and(|limit| spot.mean_us <= limit);
-        let peak = fastest(spots.iter().filter(is_within)).or_else(|| fastest(spots.iter()))?;
+        let counts =
+            |it: &&Point| it.valid && it.achieved_ops_per_sec > 0.0 && it.latency_us.is_some();
+        let valid = || points.iter().filter(counts);
+        let is_within = |it: &&Point| latency_limit_us.is_some_and(|limit| it.mean_us() <= limit);
+        let by_rate =
+            |a: &&Point, b: &&Point| a.achieved_ops_per_sec.total_cmp(&b.achieved_ops_per_sec);
+        let best = valid().filter(is_within).max_by(by_rate);
+        let peak = best.or_else(|| valid().max_by(by_rate))?;
         // Beyond the peak the curve folds back, and encloses no more area.
-        let mut rising: Vec<_> = spots.iter().filter(|spot| spot.load <= peak.load).collect();
-        rising.sort_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec));
+        let mut rising: Vec<_> =
+            valid().filter(|it| it.offered_load() <= peak.offered_load()).collect();
+        rising.sort_by(by_rate);
         let (mut area, mut last_ops_per_sec, mut last_us) = (0.0, 0.0, 0.0);
-        for spot in &rising {
-            area += (spot.ops_per_sec - last_ops_per_sec) * (spot.mean_us + last_us) / 2.0;
-            (last_ops_per_sec, last_us) = (spot.ops_per_sec, spot.mean_us);
+        for point in &rising {
+            let (ops_per_sec, us) = (point.achieved_ops_per_sec, point.mean_us());
+            area += (ops_per_sec - last_ops_per_sec) * (us + last_us) / 2.0;
+            (last_ops_per_sec, last_us) = (ops_per_sec, us);
         }
+        let is_higher =
+            |it: &Point| best.is_none_or(|best| it.offered_load() >= best.offered_load());
         Some(Self {
-            valid_points: spots.len(),
-            peak_ops_per_sec: peak.ops_per_sec,
-            overall_response_time_us: area / peak.ops_per_sec,
-            includes_saturation: rising.iter().any(|spot| spot.fell_short),
-            at_limit: latency_limit_us.map(|limit_us| AtLimit::of(&spots, limit_us)),
+            valid_points: valid().count(),
+            peak_ops_per_sec: peak.achieved_ops_per_sec,
+            overall_response_time_us: area / peak.achieved_ops_per_sec,
+            includes_saturation: rising
+                .iter()
+                .any(|it| it.requested_ops_per_sec.is_some() && it.limited_by != Limit::Rate),
+            at_limit: latency_limit_us.map(|latency_limit_us| AtLimit {
+                latency_limit_us,
+                ops_per_sec: best.map(|best| best.achieved_ops_per_sec),
+                crossed: valid().any(|it| is_higher(it) && !is_within(&it)),
+            }),
         })
     }
-}
-
-impl AtLimit {
-    fn of(spots: &[Spot], latency_limit_us: f64) -> Self {
-        let is_within = |spot: &Spot| spot.mean_us <= latency_limit_us;
-        let best = fastest(spots.iter().filter(|spot| is_within(spot)));
-        let is_higher = |spot: &Spot| best.is_none_or(|best| spot.load >= best.load);
-        Self {
-            latency_limit_us,
-            ops_per_sec: best.map(|best| best.ops_per_sec),
-            crossed: spots.iter().any(|spot| is_higher(spot) && !is_within(spot)),
-        }
-    }
-}
-
-impl Spot {
-    fn of(point: &Point) -> Option<Self> {
-        let mean_us = point.latency_us?.mean;
-        (point.valid && point.achieved_ops_per_sec > 0.0).then(|| Self {
-            load: point.requested_ops_per_sec.unwrap_or(f64::INFINITY),
-            ops_per_sec: point.achieved_ops_per_sec,
-            mean_us,
-            fell_short: point.requested_ops_per_sec.is_some() && point.limited_by != Limit::Rate,
-        })
-    }
-}
-
-fn fastest<'a>(spots: impl Iterator<Item = &'a Spot>) -> Option<&'a Spot> {
-    spots.max_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec))
 }
 
 #[cfg(test)]

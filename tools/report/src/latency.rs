@@ -9,10 +9,11 @@ use hdrhistogram::Histogram;
 use hdrhistogram::serialization::{Deserializer, Serializer as _, V2DeflateSerializer};
 use nfsload_engine::Samples;
 use nfsload_study::percentile::fewest_calls;
+use nfsload_study::series;
 use serde::{Deserialize, Serialize};
 
-use crate::{Point, confidence};
-
+/// The mean of fewer calls is too far from normal.
+pub(crate) const FEWEST_CALLS: u64 = 100;
 const COMPRESSED_COOKIE: [u8; 4] = [0x1c, 0x84, 0x93, 0x14];
 const HEADER_BYTES: usize = 40;
 /// Far more than any histogram of ours inflates to.
@@ -28,7 +29,7 @@ pub struct Latency {
     pub mean: f64,
     /// One call gives none.
     pub std_dev: Option<f64>,
-    /// Half the width of the mean's 95% interval: see [`Point::ci95_basis`].
+    /// Half the width of the mean's 95% interval: see [`crate::Point::ci95_basis`].
     pub mean_ci95: Option<f64>,
     pub p50: f64,
     pub p90: f64,
@@ -47,7 +48,7 @@ impl Latency {
             count,
             mean: samples.mean_ns() / 1e3,
             std_dev: (count > 1).then(|| samples.std_dev_ns() / 1e3),
-            mean_ci95: confidence::of_mean_ns(samples).map(|ns| ns / 1e3),
+            mean_ci95: mean_ci95_ns(samples).map(|ns| ns / 1e3),
             p50: quantile_us(0.5),
             p90: quantile_us(0.9),
             p99: quantile_us(0.99),
@@ -68,35 +69,6 @@ impl Latency {
     }
 }
 
-impl Point {
-    /// Each set of times, with how many calls the point's other fields give it.
-    pub(crate) fn sets_of_times(&mut self) -> impl Iterator<Item = (&mut Latency, u64)> {
-        let sent =
-            self.calls.ok.saturating_add(self.calls.failed).saturating_add(self.calls.timed_out);
-        let whole = [
-            (&mut self.latency_us, self.calls.ok),
-            (&mut self.service_us, self.calls.ok),
-            (&mut self.client.send_lag_us, sent),
-            (&mut self.truncations.latency_us, self.truncations.ok),
-        ];
-        (whole.into_iter())
-            .chain(self.ops.values_mut().map(|it| (&mut it.latency_us, it.ok)))
-            .chain(self.ranks.iter_mut().map(|it| (&mut it.latency_us, it.calls.ok)))
-            .chain(self.intervals.iter_mut().map(|it| (&mut it.latency_us, it.ok)))
-            .filter_map(|(times, calls)| Some((times.as_mut()?, calls)))
-    }
-}
-
-/// Reads points, and gives a count to the times that version 0.1.0 saved without one.
-pub(crate) fn with_counts<'de, D: serde::Deserializer<'de>>(
-    from: D,
-) -> Result<Vec<Point>, D::Error> {
-    let mut points = Vec::<Point>::deserialize(from)?;
-    let sets = points.iter_mut().flat_map(Point::sets_of_times);
-    sets.filter(|(times, _)| times.count == 0).for_each(|(times, calls)| times.count = calls);
-    Ok(points)
-}
-
 /// An HdrHistogram of nanoseconds, in the compressed V2 encoding and then base64.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -109,6 +81,15 @@ impl EncodedHistogram {
             .serialize(samples.histogram(), &mut bytes)
             .expect("writing to memory fails only for a count of 2^63 or more");
         Self(STANDARD.encode(bytes))
+    }
+
+    /// `None` if there are none, or one is damaged.
+    pub(crate) fn sum<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Option<Histogram<u64>> {
+        let mut parts = parts.into_iter().map(Self::decode);
+        let mut all = parts.next()??;
+        all.auto(true);
+        parts.try_for_each(|part| all.add(part?).ok())?;
+        Some(all)
     }
 
     /// `None` if the text is damaged.
@@ -124,6 +105,23 @@ impl EncodedHistogram {
         }
         Deserializer::new().deserialize(&mut plain.as_slice()).ok()
     }
+}
+
+fn mean_ci95_ns(samples: &Samples) -> Option<f64> {
+    let (_, batches) = samples.batches();
+    let (mean_ns, count) = (samples.mean_ns(), samples.count());
+    // Each batch pulls on the mean in proportion to its calls.
+    let usual = count as f64 / batches.len() as f64;
+    let pulls = batches.iter().map(|it| (it.sum_ns - mean_ns * it.count as f64) / usual);
+    series::ci95(mean_ns, &pulls.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
+}
+
+/// Mean, its interval, p50, p90, p99, p99.9 and maximum: those that the calls support.
+pub(crate) fn figures(latency: Option<Latency>, mean_ci95: Option<f64>) -> [Option<f64>; 7] {
+    latency.map_or([None; 7], |it| {
+        let [p50, p90, p99, p999] = it.percentiles();
+        [Some(it.mean), mean_ci95, p50, p90, p99, p999, Some(it.max)]
+    })
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@
 pub mod calibration;
 pub mod compare;
 mod compat;
+mod conditions;
 mod confidence;
 pub mod csv;
 mod curve;
@@ -18,6 +19,7 @@ mod latency;
 mod load;
 mod model;
 mod network;
+mod number;
 mod peak;
 mod point;
 mod ranks;
@@ -25,13 +27,14 @@ mod report;
 mod rules;
 mod sensitivity;
 mod server_info;
+mod sfs_1_1;
 mod summarize;
 mod surface;
 pub mod text;
 mod unknown;
 mod verdict;
 
-pub use confidence::Ci95Basis;
+pub use conditions::Conditions;
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
 pub use load::Saved;
@@ -39,13 +42,11 @@ pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
-    AddressLoad, Calls, Client, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
-    TimeShares, Truncations, WorkingSet,
+    AddressLoad, Calls, Ci95Basis, Client, FileSet, Finding, Interval, Limit, OpResult, Outage,
+    Point, RankResult, TimeShares, Truncations, WorkingSet,
 };
-pub use ranks::RankResult;
 pub use report::{Auth, Config, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
 pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};
 pub use server_info::ServerFact;
-pub use summarize::Conditions;
 pub use surface::{Prediction, Sample, Surface};

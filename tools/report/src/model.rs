@@ -39,6 +39,12 @@ impl Model {
             notes: Vec::new(),
         }
     }
+
+    /// The data's latency at the rate of a prediction.
+    pub(crate) fn measured_us(&self, prediction: usize) -> Option<f64> {
+        let mut data = self.data.get(prediction).into_iter().chain(&self.data);
+        Some(data.find(|it| it.ops_per_sec == self.predictions[prediction].ops_per_sec)?.latency_us)
+    }
 }
 
 impl From<Model> for SavedModel {

@@ -4,9 +4,9 @@ use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
 use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
-use crate::text::number::{percent, rate, time};
+use crate::number::{percent, rate, time};
 use crate::verdict::QUEUEING;
-use crate::{Limit, Point};
+use crate::{EncodedHistogram, Limit, Point};
 
 /// The share of the latency spent before sending, from which the client's side is looked into.
 const WAITING: f64 = 0.25;
@@ -33,6 +33,11 @@ impl Peak {
     pub fn is_settled(&self) -> bool {
         self.found.converged
             || !matches!(self.found.reason, Reason::Budget | Reason::Interrupted | Reason::Drifted)
+    }
+
+    /// The figure, if it can be relied on.
+    pub(crate) fn settled_ops_per_sec(&self) -> Option<f64> {
+        self.found.ops_per_sec.filter(|_| self.is_settled())
     }
 }
 
@@ -134,10 +139,7 @@ impl Point {
     }
 
     fn percentile_us(&self, percentile: f64, search: &Search) -> Option<f64> {
-        let mut histograms = self.ops.values().map(|op| op.histogram.decode());
-        let mut all = histograms.next()??;
-        all.auto(true);
-        histograms.try_for_each(|histogram| all.add(histogram?).ok())?;
+        let all = EncodedHistogram::sum(self.ops.values().map(|op| &op.histogram))?;
         // A search that version 0.1.0 began has shorter trials, and must still be able to end.
         let fewest = fewest_calls(percentile / 100.0);
         let fewest = if search.fewest_calls >= fewest as f64 { fewest } else { 1 };

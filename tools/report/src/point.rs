@@ -5,9 +5,9 @@ use std::net::IpAddr;
 
 use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{Ci95Basis, EncodedHistogram, Latency, RankResult};
+use crate::{EncodedHistogram, Latency};
 
 /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -78,8 +78,35 @@ impl Point {
             || has("unsent_calls") && self.processes.is_none() && self.limited_by != Limit::Rate
     }
 
+    /// The rate requested, which is infinite in a closed loop.
+    pub(crate) fn offered_load(&self) -> f64 {
+        self.requested_ops_per_sec.unwrap_or(f64::INFINITY)
+    }
+
+    /// Infinite if no call succeeded.
+    pub(crate) fn mean_us(&self) -> f64 {
+        self.latency_us.map_or(f64::INFINITY, |latency| latency.mean)
+    }
+
     pub(crate) fn limit_name(&self) -> &str {
         self.unknown_limit.as_deref().unwrap_or(self.limited_by.name())
+    }
+
+    /// Each set of times, with how many calls the point's other fields give it.
+    pub(crate) fn sets_of_times(&mut self) -> impl Iterator<Item = (&mut Latency, u64)> {
+        let sent =
+            self.calls.ok.saturating_add(self.calls.failed).saturating_add(self.calls.timed_out);
+        let whole = [
+            (&mut self.latency_us, self.calls.ok),
+            (&mut self.service_us, self.calls.ok),
+            (&mut self.client.send_lag_us, sent),
+            (&mut self.truncations.latency_us, self.truncations.ok),
+        ];
+        (whole.into_iter())
+            .chain(self.ops.values_mut().map(|it| (&mut it.latency_us, it.ok)))
+            .chain(self.ranks.iter_mut().map(|it| (&mut it.latency_us, it.calls.ok)))
+            .chain(self.intervals.iter_mut().map(|it| (&mut it.latency_us, it.ok)))
+            .filter_map(|(times, calls)| Some((times.as_mut()?, calls)))
     }
 
     pub fn invalidate(&mut self, problem: Finding) {
@@ -258,4 +285,44 @@ pub struct Interval {
     pub incidents: BTreeMap<String, u64>,
     pub latency_us: Option<Latency>,
     pub histogram: EncodedHistogram,
+}
+
+/// Where a point's 95% intervals come from, or why it has none.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ci95Basis {
+    /// How the run's batches varied. A figure of few calls, or one that swings widely, has none.
+    Batches,
+    TooShort,
+    /// A backlog grew.
+    Saturated,
+    Unsteady,
+    /// As in version 0.1.0, whose `mean_ci95` took calls to be independent and is far too narrow.
+    #[default]
+    #[serde(other)]
+    Unfounded,
+}
+
+/// One host's part in a point that several made together.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RankResult {
+    pub achieved_ops_per_sec: f64,
+    pub calls: Calls,
+    pub latency_us: Option<Latency>,
+    pub busy_fraction: f64,
+    pub limited_by: Limit,
+    /// A later version's word, for which `limited_by` only stands in.
+    #[serde(skip)]
+    pub(crate) unknown_limit: Option<String>,
+    pub fell_behind: bool,
+}
+
+/// Reads points, and gives a count to the times that version 0.1.0 saved without one.
+pub(crate) fn with_counts<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Point>, D::Error> {
+    let mut points = Vec::<Point>::deserialize(from)?;
+    let sets = points.iter_mut().flat_map(Point::sets_of_times);
+    sets.filter(|(times, _)| times.count == 0).for_each(|(times, calls)| times.count = calls);
+    Ok(points)
 }

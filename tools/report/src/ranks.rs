@@ -1,29 +1,13 @@
 //! Each host's part in a point that several made together.
 
-use serde::{Deserialize, Serialize};
-
-use crate::text::number::{percent, time};
-use crate::{Calls, Finding, Latency, Limit, Point};
+use crate::number::{percent, time};
+use crate::{Finding, Limit, Point, RankResult};
 
 /// In a closed loop, a rank under this part of the median rank's rate fell behind.
 const LAGGING: f64 = 0.8;
 /// Ranks that start this part of a measurement apart no longer load the server together.
 const MAX_SKEW: f64 = 0.01;
 const NAMED: usize = 5;
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct RankResult {
-    pub achieved_ops_per_sec: f64,
-    pub calls: Calls,
-    pub latency_us: Option<Latency>,
-    pub busy_fraction: f64,
-    pub limited_by: Limit,
-    /// A later version's word, for which `limited_by` only stands in.
-    #[serde(skip)]
-    pub(crate) unknown_limit: Option<String>,
-    pub fell_behind: bool,
-}
 
 impl RankResult {
     /// From a point of that rank alone.
@@ -52,7 +36,7 @@ impl Point {
             rank.fell_behind = rank.limited_by != Limit::Rate
                 && (some_held_the_rate || rank.achieved_ops_per_sec < LAGGING * median);
         }
-        self.warnings.extend(laggards(&ranks));
+        self.warnings.extend(fell_behind(&ranks));
         let skew = start_skew_us / 1e6 / self.seconds;
         if skew > MAX_SKEW {
             let message = format!(
@@ -68,7 +52,7 @@ impl Point {
     }
 }
 
-fn laggards(ranks: &[RankResult]) -> Option<Finding> {
+fn fell_behind(ranks: &[RankResult]) -> Option<Finding> {
     let behind: Vec<_> = ranks.iter().enumerate().filter(|(_, rank)| rank.fell_behind).collect();
     let named: Vec<_> = behind.iter().take(NAMED).map(|(rank, _)| rank.to_string()).collect();
     let who = match behind.len() {

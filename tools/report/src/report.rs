@@ -14,6 +14,7 @@ use serde_json::{Value, json};
 use crate::unknown::Unknowns;
 use crate::{
     AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, ServerFact, Status, Surface,
+    Sweep, SweptCurve,
 };
 
 /// Rises only when a field is removed or changes its meaning.
@@ -31,7 +32,7 @@ pub struct Report {
     /// From `--server-info` only.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub server_info: Vec<ServerFact>,
-    #[serde(deserialize_with = "crate::latency::with_counts")]
+    #[serde(deserialize_with = "crate::point::with_counts")]
     pub points: Vec<Point>,
     /// For a run of several points, if any is valid.
     pub curve: Option<Curve>,
@@ -97,6 +98,12 @@ impl Report {
             warnings: Vec::new(),
             unknowns: Unknowns::default(),
         }
+    }
+
+    pub(crate) fn swept_curve_of(&self, point: usize) -> Option<(&Sweep, &SweptCurve)> {
+        self.sensitivity.as_ref()?.sweeps.iter().find_map(|sweep| {
+            Some((sweep, sweep.curves.iter().find(|curve| curve.points.contains(&point))?))
+        })
     }
 
     /// The settings to show or compare: those stored, where `config` may have stand-ins.

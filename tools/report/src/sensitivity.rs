@@ -115,26 +115,26 @@ impl Sweep {
     /// At the lightest load that the most curves held.
     fn response(&self, knob: Knob, points: &[Point]) -> Option<(Line, f64)> {
         let slice = |rate: f64| {
-            let spot = |curve: &SweptCurve| {
+            let sample = |curve: &SweptCurve| {
                 let (_, us) = held(&curve.points, points).find(|&(load, _)| load == rate)?;
                 Some((knob.added_us(&curve.network)?, us))
             };
-            (self.curves.iter().filter_map(spot).collect::<Vec<_>>(), rate)
+            (self.curves.iter().filter_map(sample).collect::<Vec<_>>(), rate)
         };
         let slices = self.curves.iter().filter_map(|curve| curve.base_ops_per_sec).map(slice);
-        let (spots, rate) =
+        let (samples, rate) =
             slices.max_by(|a, b| a.0.len().cmp(&b.0.len()).then(b.1.total_cmp(&a.1)))?;
-        Some((Line::through(&spots)?, rate))
+        Some((Line::through(&samples)?, rate))
     }
 
     /// The law holds only where a processor that pays the overhead is the limit.
     fn fit_overhead(&self, on_server: bool) -> Option<OverheadFit> {
-        let spot = |curve: &SweptCurve| {
+        let sample = |curve: &SweptCurve| {
             let Saturation { ops_per_sec, limited_by, .. } = curve.saturation?;
             let pays = limited_by == Limit::Network || on_server && limited_by == Limit::Server;
             pays.then_some((curve.network.overhead_us, ops_per_sec))
         };
-        OverheadFit::through(&self.curves.iter().filter_map(spot).collect::<Vec<_>>())
+        OverheadFit::through(&self.curves.iter().filter_map(sample).collect::<Vec<_>>())
     }
 }
 

@@ -3,30 +3,13 @@
 use std::collections::BTreeMap;
 
 use nfsload_engine::{self as engine, DriverKind, FileSetSize, Samples, ShardStats, TrialStats};
-use nfsload_pacing::Network;
 use nfsload_rpc::fs::Op;
 
+use crate::number::{fraction, ratio};
 use crate::{
-    Calls, Client, EncodedHistogram, FileSet, Interval, Latency, Limit, OpResult, Outage, Point,
-    Truncations, WorkingSet,
+    Calls, Client, Conditions, EncodedHistogram, FileSet, Interval, Latency, Limit, OpResult,
+    Outage, Point, Truncations, WorkingSet,
 };
-
-/// What a measurement was taken under.
-#[derive(Debug, Clone)]
-pub struct Conditions {
-    /// `None` is a closed loop.
-    pub rate: Option<f64>,
-    /// In percent.
-    pub target_shares: BTreeMap<Op, f64>,
-    pub driver: DriverKind,
-    /// Connections times depth.
-    pub window: usize,
-    /// Those of LADDIS arrivals, if they paced the load.
-    pub processes: Option<u32>,
-    pub file_set: FileSetSize,
-    pub network: Option<Network>,
-    pub interrupted: bool,
-}
 
 impl Point {
     /// Summarises a measurement and judges it.
@@ -164,15 +147,6 @@ fn outage(outage: &engine::Outage) -> Outage {
         seconds: seconds(outage.length_ns),
         ended: outage.ended,
     }
-}
-
-fn ratio(numerator: u64, denominator: u64) -> Option<f64> {
-    (denominator > 0).then(|| numerator as f64 / denominator as f64)
-}
-
-/// No part of nothing is 0, since JSON has no NaN.
-pub(crate) fn fraction(part: u64, whole: u64) -> f64 {
-    ratio(part, whole).unwrap_or(0.0)
 }
 
 fn per_second(count: u64, elapsed_ns: u64) -> f64 {

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Peak;
 
+const POOR_FIT_PERCENT: f64 = 25.0;
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Surface {
@@ -47,9 +49,17 @@ impl Sample {
     pub fn ops_per_sec(&self) -> Option<f64> {
         self.peak.as_ref()?.found.ops_per_sec
     }
+
+    pub(crate) fn settled_ops_per_sec(&self) -> Option<f64> {
+        self.peak.as_ref()?.settled_ops_per_sec()
+    }
 }
 
 impl Surface {
+    pub(crate) fn predicts_poorly(&self) -> bool {
+        self.held_out_error_percent.is_some_and(|error| error > POOR_FIT_PERCENT)
+    }
+
     /// Takes each sample's place in the grid with its peak or its error.
     pub fn new(
         factors: &[Factor],
@@ -59,10 +69,7 @@ impl Surface {
         let grid = Grid(factors);
         let levels = |sample| grid.names(sample).into_iter().map(str::to_owned).collect();
         let (tested, fitted): (Vec<_>, Vec<_>) = (results.iter())
-            .filter_map(|(sample, result)| {
-                let peak = result.as_ref().ok().filter(|peak| peak.is_settled())?;
-                Some((*sample, peak.found.ops_per_sec?))
-            })
+            .filter_map(|(at, result)| Some((*at, result.as_ref().ok()?.settled_ops_per_sec()?)))
             .partition(|(sample, _)| held_out.contains(sample));
         let fit = Quadratic::fit(grid, &fitted);
         let predict = |sample| fit.as_ref()?.predict(grid, sample);

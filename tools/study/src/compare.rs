@@ -1,7 +1,7 @@
 //! Whether two figures differ by more than their seconds do, or than their repeats do: Welch's
 //! test, on errors that allow for each second resembling the last.
 
-use crate::series::{Explanation, Swings, half_width, times_up_to};
+use crate::series::{Hypothesis, Spectrum, half_width, times_up_to};
 
 /// A shorter series says too little of its own scatter.
 pub const FEWEST_VALUES: usize = 5;
@@ -10,14 +10,14 @@ const CONFIDENCE: f64 = 0.95;
 /// always tried, and longer ones are favoured by this power of their length. Both are chosen so
 /// that five or more values that correlate at 0.8 keep to the confidence.
 const LONGEST_TIME: f64 = 10.0;
-const FAVOUR: f64 = 0.35;
+const PRIOR_EXPONENT: f64 = 0.35;
 
 /// A positive figure of one run.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Figure {
     value: f64,
     /// Of its series, as shares of their mean.
-    swings: Swings,
+    spectrum: Spectrum,
     /// Variances, of a share of the value.
     least: f64,
     added: f64,
@@ -27,10 +27,10 @@ impl Figure {
     /// `value` is as uncertain, for its size, as the mean of `series`.
     pub fn of(value: f64, series: &[f64]) -> Option<Self> {
         let mean = series.iter().sum::<f64>() / series.len() as f64;
-        let swings = Swings::of(&series.iter().map(|it| it / mean).collect::<Vec<_>>())?;
-        let is_sound = value > 0.0 && value.is_finite() && mean > 0.0;
-        let figure = Self { value, swings, least: 0.0, added: 0.0 };
-        (series.len() >= FEWEST_VALUES && is_sound).then_some(figure)
+        let spectrum = Spectrum::of(&series.iter().map(|it| it / mean).collect::<Vec<_>>())?;
+        let is_valid = value > 0.0 && value.is_finite() && mean > 0.0;
+        let figure = Self { value, spectrum, least: 0.0, added: 0.0 };
+        (series.len() >= FEWEST_VALUES && is_valid).then_some(figure)
     }
 
     /// For a figure that is known to no better than this share of itself.
@@ -47,9 +47,9 @@ impl Figure {
         (value > 0.0 && (value + more).is_finite()).then_some(part)
     }
 
-    fn explain(&self, time: f64) -> Explanation {
-        let found = self.swings.explain(time);
-        Explanation { variance: (found.variance + self.added).max(self.least), ..found }
+    fn hypothesis(&self, time: f64) -> Hypothesis {
+        let found = self.spectrum.hypothesis(time);
+        Hypothesis { variance: (found.variance + self.added).max(self.least), ..found }
     }
 }
 
@@ -71,12 +71,12 @@ impl Change {
     pub fn one_of(tests: usize, before: Figure, after: Figure) -> Option<Self> {
         // The two are taken to correlate alike, as they do if nothing has changed.
         let both = |time: f64| {
-            let both = difference(before.explain(time), after.explain(time));
-            Explanation { support: both.support + FAVOUR * time.ln(), ..both }
+            let both = difference(before.hypothesis(time), after.hypothesis(time));
+            Hypothesis { log_likelihood: both.log_likelihood + PRIOR_EXPONENT * time.ln(), ..both }
         };
-        let quarter = before.swings.length.max(after.swings.length) as f64 / 4.0;
-        let explanations = times_up_to(quarter.max(LONGEST_TIME)).map(both);
-        Self::about(after.value / before.value, &explanations, tests)
+        let quarter = before.spectrum.length.max(after.spectrum.length) as f64 / 4.0;
+        let hypotheses = times_up_to(quarter.max(LONGEST_TIME)).map(both);
+        Self::about(after.value / before.value, &hypotheses, tests)
     }
 
     /// Between the geometric means of separate runs. A side of one run is taken to scatter as the
@@ -84,22 +84,22 @@ impl Change {
     #[doc(hidden)]
     pub fn of_repeats(tests: usize, sides: [&[f64]; 2], least_error: f64) -> Option<Self> {
         let [before, after] = sides.map(geometric_mean);
-        let explain = |values: &[f64], share: f64| {
+        let hypothesis = |values: &[f64], share: f64| {
             let (mean, freedom) = (geometric_mean(values), values.len() as f64 - 1.0);
             let squares: f64 = values.iter().map(|value| (value / mean).ln().powi(2)).sum();
             let variance = (squares / freedom * share).max(least_error.powi(2));
-            Explanation { support: 0.0, variance, freedom }
+            Hypothesis { log_likelihood: 0.0, variance, freedom }
         };
         let share = |values: &[f64]| 1.0 / values.len() as f64;
-        let explanation = match sides {
-            [[_], many] | [many, [_]] => explain(many, 1.0 + share(many)),
-            [a, b] => difference(explain(a, share(a)), explain(b, share(b))),
+        let hypothesis = match sides {
+            [[_], many] | [many, [_]] => hypothesis(many, 1.0 + share(many)),
+            [a, b] => difference(hypothesis(a, share(a)), hypothesis(b, share(b))),
         };
-        Self::about(after / before, &[explanation], tests)
+        Self::about(after / before, &[hypothesis], tests)
     }
 
-    fn about(ratio: f64, explanations: &[Explanation], tests: usize) -> Option<Self> {
-        let factor = half_width(explanations, 1.0 - (1.0 - CONFIDENCE) / tests as f64)?.exp();
+    fn about(ratio: f64, hypotheses: &[Hypothesis], tests: usize) -> Option<Self> {
+        let factor = half_width(hypotheses, 1.0 - (1.0 - CONFIDENCE) / tests as f64)?.exp();
         let change = Self { low: ratio / factor - 1.0, high: ratio * factor - 1.0 };
         (ratio > 0.0 && ratio.is_finite()).then_some(change)
     }
@@ -115,10 +115,14 @@ pub fn geometric_mean(values: &[f64]) -> f64 {
 }
 
 /// With Welch's degrees of freedom.
-fn difference(a: Explanation, b: Explanation) -> Explanation {
+fn difference(a: Hypothesis, b: Hypothesis) -> Hypothesis {
     let variance = a.variance + b.variance;
-    let weight = |of: Explanation| (of.variance / variance).powi(2) / of.freedom;
-    Explanation { support: a.support + b.support, variance, freedom: 1.0 / (weight(a) + weight(b)) }
+    let weight = |of: Hypothesis| (of.variance / variance).powi(2) / of.freedom;
+    Hypothesis {
+        log_likelihood: a.log_likelihood + b.log_likelihood,
+        variance,
+        freedom: 1.0 / (weight(a) + weight(b)),
+    }
 }
 
 #[cfg(test)]
@@ -208,7 +212,12 @@ mod tests {
     #[test]
     fn a_part_is_never_surer_than_its_whole_or_its_own_calls() {
         let error = |whole_error, part| {
-            known_to(1.0, 0.04).part(1.0, whole_error, part).unwrap().explain(1.0).variance.sqrt()
+            known_to(1.0, 0.04)
+                .part(1.0, whole_error, part)
+                .unwrap()
+                .hypothesis(1.0)
+                .variance
+                .sqrt()
         };
         for (whole, part, expected) in [(0.04, 0.05, 0.05), (0.01, 0.001, 0.04), (0.0, 0.03, 0.05)]
         {

@@ -106,8 +106,8 @@ fn regress(
     let spread = mean(&|x, _| (x - mean_x).powi(2));
     let slope = mean(&|x, y| (x - mean_x) * (y - mean_y)) / spread;
     let left = mean(&|x, y| (y - mean_y - slope * (x - mean_x)).powi(2));
-    let spare = points.clone().count() - 2;
-    let error = (spare > 0).then(|| (left / spread / spare as f64).sqrt());
+    let residual_freedom = points.clone().count() - 2;
+    let error = (residual_freedom > 0).then(|| (left / spread / residual_freedom as f64).sqrt());
     slope.is_finite().then_some((slope, error, mean_y - slope * mean_x))
 }
 

@@ -1,6 +1,6 @@
 //! How far the mean of a series can be from the truth, when each value resembles the last.
 //!
-//! Only the slowest swings of a series tell that, so it is reduced to its first cosine components.
+//! Only the lowest frequencies of a series tell that, so it is reduced to its first cosine components.
 //! If the correlation were known, they would give an interval by Student's t. It seldom is, so
 //! several correlation times are tried, and each counts by how well it explains the components.
 
@@ -12,24 +12,24 @@ const COMPONENTS: usize = 16;
 /// The correlation times tried, each half of the one before.
 const TIMES: usize = 7;
 
-/// The slowest swings of a series.
+/// The lowest frequencies of a series.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Swings {
+pub(crate) struct Spectrum {
     pub(crate) length: usize,
     powers: [f64; COMPONENTS],
 }
 
 /// What follows from one correlation time.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Explanation {
-    /// The logarithm of its likelihood, but for a constant.
-    pub(crate) support: f64,
+pub(crate) struct Hypothesis {
+    /// But for a constant.
+    pub(crate) log_likelihood: f64,
     /// Of the mean.
     pub(crate) variance: f64,
     pub(crate) freedom: f64,
 }
 
-impl Swings {
+impl Spectrum {
     /// `None` for fewer than two values, or if one is not finite.
     pub(crate) fn of(series: &[f64]) -> Option<Self> {
         let length = series.len();
@@ -41,23 +41,23 @@ impl Swings {
     }
 
     /// As an AR(1) process whose correlation falls by a factor of e in `time` values.
-    pub(crate) fn explain(&self, time: f64) -> Explanation {
+    pub(crate) fn hypothesis(&self, time: f64) -> Hypothesis {
         let (length, correlation) = (self.length as f64, (-1.0 / time).exp());
         let freedom = COMPONENTS.min(self.length - 1) as f64;
-        let (mut scale, mut support) = (0.0, 0.0);
+        let (mut scale, mut log_likelihood) = (0.0, 0.0);
         for (number, power) in (1..self.length).zip(self.powers) {
             let cosine = (PI * number as f64 / length).cos();
             let damping = 1.0 + correlation * (correlation - 2.0 * cosine);
             scale += power * damping / freedom;
-            support += damping.ln() / 2.0;
+            log_likelihood += damping.ln() / 2.0;
         }
         if scale > 0.0 {
-            support -= freedom / 2.0 * scale.ln();
+            log_likelihood -= freedom / 2.0 * scale.ln();
         }
         let ends = 2.0 * correlation * (1.0 - (-length / time).exp())
             / (length * (1.0 - correlation.powi(2)));
         let variance = scale / (1.0 - correlation).powi(2) * (1.0 - ends) / length;
-        Explanation { support, variance, freedom }
+        Hypothesis { log_likelihood, variance, freedom }
     }
 }
 
@@ -76,15 +76,15 @@ pub(crate) fn times_up_to(longest: f64) -> [f64; TIMES] {
     std::array::from_fn(|halvings| longest / f64::from(1 << halvings))
 }
 
-/// Half the width of the interval that the explanations give together, each by its support.
-pub(crate) fn half_width(explanations: &[Explanation], confidence: f64) -> Option<f64> {
-    let best = explanations.iter().map(|it| it.support).reduce(f64::max)?;
-    let part = |it: &Explanation| {
+/// Half the width of the interval that the hypotheses give together, each by its likelihood.
+pub(crate) fn half_width(hypotheses: &[Hypothesis], confidence: f64) -> Option<f64> {
+    let best = hypotheses.iter().map(|it| it.log_likelihood).reduce(f64::max)?;
+    let part = |it: &Hypothesis| {
         let t = StudentsT::new(0.0, 1.0, it.freedom).ok()?;
-        let is_sound = it.variance > 0.0 && it.variance.is_finite();
-        is_sound.then(|| ((it.support - best).exp(), it.variance.sqrt(), t))
+        let is_valid = it.variance > 0.0 && it.variance.is_finite();
+        is_valid.then(|| ((it.log_likelihood - best).exp(), it.variance.sqrt(), t))
     };
-    let parts: Vec<_> = explanations.iter().map(part).collect::<Option<_>>()?;
+    let parts: Vec<_> = hypotheses.iter().map(part).collect::<Option<_>>()?;
     let allowed = (1.0 - confidence) / 2.0 * parts.iter().map(|it| it.0).sum::<f64>();
     let beyond = |half: f64| -> f64 {
         parts.iter().map(|(weight, error, t)| weight * t.sf(half / error)).sum()
@@ -103,12 +103,12 @@ pub(crate) fn half_width(explanations: &[Explanation], confidence: f64) -> Optio
 /// Half the width of the 95% interval of a positive `mean`, which strays as that of `series` does.
 /// `None` if the series is too short for how much it swings: the interval would reach zero.
 pub fn ci95(mean: f64, series: &[f64]) -> Option<f64> {
-    let swings = Swings::of(series)?;
-    if swings.powers == [0.0; COMPONENTS] {
+    let spectrum = Spectrum::of(series)?;
+    if spectrum.powers == [0.0; COMPONENTS] {
         return Some(0.0);
     }
     let times = times_up_to(series.len() as f64 / 4.0);
-    let half = half_width(&times.map(|time| swings.explain(time)), 0.95)?;
+    let half = half_width(&times.map(|time| spectrum.hypothesis(time)), 0.95)?;
     // A queue's scatter grows as the square of its mean latency, so a run that came out low also
     // looks surer than it is. This is the scatter at the interval's upper end.
     (3.0 * half < mean).then(|| half / (1.0 - 2.0 * half / mean))
@@ -119,16 +119,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn one_explanation_gives_the_table_of_t() {
+    fn one_hypothesis_gives_the_table_of_t() {
         for (freedom, t) in [(1.0, 12.706), (4.0, 2.7764), (1e3, 1.9623)] {
-            let only = Explanation { support: -900.0, variance: 4.0, freedom };
+            let only = Hypothesis { log_likelihood: -900.0, variance: 4.0, freedom };
             assert!((half_width(&[only], 0.95).unwrap() / 2.0 - t).abs() < 1e-3, "{freedom}");
         }
     }
 
     #[test]
     fn without_correlation_the_variance_is_that_of_independent_values() {
-        let found = Swings::of(&[1.0, 5.0, 2.0, 4.0, 3.0]).unwrap().explain(1e-3);
+        let found = Spectrum::of(&[1.0, 5.0, 2.0, 4.0, 3.0]).unwrap().hypothesis(1e-3);
         assert!((found.variance - 2.5 / 5.0).abs() < 1e-12 && found.freedom == 4.0, "{found:?}");
     }
 

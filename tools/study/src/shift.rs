@@ -67,15 +67,10 @@ impl Shift {
     }
 }
 
+/// The first of the greatest.
 fn greatest<T>(items: impl Iterator<Item = T>, size: impl Fn(&T) -> f64) -> Option<T> {
-    let mut best = (None, f64::NEG_INFINITY);
-    for item in items {
-        let size = size(&item);
-        if size > best.1 {
-            best = (Some(item), size);
-        }
-    }
-    best.0
+    let sized = items.map(|item| (size(&item), item)).filter(|(size, _)| !size.is_nan());
+    sized.min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, item)| item)
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -28,7 +28,8 @@ impl Workload {
         let workload = Workload::deserialize(Deserializer::from(table))
             .map_err(|error| source.explain(&error))?;
         workload.check().map_err(|error| source.locate(error.0))?;
-        workload.check_v2_mix().map_err(|error| source.fault_in("mix_v2", error.0))?;
+        let mix_v2 = source.offsets.get("mix_v2").copied();
+        workload.check_v2_mix().map_err(|error| source.fault_at(mix_v2, error.0))?;
         Ok(workload)
     }
 }
@@ -108,10 +109,6 @@ impl Source<'_> {
     fn locate(&self, message: String) -> ParseError {
         let offset = message.split([' ', ',', ';']).find_map(|word| self.offsets.get(word));
         self.fault_at(offset.copied(), message)
-    }
-
-    fn fault_in(&self, setting: &str, message: String) -> ParseError {
-        self.fault_at(self.offsets.get(setting).copied(), message)
     }
 
     fn fault_at(&self, offset: Option<usize>, message: String) -> ParseError {

@@ -5,7 +5,7 @@ mod check;
 mod commits;
 mod data;
 mod from_toml;
-mod overrides;
+pub(crate) mod overrides;
 mod version;
 
 use std::collections::BTreeMap;

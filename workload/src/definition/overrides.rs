@@ -3,11 +3,18 @@ use std::collections::BTreeMap;
 use nfsload_rpc::fs::Op;
 
 use super::{Access, Commits, SizeClass, TransferClass, Workload, WorkloadError};
-use crate::legacy::BlockSizes;
 use crate::units::{Bytes, format_size};
 
 /// Growing the files for `--io-size` shrinks their number to keep about this much data.
 const GROWN_SET_BYTES: f64 = (256 << 20) as f64;
+
+/// The lengths of transfers. Rows of 0 percent are left out.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct BlockSizes {
+    pub read: Vec<TransferClass>,
+    pub write: Vec<TransferClass>,
+}
 
 /// The flags that take the place of a workload's own settings.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -1,18 +1,11 @@
 //! Block-size files: a `Read` and a `Write` table, with rows of `percent blocks fragment`.
 
 use super::{Row, require_100, rows};
+use crate::definition::overrides::BlockSizes;
 use crate::definition::{MAX_TRANSFER_BLOCKS, TransferClass};
 use crate::text::{ParseError, quoted, suggest};
 
 const HEADINGS: [&str; 2] = ["Read", "Write"];
-
-/// The lengths of transfers. Rows of 0 percent are left out.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct BlockSizes {
-    pub read: Vec<TransferClass>,
-    pub write: Vec<TransferClass>,
-}
 
 pub fn parse_block_sizes(text: &str) -> Result<BlockSizes, ParseError> {
     // Each with the line of its heading.

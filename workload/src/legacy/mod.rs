@@ -5,10 +5,11 @@ mod mix;
 mod rc;
 mod shell;
 
-pub use block_sizes::{BlockSizes, parse_block_sizes};
+pub use block_sizes::parse_block_sizes;
 pub use mix::parse_mix;
 pub use rc::{Rc, parse_rc};
 
+pub use crate::definition::overrides::BlockSizes;
 use crate::text::{ParseError, quoted, without_comment};
 
 /// The words of a line that is neither blank nor a comment.

@@ -58,7 +58,7 @@ pub struct Rc {
 
 /// Nothing in the text is ever run.
 pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
-    let mut file = Unread { variables: variables(text)?, known: Vec::new() };
+    let mut file = Variables { variables: variables(text)?, known: Vec::new() };
     if file.variables.is_empty() {
         return Err(ParseError::of_file("it sets nothing; add lines such as LOAD=100"));
     }
@@ -88,17 +88,17 @@ pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
         symlink_count: file.number("SYMLINK_COUNT", 1..=10_000_000)?,
         populate: file.switch("POPULATE")?,
         dump: file.switch("DUMP")?,
-        ignored: file.leftovers()?,
+        ignored: file.remaining()?,
     })
 }
 
 /// The variables that no field has taken yet.
-struct Unread {
+struct Variables {
     variables: BTreeMap<String, Variable>,
     known: Vec<&'static str>,
 }
 
-impl Unread {
+impl Variables {
     /// `parse` fails with what to give instead.
     fn take<T: Default>(
         &mut self,
@@ -152,7 +152,7 @@ impl Unread {
         })
     }
 
-    fn leftovers(self) -> Result<Vec<String>, ParseError> {
+    fn remaining(self) -> Result<Vec<String>, ParseError> {
         let mut ignored = Vec::new();
         for (name, variable) in self.variables.into_iter().filter(|(_, found)| !found.is_used) {
             if !WITHOUT_EFFECT.contains(&name.as_str()) {

@@ -1,4 +1,4 @@
-//! From a card to a call: choosing a file or a name that lets it succeed, and reserving that.
+//! From an operation to a call: choosing a file or a name that lets it succeed, and reserving that.
 
 use nfsload_rpc::fs::Op;
 use rand::Rng;
@@ -7,7 +7,7 @@ use super::Load;
 use super::commits::Policy;
 use super::popularity::below;
 use crate::definition::Access;
-use crate::set::{ANCHORS_PER_LANE, Object};
+use crate::set::{LINK_TARGETS_PER_LANE, Object};
 use crate::source::{Role, Ticket};
 
 /// A transfer that finds no file long enough among this many is cut to the longest.
@@ -19,8 +19,8 @@ const TRUNCATION_CANDIDATES: usize = 6;
 
 impl Load {
     #[inline(always)]
-    pub(super) fn play(&mut self, op: Op, ticket: &mut Ticket) -> bool {
-        let played = match op {
+    pub(super) fn issue(&mut self, op: Op, ticket: &mut Ticket) -> bool {
+        let issued = match op {
             Op::Getattr | Op::Access | Op::Lookup => {
                 let missing_percent = self.set.workload.names.missing_lookup_percent;
                 *ticket = if op == Op::Lookup && self.happens(missing_percent / 100.0) {
@@ -32,12 +32,12 @@ impl Load {
                 return true;
             }
             Op::Read => self.reads.resume().or_else(|| self.transfer_within_file(op)),
-            _ => self.play_rarer(op),
+            _ => self.issue_rarer(op),
         };
-        played.map(|played| *ticket = played).is_some()
+        issued.map(|issued| *ticket = issued).is_some()
     }
 
-    fn play_rarer(&mut self, op: Op) -> Option<Ticket> {
+    fn issue_rarer(&mut self, op: Op) -> Option<Ticket> {
         if matches!(op, Op::Setattr | Op::Create)
             && let Some(truncation) = self.truncation(op)
         {
@@ -50,19 +50,19 @@ impl Load {
             Op::Setattr => self.file_for(op),
             Op::Readlink => below(&mut self.random, layout.symlinks.into()) as u32,
             Op::Readdir | Op::Readdirplus => return Some(self.page(op)),
-            Op::Create | Op::Symlink | Op::Mknod => self.spare_files.take_absent(),
+            Op::Create | Op::Symlink | Op::Mknod => self.temp_files.take_absent(),
             Op::Link => {
-                let anchor = below(&mut self.random, ANCHORS_PER_LANE.into()) as u32;
-                let other = self.settings.lane * ANCHORS_PER_LANE + anchor;
-                return Some(Ticket { other, ..Ticket::on(op, self.spare_files.take_absent()) });
+                let target = below(&mut self.random, LINK_TARGETS_PER_LANE.into()) as u32;
+                let other = self.settings.lane * LINK_TARGETS_PER_LANE + target;
+                return Some(Ticket { other, ..Ticket::on(op, self.temp_files.take_absent()) });
             }
-            Op::Remove => self.spare_files.take_present(&mut self.random)?,
+            Op::Remove => self.temp_files.take_present(&mut self.random)?,
             Op::Rename => {
-                let (from, to) = self.spare_files.take_pair(&mut self.random)?;
+                let (from, to) = self.temp_files.take_pair(&mut self.random)?;
                 return Some(Ticket { other: to, ..Ticket::on(op, from) });
             }
-            Op::Mkdir => self.spare_directories.take_absent(),
-            Op::Rmdir => self.spare_directories.take_present(&mut self.random)?,
+            Op::Mkdir => self.temp_directories.take_absent(),
+            Op::Rmdir => self.temp_directories.take_present(&mut self.random)?,
             _ => 0,
         };
         Some(Ticket::on(op, item))
@@ -91,7 +91,7 @@ impl Load {
 
     #[inline(always)]
     pub(super) fn file_for(&mut self, op: Op) -> u32 {
-        if let Some(rank) = self.sequels[op as usize].pop_front() {
+        if let Some(rank) = self.follow_ups[op as usize].pop_front() {
             return rank;
         }
         let rank = self.chooser.rank(&mut self.random);
@@ -118,21 +118,21 @@ impl Load {
     /// A file with `len` readable bytes, or else the longest seen: its rank and its length.
     #[inline]
     fn file_holding(&mut self, op: Op, len: u64) -> (u32, u64) {
-        if let Some(rank) = self.sequels[op as usize].pop_front() {
+        if let Some(rank) = self.follow_ups[op as usize].pop_front() {
             let readable = self.readable(if self.shared { rank } else { rank / self.set.lanes });
             if readable > 0 {
                 return (rank, readable);
             }
         }
-        let peers = self.chooser.peers(&mut self.random);
-        let count = peers.end - peers.start;
-        let (mut position, mut best) = (peers.start, (peers.start, 0));
+        let group = self.chooser.group(&mut self.random);
+        let count = group.end - group.start;
+        let (mut position, mut best) = (group.start, (group.start, 0));
         for probe in 0..PROBES.min(count + RANDOM_PROBES - 1) {
             position = match position + 1 {
                 _ if probe < RANDOM_PROBES => {
-                    peers.start + below(&mut self.random, count.into()) as u32
+                    group.start + below(&mut self.random, count.into()) as u32
                 }
-                next if next == peers.end => peers.start,
+                next if next == group.end => group.start,
                 next => next,
             };
             let readable = self.readable(position);
@@ -187,9 +187,9 @@ impl Load {
 
     fn truncation(&mut self, op: Op) -> Option<Ticket> {
         // CREATE can only cut to nothing, and must first keep REMOVE supplied.
-        let can_spare_create =
-            !self.shared && self.spare_files.population() > self.spare_files.stock();
-        if !self.files.needs_truncation() || (op == Op::Create && !can_spare_create) {
+        let has_enough_names =
+            !self.shared && self.temp_files.size() > self.temp_files.initial_size();
+        if !self.files.needs_truncation() || (op == Op::Create && !has_enough_names) {
             return None;
         }
         let (mut victim, mut most) = (0, 0);
@@ -202,7 +202,7 @@ impl Load {
             }
         }
         if most == 0 {
-            self.commits.hasten();
+            self.commits.commit_oldest();
         }
         (most > 0).then(|| {
             self.commits.truncating(victim);

@@ -3,12 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::set::FileSet;
+use crate::set::{FileSet, Layout};
 
 /// Truncation starts at this part of the allowed growth, which leaves appends room meanwhile.
 const TRUNCATE_FROM: f64 = 0.75;
-
-pub(crate) const STATE_BYTES_PER_FILE: u64 = size_of::<FileState>() as u64;
 
 #[derive(Debug, Clone, Copy, Default)]
 struct FileState {
@@ -27,8 +25,15 @@ enum Condition {
     #[default]
     Known,
     Truncating,
-    /// A call on it failed or was lost. It rests until it has been looked up again.
+    /// A call on it failed or was lost. It is not used until it has been looked up again.
     Unknown,
+}
+
+impl Layout {
+    /// About how much of the client's memory the set takes.
+    pub fn client_bytes(&self) -> u64 {
+        self.handle_bytes() + u64::from(self.working_files()) * size_of::<FileState>() as u64
+    }
 }
 
 /// Files are given by rank, and must be the lane's own.
@@ -127,11 +132,11 @@ impl OwnFiles {
 
     /// Returns whether the file is now ready to be looked up again.
     #[inline]
-    pub(super) fn end_transfer(&mut self, rank: u32, appended: bool, sound: bool) -> bool {
+    pub(super) fn end_transfer(&mut self, rank: u32, appended: bool, failed: bool) -> bool {
         let state = self.state(rank);
         state.transfers -= 1;
         state.appends -= u16::from(appended);
-        if !sound {
+        if failed {
             state.condition = Condition::Unknown;
         }
         if state.appends == 0 && state.condition == Condition::Known {
@@ -178,13 +183,13 @@ impl OwnFiles {
         self.bytes_being_freed -= self.state(rank).end - floor;
         self.state(rank).condition = Condition::Unknown;
         if succeeded {
-            self.learn_size(rank, floor);
+            self.set_known_size(rank, floor);
         }
     }
 
     /// Ends the doubt about a file. What a doubtful append may have added could have holes, so it
     /// is left for the next append to overwrite.
-    pub(super) fn learn_size(&mut self, rank: u32, size: u64) {
+    pub(super) fn set_known_size(&mut self, rank: u32, size: u64) {
         let state = self.state(rank);
         if state.condition == Condition::Unknown && state.transfers == 0 {
             let lost_bytes = state.end - state.readable.min(size);

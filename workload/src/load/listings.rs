@@ -1,4 +1,4 @@
-//! Listings of many pages, dealt out a call at a time.
+//! Listings of many pages, issued a call at a time.
 
 use std::collections::VecDeque;
 

@@ -1,20 +1,20 @@
-//! The measured load of one lane: the mix, played on the file set so that no call fails by accident.
+//! The measured load of one lane: the mix, run on the file set so that no call fails by accident.
 
 mod choose;
 mod commits;
-mod deck;
+mod completion;
 mod files;
 mod listings;
 mod lookahead;
+mod maintenance;
+mod name_pool;
+mod op_sequence;
 mod opener;
 mod popularity;
-mod settle;
-mod spares;
-mod spell;
+mod request;
 #[cfg(test)]
 mod tests;
 mod transfers;
-mod upkeep;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -23,22 +23,21 @@ use nfsload_rpc::fs::{Op, Reply, Request, Stability, TransferLimits};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::commits::{ByNeed, ByShare, Commits, Policy};
-use self::deck::Deck;
 use self::files::OwnFiles;
-pub(crate) use self::files::STATE_BYTES_PER_FILE;
 use self::listings::Listings;
 use self::lookahead::Lookahead;
+use self::maintenance::Revalidations;
+use self::name_pool::NamePool;
+use self::op_sequence::OpSequence;
 use self::popularity::Chooser;
-use self::spares::Spares;
 use self::transfers::Transfers;
-use self::upkeep::Repairs;
 use crate::definition::{self, Access, Popularity};
-use crate::set::{FileSet, Handle, Place};
+use crate::set::{FileSet, Handle, Location};
 use crate::source::{SetupFailure, Source, Ticket, Verdict};
 
 const FILE_MAKERS: [Op; 4] = [Op::Create, Op::Symlink, Op::Mknod, Op::Link];
 /// How many files may wait for the second step of a sequence.
-const SEQUELS_KEPT: usize = 64;
+const FOLLOW_UPS_KEPT: usize = 64;
 
 #[derive(Debug, Clone, Copy)]
 pub struct LoadSettings {
@@ -57,12 +56,12 @@ pub struct Load {
     set: Arc<FileSet>,
     settings: LoadSettings,
     random: Xoshiro256PlusPlus,
-    deck: Deck,
-    /// Cards that could not be played when they were drawn.
-    owed: [u32; Op::COUNT],
-    owed_total: u32,
-    /// READs and WRITEs that were made before their cards came up.
-    prepaid: [u32; Op::COUNT],
+    ops: OpSequence,
+    /// Operations that found no file or name when they were drawn.
+    deferred: [u32; Op::COUNT],
+    deferred_total: u32,
+    /// READs and WRITEs that were made before they were drawn.
+    issued_early: [u32; Op::COUNT],
     in_flight: u32,
 
     /// Whether the lane draws from the whole working set, rather than from its own files.
@@ -78,16 +77,16 @@ pub struct Load {
     commits: Commits,
     has_fresh_data: bool,
     listings: Listings,
-    spare_files: Spares,
-    spare_directories: Spares,
-    /// By operation, the files that a sequence has lined up for it.
-    sequels: [VecDeque<u32>; Op::COUNT],
+    temp_files: NamePool,
+    temp_directories: NamePool,
+    /// By operation, the files that a sequence has queued for it.
+    follow_ups: [VecDeque<u32>; Op::COUNT],
 
-    repairs: Repairs,
+    revalidations: Revalidations,
     failure: Option<SetupFailure>,
 
     handle: Handle,
-    places: [Place; 2],
+    locations: [Location; 2],
 }
 
 impl Load {
@@ -99,12 +98,12 @@ impl Load {
             || matches!(workload.popularity, Popularity::Zipf { .. })
             || layout.working_files() < set.lanes;
         let (first, stride) = if shared { (0, 1) } else { (lane, set.lanes) };
-        // Twice what the window holds on average, so that a card is rarely left waiting.
-        let supply_for = |ops: &[Op]| match workload.fraction_of(ops) {
+        // Twice what the window holds on average, so that an operation is rarely left waiting.
+        let reserve_for = |ops: &[Op]| match workload.fraction_of(ops) {
             0.0 => 0,
             fraction => (2.0 * fraction * window as f64) as usize + 8,
         };
-        let spare_files = match supply_for(&[Op::Remove, Op::Rename]) {
+        let temp_files = match reserve_for(&[Op::Remove, Op::Rename]) {
             0 => 0,
             needed => needed.max((layout.non_io_files / 2).div_ceil(set.lanes) as usize),
         };
@@ -118,7 +117,7 @@ impl Load {
                 Policy::ByNeed(Box::new(ByNeed::new(window, writes.block_bytes, at_random)))
             }
             Some(definition::Commits::ByShare) => Policy::ByShare(Box::new(ByShare::new(
-                supply_for(&[Op::Commit]),
+                reserve_for(&[Op::Commit]),
                 writes.call_bytes,
                 workload.fraction_of(&[Op::Write]) >= workload.fraction_of(&[Op::Commit]),
             ))),
@@ -127,17 +126,17 @@ impl Load {
             0 => workload.files.per_directory,
             _ => workload.names.directory_entries,
         };
-        let spare_homes = layout.spare_tree.leaves();
+        let temp_parents = layout.temp_tree.leaves();
         let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
         let chooser = Chooser::new(workload.popularity, layout.working_files(), first, stride);
         let lookahead = Lookahead::new(|| chooser.rank(&mut random));
         Self {
             settings,
-            deck: Deck::new(&workload.shares(), &mut random),
+            ops: OpSequence::new(&workload.shares(), &mut random),
             random,
-            owed: [0; Op::COUNT],
-            owed_total: 0,
-            prepaid: [0; Op::COUNT],
+            deferred: [0; Op::COUNT],
+            deferred_total: 0,
+            issued_early: [0; Op::COUNT],
             in_flight: 0,
             shared,
             chooser,
@@ -151,14 +150,14 @@ impl Load {
             commits: Commits::new(policy, workload.calls(Op::Write)),
             has_fresh_data: workload.calls(Op::Write) && !workload.data.is_pooled(),
             listings: Listings::new(window, listed_entries),
-            spare_files: Spares::new(spare_files, spare_homes),
-            spare_directories: Spares::new(supply_for(&[Op::Rmdir]), spare_homes),
-            sequels: Op::ALL
-                .map(|op| VecDeque::with_capacity(if follows(op) { SEQUELS_KEPT } else { 0 })),
-            repairs: Repairs::new(window),
+            temp_files: NamePool::new(temp_files, temp_parents),
+            temp_directories: NamePool::new(reserve_for(&[Op::Rmdir]), temp_parents),
+            follow_ups: Op::ALL
+                .map(|op| VecDeque::with_capacity(if follows(op) { FOLLOW_UPS_KEPT } else { 0 })),
+            revalidations: Revalidations::new(window),
             failure: None,
             handle: Handle::EMPTY,
-            places: [Place::EMPTY; 2],
+            locations: [Location::EMPTY; 2],
             set,
         }
     }
@@ -179,11 +178,11 @@ impl Load {
 
     /// Starts the operations and the choices of files afresh.
     pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
-        self.deck = Deck::new(&self.set.workload.shares(), &mut random);
+        self.ops = OpSequence::new(&self.set.workload.shares(), &mut random);
         self.lookahead = Lookahead::new(|| self.chooser.rank(&mut random));
         self.random = random;
-        self.prepaid = [0; Op::COUNT];
-        (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
+        self.issued_early = [0; Op::COUNT];
+        (self.deferred, self.deferred_total) = ([0; Op::COUNT], 0);
     }
 
     /// The size of the lane's working files: as they were made, and at their largest.
@@ -203,8 +202,8 @@ impl Load {
     /// Has the next calls be one of each operation in the mix, however rare.
     pub fn play_each_first(&mut self) {
         for op in self.set.workload.shares().into_keys() {
-            self.owed[op as usize] += 1;
-            self.owed_total += 1;
+            self.deferred[op as usize] += 1;
+            self.deferred_total += 1;
         }
     }
 
@@ -218,54 +217,55 @@ impl Load {
     }
 
     #[cold]
-    fn play_owed(&mut self, ticket: &mut Ticket) -> bool {
-        let played =
-            Op::ALL.into_iter().find(|&op| self.owed[op as usize] > 0 && self.play(op, ticket));
-        let commits = &mut self.owed[Op::Commit as usize];
-        if played.is_none() && *commits > 0 && self.commits.waives(*commits) {
-            self.owed_total -= std::mem::take(commits);
+    fn issue_deferred(&mut self, ticket: &mut Ticket) -> bool {
+        let issued = Op::ALL
+            .into_iter()
+            .find(|&op| self.deferred[op as usize] > 0 && self.issue(op, ticket));
+        let commits = &mut self.deferred[Op::Commit as usize];
+        if issued.is_none() && *commits > 0 && self.commits.waives(*commits) {
+            self.deferred_total -= std::mem::take(commits);
         }
-        played
+        issued
             .inspect(|&op| {
-                self.owed[op as usize] -= 1;
-                self.owed_total -= 1;
+                self.deferred[op as usize] -= 1;
+                self.deferred_total -= 1;
             })
             .is_some()
     }
 
     #[inline(always)]
-    fn play_due_commit(&mut self, ticket: &mut Ticket) -> bool {
+    fn issue_due_commit(&mut self, ticket: &mut Ticket) -> bool {
         self.commits.is_any_due() && self.commits.take_due().map(|due| *ticket = due).is_some()
     }
 
-    /// Plays the next card that can be played. A card that can't is owed, and with too many owed
+    /// Issues the next operation that can be. One that can't is deferred, and with too many deferred
     /// the lane waits for a reply rather than drift from the mix.
     #[inline(always)]
-    fn play_next(&mut self, ticket: &mut Ticket) -> bool {
-        if self.play_due_commit(ticket) || self.owed_total > 0 && self.play_owed(ticket) {
+    fn issue_next(&mut self, ticket: &mut Ticket) -> bool {
+        if self.issue_due_commit(ticket) || self.deferred_total > 0 && self.issue_deferred(ticket) {
             return true;
         }
-        while self.owed_total as usize <= self.settings.window / 2 + 16 {
-            let op = self.deck.draw();
-            if self.prepaid[op as usize] > 0 {
-                self.prepaid[op as usize] -= 1;
+        while self.deferred_total as usize <= self.settings.window / 2 + 16 {
+            let op = self.ops.draw();
+            if self.issued_early[op as usize] > 0 {
+                self.issued_early[op as usize] -= 1;
                 continue;
             }
-            if self.play(op, ticket) {
+            if self.issue(op, ticket) {
                 return true;
             }
             if op == Op::Commit && self.commits.waives(1) {
                 continue;
             }
-            self.owed[op as usize] += 1;
-            self.owed_total += 1;
+            self.deferred[op as usize] += 1;
+            self.deferred_total += 1;
         }
-        if self.play_due_commit(ticket) {
+        if self.issue_due_commit(ticket) {
             return true;
         }
         if self.in_flight == 0 {
-            // No reply is coming to help, so these cards are given up and the mix will show it.
-            (self.owed, self.owed_total) = ([0; Op::COUNT], 0);
+            // No reply is pending to help, so these operations are given up and the mix will show it.
+            (self.deferred, self.deferred_total) = ([0; Op::COUNT], 0);
         }
         false
     }
@@ -283,9 +283,9 @@ impl Source for Load {
 
     #[inline(always)]
     fn next_into(&mut self, ticket: &mut Ticket) -> bool {
-        let played = self.play_next(ticket);
-        self.in_flight += u32::from(played);
-        played
+        let issued = self.issue_next(ticket);
+        self.in_flight += u32::from(issued);
+        issued
     }
 
     fn next_block(&mut self) -> Option<Ticket> {
@@ -293,7 +293,7 @@ impl Source for Load {
             .reads
             .resume()
             .or_else(|| (!self.commits.holds_writes_back()).then(|| self.writes.resume())?)?;
-        self.prepaid[ticket.op as usize] += 1;
+        self.issued_early[ticket.op as usize] += 1;
         self.in_flight += 1;
         Some(ticket)
     }
@@ -305,14 +305,12 @@ impl Source for Load {
 
     #[inline]
     fn upkeep(&mut self) -> Option<Ticket> {
-        let ticket = self.next_repair().or_else(|| self.next_restock())?;
-        self.in_flight += 1;
-        Some(ticket)
+        self.next_revalidation().or_else(|| self.next_refill()).inspect(|_| self.in_flight += 1)
     }
 
     #[inline(always)]
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
-        self.spell(ticket)
+        self.build_request(ticket)
     }
 
     #[inline]
@@ -337,15 +335,15 @@ impl Source for Load {
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         let verdict = self.judge(ticket, reply);
         match verdict {
-            Verdict::Done => self.settle(ticket, None),
-            Verdict::Failed(failure) => self.settle(ticket, Some(failure)),
+            Verdict::Done => self.finish(ticket, None),
+            Verdict::Failed(failure) => self.finish(ticket, Some(failure)),
             Verdict::Continue(_) | Verdict::Stale(_) => {}
         }
         verdict
     }
 
     fn lost(&mut self, ticket: &Ticket) {
-        self.settle(ticket, Some(crate::Failure::Unanswered));
+        self.finish(ticket, Some(crate::Failure::Unanswered));
     }
 
     #[inline]

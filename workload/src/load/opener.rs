@@ -9,12 +9,12 @@ use super::Load;
 use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
 
 /// A few may be a passing fault, which the load meets and counts. More are a server at its limit.
-const MAX_SETBACKS: u32 = 8;
+const MAX_ERRORS: u32 = 8;
 
 struct Opener<'a> {
     load: &'a mut Load,
     ranks: Take<StepBy<Range<u32>>>,
-    setbacks: u32,
+    errors: u32,
     failure: Option<SetupFailure>,
 }
 
@@ -24,14 +24,14 @@ impl Load {
         let (first, stride) =
             if self.shared { (0, 1) } else { (self.settings.lane, self.set.lanes) };
         let ranks = (first..self.set.layout.working_files()).step_by(stride as usize).take(files);
-        Opener { load: self, ranks, setbacks: 0, failure: None }
+        Opener { load: self, ranks, errors: 0, failure: None }
     }
 }
 
 impl Opener<'_> {
-    fn set_back(&mut self, ticket: &Ticket, failure: Failure) {
-        self.setbacks += 1;
-        if self.setbacks == MAX_SETBACKS {
+    fn count_error(&mut self, ticket: &Ticket, failure: Failure) {
+        self.errors += 1;
+        if self.errors == MAX_ERRORS {
             let name = self.load.set.path(self.load.subject(ticket));
             self.failure = Some(SetupFailure { op: ticket.op, name, failure });
         }
@@ -49,13 +49,13 @@ impl Source for Opener<'_> {
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         if !matches!(reply.status, Status::OK | Status::STALE | Status::BADHANDLE) {
-            self.set_back(ticket, Failure::Status(reply.status));
+            self.count_error(ticket, Failure::Status(reply.status));
         }
         Verdict::Done
     }
 
     fn lost(&mut self, ticket: &Ticket) {
-        self.set_back(ticket, Failure::Unanswered);
+        self.count_error(ticket, Failure::Unanswered);
     }
 
     fn failure(&self) -> Option<&SetupFailure> {

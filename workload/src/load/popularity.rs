@@ -38,53 +38,59 @@ impl Weights {
     }
 }
 
-/// Draws from the ranks `first`, `first + stride`, … with the odds that they have in the whole
+/// Draws from the ranks `first`, `first + stride`, … with the weights that they have in the whole
 /// working set. A draw is a position in that list.
 pub(super) struct Chooser {
     first: u32,
     stride: u32,
-    odds: Odds,
+    distribution: Distribution,
     /// The part of the whole set's popularity that these ranks hold.
     pub(super) mass: f64,
 }
 
-enum Odds {
+enum Distribution {
     Groups { weights: Weights, positions: Box<[Range<u32>]> },
     Zipf(Zipf<f64>),
 }
 
 impl Chooser {
-    /// Zipf's odds can't be split, so they are always drawn from the whole set.
+    /// Zipf's weights can't be split, so they are always drawn from the whole set.
     pub(super) fn new(popularity: Popularity, working_files: u32, first: u32, stride: u32) -> Self {
-        let group_odds: Vec<f64> = match popularity {
+        let group_weights: Vec<f64> = match popularity {
             Popularity::Zipf { exponent } => {
                 let zipf =
                     Zipf::new(working_files.into(), exponent).expect("the exponent was checked");
-                return Self { first: 0, stride: 1, odds: Odds::Zipf(zipf), mass: 1.0 };
+                return Self {
+                    first: 0,
+                    stride: 1,
+                    distribution: Distribution::Zipf(zipf),
+                    mass: 1.0,
+                };
             }
             Popularity::Uniform => vec![1.0],
             Popularity::PoissonGroups { groups, mean } => (1..=groups.min(working_files))
-                .scan(1.0, |odds, k| {
-                    *odds *= mean / f64::from(k);
-                    Some(*odds)
+                .scan(1.0, |weight, k| {
+                    *weight *= mean / f64::from(k);
+                    Some(*weight)
                 })
                 .collect(),
         };
-        let groups = group_odds.len() as u64;
+        let groups = group_weights.len() as u64;
         let start_of = |group: usize| (group as u64 * u64::from(working_files) / groups) as u32;
         let position_from = |rank: u32| rank.saturating_sub(first).div_ceil(stride);
         let (mut weights, mut positions) = (Vec::new(), Vec::new());
-        for (group, odds) in group_odds.iter().enumerate() {
+        for (group, weight) in group_weights.iter().enumerate() {
             let ranks = start_of(group)..start_of(group + 1);
             let ours = position_from(ranks.start)..position_from(ranks.end);
             if !ours.is_empty() {
-                weights.push(odds * ours.len() as f64 / ranks.len() as f64);
+                weights.push(weight * ours.len() as f64 / ranks.len() as f64);
                 positions.push(ours);
             }
         }
-        let mass = weights.iter().sum::<f64>() / group_odds.iter().sum::<f64>();
-        let odds = Odds::Groups { weights: Weights::new(&weights), positions: positions.into() };
-        Self { first, stride, odds, mass }
+        let mass = weights.iter().sum::<f64>() / group_weights.iter().sum::<f64>();
+        let distribution =
+            Distribution::Groups { weights: Weights::new(&weights), positions: positions.into() };
+        Self { first, stride, distribution, mass }
     }
 
     #[inline]
@@ -94,22 +100,24 @@ impl Chooser {
 
     /// The positions of some equally popular files.
     #[inline(always)]
-    pub(super) fn peers(&self, random: &mut impl Rng) -> Range<u32> {
-        match &self.odds {
-            Odds::Groups { weights, positions } => positions[weights.choose(random)].clone(),
-            Odds::Zipf(zipf) => zipf_peers(zipf, random),
+    pub(super) fn group(&self, random: &mut impl Rng) -> Range<u32> {
+        match &self.distribution {
+            Distribution::Groups { weights, positions } => {
+                positions[weights.choose(random)].clone()
+            }
+            Distribution::Zipf(zipf) => zipf_group(zipf, random),
         }
     }
 
     #[inline(always)]
     pub(super) fn rank(&self, random: &mut impl Rng) -> u32 {
-        let peers = self.peers(random);
-        self.rank_at(peers.start + below(random, (peers.end - peers.start).into()) as u32)
+        let group = self.group(random);
+        self.rank_at(group.start + below(random, (group.end - group.start).into()) as u32)
     }
 }
 
 #[inline(never)]
-fn zipf_peers(zipf: &Zipf<f64>, random: &mut impl Rng) -> Range<u32> {
+fn zipf_group(zipf: &Zipf<f64>, random: &mut impl Rng) -> Range<u32> {
     let position = random.sample(zipf) as u32 - 1;
     position..position + 1
 }

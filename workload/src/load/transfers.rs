@@ -1,4 +1,4 @@
-//! Reads and writes of many blocks, dealt out a call at a time.
+//! Reads and writes of many blocks, issued a call at a time.
 
 use std::collections::VecDeque;
 
@@ -12,12 +12,12 @@ use crate::source::Ticket;
 
 const KIB: u64 = 1024;
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Transfer {
     pub(super) rank: u32,
     pub(super) appends: bool,
-    /// False once one of its calls has failed.
-    pub(super) sound: bool,
+    /// Whether any of its calls has.
+    pub(super) failed: bool,
     pub(super) start: u64,
     pub(super) end: u64,
     unsent_from: u64,
@@ -95,35 +95,26 @@ impl Transfers {
     /// Opens a transfer, and returns its first call.
     #[inline]
     pub(super) fn open(&mut self, rank: u32, offset: u64, len: u64, appends: bool) -> Ticket {
-        let end = offset + len;
-        let transfer = Transfer {
-            rank,
-            appends,
-            sound: true,
-            start: offset,
-            unsent_from: offset,
-            end,
-            in_flight: 0,
-            is_ready: false,
-        };
+        let (start, end, unsent_from) = (offset, offset + len, offset);
+        let transfer = Transfer { rank, appends, start, end, unsent_from, ..Transfer::default() };
         let id = self.open.insert(transfer) as u32;
-        self.deal(id)
+        self.next_call(id)
     }
 
     /// The next call of a transfer that is already open.
     #[inline]
     pub(super) fn resume(&mut self) -> Option<Ticket> {
-        self.ready.pop_front().map(|id| self.deal(id))
+        self.ready.pop_front().map(|id| self.next_call(id))
     }
 
     /// The same for one that has its fill of calls in flight, once `resume` has none.
     pub(super) fn resume_beyond_biods(&mut self) -> Option<Ticket> {
         let (id, _) = self.open.iter().find(|(_, transfer)| transfer.unsent_from < transfer.end)?;
-        Some(self.deal(id as u32))
+        Some(self.next_call(id as u32))
     }
 
     #[inline]
-    fn deal(&mut self, id: u32) -> Ticket {
+    fn next_call(&mut self, id: u32) -> Ticket {
         let transfer = &mut self.open[id as usize];
         let offset = transfer.unsent_from;
         let len = (transfer.end - offset).min(self.call_bytes);
@@ -147,7 +138,7 @@ impl Transfers {
         transfer.in_flight -= 1;
         self.calls_in_flight -= 1;
         if !succeeded {
-            transfer.sound = false;
+            transfer.failed = true;
             transfer.unsent_from = transfer.end;
             if std::mem::take(&mut transfer.is_ready) {
                 self.ready.retain(|&ready| ready != id);

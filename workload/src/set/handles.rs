@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, fence};
 use nfsload_rpc::fs::MAX_HANDLE_BYTES;
 
 const WORDS: usize = MAX_HANDLE_BYTES / 8;
-const NEAR_WORDS: usize = 7;
+const INLINE_WORDS: usize = 7;
 const LEN_MASK: u64 = 0xff;
 const BEING_WRITTEN: u64 = 0x100;
 
@@ -36,36 +36,36 @@ impl Handle {
 #[derive(Default)]
 #[repr(align(64))]
 struct Slot {
-    stamp: AtomicU64,
-    near: [AtomicU64; NEAR_WORDS],
+    sequence: AtomicU64,
+    inline: [AtomicU64; INLINE_WORDS],
 }
 
 pub(crate) struct HandleTable {
     slots: Box<[Slot]>,
     /// A column for each word past 56 bytes, made when a handle first needs it.
-    far: [OnceLock<Box<[AtomicU64]>>; WORDS - NEAR_WORDS],
+    overflow: [OnceLock<Box<[AtomicU64]>>; WORDS - INLINE_WORDS],
 }
 
 impl HandleTable {
     pub(crate) const BYTES_PER_HANDLE: u64 = size_of::<Slot>() as u64;
 
     pub(crate) fn new(len: usize) -> Self {
-        Self { slots: (0..len).map(|_| Slot::default()).collect(), far: Default::default() }
+        Self { slots: (0..len).map(|_| Slot::default()).collect(), overflow: Default::default() }
     }
 
     #[inline(always)]
     pub(crate) fn load(&self, index: usize, handle: &mut Handle) {
         let slot = &self.slots[index];
         loop {
-            let stamp = slot.stamp.load(Acquire);
-            handle.len = (stamp & LEN_MASK) as usize;
-            let (near, far) = handle.words.split_at_mut(NEAR_WORDS);
-            copy_out(slot.near.iter(), near);
-            if handle.len > NEAR_WORDS * 8 {
-                self.load_far(index, far);
+            let sequence = slot.sequence.load(Acquire);
+            handle.len = (sequence & LEN_MASK) as usize;
+            let (inline, overflow) = handle.words.split_at_mut(INLINE_WORDS);
+            copy_out(slot.inline.iter(), inline);
+            if handle.len > INLINE_WORDS * 8 {
+                self.load_overflow(index, overflow);
             }
             fence(Acquire);
-            if stamp & BEING_WRITTEN == 0 && slot.stamp.load(Relaxed) == stamp {
+            if sequence & BEING_WRITTEN == 0 && slot.sequence.load(Relaxed) == sequence {
                 return;
             }
         }
@@ -77,28 +77,29 @@ impl HandleTable {
     }
 
     #[inline(never)]
-    fn load_far(&self, index: usize, to: &mut [[u8; 8]]) {
-        copy_out(self.far.iter().map_while(|column| Some(&column.get()?[index])), to);
+    fn load_overflow(&self, index: usize, to: &mut [[u8; 8]]) {
+        copy_out(self.overflow.iter().map_while(|column| Some(&column.get()?[index])), to);
     }
 
     /// If another shard is storing the same file's handle just then, that one stands.
     pub(crate) fn store(&self, index: usize, bytes: &[u8]) {
         let handle = Handle::new(bytes);
         let new_column = || self.slots.iter().map(|_| AtomicU64::new(0)).collect();
-        let columns = &self.far[..bytes.len().div_ceil(8).saturating_sub(NEAR_WORDS)];
+        let columns = &self.overflow[..bytes.len().div_ceil(8).saturating_sub(INLINE_WORDS)];
         // Made before the lock is taken, which readers spin on.
         columns.iter().for_each(|column| _ = column.get_or_init(new_column));
-        let far = columns.iter().map(|column| &column.get_or_init(new_column)[index]);
+        let overflow = columns.iter().map(|column| &column.get_or_init(new_column)[index]);
         let slot = &self.slots[index];
-        let stamp = slot.stamp.fetch_or(BEING_WRITTEN, Acquire);
-        if stamp & BEING_WRITTEN != 0 {
+        let sequence = slot.sequence.fetch_or(BEING_WRITTEN, Acquire);
+        if sequence & BEING_WRITTEN != 0 {
             return;
         }
         fence(Release);
-        for (word, bytes) in slot.near.iter().chain(far).zip(handle.words) {
+        for (word, bytes) in slot.inline.iter().chain(overflow).zip(handle.words) {
             word.store(u64::from_ne_bytes(bytes), Relaxed);
         }
-        slot.stamp.store(((stamp & !LEN_MASK) + 2 * BEING_WRITTEN) | bytes.len() as u64, Release);
+        slot.sequence
+            .store(((sequence & !LEN_MASK) + 2 * BEING_WRITTEN) | bytes.len() as u64, Release);
     }
 }
 

@@ -5,15 +5,15 @@ use nfsload_rpc::fs::Op;
 use super::handles::HandleTable;
 use super::tree::Tree;
 use crate::definition::{Files, Workload};
-use crate::pattern::{GOLDEN_STEP, Pattern, scramble};
+use crate::pattern::{GOLDEN_STEP, Pattern, hash64};
 
 /// A prime above the largest file count, so that multiplying by it permutes the working set.
 const SHUFFLE_PRIME: u64 = 1_000_000_007;
 const MILLION: u64 = 1_000_000;
 /// Names that come and go have as many directories as the data files, within these bounds. With
 /// fewer, a server's locks on them would set the rate; more would take long to make for each run.
-const FEWEST_SPARE_HOMES: u32 = 16;
-const MOST_SPARE_HOMES: u32 = 4096;
+const FEWEST_TEMP_PARENTS: u32 = 16;
+const MOST_TEMP_PARENTS: u32 = 4096;
 
 /// The file set on one target. A file's name, size and directory follow from its number alone,
 /// so a larger set extends a smaller one, whatever the number of shards.
@@ -27,7 +27,7 @@ pub struct Layout {
     class_ends: Vec<f64>,
     pub(crate) tree: Tree,
     /// The directories for the names that come and go.
-    pub(crate) spare_tree: Tree,
+    pub(crate) temp_tree: Tree,
     /// What the data's ratios come to, if it has any.
     ratios: Option<[u64; 2]>,
     pub(crate) symlinks: u32,
@@ -47,12 +47,16 @@ impl Layout {
             Some(*end)
         });
         let leaves = files.div_ceil(shape.per_directory);
-        let spare_tree = if !workload.shares().keys().any(|op| op.changes_names()) {
+        let temp_tree = if !workload.shares().keys().any(|op| op.changes_names()) {
             Tree::new(0, 1, 1)
         } else if names.shared_directory {
             Tree::new(1, 1, 1)
         } else {
-            Tree::new(leaves.clamp(FEWEST_SPARE_HOMES, MOST_SPARE_HOMES), shape.depth, shape.fanout)
+            Tree::new(
+                leaves.clamp(FEWEST_TEMP_PARENTS, MOST_TEMP_PARENTS),
+                shape.depth,
+                shape.fanout,
+            )
         };
 
         let scale =
@@ -67,7 +71,7 @@ impl Layout {
             working_millionths,
             class_ends: class_ends.collect(),
             tree: Tree::new(leaves, shape.depth, shape.fanout),
-            spare_tree,
+            temp_tree,
             ratios: Pattern::new(&workload.data, 0).ratios(),
             symlinks: if_called(&[Op::Readlink], names.symlinks),
             listed_directories,
@@ -105,15 +109,13 @@ impl Layout {
 
     /// The directories for the names that come and go, which are besides [`Self::inodes`].
     #[doc(hidden)]
-    pub fn spare_directories(&self) -> u64 {
-        self.spare_tree.directories().into()
+    pub fn temp_directories(&self) -> u64 {
+        self.temp_tree.directories().into()
     }
 
-    /// About how much of the client's memory the set takes.
-    pub fn client_bytes(&self) -> u64 {
+    pub(crate) fn handle_bytes(&self) -> u64 {
         let handles = self.working_files + self.tree.directories() + self.symlinks;
         u64::from(handles) * HandleTable::BYTES_PER_HANDLE
-            + u64::from(self.working_files) * crate::load::STATE_BYTES_PER_FILE
     }
 
     /// A digest of the settings that decide names, sizes and data. Sets that share it extend each
@@ -125,7 +127,7 @@ impl Layout {
         let sizes =
             sizes.iter().flat_map(|class| [class.percent.to_bits(), class.size.0, class.largest()]);
         let parts = tree.into_iter().chain(sizes).chain(self.ratios.into_iter().flatten());
-        parts.fold(1, |digest, part| scramble(digest ^ part))
+        parts.fold(1, |digest, part| hash64(digest ^ part))
     }
 
     /// The size that a file is made with.
@@ -137,7 +139,7 @@ impl Layout {
         let class = &self.shape.sizes[inner_ends.iter().filter(|&&end| end <= unit).count()];
         match class.largest() - class.size.0 {
             0 => class.size.0,
-            spread => class.size.0 + scramble(position) % (spread + 1),
+            spread => class.size.0 + hash64(position) % (spread + 1),
         }
     }
 
@@ -151,7 +153,7 @@ impl Layout {
         }
         let start = run * MILLION / self.working_millionths;
         let end = ((run + 1) * MILLION / self.working_millionths).min(self.files.into());
-        (start + scramble(run + 1) % (end - start)) as u32
+        (start + hash64(run + 1) % (end - start)) as u32
     }
 
     pub(crate) fn has_random_names(&self) -> bool {

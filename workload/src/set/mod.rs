@@ -17,12 +17,12 @@ pub use layout::Layout;
 use name::NameBuffer;
 
 use crate::definition::Workload;
-use crate::pattern::{Pattern, scramble};
+use crate::pattern::{Pattern, hash64};
 
 /// Two names whose ids differ only in this bit are in the same directory.
-pub(crate) const TWIN_BIT: u32 = 1 << 31;
+pub(crate) const RENAME_BIT: u32 = 1 << 31;
 /// Enough that a run of nothing but LINKs stays under a file's limit on links.
-pub(crate) const ANCHORS_PER_LANE: u32 = 64;
+pub(crate) const LINK_TARGETS_PER_LANE: u32 = 64;
 /// Small enough that an interruption loses little, large enough that the pause costs nothing.
 const STAGE_FILES: f64 = 50_000.0;
 const STAGE_BYTES: f64 = (4u64 << 30) as f64;
@@ -46,29 +46,29 @@ pub(crate) enum Object {
     Listed(u32),
     ListedEntry(u32),
     /// A directory for the names that come and go.
-    SpareHome(u32),
-    Spare {
+    TempParent(u32),
+    TempFile {
         lane: u32,
         id: u32,
     },
-    SpareDirectory {
+    TempDirectory {
         lane: u32,
         id: u32,
     },
     /// What LINK links to.
-    Anchor(u32),
+    LinkTarget(u32),
     /// A name that never exists, beside the working file of this rank.
     Missing(u32),
 }
 
 /// A name and its directory's handle, ready to encode.
 #[derive(Clone)]
-pub(crate) struct Place {
+pub(crate) struct Location {
     dir: Handle,
     name: NameBuffer,
 }
 
-impl Place {
+impl Location {
     pub(crate) const EMPTY: Self = Self { dir: Handle::EMPTY, name: NameBuffer::EMPTY };
 
     #[inline]
@@ -117,12 +117,12 @@ pub struct FileSet {
     salt: u64,
     name: String,
     /// Root, Data, Scratch and Export.
-    tops: HandleTable,
+    roots: HandleTable,
     directories: HandleTable,
     symlinks: HandleTable,
     listed: HandleTable,
-    spare_homes: HandleTable,
-    anchors: HandleTable,
+    temp_parents: HandleTable,
+    link_targets: HandleTable,
     /// Lane `n` owns the ranks that leave `n` when divided by the lanes. Its own thread is the
     /// first to touch its table, which so sits on its NUMA node.
     working: Box<[OnceLock<HandleTable>]>,
@@ -143,12 +143,12 @@ impl FileSet {
             lanes_inverse: (1u64 << 63).div_ceil(lanes.into()),
             salt: placement.salt,
             name: placement.name.clone(),
-            tops: table(4),
+            roots: table(4),
             directories: table(layout.tree.directories()),
             symlinks: table(layout.symlinks),
             listed: table(layout.listed_directories),
-            spare_homes: table(layout.spare_tree.directories()),
-            anchors: table(lanes * ANCHORS_PER_LANE),
+            temp_parents: table(layout.temp_tree.directories()),
+            link_targets: table(lanes * LINK_TARGETS_PER_LANE),
             working: (0..lanes).map(|_| OnceLock::new()).collect(),
             made: AtomicU64::new(0),
             layout,
@@ -187,17 +187,18 @@ impl FileSet {
             earlier_files,
             completes_files: None,
         };
-        let anchors = if self.workload.calls(Op::Link) { self.lanes * ANCHORS_PER_LANE } else { 0 };
+        let link_targets =
+            if self.workload.calls(Op::Link) { self.lanes * LINK_TARGETS_PER_LANE } else { 0 };
         let mut stages = vec![
             stage(Object::Working, self.layout.working_files()),
             stage(|_| Object::Scratch, 1),
             stage(Object::Symlink, self.layout.symlinks),
             stage(Object::Listed, self.layout.listed_directories),
             stage(Object::ListedEntry, self.layout.listed_entries),
-            stage(Object::Anchor, anchors),
+            stage(Object::LinkTarget, link_targets),
         ];
-        let homes = |numbers| Stage { numbers, ..stage(Object::SpareHome, 0) };
-        stages.extend(self.layout.spare_tree.levels().map(homes));
+        let temp_parents = |numbers| Stage { numbers, ..stage(Object::TempParent, 0) };
+        stages.extend(self.layout.temp_tree.levels().map(temp_parents));
         stages.retain(|stage| stage.objects() > 0);
         stages
     }
@@ -224,7 +225,7 @@ impl FileSet {
 
     /// What decides the contents of a data file.
     pub(crate) fn data_key(&self, file: u32) -> u64 {
-        scramble(self.salt ^ scramble(file.into()))
+        hash64(self.salt ^ hash64(file.into()))
     }
 
     #[inline(always)]
@@ -236,15 +237,15 @@ impl FileSet {
                 let table = || HandleTable::new(self.owned_by(lane) as usize);
                 (self.working[lane as usize].get_or_init(table), index)
             }
-            Object::Root => (&self.tops, 0),
-            Object::Data => (&self.tops, 1),
-            Object::Scratch => (&self.tops, 2),
-            Object::Export => (&self.tops, 3),
+            Object::Root => (&self.roots, 0),
+            Object::Data => (&self.roots, 1),
+            Object::Scratch => (&self.roots, 2),
+            Object::Export => (&self.roots, 3),
             Object::Directory(index) => (&self.directories, index),
             Object::Symlink(index) => (&self.symlinks, index),
             Object::Listed(index) => (&self.listed, index),
-            Object::SpareHome(index) => (&self.spare_homes, index),
-            Object::Anchor(index) => (&self.anchors, index),
+            Object::TempParent(index) => (&self.temp_parents, index),
+            Object::LinkTarget(index) => (&self.link_targets, index),
             _ => return None,
         })
     }
@@ -273,9 +274,9 @@ impl FileSet {
         }
     }
 
-    /// Spells the object's name, and returns the directory that holds it.
+    /// Writes the object's name, and returns the directory that holds it.
     #[inline]
-    fn spell(&self, object: Object, name: &mut NameBuffer) -> Object {
+    fn write_name(&self, object: Object, name: &mut NameBuffer) -> Object {
         let layout = &self.layout;
         let beside = |file| Object::Directory(layout.directory_of(file));
         let (letter, number, parent) = match object {
@@ -303,16 +304,18 @@ impl FileSet {
             Object::ListedEntry(index) => {
                 (b'e', index, Object::Listed(index % layout.listed_directories))
             }
-            Object::SpareHome(directory) => {
-                let (parent, number) = layout.spare_tree.place_of(directory);
-                (b'h', number, parent.map_or(Object::Scratch, Object::SpareHome))
+            Object::TempParent(directory) => {
+                let (parent, number) = layout.temp_tree.place_of(directory);
+                (b'h', number, parent.map_or(Object::Scratch, Object::TempParent))
             }
-            Object::Spare { lane, id } => return self.spell_spare(b'n', lane, id, name),
-            Object::SpareDirectory { lane, id } => return self.spell_spare(b'm', lane, id, name),
-            Object::Anchor(index) => (b'a', index, Object::Scratch),
+            Object::TempFile { lane, id } => return self.write_temp_name(b'n', lane, id, name),
+            Object::TempDirectory { lane, id } => {
+                return self.write_temp_name(b'm', lane, id, name);
+            }
+            Object::LinkTarget(index) => (b'a', index, Object::Scratch),
         };
         if letter == b'f' && layout.has_random_names() {
-            name.set_random(scramble(u64::from(number) + 1), number);
+            name.set_random(hash64(u64::from(number) + 1), number);
         } else {
             name.set_numbered(letter, number);
         }
@@ -320,29 +323,29 @@ impl FileSet {
     }
 
     /// Each lane's names take all the directories in turn, from a start of its own.
-    fn spell_spare(&self, letter: u8, lane: u32, id: u32, name: &mut NameBuffer) -> Object {
+    fn write_temp_name(&self, letter: u8, lane: u32, id: u32, name: &mut NameBuffer) -> Object {
         name.set_numbered(letter, id);
         name.push_number(lane);
-        let tree = &self.layout.spare_tree;
-        let start = scramble(u64::from(lane) << 8 | u64::from(letter)) as u32 & !TWIN_BIT;
-        Object::SpareHome(tree.leaf((start + (id & !TWIN_BIT)) % tree.leaves()))
+        let tree = &self.layout.temp_tree;
+        let start = hash64(u64::from(lane) << 8 | u64::from(letter)) as u32 & !RENAME_BIT;
+        Object::TempParent(tree.leaf((start + (id & !RENAME_BIT)) % tree.leaves()))
     }
 
     pub(crate) fn parent(&self, object: Object) -> Object {
-        self.spell(object, &mut NameBuffer::EMPTY.clone())
+        self.write_name(object, &mut NameBuffer::EMPTY.clone())
     }
 
     #[inline]
-    pub(crate) fn locate<'a>(&self, object: Object, place: &'a mut Place) -> Name<'a> {
-        let parent = self.spell(object, &mut place.name);
-        self.load(parent, &mut place.dir);
-        place.name()
+    pub(crate) fn locate<'a>(&self, object: Object, location: &'a mut Location) -> Name<'a> {
+        let parent = self.write_name(object, &mut location.name);
+        self.load(parent, &mut location.dir);
+        location.name()
     }
 
     /// The object's path within the marked directory, for messages.
     pub(crate) fn path(&self, object: Object) -> String {
         let mut name = NameBuffer::EMPTY;
-        let parent = self.spell(object, &mut name);
+        let parent = self.write_name(object, &mut name);
         let name = String::from_utf8_lossy(name.bytes());
         if matches!(parent, Object::Root | Object::Export) {
             name.into()

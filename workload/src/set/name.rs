@@ -1,4 +1,4 @@
-/// A file's name, spelled without allocating.
+/// A file's name, built without allocating.
 #[derive(Clone)]
 pub(crate) struct NameBuffer {
     bytes: [u8; 32],

@@ -1,7 +1,7 @@
 //! Changing a call on its way to the server, or answering it.
 
 use super::results::failure;
-use super::{Dice, Quirk, STALE, State};
+use super::{Injector, Quirk, STALE, State};
 use crate::proxy::message::{Reader, opaque, set_word, word_at, words};
 
 /// Room for one entry of READDIRPLUS with the longest name.
@@ -12,7 +12,7 @@ const ENDLESS_PAGE_NAMES: u32 = 16;
 pub(super) fn rewrite(
     procedure: &str,
     arguments: &mut Vec<u8>,
-    quirks: &Dice<Quirk>,
+    quirks: &Injector<Quirk>,
     state: &mut State,
 ) -> Option<Vec<u8>> {
     let answers = |quirk| match quirk {
@@ -36,7 +36,7 @@ pub(super) fn rewrite(
     }
     match procedure {
         "read" | "write" => shorten_transfer(procedure, &mut rest, quirks, state),
-        "readdir" | "readdirplus" if quirks.strikes(Quirk::SmallPage) => {
+        "readdir" | "readdirplus" if quirks.fires(Quirk::SmallPage) => {
             let at = rest.len() - 4;
             set_word(&mut rest, at, SMALL_PAGE_BYTES);
         }
@@ -64,7 +64,12 @@ fn split_after_handles(
 }
 
 /// `rest` is the offset, the count, and for a WRITE the stability and the data.
-fn shorten_transfer(procedure: &str, rest: &mut Vec<u8>, quirks: &Dice<Quirk>, state: &mut State) {
+fn shorten_transfer(
+    procedure: &str,
+    rest: &mut Vec<u8>,
+    quirks: &Injector<Quirk>,
+    state: &mut State,
+) {
     let count = word_at(rest, 8);
     state.longest_transfer_bytes = state.longest_transfer_bytes.max(count);
     let applies = |quirk| match quirk {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Dice, Quirk};
+use super::{Injector, Quirk};
 
 const MAX_BYTES: usize = 64;
 
@@ -14,11 +14,11 @@ pub(super) struct Handles {
 }
 
 impl Handles {
-    pub(super) fn alias(&mut self, original: &[u8], dice: &Dice<Quirk>) -> Vec<u8> {
+    pub(super) fn alias(&mut self, original: &[u8], injector: &Injector<Quirk>) -> Vec<u8> {
         let alias = self.aliases.entry(original.into()).or_insert_with(|| {
             // The shortest lengths run out.
             let lengths = self.originals.len() % MAX_BYTES + 1..;
-            let mut candidates = lengths.map(|len| dice.bytes(len));
+            let mut candidates = lengths.map(|len| injector.bytes(len));
             let alias = candidates.find(|alias| !self.originals.contains_key(alias)).unwrap();
             self.originals.insert(alias.clone(), Some(original.into()));
             alias

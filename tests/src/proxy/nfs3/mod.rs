@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use self::handles::Handles;
 use super::message::NFS_PROGRAM;
-use super::{Call, Dice, Proxy, Rewriter};
+use super::{Call, Injector, Proxy, Rewriter};
 use crate::PROCEDURES;
 
 pub const NOSPC: u32 = 28;
@@ -48,7 +48,7 @@ pub enum Quirk {
 /// A proxy's hold on NFSv3.
 #[derive(Clone)]
 pub struct Nfs3 {
-    pub quirks: Dice<Quirk>,
+    pub quirks: Injector<Quirk>,
     state: Arc<Mutex<State>>,
 }
 
@@ -61,7 +61,7 @@ struct State {
 
 impl Nfs3 {
     pub fn within(proxy: &Proxy, seed: u64) -> Nfs3 {
-        let nfs3 = Nfs3 { quirks: Dice::new(seed), state: Arc::default() };
+        let nfs3 = Nfs3 { quirks: Injector::new(seed), state: Arc::default() };
         proxy.rewrite_with(nfs3.clone());
         nfs3
     }

@@ -1,6 +1,6 @@
 //! Changing results on their way back.
 
-use super::{Dice, Quirk, State};
+use super::{Injector, Quirk, State};
 use crate::proxy::message::{Reader, opaque, set_word, words};
 
 const ATTRIBUTES_BYTES: usize = 84;
@@ -42,7 +42,7 @@ pub(super) fn failure(procedure: &str, status: u32) -> Vec<u8> {
 pub(super) fn rewrite(
     procedure: &str,
     results: &[u8],
-    quirks: &Dice<Quirk>,
+    quirks: &Injector<Quirk>,
     state: &mut State,
 ) -> Vec<u8> {
     let mut copier = Copier { input: Reader(results), out: Vec::new(), quirks, state };
@@ -61,7 +61,7 @@ pub(super) fn rewrite(
         _ if !is_ok => {}
         // The verifier comes last.
         "write" | "commit" => *rest.last_mut().expect("a verifier") ^= copier.state.restarts,
-        "read" if quirks.strikes(Quirk::HugeLength) => {
+        "read" if quirks.fires(Quirk::HugeLength) => {
             [0, 8].into_iter().for_each(|at| set_word(&mut rest, at, HUGE_LENGTH));
         }
         "fsinfo" => {
@@ -79,7 +79,7 @@ pub(super) fn rewrite(
 struct Copier<'a> {
     input: Reader<'a>,
     out: Vec<u8>,
-    quirks: &'a Dice<Quirk>,
+    quirks: &'a Injector<Quirk>,
     state: &'a mut State,
 }
 
@@ -96,7 +96,7 @@ impl Copier<'_> {
 
     /// Copies the flag of an optional item. Returns `None` if there is none, else whether it stays.
     fn flag(&mut self, omission: Quirk) -> Option<bool> {
-        let stays = (self.input.word() == 1).then(|| !self.quirks.strikes(omission));
+        let stays = (self.input.word() == 1).then(|| !self.quirks.fires(omission));
         self.out.extend(words(&[u32::from(stays == Some(true))]));
         stays
     }
@@ -119,11 +119,11 @@ impl Copier<'_> {
 
     fn handle(&mut self) {
         let handle = self.input.opaque();
-        let mut encoded = match self.quirks.strikes(Quirk::OddHandles) {
+        let mut encoded = match self.quirks.fires(Quirk::OddHandles) {
             true => opaque(&self.state.handles.alias(handle, self.quirks)),
             false => opaque(handle),
         };
-        if self.quirks.strikes(Quirk::HugeLength) {
+        if self.quirks.fires(Quirk::HugeLength) {
             set_word(&mut encoded, 0, HUGE_LENGTH);
         }
         self.out.extend(encoded);

@@ -4,7 +4,7 @@ use nfsload_study::compare::{Change, FEWEST_VALUES, Figure, geometric_mean};
 use nfsload_study::percentile::fewest_calls;
 
 use super::{Pair, Row, Verdict};
-use crate::text::number::{count, rate};
+use crate::number::{count, rate};
 use crate::{Ci95Basis, Interval, Latency, Limit, OpResult, Peak, Point};
 
 /// The width of a bucket in the histogram of a second, as a share of its values.

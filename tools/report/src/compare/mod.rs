@@ -9,7 +9,7 @@ mod tests;
 use nfsload_study::compare::Change;
 
 pub use self::gate::Gate;
-use crate::text::number::rate;
+use crate::number::rate;
 use crate::{Peak, Point, Report};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -193,7 +193,7 @@ fn fault(report: &Report) -> Option<String> {
     let fatal = report.warnings.iter().filter(|warning| FATAL.contains(&warning.code.as_str()));
     let mut causes: Vec<_> = fatal.map(|warning| warning.code.clone()).collect();
     for (title, peak) in peaks(report) {
-        if peak.is_none_or(|peak| peak.found.ops_per_sec.is_none() || !peak.is_settled()) {
+        if peak.and_then(Peak::settled_ops_per_sec).is_none() {
             causes.push(format!("no settled {title}"));
         }
     }

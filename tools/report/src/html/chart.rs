@@ -29,7 +29,7 @@ struct Series {
     kind: Kind,
     /// Chooses the colour, the dash and the marker.
     style: usize,
-    spots: Vec<Spot>,
+    data: Vec<DataPoint>,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -44,7 +44,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Serialize)]
-pub(super) struct Spot {
+pub(super) struct DataPoint {
     x: f64,
     /// `None` breaks the line.
     y: Option<f64>,
@@ -75,7 +75,7 @@ impl Axis {
     }
 }
 
-impl Spot {
+impl DataPoint {
     pub(super) fn new(x: f64, y: impl Into<Option<f64>>) -> Self {
         Self { x: short(x), y: y.into().map(short), margin: None, note: None }
     }
@@ -101,6 +101,10 @@ impl Chart {
         Self { x, y, height: 340, series, marks, bands, bands_name: "" }
     }
 
+    pub(super) fn latency_curve() -> Self {
+        Self::new(Axis::rate("Throughput"), Axis::latency("Mean latency"))
+    }
+
     pub(super) fn low(self) -> Self {
         Self { height: 220, ..self }
     }
@@ -111,11 +115,11 @@ impl Chart {
         name: &str,
         kind: Kind,
         style: usize,
-        spots: impl IntoIterator<Item = Spot>,
+        data: impl IntoIterator<Item = DataPoint>,
     ) {
-        let spots: Vec<_> = spots.into_iter().collect();
-        if spots.iter().any(|spot| spot.y.is_some()) {
-            self.series.push(Series { name: name.to_owned(), kind, style, spots });
+        let data: Vec<_> = data.into_iter().collect();
+        if data.iter().any(|datum| datum.y.is_some()) {
+            self.series.push(Series { name: name.to_owned(), kind, style, data });
         }
     }
 

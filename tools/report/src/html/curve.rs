@@ -1,20 +1,16 @@
 //! Latency against throughput: of one run, or of several results together.
 
-use super::chart::{Axis, Chart, Kind, Spot};
-use super::page::{Page, Tone};
-use super::verdict::{headline_point, load};
+use super::chart::{Chart, DataPoint, Kind};
+use super::page::{Emphasis, Page};
 use super::{model, point, spectrum};
-use crate::text::number::{count, rate, time};
+use crate::number::{count, rate, time};
+use crate::text::headline::{headline_point, load};
 use crate::{Point, Report, Saved};
 
 const HELP: &str = "Lower and further right is better. The bars are 95% intervals of the mean, \
                     where a load has one.";
 /// Beyond so many points, only the headline's is shown in detail.
 const MOST_DETAILED: usize = 30;
-
-pub(super) fn chart() -> Chart {
-    Chart::new(Axis::rate("Throughput"), Axis::latency("Mean latency"))
-}
 
 /// Joins the valid points by rising load, and crosses the others.
 pub(super) fn add<'a>(
@@ -24,18 +20,17 @@ pub(super) fn add<'a>(
     points: impl IntoIterator<Item = &'a Point>,
 ) {
     let (mut valid, invalid): (Vec<_>, Vec<_>) = points.into_iter().partition(|it| it.valid);
-    let requested = |point: &Point| point.requested_ops_per_sec.unwrap_or(f64::INFINITY);
-    valid.sort_by(|a, b| requested(a).total_cmp(&requested(b)));
-    let spot = |point: &Point| {
+    valid.sort_by(|a, b| a.offered_load().total_cmp(&b.offered_load()));
+    let datum = |point: &Point| {
         let latency = point.latency_us?;
         let note = format!("Requested: {}\nLimited by: {}", load(point), point.limit_name());
         let is_bound = point.latency_is_lower_bound();
         let note = if is_bound { note + "\nThe latency is at least this" } else { note };
-        let spot = Spot::new(point.achieved_ops_per_sec, latency.mean).noted(note);
-        Some(spot.within(point.mean_ci95(point.latency_us).filter(|_| point.valid && !is_bound)))
+        let datum = DataPoint::new(point.achieved_ops_per_sec, latency.mean).noted(note);
+        Some(datum.within(point.mean_ci95(point.latency_us).filter(|_| point.valid && !is_bound)))
     };
-    chart.add(name, kind, style, valid.into_iter().filter_map(spot));
-    let crosses = invalid.into_iter().filter_map(spot);
+    chart.add(name, kind, style, valid.into_iter().filter_map(datum));
+    let crosses = invalid.into_iter().filter_map(datum);
     chart.add(&format!("{name}: INVALID"), Kind::Crosses, style, crosses);
 }
 
@@ -53,7 +48,7 @@ pub(super) fn show(page: &mut Page, report: &Report) {
         return;
     }
     page.section("Latency against throughput", HELP);
-    let mut chart = chart();
+    let mut chart = Chart::latency_curve();
     add(&mut chart, "Measured", (Kind::Curve, 0), &report.points);
     report.config.latency_limit_us.inspect(|&limit_us| mark_limit(&mut chart, limit_us));
     if let Some(peak) = headline.map(|point| point.achieved_ops_per_sec) {
@@ -75,8 +70,8 @@ pub(super) fn show(page: &mut Page, report: &Report) {
                 ""
             };
             let name = format!("At {}{remark}", load(point));
-            let tone = Tone::of(!point.valid, false);
-            page.folded(&name, tone, is_headline, |page| point::show(page, report, point));
+            let emphasis = Emphasis::of(!point.valid, false);
+            page.folded(&name, emphasis, is_headline, |page| point::show(page, report, point));
         }
     }
 }
@@ -113,13 +108,13 @@ pub(super) fn table<'a>(
         let rest = [count(point.calls.errors()), point.limit_name().into(), result.into()];
         let times = [mean, ci, p50, p99, p999];
         let is_headline = headline.is_some_and(|it| std::ptr::eq(it, point));
-        (Tone::of(!point.valid, is_headline), [&rates[..], &times, &rest].concat())
+        (Emphasis::of(!point.valid, is_headline), [&rates[..], &times, &rest].concat())
     };
     page.table(&headings, points.into_iter().map(row));
 }
 
 pub(super) fn overlay(page: &mut Page, results: &[(&str, &Saved)]) {
-    let (mut curves, mut spectra) = (chart(), spectrum::chart());
+    let (mut curves, mut spectra) = (Chart::latency_curve(), spectrum::chart());
     let (mut shown, mut limits_us) = (Vec::new(), Vec::new());
     for (style, (name, saved)) in results.iter().enumerate() {
         match saved {
@@ -136,7 +131,7 @@ pub(super) fn overlay(page: &mut Page, results: &[(&str, &Saved)]) {
                 config["workload"]["latency_limit"].take();
                 shown.push((config["workload"].take(), config["nfs"].take()));
             }
-            Saved::Model(saved) => curves.add(name, Kind::Line, style, model::spots(&saved.model)),
+            Saved::Model(saved) => curves.add(name, Kind::Line, style, model::data(&saved.model)),
             _ => {}
         }
     }

@@ -1,6 +1,6 @@
 //! A report as one HTML file that needs nothing else.
 
-pub(crate) mod calibration;
+mod calibration;
 mod chart;
 mod curve;
 mod model;
@@ -12,11 +12,12 @@ mod setup;
 mod spectrum;
 mod surface;
 mod timeline;
-pub(crate) mod verdict;
 
-use self::page::{Page, escape, fact};
-use self::verdict::{Standing, Verdict};
+use self::page::{Page, escape};
 use crate::rules::NOT_SPEC;
+use crate::text::facts::Fact;
+use crate::text::headline::Headline;
+use crate::text::verdict::headline;
 use crate::{Report, Saved};
 
 /// Nothing may be fetched, so the file tells nobody that it was opened.
@@ -43,14 +44,14 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
         _ => format!("NFS server performance: {} results", results.len()),
     };
     let is_one = results.len() == 1;
-    let verdicts: Vec<_> = results.iter().map(|(_, saved)| verdict(saved)).collect();
+    let headlines: Vec<_> = results.iter().map(|(_, saved)| headline(saved)).collect();
     let mut page = Page::default();
     page.element("h1", &title);
     if let [(_, Saved::Report(report))] = results {
         page.element("p class=about", &setup::in_brief(report));
     }
-    for ((name, _), verdict) in results.iter().zip(&verdicts) {
-        verdict.show(&mut page, (!is_one).then_some(name));
+    for ((name, _), headline) in results.iter().zip(&headlines) {
+        show_headline(&mut page, headline, (!is_one).then_some(name));
     }
     page.element(
         "p class=about",
@@ -64,13 +65,13 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
     if !is_one {
         curve::overlay(&mut page, results);
     }
-    for ((name, saved), verdict) in results.iter().zip(&verdicts) {
+    for ((name, saved), headline) in results.iter().zip(&headlines) {
         if !is_one {
-            page.element("h2 class=result", &format!("{}{name}", verdict.flag()));
+            page.element("h2 class=result", &format!("{}{name}", headline.flag()));
             if let Saved::Report(report) = saved {
                 page.element("p class=about", &setup::in_brief(report));
             }
-            page.facts(&verdict.facts);
+            page.facts(&headline.facts);
         }
         match saved {
             Saved::Report(report) => measured(&mut page, report),
@@ -79,7 +80,7 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
         }
     }
     page.element("footer", &format!("Made by nfsload {}. {NOT_SPEC}", env!("CARGO_PKG_VERSION")));
-    let flag = verdicts.iter().map(Verdict::flag).max().unwrap_or_default();
+    let flag = headlines.iter().map(Headline::flag).max().unwrap_or_default();
     format!(
         "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\n\
          <meta http-equiv=Content-Security-Policy content=\"{POLICY}\">\n\
@@ -89,20 +90,6 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
         escape(&title),
         page.0,
     )
-}
-
-/// That of the figures, and of how far they were understood.
-pub(crate) fn verdict(saved: &Saved) -> Verdict {
-    let (mut verdict, unknowns) = (Verdict::of(saved), saved.unknowns());
-    // A setting is shown as it was stored, so no figure is missing for it.
-    if unknowns.left_out().iter().any(|place| !place.starts_with("config.")) {
-        verdict.lower(Standing::Doubtful, "part of it needs a newer nfsload");
-        if verdict.figure == "No result" {
-            verdict.sentence = "What this nfsload understood of it gives no figure.".into();
-        }
-    }
-    verdict.facts.extend(unknowns.sentence().map(|sentence| fact("Note", sentence)));
-    verdict
 }
 
 fn title(saved: &Saved) -> &'static str {
@@ -124,4 +111,17 @@ fn measured(page: &mut Page, report: &Report) {
         _ => curve::show(page, report),
     }
     setup::show(page, report);
+}
+
+/// With a name it is one of several, and brief.
+fn show_headline(page: &mut Page, headline: &Headline, name: Option<&str>) {
+    let class = format!("{:?}", headline.validity).to_lowercase();
+    page.within(&format!("section class=\"verdict {class}\""), |page| {
+        page.element("p class=validity", &headline.banner);
+        name.inspect(|name| page.element("p class=name", name));
+        page.element("p class=figure", &headline.figure);
+        page.element("p", &headline.sentence);
+        let is_shown = |it: &&Fact| name.is_none() || it.0.to_lowercase().ends_with("limited by");
+        page.facts(&headline.facts.iter().filter(is_shown).cloned().collect::<Vec<_>>());
+    });
 }

@@ -1,19 +1,11 @@
 //! The markup. Every text passes through here, and is escaped.
 
-use std::fmt::Display;
-
 use super::chart::Chart;
-use crate::text::number::time;
+use crate::number::time;
+use crate::text::facts::Fact;
 
 /// Stands for a figure that there is nothing to take from.
 pub(super) const NONE: &str = "–";
-
-/// A label and its text.
-pub(crate) type Fact = (String, String);
-
-pub(super) fn fact(label: &str, text: impl Display) -> Fact {
-    (label.to_owned(), text.to_string())
-}
 
 pub(super) fn or_none<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
     value.map_or(NONE.to_owned(), show)
@@ -21,29 +13,6 @@ pub(super) fn or_none<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> St
 
 pub(super) fn time_or_none(us: Option<f64>) -> String {
     or_none(us, time)
-}
-
-/// The paragraphs of a terminal summary that have these labels, so that both say the same.
-pub(super) fn paragraphs(summary: &str, labels: &[&str]) -> Vec<Fact> {
-    const LABEL_WIDTH: usize = 12;
-    const COLUMNS: usize = 80;
-    let (mut facts, mut is_inside) = (Vec::<Fact>::new(), false);
-    for (last, line) in [""].into_iter().chain(summary.lines()).zip(summary.lines()) {
-        let (label, text) = line.split_at_checked(LABEL_WIDTH).unwrap_or(("-", ""));
-        match (label.trim_end(), facts.last_mut()) {
-            ("", Some((_, paragraph))) if is_inside => {
-                // A line that had room for the next word was ended on purpose.
-                let word = text.split(' ').next().unwrap_or(text);
-                let is_new = last.chars().count() + 1 + word.chars().count() <= COLUMNS;
-                *paragraph += &format!("{}{text}", if is_new { '\n' } else { ' ' });
-            }
-            (label, _) => {
-                is_inside = labels.contains(&label);
-                facts.extend(is_inside.then(|| fact(label, text)));
-            }
-        }
-    }
-    facts
 }
 
 pub(super) fn escape(text: &str) -> String {
@@ -61,13 +30,13 @@ pub(super) fn escape(text: &str) -> String {
 
 /// How a row or a section stands out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tone {
+pub(super) enum Emphasis {
     Plain,
     Chosen,
     Bad,
 }
 
-impl Tone {
+impl Emphasis {
     pub(super) fn of(is_bad: bool, is_chosen: bool) -> Self {
         match (is_bad, is_chosen) {
             (true, _) => Self::Bad,
@@ -115,12 +84,12 @@ impl Page {
     pub(super) fn folded(
         &mut self,
         name: &str,
-        tone: Tone,
+        emphasis: Emphasis,
         open: bool,
         fill: impl FnOnce(&mut Self),
     ) {
         self.within(
-            &format!("details{}{}", tone.class(), if open { " open" } else { "" }),
+            &format!("details{}{}", emphasis.class(), if open { " open" } else { "" }),
             |page| {
                 page.element("summary", name);
                 fill(page);
@@ -156,7 +125,7 @@ impl Page {
     pub(super) fn table(
         &mut self,
         headings: &[&str],
-        rows: impl IntoIterator<Item = (Tone, Vec<String>)>,
+        rows: impl IntoIterator<Item = (Emphasis, Vec<String>)>,
     ) {
         let cell = |page: &mut Self, tag: &str, heading: &str, text: &str| {
             let class = if heading.starts_with('<') { " class=words" } else { "" };
@@ -167,8 +136,8 @@ impl Page {
             cell(self, "th", heading, heading.strip_prefix('<').unwrap_or(heading));
         }
         self.0 += "</tr></thead><tbody>";
-        for (tone, cells) in rows {
-            self.within(&format!("tr{}", tone.class()), |page| {
+        for (emphasis, cells) in rows {
+            self.within(&format!("tr{}", emphasis.class()), |page| {
                 headings.iter().zip(&cells).for_each(|(it, text)| cell(page, "td", it, text));
             });
         }

@@ -1,14 +1,15 @@
 //! One measured load in detail.
 
-use std::collections::BTreeMap;
-
 use super::chart::Kind;
-use super::page::{NONE, Page, Tone, fact, paragraphs, time_or_none};
-use super::verdict::{headline_point, limit_of};
+use super::page::{Emphasis, NONE, Page, time_or_none};
 use super::{spectrum, timeline};
-use crate::text::number::{count, percent, rate, time};
-use crate::text::tables::figures;
-use crate::{Latency, Point, Report, text};
+use crate::latency::figures;
+use crate::number::{count, percent, rate, time};
+use crate::text::facts::fact;
+use crate::text::headline::{headline_point, limit_of};
+use crate::text::point::totals;
+use crate::text::tables::tally;
+use crate::{Latency, Point, Report};
 
 const TIMES: [&str; 7] = ["Mean", "± 95%", "p50", "p90", "p99", "p99.9", "Max"];
 
@@ -23,8 +24,7 @@ pub(super) fn cells(point: &Point, latency: Option<Latency>, is_bound: bool) -> 
 }
 
 pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
-    let summary = text::point(point);
-    let mut facts = paragraphs(&summary, &["Throughput", "Calls", "File set", "Time spent"]);
+    let (mut client, mut facts): (Vec<_>, Vec<_>) = totals(point).partition(|it| it.0 == "Client");
     facts.extend(point.why_no_interval().map(|why| fact("Intervals", why)));
     facts.push(limit_of(point));
     facts.extend(tally(&point.failures).map(|it| fact("Failures", it)));
@@ -60,17 +60,11 @@ pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
     ];
     let row = |(name, latency, is_bound): (&str, _, _)| {
         let times = cells(point, latency, is_bound);
-        (Tone::Plain, [&[name.to_owned()][..], &times].concat())
+        (Emphasis::Plain, [&[name.to_owned()][..], &times].concat())
     };
     page.table(&[&["<All operations"][..], &TIMES].concat(), kinds.map(row));
-    let mut facts = paragraphs(&summary, &["Client"]);
-    facts.push(fact("Paused", format!("{} of the time", percent(point.client.paused_fraction))));
-    page.facts(&facts);
-}
-
-fn tally(counts: &BTreeMap<String, u64>) -> Option<String> {
-    let parts: Vec<_> = counts.iter().map(|(name, &n)| format!("{name} ({})", count(n))).collect();
-    (!parts.is_empty()).then(|| parts.join(", "))
+    client.push(fact("Paused", format!("{} of the time", percent(point.client.paused_fraction))));
+    page.facts(&client);
 }
 
 fn outages(page: &mut Page, report: &Report, point: &Point) {
@@ -86,7 +80,7 @@ fn outages(page: &mut Page, report: &Report, point: &Point) {
             time(outage.seconds * 1e6),
             if outage.ended { "yes" } else { "no" }.to_owned(),
         ];
-        (Tone::of(!outage.ended, false), cells)
+        (Emphasis::of(!outage.ended, false), cells)
     });
     page.table(&["<Target", "<Address", "Began at", "Lasted", "Recovered"], rows);
 }
@@ -98,7 +92,7 @@ fn procedures(page: &mut Page, point: &Point) {
         let counts =
             [op.name().to_owned(), target, actual, count(it.ok), count(it.failed + it.timed_out)];
         let times = cells(point, it.latency_us, point.latency_is_lower_bound());
-        (Tone::Plain, [&counts[..], &times].concat())
+        (Emphasis::Plain, [&counts[..], &times].concat())
     });
     page.table(&[&["<Procedure", "Target", "Actual", "OK", "Errors"][..], &TIMES].concat(), rows);
 }
@@ -120,7 +114,7 @@ fn ranks(page: &mut Page, report: &Report, point: &Point) {
             percent(rank.busy_fraction),
             rank.unknown_limit.as_deref().unwrap_or(rank.limited_by.name()).to_owned() + remark,
         ];
-        (Tone::of(rank.fell_behind, false), cells)
+        (Emphasis::of(rank.fell_behind, false), cells)
     });
     page.table(&["<Rank and host", "op/s", "Mean", "p99", "Errors", "Busy", "<Limited by"], rows);
 }

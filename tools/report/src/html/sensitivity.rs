@@ -1,58 +1,11 @@
 //! A sweep of the network.
 
-use super::chart::{Axis, Chart, Kind, Spot};
+use super::chart::{Axis, Chart, DataPoint, Kind};
 use super::curve;
-use super::page::{Page, Tone, or_none, paragraphs, time_or_none};
-use super::verdict::{Verdict, limit_in_words};
-use crate::text::number::{rate, three_digits, time};
-use crate::{Knob, Report, Sensitivity, Sweep, SweptCurve, text};
-
-fn setting(knob: Knob, curve: &SweptCurve) -> String {
-    let name = format!("{knob:?}").to_lowercase();
-    match (knob.added_us(&curve.network), curve.network.bits_per_sec) {
-        (Some(0.0), _) => format!("no added {name}"),
-        (Some(us), _) => format!("{} of added {name}", time(us)),
-        (None, Some(bits)) => format!("a link of {} Mbit/s", rate(bits / 1e6)),
-        (None, None) => "no limit on bandwidth".into(),
-    }
-}
-
-fn protocol(sweep: &Sweep) -> String {
-    format!("NFSv{} over {}", sweep.nfs, sweep.transport)
-}
-
-fn highest(curve: &SweptCurve) -> String {
-    or_none(curve.saturation, |it| {
-        format!("{}{}", if it.is_lower_bound { "≥ " } else { "" }, rate(it.ops_per_sec))
-    })
-}
-
-pub(super) fn verdict(section: &Sensitivity) -> Verdict {
-    let mut verdict = Verdict::new("No result", "No setting of the network gave a figure.");
-    if let Some(sweep) = section.sweeps.first() {
-        let measured: Vec<_> = sweep.curves.iter().filter(|it| it.saturation.is_some()).collect();
-        if let Some((first, last)) = measured.first().zip(measured.last()) {
-            let [from, to] = [first, last].map(|curve| setting(section.knob, curve));
-            verdict = Verdict::new(
-                format!("{} → {} operations a second", highest(first), highest(last)),
-                format!(
-                    "The highest throughput of {} with {from}, and with {to}.",
-                    protocol(sweep)
-                ),
-            );
-            for (label, curve) in [("First limited by", first), ("Last limited by", last)] {
-                let limit = curve.saturation.map(|it| limit_in_words(it.limited_by));
-                verdict.facts.extend(limit.map(|it| (label.into(), it.into())));
-            }
-        }
-    }
-    let summary = text::sensitivity(section);
-    verdict.facts.extend(paragraphs(&summary, &["Protocols"]));
-    if section.sweeps.len() == 1 {
-        verdict.facts.extend(paragraphs(&summary, &["Latency"]));
-    }
-    verdict
-}
+use super::page::{Emphasis, Page, or_none, time_or_none};
+use crate::number::{rate, three_digits, time};
+use crate::text::sensitivity::{fits, highest, lower_bounds, protocol, setting};
+use crate::{Knob, Report, Sensitivity, Sweep, SweptCurve};
 
 pub(super) fn show(page: &mut Page, report: &Report, section: &Sensitivity) {
     let knob = section.knob;
@@ -77,42 +30,42 @@ pub(super) fn show(page: &mut Page, report: &Report, section: &Sensitivity) {
         };
         let mut curves: Vec<_> = sweep.curves.iter().filter_map(|it| Some((x(it)?, it))).collect();
         curves.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let spots = curves.iter().filter_map(|(x, curve)| {
+        let data = curves.iter().filter_map(|(x, curve)| {
             let it = curve.saturation?;
             Some(
-                Spot::new(*x, it.ops_per_sec)
+                DataPoint::new(*x, it.ops_per_sec)
                     .noted(format!("Limited by: {}", it.limited_by.name())),
             )
         });
-        rates.add(&protocol(sweep), Kind::Curve, style, spots);
-        let spots = curves.iter().filter_map(|(x, it)| {
+        rates.add(&protocol(sweep), Kind::Curve, style, data);
+        let data = curves.iter().filter_map(|(x, it)| {
             Some(
-                Spot::new(*x, it.base_us?).noted(format!("At {} op/s", rate(it.base_ops_per_sec?))),
+                DataPoint::new(*x, it.base_us?)
+                    .noted(format!("At {} op/s", rate(it.base_ops_per_sec?))),
             )
         });
-        bases.add(&protocol(sweep), Kind::Curve, style, spots);
+        bases.add(&protocol(sweep), Kind::Curve, style, data);
     }
     page.chart("Highest throughput", &rates);
     page.chart("Latency at the lightest load", &bases);
     for sweep in &section.sweeps {
         page.element("h2", &protocol(sweep));
-        let alone = Sensitivity { sweeps: vec![sweep.clone()], ..section.clone() };
         show_sweep(page, report, knob, sweep);
-        page.facts(&paragraphs(
-            &text::sensitivity(&alone),
-            &["Latency", "Saturation", "Lower bound"],
-        ));
+        let advice = lower_bounds(std::slice::from_ref(sweep));
+        page.facts(&fits(section, sweep).chain(advice).collect::<Vec<_>>());
         for swept in &sweep.curves {
             let points = || swept.points.iter().filter_map(|&index| report.points.get(index));
-            let tone = Tone::of(points().any(|point| !point.valid), false);
+            let emphasis = Emphasis::of(points().any(|point| !point.valid), false);
             let name = format!("The loads with {}", setting(knob, swept));
-            page.folded(&name, tone, tone == Tone::Bad, |page| curve::table(page, points(), None));
+            page.folded(&name, emphasis, emphasis == Emphasis::Bad, |page| {
+                curve::table(page, points(), None)
+            });
         }
     }
 }
 
 fn show_sweep(page: &mut Page, report: &Report, knob: Knob, sweep: &Sweep) {
-    let mut chart = curve::chart();
+    let mut chart = Chart::latency_curve();
     for (style, swept) in sweep.curves.iter().enumerate() {
         let points = swept.points.iter().filter_map(|&index| report.points.get(index));
         curve::add(&mut chart, &setting(knob, swept), (Kind::Curve, style), points);
@@ -127,10 +80,10 @@ fn show_sweep(page: &mut Page, report: &Report, knob: Knob, sweep: &Sweep) {
             or_none(curve.line, |line| signed(1e3 * line.slope)),
             time_or_none(curve.line.and_then(|line| Some(1e3 * line.slope_error?))),
             or_none(curve.line.and_then(|line| line.r_squared), |it| three_digits(it.max(0.0))),
-            highest(curve),
+            or_none(curve.saturation, highest),
             or_none(curve.saturation, |it| it.limited_by.name().into()),
         ];
-        (Tone::Plain, cells)
+        (Emphasis::Plain, cells)
     });
     let headings = [
         "<Network",

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::page::{Fact, NONE, Page, Tone, escape, fact};
-use crate::text::number::counted;
+use super::page::{Emphasis, NONE, Page, escape};
+use crate::number::counted;
+use crate::text::facts::{Fact, fact};
 use crate::text::workload_name;
 use crate::{Report, Status};
 
@@ -34,7 +35,7 @@ pub(super) fn show(page: &mut Page, report: &Report) {
     let rows = report.hosts.iter().map(|host| {
         let words = [&host.name, &host.cpu, &host.kernel, &host.nfsload_version].map(String::clone);
         let counts = [host.cpus.len(), host.connections].map(|count| count.to_string());
-        (Tone::Plain, [&words[..], &counts].concat())
+        (Emphasis::Plain, [&words[..], &counts].concat())
     });
     page.table(&["<Host", "<Processor", "<Kernel", "<nfsload", "Threads", "Connections"], rows);
     if let Some(rules) = &report.rules {
@@ -45,9 +46,12 @@ pub(super) fn show(page: &mut Page, report: &Report) {
                 Status::Broken => "BROKEN",
                 Status::ToAssert => "to\u{a0}assert",
             };
-            (Tone::of(rule.status == Status::Broken, false), vec![status.into(), rule.text.clone()])
+            (
+                Emphasis::of(rule.status == Status::Broken, false),
+                vec![status.into(), rule.text.clone()],
+            )
         });
-        let unknown = report.unknown_rules().into_iter().map(|row| (Tone::Plain, row.into()));
+        let unknown = report.unknown_rules().into_iter().map(|row| (Emphasis::Plain, row.into()));
         page.table(&["<Status", "<Rule"], rows.chain(unknown));
     }
     let config = &report.config;
@@ -74,7 +78,7 @@ pub(super) fn show(page: &mut Page, report: &Report) {
     page.facts(&facts);
     let mut config = report.stored_config();
     config.as_object_mut().map(|fields| fields.shift_remove("command_line"));
-    page.folded("Every setting", Tone::Plain, true, |page| settings(page, &config));
+    page.folded("Every setting", Emphasis::Plain, true, |page| settings(page, &config));
 }
 
 fn server(page: &mut Page, report: &Report) {

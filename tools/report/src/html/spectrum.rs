@@ -1,9 +1,8 @@
 //! Latency by percentile.
 
-use hdrhistogram::Histogram;
 use nfsload_study::percentile::fewest_calls;
 
-use super::chart::{Axis, Chart, Spot};
+use super::chart::{Axis, Chart, DataPoint};
 use crate::{EncodedHistogram, Latency, Point};
 
 /// 99.999% has five nines.
@@ -18,38 +17,30 @@ pub(super) fn chart() -> Chart {
     Chart::new(Axis::new("Percentile", "nines"), Axis::latency("Time"))
 }
 
-pub(super) fn of_latency(point: &Point) -> Vec<Spot> {
+pub(super) fn of_latency(point: &Point) -> Vec<DataPoint> {
     // A later version's operations are left out of `ops`, and the rest are not the whole.
     let is_whole = point.ops.values().map(|op| op.ok).sum::<u64>() == point.calls.ok;
     of(point.ops.values().map(|op| &op.histogram), point.latency_us.filter(|_| is_whole))
 }
 
-pub(super) fn of_service(point: &Point) -> Vec<Spot> {
+pub(super) fn of_service(point: &Point) -> Vec<DataPoint> {
     of([&point.service_histogram], point.service_us)
 }
 
 fn of<'a>(
     parts: impl IntoIterator<Item = &'a EncodedHistogram>,
     summary: Option<Latency>,
-) -> Vec<Spot> {
-    let Some((all, summary)) = sum(parts).zip(summary) else { return Vec::new() };
+) -> Vec<DataPoint> {
+    let Some((all, summary)) = EncodedHistogram::sum(parts).zip(summary) else { return Vec::new() };
     // Not from the minimum, which would squeeze the tail into a corner.
     let nines = (1..=MOST_NINES * STEPS_A_NINE).map(|it| f64::from(it) / f64::from(STEPS_A_NINE));
     let quantile = |nines: f64| 1.0 - 0.1_f64.powf(nines);
-    let spot = |nines: f64| {
+    let datum = |nines: f64| {
         let us = all.value_at_quantile(quantile(nines)) as f64 / 1e3;
         // A histogram's bucket may end above the largest sample in it.
-        Spot::new(nines, us.min(summary.max))
+        DataPoint::new(nines, us.min(summary.max))
     };
-    nines.take_while(|&nines| all.len() >= fewest_calls(quantile(nines))).map(spot).collect()
-}
-
-fn sum<'a>(parts: impl IntoIterator<Item = &'a EncodedHistogram>) -> Option<Histogram<u64>> {
-    let mut parts = parts.into_iter().map(EncodedHistogram::decode);
-    let mut all = parts.next()??;
-    all.auto(true);
-    parts.try_for_each(|part| all.add(part?).ok())?;
-    Some(all)
+    nines.take_while(|&nines| all.len() >= fewest_calls(quantile(nines))).map(datum).collect()
 }
 
 #[cfg(test)]
@@ -66,8 +57,8 @@ mod tests {
                 [1..calls / 2, calls / 2..calls + 1].map(|us| EncodedHistogram::of(&samples(us)));
             serde_json::to_value(of(&parts, Latency::of(&samples(1..calls + 1)))).unwrap()
         };
-        for (calls, spots) in [(9, 0), (999, 19), (1_000, 20), (10_000, 30), (1_300_000, 50)] {
-            assert_eq!(spectrum(calls).as_array().unwrap().len(), spots, "{calls} calls");
+        for (calls, data) in [(9, 0), (999, 19), (1_000, 20), (10_000, 30), (1_300_000, 50)] {
+            assert_eq!(spectrum(calls).as_array().unwrap().len(), data, "{calls} calls");
         }
         let found = spectrum(10_000);
         for (index, us) in [(0, 2_057.0), (9, 9_000.0), (19, 9_900.0), (29, 9_990.0)] {

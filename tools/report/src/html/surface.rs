@@ -2,76 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use nfsload_study::peak::Reason;
-
-use super::page::{NONE, Page, Tone, escape, fact, or_none, paragraphs};
-use super::verdict::{Standing, Verdict};
-use crate::text::number::rate;
-use crate::{Sample, Surface, text};
+use super::page::{Emphasis, NONE, Page, escape, or_none};
+use crate::number::rate;
+use crate::text::surface::{figures, flaw, named};
+use crate::{Sample, Surface};
 
 /// One map for each combination of the factors after the second, up to so many.
 const MOST_MAPS: usize = 24;
-const POOR_FIT_PERCENT: f64 = 25.0;
-
-/// A figure that can be relied on.
-fn settled(sample: &Sample) -> Option<f64> {
-    sample.peak.as_ref().filter(|peak| peak.is_settled())?.found.ops_per_sec
-}
 
 fn remark(sample: &Sample) -> &'static str {
-    match &sample.peak {
-        None => "failed",
-        Some(peak) if peak.found.reason == Reason::Drifted => "drifted",
-        Some(peak) if !peak.is_settled() => "out of time",
-        Some(peak) if peak.found.ops_per_sec.is_none() => "no peak",
-        Some(peak) if peak.lower_bound => "lower bound",
-        Some(peak) if !peak.found.converged => "not converged",
-        Some(_) => "measured",
-    }
-}
-
-/// Such as `depth 4, io-size 8k`, for the factors from `first` on.
-fn named(surface: &Surface, first: usize, levels: &[String]) -> String {
-    let pairs = surface.factors.iter().skip(first).zip(levels);
-    pairs.map(|(it, level)| format!("{} {level}", it.name)).collect::<Vec<_>>().join(", ")
-}
-
-pub(super) fn verdict(surface: &Surface) -> Verdict {
-    let mut peaks: Vec<_> =
-        surface.samples.iter().filter_map(|it| Some((settled(it)?, it))).collect();
-    peaks.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut verdict = Verdict::new("No peak found", "No combination of settings gave one.");
-    if let Some(((least, worst), (most, best))) = peaks.first().zip(peaks.last()) {
-        let is_bound = best.peak.as_ref().is_some_and(|peak| peak.lower_bound);
-        verdict = Verdict::new(
-            format!(
-                "{}{} operations a second",
-                if is_bound { "At least " } else { "" },
-                rate(*most)
-            ),
-            format!("The highest peak measured, with {}.", named(surface, 0, &best.levels)),
-        );
-        verdict.facts.extend(best.peak.iter().map(|peak| fact("Limited by", &peak.message)));
-        let lowest = format!("{} op/s, with {}", rate(*least), named(surface, 0, &worst.levels));
-        verdict.facts.push(fact("Lowest peak", lowest));
-    }
-    verdict.facts.extend(paragraphs(&text::surface(surface), &["Fit"]));
-    let all = surface.samples.len();
-    let grid: f64 = surface.factors.iter().map(|it| it.levels.len() as f64).product();
-    verdict.facts.push(fact("Samples", format!("{all} of the {grid} combinations of settings")));
-    let rough = peaks.iter().filter(|(_, sample)| remark(sample) != "measured").count();
-    if peaks.len() < all || all == 0 {
-        let why = format!("{} of {all} samples have no settled peak", all - peaks.len());
-        verdict.lower(Standing::Invalid, &why);
-    } else if (all as f64) < grid && surface.held_out_error_percent.is_none() {
-        verdict.lower(Standing::Doubtful, "some combinations are unmeasured, with no tested fit");
-    } else if surface.held_out_error_percent.is_some_and(|error| error > POOR_FIT_PERCENT) {
-        verdict.lower(Standing::Doubtful, "the fit predicts poorly; use only the measured peaks");
-    } else if rough > 0 {
-        let why = format!("{rough} of {all} peaks are lower bounds, or less exact than asked for");
-        verdict.lower(Standing::Doubtful, &why);
-    }
-    verdict
+    flaw(sample).unwrap_or("measured")
 }
 
 #[derive(Clone, Copy)]
@@ -91,7 +31,10 @@ pub(super) fn show(page: &mut Page, surface: &Surface) {
         .map(|it| (&it.levels[..], Cell { ops_per_sec: it.ops_per_sec, remark: "predicted" }))
         .collect();
     for sample in &surface.samples {
-        cells.insert(&sample.levels, Cell { ops_per_sec: settled(sample), remark: remark(sample) });
+        cells.insert(
+            &sample.levels,
+            Cell { ops_per_sec: sample.settled_ops_per_sec(), remark: remark(sample) },
+        );
     }
     let mut seen = BTreeSet::new();
     let levels = surface
@@ -118,17 +61,15 @@ pub(super) fn show(page: &mut Page, surface: &Surface) {
 
     page.section("The samples", "A sample that is held out tests the fit, and has no part in it.");
     let names: Vec<_> = surface.factors.iter().map(|it| format!("<{}", it.name)).collect();
-    let figures = ["Peak op/s", "Low", "High", "Fit", "<Remark"];
-    let headings: Vec<_> = names.iter().map(String::as_str).chain(figures).collect();
+    let columns = ["Peak op/s", "Low", "High", "Fit", "<Remark"];
+    let headings: Vec<_> = names.iter().map(String::as_str).chain(columns).collect();
     let rows = surface.samples.iter().map(|sample| {
-        let found = sample.peak.as_ref().map(|peak| &peak.found);
-        let (low, high) = (found.and_then(|it| it.low), found.and_then(|it| it.high));
-        let figures = [sample.ops_per_sec(), low, high, sample.predicted_ops_per_sec];
+        let figures = figures(sample);
         let remarks =
             [Some(remark(sample)), sample.held_out.then_some("held out"), sample.error.as_deref()];
         let remark = remarks.into_iter().flatten().collect::<Vec<_>>().join(", ");
         let cells = [&sample.levels[..], &figures.map(|it| or_none(it, rate)), &[remark]].concat();
-        (Tone::of(settled(sample).is_none(), false), cells)
+        (Emphasis::of(sample.settled_ops_per_sec().is_none(), false), cells)
     });
     page.table(&headings, rows);
 }
@@ -148,7 +89,7 @@ fn heat_map(
     let figures = || {
         cells.values().filter(|cell| cell.remark != "predicted").filter_map(|cell| cell.ops_per_sec)
     };
-    let is_poor = surface.held_out_error_percent.is_some_and(|error| error > POOR_FIT_PERCENT);
+    let is_poor = surface.predicts_poorly();
     let most = figures().fold(0.0, f64::max);
     let least = figures().fold(most, f64::min);
     if !rest.is_empty() {

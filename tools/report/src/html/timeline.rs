@@ -1,20 +1,20 @@
 //! A point over time, with its errors and outages.
 
-use super::chart::{Axis, Chart, Kind, Spot};
+use super::chart::{Axis, Chart, DataPoint, Kind};
 use super::page::Page;
 use crate::{Interval, Point};
 
 /// A longer run's seconds are grouped, to keep the file small.
-const MOST_SPOTS: usize = 240;
+const MOST_POINTS: usize = 240;
 
 pub(super) fn show(page: &mut Page, point: &Point) {
     if point.intervals.len() < 2 {
         return;
     }
-    let each = point.intervals.len().div_ceil(MOST_SPOTS);
+    let each = point.intervals.len().div_ceil(MOST_POINTS);
     let series = |figure: fn(&[Interval]) -> Option<f64>| {
         point.intervals.chunks(each).map(move |group| {
-            Spot::new(group[0].start_seconds + seconds(group) / 2.0, figure(group))
+            DataPoint::new(group[0].start_seconds + seconds(group) / 2.0, figure(group))
         })
     };
     let chart = |y| {

@@ -4,22 +4,18 @@ use nfsload_engine::DriverKind;
 use nfsload_engine::host::Timing;
 use nfsload_study::Estimate;
 
-use super::number::{bytes, counted, percent, rate, time};
+use super::facts::{fact, paragraph, paragraphs};
 use crate::calibration::{
     Accuracy, Capacity, Clock, Comparison, EndCause, Gaps, Need, RangeEnd, SHARED_CORE, Step,
 };
+use crate::number::{bytes, counted, percent, rate, time};
 use crate::{Finding, Latency};
-
-fn labelled(label: &str, text: &str) -> String {
-    super::labelled(&format!("{label:<11} "), text)
-}
 
 pub fn host_warnings(warnings: &[Finding]) -> String {
     if warnings.is_empty() {
-        return labelled("Host", "No setting that hurts was found.");
+        return paragraph("Host", "No setting that hurts was found.");
     }
-    let lines: Vec<_> = warnings.iter().map(|found| labelled("Host", &found.message)).collect();
-    lines.join("\n")
+    paragraphs(warnings.iter().map(|found| fact("Host", &found.message)))
 }
 
 pub fn clock(clock: &Clock) -> String {
@@ -34,7 +30,7 @@ pub fn clock(clock: &Clock) -> String {
         time(clock.longest_pause_us),
     );
     let reading = format!("{source}: {} to read, smallest step {step}", time(clock.read_ns / 1e3));
-    [labelled("Clock", &reading), labelled("Scheduler", &jitter)].join("\n")
+    [paragraph("Clock", &reading), paragraph("Scheduler", &jitter)].join("\n")
 }
 
 pub fn driver(kind: DriverKind, features: &[&str]) -> String {
@@ -43,7 +39,7 @@ pub fn driver(kind: DriverKind, features: &[&str]) -> String {
         (DriverKind::Uring, []) => "io_uring, with no optional feature".to_owned(),
         (DriverKind::Uring, _) => format!("io_uring, with {}", features.join(", ")),
     };
-    labelled("Driver", &text)
+    paragraph("Driver", &text)
 }
 
 pub fn capacity(capacity: &Capacity, needs: &[Need]) -> String {
@@ -65,7 +61,8 @@ pub fn capacity(capacity: &Capacity, needs: &[Need]) -> String {
     let window = window(capacity.connections, capacity.depth);
     let (sent, received) = (capacity.sent_bytes_per_call, capacity.received_bytes_per_call);
     let sizes = format!("A call sends {} and receives {}.", bytes(sent), bytes(received));
-    let mut lines = vec![labelled("Capacity", &format!("{core} The window was {window}. {sizes}"))];
+    let mut lines =
+        vec![paragraph("Capacity", &format!("{core} The window was {window}. {sizes}"))];
     lines.extend(needs.iter().map(|need| {
         let load = match need.fills_bits_per_sec {
             Some(bits) => {
@@ -77,7 +74,7 @@ pub fn capacity(capacity: &Capacity, needs: &[Need]) -> String {
         let text = format!(
             "{load} takes {cores} at half load, each with {window}, on {hosts} like this one."
         );
-        labelled("Needs", &text)
+        paragraph("Needs", &text)
     }));
     lines.join("\n")
 }
@@ -90,7 +87,7 @@ pub fn steps_heading(connections: usize, depth: usize, top_rate: f64) -> String 
         rough_rate(top_rate),
     );
     [
-        labelled("Error", &load),
+        paragraph("Error", &load),
         format!("{:>11}{:>18}{:>22}", "", "send lag", "stamp error, at most"),
         format!(
             "{:>11}{:>9}{:>9}{:>13}{:>9}  gaps between sends",
@@ -145,7 +142,7 @@ pub fn accuracy(accuracy: &Accuracy) -> String {
             reach(accuracy.p99_holds_to_ops_per_sec, accuracy.p99_ended_by)
         )
     };
-    labelled("Tolerance", &text)
+    paragraph("Tolerance", &text)
 }
 
 pub fn comparison(comparison: &Comparison) -> String {
@@ -165,7 +162,7 @@ pub fn comparison(comparison: &Comparison) -> String {
     lines.push(String::new());
     let Some(bound) = comparison.bound else {
         let reason = comparison.no_bound_because.as_deref().unwrap_or_default();
-        lines.push(labelled("No bound", reason));
+        lines.push(paragraph("No bound", reason));
         return lines.join("\n");
     };
     let inside = format!(
@@ -195,7 +192,7 @@ pub fn comparison(comparison: &Comparison) -> String {
             percent(share / 100.0),
         )
     };
-    lines.extend([labelled("Inside", &inside), labelled("Bound", &sentence)]);
+    lines.extend([paragraph("Inside", &inside), paragraph("Bound", &sentence)]);
     lines.join("\n")
 }
 
@@ -203,7 +200,8 @@ fn window(connections: usize, depth: usize) -> String {
     format!("{} of depth {depth}", counted(connections as u64, "connection"))
 }
 
-fn rough_rate(per_second: f64) -> String {
+/// A capacity is good for three figures at most.
+pub(super) fn rough_rate(per_second: f64) -> String {
     rate(three_figures(per_second, f64::round))
 }
 

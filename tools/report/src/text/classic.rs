@@ -4,6 +4,7 @@ use nfsload_rpc::Transport;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Layout, Names};
 
+use super::facts::paragraph;
 use super::labelled;
 use super::point::verdict;
 use super::tables::row;
@@ -110,7 +111,7 @@ fn procedures(report: &Report, point: &Point) -> String {
         ];
         lines.push(row(WIDTHS, cells));
     }
-    lines.extend(point.why_no_interval().map(|why| labelled("Intervals   ", why)));
+    lines.extend(point.why_no_interval().map(|why| paragraph("Intervals", why)));
     lines.join("\n")
 }
 

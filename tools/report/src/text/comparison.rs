@@ -1,20 +1,20 @@
 //! Two results side by side.
 
-use super::labelled;
-use super::number::{count_within, rate, time};
+use super::facts::paragraph;
 use super::tables::row;
 use crate::compare::{Comparison, Row, Verdict};
+use crate::number::{count_within, rate, time};
 
 const WIDTHS: [usize; 6] = [15, 10, 10, 8, 19, 13];
 
 pub fn comparison(comparison: &Comparison) -> String {
     let mut lines = Vec::new();
     for pair in &comparison.pairs {
-        lines.push(labelled("Comparing   ", &pair.title));
+        lines.push(paragraph("Comparing", &pair.title));
         lines.push(row(WIDTHS, ["", "A", "B", "change", "interval", "B is"]));
         lines.extend(pair.totals.iter().map(|it| line(it.name, it)));
         lines.extend(pair.procedures.iter().map(|it| line(&format!("  {}", it.name), it)));
-        lines.extend(pair.note.iter().map(|note| labelled("Note        ", note)));
+        lines.extend(pair.note.iter().map(|note| paragraph("Note", note)));
         lines.push(String::new());
     }
     let single = || comparison.pairs.iter().filter(|pair| !pair.is_of_runs);
@@ -22,21 +22,21 @@ pub fn comparison(comparison: &Comparison) -> String {
         let method = "A and B are geometric means of their runs, and the intervals are from how \
                       those varied. Equal points differ by chance, in throughput or latency, one \
                       time in 20 at most. Procedures show their mean latency.";
-        lines.push(labelled("Method      ", method));
+        lines.push(paragraph("Method", method));
     }
     if single().any(|pair| !pair.procedures.is_empty()) {
         let method = "A single run's intervals are from how its seconds varied. Equal points \
                       differ by chance, in throughput or latency, one time in 20 at most. \
                       Procedures show their mean latency. They have no seconds of their own, so \
                       each has the point's variance plus that of having fewer calls.";
-        lines.push(labelled("Method      ", method));
+        lines.push(paragraph("Method", method));
     }
     if single().next().is_some() {
         let caveat = "Two single runs can't show run-to-run variation, which is often the larger. \
                       Give several runs a side, with --vs.";
-        lines.push(labelled("Caveat      ", caveat));
+        lines.push(paragraph("Caveat", caveat));
     }
-    lines.extend(comparison.warnings.iter().map(|warning| labelled("Warning     ", warning)));
+    lines.extend(comparison.warnings.iter().map(|warning| paragraph("Warning", warning)));
     lines.join("\n")
 }
 

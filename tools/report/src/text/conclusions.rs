@@ -1,13 +1,19 @@
 //! What is said about a run as a whole: its curve, and the run rules.
 
+use super::facts::{Fact, fact, paragraph, paragraphs};
 use super::labelled;
-use super::number::{counted, rate, time};
+use crate::number::{counted, rate, time};
 use crate::{Assignment, AtLimit, Curve, Rules, Status};
 
 pub fn curve_figures(curve: Option<&Curve>) -> String {
     let Some(curve) = curve else {
-        return labelled("Curve       ", "No point is valid, so there are no figures for it.");
+        return paragraph("Curve", "No point is valid, so there are no figures for it.");
     };
+    let limit = curve.at_limit.as_ref().map(|found| fact("At limit", at_limit(found)));
+    paragraphs(limit.into_iter().chain([overall(curve)]))
+}
+
+pub(super) fn overall(curve: &Curve) -> Fact {
     let mut overall = format!(
         "{} response time, up to the peak of {} op/s ({})",
         time(curve.overall_response_time_us),
@@ -17,8 +23,7 @@ pub fn curve_figures(curve: Option<&Curve>) -> String {
     if curve.includes_saturation {
         overall += "\nIt includes a load that was not sustained, and so may depend on --duration.";
     }
-    let limit = curve.at_limit.as_ref().map(|found| labelled("At limit    ", &at_limit(found)));
-    limit.into_iter().chain([labelled("Overall     ", &overall)]).collect::<Vec<_>>().join("\n")
+    fact("Overall", overall)
 }
 
 fn at_limit(found: &AtLimit) -> String {
@@ -59,6 +64,6 @@ pub fn rules(rules: &Rules) -> String {
         counts.push(format!("{} {name}", found.clone().count()));
         lines.extend(found.map(|rule| labelled(label, &rule.text)));
     }
-    lines.push(labelled("Rules       ", &format!("{}\n{}", counts.join(", "), rules.disclaimer)));
+    lines.push(paragraph("Rules", &format!("{}\n{}", counts.join(", "), rules.disclaimer)));
     lines.join("\n")
 }

@@ -1,19 +1,22 @@
 //! Results as plain text, within 80 columns.
 
 pub mod calibration;
+mod calibration_findings;
 mod classic;
 mod comparison;
 mod conclusions;
-mod model;
-pub mod number;
-mod peak;
+pub(crate) mod facts;
+pub(crate) mod headline;
+pub(crate) mod model;
+pub(crate) mod peak;
 mod plot;
-mod point;
+pub(crate) mod point;
 mod ranks;
 mod saved;
-mod sensitivity;
-mod surface;
+pub(crate) mod sensitivity;
+pub(crate) mod surface;
 pub(crate) mod tables;
+pub(crate) mod verdict;
 
 pub use classic::{classic_report, summary_line};
 pub use comparison::comparison;
@@ -26,6 +29,11 @@ pub use saved::saved;
 pub use sensitivity::{sensitivity, swept_point};
 pub use surface::surface;
 pub use tables::{curve, interval, interval_heading};
+
+/// Numbers for people, each within a known width.
+pub mod number {
+    pub use crate::number::{bytes, count, counted, rate};
+}
 
 const COLUMNS: usize = 80;
 

@@ -2,22 +2,24 @@
 
 use nfsload_study::model::{Fit, Parameter, Range};
 
-use super::labelled;
-use super::number::{bytes, counted, percent, rate, three_digits, time};
+use super::facts::{Fact, fact, paragraphs};
+use super::headline::{Headline, Validity};
 use super::tables::row;
 use crate::Model;
+use crate::number::{bytes, counted, percent, rate, three_digits, time};
 
 pub fn model(model: &Model) -> String {
-    let source = model.source.iter().map(|source| {
-        labelled(
-            "Data        ",
-            &format!("{} from {source}", counted(model.data.len() as u64, "point")),
-        )
-    });
-    let notes = model.notes.iter().map(|note| labelled("Note        ", note));
-    let head = source.chain(notes).collect::<Vec<_>>().join("\n");
-    let parts = [head, curve(model), parameters(model), conclusions(model)];
+    let notes = model.notes.iter().map(|note| fact("Note", note));
+    let head = paragraphs(source(model).into_iter().chain(notes));
+    let line = |[flag, value, remark]: [String; 3]| format!("{flag:<14} {value:>9}  {remark}");
+    let parameters = parameters(model).into_iter().map(line).collect::<Vec<_>>().join("\n");
+    let parts = [head, curve(model), parameters, paragraphs(conclusions(model))];
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+fn source(model: &Model) -> Option<Fact> {
+    let points = counted(model.data.len() as u64, "point");
+    model.source.as_ref().map(|source| fact("Data", format!("{points} from {source}")))
 }
 
 fn curve(model: &Model) -> String {
@@ -26,10 +28,7 @@ fn curve(model: &Model) -> String {
     let mut lines =
         vec![row(WIDTHS, ["op/s", "model", measured, "CPU busy", "misses", "disks busy"])];
     for (index, point) in model.predictions.iter().enumerate() {
-        let is_here =
-            |sample: &&nfsload_study::model::Sample| sample.ops_per_sec == point.ops_per_sec;
-        let sample = model.data.get(index).filter(is_here).or(model.data.iter().find(is_here));
-        let data = sample.map_or(String::new(), |sample| time(sample.latency_us));
+        let data = model.measured_us(index).map_or(String::new(), time);
         let latency = point.latency_us.map_or("saturated".to_owned(), time);
         let share = |share: f64| format!("{:.1}%", 100.0 * share.min(1.0));
         let [misses, disks] = [point.miss_fraction, point.disk_utilization]
@@ -67,7 +66,8 @@ fn between(low: Option<String>, high: Option<String>) -> String {
     }
 }
 
-fn parameters(model: &Model) -> String {
+/// The flag, the value and a remark for each.
+pub(crate) fn parameters(model: &Model) -> Vec<[String; 3]> {
     let has_disks = model.parameters.disk_us > 0.0;
     let line = |parameter: Parameter| {
         let mut ranges = model.fit.iter().flat_map(|fit| &fit.ranges);
@@ -87,20 +87,19 @@ fn parameters(model: &Model) -> String {
                 (value, format!("{verdict}: {}", between(low, high)))
             }
         };
-        Some(format!("{:<14} {value:>9}  {remark}", flag(parameter)))
+        Some([flag(parameter).into(), value, remark])
     };
     let touched = bytes(model.parameters.touched_bytes);
-    let touched =
-        has_disks.then(|| format!("{:<14} {touched:>9}  given, for each op/s", "--touched"));
-    Parameter::ALL.into_iter().filter_map(line).chain(touched).collect::<Vec<_>>().join("\n")
+    let touched = has_disks.then(|| ["--touched".into(), touched, "given, for each op/s".into()]);
+    Parameter::ALL.into_iter().filter_map(line).chain(touched).collect()
 }
 
-fn conclusions(model: &Model) -> String {
+fn conclusions(model: &Model) -> Vec<Fact> {
     let peak = model.saturation_ops_per_sec;
     let stage =
         if model.parameters.predict(peak).cpu_utilization > 0.999_999 { "CPU" } else { "disks" };
     let saturation = format!("{} op/s, set by the {stage}", rate(peak));
-    let Some(fit) = &model.fit else { return labelled("Saturation  ", &saturation) };
+    let Some(fit) = &model.fit else { return vec![fact("Saturation", saturation)] };
     let range = between(
         Some(rate(fit.saturation_low_ops_per_sec)),
         fit.saturation_high_ops_per_sec.map(rate),
@@ -111,7 +110,7 @@ fn conclusions(model: &Model) -> String {
         Some(_) => format!("{saturation}; the data allows {range}"),
         None => format!("not determined: the data allows {range} op/s"),
     };
-    [labelled("Saturation  ", &saturation), labelled("Fit         ", &quality(fit))].join("\n")
+    vec![fact("Saturation", saturation), fact("Fit", quality(fit))]
 }
 
 fn quality(fit: &Fit) -> String {
@@ -136,6 +135,34 @@ fn quality(fit: &Fit) -> String {
         );
     }
     text
+}
+
+/// `None` if the data doesn't determine it.
+pub(crate) fn saturation(model: &Model) -> Option<f64> {
+    let is_open = model.fit.as_ref().is_some_and(|fit| {
+        !fit.ranges.is_empty() && (fit.is_poor() || fit.saturation_high_ops_per_sec.is_none())
+    });
+    (!is_open).then_some(model.saturation_ops_per_sec)
+}
+
+pub(super) fn headline(model: &Model) -> Headline {
+    let mut headline = match saturation(model) {
+        Some(most) => Headline::new(
+            format!("{} operations a second", rate(most)),
+            "The load at which the model says that the server can do no more.",
+        ),
+        None => {
+            Headline::new("Not determined", "The data doesn't show how much the server can do.")
+        }
+    };
+    headline.banner = "A model's prediction, not a measurement".into();
+    headline.facts = source(model).into_iter().chain(conclusions(model)).collect();
+    if model.fit.as_ref().is_some_and(|fit| fit.is_poor()) {
+        headline.downgrade(Validity::Doubtful, "the model fits the data poorly");
+    } else if saturation(model).is_none() {
+        headline.downgrade(Validity::Doubtful, "the data leaves the model open");
+    }
+    headline
 }
 
 #[cfg(test)]

@@ -1,11 +1,12 @@
 //! A peak search: its trials as they end, and what it found.
 
-use nfsload_study::peak::{Cause, Load, Outcome, Request, Search, Side};
+use nfsload_study::peak::{Cause, Load, Outcome, Reason, Request, Search, Side};
 
-use super::labelled;
-use super::number::{counted, percent, rate, three_digits, time};
+use super::facts::{Fact, fact, paragraphs};
+use super::headline::{Headline, Validity, headline_point};
 use super::tables::row;
-use crate::Peak;
+use crate::number::{counted, percent, rate, three_digits, time};
+use crate::{Peak, Report};
 
 const TRIAL_WIDTHS: [usize; 6] = [14, 14, 7, 8, 8, 20];
 
@@ -52,17 +53,20 @@ pub fn peak(peak: &Peak) -> String {
     for load in &peak.found.path {
         let [ratio, margin] =
             [load.ratio, load.margin].map(|value| value.map_or("-".into(), three_digits));
-        let side = match (load.side, load.cause) {
-            (Side::Under, _) => "under".into(),
-            (_, Some(cause)) => format!("over: {}", name(cause)),
-            _ if load.missed > 0 => format!("unsure: {} missed", load.missed),
-            _ => "unsure".to_owned(),
-        };
         let (trials, length) = (load.trials.to_string(), time(load.trial_seconds * 1e6));
-        lines
-            .push(row(WIDTHS, [&rate(load.ops_per_sec), &trials, &length, &ratio, &margin, &side]));
+        let (rate, side) = (rate(load.ops_per_sec), side(load));
+        lines.push(row(WIDTHS, [&rate, &trials, &length, &ratio, &margin, &side]));
     }
     format!("{}\n\n{}", lines.join("\n"), peak_conclusion(peak))
+}
+
+pub(crate) fn side(load: &Load) -> String {
+    match (load.side, load.cause) {
+        (Side::Under, _) => "under".into(),
+        (_, Some(cause)) => format!("over: {}", name(cause)),
+        _ if load.missed > 0 => format!("unsure: {} missed", load.missed),
+        _ => "unsure".to_owned(),
+    }
 }
 
 /// Such as `a mean of 41.2ms (limit 40.0ms)`. The peak's may be a little over its limit.
@@ -80,6 +84,10 @@ fn latencies(load: &Load, search: &Search) -> String {
 }
 
 pub fn peak_conclusion(peak: &Peak) -> String {
+    paragraphs(conclusions(peak))
+}
+
+fn conclusions(peak: &Peak) -> [Fact; 3] {
     let Peak { found, search, message, .. } = peak;
     let figure = match found.path.iter().find(|load| Some(load.ops_per_sec) == found.ops_per_sec) {
         None => format!("none found with the {}", peak_limits(search)),
@@ -99,9 +107,38 @@ pub fn peak_conclusion(peak: &Peak) -> String {
     let (trials, loads) =
         (counted(found.trials as u64, "trial"), counted(found.path.len() as u64, "rate"));
     [
-        labelled("Peak        ", &format!("{figure}\n{message}")),
-        labelled("Bounds      ", &format!("{bounds} at {confidence} confidence; {state}")),
-        labelled("Cost        ", &format!("{trials} at {loads} in {}", time(found.seconds * 1e6))),
+        fact("Peak", format!("{figure}\n{message}")),
+        fact("Bounds", format!("{bounds} at {confidence} confidence; {state}")),
+        fact("Cost", format!("{trials} at {loads} in {}", time(found.seconds * 1e6))),
     ]
-    .join("\n")
+}
+
+pub(super) fn headline(report: &Report, peak: &Peak) -> Headline {
+    let limits = peak_limits(&peak.search);
+    let mut headline = match peak.found.ops_per_sec.map(rate) {
+        Some(found) => Headline::new(
+            format!(
+                "{}{found} operations a second",
+                if peak.lower_bound { "At least " } else { "" }
+            ),
+            format!("The peak load for this latency limit: {limits}."),
+        ),
+        None => Headline::new("No peak found", format!("The latency limit was: {limits}.")),
+    };
+    headline.facts.push(fact("Limited by", &peak.message));
+    headline.facts.extend(conclusions(peak).into_iter().filter(|it| it.0 != "Peak"));
+    let warnings = headline_point(report).into_iter().flat_map(|trial| &trial.warnings);
+    headline.facts.extend(warnings.map(|it| fact("Warning", &it.message)));
+    if report.points.iter().any(|point| point.wrong_data > 0) {
+        headline.downgrade(Validity::Invalid, "the server returned wrong data");
+    } else if peak.found.ops_per_sec.is_none() {
+        headline.downgrade(Validity::Invalid, "no load was shown to meet the limit");
+    } else if peak.found.reason == Reason::Drifted {
+        headline.downgrade(Validity::Invalid, "conditions changed during the search");
+    } else if peak.lower_bound {
+        headline.downgrade(Validity::Doubtful, "this is a lower bound, and the server may do more");
+    } else if !peak.found.converged {
+        headline.downgrade(Validity::Doubtful, "the search fell short of the accuracy asked for");
+    }
+    headline
 }

@@ -1,7 +1,7 @@
 //! A small picture of latency against throughput.
 
-use super::number::{rate, time};
 use crate::Point;
+use crate::number::{rate, time};
 
 const ROWS: usize = 9;
 const WIDTH: usize = 60;
@@ -10,22 +10,23 @@ const LINEAR_RANGE: f64 = 20.0;
 
 /// `None` unless two points have a latency.
 pub fn plot(points: &[Point]) -> Option<String> {
-    let spot = |it: &Point| Some((it.achieved_ops_per_sec, it.latency_us?.mean, it.valid));
-    let spots: Vec<_> = points.iter().filter_map(spot).filter(|it| it.0.min(it.1) > 0.0).collect();
-    let most_rate = spots.iter().map(|it| it.0).reduce(f64::max).filter(|_| spots.len() > 1)?;
-    let times = || spots.iter().map(|it| it.1);
+    let sample = |it: &Point| Some((it.achieved_ops_per_sec, it.latency_us?.mean, it.valid));
+    let samples: Vec<_> =
+        points.iter().filter_map(sample).filter(|it| it.0.min(it.1) > 0.0).collect();
+    let most_rate = samples.iter().map(|it| it.0).reduce(f64::max).filter(|_| samples.len() > 1)?;
+    let times = || samples.iter().map(|it| it.1);
     let (least, most) = (times().reduce(f64::min)?, times().reduce(f64::max)?);
     let is_log = most > LINEAR_RANGE * least;
     let height = |us: f64| if is_log { (us / least).ln() / (most / least).ln() } else { us / most };
     let time_at = |part: f64| if is_log { least * (most / least).powf(part) } else { most * part };
     let cell = |part: f64, cells: usize| (part * (cells - 1) as f64).round() as usize;
     let mut grid = [[' '; WIDTH]; ROWS];
-    for &(ops_per_sec, us, is_valid) in &spots {
+    for &(ops_per_sec, us, is_valid) in &samples {
         let mark = &mut grid[cell(height(us), ROWS)][cell(ops_per_sec / most_rate, WIDTH)];
         *mark = if is_valid && *mark != 'x' { '*' } else { 'x' };
     }
     let scale = if is_log { ", log scale" } else { "" };
-    let key = if spots.iter().all(|it| it.2) { "" } else { " (x is invalid)" };
+    let key = if samples.iter().all(|it| it.2) { "" } else { " (x is invalid)" };
     let mut lines = vec![format!("mean latency{scale}{key}")];
     for (row, marks) in grid.iter().enumerate().rev() {
         let label = match time_at(row as f64 / (ROWS - 1) as f64) {

@@ -3,32 +3,34 @@
 use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 
-use super::number::{bytes, count, counted, percent, rate, three_digits, time};
-use super::{labelled, tables};
+use super::facts::{Fact, fact, paragraph, paragraphs};
+use super::tables;
+use crate::number::{bytes, count, counted, percent, rate, three_digits, time};
 use crate::verdict::SLOTS_LIMITED;
 use crate::{Calls, Client, Limit, Point, TimeShares};
 
 pub fn point(point: &Point) -> String {
     let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
+    let summary = [paragraphs(totals(point)), verdict(point)];
+    [&lines[..], &super::ranks::ranks(point), &summary].concat().join("\n")
+}
+
+pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
     let totals = [
-        labelled("Throughput  ", &throughput(point)),
-        labelled("Calls       ", &(calls(&point.calls) + &wire_calls(point).unwrap_or_default())),
-        labelled("File set    ", &file_set(point)),
-        labelled("Client      ", &client(&point.client)),
+        fact("Throughput", throughput(point)),
+        fact("Calls", calls(&point.calls) + &wire_calls(point).unwrap_or_default()),
+        fact("File set", file_set(point)),
+        fact("Client", client(&point.client)),
     ];
-    let shares =
-        Vec::from_iter(point.time_shares.map(|it| labelled("Time spent  ", &time_shares(it))));
-    [&lines[..], &super::ranks::ranks(point), &totals, &shares, &[verdict(point)]]
-        .concat()
-        .join("\n")
+    totals.into_iter().chain(point.time_shares.map(|it| fact("Time spent", time_shares(it))))
 }
 
 pub(super) fn verdict(point: &Point) -> String {
     let mut lines =
-        vec![labelled("Limited by  ", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
-    lines.extend(point.warnings.iter().map(|found| labelled("Warning     ", &found.message)));
-    lines.extend(point.problems.iter().map(|found| labelled("Problem     ", &found.message)));
-    lines.push(labelled("Result      ", tables::validity(point)));
+        vec![paragraph("Limited by", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
+    lines.extend(point.warnings.iter().map(|found| paragraph("Warning", &found.message)));
+    lines.extend(point.problems.iter().map(|found| paragraph("Problem", &found.message)));
+    lines.push(paragraph("Result", tables::validity(point)));
     lines.join("\n")
 }
 

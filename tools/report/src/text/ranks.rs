@@ -1,9 +1,9 @@
 //! A line for each rank.
 
-use super::labelled;
-use super::number::{count, percent, rate, time};
+use super::facts::paragraph;
 use super::tables::times;
 use crate::Point;
+use crate::number::{count, percent, rate, time};
 
 /// Empty for the point of one host.
 pub(super) fn ranks(point: &Point) -> Vec<String> {
@@ -26,6 +26,6 @@ pub(super) fn ranks(point: &Point) -> Vec<String> {
         ]));
     }
     let skew = format!("The ranks started within {} of each other", time(skew_us));
-    lines.extend([String::new(), labelled("Start skew  ", &skew)]);
+    lines.extend([String::new(), paragraph("Start skew", &skew)]);
     lines
 }

@@ -1,32 +1,35 @@
 //! A sweep of the network: a line for each curve, and what they show together.
 
-use super::labelled;
-use super::number::{rate, three_digits, time};
+use super::facts::{Fact, fact, paragraph, paragraphs};
+use super::headline::{Headline, limit_in_words};
 use super::tables::row;
-use crate::{Knob, Limit, Point, Sensitivity, Sweep, SweptCurve};
+use crate::number::{rate, three_digits, time};
+use crate::{Knob, Limit, Point, Saturation, Sensitivity, Sweep, SweptCurve};
 
 const WIDTHS: [usize; 9] = [11, 6, 9, 11, 6, 5, 11, 5, 7];
 
 pub fn sensitivity(section: &Sensitivity) -> String {
-    let sweeps = section.sweeps.iter().map(|sweep| {
-        let mut lines = vec![protocol(sweep), table(section.knob, sweep), String::new()];
-        lines.extend(response(section.knob, sweep));
-        lines.extend((section.knob == Knob::Overhead).then(|| overhead(section, sweep)));
-        lines.join("\n").trim_end().to_owned()
+    let sweeps = section.sweeps.iter().flat_map(|sweep| {
+        let table = format!("{}\n{}", protocol(sweep), table(section.knob, sweep));
+        [table, paragraphs(fits(section, sweep))]
     });
-    let closing: Vec<_> = comparison(section).into_iter().chain(lower_bounds(section)).collect();
-    let closing = (!closing.is_empty()).then(|| closing.join("\n"));
-    sweeps.chain(closing).collect::<Vec<_>>().join("\n\n")
+    let closing = paragraphs(comparison(section).into_iter().chain(lower_bounds(&section.sweeps)));
+    sweeps.chain([closing]).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+pub(crate) fn fits(section: &Sensitivity, sweep: &Sweep) -> impl Iterator<Item = Fact> {
+    let overhead = (section.knob == Knob::Overhead).then(|| overhead(section, sweep));
+    response(section.knob, sweep).into_iter().chain(overhead)
 }
 
 /// One trial of a sweep, in brief.
 pub fn swept_point(point: &Point) -> String {
     let mean = point.latency_us.map(|it| format!(", with a mean latency of {}", time(it.mean)));
     let text = format!("{} op/s{}", rate(point.achieved_ops_per_sec), mean.unwrap_or_default());
-    [labelled("Throughput  ", &text), super::point::verdict(point)].join("\n")
+    [paragraph("Throughput", &text), super::point::verdict(point)].join("\n")
 }
 
-fn protocol(sweep: &Sweep) -> String {
+pub(crate) fn protocol(sweep: &Sweep) -> String {
     format!("NFSv{} over {}", sweep.nfs, sweep.transport)
 }
 
@@ -47,6 +50,10 @@ fn value(knob: Knob, curve: &SweptCurve) -> String {
         (None, Some(bits)) => format!("{} Mbit/s", three_digits(bits / 1e6)),
         (None, None) => "no limit".to_owned(),
     }
+}
+
+pub(crate) fn highest(saturation: Saturation) -> String {
+    format!("{}{}", if saturation.is_lower_bound { "≥ " } else { "" }, rate(saturation.ops_per_sec))
 }
 
 fn signed(value: f64, show: fn(f64) -> String) -> String {
@@ -83,9 +90,6 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
         "limit",
     ];
     let line = |curve: &SweptCurve| {
-        let saturation = curve.saturation.map(|it| {
-            format!("{}{}", if it.is_lower_bound { "≥ " } else { "" }, rate(it.ops_per_sec))
-        });
         let cells = [
             Some(value(knob, curve)),
             curve.base_us.map(time),
@@ -93,7 +97,7 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
             curve.line.map(|line| signed(1e3 * line.slope, time)),
             curve.line.and_then(|line| line.slope_error).map(|error| time(1e3 * error)),
             curve.line.map(|line| r_squared(line.r_squared)),
-            saturation,
+            curve.saturation.map(highest),
             kept(sweep, curve),
             curve.saturation.map(|it| it.limited_by.name().to_owned()),
         ];
@@ -103,7 +107,7 @@ fn table(knob: Knob, sweep: &Sweep) -> String {
     lines.collect::<Vec<_>>().join("\n")
 }
 
-fn response(knob: Knob, sweep: &Sweep) -> Option<String> {
+fn response(knob: Knob, sweep: &Sweep) -> Option<Fact> {
     let (line, load) = sweep.latency.zip(sweep.latency_at_ops_per_sec)?;
     let text = format!(
         "{} µs for each µs of {} added, at {} op/s ({})",
@@ -112,10 +116,10 @@ fn response(knob: Knob, sweep: &Sweep) -> Option<String> {
         rate(load),
         quality(line.slope_error, line.r_squared),
     );
-    Some(labelled("Latency     ", &text))
+    Some(fact("Latency", text))
 }
 
-fn overhead(section: &Sensitivity, sweep: &Sweep) -> String {
+fn overhead(section: &Sensitivity, sweep: &Sweep) -> Fact {
     let fit = match sweep.overhead_fit {
         Some(fit) => format!(
             "1 / ({} + {} × overhead) (k: {})",
@@ -133,11 +137,11 @@ fn overhead(section: &Sensitivity, sweep: &Sweep) -> String {
              the server."
         }
     };
-    labelled("Saturation  ", &format!("{fit}\n{side}"))
+    fact("Saturation", format!("{fit}\n{side}"))
 }
 
 /// The protocols' own rates can't be compared, since their calls differ.
-fn comparison(section: &Sensitivity) -> Option<String> {
+fn comparison(section: &Sensitivity) -> Option<Fact> {
     let [_, _, ..] = section.sweeps.as_slice() else { return None };
     let part = |sweep: &Sweep| {
         let kept = sweep.curves.last().and_then(|last| kept(sweep, last));
@@ -156,10 +160,10 @@ fn comparison(section: &Sensitivity) -> Option<String> {
         text += " That window set the rate of both, so the one that started slower keeps more, \
                  and neither is shown to bear the delay better.";
     }
-    Some(labelled("Protocols   ", &text))
+    Some(fact("Protocols", text))
 }
 
-fn lower_bounds(section: &Sensitivity) -> impl Iterator<Item = String> {
+pub(crate) fn lower_bounds(sweeps: &[Sweep]) -> impl Iterator<Item = Fact> {
     let advice = [
         (
             Limit::Window,
@@ -174,10 +178,38 @@ fn lower_bounds(section: &Sensitivity) -> impl Iterator<Item = String> {
             "Where the limit is the rate, no valid load saturated. Add higher ones, or max, to --rate.",
         ),
     ];
-    let occurs =
-        |limit| section.curves().any(|it| it.saturation.is_some_and(|it| it.limited_by == limit));
+    let saturations = || sweeps.iter().flat_map(|it| &it.curves).filter_map(|it| it.saturation);
+    let occurs = move |limit| saturations().any(|it| it.limited_by == limit);
     advice
         .into_iter()
         .filter(move |&(limit, _)| occurs(limit))
-        .map(|(_, text)| labelled("Lower bound ", text))
+        .map(|(_, text)| fact("Lower bound", text))
+}
+
+pub(crate) fn setting(knob: Knob, curve: &SweptCurve) -> String {
+    let name = name(knob);
+    match (knob.added_us(&curve.network), curve.network.bits_per_sec) {
+        (Some(0.0), _) => format!("no added {name}"),
+        (Some(us), _) => format!("{} of added {name}", time(us)),
+        (None, Some(bits)) => format!("a link of {} Mbit/s", rate(bits / 1e6)),
+        (None, None) => "no limit on bandwidth".into(),
+    }
+}
+
+pub(super) fn headline(section: &Sensitivity) -> Headline {
+    let mut headline = Headline::new("No result", "No setting of the network gave a figure.");
+    let Some(sweep) = section.sweeps.first() else { return headline };
+    let mut measured = sweep.curves.iter().filter_map(|curve| Some((curve, curve.saturation?)));
+    if let Some(((from, first), (to, last))) = measured.clone().next().zip(measured.next_back()) {
+        let [from, to] = [from, to].map(|curve| setting(section.knob, curve));
+        headline = Headline::new(
+            format!("{} → {} operations a second", highest(first), highest(last)),
+            format!("The highest throughput of {} with {from}, and with {to}.", protocol(sweep)),
+        );
+        headline.facts.push(fact("First limited by", limit_in_words(first.limited_by)));
+        headline.facts.push(fact("Last limited by", limit_in_words(last.limited_by)));
+    }
+    headline.facts.extend(comparison(section));
+    headline.facts.extend(response(section.knob, sweep).filter(|_| section.sweeps.len() == 1));
+    headline
 }

@@ -2,8 +2,9 @@
 
 use nfsload_study::peak::Reason;
 
-use super::labelled;
-use super::number::{counted, percent, rate};
+use super::facts::{fact, paragraph};
+use super::headline::{Headline, Validity};
+use crate::number::{counted, percent, rate};
 use crate::{Sample, Surface};
 
 pub fn surface(surface: &Surface) -> String {
@@ -12,10 +13,9 @@ pub fn surface(surface: &Surface) -> String {
     let figure = |value: Option<f64>| value.map_or("-".into(), rate);
     let mut measured = vec![headed(&["peak op/s", "low", "high", "fit", ""])];
     measured.extend(surface.samples.iter().map(|sample| {
-        let found = sample.peak.as_ref().map(|peak| &peak.found);
-        let (low, high) = (found.and_then(|found| found.low), found.and_then(|found| found.high));
-        let figures = [sample.ops_per_sec(), low, high, sample.predicted_ops_per_sec].map(figure);
-        sample.levels.iter().cloned().chain(figures).chain([remark(sample)]).collect()
+        let remarks = flaw(sample).into_iter().chain(sample.held_out.then_some("held out"));
+        let remark = remarks.collect::<Vec<_>>().join(", ");
+        [&sample.levels[..], &figures(sample).map(figure), &[remark]].concat()
     }));
     let mut parts = vec![table(&measured)];
     if !surface.predictions.is_empty() {
@@ -27,23 +27,29 @@ pub fn surface(surface: &Surface) -> String {
     }
     let failures = surface.samples.iter().filter_map(|sample| {
         let levels: Vec<_> = names().zip(&sample.levels).map(|(a, b)| format!("{a}={b}")).collect();
-        Some(labelled("Failed      ", &format!("{}: {}", levels.join(" "), sample.error.as_ref()?)))
+        Some(paragraph("Failed", &format!("{}: {}", levels.join(" "), sample.error.as_ref()?)))
     });
-    let fit = labelled("Fit         ", &fit(surface));
+    let fit = paragraph("Fit", &fit(surface));
     parts.push(failures.chain([fit]).collect::<Vec<_>>().join("\n"));
     parts.join("\n\n")
 }
 
-fn remark(sample: &Sample) -> String {
-    let state = match &sample.peak {
+/// Why its peak is less than was asked for.
+pub(crate) fn flaw(sample: &Sample) -> Option<&'static str> {
+    match &sample.peak {
         None => Some("failed"),
         Some(peak) if peak.found.reason == Reason::Drifted => Some("drifted"),
         Some(peak) if !peak.is_settled() => Some("out of time"),
         Some(peak) if peak.found.ops_per_sec.is_none() => Some("no peak"),
         Some(peak) if peak.lower_bound => Some("lower bound"),
         Some(peak) => (!peak.found.converged).then_some("not converged"),
-    };
-    state.into_iter().chain(sample.held_out.then_some("held out")).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// Its peak, the bounds of that, and the fit's figure.
+pub(crate) fn figures(sample: &Sample) -> [Option<f64>; 4] {
+    let (low, high) = sample.peak.as_ref().map_or((None, None), |it| (it.found.low, it.found.high));
+    [sample.ops_per_sec(), low, high, sample.predicted_ops_per_sec]
 }
 
 fn fit(surface: &Surface) -> String {
@@ -80,4 +86,50 @@ fn table(rows: &[Vec<String>]) -> String {
         cells.collect::<Vec<_>>().join("  ").trim_end().replace(char::is_control, "?")
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Such as `depth 4, io-size 8k`, for the factors from `first` on.
+pub(crate) fn named(surface: &Surface, first: usize, levels: &[String]) -> String {
+    let pairs = surface.factors.iter().skip(first).zip(levels);
+    pairs.map(|(it, level)| format!("{} {level}", it.name)).collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn headline(surface: &Surface) -> Headline {
+    let mut peaks: Vec<_> =
+        surface.samples.iter().filter_map(|it| Some((it.settled_ops_per_sec()?, it))).collect();
+    peaks.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut headline = Headline::new("No peak found", "No combination of settings gave one.");
+    if let Some(((least, worst), (most, best))) = peaks.first().zip(peaks.last()) {
+        let is_bound = best.peak.as_ref().is_some_and(|peak| peak.lower_bound);
+        headline = Headline::new(
+            format!(
+                "{}{} operations a second",
+                if is_bound { "At least " } else { "" },
+                rate(*most)
+            ),
+            format!("The highest peak measured, with {}.", named(surface, 0, &best.levels)),
+        );
+        headline.facts.extend(best.peak.iter().map(|peak| fact("Limited by", &peak.message)));
+        let lowest = format!("{} op/s, with {}", rate(*least), named(surface, 0, &worst.levels));
+        headline.facts.push(fact("Lowest peak", lowest));
+    }
+    headline.facts.push(fact("Fit", fit(surface)));
+    let all = surface.samples.len();
+    let grid: f64 = surface.factors.iter().map(|it| it.levels.len() as f64).product();
+    headline.facts.push(fact("Samples", format!("{all} of the {grid} combinations of settings")));
+    let rough = peaks.iter().filter(|(_, sample)| flaw(sample).is_some()).count();
+    if peaks.len() < all || all == 0 {
+        let why = format!("{} of {all} samples have no settled peak", all - peaks.len());
+        headline.downgrade(Validity::Invalid, &why);
+    } else if (all as f64) < grid && surface.held_out_error_percent.is_none() {
+        headline
+            .downgrade(Validity::Doubtful, "some combinations are unmeasured, with no tested fit");
+    } else if surface.predicts_poorly() {
+        headline
+            .downgrade(Validity::Doubtful, "the fit predicts poorly; use only the measured peaks");
+    } else if rough > 0 {
+        let why = format!("{rough} of {all} peaks are lower bounds, or less exact than asked for");
+        headline.downgrade(Validity::Doubtful, &why);
+    }
+    headline
 }

@@ -1,7 +1,11 @@
 //! The tables: by second, by procedure, by kind of time and by point.
 
+use std::collections::BTreeMap;
+
+use super::facts::paragraph;
 use super::labelled;
-use super::number::{bytes, count, count_within, rate, time};
+use crate::latency::figures;
+use crate::number::{bytes, count, count_within, rate, time};
 use crate::{Interval, Latency, Point};
 
 /// The first cell is aligned left and the others right.
@@ -11,14 +15,6 @@ pub(super) fn row<const N: usize>(widths: [usize; N], cells: [&str; N]) -> Strin
         line += &format!(" {cell:>width$}");
     }
     line
-}
-
-/// Mean, its interval, p50, p90, p99, p99.9 and maximum: those that the calls support.
-pub(crate) fn figures(latency: Option<Latency>, mean_ci95: Option<f64>) -> [Option<f64>; 7] {
-    latency.map_or([None; 7], |it| {
-        let [p50, p90, p99, p999] = it.percentiles();
-        [Some(it.mean), mean_ci95, p50, p90, p99, p999, Some(it.max)]
-    })
 }
 
 pub(super) fn times(latency: Option<Latency>, mean_ci95: Option<f64>) -> [String; 7] {
@@ -42,12 +38,13 @@ pub fn interval(interval: &Interval, warming_up: bool) -> String {
     let errors = count_within(interval.failed + interval.timed_out, 7);
     let line =
         row(INTERVAL_WIDTHS, [&when, &calls, &read, &write, &mean, &p50, &p99, &max, &errors]);
-    let incidents: Vec<_> =
-        interval.incidents.iter().map(|(code, &n)| format!("{code} ({})", count(n))).collect();
-    if incidents.is_empty() {
-        return line;
-    }
-    format!("{line}\n{}", labelled("         incidents: ", &incidents.join(", ")))
+    let Some(incidents) = tally(&interval.incidents) else { return line };
+    format!("{line}\n{}", labelled("         incidents: ", &incidents))
+}
+
+pub(crate) fn tally(counts: &BTreeMap<String, u64>) -> Option<String> {
+    let parts: Vec<_> = counts.iter().map(|(name, &n)| format!("{name} ({})", count(n))).collect();
+    (!parts.is_empty()).then(|| parts.join(", "))
 }
 
 pub(super) fn procedures(point: &Point) -> String {
@@ -82,7 +79,7 @@ pub(super) fn latencies(point: &Point) -> String {
         let [mean, ci, p50, p90, p99, p999, max] = times(latency, point.mean_ci95(latency));
         lines.push(row(WIDTHS, [name, &mean, &ci, &p50, &p90, &p99, &p999, &max]));
     }
-    lines.extend(point.why_no_interval().map(|why| labelled("Intervals   ", why)));
+    lines.extend(point.why_no_interval().map(|why| paragraph("Intervals", why)));
     lines.join("\n")
 }
 

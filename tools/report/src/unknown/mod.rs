@@ -69,7 +69,7 @@ pub(crate) fn read<T: Serialize + DeserializeOwned>(
             }
             Err(error) => {
                 let at = Path::within(&reader.value, error.path());
-                reader.mend(&at, &error.inner().to_string()).ok_or_else(|| {
+                reader.recover(&at, &error.inner().to_string()).ok_or_else(|| {
                     let named = reader.unknowns.named.last().map(|it| format!(", after {it}"));
                     format!("{error}{}", named.unwrap_or_default())
                 })?;
@@ -86,12 +86,12 @@ struct Reader {
 }
 
 impl Reader {
-    /// `None` if the complaint is of damage. Serde gives its kinds of error only as text.
-    fn mend(&mut self, at: &Path, complaint: &str) -> Option<()> {
-        if let Some((key, _)) = quoted(complaint, "unknown field `") {
+    /// `None` if the message is of damage. Serde gives its kinds of error only as text.
+    fn recover(&mut self, at: &Path, message: &str) -> Option<()> {
+        if let Some((key, _)) = quoted(message, "unknown field `") {
             return self.remove_key(at, key, Kind::Ignored);
         }
-        if let Some((word, known)) = quoted(complaint, "unknown variant `") {
+        if let Some((word, known)) = quoted(message, "unknown variant `") {
             let Some(place) = at.find(&self.value, &|it| it == word) else {
                 return self.remove_key(at, word, Kind::LeftOut);
             };
@@ -104,18 +104,18 @@ impl Reader {
             return self.edit(&place, kind, &|it| it == word);
         }
         // Else something can't do without what was left out of it, and must follow.
-        let missing = quoted(complaint, "missing field `").map(|(key, _)| key);
+        let missing = quoted(message, "missing field `").map(|(key, _)| key);
         let is_broken = |it: &Value| {
             it.as_object()
                 .is_some_and(|it| missing.map_or(it.is_empty(), |key| !it.contains_key(key)))
         };
         let mut left_out = self.unknowns.edits.iter().rev().filter(|it| it.kind == Kind::LeftOut);
-        let holder = left_out.find_map(|edit| {
-            let (holder, key) = edit.path.split_last()?;
-            let is_cause = missing.map_or(holder.shape() == at.shape(), |missing| missing == key);
-            (is_cause && holder.shape().starts_with(&at.shape())).then_some(holder)
+        let parent = left_out.find_map(|edit| {
+            let (parent, key) = edit.path.split_last()?;
+            let is_cause = missing.map_or(parent.shape() == at.shape(), |missing| missing == key);
+            (is_cause && parent.shape().starts_with(&at.shape())).then_some(parent)
         })?;
-        self.edit(&holder, Kind::LeftOut, &is_broken)
+        self.edit(&parent, Kind::LeftOut, &is_broken)
     }
 
     fn remove_key(&mut self, at: &Path, key: &str, kind: Kind) -> Option<()> {
@@ -145,9 +145,9 @@ impl Reader {
     }
 }
 
-/// The name in a complaint that starts so, and the first that was expected in its place.
-fn quoted<'a>(complaint: &'a str, start: &str) -> Option<(&'a str, Option<&'a str>)> {
-    let rest = complaint.strip_prefix(start)?;
+/// The name in a message that starts so, and the first that was expected in its place.
+fn quoted<'a>(message: &'a str, start: &str) -> Option<(&'a str, Option<&'a str>)> {
+    let rest = message.strip_prefix(start)?;
     Some(match rest.rsplit_once("`, expected ") {
         Some((name, expected)) => (name, expected.split('`').nth(1)),
         None => (rest.rsplit_once('`')?.0, None),

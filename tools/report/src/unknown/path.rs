@@ -58,10 +58,10 @@ impl Path {
 
     /// With `*` for each index.
     pub(super) fn shape(&self) -> String {
-        self.spelt(|_| "*".into())
+        self.format(|_| "*".into())
     }
 
-    fn spelt(&self, index: fn(&usize) -> String) -> String {
+    fn format(&self, index: fn(&usize) -> String) -> String {
         let steps = self.0.iter().map(|step| match step {
             Step::Key(key) => key.clone(),
             Step::Index(at) => index(at),
@@ -77,12 +77,15 @@ impl Path {
     }
 
     pub(super) fn get_mut<'a>(&self, root: &'a mut Value) -> Option<&'a mut Value> {
-        descend(&self.0, root)
+        self.0.iter().try_fold(root, |value, step| match step {
+            Step::Key(key) => value.get_mut(key),
+            Step::Index(index) => value.get_mut(index),
+        })
     }
 
     pub(super) fn remove(&self, root: &mut Value) -> Option<Value> {
         let (last, rest) = self.0.split_last()?;
-        match (descend(rest, root)?, last) {
+        match (Self(rest.to_vec()).get_mut(root)?, last) {
             (Value::Object(fields), Step::Key(key)) => fields.shift_remove(key),
             (Value::Array(items), &Step::Index(at)) => (at < items.len()).then(|| items.remove(at)),
             _ => None,
@@ -91,7 +94,7 @@ impl Path {
 
     pub(super) fn insert(&self, root: &mut Value, value: Value) -> Option<()> {
         let (last, rest) = self.0.split_last()?;
-        match (descend(rest, root)?, last) {
+        match (Self(rest.to_vec()).get_mut(root)?, last) {
             (Value::Object(fields), Step::Key(key)) => drop(fields.insert(key.clone(), value)),
             (Value::Array(items), &Step::Index(at)) => items.insert(at.min(items.len()), value),
             _ => return None,
@@ -130,15 +133,8 @@ impl Path {
     }
 }
 
-fn descend<'a>(steps: &[Step], root: &'a mut Value) -> Option<&'a mut Value> {
-    steps.iter().try_fold(root, |value, step| match step {
-        Step::Key(key) => value.get_mut(key),
-        Step::Index(index) => value.get_mut(index),
-    })
-}
-
 impl fmt::Display for Path {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.spelt(usize::to_string))
+        f.write_str(&self.format(usize::to_string))
     }
 }

@@ -7,7 +7,7 @@ use nfsload_engine::AddressLoad;
 
 use super::Evidence;
 use crate::Finding;
-use crate::text::number::count;
+use crate::number::count;
 
 /// How many times its part of the load the busiest address may get, against the idlest.
 const MAX_SKEW: f64 = 1.25;

@@ -3,8 +3,7 @@
 use nfsload_engine::ShardStats;
 
 use super::{Evidence, LARGER_SOCKET_BUFFER, REASSEMBLY_DROP, SOCKET_BUFFER_DROP};
-use crate::summarize::fraction;
-use crate::text::number::{count, percent, time};
+use crate::number::{count, fraction, percent, time};
 use crate::{Finding, Limit};
 
 const MORE_CLIENT: &str =
@@ -21,16 +20,8 @@ const CPU_SHARED: f64 = 0.1;
 pub(super) const NOTABLE: f64 = 0.25;
 
 impl Evidence<'_> {
-    pub(super) fn dropped_replies(&self) -> u64 {
-        self.measured.incidents.get(SOCKET_BUFFER_DROP).copied().unwrap_or(0)
-    }
-
-    pub(super) fn reassembly_drops(&self) -> u64 {
-        self.measured.incidents.get(REASSEMBLY_DROP).copied().unwrap_or(0)
-    }
-
     pub(super) fn remedy_for_drops(&self) -> &'static str {
-        match self.reassembly_drops() > self.dropped_replies() {
+        match self.incidents(REASSEMBLY_DROP) > self.incidents(SOCKET_BUFFER_DROP) {
             true => LARGER_REASSEMBLY,
             false => LARGER_SOCKET_BUFFER,
         }
@@ -173,23 +164,23 @@ pub(super) fn socket_buffer(evidence: &Evidence<'_>) -> Option<Finding> {
 }
 
 pub(super) fn dropped_replies(evidence: &Evidence<'_>) -> Option<Finding> {
-    (evidence.dropped_replies() > 0).then(|| {
+    (evidence.incidents(SOCKET_BUFFER_DROP) > 0).then(|| {
         let message = format!(
             "This host dropped {} of the server's replies because a UDP socket's buffer was full. \
              The timeouts or retries that followed are the client's doing, not the server's. \
              {LARGER_SOCKET_BUFFER}.",
-            count(evidence.dropped_replies())
+            count(evidence.incidents(SOCKET_BUFFER_DROP))
         );
         Finding::new(SOCKET_BUFFER_DROP, message)
     })
 }
 
 pub(super) fn reassembly_drops(evidence: &Evidence<'_>) -> Option<Finding> {
-    (evidence.reassembly_drops() > 0).then(|| {
+    (evidence.incidents(REASSEMBLY_DROP) > 0).then(|| {
         let message = format!(
             "This host failed to reassemble up to {} fragmented UDP replies. The timeouts or \
              retries that followed are not the server's doing. {LARGER_REASSEMBLY}.",
-            count(evidence.reassembly_drops())
+            count(evidence.incidents(REASSEMBLY_DROP))
         );
         Finding::new("client_reassembly_drop", message)
     })

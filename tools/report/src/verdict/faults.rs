@@ -2,7 +2,7 @@
 
 use super::Evidence;
 use super::limit::SHORTFALL;
-use crate::summarize::fraction;
+use crate::number::fraction;
 
 /// How long a call holds its place in the window, at least, by default.
 const TIMEOUT_NS: u64 = 1_000_000_000;
@@ -12,8 +12,7 @@ impl Evidence<'_> {
     pub(super) fn faults_explain_limit(&self) -> bool {
         let measured = self.measured;
         let down_ns = measured.outages.iter().map(|outage| outage.length_ns).sum();
-        let retries = ["jukebox_retry", "grace_retry"].map(|kind| measured.incidents.get(kind));
-        let retries: u64 = retries.into_iter().flatten().sum();
+        let retries = self.incidents("jukebox_retry") + self.incidents("grace_retry");
         let held_ns = (self.calls.timed_out.saturating_mul(TIMEOUT_NS))
             .saturating_add(retries.saturating_mul(JUKEBOX_WAIT_NS));
         let places = self.conditions.processes.map_or(self.conditions.window as u64, u64::from);

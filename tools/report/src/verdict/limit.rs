@@ -5,7 +5,7 @@ use nfsload_engine::ShardStats;
 use super::Evidence;
 use super::time::Split;
 use crate::Limit;
-use crate::summarize::fraction;
+use crate::number::fraction;
 
 /// The share of scheduled calls left unsent or unanswered at which a rate no longer counts as held.
 pub(super) const SHORTFALL: f64 = 0.01;

@@ -22,9 +22,7 @@ use nfsload_rpc::fs::Op;
 
 pub(crate) use self::limit::QUEUEING;
 pub(crate) use self::nfs41::SLOTS_LIMITED;
-use self::time::Totals;
-use crate::summarize::fraction;
-use crate::text::number::{count, percent};
+use crate::number::{count, fraction, percent};
 use crate::{Calls, Client, Conditions, Latency, OpResult, Point};
 
 const LARGER_SOCKET_BUFFER: &str =
@@ -42,7 +40,9 @@ struct Evidence<'a> {
     ops: &'a BTreeMap<Op, OpResult>,
     client: &'a Client,
     latency_us: Option<Latency>,
-    totals: Totals,
+    /// Summed over the shards.
+    total_ns: f64,
+    unanswered: u64,
 }
 
 impl Point {
@@ -55,7 +55,8 @@ impl Point {
             ops: &self.ops,
             client: &self.client,
             latency_us: self.latency_us,
-            totals: Totals::of(&measured.shards),
+            total_ns: measured.shards.iter().map(|shard| shard.time.total_ns).sum(),
+            unanswered: measured.shards.iter().map(|shard| shard.time.unanswered).sum(),
         };
         self.time_shares = evidence.time_shares();
         self.limited_by = evidence.limit();
@@ -68,6 +69,15 @@ impl Point {
 impl Evidence<'_> {
     fn is_paced(&self) -> bool {
         self.conditions.rate.is_some()
+    }
+
+    fn incidents(&self, kind: &str) -> u64 {
+        self.measured.incidents.get(kind).copied().unwrap_or(0)
+    }
+
+    /// The replies that this host dropped.
+    fn dropped(&self) -> u64 {
+        self.incidents(SOCKET_BUFFER_DROP) + self.incidents(REASSEMBLY_DROP)
     }
 
     /// How many calls failed or timed out, and why.

@@ -5,8 +5,7 @@ use nfsload_rpc::fs::Op;
 
 use super::Evidence;
 use super::client::{NOTABLE, share_of_calls};
-use crate::summarize::fraction;
-use crate::text::number::{count, percent, time};
+use crate::number::{count, fraction, percent, time};
 use crate::{Finding, Limit};
 
 /// The use from which a link counts as full.
@@ -95,7 +94,7 @@ fn is_lossy(shard: &ShardStats) -> bool {
 
 pub(super) fn limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let sum = |part: &dyn Fn(&ShardStats) -> f64| -> f64 {
-        evidence.measured.shards.iter().map(part).sum::<f64>() / evidence.totals.time_ns.max(1.0)
+        evidence.measured.shards.iter().map(part).sum::<f64>() / evidence.total_ns.max(1.0)
     };
     let flags = match evidence.conditions.network.map(|it| (it.gap.is_zero(), it.bits_per_sec)) {
         Some((false, None)) => "--add-gap",

@@ -1,8 +1,7 @@
 //! What NFSv4.1's slots and open files did to a load.
 
 use super::Evidence;
-use crate::summarize::fraction;
-use crate::text::number::{count, percent};
+use crate::number::{count, fraction, percent};
 use crate::{Finding, Limit};
 
 pub(crate) const SLOTS_LIMITED: &str = "slots_limited";

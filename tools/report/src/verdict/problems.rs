@@ -4,8 +4,7 @@ use nfsload_engine::TrialStats;
 
 use super::Evidence;
 use super::client::client_fell_short;
-use crate::summarize::fraction;
-use crate::text::number::count;
+use crate::number::{count, fraction};
 use crate::{Finding, Limit, OpResult};
 
 const MAX_MIX_ERROR_POINTS: f64 = 1.5;
@@ -38,8 +37,7 @@ fn no_ok_calls(evidence: &Evidence<'_>) -> Option<Finding> {
 
 fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
     has_too_many_errors(evidence).then(|| {
-        let dropped = evidence.dropped_replies() + evidence.reassembly_drops();
-        let remedy = if 2 * dropped >= evidence.calls.errors() {
+        let remedy = if 2 * evidence.dropped() >= evidence.calls.errors() {
             evidence.remedy_for_drops()
         } else if evidence.calls.timed_out > evidence.calls.failed {
             "Lower the load or --depth, or raise --timeout. Over UDP, a lossy path or a full socket \

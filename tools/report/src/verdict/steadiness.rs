@@ -7,7 +7,7 @@ use nfsload_engine::{SampleBatch, TrialStats};
 use nfsload_study::shift::Shift;
 
 use crate::Finding;
-use crate::text::number::{rate, three_digits, time};
+use crate::number::{rate, three_digits, time};
 
 /// Batches are joined until they have this many calls on average.
 const FEWEST_CALLS: u64 = 5;

@@ -6,7 +6,7 @@ use nfsload_engine::ShardStats;
 
 use super::Evidence;
 use crate::TimeShares;
-use crate::summarize::fraction;
+use crate::number::fraction;
 
 /// In nanoseconds, summed over the calls.
 #[derive(Debug, Clone, Copy, Default)]
@@ -46,22 +46,6 @@ impl Sum for Split {
     }
 }
 
-/// What [`Evidence::split`] needs of all the shards together.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Totals {
-    pub(super) time_ns: f64,
-    unanswered: u64,
-}
-
-impl Totals {
-    pub(super) fn of(shards: &[ShardStats]) -> Self {
-        Self {
-            time_ns: shards.iter().map(|shard| shard.time.total_ns).sum(),
-            unanswered: shards.iter().map(|shard| shard.time.unanswered).sum(),
-        }
-    }
-}
-
 impl Evidence<'_> {
     /// `None` if no call was under way.
     pub(super) fn time_shares(&self) -> Option<TimeShares> {
@@ -89,7 +73,7 @@ impl Evidence<'_> {
         let server = time.total_ns - client - network;
 
         // A call can have waited only for the others in flight, whatever the idle server took.
-        let in_flight = self.totals.time_ns / self.measured.elapsed_ns.max(1) as f64;
+        let in_flight = self.total_ns / self.measured.elapsed_ns.max(1) as f64;
         let idle_server = (idle - idle_client - transit).max(server / in_flight.max(1.0));
         let behind = (server - idle_server).max(0.0);
         // Behind a full interface, what seems to wait at the server waits for the link.
@@ -106,7 +90,6 @@ impl Evidence<'_> {
 
     /// The time spent awaiting replies that this host dropped.
     pub(super) fn dropped_ns(&self, shard: &ShardStats) -> f64 {
-        let dropped = self.dropped_replies() + self.reassembly_drops();
-        shard.time.unanswered_ns * fraction(dropped, self.totals.unanswered).min(1.0)
+        shard.time.unanswered_ns * fraction(self.dropped(), self.unanswered).min(1.0)
     }
 }

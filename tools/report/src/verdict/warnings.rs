@@ -4,9 +4,8 @@ use super::addresses::uneven_addresses;
 use super::nfs41::{files_reopened, slots_limited};
 use super::problems::has_too_many_errors;
 use super::{Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, network, work};
-use crate::summarize::fraction;
-use crate::text::number::{count, percent, time};
-use crate::{Finding, Limit};
+use crate::number::{count, fraction, percent, time};
+use crate::{Calls, Finding, Limit};
 
 pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
     let found = [
@@ -131,38 +130,27 @@ fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
 }
 
 fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    if evidence.conditions.processes.is_some() {
-        return shortage(evidence, limit);
-    }
-    let consequence = match limit {
-        Limit::Rate => "The load was behind its schedule when the time ran out",
-        _ => {
-            "They would have waited longest and are left out, so the latencies are lower bounds, \
-             which grow with --duration. Lower --rate for a latency that can be compared"
+    let Calls { unsent, scheduled, .. } = evidence.calls;
+    let (calls, share) = (count(unsent), percent(fraction(unsent, scheduled)));
+    let observation = format!("{calls} of the calls that were due ({share}) went unsent");
+    let message = match (evidence.conditions.processes, limit) {
+        // Processes wait for their replies, so nothing queues in the client. They make up a small
+        // shortage in their next period, which makes one normal at any moment.
+        (Some(_), Limit::Rate) => return None,
+        (Some(_), _) => format!(
+            "The processes fell {calls} calls ({share}) short of the requested rate. Those count as \
+             unsent and add no latency, so the latency is that of the rate achieved."
+        ),
+        _ if unsent == 0 => return None,
+        (None, Limit::Rate) => {
+            format!("{observation}. The load was behind its schedule when the time ran out.")
         }
+        (None, _) => format!(
+            "{observation}. They would have waited longest and are left out, so the latencies are \
+             lower bounds, which grow with --duration. Lower --rate for a latency that can be compared."
+        ),
     };
-    (evidence.calls.unsent > 0).then(|| {
-        let message = format!(
-            "{} of the calls that were due ({}) went unsent. {consequence}.",
-            count(evidence.calls.unsent),
-            percent(fraction(evidence.calls.unsent, evidence.calls.scheduled))
-        );
-        Finding::new("unsent_calls", message)
-    })
-}
-
-/// Processes wait for their replies, so nothing queues in the client. They make up a small
-/// shortage in their next period, which makes one normal at any moment.
-fn shortage(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
-    (limit != Limit::Rate).then(|| {
-        let message = format!(
-            "The processes fell {} calls ({}) short of the requested rate. Those count as unsent \
-             and add no latency, so the latency is that of the rate achieved.",
-            count(evidence.calls.unsent),
-            percent(fraction(evidence.calls.unsent, evidence.calls.scheduled))
-        );
-        Finding::new("unsent_calls", message)
-    })
+    Some(Finding::new("unsent_calls", message))
 }
 
 fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {

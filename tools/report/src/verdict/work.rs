@@ -4,8 +4,7 @@ use nfsload_rpc::fs::Op;
 
 use super::Evidence;
 use crate::Finding;
-use crate::summarize::fraction;
-use crate::text::number::{bytes, count, percent};
+use crate::number::{bytes, count, fraction, percent};
 
 /// Even a small server has this much memory for its cache.
 const CACHED_BYTES: u64 = 4 << 30;

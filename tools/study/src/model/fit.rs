@@ -154,16 +154,16 @@ impl<'a> Search<'a> {
     /// The worst fit that an F test would accept, with so many more parameters held.
     fn most_squares(&self, held: usize) -> f64 {
         let (squares, held) = (self.best().squares, held as f64);
-        let spare = self.solver.samples.len() as f64 - self.free.len() as f64;
+        let residual_freedom = self.solver.samples.len() as f64 - self.free.len() as f64;
         let allowance = |variance: f64, freedom| {
             let f = FisherSnedecor::new(held, freedom).expect("both are positive");
             held * variance * f.inverse_cdf(0.95)
         };
         let known = |noise: f64| allowance(noise * noise, 1e3);
-        if spare < 1.0 {
+        if residual_freedom < 1.0 {
             return squares + known(UNKNOWN_NOISE).max(allowance(squares, 1.0));
         }
-        squares + allowance(squares / spare, spare).max(known(LEAST_NOISE))
+        squares + allowance(squares / residual_freedom, residual_freedom).max(known(LEAST_NOISE))
     }
 
     fn range(&self, parameter: Parameter, saturations: &mut Vec<f64>) -> Range {

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pick::is_below_idle;
 use super::{Cause, Cost, Load, Policy, Search, Side};
 
 /// Why the search ended where it did.
@@ -64,8 +63,8 @@ impl Found {
         cut_short: Option<Reason>,
         cost: &Cost,
     ) -> Self {
-        let Standing { low, best, high } = Standing::of(search, &path);
-        let obstacle = high.and_then(|load| match load.cause? {
+        let Bracket { low, best, high } = Bracket::of(search, &path);
+        let other_limit = high.and_then(|load| match load.cause? {
             Cause::Client => Some(Reason::ClientLimited),
             Cause::Window => Some(Reason::WindowLimited),
             Cause::NoRoom => Some(Reason::NoRoom),
@@ -73,7 +72,7 @@ impl Found {
         });
         let cause = high.and_then(|load| load.cause);
         let is_in_band = best.is_some_and(|load| load.is_in_band(search));
-        let [low, ops_per_sec, high] = [low, best, high.filter(|_| obstacle.is_none())]
+        let [low, ops_per_sec, high] = [low, best, high.filter(|_| other_limit.is_none())]
             .map(|load| load.map(|load| load.ops_per_sec));
         // A rate that may be over the limit is no lower bound.
         let ops_per_sec = if high.is_some() { ops_per_sec } else { low };
@@ -82,7 +81,7 @@ impl Found {
                 end.zip(ops_per_sec)
                     .is_some_and(|(end, at)| (end / at - 1.0).abs() <= search.error())
             });
-        let reason = match (cut_short, obstacle) {
+        let reason = match (cut_short, other_limit) {
             (Some(reason), _) => reason,
             _ if best.is_none() && is_below_idle(search, &path, cost.idle_us) => Reason::BelowIdle,
             (_, Some(reason)) => reason,
@@ -103,14 +102,14 @@ impl Found {
     }
 }
 
-pub(super) struct Standing {
+pub(super) struct Bracket {
     pub(super) low: Option<Load>,
     /// The load in the band that is nearest the limit, or else the highest that met it.
     pub(super) best: Option<Load>,
     pub(super) high: Option<Load>,
 }
 
-impl Standing {
+impl Bracket {
     pub(super) fn of(search: &Search, path: &[Load]) -> Self {
         let mut loads = path.to_vec();
         loads.sort_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec));
@@ -129,4 +128,10 @@ impl Standing {
             high: above.first().copied(),
         }
     }
+}
+
+/// A server at rest can be slower than a busy one, so a load must confirm it.
+pub(super) fn is_below_idle(search: &Search, path: &[Load], idle_us: Option<f64>) -> bool {
+    let is_slow_at_rest = idle_us.zip(search.latency_limit_us).is_some_and(|(at, most)| at > most);
+    is_slow_at_rest && path.iter().any(|load| load.ratio.is_some() && load.side == Side::Over)
 }

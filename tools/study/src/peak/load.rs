@@ -7,14 +7,14 @@ use crate::estimate::interval;
 
 const STRAWMAN_TRIALS: usize = 10;
 /// Ten looks at one growing sample err about as often as this many at separate ones.
-const LOOKS: f64 = 3.0;
+const EFFECTIVE_TESTS: f64 = 3.0;
 /// How fast a queue's scatter grows with its mean latency, as a power of it.
 const SKEW: f64 = 2.0;
 /// This multiple of the limit is far over it. In deciding a load's side, and nowhere else, a trial
 /// that the server couldn't keep up with counts as at least this.
 const FAR_OVER: f64 = 2.0;
 /// Trials are lengthened so that about this many give the accuracy.
-const SWEET_SPOT_TRIALS: f64 = 5.0;
+const TARGET_TRIALS: f64 = 5.0;
 /// For whatever reason, no trial is longer than this multiple of the search's length.
 pub(super) const MOST_LENGTHENING: f64 = 16.0;
 
@@ -139,7 +139,7 @@ impl<'a> Trials<'a> {
     fn lengthen(&mut self, error: f64) {
         let needed = self.outcomes.len() as f64 * (error / self.search.error()).powi(2);
         let most = MOST_LENGTHENING * self.search.trial_seconds / self.request.seconds;
-        let factor = (needed / SWEET_SPOT_TRIALS).round().min(most);
+        let factor = (needed / TARGET_TRIALS).round().min(most);
         if factor >= 2.0 {
             self.request.seconds *= factor;
             self.outcomes.clear();
@@ -186,7 +186,7 @@ impl<'a> Trials<'a> {
     /// Of the interval of the ratio, for the limit that is nearer.
     fn ends(&self, samples: &[Vec<f64>]) -> Option<(f64, f64)> {
         // The interval is looked at after every trial, and each look is a chance to be wrong.
-        let confidence = 1.0 - (1.0 - self.search.confidence) / LOOKS;
+        let confidence = 1.0 - (1.0 - self.search.confidence) / EFFECTIVE_TESTS;
         // Trials that missed a queue's rare long spells are both fast and alike, so the truth lies
         // further above them than their scatter says.
         let upward = |mean: f64, half: f64| match self.search.allows_for_skew && mean > 0.0 {

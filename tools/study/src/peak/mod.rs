@@ -6,7 +6,7 @@
 
 mod found;
 mod load;
-mod pick;
+mod next_rate;
 #[cfg(test)]
 mod tests;
 
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 pub use self::found::{Found, Reason};
 use self::load::Trials;
 pub use self::load::{Load, Side};
-use self::pick::Picker;
+use self::next_rate::RateSelector;
 use crate::percentile;
 
 /// How the next load is chosen.
@@ -159,10 +159,11 @@ impl Search {
     /// `trial` returns `None` to end the search early. The same outcomes always lead to the same
     /// requests, so a search is resumed by playing its saved outcomes back.
     pub fn run(&self, mut trial: impl FnMut(Request) -> Option<Outcome>) -> Found {
-        let (mut path, mut picker, mut cost) = (Vec::new(), Picker::default(), Cost::default());
+        let (mut path, mut selector, mut cost) =
+            (Vec::new(), RateSelector::default(), Cost::default());
         let mut cut_short = None;
         while cut_short.is_none()
-            && let Some((ops_per_sec, purpose)) = picker.next(self, &path, cost.idle_us)
+            && let Some((ops_per_sec, purpose)) = selector.next(self, &path, cost.idle_us)
         {
             let mut trials = Trials::new(self, ops_per_sec);
             while cut_short.is_none() && trials.wants_more(purpose) {
@@ -176,9 +177,9 @@ impl Search {
         }
         // The intervals assume a server that stays the same, so both bounds are tried once more.
         let mut ends = [(found.low, Side::Under), (found.high, Side::Over)].into_iter();
-        let doubt =
+        let confirmed =
             ends.try_for_each(|(rate, side)| self.confirm(rate, side, &mut cost, &mut trial));
-        Found::new(self, found.path, doubt.err().filter(|&why| why != Reason::Budget), &cost)
+        Found::new(self, found.path, confirmed.err().filter(|&why| why != Reason::Budget), &cost)
     }
 
     /// Chance seldom puts two trials running on the other side of the limit by a factor of two.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use hashbrown::HashMap;
 
 use super::Unstable;
-use crate::pattern::scramble;
+use crate::pattern::hash64;
 use crate::source::Ticket;
 
 /// A long file is committed along the way, each time that it holds this much.
@@ -109,7 +109,7 @@ impl ByNeed {
     }
 
     fn slots(&self, rank: u32, bytes: &Range<u64>) -> impl Iterator<Item = usize> + use<> {
-        let (start, mask) = (scramble(rank.into()), self.marks.len() - 1);
+        let (start, mask) = (hash64(rank.into()), self.marks.len() - 1);
         (bytes.start / self.block_bytes..bytes.end.div_ceil(self.block_bytes))
             .map(move |block| start.wrapping_add(block) as usize & mask)
     }
@@ -191,7 +191,7 @@ impl ByNeed {
     }
 
     /// Has the file that has waited longest committed now, unless another is about to be.
-    pub(super) fn hasten(&mut self, only_idle: bool, due: &mut VecDeque<u32>) {
+    pub(super) fn commit_oldest(&mut self, only_idle: bool, due: &mut VecDeque<u32>) {
         let is_ready = |rank: &&u32| {
             let file = &self.files[*rank];
             file.committing.is_none() && (file.transfers == 0 || !only_idle)
@@ -207,7 +207,7 @@ impl ByNeed {
     pub(super) fn holds_writes_back(&mut self, due: &mut VecDeque<u32>) -> bool {
         let is_full = self.unstable_bytes >= LANE_BYTES;
         if is_full {
-            self.hasten(false, due);
+            self.commit_oldest(false, due);
         }
         is_full
     }

@@ -7,7 +7,7 @@ use hashbrown::hash_map::Entry;
 use nfsload_rpc::fs::Op;
 
 use super::Unstable;
-use crate::pattern::scramble;
+use crate::pattern::hash64;
 use crate::source::Ticket;
 
 /// With too few COMMITs for every file, the oldest past this many are left to the server.
@@ -45,13 +45,13 @@ pub(in crate::load) struct ByShare {
 }
 
 impl ByShare {
-    /// `supply` is how many COMMITs may be called for before the next WRITE is answered.
-    pub(in crate::load) fn new(supply: usize, call_bytes: u64, awaits_writes: bool) -> Self {
+    /// `reserve` is how many COMMITs may be called for before the next WRITE is answered.
+    pub(in crate::load) fn new(reserve: usize, call_bytes: u64, awaits_writes: bool) -> Self {
         Self {
             // At most half full, so that it never grows.
-            files: HashMap::with_capacity(2 * (FILES_KEPT + supply)),
-            waiting: VecDeque::with_capacity(FILES_KEPT + supply),
-            recent: VecDeque::with_capacity(2 * supply + 64),
+            files: HashMap::with_capacity(2 * (FILES_KEPT + reserve)),
+            waiting: VecDeque::with_capacity(FILES_KEPT + reserve),
+            recent: VecDeque::with_capacity(2 * reserve + 64),
             extents: vec![Extent::default(); EXTENTS].into(),
             generation: 0,
             call_bytes,
@@ -79,7 +79,7 @@ impl ByShare {
             self.recent.pop_front();
         }
         self.recent.push_back(rank);
-        let slot = scramble(rank.into()).wrapping_add(offset / self.call_bytes) as usize % EXTENTS;
+        let slot = hash64(rank.into()).wrapping_add(offset / self.call_bytes) as usize % EXTENTS;
         let earlier = self.extents[slot];
         let File { unstable, generation } = self.file(rank);
         if earlier.generation == *generation {

@@ -43,7 +43,7 @@ impl Unstable {
 
 #[inline]
 fn digest(verifier: u64) -> u32 {
-    (crate::pattern::scramble(verifier) >> 32) as u32
+    (crate::pattern::hash64(verifier) >> 32) as u32
 }
 
 pub(super) enum Policy {
@@ -92,9 +92,9 @@ impl Commits {
     }
 
     /// Drops so many of the mix's COMMITs that found nothing to cover, if none is called for.
-    pub(super) fn waives(&mut self, cards: u32) -> bool {
+    pub(super) fn waives(&mut self, count: u32) -> bool {
         let by_need = matches!(self.policy, Policy::ByNeed(_));
-        self.waived += if self.came_stable && !by_need { cards.into() } else { 0 };
+        self.waived += if self.came_stable && !by_need { count.into() } else { 0 };
         self.came_stable || by_need
     }
 
@@ -138,9 +138,9 @@ impl Commits {
     }
 
     /// Frees a file for a call that found none without unstable data.
-    pub(super) fn hasten(&mut self) {
+    pub(super) fn commit_oldest(&mut self) {
         if let Policy::ByNeed(files) = &mut self.policy {
-            files.hasten(true, &mut self.due);
+            files.commit_oldest(true, &mut self.due);
         }
     }
 
@@ -155,7 +155,7 @@ impl Commits {
             Policy::None => None,
             Policy::ByShare(files) => files.take(),
             Policy::ByNeed(files) => {
-                files.hasten(false, &mut self.due);
+                files.commit_oldest(false, &mut self.due);
                 self.take_due()
             }
         }
@@ -171,15 +171,15 @@ struct Committer<'a> {
 
 impl Source for Committer<'_> {
     fn next(&mut self) -> Option<Ticket> {
-        let ticket = (!self.has_lost_a_call).then(|| self.load.commits.take_any())??;
-        self.load.in_flight += 1;
-        Some(ticket)
+        (!self.has_lost_a_call)
+            .then(|| self.load.commits.take_any())?
+            .inspect(|_| self.load.in_flight += 1)
     }
 
     fn upkeep(&mut self) -> Option<Ticket> {
-        let ticket = (!self.has_lost_a_call).then(|| self.load.next_repair())??;
-        self.load.in_flight += 1;
-        Some(ticket)
+        (!self.has_lost_a_call)
+            .then(|| self.load.next_revalidation())?
+            .inspect(|_| self.load.in_flight += 1)
     }
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {

@@ -50,8 +50,8 @@ impl Load {
         let found = if is_whole { self.stable_file(first) } else { self.stable_blocks(first) };
         let Policy::ByNeed(files) = &mut self.commits.policy else { return None };
         let Some((rank, bytes, room_bytes)) = found else {
-            files.hasten(true, &mut self.commits.due);
-            // With no file to spare, the window is filled from those that are being written.
+            files.commit_oldest(true, &mut self.commits.due);
+            // With no file free, the window is filled from those that are being written.
             return self.writes.resume_beyond_biods();
         };
         let span = if is_whole { Span::Whole } else { Span::Within(bytes.clone()) };

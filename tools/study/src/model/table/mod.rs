@@ -111,7 +111,7 @@ impl Table {
         if samples.len() < count {
             notes.push("A load of 0 has no latency, and is left out.".to_owned());
         }
-        notes.extend(drop_hook(&mut samples));
+        notes.extend(drop_retrograde(&mut samples));
         Ok(Self { samples, notes })
     }
 }
@@ -311,7 +311,7 @@ fn sample(
 }
 
 /// Past saturation a published curve folds back, which the model has no way to do.
-fn drop_hook(samples: &mut Vec<Sample>) -> Option<String> {
+fn drop_retrograde(samples: &mut Vec<Sample>) -> Option<String> {
     let rising = 1 + samples.windows(2).position(|it| it[1].ops_per_sec < it[0].ops_per_sec)?;
     let peak = samples[rising - 1];
     let is_past =

@@ -1,7 +1,5 @@
 //! How a run stands against a benchmark's run rules.
 
-mod sfs_1_1;
-
 use serde::{Deserialize, Serialize};
 
 pub(crate) const NOT_SPEC: &str = "This is not a SPEC result, and cannot be compared with one.";

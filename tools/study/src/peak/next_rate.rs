@@ -1,6 +1,6 @@
 //! Which rate to try next.
 
-use super::found::Standing;
+use super::found::{Bracket, is_below_idle};
 use super::load::{MOST_LENGTHENING, Purpose};
 use super::{Cause, Load, Policy, Search, Side};
 
@@ -14,12 +14,12 @@ const MOST_BOUNDING_LOADS: usize = 8;
 const MOST_PREDICTIONS: usize = 6;
 
 #[derive(Default)]
-pub(super) struct Picker {
+pub(super) struct RateSelector {
     predictions: usize,
     bounding_loads: usize,
 }
 
-impl Picker {
+impl RateSelector {
     /// `None` when the search is over.
     pub(super) fn next(
         &mut self,
@@ -30,8 +30,8 @@ impl Picker {
         if path.is_empty() {
             return Some((rounded(search.start_ops_per_sec).max(floor(search)), Purpose::Locate));
         }
-        let standing = Standing::of(search, path);
-        let (rate, purpose) = match standing.best {
+        let bracket = Bracket::of(search, path);
+        let (rate, purpose) = match bracket.best {
             None => (descend(search, path, idle_us)?, Purpose::Locate),
             Some(best) => {
                 let above = rates(path).filter(|&rate| rate > best.ops_per_sec).reduce(f64::min);
@@ -39,7 +39,7 @@ impl Picker {
                     return None;
                 } else if is_located(search, &best, above) {
                     self.bounding_loads += 1;
-                    (bound(search, path, &standing, best.ops_per_sec)?, Purpose::Bound)
+                    (bound(search, path, &bracket, best.ops_per_sec)?, Purpose::Bound)
                 } else {
                     (self.locate(search, path, best.ops_per_sec, above), Purpose::Locate)
                 }
@@ -84,8 +84,8 @@ fn is_located(search: &Search, best: &Load, above: Option<f64>) -> bool {
 
 /// A rate that may bring a bound near enough to the peak. After one that proved unsure, the next
 /// is twice as far out.
-fn bound(search: &Search, path: &[Load], standing: &Standing, peak: f64) -> Option<f64> {
-    let [low, high] = [standing.low, standing.high].map(|end| end.map(|load| load.ops_per_sec));
+fn bound(search: &Search, path: &[Load], bracket: &Bracket, peak: f64) -> Option<f64> {
+    let [low, high] = [bracket.low, bracket.high].map(|end| end.map(|load| load.ops_per_sec));
     let (low, high) = (low.unwrap_or(0.0), high.unwrap_or(f64::INFINITY));
     let unsure = || rates(path).filter(|&rate| low < rate && rate < high);
     let reach = |tried: f64| match (tried / peak - 1.0).abs() {
@@ -107,17 +107,11 @@ fn descend(search: &Search, path: &[Load], idle_us: Option<f64>) -> Option<f64> 
     if is_below_idle(search, path, idle_us) || lowest.ops_per_sec <= floor(search) {
         return None;
     }
-    // What a swamped server got done is the most that it can hold.
-    let is_swamped = lowest.ratio.is_none() && lowest.cause != Some(Cause::Errors);
-    let most = Some(lowest.achieved_ops_per_sec).filter(|&rate| is_swamped && rate > 0.0);
+    // What an overloaded server got done is the most that it can hold.
+    let is_overloaded = lowest.ratio.is_none() && lowest.cause != Some(Cause::Errors);
+    let most = Some(lowest.achieved_ops_per_sec).filter(|&rate| is_overloaded && rate > 0.0);
     let divisor = if path.len() < 3 { 2.0 } else { 4.0 };
     Some((lowest.ops_per_sec.min(most.unwrap_or(f64::MAX)) / divisor).max(floor(search)))
-}
-
-/// A server at rest can be slower than a busy one, so a load must confirm it.
-pub(super) fn is_below_idle(search: &Search, path: &[Load], idle_us: Option<f64>) -> bool {
-    let is_slow_at_rest = idle_us.zip(search.latency_limit_us).is_some_and(|(at, most)| at > most);
-    is_slow_at_rest && path.iter().any(|load| load.ratio.is_some() && load.side == Side::Over)
 }
 
 /// The lowest rate at which the longest trial has enough calls.

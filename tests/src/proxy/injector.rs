@@ -1,4 +1,4 @@
-//! Which faults strike, and how often they have.
+//! Which faults fire, and how often they have.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-/// Clones share their state. The seed fixes the throws, but not which message meets which.
+/// Clones share their state. The seed fixes the draws, but not which message meets which.
 #[derive(Clone)]
-pub struct Dice<F>(Arc<Mutex<State<F>>>);
+pub struct Injector<F>(Arc<Mutex<State<F>>>);
 
 struct State<F> {
     random: Xoshiro256PlusPlus,
@@ -16,13 +16,13 @@ struct State<F> {
     hits: Vec<(F, u64)>,
 }
 
-impl<F: Copy + PartialEq> Dice<F> {
+impl<F: Copy + PartialEq> Injector<F> {
     pub(super) fn new(seed: u64) -> Self {
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self(Arc::new(Mutex::new(State { random, chances: Vec::new(), hits: Vec::new() })))
     }
 
-    /// From now on only these strike, each with its chance at every opportunity.
+    /// From now on only these fire, each with its chance at every opportunity.
     pub fn set(&self, chances: &[(F, f64)]) {
         self.0.lock().unwrap().chances = chances.into();
     }
@@ -32,7 +32,7 @@ impl<F: Copy + PartialEq> Dice<F> {
         state.hits.iter().find(|(known, _)| *known == fault).map_or(0, |&(_, hits)| hits)
     }
 
-    /// Whether each fault that is set has struck this often.
+    /// Whether each fault that is set has fired this often.
     pub fn all_hit(&self, times: u64) -> bool {
         let chances = self.0.lock().unwrap().chances.clone();
         chances.into_iter().all(|(fault, _)| self.hits(fault) >= times)
@@ -42,11 +42,11 @@ impl<F: Copy + PartialEq> Dice<F> {
         self.0.lock().unwrap().chances.iter().any(|(set, _)| *set == fault)
     }
 
-    pub(super) fn strikes(&self, fault: F) -> bool {
+    pub(super) fn fires(&self, fault: F) -> bool {
         self.first(|set| set == fault).is_some()
     }
 
-    /// The first fault to strike, of those that are set and apply.
+    /// The first fault to fire, of those that are set and apply.
     pub(super) fn first(&self, applies: impl Fn(F) -> bool) -> Option<F> {
         let State { random, chances, hits } = &mut *self.0.lock().unwrap();
         let &(fault, _) = chances

@@ -2,7 +2,7 @@
 
 use nfsload_rpc::fs::{Body, Op, Reply, Stability, Status};
 
-use super::{Load, SEQUELS_KEPT};
+use super::{FOLLOW_UPS_KEPT, Load};
 use crate::set::Object;
 use crate::source::{Failure, Role, SetupFailure, Ticket, Verdict};
 
@@ -14,10 +14,10 @@ impl Load {
     pub(super) fn judge(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         match (reply.status, ticket.role, ticket.op) {
             (Status::OK, _, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
-            (Status::OK, Role::Repair, _) => {
+            (Status::OK, Role::Revalidate, _) => {
                 let handle =
                     if let Body::Handle(handle) = reply.body { Some(handle) } else { None };
-                self.learn(ticket, handle, reply.attrs)
+                self.revalidated(ticket, handle, reply.attrs)
             }
             (Status::OK | Status::BAD_COOKIE, _, Op::Readdir | Op::Readdirplus) => {
                 self.listings.judge(ticket, reply)
@@ -45,9 +45,9 @@ impl Load {
         if stale == Object::Export || ticket.stale_tries == MAX_STALE_TRIES {
             return Verdict::Failed(Failure::Status(status));
         }
-        self.repairs.ask(stale);
+        self.revalidations.queue(stale);
         if ticket.op == Op::Link {
-            self.repairs.ask(Object::Anchor(ticket.other));
+            self.revalidations.queue(Object::LinkTarget(ticket.other));
         }
         Verdict::Stale(Ticket { stale_tries: ticket.stale_tries + 1, ..*ticket })
     }
@@ -77,7 +77,7 @@ impl Load {
 
     /// Frees whatever the call had reserved.
     #[inline(always)]
-    pub(super) fn settle(&mut self, ticket: &Ticket, failure: Option<Failure>) {
+    pub(super) fn finish(&mut self, ticket: &Ticket, failure: Option<Failure>) {
         self.in_flight -= 1;
         if let Some(failure) = failure {
             self.note_failure(ticket, failure);
@@ -85,58 +85,58 @@ impl Load {
         let succeeded = failure.is_none();
         match (ticket.role, ticket.op) {
             (Role::Plain, Op::Getattr | Op::Lookup | Op::Access | Op::Setattr) => {
-                self.line_up_sequel(ticket)
+                self.queue_follow_up(ticket)
             }
-            (_, Op::Read | Op::Write) => self.settle_transfer(ticket, succeeded),
+            (_, Op::Read | Op::Write) => self.finish_transfer(ticket, succeeded),
             (_, Op::Readdir | Op::Readdirplus) => self.listings.end_call(ticket),
             (_, Op::Commit) => self.commits.end_commit(ticket, failure),
-            _ => self.settle_rarer(ticket, succeeded),
+            _ => self.finish_rarer(ticket, succeeded),
         }
     }
 
     #[inline]
-    fn settle_transfer(&mut self, ticket: &Ticket, succeeded: bool) {
+    fn finish_transfer(&mut self, ticket: &Ticket, succeeded: bool) {
         let transfers = if ticket.op == Op::Read { &mut self.reads } else { &mut self.writes };
         let Some(transfer) = transfers.end_call(ticket, succeeded) else { return };
         if ticket.op == Op::Write {
             self.note_end_of_write(&transfer);
         }
         let was_reserved = transfer.appends || !self.shared;
-        if was_reserved && self.files.end_transfer(transfer.rank, transfer.appends, transfer.sound)
+        if was_reserved && self.files.end_transfer(transfer.rank, transfer.appends, transfer.failed)
         {
-            self.repairs.ask(Object::Working(transfer.rank));
+            self.revalidations.queue(Object::Working(transfer.rank));
         }
-        self.line_up_sequel(ticket);
+        self.queue_follow_up(ticket);
     }
 
-    fn settle_rarer(&mut self, ticket: &Ticket, succeeded: bool) {
+    fn finish_rarer(&mut self, ticket: &Ticket, succeeded: bool) {
         let Ticket { item, other, .. } = *ticket;
         match (ticket.role, ticket.op) {
-            (Role::Repair, _) => self.repairs.end(item),
+            (Role::Revalidate, _) => self.revalidations.end(item),
             (Role::Truncation, _) => {
                 self.files.end_truncation(item, succeeded);
                 if !succeeded {
-                    self.repairs.ask(Object::Working(item));
+                    self.revalidations.queue(Object::Working(item));
                 }
             }
             (_, Op::Create | Op::Symlink | Op::Mknod | Op::Link) => {
-                self.spare_files.made(item, succeeded)
+                self.temp_files.made(item, succeeded)
             }
-            (_, Op::Remove) => self.spare_files.removed(item, succeeded),
-            (_, Op::Rename) => self.spare_files.made(other, succeeded),
-            (_, Op::Mkdir) => self.spare_directories.made(item, succeeded),
-            (_, Op::Rmdir) => self.spare_directories.removed(item, succeeded),
+            (_, Op::Remove) => self.temp_files.removed(item, succeeded),
+            (_, Op::Rename) => self.temp_files.made(other, succeeded),
+            (_, Op::Mkdir) => self.temp_directories.made(item, succeeded),
+            (_, Op::Rmdir) => self.temp_directories.removed(item, succeeded),
             _ => {}
         }
     }
 
     #[inline(always)]
-    fn line_up_sequel(&mut self, ticket: &Ticket) {
+    fn queue_follow_up(&mut self, ticket: &Ticket) {
         for index in 0..self.set.workload.sequences.len() {
             let sequence = self.set.workload.sequences[index];
             if sequence.first == ticket.op && self.happens(sequence.percent / 100.0) {
-                let waiting = &mut self.sequels[sequence.then as usize];
-                if waiting.len() == SEQUELS_KEPT {
+                let waiting = &mut self.follow_ups[sequence.then as usize];
+                if waiting.len() == FOLLOW_UPS_KEPT {
                     waiting.pop_front();
                 }
                 waiting.push_back(ticket.item);
@@ -157,9 +157,9 @@ impl Load {
             (Failure::Status(Status::NOSPC | Status::DQUOT) | Failure::WrongKind, _) => {
                 self.give_up(ticket, failure)
             }
-            // Its file would rest for ever, unless the server says that there is none.
-            (_, Role::Repair) if !matches!(failure, Failure::Status(_)) => {
-                self.repairs.ask(self.subject(ticket))
+            // Its file would stay unused for ever, unless the server says that there is none.
+            (_, Role::Revalidate) if !matches!(failure, Failure::Status(_)) => {
+                self.revalidations.queue(self.subject(ticket))
             }
             _ => {}
         }

@@ -6,37 +6,37 @@ use nfsload_rpc::fs::Op;
 use rand::Rng;
 
 /// Enough for shares as fine as 0.01%.
-const CARDS: usize = 10_000;
+const LENGTH: usize = 10_000;
 
-/// A deck shuffled so that any run of cards meets the mix to within two cards of each kind:
-/// each operation's cards are spread evenly, and each is then moved at random within its stretch.
-pub(super) struct Deck {
-    cards: Box<[Op]>,
+/// A cycle in which any run meets the mix to within two operations of each kind: the entries of
+/// each kind are spread evenly, and each is then moved at random within its stretch.
+pub(super) struct OpSequence {
+    ops: Box<[Op]>,
     position: usize,
 }
 
-impl Deck {
+impl OpSequence {
     pub(super) fn new(shares: &BTreeMap<Op, f64>, random: &mut impl Rng) -> Self {
-        let mut placed = Vec::with_capacity(CARDS + Op::COUNT);
+        let mut placed = Vec::with_capacity(LENGTH + Op::COUNT);
         for (&op, percent) in shares {
-            let count = (percent / 100.0 * CARDS as f64).round().max(1.0);
+            let count = (percent / 100.0 * LENGTH as f64).round().max(1.0);
             placed.extend(
                 (0..count as u32)
-                    .map(|card| ((f64::from(card) + random.random::<f64>()) / count, op)),
+                    .map(|index| ((f64::from(index) + random.random::<f64>()) / count, op)),
             );
         }
         placed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { cards: placed.into_iter().map(|(_, op)| op).collect(), position: 0 }
+        Self { ops: placed.into_iter().map(|(_, op)| op).collect(), position: 0 }
     }
 
     #[inline]
     pub(super) fn draw(&mut self) -> Op {
-        let card = self.cards[self.position];
+        let op = self.ops[self.position];
         self.position += 1;
-        if self.position == self.cards.len() {
+        if self.position == self.ops.len() {
             self.position = 0;
         }
-        card
+        op
     }
 }
 
@@ -51,11 +51,11 @@ mod tests {
     #[test]
     fn any_three_hundred_cards_meet_the_mix() {
         let shares = Workload::built_in("mixed").unwrap().shares();
-        let mut deck = Deck::new(&shares, &mut Xoshiro256PlusPlus::seed_from_u64(1));
+        let mut ops = OpSequence::new(&shares, &mut Xoshiro256PlusPlus::seed_from_u64(1));
         for _ in 0..500 {
-            let hand: Vec<Op> = (0..301).map(|_| deck.draw()).collect();
+            let hand: Vec<Op> = (0..301).map(|_| ops.draw()).collect();
             for (op, percent) in &shares {
-                let dealt = hand.iter().filter(|card| *card == op).count() as f64 / 3.01;
+                let dealt = hand.iter().filter(|index| *index == op).count() as f64 / 3.01;
                 assert!((dealt - percent).abs() < 1.5, "{op}: {dealt}");
             }
         }

@@ -5,31 +5,31 @@ use std::collections::VecDeque;
 use rand::RngCore;
 
 use super::popularity::below;
-use crate::set::TWIN_BIT;
+use crate::set::RENAME_BIT;
 
 /// A mix that makes more names than it removes leaves those beyond this to the clean-up.
 const SURPLUS_KEPT: usize = 4096;
 
-pub(super) struct Spares {
+pub(super) struct NamePool {
     present: Vec<u32>,
     absent: VecDeque<u32>,
     next_id: u32,
     /// Names that calls in flight are making.
-    coming: usize,
+    pending: usize,
     /// How many should exist when a load starts.
-    stock: usize,
+    initial_size: usize,
 }
 
-impl Spares {
+impl NamePool {
     /// There are as many names for each of `directories`, so that all are used alike.
-    pub(super) fn new(stock: usize, directories: u32) -> Self {
-        let names = (2 * stock as u32).max(1).next_multiple_of(directories.max(1));
-        let present = Vec::with_capacity(stock + SURPLUS_KEPT);
-        Self { present, absent: (0..names).collect(), next_id: names, coming: 0, stock }
+    pub(super) fn new(initial_size: usize, directories: u32) -> Self {
+        let names = (2 * initial_size as u32).max(1).next_multiple_of(directories.max(1));
+        let present = Vec::with_capacity(initial_size + SURPLUS_KEPT);
+        Self { present, absent: (0..names).collect(), next_id: names, pending: 0, initial_size }
     }
 
-    pub(super) fn stock(&self) -> usize {
-        self.stock
+    pub(super) fn initial_size(&self) -> usize {
+        self.initial_size
     }
 
     /// Allocates, so it is for use between loads.
@@ -38,14 +38,14 @@ impl Spares {
     }
 
     #[inline]
-    pub(super) fn population(&self) -> usize {
-        self.present.len() + self.coming
+    pub(super) fn size(&self) -> usize {
+        self.present.len() + self.pending
     }
 
     pub(super) fn take_absent(&mut self) -> u32 {
-        self.coming += 1;
+        self.pending += 1;
         self.absent.pop_front().unwrap_or_else(|| {
-            let next_id = (self.next_id + 1) & !TWIN_BIT;
+            let next_id = (self.next_id + 1) & !RENAME_BIT;
             std::mem::replace(&mut self.next_id, next_id)
         })
     }
@@ -59,13 +59,13 @@ impl Spares {
     /// lock for the whole file system to rename across directories.
     pub(super) fn take_pair(&mut self, random: &mut impl RngCore) -> Option<(u32, u32)> {
         let from = self.take_present(random)?;
-        self.coming += 1;
-        Some((from, from ^ TWIN_BIT))
+        self.pending += 1;
+        Some((from, from ^ RENAME_BIT))
     }
 
     /// Ends `take_absent` and `take_pair`. A name whose call failed or was lost is never used again.
     pub(super) fn made(&mut self, id: u32, succeeded: bool) {
-        self.coming -= 1;
+        self.pending -= 1;
         if succeeded && self.present.len() < self.present.capacity() {
             self.present.push(id);
         }

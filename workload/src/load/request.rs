@@ -23,7 +23,7 @@ impl Load {
     pub(super) fn subject(&self, ticket: &Ticket) -> Object {
         let (lane, item) = (self.settings.lane, ticket.item);
         match (ticket.role, ticket.op) {
-            (Role::Repair, _) => self.repairs.object(item),
+            (Role::Revalidate, _) => self.revalidations.object(item),
             (Role::Missing, _) => Object::Missing(item),
             (Role::Truncation, _) => Object::Working(item),
             (_, Op::Readlink) => Object::Symlink(item),
@@ -31,21 +31,21 @@ impl Load {
                 Object::Listed(item)
             }
             (_, Op::Readdir | Op::Readdirplus) => Object::Directory(item),
-            (_, Op::Mkdir | Op::Rmdir) => Object::SpareDirectory { lane, id: item },
-            (_, op) if op.changes_names() => Object::Spare { lane, id: item },
+            (_, Op::Mkdir | Op::Rmdir) => Object::TempDirectory { lane, id: item },
+            (_, op) if op.changes_names() => Object::TempFile { lane, id: item },
             (_, Op::Null | Op::Fsstat | Op::Fsinfo | Op::Pathconf) => Object::Root,
             _ => Object::Working(item),
         }
     }
 
     #[inline(always)]
-    pub(super) fn spell(&mut self, ticket: &Ticket) -> Request<'_> {
+    pub(super) fn build_request(&mut self, ticket: &Ticket) -> Request<'_> {
         let (subject, Ticket { offset, len, .. }) = (self.subject(ticket), *ticket);
         if ticket.op == Op::Lookup {
-            return Request::Lookup(self.set.locate(subject, &mut self.places[0]));
+            return Request::Lookup(self.set.locate(subject, &mut self.locations[0]));
         }
         if ticket.op.changes_names() {
-            return self.spell_change_of_name(ticket, subject);
+            return self.name_request(ticket, subject);
         }
         let file = self.set.load(subject, &mut self.handle);
         let page = || {
@@ -76,9 +76,9 @@ impl Load {
         }
     }
 
-    fn spell_change_of_name(&mut self, ticket: &Ticket, subject: Object) -> Request<'_> {
-        let [place, other_place] = &mut self.places;
-        let at = self.set.locate(subject, place);
+    fn name_request(&mut self, ticket: &Ticket, subject: Object) -> Request<'_> {
+        let [location, other_location] = &mut self.locations;
+        let at = self.set.locate(subject, location);
         match ticket.op {
             Op::Create => Request::Create { at, guarded: false },
             Op::Mkdir => Request::Mkdir(at),
@@ -87,12 +87,12 @@ impl Load {
             Op::Remove => Request::Remove(at),
             Op::Rmdir => Request::Rmdir(at),
             Op::Link => Request::Link {
-                file: self.set.load(Object::Anchor(ticket.other), &mut self.handle),
+                file: self.set.load(Object::LinkTarget(ticket.other), &mut self.handle),
                 at,
             },
             _ => {
-                let to = Object::Spare { lane: self.settings.lane, id: ticket.other };
-                Request::Rename { from: at, to: self.set.locate(to, other_place) }
+                let to = Object::TempFile { lane: self.settings.lane, id: ticket.other };
+                Request::Rename { from: at, to: self.set.locate(to, other_location) }
             }
         }
     }

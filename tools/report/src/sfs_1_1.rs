@@ -6,8 +6,8 @@ use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::{Io, Workload};
 
-use super::{Assignment, NOT_SPEC, Rule, Rules, Status};
-use crate::{Config, Point, Report};
+use crate::rules::NOT_SPEC;
+use crate::{Assignment, Config, Point, Report, Rule, Rules, Status};
 
 impl Rules {
     pub fn sfs_1_1(report: &Report, assignment: Vec<Assignment>) -> Self {

@@ -1,4 +1,4 @@
-//! Numbers for people, each within a known width.
+//! Ratios of counts, and numbers for people, each within a known width.
 
 /// Such as `1,234,567`.
 pub fn count(value: u64) -> String {
@@ -74,6 +74,15 @@ fn scaled(mut value: f64, step: f64, units: &[&str]) -> String {
 pub(crate) fn three_digits(value: f64) -> String {
     let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
     format!("{value:.decimals$}")
+}
+
+pub(crate) fn ratio(numerator: u64, denominator: u64) -> Option<f64> {
+    (denominator > 0).then(|| numerator as f64 / denominator as f64)
+}
+
+/// No part of nothing is 0, since JSON has no NaN.
+pub(crate) fn fraction(part: u64, whole: u64) -> f64 {
+    ratio(part, whole).unwrap_or(0.0)
 }
 
 #[cfg(test)]

@@ -5,23 +5,23 @@ use std::collections::VecDeque;
 use nfsload_rpc::fs::{Attrs, Op, Reply, Request};
 use slab::Slab;
 
-use super::spares::Spares;
+use super::name_pool::NamePool;
 use super::{FILE_MAKERS, Load};
 use crate::populate::is_plain_file;
 use crate::set::Object;
 use crate::source::{Failure, Role, SetupFailure, Source, Ticket, Verdict};
 
 /// Past this many names made ahead for one lane, the rest are made as the load runs.
-const MAX_STOCK: f64 = 1_000_000.0;
-/// How far back a repair looks for its twin. Directories are asked for by many calls at once.
-const REPEAT_REACH: usize = 16;
+const MAX_PREFILL: f64 = 1_000_000.0;
+/// How far back a revalidation looks for a duplicate. Directories are asked for by many calls at once.
+const DUPLICATE_SCAN: usize = 16;
 
-pub(super) struct Repairs {
+pub(super) struct Revalidations {
     waiting: VecDeque<Object>,
     in_flight: Slab<Object>,
 }
 
-impl Repairs {
+impl Revalidations {
     pub(super) fn new(window: usize) -> Self {
         Self {
             waiting: VecDeque::with_capacity(2 * window),
@@ -29,8 +29,8 @@ impl Repairs {
         }
     }
 
-    pub(super) fn ask(&mut self, object: Object) {
-        if !self.waiting.iter().rev().take(REPEAT_REACH).any(|other| *other == object) {
+    pub(super) fn queue(&mut self, object: Object) {
+        if !self.waiting.iter().rev().take(DUPLICATE_SCAN).any(|other| *other == object) {
             self.waiting.push_back(object);
         }
     }
@@ -44,24 +44,20 @@ impl Repairs {
     }
 }
 
-struct Stockist<'a> {
+struct Prefill<'a> {
     load: &'a mut Load,
     /// How many files, and how many directories.
     goals: [usize; 2],
     losses: u32,
 }
 
-impl Source for Stockist<'_> {
+impl Source for Prefill<'_> {
     fn next(&mut self) -> Option<Ticket> {
-        let ticket = self.load.restock_up_to(self.goals)?;
-        self.load.in_flight += 1;
-        Some(ticket)
+        self.load.refill_up_to(self.goals).inspect(|_| self.load.in_flight += 1)
     }
 
     fn upkeep(&mut self) -> Option<Ticket> {
-        let ticket = self.load.next_repair()?;
-        self.load.in_flight += 1;
-        Some(ticket)
+        self.load.next_revalidation().inspect(|_| self.load.in_flight += 1)
     }
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
@@ -71,7 +67,7 @@ impl Source for Stockist<'_> {
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         let verdict = self.load.complete(ticket, reply);
         match verdict {
-            Verdict::Failed(failure) if ticket.role == Role::Restock => {
+            Verdict::Failed(failure) if ticket.role == Role::Refill => {
                 self.load.give_up(ticket, failure)
             }
             _ => self.losses = 0,
@@ -96,55 +92,59 @@ impl Load {
     /// A source that makes the names which a load of `calls` calls will remove.
     pub fn stockist(&mut self, calls: f64) -> impl Source + use<'_> {
         let workload = &self.set.workload;
-        let goal = |spares: &mut Spares, removers: &[Op], makers: &[Op]| {
+        let goal = |pool: &mut NamePool, removers: &[Op], makers: &[Op]| {
             let deficit =
                 (workload.fraction_of(removers) - workload.fraction_of(makers)).max(0.0) * calls;
             // A Poisson schedule may run over its mean by a few standard deviations.
-            let goal = spares.stock() + (deficit + 4.0 * deficit.sqrt()).min(MAX_STOCK) as usize;
-            spares.make_room_for(goal);
+            let goal =
+                pool.initial_size() + (deficit + 4.0 * deficit.sqrt()).min(MAX_PREFILL) as usize;
+            pool.make_room_for(goal);
             goal
         };
         let goals = [
-            goal(&mut self.spare_files, &[Op::Remove], &FILE_MAKERS),
-            goal(&mut self.spare_directories, &[Op::Rmdir], &[Op::Mkdir]),
+            goal(&mut self.temp_files, &[Op::Remove], &FILE_MAKERS),
+            goal(&mut self.temp_directories, &[Op::Rmdir], &[Op::Mkdir]),
         ];
-        Stockist { load: self, goals, losses: 0 }
+        Prefill { load: self, goals, losses: 0 }
     }
 
     /// Keeps names in supply when the mix removes more than was made ahead.
     #[inline]
-    pub(super) fn next_restock(&mut self) -> Option<Ticket> {
-        self.restock_up_to([self.spare_files.stock() / 2, self.spare_directories.stock() / 2])
+    pub(super) fn next_refill(&mut self) -> Option<Ticket> {
+        self.refill_up_to([
+            self.temp_files.initial_size() / 2,
+            self.temp_directories.initial_size() / 2,
+        ])
     }
 
     #[inline]
-    fn restock_up_to(&mut self, [files, directories]: [usize; 2]) -> Option<Ticket> {
-        let ticket = if self.spare_files.population() < files {
-            Ticket::on(Op::Create, self.spare_files.take_absent())
-        } else if self.spare_directories.population() < directories {
-            Ticket::on(Op::Mkdir, self.spare_directories.take_absent())
+    fn refill_up_to(&mut self, [files, directories]: [usize; 2]) -> Option<Ticket> {
+        let ticket = if self.temp_files.size() < files {
+            Ticket::on(Op::Create, self.temp_files.take_absent())
+        } else if self.temp_directories.size() < directories {
+            Ticket::on(Op::Mkdir, self.temp_directories.take_absent())
         } else {
             return None;
         };
-        Some(Ticket { role: Role::Restock, ..ticket })
+        Some(Ticket { role: Role::Refill, ..ticket })
     }
 
     #[inline]
-    pub(super) fn next_repair(&mut self) -> Option<Ticket> {
-        let object = self.repairs.waiting.pop_front()?;
-        let id = self.repairs.in_flight.insert(object) as u32;
-        Some(Ticket { role: Role::Repair, ..Ticket::on(Op::Lookup, id) })
+    pub(super) fn next_revalidation(&mut self) -> Option<Ticket> {
+        let object = self.revalidations.waiting.pop_front()?;
+        let id = self.revalidations.in_flight.insert(object) as u32;
+        Some(Ticket { role: Role::Revalidate, ..Ticket::on(Op::Lookup, id) })
     }
 
-    /// Takes in the successful reply to a repair.
+    /// Takes in the successful reply to a revalidation.
     #[cold]
-    pub(super) fn learn(
+    pub(super) fn revalidated(
         &mut self,
         ticket: &Ticket,
         handle: Option<&[u8]>,
         attrs: Option<Attrs>,
     ) -> Verdict {
-        let object = self.repairs.object(ticket.item);
+        let object = self.revalidations.object(ticket.item);
         // Writing to whatever has the name now could write through a link to somebody's file.
         if matches!(object, Object::Working(_)) && attrs.is_some_and(|attrs| !is_plain_file(&attrs))
         {
@@ -155,7 +155,7 @@ impl Load {
         }
         match (object, attrs) {
             (Object::Working(rank), Some(attrs)) if self.files.owns(rank) => {
-                self.files.learn_size(rank, attrs.size)
+                self.files.set_known_size(rank, attrs.size)
             }
             (Object::Working(_), None) if ticket.op == Op::Lookup => {
                 return Verdict::Continue(Ticket { op: Op::Getattr, ..*ticket });

@@ -12,7 +12,7 @@ const MOUNT_PROGRAM: u32 = 100_005;
 const AUTH_SYS: u32 = 1;
 const LAST_FRAGMENT: u32 = 1 << 31;
 
-pub struct GateCall<'a> {
+pub struct InterceptedCall<'a> {
     /// The name of an NFSv3 procedure, "mnt", or "" for any other call.
     pub procedure: &'static str,
     pub source_port: u16,
@@ -33,16 +33,16 @@ pub enum Answer {
     Lost,
 }
 
-impl GateCall<'_> {
+impl InterceptedCall<'_> {
     pub fn mentions(&self, text: &str) -> bool {
         self.bytes.windows(text.len()).any(|window| window == text.as_bytes())
     }
 }
 
 /// Asks `rule` about each call, one at a time on a connection. Returns the TARGET.
-pub fn gate(
+pub fn intercept(
     server: SocketAddr,
-    rule: impl Fn(&GateCall<'_>) -> Answer + Send + Sync + 'static,
+    rule: impl Fn(&InterceptedCall<'_>) -> Answer + Send + Sync + 'static,
 ) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").expect("a free port");
     let (address, rule) = (listener.local_addr().expect("its address"), Arc::new(rule));
@@ -58,7 +58,7 @@ pub fn gate(
 fn relay(
     mut client: &TcpStream,
     server: SocketAddr,
-    rule: &dyn Fn(&GateCall<'_>) -> Answer,
+    rule: &dyn Fn(&InterceptedCall<'_>) -> Answer,
 ) -> io::Result<()> {
     let (mut server, source_port) = (&TcpStream::connect(server)?, client.peer_addr()?.port());
     client.set_nodelay(true)?;
@@ -80,7 +80,7 @@ fn relay(
 
 /// The words are: mark, XID, type, RPC version, program, version, procedure, flavour, length,
 /// stamp, and the length of the machine's name.
-fn parse(bytes: &[u8], source_port: u16) -> GateCall<'_> {
+fn parse(bytes: &[u8], source_port: u16) -> InterceptedCall<'_> {
     let procedure = match [4, 5, 6].map(|index| word(bytes, index)) {
         [NFS_PROGRAM, 3, number] => PROCEDURES[number as usize],
         [MOUNT_PROGRAM, _, 1] => "mnt",
@@ -92,7 +92,7 @@ fn parse(bytes: &[u8], source_port: u16) -> GateCall<'_> {
         let groups = (0..word(bytes, uid_at + 2) as usize).map(|group| uid_at + 3 + group);
         ids.extend([uid_at, uid_at + 1].into_iter().chain(groups).map(|at| word(bytes, at)));
     }
-    GateCall { procedure, source_port, ids, bytes }
+    InterceptedCall { procedure, source_port, ids, bytes }
 }
 
 fn reply_to(call: &[u8], body: &[u32]) -> Vec<u8> {
