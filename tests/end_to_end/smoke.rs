@@ -1,0 +1,15 @@
+//! The tests of the `nfsload` binary that are quick enough for `cargo test`. `released` runs every
+//! command.
+
+mod common;
+mod errors;
+mod exports;
+mod file_set;
+mod later_results;
+mod model;
+mod released;
+mod report;
+mod targets;
+mod workload_files;
+
+use common::{LIGHT, NFSLOAD};
