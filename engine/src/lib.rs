@@ -46,8 +46,8 @@ pub mod internals {
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
     pub use crate::driver::{
-        Arrival, Driver, DriverConfig, Emulated, Events, Extras, KernelTime, LinkId, Opened,
-        SocketState, Wait, open,
+        Arrival, ConnectionId, Driver, DriverConfig, Emulated, Events, Extras, KernelTime, Opened,
+        SocketState, Telemetry, Wait, open,
     };
     pub use crate::protocol::{
         Call, Encoded, Goal, Protocol, Purpose, Rpc, SessionPlan, Stateless,
@@ -58,6 +58,8 @@ pub mod internals {
     pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
     pub use crate::stack::{StackPlan, new_shard};
-    pub use crate::stats::{Cause, Incident, IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline};
+    pub use crate::stats::{
+        Cause, Incident, IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline,
+    };
     pub use crate::transport::{Bulk, Events as TransportEvents, Message, SendQueue, Transport};
 }

@@ -5,8 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use nfsload_tests::{Measured, Process};
-use rustix::process::Signal;
+use nfsload_tests::{Measured, Process, Signal};
 use tempfile::TempDir;
 
 use crate::{LIGHT, NFSLOAD};

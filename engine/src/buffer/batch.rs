@@ -1,4 +1,4 @@
-//! One link's bytes to send.
+//! One connection's bytes to send.
 
 use nfsload_rpc::record::{MARK_BYTES, mark};
 

@@ -9,7 +9,7 @@ use libc::c_int;
 use nfsload_rpc::Transport;
 
 use super::sys::{Plain, set_option};
-use super::{Events, LinkId};
+use super::{ConnectionId, Events};
 
 /// Holds a timestamp and an extended error with an IPv6 address.
 const CONTROL_BYTES: usize = 128;
@@ -107,7 +107,7 @@ pub(super) fn enable_stamps(fd: RawFd, transport: Transport) -> io::Result<()> {
 /// Returns how many system calls it took. `recvmmsg` would take fewer, but swallow a socket's error.
 pub(super) fn read_error_queue(
     fd: RawFd,
-    link: LinkId,
+    connection: ConnectionId,
     events: &mut dyn Events,
     mut released: impl FnMut(RangeInclusive<u32>),
 ) -> u64 {
@@ -122,7 +122,7 @@ pub(super) fn read_error_queue(
         let Some(error) = error else { continue };
         match error.ee_origin {
             libc::SO_EE_ORIGIN_TIMESTAMPING => {
-                events.departed(link, error.ee_data, kernel_time(control));
+                events.departed(connection, error.ee_data, kernel_time(control));
             }
             ORIGIN_ZERO_COPY => released(error.ee_info..=error.ee_data),
             _ => {}

@@ -6,9 +6,9 @@ use nfsload_rpc::Transport;
 
 #[derive(Debug, Clone, Copy)]
 pub struct DriverConfig {
-    pub links: usize,
+    pub connections: usize,
     pub transport: Transport,
-    /// The most calls in flight on one link.
+    /// The most calls in flight on one connection.
     pub depth: usize,
     /// Have the kernel drop skippable bytes. It pays for large READs only, and UDP ignores it.
     pub discard_reads: bool,

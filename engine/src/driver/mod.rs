@@ -1,4 +1,4 @@
-//! How bytes get to and from the kernel. A shard sees only [`Driver`], so it also runs in virtual time.
+//! How bytes get to and from the kernel. A transport sees only [`Driver`], so it also runs in virtual time.
 
 mod ancillary;
 mod config;
@@ -29,111 +29,123 @@ pub use self::socket_state::SocketState;
 pub(crate) use self::stamps::{StampRecorder, Stamped};
 pub(crate) use self::zero_copy::ZeroCopy;
 use crate::buffer::Batch;
-use crate::clock::Usage;
+use crate::clock::{Usage, now_ns};
 use crate::socket::Endpoint;
 
 /// A sleep ends late, so it stops this far short of a due time and the rest is polled.
 pub(crate) const WAKE_EARLY_NS: u64 = 150_000;
 
 /// A connection's index within its shard.
-pub type LinkId = usize;
+pub type ConnectionId = usize;
 
 /// How long a turn may wait for something to happen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Wait {
     /// Return at once.
     Poll,
-    /// Block until an event, or until this reading of [`Driver::now_ns`]. It may end sooner.
+    /// Block until an event, or until this reading of [`Telemetry::now_ns`]. It may end sooner.
     Until(u64),
 }
 
-/// What a turn reports. After `closed`, a link reports nothing until it is connected again.
+/// What a turn reports. After `closed`, a connection reports nothing until it is connected again.
 pub trait Events {
-    fn connected(&mut self, link: LinkId, now_ns: u64);
+    fn connected(&mut self, connection: ConnectionId, now_ns: u64);
 
-    /// The kernel has taken the whole batch, so the link can take another.
-    fn sent(&mut self, link: LinkId, now_ns: u64);
+    /// The kernel has taken the whole batch, so the connection can take another.
+    fn sent(&mut self, connection: ConnectionId, now_ns: u64);
 
-    /// Whether the link has more to send as soon as its batch is `sent`. If not, a turn may sleep
+    /// Whether the connection has more to send as soon as its batch is `sent`. If not, a turn may sleep
     /// on and report `sent` when it ends, with the time of the hand-over. That saves a system call.
-    fn awaits_sent(&self, _link: LinkId) -> bool {
+    fn awaits_sent(&self, _connection: ConnectionId) -> bool {
         true
     }
 
     /// With [`Extras::stamps`], it comes before each `received`, `datagram` and `skipped`.
-    fn arrived(&mut self, _link: LinkId, _arrival: Arrival) {}
+    fn arrived(&mut self, _connection: ConnectionId, _arrival: Arrival) {}
 
     /// With [`Extras::stamps`]: the connection's byte or datagram of that number, from 0, has left.
-    fn departed(&mut self, _link: LinkId, _number: u32, _time: KernelTime) {}
+    fn departed(&mut self, _connection: ConnectionId, _number: u32, _time: KernelTime) {}
 
     /// The next bytes of the stream, which were in hand at `now_ns`.
-    fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64);
+    fn received(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64);
 
     /// One whole message over UDP, which was in hand at `now_ns`.
-    fn datagram(&mut self, _link: LinkId, _bytes: &[u8], _now_ns: u64) {}
+    fn datagram(&mut self, _connection: ConnectionId, _bytes: &[u8], _now_ns: u64) {}
 
     /// How many of the next bytes nobody needs to see.
-    fn skippable(&self, link: LinkId) -> usize;
+    fn skippable(&self, connection: ConnectionId) -> usize;
 
     /// The kernel dropped `len` skippable bytes.
-    fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64);
+    fn skipped(&mut self, connection: ConnectionId, len: usize, now_ns: u64);
 
     /// The connection failed or ended, and the driver has closed it. An orderly end is `UnexpectedEof`.
-    fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64);
+    fn closed(&mut self, connection: ConnectionId, cause: io::Error, now_ns: u64);
 }
 
-pub trait Driver {
-    /// Nanoseconds on a monotonic clock that all shards of the process share.
-    fn now_ns(&self) -> u64;
+pub trait Driver: Telemetry {
+    /// Starts to connect a closed connection, without blocking. A later turn reports `connected` or `closed`.
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()>;
 
-    /// Starts to connect a closed link, without blocking. A later turn reports `connected` or `closed`.
-    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()>;
-
-    /// Closes a link, dropping what it has yet to send. No event of the old connection follows.
-    fn close(&mut self, link: LinkId);
+    /// Closes a connection, dropping what it has yet to send. No event of the old connection follows.
+    fn close(&mut self, connection: ConnectionId);
 
     /// Takes `batch` for the next turn to send, and leaves an empty one in its place.
-    /// The link must be connected, and its last batch reported as `sent`.
-    fn send(&mut self, link: LinkId, batch: &mut Batch);
+    /// The connection must be connected, and its last batch reported as `sent`.
+    fn send(&mut self, connection: ConnectionId, batch: &mut Batch);
 
     /// Hands queued work to the kernel, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
 
-    /// False once the driver has closed the link. Only a driver that holds batches back asks.
-    fn is_connected(&self, _link: LinkId) -> bool {
+    /// False once the driver has closed the connection. Only a driver that holds batches back asks.
+    fn is_connected(&self, _connection: ConnectionId) -> bool {
         true
     }
 
     /// Reports as `departed` the stamps that the kernel has ready.
-    fn report_departures(&mut self, _link: LinkId, _events: &mut dyn Events) {}
+    fn report_departures(&mut self, _connection: ConnectionId, _events: &mut dyn Events) {}
+}
+
+/// The clock, and what there is to know of the connections besides their bytes.
+pub trait Telemetry {
+    /// The driver that this one wraps, which answers whatever this one doesn't.
+    fn inner(&self) -> Option<&dyn Telemetry> {
+        None
+    }
+
+    /// Nanoseconds on a monotonic clock that all shards of the process share.
+    fn now_ns(&self) -> u64 {
+        self.inner().map_or_else(now_ns, Telemetry::now_ns)
+    }
 
     /// How many datagrams have found one of its sockets' receive buffers full.
     fn dropped_datagrams(&self) -> u64 {
-        0
+        self.inner().map_or(0, Telemetry::dropped_datagrams)
     }
 
     /// What to add to the time that a shard takes for idle polling, since it can't see a driver
     /// poll in a turn that may sleep, or work in one that reports nothing.
     fn idle_correction_ns(&self) -> i64 {
-        0
+        self.inner().map_or(0, Telemetry::idle_correction_ns)
     }
 
-    /// `None` unless the link has a socket.
-    fn socket_state(&self, _link: LinkId) -> Option<SocketState> {
-        None
+    /// `None` unless the connection has a socket.
+    fn socket_state(&self, connection: ConnectionId) -> Option<SocketState> {
+        self.inner()?.socket_state(connection)
     }
 
     /// Summed over messages: their time in an emulated network, and that in which they waited at
     /// its ends for the shard's CPU.
     fn emulated_ns(&self) -> [f64; 2] {
-        [0.0; 2]
+        self.inner().map_or([0.0; 2], Telemetry::emulated_ns)
     }
 
     /// That of the shard's thread, on the clock of [`Self::now_ns`].
     fn usage(&self, with_queued: bool) -> Usage {
-        Usage::of_this_thread(with_queued)
+        self.inner().map_or_else(|| Usage::of_this_thread(with_queued), |it| it.usage(with_queued))
     }
 
     /// How many system calls the driver has made, apart from opening and closing sockets.
-    fn syscalls(&self) -> u64;
+    fn syscalls(&self) -> u64 {
+        self.inner().map_or(0, Telemetry::syscalls)
+    }
 }

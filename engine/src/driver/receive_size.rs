@@ -1,6 +1,6 @@
-//! How much to ask for in a link's next receive, and whether to look at it.
+//! How much to ask for in a connection's next receive, and whether to look at it.
 
-use super::{Events, LinkId};
+use super::{ConnectionId, Events};
 
 /// Enough for the head of a reply, yet little to copy.
 const HEAD_BYTES: usize = 4096;
@@ -35,8 +35,8 @@ impl ReceiveSizer {
         Self { discard, buffer_bytes, copy_bytes }
     }
 
-    pub(super) fn next(&mut self, link: LinkId, events: &dyn Events) -> ReceiveMode {
-        let skippable = if self.discard { events.skippable(link) } else { 0 };
+    pub(super) fn next(&mut self, connection: ConnectionId, events: &dyn Events) -> ReceiveMode {
+        let skippable = if self.discard { events.skippable(connection) } else { 0 };
         if skippable < MIN_SKIP_BYTES {
             return ReceiveMode::Copy(self.copy_bytes);
         }

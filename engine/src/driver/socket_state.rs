@@ -1,4 +1,4 @@
-//! What the kernel knows of a link's socket.
+//! What the kernel knows of a connection's socket.
 
 use std::mem;
 use std::os::fd::AsRawFd;

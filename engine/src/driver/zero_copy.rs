@@ -9,7 +9,7 @@ use crate::buffer::Batch;
 
 /// Under this, pinning the pages and the notification costs more than the copy.
 const MIN_BATCH_BYTES: usize = 32 << 10;
-/// A link with this many batches unacknowledged copies the next, and so never waits.
+/// A connection with this many batches unacknowledged copies the next, and so never waits.
 const MAX_PINNED: usize = 8;
 
 /// How a driver's zero-copy sends have fared.
@@ -58,7 +58,7 @@ struct PinnedBatch {
     sends: u32,
 }
 
-/// One link's batches whose pages the kernel has pinned.
+/// One connection's batches whose pages the kernel has pinned.
 pub(super) struct PinnedBatches {
     shared: Rc<ZeroCopy>,
     slots: Vec<PinnedBatch>,

@@ -26,7 +26,7 @@ const RESEND_NS: u64 = 500_000_000;
 
 /// Why a call has no results.
 #[derive(Debug)]
-pub(super) enum Fault {
+pub(super) enum RpcError {
     /// Nothing listens on the port.
     Closed,
     /// Nothing came back in time, not even a refusal to connect.
@@ -39,34 +39,34 @@ pub(super) enum Fault {
     Io(io::Error),
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for RpcError {
     fn from(error: io::Error) -> Self {
         use ErrorKind::*;
         match error.kind() {
-            ConnectionRefused => Fault::Closed,
-            TimedOut => Fault::Unreachable,
-            ConnectionReset | BrokenPipe | UnexpectedEof => Fault::HungUp,
-            _ => Fault::Io(error),
+            ConnectionRefused => RpcError::Closed,
+            TimedOut => RpcError::Unreachable,
+            ConnectionReset | BrokenPipe | UnexpectedEof => RpcError::HungUp,
+            _ => RpcError::Io(error),
         }
     }
 }
 
-impl From<Malformed> for Fault {
+impl From<Malformed> for RpcError {
     fn from(_: Malformed) -> Self {
-        Fault::Refused(Refusal::Malformed)
+        RpcError::Refused(Refusal::Malformed)
     }
 }
 
 /// Where a program is served.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Place {
+pub(super) struct RpcAddress {
     pub(super) address: SocketAddr,
     pub(super) transport: TransportKind,
     /// The local address to call it from.
     pub(super) source: Option<IpAddr>,
 }
 
-impl Place {
+impl RpcAddress {
     /// Another service of the same host.
     pub(super) fn at(mut self, port: u16, transport: TransportKind) -> Self {
         self.address.set_port(port);
@@ -89,7 +89,7 @@ impl RpcProgram {
 }
 
 pub(super) struct Client {
-    pub(super) place: Place,
+    pub(super) place: RpcAddress,
     /// How long each call may take.
     pub(super) timeout: Duration,
     pub(super) has_reserved_port: bool,
@@ -97,19 +97,20 @@ pub(super) struct Client {
 }
 
 impl Client {
-    pub(super) fn connect(place: Place, timeout: Duration) -> Result<Self, Fault> {
+    pub(super) fn connect(place: RpcAddress, timeout: Duration) -> Result<Self, RpcError> {
         Self::connect_from(true, place, timeout)
     }
 
     /// Without `tries_reserved_port`, from a port that any user could have.
     pub(super) fn connect_from(
         tries_reserved_port: bool,
-        place: Place,
+        place: RpcAddress,
         timeout: Duration,
-    ) -> Result<Self, Fault> {
-        let Place { address, transport, source } = place;
+    ) -> Result<Self, RpcError> {
+        let RpcAddress { address, transport, source } = place;
         let (discard_reads, spin, extras) = Default::default();
-        let config = DriverConfig { links: 1, transport, depth: 1, discard_reads, spin, extras };
+        let config =
+            DriverConfig { connections: 1, transport, depth: 1, discard_reads, spin, extras };
         let opened = driver::open(Some(DriverKind::Mio), &config).map_err(io::Error::other)?;
         let endpoint = Endpoint { address, source, tries_reserved_port };
         let connect = Connect { endpoint, deadline_ns: after(timeout) };
@@ -119,10 +120,10 @@ impl Client {
     }
 
     /// Checks with a NULL call that this version of the program is served.
-    pub(super) fn ping(&mut self, program: u32, version: u32) -> Result<(), Fault> {
+    pub(super) fn ping(&mut self, program: u32, version: u32) -> Result<(), RpcError> {
         match self.call(&RpcProgram::new(program, version, &Credential::None), 0, |_| ()) {
             // The call that matters carries a credential, and its failure can be explained.
-            Ok(_) | Err(Fault::Refused(Refusal::Auth(_))) => Ok(()),
+            Ok(_) | Err(RpcError::Refused(Refusal::Auth(_))) => Ok(()),
             Err(fault) => Err(fault),
         }
     }
@@ -133,7 +134,7 @@ impl Client {
         program: &RpcProgram,
         procedure: u32,
         arguments: impl Fn(&mut Encoder<'_>),
-    ) -> Result<Vec<u8>, Fault> {
+    ) -> Result<Vec<u8>, RpcError> {
         self.connection.call((program, procedure), &arguments, after(self.timeout))
     }
 }
@@ -149,7 +150,7 @@ trait Exchange {
         procedure: (&RpcProgram, u32),
         arguments: &dyn Fn(&mut Encoder<'_>),
         deadline_ns: u64,
-    ) -> Result<Vec<u8>, Fault>;
+    ) -> Result<Vec<u8>, RpcError>;
 }
 
 struct Connection<A, T: Transport> {
@@ -165,7 +166,7 @@ struct Connect {
 }
 
 impl Builder for Connect {
-    type Built = Result<Box<dyn Exchange>, Fault>;
+    type Built = Result<Box<dyn Exchange>, RpcError>;
 
     fn build<A: Auth, T: Transport>(self, mut transport: T) -> Self::Built {
         let (mut queue, mut inbox) = (transport.new_queue(0, 1), Inbox::default());
@@ -173,7 +174,7 @@ impl Builder for Connect {
         transport.limit_replies(KEPT_REPLY_BYTES, MAX_REPLY_BYTES);
         transport.connect(0, &self.endpoint)?;
         while !inbox.can_send {
-            inbox.check(self.deadline_ns, Fault::Unreachable)?;
+            inbox.check(self.deadline_ns, RpcError::Unreachable)?;
             transport.turn(Wait::Until(self.deadline_ns), &mut inbox)?;
         }
         Ok(Box::new(Connection::<A, T> { transport, queue, inbox, auth: PhantomData }))
@@ -186,14 +187,14 @@ impl<A: Auth, T: Transport> Exchange for Connection<A, T> {
         (program, procedure): (&RpcProgram, u32),
         arguments: &dyn Fn(&mut Encoder<'_>),
         deadline_ns: u64,
-    ) -> Result<Vec<u8>, Fault> {
+    ) -> Result<Vec<u8>, RpcError> {
         let Self { transport, queue, inbox, .. } = self;
         let mut auth = A::new(program.number, program.version, &program.credential);
         let (xid, mut send_ns) = (rand::random(), 0);
         loop {
             inbox.check(
                 deadline_ns,
-                if T::IS_RELIABLE { Fault::Silent } else { Fault::Unreachable },
+                if T::IS_RELIABLE { RpcError::Silent } else { RpcError::Unreachable },
             )?;
             if now_ns() >= send_ns && std::mem::take(&mut inbox.can_send) {
                 let mut out = Encoder::new(queue.spare());
@@ -212,13 +213,13 @@ impl<A: Auth, T: Transport> Exchange for Connection<A, T> {
                 if reply.u32() == Ok(xid) {
                     return match auth.verify(xid, &mut reply, &mut plaintext) {
                         Ok(()) => Ok(reply.rest().to_vec()),
-                        Err(Refusal::Malformed) => Err(Fault::NotRpc),
-                        Err(refusal) => Err(Fault::Refused(refusal)),
+                        Err(Refusal::Malformed) => Err(RpcError::NotRpc),
+                        Err(refusal) => Err(RpcError::Refused(refusal)),
                     };
                 }
                 // Otherwise an earlier call that was sent twice may have been answered twice.
                 if T::IS_RELIABLE {
-                    return Err(Fault::NotRpc);
+                    return Err(RpcError::NotRpc);
                 }
             }
         }
@@ -231,13 +232,13 @@ struct Inbox {
     can_send: bool,
     replies: Vec<Vec<u8>>,
     /// What ended the connection.
-    end: Option<Fault>,
+    end: Option<RpcError>,
 }
 
 impl Inbox {
-    fn check(&mut self, deadline_ns: u64, if_late: Fault) -> Result<(), Fault> {
+    fn check(&mut self, deadline_ns: u64, if_late: RpcError) -> Result<(), RpcError> {
         match &mut self.end {
-            Some(fault) => Err(std::mem::replace(fault, Fault::HungUp)),
+            Some(fault) => Err(std::mem::replace(fault, RpcError::HungUp)),
             None if now_ns() >= deadline_ns => Err(if_late),
             None => Ok(()),
         }
@@ -259,7 +260,7 @@ impl Events for Inbox {
     }
 
     fn broken(&mut self, _: ConnectionId) {
-        self.end = Some(Fault::NotRpc);
+        self.end = Some(RpcError::NotRpc);
     }
 
     fn closed(&mut self, _: ConnectionId, cause: io::Error, _: u64) {

@@ -9,7 +9,7 @@ use nfsload_rpc::mount::{self, Export};
 use nfsload_rpc::xdr::Decoder;
 use nfsload_rpc::{Transport, Version, portmap};
 
-use super::client::{Fault, Place};
+use super::client::{RpcAddress, RpcError};
 use crate::socket::{ReservedPorts, reserved_ports};
 
 const MAX_LISTED: usize = 20;
@@ -22,48 +22,48 @@ pub(super) enum Program {
     Mount,
 }
 
-impl Display for Place {
+impl Display for RpcAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let transport = if self.transport == Transport::Udp { " (UDP)" } else { "" };
         write!(f, "{}{transport}", self.address)
     }
 }
 
-pub(super) fn fault(program: Program, place: Place, fault: &Fault) -> String {
+pub(super) fn fault(program: Program, place: RpcAddress, fault: &RpcError) -> String {
     let (name, set_port) = match program {
         Program::Nfs => ("NFS", "give its port as nfs://host:PORT/export"),
         Program::Mount => ("MOUNT", "give its port with --mount-port"),
     };
     match fault {
-        Fault::Closed => format!(
+        RpcError::Closed => format!(
             "nothing listens on {place} (connection refused); start the {name} server, or {set_port}"
         ),
-        Fault::Unreachable => format!(
+        RpcError::Unreachable => format!(
             "no answer from {place} (timed out); check that the host is up and that no firewall \
              drops its {name} port"
         ),
-        Fault::Silent => format!(
+        RpcError::Silent => format!(
             "{place} took the connection but did not answer (timed out); check that \
              the {name} server is not hung, or {set_port}"
         ),
-        Fault::HungUp => format!(
+        RpcError::HungUp => format!(
             "{place} closed the connection without answering; check that the {name} server admits \
              this client, or {set_port}"
         ),
-        Fault::NotRpc => {
+        RpcError::NotRpc => {
             format!("{place} is not an RPC service; find the {name} server and {set_port}")
         }
-        Fault::Refused(Refusal::ProgramUnavailable) => {
+        RpcError::Refused(Refusal::ProgramUnavailable) => {
             format!("{place} speaks RPC but does not serve {name}; enable {name}, or {set_port}")
         }
-        Fault::Refused(Refusal::VersionMismatch { low, high }) => format!(
+        RpcError::Refused(Refusal::VersionMismatch { low, high }) => format!(
             "{place} serves {name} versions {low} to {high}, but not the one needed; enable that \
              version of NFS on the server, or choose another with --nfs"
         ),
-        Fault::Refused(refusal) => {
+        RpcError::Refused(refusal) => {
             format!("a call to {name} at {place} failed: {refusal}; see the server's log")
         }
-        Fault::Io(error) => {
+        RpcError::Io(error) => {
             format!(
                 "cannot reach {name} at {place}: {error}; check the address and the route to it"
             )
@@ -73,11 +73,11 @@ pub(super) fn fault(program: Program, place: Place, fault: &Fault) -> String {
 
 /// `served` is the other versions and transports that answered.
 pub(super) fn not_served(
-    place: Place,
+    place: RpcAddress,
     version: Version,
     served: &[(u32, Transport)],
 ) -> Option<String> {
-    let Place { address, transport, .. } = place;
+    let RpcAddress { address, transport, .. } = place;
     let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
     let nearest = served.iter().filter(|&&served| served != (4, Transport::Udp)).max_by_key(
         |&&(number, over)| (number == version.number(), over == transport, number == 3),
@@ -92,7 +92,7 @@ pub(super) fn not_served(
     ))
 }
 
-pub(super) fn no_mount(nfs: Place, portmapper_failed: bool) -> String {
+pub(super) fn no_mount(nfs: RpcAddress, portmapper_failed: bool) -> String {
     let portmapper = if portmapper_failed { "does not answer" } else { "does not list it" };
     format!(
         "{nfs} serves NFS but not MOUNT, and the portmapper on port {} {portmapper}; start the \
@@ -122,7 +122,7 @@ pub(super) fn root_refused(reason: &dyn Display, had_reserved_port: bool) -> Str
     )
 }
 
-pub(super) fn foreign_root(nfs: Place, mount: Place, status: Status) -> String {
+pub(super) fn foreign_root(nfs: RpcAddress, mount: RpcAddress, status: Status) -> String {
     format!(
         "NFS at {nfs} does not know the root that MOUNT at {mount} gave: {status}; if they are \
          different servers, give the right port with --mount-port"

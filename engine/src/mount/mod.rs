@@ -18,8 +18,8 @@ use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::{NFS_PROGRAM, Transport, Version, mount as protocol, portmap};
 
-use self::client::{Client, Fault, Place, RpcProgram};
-pub(crate) use self::nfs41::Terms;
+use self::client::{Client, RpcAddress, RpcError, RpcProgram};
+pub(crate) use self::nfs41::ServerLimits;
 use self::services::Services;
 use crate::Error;
 use crate::target::Target;
@@ -40,11 +40,11 @@ pub(crate) struct Mounted {
     /// The one given, or AUTH_NONE if the export offers only that.
     pub(crate) credential: Credential,
     /// For NFSv4.1.
-    pub(crate) terms: Option<Terms>,
+    pub(crate) v41: Option<ServerLimits>,
     version: Version,
     transport: Transport,
     /// That of NFS itself where there is no MOUNT, and so no program.
-    mount_place: Place,
+    mount_place: RpcAddress,
     mount_program: Option<RpcProgram>,
     export: String,
 }
@@ -63,21 +63,22 @@ impl Mounted {
             .and_then(|mut nfs| nfs.call(&program, procedure, |_| ()));
         match results {
             Ok(_) => Ok(true),
-            Err(Fault::Refused(Refusal::ProcedureUnavailable)) => Ok(false),
+            Err(RpcError::Refused(Refusal::ProcedureUnavailable)) => Ok(false),
             Err(fault) => Err(explain::fault(explain::Program::Nfs, place, &fault)),
         }
     }
 
     /// Whether the export, which took our call when it was mounted, refuses it from a high port.
     pub(crate) fn demands_reserved_port(&self) -> bool {
-        let place = Place { address: self.address, transport: self.transport, ..self.mount_place };
+        let place =
+            RpcAddress { address: self.address, transport: self.transport, ..self.mount_place };
         Client::connect_from(false, place, CALL_TIMEOUT)
             .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
     }
 
     pub(crate) fn is_in_grace(&self) -> bool {
         let in_grace = |mut nfs| nfs41::is_in_grace(&mut nfs, &self.credential, &self.root);
-        self.terms.is_some() && Client::connect(self.mount_place, CALL_TIMEOUT).is_ok_and(in_grace)
+        self.v41.is_some() && Client::connect(self.mount_place, CALL_TIMEOUT).is_ok_and(in_grace)
     }
 
     /// Takes this client off the server's list of mounts. The list is advisory, so this may fail.
@@ -94,7 +95,7 @@ impl Mounted {
 
 /// What is wanted, where the portmapper is, and how long a connection or a call may take.
 #[derive(Clone, Copy)]
-struct Search {
+struct MountOptions {
     version: Version,
     transport: Transport,
     source: Option<IpAddr>,
@@ -128,8 +129,8 @@ pub(crate) fn mount(
     resolve(&target.host)
         .and_then(|mut addresses| {
             let source = choose_source(sources, &mut addresses)?;
-            let search = Search { version, transport, source, portmap_port, timeout };
-            mount_any(target, credential, &addresses, search)
+            let options = MountOptions { version, transport, source, portmap_port, timeout };
+            mount_any(target, credential, &addresses, options)
         })
         .map_err(|cause| Error::Failed(format!("cannot mount {target}: {cause}")))
 }
@@ -178,7 +179,7 @@ fn mount_any(
     target: &Target,
     credential: &Credential,
     addresses: &[SocketAddr],
-    search: Search,
+    options: MountOptions,
 ) -> Result<Mounted, String> {
     // With no buffer, an attempt knows whether its result was taken.
     let (sender, receiver) = mpsc::sync_channel(0);
@@ -186,7 +187,7 @@ fn mount_any(
     for &address in addresses {
         let (target, credential, sender) = (target.clone(), credential.clone(), sender.clone());
         spawn(move || {
-            let outcome = mount_at(&target, &credential, address, search);
+            let outcome = mount_at(&target, &credential, address, options);
             if let Err(mpsc::SendError(Ok(surplus))) = sender.send(outcome) {
                 surplus.unmount();
             }
@@ -212,45 +213,39 @@ fn mount_at(
     target: &Target,
     credential: &Credential,
     address: SocketAddr,
-    search: Search,
+    options: MountOptions,
 ) -> Result<Mounted, (Stage, String)> {
-    let mut services = Services::new(target, address, search);
+    let mut services = Services::new(target, address, options);
     let mut nfs = services.nfs().map_err(|cause| (Stage::FindingNfs, cause))?;
-    if search.version == Version::V41 {
+    let (address, mount_place, MountOptions { version, transport, .. }) =
+        (nfs.place.address, nfs.place, options);
+    let mut mounted = Mounted {
+        address,
+        root: Vec::new(),
+        credential: credential.clone(),
+        v41: None,
+        version,
+        transport,
+        mount_place,
+        mount_program: None,
+        export: target.export.clone(),
+    };
+    if version == Version::V41 {
         // It has shown that it is alive, and may now have to look up this client's name.
         nfs.timeout *= 3;
-        let (root, terms) = nfs41::walk(&mut nfs, credential, &target.export)
+        let (root, limits) = nfs41::walk(&mut nfs, credential, &target.export)
             .map_err(|cause| (Stage::Mounting, cause))?;
-        return Ok(Mounted {
-            address: nfs.place.address,
-            root,
-            credential: credential.clone(),
-            terms: Some(terms),
-            version: search.version,
-            transport: search.transport,
-            mount_place: nfs.place,
-            mount_program: None,
-            export: target.export.clone(),
-        });
+        return Ok(Mounted { root, v41: Some(limits), ..mounted });
     }
     let (mut mountd, mount_version) =
         services.mount(nfs.place).map_err(|cause| (Stage::FindingMount, cause))?;
     // It has shown that it is alive, and may now have to look up this client's name.
     mountd.timeout *= 3;
     let mount_program = RpcProgram::new(protocol::PROGRAM, mount_version, credential);
-    let (root, flavors) = root::fetch(&mut mountd, &mount_program, &target.export, search.version)
+    let (root, flavors) = root::fetch(&mut mountd, &mount_program, &target.export, version)
         .map_err(|cause| (Stage::Mounting, cause))?;
-    let mut mounted = Mounted {
-        address: nfs.place.address,
-        root,
-        credential: credential.clone(),
-        version: search.version,
-        transport: search.transport,
-        terms: None,
-        mount_place: mountd.place,
-        mount_program: Some(mount_program),
-        export: target.export.clone(),
-    };
+    (mounted.root, mounted.mount_place) = (root, mountd.place);
+    mounted.mount_program = Some(mount_program);
     drop(mountd);
     let usable = root::choose_credential(&flavors, &mut mounted.credential)
         .and_then(|()| root::check(&mut nfs, &mounted));

@@ -10,7 +10,7 @@ use nfsload_rpc::nfs41::{COMPOUND, Channel, Compound, Granted, Results, Sequence
 use nfsload_rpc::xdr::{Decoder, Malformed};
 use nfsload_workload::MAX_BLOCK_BYTES;
 
-use super::client::{Client, Fault, RpcProgram};
+use super::client::{Client, RpcError, RpcProgram};
 use super::explain::{self, Program};
 
 /// What a READ or WRITE holds besides its data, at most.
@@ -29,14 +29,14 @@ const RETRIES: usize = 50;
 
 /// What a server's sessions are like.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Terms {
+pub(crate) struct ServerLimits {
     pub(crate) lease: Duration,
     pub(crate) channel: Channel,
     /// Whether it was in its grace period.
     pub(crate) in_grace: bool,
 }
 
-impl Terms {
+impl ServerLimits {
     /// The most data in a READ, and in a WRITE.
     pub(crate) fn transfer_bytes(&self) -> [u32; 2] {
         let Channel { max_reply_bytes, max_call_bytes, .. } = self.channel;
@@ -44,13 +44,13 @@ impl Terms {
     }
 }
 
-enum Setback {
-    Fault(Fault),
+enum CompoundError {
+    RpcError(RpcError),
     Status(Status),
 }
 
 /// Ends its session and its client when it is dropped.
-struct Visit<'a> {
+struct ShortSession<'a> {
     nfs: &'a mut Client,
     program: RpcProgram,
     client: Option<u64>,
@@ -59,13 +59,13 @@ struct Visit<'a> {
 
 type Read<T> = Result<Result<T, Status>, Malformed>;
 
-impl<'a> Visit<'a> {
+impl<'a> ShortSession<'a> {
     fn new(nfs: &'a mut Client, credential: &Credential) -> Self {
         let program = RpcProgram::new(NFS_PROGRAM, 4, credential);
         Self { nfs, program, client: None, session: None }
     }
 
-    fn begin(&mut self) -> Result<Channel, Setback> {
+    fn begin(&mut self) -> Result<Channel, CompoundError> {
         let owner = format!("nfsload {:016x}", rand::random::<u64>());
         let client = self.ask(|it| it.exchange_id(owner.as_bytes(), 1), |it| it.client_id())?;
         self.client = Some(client.id);
@@ -80,21 +80,21 @@ impl<'a> Visit<'a> {
         &mut self,
         operations: impl Fn(&mut Compound<'_, '_>),
         read: impl Fn(&mut Results<'_>) -> Read<T>,
-    ) -> Result<T, Setback> {
+    ) -> Result<T, CompoundError> {
         for _ in 0..RETRIES {
-            match self.ask_once(&operations, &read).map_err(Setback::Fault)? {
+            match self.ask_once(&operations, &read).map_err(CompoundError::RpcError)? {
                 Err(Status::JUKEBOX) => thread::sleep(RETRY_WAIT),
-                outcome => return outcome.map_err(Setback::Status),
+                outcome => return outcome.map_err(CompoundError::Status),
             }
         }
-        Err(Setback::Status(Status::JUKEBOX))
+        Err(CompoundError::Status(Status::JUKEBOX))
     }
 
     fn ask_once<T>(
         &mut self,
         operations: impl Fn(&mut Compound<'_, '_>),
         read: impl Fn(&mut Results<'_>) -> Read<T>,
-    ) -> Result<Result<T, Status>, Fault> {
+    ) -> Result<Result<T, Status>, RpcError> {
         let sequence =
             self.session.map(|(it, number)| Sequence { session: it.session, number, slot: 0 });
         let reply = self.nfs.call(&self.program, COMPOUND, |out| {
@@ -115,7 +115,7 @@ impl<'a> Visit<'a> {
     }
 
     /// The handle, and whether it is known to be no directory.
-    fn find(&mut self, at: Option<Name<'_>>) -> Result<(Vec<u8>, bool), Setback> {
+    fn find(&mut self, at: Option<Name<'_>>) -> Result<(Vec<u8>, bool), CompoundError> {
         let operations = |compound: &mut Compound<'_, '_>| match at {
             Some(at) => compound.request(&Request::Lookup(at), 0, StateId::ANONYMOUS),
             None => compound.find_root(),
@@ -147,7 +147,7 @@ impl<'a> Visit<'a> {
         names.unwrap_or_default()
     }
 
-    fn lease(&mut self, root: &[u8]) -> Result<Duration, Setback> {
+    fn lease(&mut self, root: &[u8]) -> Result<Duration, CompoundError> {
         let request = Request::Fsinfo { file: root };
         let seconds =
             self.ask(|it| it.request(&request, 0, StateId::ANONYMOUS), |it| it.lease())?;
@@ -159,36 +159,38 @@ impl<'a> Visit<'a> {
         let (name, client) = (format!("nfsload-none-{:016x}", rand::random::<u64>()), self.client);
         let at = Name { dir: root, name: name.as_bytes() };
         let opened = self.ask(|it| it.open_name(at, client.unwrap_or(0)), |it| it.opened());
-        matches!(opened, Err(Setback::Status(Status::GRACE)))
+        matches!(opened, Err(CompoundError::Status(Status::GRACE)))
     }
 
-    fn explain(&self, setback: &Setback) -> String {
+    fn explain(&self, error: &CompoundError) -> String {
         let (place, had_reserved_port) = (self.nfs.place, self.nfs.has_reserved_port);
-        match *setback {
-            Setback::Fault(Fault::Refused(refusal @ Refusal::Auth(_))) => {
+        match *error {
+            CompoundError::RpcError(RpcError::Refused(refusal @ Refusal::Auth(_))) => {
                 explain::root_refused(&refusal, had_reserved_port)
             }
-            Setback::Fault(ref fault) => explain::fault(Program::Nfs, place, fault),
-            Setback::Status(status @ (Status::PERM | Status::ACCES)) => {
+            CompoundError::RpcError(ref fault) => explain::fault(Program::Nfs, place, fault),
+            CompoundError::Status(status @ (Status::PERM | Status::ACCES)) => {
                 explain::root_refused(&status, had_reserved_port)
             }
-            Setback::Status(Status::MINOR_VERS_MISMATCH) => format!(
+            CompoundError::Status(Status::MINOR_VERS_MISMATCH) => format!(
                 "{place} serves NFSv4, but not its minor version 1; enable that on the server, or \
                  try --nfs 3"
             ),
-            Setback::Status(Status::WRONGSEC) => "the export does not accept this security \
+            CompoundError::Status(Status::WRONGSEC) => "the export does not accept this security \
                 flavour, as when it takes only Kerberos, which nfsload does not speak; add \
                 sec=sys to it, and use --auth sys"
                 .to_owned(),
-            Setback::Status(Status::MOVED) => {
+            CompoundError::Status(Status::MOVED) => {
                 "the path refers to another server; name that server as the target".to_owned()
             }
-            Setback::Status(status) => format!("{place} refused: {status}; see the server's log"),
+            CompoundError::Status(status) => {
+                format!("{place} refused: {status}; see the server's log")
+            }
         }
     }
 }
 
-impl Drop for Visit<'_> {
+impl Drop for ShortSession<'_> {
     fn drop(&mut self) {
         let status = |results: &mut Results<'_>| Ok(Ok(results.status()));
         if let Some((granted, _)) = self.session.take() {
@@ -206,9 +208,9 @@ pub(super) fn walk(
     nfs: &mut Client,
     credential: &Credential,
     path: &str,
-) -> Result<(Vec<u8>, Terms), String> {
-    let mut visit = Visit::new(nfs, credential);
-    let channel = visit.begin().map_err(|setback| visit.explain(&setback))?;
+) -> Result<(Vec<u8>, ServerLimits), String> {
+    let mut session = ShortSession::new(nfs, credential);
+    let channel = session.begin().map_err(|error| session.explain(&error))?;
     let least_bytes = channel.max_call_bytes.min(channel.max_reply_bytes);
     if channel.max_operations < Channel::OPERATIONS_NEEDED || least_bytes < LEAST_MESSAGE_BYTES {
         return Err(format!(
@@ -218,54 +220,55 @@ pub(super) fn walk(
             Channel::OPERATIONS_NEEDED
         ));
     }
-    let mut dir = match visit.find(None) {
-        Err(Setback::Status(Status::NOENT)) => {
+    let mut dir = match session.find(None) {
+        Err(CompoundError::Status(Status::NOENT)) => {
             return Err(
                 "the server exports nothing to this client over NFSv4; check its exports".into()
             );
         }
-        found => found.map_err(|setback| visit.explain(&setback))?.0,
+        found => found.map_err(|error| session.explain(&error))?.0,
     };
     let mut walked = String::from("/");
     for name in path.split('/').filter(|name| !name.is_empty()) {
-        dir = match visit.find(Some(Name { dir: &dir, name: name.as_bytes() })) {
+        dir = match session.find(Some(Name { dir: &dir, name: name.as_bytes() })) {
             Ok((handle, false)) => handle,
             Ok(_) => {
                 return Err(format!("{walked}{name} is no directory; name one, through no link"));
             }
-            Err(Setback::Status(Status::NOENT)) => {
-                let names = visit.names_in(&dir).into_iter().map(|name| format!("{walked}{name}"));
+            Err(CompoundError::Status(Status::NOENT)) => {
+                let names =
+                    session.names_in(&dir).into_iter().map(|name| format!("{walked}{name}"));
                 let others =
                     explain::list(names).map_or(String::new(), |it| format!(", which has {it}"));
                 // A server may hide an export that this connection is not allowed.
-                let ports = explain::reserved_port_advice(visit.nfs.has_reserved_port);
+                let ports = explain::reserved_port_advice(session.nfs.has_reserved_port);
                 return Err(format!(
                     "there is no {walked}{name} in the server's NFSv4 tree{others}; paths there \
                      can differ from those of NFSv3{ports}"
                 ));
             }
-            Err(setback) => return Err(visit.explain(&setback)),
+            Err(error) => return Err(session.explain(&error)),
         };
         walked = format!("{walked}{name}/");
     }
-    let lease = visit.lease(&dir).map_err(|setback| visit.explain(&setback))?;
-    let in_grace = visit.is_in_grace(&dir);
-    Ok((dir, Terms { lease, channel, in_grace }))
+    let lease = session.lease(&dir).map_err(|error| session.explain(&error))?;
+    let in_grace = session.is_in_grace(&dir);
+    Ok((dir, ServerLimits { lease, channel, in_grace }))
 }
 
 /// Fails if the server refuses a call on `root` over this connection.
 pub(super) fn check(nfs: &mut Client, credential: &Credential, root: &[u8]) -> Result<(), String> {
-    let mut visit = Visit::new(nfs, credential);
-    match visit.begin().and_then(|_| visit.lease(root)) {
+    let mut session = ShortSession::new(nfs, credential);
+    match session.begin().and_then(|_| session.lease(root)) {
         Err(
-            setback @ (Setback::Fault(Fault::Refused(Refusal::Auth(_)))
-            | Setback::Status(Status::PERM | Status::ACCES)),
-        ) => Err(visit.explain(&setback)),
+            error @ (CompoundError::RpcError(RpcError::Refused(Refusal::Auth(_)))
+            | CompoundError::Status(Status::PERM | Status::ACCES)),
+        ) => Err(session.explain(&error)),
         _ => Ok(()),
     }
 }
 
 pub(super) fn is_in_grace(nfs: &mut Client, credential: &Credential, root: &[u8]) -> bool {
-    let mut visit = Visit::new(nfs, credential);
-    visit.begin().is_ok() && visit.is_in_grace(root)
+    let mut session = ShortSession::new(nfs, credential);
+    session.begin().is_ok() && session.is_in_grace(root)
 }

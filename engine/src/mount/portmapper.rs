@@ -7,11 +7,11 @@ use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::portmap::{self, Service};
 use nfsload_rpc::xdr::Decoder;
 
-use super::client::{Client, Fault, Place, RpcProgram};
+use super::client::{Client, RpcAddress, RpcError, RpcProgram};
 
 /// Connects when it is first asked, and gives up for good when no transport is left to try.
 pub(super) struct Portmapper {
-    place: Place,
+    place: RpcAddress,
     /// Whether to turn to UDP when TCP fails, for a server that may have nothing else.
     may_use_udp: bool,
     timeout: Duration,
@@ -20,7 +20,7 @@ pub(super) struct Portmapper {
 }
 
 impl Portmapper {
-    pub(super) fn new(place: Place, may_use_udp: bool, timeout: Duration) -> Self {
+    pub(super) fn new(place: RpcAddress, may_use_udp: bool, timeout: Duration) -> Self {
         Self { place, may_use_udp, timeout, client: None, failed: false }
     }
 
@@ -29,7 +29,7 @@ impl Portmapper {
         self.failed
     }
 
-    pub(super) fn find(&mut self, service: Service) -> Option<Place> {
+    pub(super) fn find(&mut self, service: Service) -> Option<RpcAddress> {
         if self.failed {
             return None;
         }
@@ -42,7 +42,7 @@ impl Portmapper {
         Some(self.place.at(answer.ok()??, service.transport))
     }
 
-    fn ask(&mut self, service: Service) -> Result<Option<u16>, Fault> {
+    fn ask(&mut self, service: Service) -> Result<Option<u16>, RpcError> {
         let client = match &mut self.client {
             Some(client) => client,
             none => none.insert(Client::connect(self.place, self.timeout)?),
@@ -50,7 +50,7 @@ impl Portmapper {
         if self.place.address.ip().to_canonical().is_ipv6() {
             for version in portmap::RPCBIND_VERSIONS {
                 match get_address(client, version, service) {
-                    Err(Fault::Refused(Refusal::VersionMismatch { .. })) => {}
+                    Err(RpcError::Refused(Refusal::VersionMismatch { .. })) => {}
                     answer => return answer,
                 }
             }
@@ -63,7 +63,7 @@ fn program(version: u32) -> RpcProgram {
     RpcProgram::new(portmap::PROGRAM, version, &Credential::None)
 }
 
-fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, Fault> {
+fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, RpcError> {
     let results = client.call(&program(portmap::PORTMAP_VERSION), portmap::GETPORT, |out| {
         portmap::encode_getport(service, out);
     })?;
@@ -73,8 +73,12 @@ fn get_port(client: &mut Client, service: Service) -> Result<Option<u16>, Fault>
 /// Takes only the port: the server's idea of its own address is wrong behind NAT.
 ///
 /// rpcbind answers for the transport that it is asked on, whatever the call names.
-fn get_address(client: &mut Client, version: u32, service: Service) -> Result<Option<u16>, Fault> {
-    let place = Place { transport: service.transport, ..client.place };
+fn get_address(
+    client: &mut Client,
+    version: u32,
+    service: Service,
+) -> Result<Option<u16>, RpcError> {
+    let place = RpcAddress { transport: service.transport, ..client.place };
     let client =
         if place == client.place { client } else { &mut Client::connect(place, client.timeout)? };
     let results = client.call(&program(version), portmap::GETADDR, |out| {

@@ -8,7 +8,7 @@ use nfsload_rpc::xdr::Decoder;
 use nfsload_rpc::{Codec, NFS_PROGRAM, Version, mount};
 
 use super::Mounted;
-use super::client::{Client, Fault, RpcProgram};
+use super::client::{Client, RpcError, RpcProgram};
 use super::explain::{self, Program, RefusedMount};
 
 /// The root's handle, and the security flavours that the export accepts.
@@ -27,7 +27,7 @@ pub(super) fn fetch(
     let reason = match root {
         Ok(Ok(root)) => return Ok(root),
         Ok(Err(status)) => Ok(status),
-        Err(Fault::Refused(refusal @ Refusal::Auth(_))) => Err(refusal),
+        Err(RpcError::Refused(refusal @ Refusal::Auth(_))) => Err(refusal),
         Err(fault) => return Err(explain::fault(Program::Mount, mountd.place, &fault)),
     };
     let had_reserved_port = mountd.has_reserved_port;
@@ -53,13 +53,13 @@ pub(super) fn choose_credential(
 ///
 /// Failures that say nothing about the mount are left for the run to meet and count.
 pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
-    if mounted.terms.is_some() {
+    if mounted.v41.is_some() {
         return super::nfs41::check(nfs, &mounted.credential, &mounted.root);
     }
     let ask = if mounted.version == Version::V2 { status_of::<Nfs2> } else { status_of::<Nfs3> };
     let status = ask(nfs, &mounted.credential, &probe(mounted));
     match status {
-        Err(Fault::Refused(refusal @ Refusal::Auth(_))) => {
+        Err(RpcError::Refused(refusal @ Refusal::Auth(_))) => {
             Err(explain::root_refused(&refusal, nfs.has_reserved_port))
         }
         Ok(status @ (Status::PERM | Status::ACCES)) => {
@@ -82,7 +82,7 @@ fn status_of<C: Codec>(
     nfs: &mut Client,
     credential: &Credential,
     request: &Request<'_>,
-) -> Result<Status, Fault> {
+) -> Result<Status, RpcError> {
     let program = RpcProgram::new(NFS_PROGRAM, C::VERSION, credential);
     let results = nfs.call(&program, C::procedure(request.op()), |out| C::encode(request, out))?;
     Ok(C::decode(request.op(), &mut Decoder::new(&results))?.status)

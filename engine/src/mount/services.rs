@@ -6,10 +6,10 @@ use nfsload_rpc::message::Refusal;
 use nfsload_rpc::portmap::Service;
 use nfsload_rpc::{NFS_PROGRAM, Transport, mount};
 
-use super::client::{Client, Fault, Place};
+use super::client::{Client, RpcAddress, RpcError};
 use super::explain::{self, Program};
 use super::portmapper::Portmapper;
-use super::{Search, Target};
+use super::{MountOptions, Target};
 
 const NFS_PORT: u16 = 2049;
 const NFS_VERSIONS: [u32; 3] = [2, 3, 4];
@@ -20,23 +20,23 @@ type Mountd = (Client, u32);
 pub(super) struct Services<'a> {
     target: &'a Target,
     /// Where the portmapper would be.
-    host: Place,
-    search: Search,
+    host: RpcAddress,
+    options: MountOptions,
     portmapper: Portmapper,
 }
 
 impl<'a> Services<'a> {
-    pub(super) fn new(target: &'a Target, address: SocketAddr, search: Search) -> Self {
-        let host = Place { address, transport: Transport::Tcp, source: search.source };
-        let host = host.at(search.portmap_port, Transport::Tcp);
-        let may_use_udp = search.transport == Transport::Udp;
+    pub(super) fn new(target: &'a Target, address: SocketAddr, options: MountOptions) -> Self {
+        let host = RpcAddress { address, transport: Transport::Tcp, source: options.source };
+        let host = host.at(options.portmap_port, Transport::Tcp);
+        let may_use_udp = options.transport == Transport::Udp;
         // Many firewalls drop this port, and a run can do without it.
-        let portmapper = Portmapper::new(host, may_use_udp, search.timeout / 2);
-        Self { target, host, search, portmapper }
+        let portmapper = Portmapper::new(host, may_use_udp, options.timeout / 2);
+        Self { target, host, options, portmapper }
     }
 
     pub(super) fn nfs(&mut self) -> Result<Client, String> {
-        let Search { version, transport, timeout, .. } = self.search;
+        let MountOptions { version, transport, timeout, .. } = self.options;
         let place = self.nfs_place(&[version.number()], transport);
         let found = Client::connect(place, timeout)
             .and_then(|mut client| client.ping(NFS_PROGRAM, version.number()).map(|()| client));
@@ -46,7 +46,7 @@ impl<'a> Services<'a> {
         })
     }
 
-    fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> Place {
+    fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> RpcAddress {
         match self.target.nfs_port {
             Some(port) => self.host.at(port, transport),
             // Version 4 has its one port, and needs no portmapper.
@@ -62,7 +62,7 @@ impl<'a> Services<'a> {
         program: u32,
         versions: &[u32],
         transport: Transport,
-    ) -> Option<Place> {
+    ) -> Option<RpcAddress> {
         versions
             .iter()
             .find_map(|&version| self.portmapper.find(Service { program, version, transport }))
@@ -71,22 +71,22 @@ impl<'a> Services<'a> {
     /// The versions and transports that answer, if `fault` suggests that others might.
     ///
     /// Each is called, since the range in a refusal may have holes and a portmapper may be stale.
-    fn alternatives(&mut self, fault: &Fault) -> Vec<(u32, Transport)> {
+    fn alternatives(&mut self, fault: &RpcError) -> Vec<(u32, Transport)> {
         let [asked, other] = self.transports();
         let transports = match fault {
-            Fault::Refused(Refusal::VersionMismatch { .. }) => &[asked, other][..],
-            Fault::Closed | Fault::Refused(Refusal::ProgramUnavailable) => &[other],
-            Fault::Unreachable if asked == Transport::Udp => &[other],
+            RpcError::Refused(Refusal::VersionMismatch { .. }) => &[asked, other][..],
+            RpcError::Closed | RpcError::Refused(Refusal::ProgramUnavailable) => &[other],
+            RpcError::Unreachable if asked == Transport::Udp => &[other],
             _ => &[],
         };
         let mut served = Vec::new();
         for &transport in transports {
             let place = self.nfs_place(&NFS_VERSIONS, transport);
-            let Ok(mut client) = Client::connect(place, self.search.timeout / 3) else { continue };
+            let Ok(mut client) = Client::connect(place, self.options.timeout / 3) else { continue };
             for version in NFS_VERSIONS {
                 match client.ping(NFS_PROGRAM, version) {
                     Ok(()) => served.push((version, transport)),
-                    Err(Fault::Refused(_)) => {}
+                    Err(RpcError::Refused(_)) => {}
                     Err(_) => break,
                 }
             }
@@ -94,7 +94,7 @@ impl<'a> Services<'a> {
         served
     }
 
-    pub(super) fn mount(&mut self, nfs: Place) -> Result<Mountd, String> {
+    pub(super) fn mount(&mut self, nfs: RpcAddress) -> Result<Mountd, String> {
         if let Some(port) = self.target.mount_port {
             return self.mount_at_given_port(port);
         }
@@ -104,7 +104,7 @@ impl<'a> Services<'a> {
             return Ok(mountd);
         }
         let mut first_failure = None;
-        let versions = mount::versions(self.search.version);
+        let versions = mount::versions(self.options.version);
         for transport in self.transports() {
             let Some(place) = self.registered(mount::PROGRAM, versions, transport) else {
                 continue;
@@ -117,42 +117,44 @@ impl<'a> Services<'a> {
             }
         }
         let mut untried = self.transports().into_iter().skip(nfs_port_first.into());
-        untried.find_map(|transport| self.mount_at(Place { transport, ..nfs }).ok()).ok_or_else(
-            || first_failure.unwrap_or_else(|| explain::no_mount(nfs, self.portmapper.failed())),
-        )
+        untried
+            .find_map(|transport| self.mount_at(RpcAddress { transport, ..nfs }).ok())
+            .ok_or_else(|| {
+                first_failure.unwrap_or_else(|| explain::no_mount(nfs, self.portmapper.failed()))
+            })
     }
 
     fn mount_at_given_port(&self, port: u16) -> Result<Mountd, String> {
         let [place, fallback] = self.transports().map(|it| self.host.at(port, it));
         let found = match self.mount_at(place) {
             Err(
-                fault @ (Fault::Closed
-                | Fault::Unreachable
-                | Fault::Refused(Refusal::ProgramUnavailable)),
+                fault @ (RpcError::Closed
+                | RpcError::Unreachable
+                | RpcError::Refused(Refusal::ProgramUnavailable)),
             ) => self.mount_at(fallback).map_err(|_| fault),
             found => found,
         };
         found.map_err(|fault| explain::fault(Program::Mount, place, &fault))
     }
 
-    fn mount_at(&self, place: Place) -> Result<Mountd, Fault> {
-        let mut client = Client::connect(place, self.search.timeout)?;
+    fn mount_at(&self, place: RpcAddress) -> Result<Mountd, RpcError> {
+        let mut client = Client::connect(place, self.options.timeout)?;
         let mut mismatch = Refusal::ProgramUnavailable;
-        for &version in mount::versions(self.search.version) {
+        for &version in mount::versions(self.options.version) {
             match client.ping(mount::PROGRAM, version) {
                 Ok(()) => return Ok((client, version)),
-                Err(Fault::Refused(refusal @ Refusal::VersionMismatch { .. })) => {
+                Err(RpcError::Refused(refusal @ Refusal::VersionMismatch { .. })) => {
                     mismatch = refusal
                 }
                 Err(fault) => return Err(fault),
             }
         }
-        Err(Fault::Refused(mismatch))
+        Err(RpcError::Refused(mismatch))
     }
 
     /// The one asked for, and then the other.
     fn transports(&self) -> [Transport; 2] {
-        let asked = self.search.transport;
+        let asked = self.options.transport;
         [asked, if asked == Transport::Udp { Transport::Tcp } else { Transport::Udp }]
     }
 }

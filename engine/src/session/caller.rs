@@ -169,7 +169,7 @@ impl Caller<'_> {
 
     /// [`Self::make`] that outlives a lost reply: it looks the name up, and takes what it finds
     /// if `is_ours`, or tries again if there is nothing.
-    pub(super) fn make_surely(
+    pub(super) fn make_idempotently(
         &mut self,
         request: Request<'_>,
         at: Name<'_>,

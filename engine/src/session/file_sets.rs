@@ -10,13 +10,14 @@ use nfsload_workload::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::crew::Worker;
+use super::lanes::LaneAssignment;
+use super::thread_pool::Worker;
 use super::{Session, advice, limits};
 use crate::Error;
 use crate::observer::{Observer, Task};
 use crate::protocol::Goal;
 use crate::settings::Share;
-use crate::shard::{Halt, Unreachable};
+use crate::shard::{Halt, Shard, Unreachable};
 use crate::shard_plan::SET_UP_DATA_BYTES;
 use crate::socket::{ReservedPorts, reserved_ports};
 
@@ -33,24 +34,21 @@ pub struct FileSetSize {
 /// How one shard's part of some work ended: with a target out of reach, or with its lanes' failures.
 pub(super) type ShardOutcome = Result<Vec<(usize, SetupFailure)>, Unreachable>;
 
-impl Worker {
-    /// Runs a source on each lane that has one.
-    pub(super) fn run_sources<S: Source>(
-        &mut self,
-        sources: &mut [Option<S>],
-        halt: &Halt,
-    ) -> ShardOutcome {
-        let mut set_up: Vec<_> = sources
-            .iter_mut()
-            .map(|source| source.as_mut().map(|source| source as &mut dyn Source))
-            .collect();
-        self.shard.run_set_up(Goal::SetUp, &mut set_up, halt)?;
-        let failures =
-            self.spots.iter().zip(sources).filter_map(|(spot, source)| {
-                Some((spot.target, source.as_ref()?.failure()?.clone()))
-            });
-        Ok(failures.collect())
-    }
+/// Runs a source on each of a shard's lanes that has one.
+pub(super) fn run_sources(
+    shard: &mut dyn Shard,
+    lanes: &[LaneAssignment],
+    goal: Goal,
+    sources: impl Iterator<Item = Option<impl Source>>,
+    halt: &Halt,
+) -> ShardOutcome {
+    let mut sources: Vec<_> = sources.collect();
+    let mut set_up: Vec<_> = sources.iter_mut().map(|it| it.as_mut().map(|it| it as _)).collect();
+    shard.run_set_up(goal, &mut set_up, halt)?;
+    let failures = lanes.iter().zip(&sources);
+    Ok(failures
+        .filter_map(|(lane, it)| Some((lane.target, it.as_ref()?.failure()?.clone())))
+        .collect())
 }
 
 impl Session {
@@ -73,7 +71,7 @@ impl Session {
         let layouts = self.layouts(rate)?;
         limits::check_sets(&self.settings, &layouts)?;
         layouts.iter().enumerate().try_for_each(|(target, layout)| {
-            self.need_home(target, observer)?;
+            self.need_work_dir(target, observer)?;
             self.check_space(target, layout, true)
         })
     }
@@ -84,35 +82,38 @@ impl Session {
         rate: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Result<bool, Error> {
-        self.commit_leftovers();
+        self.commit_unstable_writes();
         let layouts = self.layouts(rate)?;
-        let files = |site: &super::Site| site.set.as_ref().map(|set| set.layout().files());
-        if self.sites.iter().zip(&layouts).all(|(site, layout)| files(site) == Some(layout.files()))
+        let files = |export: &super::Export| export.set.as_ref().map(|set| set.layout().files());
+        if self
+            .exports
+            .iter()
+            .zip(&layouts)
+            .all(|(export, layout)| files(export) == Some(layout.files()))
         {
             return Ok(false);
         }
         let sets = self.build(layouts, true, observer)?;
-        self.sites.iter_mut().zip(sets).for_each(|(site, set)| site.set = Some(set));
+        self.exports.iter_mut().zip(sets).for_each(|(export, set)| export.set = Some(set));
         Ok(true)
     }
 
     /// Spares the next load the flushing of the last one's data. If a server has gone, the step
     /// that follows says so.
-    pub(super) fn commit_leftovers(&self) {
+    pub(super) fn commit_unstable_writes(&self) {
         let halt = Halt::new(self.stop.clone());
         let job = move |worker: &mut Worker| {
-            let mut loads = std::mem::take(&mut worker.loads);
+            let Worker { shard, lanes, loads, .. } = worker;
             if loads.iter().any(|load| load.uncommitted_bytes() > 0) {
-                let mut sources: Vec<_> = loads.iter_mut().map(|it| Some(it.committer())).collect();
-                let _best_effort = worker.run_sources(&mut sources, &halt);
+                let sources = loads.iter_mut().map(|load| Some(load.committer()));
+                let _best_effort = run_sources(&mut **shard, lanes, Goal::SetUp, sources, &halt);
             }
-            worker.loads = loads;
         };
-        let _best_effort = self.crew.each(job, || ());
+        let _best_effort = self.pool.each(job, || ());
     }
 
     fn layouts(&self, rate: Option<f64>) -> Result<Vec<Layout>, Error> {
-        let (workload, targets) = (&self.settings.workload, self.sites.len() as u64);
+        let (workload, targets) = (&self.settings.workload, self.exports.len() as u64);
         let files = workload.file_count(rate);
         let Share { rank, ranks, .. } = self.settings.share;
         if files > MAX_FILES * u64::from(ranks) {
@@ -134,8 +135,8 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<Vec<Arc<FileSet>>, Error> {
         self.close_files()?;
-        self.crew.each(|worker| worker.loads.clear(), || ())?;
-        self.sites.iter_mut().for_each(|site| site.set = None);
+        self.pool.each(|worker| worker.loads.clear(), || ())?;
+        self.exports.iter_mut().for_each(|export| export.set = None);
         let total =
             |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
         let files = total(|layout| layout.files().into());
@@ -163,10 +164,10 @@ impl Session {
     }
 
     /// A server that has restarted may know the directory by another handle.
-    pub(super) fn refresh_home(&mut self, target: usize) -> Result<(), Error> {
-        if let Some(home) = self.sites[target].home.clone() {
-            self.sites[target].home =
-                Some(self.call(target, "find the file set", |caller| home.refreshed(caller))?);
+    pub(super) fn refresh_work_dir(&mut self, target: usize) -> Result<(), Error> {
+        if let Some(work_dir) = self.exports[target].work_dir.clone() {
+            self.exports[target].work_dir =
+                Some(self.call(target, "find the file set", |caller| work_dir.refreshed(caller))?);
         }
         Ok(())
     }
@@ -174,7 +175,7 @@ impl Session {
     /// Connections that found no reserved port must not go on to have every call refused.
     fn check_source_ports(&self, target: usize) -> Result<(), Error> {
         let is_short = reserved_ports() == ReservedPorts::Exhausted;
-        if is_short && self.sites[target].mounted.demands_reserved_port() {
+        if is_short && self.exports[target].mounted.demands_reserved_port() {
             return Err(Error::Failed(format!(
                 "{} demands a reserved source port, and this host has too few free for {} \
                  connections; lower --connections and raise --depth, or mark the export `insecure`",
@@ -184,13 +185,13 @@ impl Session {
         Ok(())
     }
 
-    fn need_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
+    fn need_work_dir(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         self.check_stop()?;
-        if self.sites[target].home.is_none() {
+        if self.exports[target].work_dir.is_none() {
             self.check_source_ports(target)?;
-            return self.claim_home(target, observer);
+            return self.claim_work_dir(target, observer);
         }
-        self.refresh_home(target)
+        self.refresh_work_dir(target)
     }
 
     /// Returns the target's set, with nothing made yet, and how many of its files exist already.
@@ -200,18 +201,22 @@ impl Session {
         layout: Layout,
         observer: &mut dyn Observer,
     ) -> Result<(FileSet, u32), Error> {
-        self.need_home(target, observer)?;
-        let home = self.sites[target].home.clone().expect("it was just claimed");
+        self.need_work_dir(target, observer)?;
+        let work_dir = self.exports[target].work_dir.clone().expect("it was just claimed");
         let placement = Placement {
-            export: self.sites[target].mounted.root.clone(),
-            name: home.name().into(),
-            root: home.handle.clone(),
-            salt: home.marker.salt.into(),
-            lanes: self.spots[target].peers,
+            export: self.exports[target].mounted.root.clone(),
+            name: work_dir.name().into(),
+            root: work_dir.handle.clone(),
+            salt: work_dir.marker.salt.into(),
+            lanes: self.lanes[target].peers,
         };
-        let earlier_files = home.marker.files;
-        self.call_while(target, move |caller| home.clear_scratch(caller, Arc::default()), || ())?
-            .map_err(|reason| {
+        let earlier_files = work_dir.marker.files;
+        self.call_while(
+            target,
+            move |caller| work_dir.clear_scratch(caller, Arc::default()),
+            || (),
+        )?
+        .map_err(|reason| {
             advice::unreachable(
                 &self.settings.targets[target],
                 "clear the scratch directory",
@@ -235,31 +240,32 @@ impl Session {
         let is_udp = self.settings.transport == Transport::Udp;
         let most_bytes = if is_udp { super::SAFE_TRANSFER_BYTES } else { SET_UP_DATA_BYTES };
         for step in 0..plans.iter().map(Vec::len).max().unwrap_or(0) {
-            let work: Vec<_> = (self.sites.iter().zip(sets).zip(plans))
-                .map(|((site, set), stages)| {
-                    let write_bytes = site.limits.write_bytes.min(most_bytes);
-                    let is_known = site.home.as_ref().is_some_and(|home| home.marker.verifiable);
+            let work: Vec<_> = (self.exports.iter().zip(sets).zip(plans))
+                .map(|((export, set), stages)| {
+                    let write_bytes = export.limits.write_bytes.min(most_bytes);
+                    let is_known =
+                        export.work_dir.as_ref().is_some_and(|work_dir| work_dir.marker.verifiable);
                     let rewrite = self.settings.verify && !is_known;
                     Some((set.clone(), stages.get(step)?.clone(), write_bytes, rewrite))
                 })
                 .collect();
             let halt = Halt::new(self.stop.clone());
             let job = move |worker: &mut Worker| {
-                let source = |spot: &super::LaneSpot| {
-                    let (set, stage, write_bytes, rewrite) = work[spot.target].as_ref()?;
-                    Some(Populate::new(set.clone(), stage, spot.rank, *write_bytes, *rewrite))
+                let source = |lane: &LaneAssignment| {
+                    let (set, stage, write_bytes, rewrite) = work[lane.target].as_ref()?;
+                    Some(Populate::new(set.clone(), stage, lane.rank, *write_bytes, *rewrite))
                 };
-                let mut sources: Vec<_> = worker.spots.iter().map(source).collect();
-                worker.run_sources(&mut sources, &halt)
+                let sources = worker.lanes.iter().map(source);
+                run_sources(&mut *worker.shard, &worker.lanes, Goal::SetUp, sources, &halt)
             };
             let outcomes = self
-                .crew
+                .pool
                 .each(job, || observer.progress(task, made() - made_before, Some(total)))?;
             self.check_outcomes(outcomes, "make the file set")?;
             self.check_stop()?;
             for (target, stages) in plans.iter().enumerate() {
                 if let Some(files) = stages.get(step).and_then(|stage| stage.completes_files) {
-                    self.update_home(target, STAGE_LEASE, |marker| marker.files = files)?;
+                    self.update_work_dir(target, STAGE_LEASE, |marker| marker.files = files)?;
                 }
             }
         }
@@ -286,9 +292,9 @@ impl Session {
     pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
         let spoils = self.settings.workload.calls(Op::Write) && !self.settings.verify;
         let is_pooled = self.settings.workload.data.is_pooled();
-        (0..self.sites.len()).try_for_each(|target| {
-            self.refresh_home(target)?;
-            self.update_home(target, length, |marker| {
+        (0..self.exports.len()).try_for_each(|target| {
+            self.refresh_work_dir(target)?;
+            self.update_work_dir(target, length, |marker| {
                 if spoils {
                     marker.note_overwrites(is_pooled);
                 }
@@ -296,15 +302,15 @@ impl Session {
         })
     }
 
-    fn update_home(
+    fn update_work_dir(
         &mut self,
         target: usize,
         busy_for: Duration,
-        change: impl FnOnce(&mut super::home::Marker),
+        change: impl FnOnce(&mut super::work_dir::Marker),
     ) -> Result<(), Error> {
-        let home = self.sites[target].home.as_mut().expect("a set has a home");
-        change(&mut home.marker);
-        let home = home.clone();
-        self.call(target, "update the marker", move |caller| home.save(caller, busy_for))
+        let work_dir = self.exports[target].work_dir.as_mut().expect("a set has a directory");
+        change(&mut work_dir.marker);
+        let work_dir = work_dir.clone();
+        self.call(target, "update the marker", move |caller| work_dir.save(caller, busy_for))
     }
 }

@@ -5,7 +5,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Layout;
 use nfsload_workload::units::format_size;
 
-use super::spread::lane_count;
+use super::lanes::lane_count;
 use crate::settings::Settings;
 use crate::shard_plan::SET_UP_DATA_BYTES;
 use crate::{Error, host};

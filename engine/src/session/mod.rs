@@ -2,19 +2,19 @@
 
 mod advice;
 mod caller;
-mod crew;
+mod clean;
 mod file_sets;
-mod home;
 mod idle;
+mod lanes;
 mod limits;
+mod open_files;
 mod owner;
 mod routes;
 mod space;
-mod spread;
-mod state;
-mod sweep;
+mod thread_pool;
 mod trial;
 mod validate;
+mod work_dir;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -27,15 +27,15 @@ use nfsload_workload::units::format_size;
 use nfsload_workload::{FileSet, Layout};
 
 use self::caller::Caller;
-use self::crew::{Crew, Recruit};
+pub use self::clean::{Fate, SweepOptions, Swept};
 pub use self::file_sets::FileSetSize;
-use self::home::Home;
 pub use self::idle::IdleProbe;
+use self::lanes::LaneAssignment;
+pub use self::lanes::lane_count;
 use self::routes::Routes;
-use self::spread::LaneSpot;
-pub use self::spread::lane_count;
-pub use self::sweep::{Fate, SweepOptions, Swept};
+use self::thread_pool::{ThreadPool, WorkerPlan};
 pub use self::validate::{Check, CheckOutcome, Procedure};
+use self::work_dir::WorkDir;
 use crate::Error;
 use crate::driver::{Extras, HostNic};
 use crate::host::{HostCounters, interface_toward};
@@ -52,20 +52,20 @@ const SAFE_TRANSFER_BYTES: u32 = 8192;
 const UDP_TRANSFER_BYTES: u32 = 32 << 10;
 
 /// One target, and what the session has there.
-struct Site {
+struct Export {
     mounted: Mounted,
     routes: Routes,
     limits: TransferLimits,
-    home: Option<Home>,
+    work_dir: Option<WorkDir>,
     set: Option<Arc<FileSet>>,
 }
 
 pub struct Session {
     settings: Settings,
     stop: Arc<AtomicBool>,
-    crew: Crew,
-    spots: Vec<LaneSpot>,
-    sites: Vec<Site>,
+    pool: ThreadPool,
+    lanes: Vec<LaneAssignment>,
+    exports: Vec<Export>,
     file_set: FileSetSize,
     streams_used: u64,
     /// Whether the last trial met a grace period, which may still last.
@@ -85,29 +85,29 @@ impl Session {
     ) -> Result<Self, Error> {
         limits::check_settings(&settings)?;
         routes::check_sources(&settings.sources)?;
-        let mut sites = Vec::new();
+        let mut exports = Vec::new();
         for target in 0..settings.targets.len() {
             let limits = TransferLimits {
                 read_bytes: SAFE_TRANSFER_BYTES,
                 write_bytes: SAFE_TRANSFER_BYTES,
             };
             let (mounted, routes) = Routes::mount(&settings, target)?;
-            sites.push(Site { mounted, routes, limits, home: None, set: None });
+            exports.push(Export { mounted, routes, limits, work_dir: None, set: None });
         }
-        let spots = spread::spread(settings.shard_cpus.len(), sites.len(), settings.connections);
-        let crew = Crew::start(recruits(&settings, &sites, &spots))?;
-        if let Some(reason) = &crew.fallback_reason {
+        let lanes = lanes::assign(settings.shard_cpus.len(), exports.len(), settings.connections);
+        let pool = ThreadPool::start(worker_plans(&settings, &exports, &lanes))?;
+        if let Some(reason) = &pool.fallback_reason {
             observer.note(&format!("Using the mio driver, because {reason}."));
         }
-        crew.take_refusals()?.iter().for_each(|note| observer.note(note));
-        let interfaces = sites.iter().filter_map(|it| interface_toward(it.mounted.address.ip()));
+        pool.take_refusals()?.iter().for_each(|note| observer.note(note));
+        let interfaces = exports.iter().filter_map(|it| interface_toward(it.mounted.address.ip()));
         let host_counters = HostCounters::new(interfaces);
         let mut session = Self {
             settings,
             stop,
-            crew,
-            spots,
-            sites,
+            pool,
+            lanes,
+            exports,
             file_set: FileSetSize::default(),
             streams_used: 0,
             met_grace: false,
@@ -119,8 +119,8 @@ impl Session {
         if up < asked {
             observer.note(&format!("The server answers on only {up} of the {asked} connections. The others keep trying."));
         }
-        for target in 0..session.sites.len() {
-            if session.sites[target].mounted.terms.is_some_and(|terms| terms.in_grace) {
+        for target in 0..session.exports.len() {
+            if session.exports[target].mounted.v41.is_some_and(|v41| v41.in_grace) {
                 session.wait_out_grace(target, observer)?;
             }
             session.learn_limits(target, observer)?;
@@ -129,12 +129,12 @@ impl Session {
     }
 
     pub fn driver(&self) -> DriverKind {
-        self.crew.driver
+        self.pool.driver
     }
 
     /// The io_uring features that every shard uses. There are none with mio.
     pub fn driver_features(&self) -> Vec<&'static str> {
-        let by_shard = self.crew.each(|worker| worker.features.clone(), || ()).unwrap_or_default();
+        let by_shard = self.pool.each(|worker| worker.features.clone(), || ()).unwrap_or_default();
         let mut shared = by_shard.first().cloned().unwrap_or_default();
         shared.retain(|name| by_shard.iter().all(|features| features.contains(name)));
         shared
@@ -159,9 +159,9 @@ impl Session {
     /// Every NFS call that has been sent, set-up and clean-up included.
     pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
         let by_shard =
-            self.crew.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
+            self.pool.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
         let total = |op: Op| {
-            let probes = self.sites.iter().filter(|site| site.mounted.probes().contains(&op));
+            let probes = self.exports.iter().filter(|export| export.mounted.probes().contains(&op));
             let probes = probes.count() as u64;
             (op, probes + by_shard.iter().map(|counts| counts[op as usize]).sum::<u64>())
         };
@@ -171,16 +171,25 @@ impl Session {
     /// Removes the file set unless it is kept, and unmounts. An interruption does not stop it.
     pub fn close(&mut self, observer: &mut dyn Observer) -> Result<(), Error> {
         let removed = Arc::new(AtomicU64::new(0));
-        if self.sites.iter().any(|site| site.home.as_ref().is_some_and(|home| home.is_kept)) {
-            self.commit_leftovers();
+        if self
+            .exports
+            .iter()
+            .any(|export| export.work_dir.as_ref().is_some_and(|work_dir| work_dir.is_kept))
+        {
+            self.commit_unstable_writes();
         }
         let mut outcome = self.close_files();
-        for target in 0..self.sites.len() {
-            let Some(home) = self.sites[target].home.take() else { continue };
-            let (name, is_kept, counter) = (home.name().to_owned(), home.is_kept, removed.clone());
+        for target in 0..self.exports.len() {
+            let Some(work_dir) = self.exports[target].work_dir.take() else { continue };
+            let (name, is_kept, counter) =
+                (work_dir.name().to_owned(), work_dir.is_kept, removed.clone());
             let leave = move |caller: &mut Caller<'_>| {
-                let home = home.refreshed(caller).map_err(|error| error.to_string())?;
-                if is_kept { home.release(caller, counter) } else { home.remove(caller, counter) }
+                let work_dir = work_dir.refreshed(caller).map_err(|error| error.to_string())?;
+                if is_kept {
+                    work_dir.release(caller, counter)
+                } else {
+                    work_dir.remove(caller, counter)
+                }
             };
             let left = self.call_while(target, leave, || {
                 observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None)
@@ -203,13 +212,13 @@ impl Session {
             observer.progress(Task::Clean, removed.load(Ordering::Relaxed), None);
         }
         observer.finished(Task::Clean);
-        self.sites.iter().for_each(|site| site.mounted.unmount());
+        self.exports.iter().for_each(|export| export.mounted.unmount());
         outcome
     }
 
     fn connect(&self) -> Result<usize, Error> {
-        let links_up = self.crew.each(|worker| worker.shard.connect(), || ())?;
-        links_up
+        let connections_up = self.pool.each(|worker| worker.shard.connect(), || ())?;
+        connections_up
             .into_iter()
             .sum::<Result<usize, _>>()
             .map_err(|cause| self.unreachable("reach the NFS service", &cause))
@@ -230,12 +239,12 @@ impl Session {
         steps: impl FnOnce(&mut Caller<'_>) -> R + Send + 'static,
         tick: impl FnMut(),
     ) -> Result<R, Error> {
-        let (spot, version) = (self.spots[target], self.settings.version);
-        let job = move |worker: &mut crew::Worker| {
-            let lane = spot.number - worker.spots[0].number;
+        let (lane, version) = (self.lanes[target], self.settings.version);
+        let job = move |worker: &mut thread_pool::Worker| {
+            let lane = lane.number - worker.lanes[0].number;
             steps(&mut Caller { shard: &mut *worker.shard, lane, version })
         };
-        self.crew.one(spot.shard, job, tick)
+        self.pool.one(lane.shard, job, tick)
     }
 
     /// Runs `steps` on the target. If they fail, the error says that they were to do `doing`.
@@ -250,9 +259,9 @@ impl Session {
     }
 
     fn learn_limits(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
-        let root = self.sites[target].mounted.root.clone();
+        let root = self.exports[target].mounted.root.clone();
         let offered = if !self.settings.version.has(Op::Fsinfo) {
-            self.sites[target].limits
+            self.exports[target].limits
         } else {
             self.call(target, "learn the transfer sizes", move |caller| {
                 caller.call(Request::Fsinfo { file: &root }, &[], |reply| {
@@ -263,8 +272,8 @@ impl Session {
         let workload = &self.settings.workload;
         let is_udp = self.settings.transport == Transport::Udp;
         let uncapped = [if is_udp { UDP_TRANSFER_BYTES } else { u32::MAX }; 2];
-        let terms = self.sites[target].mounted.terms;
-        let [read_cap, write_cap] = terms.map_or(uncapped, |terms| terms.transfer_bytes());
+        let v41 = self.exports[target].mounted.v41;
+        let [read_cap, write_cap] = v41.map_or(uncapped, |v41| v41.transfer_bytes());
         let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
             let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
             let limit_bytes = limit_bytes.min(if op == Op::Read { read_cap } else { write_cap });
@@ -275,56 +284,61 @@ impl Session {
             }
             limit_bytes
         };
-        self.sites[target].limits = TransferLimits {
+        self.exports[target].limits = TransferLimits {
             read_bytes: limit(Op::Read, offered.read_bytes, workload.read.block.0),
             write_bytes: limit(Op::Write, offered.write_bytes, workload.write.block.0),
         };
         Ok(())
     }
 
-    fn claim_home(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
+    fn claim_work_dir(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         let fingerprint = Layout::new(&self.settings.workload, 1).fingerprint();
         // Each rank keeps a set of its own, and finds it again.
         let rank = u64::from(self.settings.share.rank);
-        let stem = format!("{}set-{:012x}", home::PREFIX, fingerprint >> 16 ^ rank);
-        let (root, keep) = (self.sites[target].mounted.root.clone(), self.settings.keep);
-        let home = self.call(target, "make a directory", move |caller| {
-            Home::claim(caller, &root, &stem, keep)
+        let stem = format!("{}set-{:012x}", work_dir::PREFIX, fingerprint >> 16 ^ rank);
+        let (root, keep) = (self.exports[target].mounted.root.clone(), self.settings.keep);
+        let work_dir = self.call(target, "make a directory", move |caller| {
+            WorkDir::claim(caller, &root, &stem, keep)
         })?;
-        if home.marker.files > 0 {
+        if work_dir.marker.files > 0 {
             observer.note(&format!(
                 "Reusing the {} files kept in {}.",
-                home.marker.files,
-                home.name()
+                work_dir.marker.files,
+                work_dir.name()
             ));
         }
-        if home.marker.has_pooled_data() && !self.settings.workload.data.is_pooled() {
+        if work_dir.marker.has_pooled_data() && !self.settings.workload.data.is_pooled() {
             observer.note("An earlier load wrote pooled data into them, which a server can shrink. For fresh data, remove the set with `nfsload clean`.");
         }
-        self.sites[target].home = Some(home);
+        self.exports[target].work_dir = Some(work_dir);
         Ok(())
     }
 }
 
-fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recruit> {
+fn worker_plans(
+    settings: &Settings,
+    exports: &[Export],
+    lanes: &[LaneAssignment],
+) -> Vec<WorkerPlan> {
     let workload = &settings.workload;
     let block_if_called =
         |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
-    let (lanes, host_nic) = (spots.len(), settings.network.map(|_| HostNic::default()));
-    let recruit = |(shard, &cpu): (usize, &usize)| {
-        let spots: Vec<LaneSpot> =
-            spots.iter().filter(|spot| spot.shard == shard).copied().collect();
+    let host_nic = settings.network.map(|_| HostNic::default());
+    let worker_plan = |(shard, &cpu): (usize, &usize)| {
+        let lanes: Vec<_> = lanes.iter().filter(|lane| lane.shard == shard).copied().collect();
         let mut sessions = Vec::new();
-        let lane = |spot: &LaneSpot| {
-            let Site { mounted, routes, .. } = &sites[spot.target];
-            let endpoints = routes.endpoints(spot, lanes, sites.len());
+        let lane = |lane: &LaneAssignment| {
+            let Export { mounted, routes, .. } = &exports[lane.target];
+            let endpoints = routes.endpoints(lane);
             sessions.extend(
-                mounted.terms.map(|it| state::session_plan(it, settings, lanes, &endpoints)),
+                mounted
+                    .v41
+                    .map(|it| open_files::session_plan(it, settings, lane.total, &endpoints)),
             );
-            LanePlan { target: spot.target, credential: mounted.credential.clone(), endpoints }
+            LanePlan { target: lane.target, credential: mounted.credential.clone(), endpoints }
         };
         let plan = ShardPlan {
-            lanes: spots.iter().map(lane).collect(),
+            lanes: lanes.iter().map(lane).collect(),
             depth: settings.depth,
             poll: settings.poll,
             timeouts_ns: Op::ALL.map(|op| {
@@ -341,7 +355,7 @@ fn recruits(settings: &Settings, sites: &[Site], spots: &[LaneSpot]) -> Vec<Recr
         let (delay, host_nic) = (settings.client_delay, host_nic.clone());
         let stack =
             StackPlan { version: settings.version, transport: settings.transport, sessions };
-        Recruit { cpu, plan, stack, spots, driver, extras, delay, host_nic }
+        WorkerPlan { cpu, plan, stack, lanes, driver, extras, delay, host_nic }
     };
-    settings.shard_cpus.iter().enumerate().map(recruit).collect()
+    settings.shard_cpus.iter().enumerate().map(worker_plan).collect()
 }

@@ -35,13 +35,13 @@ impl Owner {
     }
 
     /// Whether this process can look for it, and need not go by its lease.
-    pub(super) fn is_in_sight(&self) -> bool {
+    pub(super) fn is_local(&self) -> bool {
         // Process 1 is visible unless /proc hides other users' processes.
         this_system().as_ref() == Some(&self.system) && start_ticks(1).is_some()
     }
 
     pub(super) fn is_alive(&self) -> bool {
-        if self.is_in_sight() {
+        if self.is_local() {
             return start_ticks(self.pid) == Some(self.start_ticks);
         }
         unix_seconds() < self.lease_ends

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::ErrorKind;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 
-use super::spread::LaneSpot;
+use super::lanes::LaneAssignment;
 use crate::Error;
 use crate::mount::{Mounted, mount};
 use crate::settings::Settings;
@@ -53,16 +53,16 @@ impl Routes {
         Ok((mounted, Self { addresses, sources: ours }))
     }
 
-    /// `lanes` is the number of lanes to all the `targets`.
-    pub(super) fn endpoints(&self, spot: &LaneSpot, lanes: usize, targets: usize) -> Vec<Endpoint> {
+    pub(super) fn endpoints(&self, lane: &LaneAssignment) -> Vec<Endpoint> {
+        let targets = lane.total / lane.peers as usize;
         let endpoint = |connection: usize| {
-            let number = spot.number + connection * lanes;
+            let number = lane.number + connection * lane.total;
             // Each target starts on another address, in case it has too few connections for all.
-            let address = self.addresses[(number / targets + spot.target) % self.addresses.len()];
+            let address = self.addresses[(number / targets + lane.target) % self.addresses.len()];
             let sources = || self.sources.iter().filter(|ip| ip.is_ipv4() == address.is_ipv4());
             Endpoint::new(address, sources().nth(number % sources().count().max(1)).copied())
         };
-        (0..spot.connections).map(endpoint).collect()
+        (0..lane.connections).map(endpoint).collect()
     }
 }
 
@@ -97,7 +97,7 @@ mod tests {
     use std::collections::BTreeMap;
 
     use super::*;
-    use crate::session::spread::spread;
+    use crate::session::lanes::assign;
 
     #[test]
     fn an_identity_keeps_to_one_source_on_all_its_targets() {
@@ -117,9 +117,9 @@ mod tests {
             sources: vec![ip(11), "::1".parse().unwrap(), ip(12), ip(13)],
         };
         for (shards, targets) in [(1, 1), (2, 1), (3, 2), (1, 12)] {
-            let spots = spread(shards, targets, 24);
+            let lanes = assign(shards, targets, 24);
             let mut counts = BTreeMap::<IpAddr, usize>::new();
-            for end in spots.iter().flat_map(|spot| routes.endpoints(spot, spots.len(), targets)) {
+            for end in lanes.iter().flat_map(|lane| routes.endpoints(lane)) {
                 *counts.entry(end.address.ip()).or_default() += 1;
                 *counts.entry(end.source.unwrap()).or_default() += 1;
             }

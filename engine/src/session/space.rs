@@ -19,15 +19,17 @@ impl Session {
         layout: &Layout,
         is_ahead: bool,
     ) -> Result<(), Error> {
-        let site = &self.sites[target];
-        let root = site.mounted.root.clone();
+        let export = &self.exports[target];
+        let root = export.mounted.root.clone();
         let space = self.call(target, "learn the free space", move |caller| {
             caller.call(Request::Fsstat { file: &root }, &[], |reply| {
                 if let Body::Space(space) = reply.body { Some(space) } else { None }
             })
         })?;
-        let (workload, earlier_files) =
-            (&self.settings.workload, site.home.as_ref().map_or(0, |home| home.marker.files));
+        let (workload, earlier_files) = (
+            &self.settings.workload,
+            export.work_dir.as_ref().map_or(0, |work_dir| work_dir.marker.files),
+        );
         // Until the others begin to fill it, a rank may count on only its own part of the room.
         let Share { ranks, has_common_servers, .. } = self.settings.share;
         let rivals = if has_common_servers && is_ahead { ranks.into() } else { 1 };

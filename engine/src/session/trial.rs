@@ -9,11 +9,12 @@ use nfsload_workload::{Load, LoadSettings, MAX_V2_FILE_BYTES, Source};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::crew::{TICK, Worker};
-use super::file_sets::ShardOutcome;
-use super::spread::LaneSpot;
+use super::file_sets::{ShardOutcome, run_sources};
+use super::lanes::LaneAssignment;
+use super::thread_pool::{TICK, Worker};
 use super::{IdleProbe, Session, advice};
 use crate::observer::Observer;
+use crate::protocol::Goal;
 use crate::settings::{Settings, Share, Trial};
 use crate::shard::{Halt, Pace};
 use crate::stats::{IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline, TrialStats};
@@ -39,7 +40,7 @@ impl Session {
     /// The first of the three steps of [`Self::measure_trial`], between which several hosts can meet.
     pub fn prepare(&mut self, trial: &Trial, observer: &mut dyn Observer) -> Result<(), Error> {
         let met_grace = std::mem::take(&mut self.met_grace);
-        for target in (0..self.sites.len()).filter(|_| met_grace) {
+        for target in (0..self.exports.len()).filter(|_| met_grace) {
             self.wait_out_grace(target, observer)?;
         }
         let is_new = self.prepare_sets(trial.rate, observer)?;
@@ -90,7 +91,7 @@ impl Session {
     }
 
     fn check_prepared(&self) -> Result<(), Error> {
-        match self.sites.iter().all(|site| site.set.is_some()) {
+        match self.exports.iter().all(|export| export.set.is_some()) {
             true => Ok(()),
             false => Err(Error::Usage("a trial must be prepared before it is run".into())),
         }
@@ -102,15 +103,15 @@ impl Session {
         work: impl FnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let network = self.settings.network.unwrap_or_default();
-        self.crew.each(move |worker| worker.network.set(network), || ())?;
+        self.pool.each(move |worker| worker.network.set(network), || ())?;
         let outcome = work(self);
-        self.crew.each(|worker| worker.network.set(Network::default()), || ())?;
+        self.pool.each(|worker| worker.network.set(Network::default()), || ())?;
         outcome
     }
 
     /// Into how many equal parts the load is divided: one for each target on each host.
     pub(super) fn parts(&self) -> u64 {
-        self.sites.len() as u64 * u64::from(self.settings.share.ranks)
+        self.exports.len() as u64 * u64::from(self.settings.share.ranks)
     }
 
     /// The random streams of the next use: one for each lane, none overlapping any other.
@@ -124,51 +125,45 @@ impl Session {
             stream.jump();
             stream.clone()
         };
-        self.spots.iter().map(next).collect()
+        self.lanes.iter().map(next).collect()
     }
 
     fn make_loads(&mut self) -> Result<(), Error> {
-        let sites: Vec<_> = self
-            .sites
+        let exports: Vec<_> = self
+            .exports
             .iter()
-            .map(|site| (site.set.clone().expect("the sets are ready"), site.limits))
+            .map(|export| (export.set.clone().expect("the sets are ready"), export.limits))
             .collect();
         let (streams, Settings { depth, verify, .. }) = (self.next_streams(), &self.settings);
         let (depth, verify) = (*depth, *verify);
         let is_v2 = self.settings.version == Version::V2;
         let max_file_bytes = if is_v2 { MAX_V2_FILE_BYTES } else { u64::MAX };
         let job = move |worker: &mut Worker| {
-            let load = |spot: &LaneSpot| {
-                let (set, limits) = sites[spot.target].clone();
+            let load = |lane: &LaneAssignment| {
+                let (set, limits) = exports[lane.target].clone();
                 let settings = LoadSettings {
-                    lane: spot.rank,
-                    window: spot.connections * depth,
+                    lane: lane.rank,
+                    window: lane.connections * depth,
                     limits,
                     verify,
                     max_file_bytes,
                 };
-                Load::new(set, settings, streams[spot.number].clone())
+                Load::new(set, settings, streams[lane.number].clone())
             };
-            worker.loads = worker.spots.iter().map(load).collect();
+            worker.loads = worker.lanes.iter().map(load).collect();
         };
-        self.crew.each(job, || ()).map(|_| ())
+        self.pool.each(job, || ()).map(|_| ())
     }
 
     /// Makes the names that `calls` calls will remove.
     fn make_spare_names(&self, calls: f64) -> Result<(), Error> {
         let (halt, targets) = (Halt::new(self.stop.clone()), self.parts() as f64);
         let job = move |worker: &mut Worker| {
-            let mut loads = std::mem::take(&mut worker.loads);
-            let mut stockists: Vec<_> = loads
-                .iter_mut()
-                .map(|load| Some(load.stockist(calls * load.share() / targets)))
-                .collect();
-            let outcome = worker.run_sources(&mut stockists, &halt);
-            drop(stockists);
-            worker.loads = loads;
-            outcome
+            let sources =
+                worker.loads.iter_mut().map(|it| Some(it.stockist(calls * it.share() / targets)));
+            run_sources(&mut *worker.shard, &worker.lanes, Goal::SetUp, sources, &halt)
         };
-        self.check_outcomes(self.crew.each(job, || ())?, "make the names that the mix removes")
+        self.check_outcomes(self.pool.each(job, || ())?, "make the names that the mix removes")
     }
 
     /// Whether a server queues under load shows against its service time without any.
@@ -181,11 +176,11 @@ impl Session {
         }
         // How many calls the probe made is a matter of timing, which must not shift the choices.
         let reseed = move |worker: &mut Worker| {
-            for (load, spot) in worker.loads.iter_mut().zip(&worker.spots) {
-                load.reseed(streams[spot.number].clone());
+            for (load, lane) in worker.loads.iter_mut().zip(&worker.lanes) {
+                load.reseed(streams[lane.number].clone());
             }
         };
-        self.crew.each(reseed, || ())?;
+        self.pool.each(reseed, || ())?;
         Ok(probe)
     }
 
@@ -196,14 +191,14 @@ impl Session {
             let end_ns = start_ns + IdleProbe::SLICE.as_nanos() as u64;
             let timeline = Timeline { start_ns, measure_ns: start_ns, end_ns };
             let paces = worker
-                .spots
+                .lanes
                 .iter()
-                .map(|spot| Pace::limited(usize::from(spot.rank == 0)))
+                .map(|lane| Pace::limited(usize::from(lane.rank == 0)))
                 .collect();
             worker.loads.iter_mut().filter(|_| plays_each).for_each(Load::play_each_first);
             worker.run_loads(paces, Recorder::new(timeline, Arc::default()), &halt)
         };
-        self.merge(self.crew.each(job, || ())?)
+        self.merge(self.pool.each(job, || ())?)
     }
 
     fn run_shards(
@@ -217,7 +212,7 @@ impl Session {
         let queues: Arc<[Arc<IntervalQueues>]> =
             self.settings.shard_cpus.iter().map(|_| Arc::default()).collect();
         let (halt, shard_queues) = (Halt::new(self.stop.clone()), queues.clone());
-        let (targets, lanes) = (self.parts() as f64, self.spots.len() as f64);
+        let (targets, lanes) = (self.parts() as f64, self.lanes.len() as f64);
         let Share { rank, ranks, .. } = self.settings.share;
         let processes =
             trial.processes.unwrap_or(DEFAULT_PROCESSES).saturating_sub(rank).div_ceil(ranks);
@@ -236,12 +231,12 @@ impl Session {
             end_ns: measure_ns + trial.duration.as_nanos() as u64,
         };
         let job = move |worker: &mut Worker| {
-            let pace = |(spot, load): (&LaneSpot, &Load)| {
+            let pace = |(lane, load): (&LaneAssignment, &Load)| {
                 let Some(rate) = trial.rate.map(|rate| rate * load.share() / targets) else {
                     return Pace::closed();
                 };
                 if trial.arrivals == Arrivals::Laddis {
-                    let ours = processes.saturating_sub(spot.number as u32).div_ceil(lanes as u32);
+                    let ours = processes.saturating_sub(lane.number as u32).div_ceil(lanes as u32);
                     let calls_per_operation = load.calls_per_operation();
                     let operation_ns = idle_service_ns as f64 * calls_per_operation;
                     let plan = ProcessPlan {
@@ -250,29 +245,29 @@ impl Session {
                         calls_per_operation,
                         operation_ns,
                     };
-                    let random = streams[0][spot.number].clone();
+                    let random = streams[0][lane.number].clone();
                     return Pace::processes(Processes::new(plan, start_ns, random));
                 }
                 let schedule = |start_ns, streams: &[Xoshiro256PlusPlus]| match trial.arrivals {
                     Arrivals::Uniform => {
                         let phase =
-                            (spot.number as f64 + f64::from(rank) / f64::from(ranks)) / lanes;
+                            (lane.number as f64 + f64::from(rank) / f64::from(ranks)) / lanes;
                         Schedule::uniform(rate, start_ns, phase)
                     }
-                    _ => Schedule::poisson(rate, start_ns, streams[spot.number].clone()),
+                    _ => Schedule::poisson(rate, start_ns, streams[lane.number].clone()),
                 };
                 Pace::open(schedule(start_ns, &streams[0]), schedule(measure_ns, &streams[1]))
             };
-            let paces = worker.spots.iter().zip(&worker.loads).map(pace).collect();
+            let paces = worker.lanes.iter().zip(&worker.loads).map(pace).collect();
             let mut recorder = Recorder::new(timeline, shard_queues[worker.index].clone());
             if let Some(raw) = shard_raw.get(worker.index) {
                 recorder.send_raw_samples(raw.clone());
             }
-            if let Some(tally) = &worker.stamps {
-                tally.borrow_mut().start(measure_ns..timeline.end_ns);
+            if let Some(stamps) = &worker.stamps {
+                stamps.borrow_mut().start(measure_ns..timeline.end_ns);
             }
             let (mut measurement, outcome) = worker.run_loads(paces, recorder, &halt);
-            measurement.stamps = worker.stamps.as_ref().map(|tally| tally.borrow_mut().finish());
+            measurement.stamps = worker.stamps.as_ref().map(|it| it.borrow_mut().finish());
             (measurement, outcome)
         };
         let mut merger = IntervalMerger::default();
@@ -283,7 +278,7 @@ impl Session {
             merger.drain(quorum, |warming_up, interval| observer.interval(warming_up, interval));
         };
         let (mut host_start, mut host_end) = (self.host_counters.read(), None);
-        let parts = self.crew.each(job, || {
+        let parts = self.pool.each(job, || {
             let now_ns = clock::now_ns();
             if now_ns.abs_diff(measure_ns) <= TICK.as_nanos() as u64 / 2 {
                 host_start = self.host_counters.read();
@@ -296,7 +291,7 @@ impl Session {
             }
         })?;
         show_intervals(1, observer);
-        self.crew.take_refusals()?.iter().for_each(|note| observer.note(note));
+        self.pool.take_refusals()?.iter().for_each(|note| observer.note(note));
         let mut stats = self.merge(parts)?;
         for (shard, &cpu) in stats.shards.iter_mut().zip(&self.settings.shard_cpus) {
             (shard.cpu, shard.time.idle_client_share) = (cpu, self.idle_client_share);
@@ -336,10 +331,10 @@ impl Worker {
             recorder.totals.peak_working_bytes += peak_bytes;
         }
         let failures = self
-            .spots
+            .lanes
             .iter()
             .zip(&self.loads)
-            .filter_map(|(spot, load)| Some((spot.target, load.failure()?.clone())));
+            .filter_map(|(lane, load)| Some((lane.target, load.failure()?.clone())));
         (recorder.finish(), ran.map(|()| failures.collect()))
     }
 }

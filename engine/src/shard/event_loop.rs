@@ -154,13 +154,13 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
 }
 
 /// A shard between phases.
-pub(super) struct Parts<K: Stack> {
+pub(super) struct ShardState<K: Stack> {
     pub(super) protocol: K::Protocol,
     pub(super) transport: K::Transport,
     pub(super) client: RpcClient<K>,
 }
 
-impl<K: Stack> Parts<K> {
+impl<K: Stack> ShardState<K> {
     /// Makes room to keep `kept_bytes` of each reply's data, and to copy `inline_bytes` into each call.
     pub(super) fn size_buffers(&mut self, kept_bytes: usize, inline_bytes: usize) {
         let RpcClient { plan, connections, .. } = &mut self.client;

@@ -3,13 +3,13 @@
 use nfsload_workload::{Load, Source};
 
 use super::client::Stack;
-use super::event_loop::{EventLoop, Parts, Unreachable};
+use super::event_loop::{EventLoop, ShardState, Unreachable};
 use super::halt::Halt;
 use super::pace::Pace;
 use crate::buffer::DataPool;
-use crate::stats::AddressLoad;
 use crate::protocol::{Protocol, Purpose};
 use crate::shard_plan::ShardPlan;
+use crate::stats::AddressLoad;
 use crate::stats::{Incident, Recorder, Timeline};
 use crate::transport::Transport;
 
@@ -122,7 +122,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
     }
 }
 
-impl<K: Stack> Parts<K> {
+impl<K: Stack> ShardState<K> {
     /// Makes the loads' buffers. Returns the most data that one WRITE copies into its queue.
     pub(super) fn prepare_load(&mut self, loads: &[Load]) -> usize {
         let ShardPlan { read_bytes, write_bytes, entropy, .. } = self.client.plan;

@@ -27,7 +27,7 @@ use nfsload_workload::{Load, Source};
 
 pub use self::call_table::CallTable;
 use self::client::{RpcClient, Stack};
-use self::event_loop::Parts;
+use self::event_loop::ShardState;
 pub use self::event_loop::Unreachable;
 pub use self::halt::Halt;
 pub use self::pace::Pace;
@@ -87,12 +87,12 @@ pub fn assemble<P: Protocol, A: Auth, T: Transport>(
     plan: ShardPlan,
 ) -> Box<dyn Shard> {
     let client = RpcClient::new(plan, &mut transport);
-    let mut parts = Parts::<(P, A, T)> { protocol, transport, client };
+    let mut parts = ShardState::<(P, A, T)> { protocol, transport, client };
     parts.size_buffers(0, 0);
     Box::new(parts)
 }
 
-impl<K: Stack> Shard for Parts<K> {
+impl<K: Stack> Shard for ShardState<K> {
     fn connect(&mut self) -> Result<usize, Unreachable> {
         self.protocol.set_goal(Goal::SetUp);
         self.set_up_phase(&mut [], 0, |it| it.await_connections())?;

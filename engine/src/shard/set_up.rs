@@ -3,7 +3,7 @@
 use nfsload_workload::Source;
 
 use super::client::Stack;
-use super::event_loop::{EventLoop, Parts, Unreachable};
+use super::event_loop::{EventLoop, ShardState, Unreachable};
 use super::halt::Halt;
 use super::pace::Pace;
 use super::set_up_source::SetUpSource;
@@ -109,7 +109,7 @@ impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
     }
 }
 
-impl<K: Stack> Parts<K> {
+impl<K: Stack> ShardState<K> {
     /// Lanes beyond `sources` have none.
     pub(super) fn set_up_phase(
         &mut self,

@@ -12,8 +12,8 @@ pub(crate) use self::socket::Sockets;
 pub(crate) use self::tcp::Tcp;
 pub(crate) use self::udp::Udp;
 use crate::buffer::PoolSlice;
-pub(crate) use crate::driver::LinkId as ConnectionId;
-use crate::driver::{Driver, Wait};
+pub(crate) use crate::driver::ConnectionId;
+use crate::driver::{Telemetry, Wait};
 use crate::socket::Endpoint;
 
 /// A shard's connections, and the driver beneath them.
@@ -46,7 +46,7 @@ pub trait Transport: 'static {
         false
     }
 
-    fn telemetry(&self) -> &dyn Driver;
+    fn telemetry(&self) -> &dyn Telemetry;
 }
 
 /// One connection's calls that are encoded and not yet sent. Each is written where it will leave from.

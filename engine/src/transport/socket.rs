@@ -7,7 +7,7 @@ use nfsload_rpc::xdr::Decoder;
 
 use super::{Bulk, ConnectionId, Events, Message, SendQueue, Transport};
 use crate::buffer::Batch;
-use crate::driver::{self, Driver, Wait};
+use crate::driver::{self, Driver, Telemetry, Wait};
 use crate::socket::Endpoint;
 
 /// How messages are told apart on one socket.
@@ -120,7 +120,7 @@ impl<F: Framing> Transport for Sockets<F> {
     }
 
     #[inline]
-    fn telemetry(&self) -> &dyn Driver {
+    fn telemetry(&self) -> &dyn Telemetry {
         &*self.driver
     }
 }

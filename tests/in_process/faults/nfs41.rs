@@ -32,7 +32,7 @@ fn random_simulation(seed: u64, random: &mut Xoshiro256PlusPlus) -> Simulation<F
     let mut setup = Setup {
         lanes: random.random_range(1..3),
         nodes: *[1, 1, 2].choose(random).unwrap(),
-        links: random.random_range(1..4),
+        connections: random.random_range(1..4),
         depth: random.random_range(1..9),
         timeout: Some(3 * SECOND),
         seed,

@@ -43,7 +43,7 @@ pub(super) struct Case {
     pub(super) rate: Option<f64>,
     pub(super) length: Duration,
     pub(super) op: Op,
-    pub(super) links: usize,
+    pub(super) connections: usize,
     pub(super) depth: usize,
     pub(super) slots: Option<u32>,
     pub(super) poll: Poll,
@@ -65,7 +65,7 @@ impl Case {
             rate: None,
             length: Duration::from_secs(4),
             op: Op::Getattr,
-            links: 1,
+            connections: 1,
             depth: 32,
             slots: None,
             poll: Poll::Sleep,
@@ -103,9 +103,9 @@ impl Case {
         // Pauses and TCP's timers have lengths of their own, so those runs need a few seconds.
         let limit = between(600.0, if is_on_the_wire || cause == Pauses { 3e3 } else { 5e4 });
         let gap_ns = 1e9 / limit;
-        let links = between(1.0, 5.0) as usize;
+        let connections = between(1.0, 5.0) as usize;
         let depth = between(if matches!(cause, Window | Slots) { 1.0 } else { 8.0 }, 33.0) as usize;
-        let window = (links * depth) as f64;
+        let window = (connections * depth) as f64;
         let [server, by_window, client] = [
             matches!(cause, Rate | Server | Pauses | OneShard),
             matches!(cause, Window | Slots),
@@ -130,7 +130,7 @@ impl Case {
             ..Capacities::default()
         };
         let is_write = between(1.0, 4.0) < 2.0;
-        let ns_per_byte = gap_ns * links as f64 / IO_BYTES as f64;
+        let ns_per_byte = gap_ns * connections as f64 / IO_BYTES as f64;
         let mut length_ns = CALLS * gap_ns;
         match cause {
             Pauses => {
@@ -152,7 +152,7 @@ impl Case {
             }
             // Each loss stops a link for 200 ms, and two messages make a call.
             LossyLink => {
-                capacities.loss = (gap_ns * links as f64 / 4e8 * between(2.0, 4.0)).min(0.2)
+                capacities.loss = (gap_ns * connections as f64 / 4e8 * between(2.0, 4.0)).min(0.2)
             }
             _ => {}
         }
@@ -175,7 +175,7 @@ impl Case {
                 (true, true) => Op::Write,
                 (true, false) => Op::Read,
             },
-            links,
+            connections,
             depth: if cause == Slots { 4 * depth } else { depth },
             slots: (cause == Slots).then_some(depth as u32),
             first_call_ns: first_call_ns as u64,
@@ -187,7 +187,7 @@ impl Case {
     }
 
     pub(super) fn window(&self) -> usize {
-        self.shards * self.links * self.depth
+        self.shards * self.connections * self.depth
     }
 
     /// Also returns the true time that the first shard's calls spent away from its host.
@@ -196,7 +196,7 @@ impl Case {
             None => self.run_shard(shard, Steady::new(Backend::Null)),
             Some(slots) => {
                 let mut server = Faulty::with(1, &Config { slots, ..Config::default() });
-                server.max_sessions = self.links;
+                server.max_sessions = self.connections;
                 self.run_shard(shard, server)
             }
         };
@@ -226,9 +226,9 @@ impl Case {
     }
 
     fn run_shard(&self, shard: usize, server: impl Peer) -> (TrialStats, Vec<Interval>, u64) {
-        let Self { links, depth, poll, .. } = *self;
+        let Self { connections, depth, poll, .. } = *self;
         let seed = self.seed << 8 | shard as u64;
-        let mut setup = Setup { links, depth, poll, seed, ..Setup::of("rand-read") };
+        let mut setup = Setup { connections, depth, poll, seed, ..Setup::of("rand-read") };
         let overrides = Overrides {
             mix: Some([(self.op, 100.0)].into()),
             io_size: Some(IO_BYTES),

@@ -163,7 +163,7 @@ fn nothing_is_overwritten_or_forgotten_whatever_the_size_depth_and_shards() {
         let mut setup = Setup {
             version: *[Version::V3, Version::V41].choose(&mut random).unwrap(),
             lanes: random.random_range(1..8),
-            links: random.random_range(1..4),
+            connections: random.random_range(1..4),
             depth: 1 << random.random_range(0..7),
             seed,
             ..sized(name, files, file_size, io_size)
@@ -171,7 +171,7 @@ fn nothing_is_overwritten_or_forgotten_whatever_the_size_depth_and_shards() {
         setup.workload.changes.stability = Some(Stability::Unstable);
         setup.workload.files.shared = random.random();
         let mut simulation = simulate(&setup);
-        let calls_in_flight = setup.lanes as usize * setup.links * setup.depth;
+        let calls_in_flight = setup.lanes as usize * setup.connections * setup.depth;
         let (measured, books) = run(&mut simulation, (600 / calls_in_flight as u64).max(10));
         assert_no_call_failed(&measured);
         assert_eq!(books.overwritten, 0, "{setup:?}");

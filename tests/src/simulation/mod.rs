@@ -12,8 +12,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Driver, DriverConfig, Endpoint, Goal, Halt, IdleProbe, IntervalQueues, LanePlan, Pace,
-    Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, Emulated, StackPlan, Timeline,
+    Driver, DriverConfig, Emulated, Endpoint, Goal, Halt, IdleProbe, IntervalQueues, LanePlan,
+    Pace, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, StackPlan, Timeline,
     new_shard,
 };
 use nfsload_engine::{Interval, Poll, TrialStats};
@@ -31,8 +31,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 pub use self::faulty::{Fault, Faulty};
 use self::network::Network;
-pub use self::network::Outbox;
-pub use self::peer::{Peer, Steady};
+pub use self::peer::{Outbox, Peer, Steady};
 use self::testbed::Testbed;
 pub use self::testbed::{Capacities, Controls, Narrow, Pauses};
 
@@ -45,9 +44,9 @@ pub struct Setup {
     pub version: Version,
     pub transport: Transport,
     pub retries: u8,
-    /// Each stands for a shard, and has `links` connections to each node.
+    /// Each stands for a shard, and has `connections` connections to each node.
     pub lanes: u32,
-    pub links: usize,
+    pub connections: usize,
     /// How many addresses the server has, from 127.0.0.1 on.
     pub nodes: u8,
     pub depth: usize,
@@ -73,7 +72,7 @@ impl Setup {
             transport,
             retries: 0,
             lanes: 1,
-            links: 1,
+            connections: 1,
             nodes: 1,
             depth: 32,
             poll: Poll::Sleep,
@@ -106,9 +105,10 @@ impl<P: Peer> Simulation<P> {
         let testbed = |server| -> Box<dyn Driver> {
             let testbed = Box::new(Testbed::new(server, controls.clone(), setup.seed));
             let Some(added) = added else { return testbed };
-            let Setup { links, depth, transport, .. } = *setup;
+            let Setup { connections, depth, transport, .. } = *setup;
             let (discard_reads, spin, extras) = Default::default();
-            let config = DriverConfig { links, transport, depth, discard_reads, spin, extras };
+            let config =
+                DriverConfig { connections, transport, depth, discard_reads, spin, extras };
             Box::new(Emulated::new(
                 testbed,
                 &config,
@@ -174,7 +174,7 @@ impl<P: Peer> Simulation<P> {
         for lane in 0..lanes {
             let settings = LoadSettings {
                 lane,
-                window: depth * setup.links * usize::from(setup.nodes),
+                window: depth * setup.connections * usize::from(setup.nodes),
                 limits,
                 verify,
                 max_file_bytes: u64::MAX,
@@ -297,7 +297,8 @@ fn next_stream(random: &mut Xoshiro256PlusPlus) -> Xoshiro256PlusPlus {
 
 fn plan(setup: &Setup) -> ShardPlan {
     let endpoint = |node| Endpoint::new(([127, 0, 0, node], 0).into(), None);
-    let endpoints = (1..=setup.nodes).flat_map(|node| vec![endpoint(node); setup.links]).collect();
+    let endpoints =
+        (1..=setup.nodes).flat_map(|node| vec![endpoint(node); setup.connections]).collect();
     let lane = LanePlan { target: 0, credential: Credential::None, endpoints };
     ShardPlan {
         lanes: vec![lane; setup.lanes as usize],

@@ -1,11 +1,64 @@
 //! The server's side of a simulation.
 
+use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::ops::Range;
 
+use nfsload_rpc::Transport;
+use nfsload_rpc::record::mark;
 use nfsload_server::{Backend, Config, Responder};
 
-use super::Outbox;
+pub(super) enum Event {
+    Connected,
+    Sent,
+    Bytes(Vec<u8>),
+    Closed(ErrorKind),
+}
+
+/// What a peer does about a batch of calls. Things set for the same time happen in order.
+pub struct Outbox {
+    pub transport: Transport,
+    /// Where the calls were sent.
+    pub address: IpAddr,
+    /// No other connection has had this number.
+    pub connection: u64,
+    pub(super) events: Vec<(u64, Event)>,
+}
+
+impl Outbox {
+    /// A whole message, which reaches the client at `time_ns`.
+    pub fn reply(&mut self, time_ns: u64, message: &[u8]) {
+        let mark = mark(message.len()).to_be_bytes();
+        match self.events.last_mut() {
+            _ if self.transport == Transport::Udp => self.deliver(time_ns, message),
+            Some((last_ns, Event::Bytes(last))) if *last_ns == time_ns => {
+                last.extend(mark);
+                last.extend(message);
+            }
+            _ => self.deliver(time_ns, &[&mark, message].concat()),
+        }
+    }
+
+    /// Any bytes, as a datagram or as a receive of their own.
+    pub fn deliver(&mut self, time_ns: u64, bytes: &[u8]) {
+        self.events.push((time_ns, Event::Bytes(bytes.into())));
+    }
+
+    pub fn close(&mut self, time_ns: u64, cause: ErrorKind) {
+        self.events.push((time_ns, Event::Closed(cause)));
+    }
+}
+
+/// The bytes with which `peer` answers a call over TCP, whenever it would send them.
+pub(super) fn answer(peer: &mut impl Peer, call: &[u8], connection: u64, now_ns: u64) -> Vec<u8> {
+    let (transport, address) = (Transport::Tcp, [127, 0, 0, 1].into());
+    let mut outbox = Outbox { transport, address, connection, events: Vec::new() };
+    peer.receive(call, now_ns, &mut outbox);
+    match outbox.events.pop() {
+        Some((_, Event::Bytes(reply))) if outbox.events.is_empty() => reply,
+        _ => panic!("the peer must answer each call once"),
+    }
+}
 
 pub trait Peer: 'static {
     fn accepts(&mut self, _address: IpAddr, _now_ns: u64) -> bool {

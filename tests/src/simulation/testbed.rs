@@ -9,14 +9,14 @@ use std::io;
 use std::rc::Rc;
 
 use nfsload_engine::internals::{
-    Batch, Driver, Endpoint, Events, LinkId, SocketState, Usage, Wait,
+    Batch, ConnectionId, Driver, Endpoint, Events, SocketState, Telemetry, Usage, Wait,
 };
 use nfsload_rpc::record::RecordReader;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Peer;
-use super::network::answer;
+use super::peer::answer;
 
 const MS: u64 = 1_000_000;
 const POLL_NS: u64 = 200;
@@ -98,12 +98,12 @@ pub(super) struct Testbed<P> {
     limits: Capacities,
     now_ns: u64,
     usage: Usage,
-    links: BTreeMap<LinkId, Link>,
-    connecting: Vec<LinkId>,
-    to_send: VecDeque<(LinkId, Vec<u8>)>,
-    sent: Vec<LinkId>,
+    links: BTreeMap<ConnectionId, Link>,
+    connecting: Vec<ConnectionId>,
+    to_send: VecDeque<(ConnectionId, Vec<u8>)>,
+    sent: Vec<ConnectionId>,
     /// By time, then in the order made.
-    events: BTreeMap<(u64, u64), (LinkId, Event)>,
+    events: BTreeMap<(u64, u64), (ConnectionId, Event)>,
     events_made: u64,
     calls: u64,
     workers_free_ns: BinaryHeap<Reverse<u64>>,
@@ -130,7 +130,7 @@ impl<P: Peer> Testbed<P> {
         }
     }
 
-    fn post(&mut self, time_ns: u64, link: LinkId, event: Event) {
+    fn post(&mut self, time_ns: u64, link: ConnectionId, event: Event) {
         self.events_made += 1;
         self.events.insert((time_ns, self.events_made), (link, event));
     }
@@ -155,7 +155,7 @@ impl<P: Peer> Testbed<P> {
     }
 
     /// Returns when the message's first byte and its last one arrive.
-    fn carry(&mut self, id: LinkId, way: usize, bytes: usize, now_ns: u64) -> [u64; 2] {
+    fn carry(&mut self, id: ConnectionId, way: usize, bytes: usize, now_ns: u64) -> [u64; 2] {
         let Capacities { round_trip_ns, narrow, loss, .. } = self.limits;
         let ns_per_byte = match (narrow, way) {
             (Some(Narrow::Link { ns_per_byte }), _) => ns_per_byte,
@@ -236,7 +236,7 @@ impl<P: Peer> Testbed<P> {
         !self.sent.is_empty() || self.links.values().any(|link| !link.unread.is_empty())
     }
 
-    fn send_batch(&mut self, id: LinkId, mut bytes: &[u8], events: &mut dyn Events) {
+    fn send_batch(&mut self, id: ConnectionId, mut bytes: &[u8], events: &mut dyn Events) {
         let mut reader = RecordReader::new(0, usize::MAX);
         while let Some(call) = reader.next(&mut bytes).expect("whole calls") {
             // The peer only supplies the bytes, so by its own clock no two calls overlap.
@@ -257,22 +257,54 @@ impl<P: Peer> Testbed<P> {
     }
 }
 
-impl<P: Peer> Driver for Testbed<P> {
+impl<P: Peer> Telemetry for Testbed<P> {
     fn now_ns(&self) -> u64 {
         self.now_ns
     }
 
-    fn connect(&mut self, link: LinkId, _: &Endpoint) -> io::Result<()> {
+    fn socket_state(&self, id: ConnectionId) -> Option<SocketState> {
+        let (link, Capacities { round_trip_ns, narrow, .. }) = (self.links.get(&id)?, self.limits);
+        let backlog_ns = link.free_ns.map(|free_ns| free_ns.saturating_sub(self.now_ns));
+        let mut tcp = SocketState {
+            min_rtt_ns: round_trip_ns,
+            rtt_ns: round_trip_ns + link.ack_delay_ns as u64,
+            unread_bytes: link.unread.len() as u32,
+            receive_window_bytes: WIDE_WINDOW_BYTES,
+            peer_window_bytes: WIDE_WINDOW_BYTES,
+            ..link.tcp
+        };
+        match narrow {
+            Some(Narrow::Link { .. }) => {
+                let queue_ns = backlog_ns[OUT].max(backlog_ns[BACK]);
+                tcp.rtt_ns = round_trip_ns + queue_ns.min(BOTTLENECK_QUEUE_NS);
+                tcp.unsent_bytes = u32::from(backlog_ns[OUT] > BOTTLENECK_QUEUE_NS);
+            }
+            Some(Narrow::ReceiveBuffer { bytes }) => tcp.receive_window_bytes = bytes,
+            Some(Narrow::SendBuffer { .. }) => {
+                tcp.send_buffer_limited_ns -= backlog_ns[OUT].min(tcp.send_buffer_limited_ns)
+            }
+            None => {}
+        }
+        Some(tcp)
+    }
+
+    fn usage(&self, _: bool) -> Usage {
+        self.usage
+    }
+}
+
+impl<P: Peer> Driver for Testbed<P> {
+    fn connect(&mut self, link: ConnectionId, _: &Endpoint) -> io::Result<()> {
         self.links.insert(link, Link::default());
         self.connecting.push(link);
         Ok(())
     }
 
-    fn close(&mut self, link: LinkId) {
+    fn close(&mut self, link: ConnectionId) {
         panic!("link {link} was closed, though nothing fails here");
     }
 
-    fn send(&mut self, link: LinkId, batch: &mut Batch) {
+    fn send(&mut self, link: ConnectionId, batch: &mut Batch) {
         self.to_send.push_back((link, batch.segments().collect::<Vec<_>>().concat()));
         batch.clear();
     }
@@ -308,7 +340,7 @@ impl<P: Peer> Driver for Testbed<P> {
         self.work(self.limits.turn_ns.max(1));
         while self.step(self.now_ns).is_some() {}
         self.sent.drain(..).for_each(|id| events.sent(id, self.now_ns));
-        let take = |(&id, link): (&LinkId, &mut Link)| {
+        let take = |(&id, link): (&ConnectionId, &mut Link)| {
             (id, std::mem::take(&mut link.unread), std::mem::take(&mut link.unread_replies))
         };
         let pieces: Vec<_> =
@@ -325,39 +357,5 @@ impl<P: Peer> Driver for Testbed<P> {
             self.work(replies * self.limits.call_ns / 2);
         }
         Ok(())
-    }
-
-    fn socket_state(&self, id: LinkId) -> Option<SocketState> {
-        let (link, Capacities { round_trip_ns, narrow, .. }) = (self.links.get(&id)?, self.limits);
-        let backlog_ns = link.free_ns.map(|free_ns| free_ns.saturating_sub(self.now_ns));
-        let mut tcp = SocketState {
-            min_rtt_ns: round_trip_ns,
-            rtt_ns: round_trip_ns + link.ack_delay_ns as u64,
-            unread_bytes: link.unread.len() as u32,
-            receive_window_bytes: WIDE_WINDOW_BYTES,
-            peer_window_bytes: WIDE_WINDOW_BYTES,
-            ..link.tcp
-        };
-        match narrow {
-            Some(Narrow::Link { .. }) => {
-                let queue_ns = backlog_ns[OUT].max(backlog_ns[BACK]);
-                tcp.rtt_ns = round_trip_ns + queue_ns.min(BOTTLENECK_QUEUE_NS);
-                tcp.unsent_bytes = u32::from(backlog_ns[OUT] > BOTTLENECK_QUEUE_NS);
-            }
-            Some(Narrow::ReceiveBuffer { bytes }) => tcp.receive_window_bytes = bytes,
-            Some(Narrow::SendBuffer { .. }) => {
-                tcp.send_buffer_limited_ns -= backlog_ns[OUT].min(tcp.send_buffer_limited_ns)
-            }
-            None => {}
-        }
-        Some(tcp)
-    }
-
-    fn usage(&self, _: bool) -> Usage {
-        self.usage
-    }
-
-    fn syscalls(&self) -> u64 {
-        0
     }
 }

@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use super::ByteQueue;
 use crate::buffer::{Batch, PoolSlice};
-use crate::driver::{Driver, Events, LinkId};
+use crate::driver::{ConnectionId, Driver, Events};
 
 struct Message {
-    link: LinkId,
-    /// Which of the link's connections it was meant for.
+    connection: ConnectionId,
+    /// How often its connection had been opened by then.
     generation: u32,
     head_bytes: usize,
     data: Option<PoolSlice>,
@@ -31,48 +31,48 @@ struct SendState {
 pub(super) struct Calls {
     depth: usize,
     is_stream: bool,
-    links: Vec<SendState>,
+    connections: Vec<SendState>,
     bytes: ByteQueue,
     messages: VecDeque<Message>,
     /// How many of `messages`, from the front, have had their overhead and have a due time.
     transmitted: usize,
-    /// Links whose batch the shard has not been told of, and links with a batch to send.
-    unreported: Vec<LinkId>,
-    waiting: Vec<LinkId>,
+    /// Connections whose batch the shard has not been told of, and connections with a batch to send.
+    unreported: Vec<ConnectionId>,
+    waiting: Vec<ConnectionId>,
 }
 
 impl Calls {
-    pub(super) fn new(links: usize, depth: usize, is_stream: bool) -> Self {
+    pub(super) fn new(connections: usize, depth: usize, is_stream: bool) -> Self {
         let state = |_| SendState { batch: Batch::new(0, 2 * depth + 2), ..SendState::default() };
         Self {
             depth,
             is_stream,
-            links: (0..links).map(state).collect(),
+            connections: (0..connections).map(state).collect(),
             bytes: ByteQueue::default(),
-            messages: VecDeque::with_capacity(links * depth),
+            messages: VecDeque::with_capacity(connections * depth),
             transmitted: 0,
-            unreported: Vec::with_capacity(links),
-            waiting: Vec::with_capacity(links),
+            unreported: Vec::with_capacity(connections),
+            waiting: Vec::with_capacity(connections),
         }
     }
 
-    pub(super) fn reset(&mut self, link: LinkId) {
-        let state = &mut self.links[link];
+    pub(super) fn reset(&mut self, connection: ConnectionId) {
+        let state = &mut self.connections[connection];
         state.generation = state.generation.wrapping_add(1);
         state.batch.clear();
         (state.batch_calls, state.held_calls, state.is_sending) = (0, 0, false);
-        self.unreported.retain(|&other| other != link);
-        self.waiting.retain(|&other| other != link);
+        self.unreported.retain(|&other| other != connection);
+        self.waiting.retain(|&other| other != connection);
     }
 
-    pub(super) fn take(&mut self, link: LinkId, batch: &mut Batch, now_ns: u64) {
-        let state = &mut self.links[link];
+    pub(super) fn take(&mut self, connection: ConnectionId, batch: &mut Batch, now_ns: u64) {
+        let state = &mut self.connections[connection];
         for (head, data, tail) in batch.messages(self.is_stream) {
             self.bytes.push(head);
             self.bytes.push(tail);
             state.held_calls += 1;
             self.messages.push_back(Message {
-                link,
+                connection,
                 generation: state.generation,
                 head_bytes: head.len(),
                 data: data.cloned(),
@@ -81,7 +81,7 @@ impl Calls {
             });
         }
         batch.clear();
-        self.unreported.push(link);
+        self.unreported.push(connection);
     }
 
     /// Its length.
@@ -113,14 +113,14 @@ impl Calls {
             self.stage(message);
         }
         let waiting = self.waiting.len();
-        self.waiting.retain(|&link| {
-            let state = &mut self.links[link];
+        self.waiting.retain(|&connection| {
+            let state = &mut self.connections[connection];
             if state.is_sending {
                 return true;
             }
-            // The shard learns of a closed link only when the news has come through.
-            if inner.is_connected(link) {
-                inner.send(link, &mut state.batch);
+            // The shard learns of a closed connection only when the news has come through.
+            if inner.is_connected(connection) {
+                inner.send(connection, &mut state.batch);
                 state.is_sending = true;
             }
             state.batch.clear();
@@ -132,12 +132,12 @@ impl Calls {
 
     fn stage(&mut self, message: Message) {
         let bytes = self.bytes.pop(message.head_bytes + message.tail_bytes);
-        let state = &mut self.links[message.link];
+        let state = &mut self.connections[message.connection];
         if state.generation != message.generation {
             return;
         }
         if state.batch_calls == 0 {
-            self.waiting.push(message.link);
+            self.waiting.push(message.connection);
         }
         state.batch_calls += 1;
         let (head, tail) = bytes.split_at(message.head_bytes);
@@ -149,26 +149,26 @@ impl Calls {
         }
     }
 
-    /// A link that holds more than its window, since calls time out, has to wait: that bounds the
+    /// A connection that holds more than its window, since calls time out, has to wait: that bounds the
     /// memory. Returns whether the shard has more to send.
     pub(super) fn report_sent(&mut self, shard: &mut dyn Events, now_ns: u64) -> bool {
         let mut has_more = false;
-        self.unreported.retain(|&link| {
-            let has_room = self.links[link].held_calls <= self.depth;
+        self.unreported.retain(|&connection| {
+            let has_room = self.connections[connection].held_calls <= self.depth;
             if has_room {
-                has_more |= shard.awaits_sent(link);
-                shard.sent(link, now_ns);
+                has_more |= shard.awaits_sent(connection);
+                shard.sent(connection, now_ns);
             }
             !has_room
         });
         has_more
     }
 
-    pub(super) fn inner_sent(&mut self, link: LinkId) {
-        self.links[link].is_sending = false;
+    pub(super) fn inner_sent(&mut self, connection: ConnectionId) {
+        self.connections[connection].is_sending = false;
     }
 
-    pub(super) fn is_waiting(&self, link: LinkId) -> bool {
-        self.links[link].batch_calls > 0
+    pub(super) fn is_waiting(&self, connection: ConnectionId) -> bool {
+        self.connections[connection].batch_calls > 0
     }
 }

@@ -18,9 +18,8 @@ use nfsload_rpc::Transport;
 
 use self::calls::Calls;
 use self::replies::Replies;
-use super::{Driver, DriverConfig, Events, LinkId, SocketState, WAKE_EARLY_NS, Wait};
+use super::{ConnectionId, Driver, DriverConfig, Events, Telemetry, WAKE_EARLY_NS, Wait};
 use crate::buffer::Batch;
-use crate::clock::Usage;
 use crate::socket::Endpoint;
 
 /// A turn spins for overhead for about this long, so that the server has work meanwhile.
@@ -48,7 +47,7 @@ impl Emulated {
         DriverConfig { depth: 2 * config.depth + 2, discard_reads: false, ..*config }
     }
 
-    /// A link that holds more than `depth` replies of `reply_bytes` twice over is being flooded.
+    /// A connection that holds more than `depth` replies of `reply_bytes` twice over is being flooded.
     pub fn new(
         inner: Box<dyn Driver>,
         config: &DriverConfig,
@@ -61,17 +60,17 @@ impl Emulated {
             inner,
             network,
             host_nic,
-            calls: Calls::new(config.links, config.depth, is_stream),
-            replies: Replies::new(config.links, 2 * config.depth * reply_bytes),
+            calls: Calls::new(config.connections, config.depth, is_stream),
+            replies: Replies::new(config.connections, 2 * config.depth * reply_bytes),
             idle_correction_ns: 0,
             held_ns: 0.0,
             waited_ns: 0.0,
         }
     }
 
-    fn reset(&mut self, link: LinkId) {
-        self.calls.reset(link);
-        self.replies.reset(link);
+    fn reset(&mut self, connection: ConnectionId) {
+        self.calls.reset(connection);
+        self.replies.reset(connection);
     }
 
     /// Keeps the processor busy for one message, and returns the time after it.
@@ -115,23 +114,33 @@ impl Emulated {
     }
 }
 
+impl Telemetry for Emulated {
+    fn inner(&self) -> Option<&dyn Telemetry> {
+        Some(&*self.inner)
+    }
+
+    fn emulated_ns(&self) -> [f64; 2] {
+        [self.held_ns, self.waited_ns]
+    }
+
+    fn idle_correction_ns(&self) -> i64 {
+        self.idle_correction_ns
+    }
+}
+
 impl Driver for Emulated {
-    fn now_ns(&self) -> u64 {
-        self.inner.now_ns()
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
+        self.reset(connection);
+        self.inner.connect(connection, endpoint)
     }
 
-    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.reset(link);
-        self.inner.connect(link, endpoint)
+    fn close(&mut self, connection: ConnectionId) {
+        self.reset(connection);
+        self.inner.close(connection);
     }
 
-    fn close(&mut self, link: LinkId) {
-        self.reset(link);
-        self.inner.close(link);
-    }
-
-    fn send(&mut self, link: LinkId, batch: &mut Batch) {
-        self.calls.take(link, batch, self.inner.now_ns());
+    fn send(&mut self, connection: ConnectionId, batch: &mut Batch) {
+        self.calls.take(connection, batch, self.inner.now_ns());
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
@@ -168,30 +177,6 @@ impl Driver for Emulated {
         self.idle_correction_ns += sign * (self.inner.now_ns() - start_ns) as i64;
         Ok(())
     }
-
-    fn dropped_datagrams(&self) -> u64 {
-        self.inner.dropped_datagrams()
-    }
-
-    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        self.inner.socket_state(link)
-    }
-
-    fn usage(&self, with_queued: bool) -> Usage {
-        self.inner.usage(with_queued)
-    }
-
-    fn emulated_ns(&self) -> [f64; 2] {
-        [self.held_ns, self.waited_ns]
-    }
-
-    fn syscalls(&self) -> u64 {
-        self.inner.syscalls()
-    }
-
-    fn idle_correction_ns(&self) -> i64 {
-        self.idle_correction_ns
-    }
 }
 
 /// Takes the inner driver's events before the shard does.
@@ -206,44 +191,44 @@ struct Interceptor<'a> {
 }
 
 impl Events for Interceptor<'_> {
-    fn connected(&mut self, link: LinkId, now_ns: u64) {
-        self.shard.connected(link, now_ns);
+    fn connected(&mut self, connection: ConnectionId, now_ns: u64) {
+        self.shard.connected(connection, now_ns);
     }
 
-    fn sent(&mut self, link: LinkId, _now_ns: u64) {
-        self.calls.inner_sent(link);
+    fn sent(&mut self, connection: ConnectionId, _now_ns: u64) {
+        self.calls.inner_sent(connection);
     }
 
-    fn awaits_sent(&self, link: LinkId) -> bool {
-        self.calls.is_waiting(link)
+    fn awaits_sent(&self, connection: ConnectionId) -> bool {
+        self.calls.is_waiting(connection)
     }
 
-    fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+    fn received(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
         let arrival = |len, is_last| {
             let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, len, is_last);
             *self.held_ns += if is_last { (due_ns - now_ns) as f64 } else { 0.0 };
             due_ns
         };
-        self.replies.hold_stream(link, bytes, arrival);
+        self.replies.hold_stream(connection, bytes, arrival);
     }
 
-    fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+    fn datagram(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64) {
         self.worked = true;
         let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, bytes.len(), true);
         *self.held_ns += (due_ns - now_ns) as f64;
-        self.replies.hold_datagram(link, bytes, due_ns);
+        self.replies.hold_datagram(connection, bytes, due_ns);
     }
 
-    fn skippable(&self, _link: LinkId) -> usize {
+    fn skippable(&self, _connection: ConnectionId) -> usize {
         0
     }
 
-    fn skipped(&mut self, _link: LinkId, _len: usize, _now_ns: u64) {}
+    fn skipped(&mut self, _connection: ConnectionId, _len: usize, _now_ns: u64) {}
 
-    fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64) {
+    fn closed(&mut self, connection: ConnectionId, cause: io::Error, now_ns: u64) {
         let due_ns = self.network.arrival_ns(self.bottleneck, now_ns, 0, false);
-        self.replies.hold_end(link, cause, due_ns);
+        self.replies.hold_end(connection, cause, due_ns);
     }
 }
 

@@ -6,7 +6,7 @@ use std::io;
 use nfsload_rpc::record::RecordReader;
 
 use super::ByteQueue;
-use crate::driver::{Events, LinkId};
+use crate::driver::{ConnectionId, Events};
 
 enum Content {
     Stream { ends_message: bool },
@@ -15,8 +15,8 @@ enum Content {
 }
 
 struct Chunk {
-    link: LinkId,
-    /// Which of the link's connections it came on.
+    connection: ConnectionId,
+    /// How often its connection had been opened by then.
     generation: u32,
     len: usize,
     content: Content,
@@ -32,24 +32,24 @@ struct RecvState {
 
 pub(super) struct Replies {
     max_held_bytes: usize,
-    links: Vec<RecvState>,
+    connections: Vec<RecvState>,
     bytes: ByteQueue,
     chunks: VecDeque<Chunk>,
 }
 
 impl Replies {
-    pub(super) fn new(links: usize, max_held_bytes: usize) -> Self {
+    pub(super) fn new(connections: usize, max_held_bytes: usize) -> Self {
         let state = |_| RecvState {
             generation: 0,
             framer: RecordReader::new(0, usize::MAX),
             held_bytes: 0,
         };
-        let links = (0..links).map(state).collect();
-        Self { max_held_bytes, links, bytes: ByteQueue::default(), chunks: VecDeque::new() }
+        let connections = (0..connections).map(state).collect();
+        Self { max_held_bytes, connections, bytes: ByteQueue::default(), chunks: VecDeque::new() }
     }
 
-    pub(super) fn reset(&mut self, link: LinkId) {
-        let state = &mut self.links[link];
+    pub(super) fn reset(&mut self, connection: ConnectionId) {
+        let state = &mut self.connections[connection];
         state.generation = state.generation.wrapping_add(1);
         state.framer.reset();
     }
@@ -57,39 +57,40 @@ impl Replies {
     /// `arrival` is given a chunk's length and whether it ends a message.
     pub(super) fn hold_stream(
         &mut self,
-        link: LinkId,
+        connection: ConnectionId,
         mut bytes: &[u8],
         mut arrival: impl FnMut(usize, bool) -> u64,
     ) {
         while !bytes.is_empty() {
             // Only a flood comes to this. With bytes missing, the shard gives the stream up.
-            if self.links[link].held_bytes > self.max_held_bytes {
+            if self.connections[connection].held_bytes > self.max_held_bytes {
                 return;
             }
             let start = bytes;
-            let ends_message = matches!(self.links[link].framer.next(&mut bytes), Ok(Some(_)));
+            let ends_message =
+                matches!(self.connections[connection].framer.next(&mut bytes), Ok(Some(_)));
             let chunk = &start[..start.len() - bytes.len()];
             let due_ns = arrival(chunk.len(), ends_message);
-            self.hold(link, chunk, Content::Stream { ends_message }, due_ns);
+            self.hold(connection, chunk, Content::Stream { ends_message }, due_ns);
         }
     }
 
-    pub(super) fn hold_datagram(&mut self, link: LinkId, bytes: &[u8], due_ns: u64) {
-        if self.links[link].held_bytes <= self.max_held_bytes {
-            self.hold(link, bytes, Content::Datagram, due_ns);
+    pub(super) fn hold_datagram(&mut self, connection: ConnectionId, bytes: &[u8], due_ns: u64) {
+        if self.connections[connection].held_bytes <= self.max_held_bytes {
+            self.hold(connection, bytes, Content::Datagram, due_ns);
         }
     }
 
-    pub(super) fn hold_end(&mut self, link: LinkId, cause: io::Error, due_ns: u64) {
-        self.hold(link, &[], Content::End(cause), due_ns);
+    pub(super) fn hold_end(&mut self, connection: ConnectionId, cause: io::Error, due_ns: u64) {
+        self.hold(connection, &[], Content::End(cause), due_ns);
     }
 
-    fn hold(&mut self, link: LinkId, bytes: &[u8], content: Content, due_ns: u64) {
-        let RecvState { generation, held_bytes, .. } = &mut self.links[link];
+    fn hold(&mut self, connection: ConnectionId, bytes: &[u8], content: Content, due_ns: u64) {
+        let RecvState { generation, held_bytes, .. } = &mut self.connections[connection];
         *held_bytes += size_of::<Chunk>() + bytes.len();
         self.bytes.push(bytes);
         let (generation, len) = (*generation, bytes.len());
-        self.chunks.push_back(Chunk { link, generation, len, content, due_ns });
+        self.chunks.push_back(Chunk { connection, generation, len, content, due_ns });
     }
 
     pub(super) fn due_ns(&self) -> u64 {
@@ -103,16 +104,17 @@ impl Replies {
     }
 
     pub(super) fn deliver(&mut self, shard: &mut dyn Events, now_ns: u64) {
-        let Some(Chunk { link, generation, len, content, .. }) = self.chunks.pop_front() else {
+        let Some(Chunk { connection, generation, len, content, .. }) = self.chunks.pop_front()
+        else {
             return;
         };
-        let (bytes, state) = (self.bytes.pop(len), &mut self.links[link]);
+        let (bytes, state) = (self.bytes.pop(len), &mut self.connections[connection]);
         state.held_bytes -= size_of::<Chunk>() + len;
         match content {
             _ if generation != state.generation => {}
-            Content::Stream { .. } => shard.received(link, bytes, now_ns),
-            Content::Datagram => shard.datagram(link, bytes, now_ns),
-            Content::End(cause) => shard.closed(link, cause, now_ns),
+            Content::Stream { .. } => shard.received(connection, bytes, now_ns),
+            Content::Datagram => shard.datagram(connection, bytes, now_ns),
+            Content::End(cause) => shard.closed(connection, cause, now_ns),
         }
     }
 }

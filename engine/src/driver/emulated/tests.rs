@@ -21,18 +21,20 @@ struct Echo {
     random: Xoshiro256PlusPlus,
 }
 
-impl Driver for Echo {
+impl Telemetry for Echo {
     fn now_ns(&self) -> u64 {
         self.now_ns.replace(self.now_ns.get() + CLOCK_STEP_NS)
     }
+}
 
-    fn connect(&mut self, _: LinkId, _: &Endpoint) -> io::Result<()> {
+impl Driver for Echo {
+    fn connect(&mut self, _: ConnectionId, _: &Endpoint) -> io::Result<()> {
         Ok(())
     }
 
-    fn close(&mut self, _: LinkId) {}
+    fn close(&mut self, _: ConnectionId) {}
 
-    fn send(&mut self, _: LinkId, batch: &mut Batch) {
+    fn send(&mut self, _: ConnectionId, batch: &mut Batch) {
         let bytes = batch.segments().flatten().copied().collect();
         self.sent.push_back((bytes, batch.datagram_lens().collect()));
         batch.clear();
@@ -56,10 +58,6 @@ impl Driver for Echo {
         }
         Ok(())
     }
-
-    fn syscalls(&self) -> u64 {
-        0
-    }
 }
 
 #[derive(Default)]
@@ -71,39 +69,45 @@ struct Received {
 }
 
 impl Events for Received {
-    fn connected(&mut self, _: LinkId, _: u64) {}
+    fn connected(&mut self, _: ConnectionId, _: u64) {}
 
-    fn sent(&mut self, _: LinkId, now_ns: u64) {
+    fn sent(&mut self, _: ConnectionId, now_ns: u64) {
         self.sent_ns = Some(now_ns);
     }
 
-    fn awaits_sent(&self, _: LinkId) -> bool {
+    fn awaits_sent(&self, _: ConnectionId) -> bool {
         false
     }
 
-    fn received(&mut self, _: LinkId, bytes: &[u8], now_ns: u64) {
+    fn received(&mut self, _: ConnectionId, bytes: &[u8], now_ns: u64) {
         self.bytes.extend(bytes);
         self.times_ns.resize(self.bytes.len() / 1_000, now_ns);
     }
 
-    fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
+    fn datagram(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64) {
         assert_eq!(bytes.len(), 1_000);
-        self.received(link, bytes, now_ns);
+        self.received(connection, bytes, now_ns);
     }
 
-    fn skippable(&self, _: LinkId) -> usize {
+    fn skippable(&self, _: ConnectionId) -> usize {
         0
     }
 
-    fn skipped(&mut self, _: LinkId, _: usize, _: u64) {}
+    fn skipped(&mut self, _: ConnectionId, _: usize, _: u64) {}
 
-    fn closed(&mut self, _: LinkId, _: io::Error, _: u64) {}
+    fn closed(&mut self, _: ConnectionId, _: io::Error, _: u64) {}
 }
 
 fn emulated(network: Network, transport: Transport) -> Emulated {
     let (depth, extras) = (DEPTH, Extras::default());
-    let config =
-        DriverConfig { links: 1, transport, depth, discard_reads: false, spin: false, extras };
+    let config = DriverConfig {
+        connections: 1,
+        transport,
+        depth,
+        discard_reads: false,
+        spin: false,
+        extras,
+    };
     let random = Xoshiro256PlusPlus::seed_from_u64(1);
     let echo = Echo { now_ns: Cell::new(0), sent: VecDeque::new(), random };
     Emulated::new(Box::new(echo), &config, 2_000, Rc::new(Cell::new(network)), HostNic::default())

@@ -20,7 +20,7 @@ use super::outgoing::Outgoing;
 use super::receive_size::ReceiveSizer;
 use super::sys::{Plain, check, set_option};
 use super::udp::{Backoff, Datagrams, UdpReceiver, can_segment, drops, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
+use super::{ConnectionId, Driver, DriverConfig, Events, SocketState, Telemetry, Wait, ZeroCopy};
 use crate::buffer::{Batch, Pages};
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
@@ -29,17 +29,17 @@ const TIMER: Token = Token(usize::MAX);
 /// The `libc` crate lacks it.
 const SO_ZEROCOPY: i32 = 60;
 const BUFFER_BYTES: usize = 256 << 10;
-/// After this many, the other links and the calls that are due have their turn.
+/// After this many, the other connections and the calls that are due have their turn.
 const RECEIVES_PER_TURN: usize = 4;
 
 pub(super) struct MioDriver {
     poll: mio::Poll,
     readiness: mio::Events,
     timer: Timer,
-    links: Vec<Link>,
-    /// Links with a new batch, and links that may have bytes waiting. Each is listed once.
-    to_send: Vec<LinkId>,
-    to_receive: Vec<LinkId>,
+    connections: Vec<Connection>,
+    /// Connections with a new batch, and connections that may have bytes waiting. Each is listed once.
+    to_send: Vec<ConnectionId>,
+    to_receive: Vec<ConnectionId>,
     buffer: Pages,
     /// Takes the place of `buffer` over UDP.
     receiver: Option<Box<UdpReceiver>>,
@@ -50,7 +50,7 @@ pub(super) struct MioDriver {
     pub zero_copy: Rc<ZeroCopy>,
 }
 
-struct Link {
+struct Connection {
     socket: Option<Socket>,
     connected: bool,
     outgoing: Outgoing,
@@ -73,7 +73,7 @@ impl MioDriver {
             Interest::READABLE,
         )?;
         let zero_copy = ZeroCopy::new(config.zero_copy());
-        let link = |_| Link {
+        let connection = |_| Connection {
             socket: None,
             connected: false,
             outgoing: Outgoing::new(&zero_copy),
@@ -87,14 +87,14 @@ impl MioDriver {
         };
         Ok(Self {
             poll,
-            readiness: mio::Events::with_capacity(config.links + 1),
+            readiness: mio::Events::with_capacity(config.connections + 1),
             timer,
-            links: (0..config.links).map(link).collect(),
-            to_send: Vec::with_capacity(config.links),
-            to_receive: Vec::with_capacity(config.links),
+            connections: (0..config.connections).map(connection).collect(),
+            to_send: Vec::with_capacity(config.connections),
+            to_receive: Vec::with_capacity(config.connections),
             buffer: Pages::new(BUFFER_BYTES),
             receiver: config.is_udp().then(|| UdpReceiver::new(config.extras.stamps)),
-            backoff: Backoff::new(config.links),
+            backoff: Backoff::new(config.connections),
             drops_of_closed_sockets: 0,
             config: *config,
             syscalls: 0,
@@ -115,8 +115,8 @@ impl MioDriver {
         self.config.extras.stamps || self.config.zero_copy()
     }
 
-    fn list_to_send(&mut self, id: LinkId) {
-        if !mem::replace(&mut self.links[id].listed_to_send, true) {
+    fn list_to_send(&mut self, id: ConnectionId) {
+        if !mem::replace(&mut self.connections[id].listed_to_send, true) {
             self.to_send.push(id);
         }
     }
@@ -126,17 +126,17 @@ impl MioDriver {
         let mut urgent = false;
         for index in 0..self.to_send.len() {
             let id = self.to_send[index];
-            self.links[id].listed_to_send = false;
+            self.connections[id].listed_to_send = false;
             let awaited = events.awaits_sent(id);
             self.flush(id, events);
-            urgent |= !self.links[id].connected || (awaited && !self.links[id].sending);
+            urgent |= !self.connections[id].connected || (awaited && !self.connections[id].sending);
         }
         self.to_send.clear();
         urgent
     }
 
-    fn flush(&mut self, id: LinkId, events: &mut dyn Events) {
-        let Some(fd) = self.links[id].fd() else { return };
+    fn flush(&mut self, id: ConnectionId, events: &mut dyn Events) {
+        let Some(fd) = self.connections[id].fd() else { return };
         if self.config.is_udp() {
             self.flush_datagrams(id, fd, events);
         } else {
@@ -169,9 +169,9 @@ impl MioDriver {
 
     fn on_ready(&mut self, event: &mio::event::Event, events: &mut dyn Events) {
         let (id, uses_error_queue) = (event.token().0, self.uses_error_queue());
-        let link = &mut self.links[id];
-        let Some(socket) = &link.socket else { return };
-        if !link.connected {
+        let connection = &mut self.connections[id];
+        let Some(socket) = &connection.socket else { return };
+        if !connection.connected {
             self.syscalls += 1;
             if let Some(error) = socket.take_error().unwrap_or_else(Some) {
                 return self.fail(id, error, events);
@@ -181,13 +181,14 @@ impl MioDriver {
             {
                 return self.fail(id, error, events);
             }
-            link.connected = true;
+            connection.connected = true;
             events.connected(id, now_ns());
         }
         // A TCP error that matters also ends the stream.
         let has_failed = event.is_error() && (!uses_error_queue || self.receiver.is_some());
-        link.ending |= event.is_read_closed() || has_failed;
-        if (event.is_readable() || link.ending) && !mem::replace(&mut link.listed_to_receive, true)
+        connection.ending |= event.is_read_closed() || has_failed;
+        if (event.is_readable() || connection.ending)
+            && !mem::replace(&mut connection.listed_to_receive, true)
         {
             self.to_receive.push(id);
         }
@@ -199,74 +200,93 @@ impl MioDriver {
         }
     }
 
-    /// Receives, and returns whether the link stays listed because more bytes may be waiting.
-    fn receive(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        self.links[id].listed_to_receive = match self.config.is_udp() {
+    /// Receives, and returns whether the connection stays listed because more bytes may be waiting.
+    fn receive(&mut self, id: ConnectionId, events: &mut dyn Events) -> bool {
+        self.connections[id].listed_to_receive = match self.config.is_udp() {
             true => self.receive_datagrams(id, events),
             false => self.receive_stream(id, events),
         };
-        self.links[id].listed_to_receive
+        self.connections[id].listed_to_receive
     }
 
-    fn fail(&mut self, id: LinkId, cause: io::Error, events: &mut dyn Events) {
+    fn fail(&mut self, id: ConnectionId, cause: io::Error, events: &mut dyn Events) {
         self.close(id);
         events.closed(id, cause, now_ns());
     }
 }
 
-impl Link {
+impl Connection {
     fn fd(&self) -> Option<RawFd> {
         self.socket.as_ref().filter(|_| self.connected).map(AsRawFd::as_raw_fd)
     }
 }
 
-impl Driver for MioDriver {
-    fn now_ns(&self) -> u64 {
-        now_ns()
+impl Telemetry for MioDriver {
+    fn dropped_datagrams(&self) -> u64 {
+        let open = self
+            .connections
+            .iter()
+            .map(|connection| drops(connection.socket.as_ref(), &self.config));
+        self.drops_of_closed_sockets + open.sum::<u64>()
     }
 
-    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.close(link);
+    fn socket_state(&self, connection: ConnectionId) -> Option<SocketState> {
+        SocketState::of(self.connections[connection].socket.as_ref()?, self.config.is_udp())
+    }
+
+    fn syscalls(&self) -> u64 {
+        self.syscalls
+    }
+}
+
+impl Driver for MioDriver {
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
+        self.close(connection);
         let socket = start_connect(endpoint, self.config.transport)?;
         if self.config.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting = can_segment(&socket, &self.config);
+            self.connections[connection].datagrams.segmenting = can_segment(&socket, &self.config);
         }
         if self.config.zero_copy()
             && set_option(socket.as_raw_fd(), libc::SOL_SOCKET, SO_ZEROCOPY, 1).is_err()
         {
-            // Such a socket would copy and release nothing, so no link may use zero copy again.
+            // Such a socket would copy and release nothing, so no connection may use zero copy again.
             self.zero_copy.refused(libc::EOPNOTSUPP);
         }
         let interest = Interest::READABLE | Interest::WRITABLE;
-        self.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(link), interest)?;
-        self.links[link].socket = Some(socket);
-        self.links[link].watching_writable = true;
+        self.poll.registry().register(
+            &mut SourceFd(&socket.as_raw_fd()),
+            Token(connection),
+            interest,
+        )?;
+        self.connections[connection].socket = Some(socket);
+        self.connections[connection].watching_writable = true;
         Ok(())
     }
 
-    fn close(&mut self, link: LinkId) {
-        self.drops_of_closed_sockets += drops(self.links[link].socket.as_ref(), &self.config);
-        let link = &mut self.links[link];
-        if let Some(socket) = link.socket.take() {
+    fn close(&mut self, connection: ConnectionId) {
+        self.drops_of_closed_sockets +=
+            drops(self.connections[connection].socket.as_ref(), &self.config);
+        let connection = &mut self.connections[connection];
+        if let Some(socket) = connection.socket.take() {
             // Closing is not enough while a forked child has the descriptor. This can't fail.
             let _ = self.poll.registry().deregister(&mut SourceFd(&socket.as_raw_fd()));
         }
-        link.outgoing.clear();
-        link.outgoing.pinned.abandon();
-        link.datagrams.clear();
-        (link.connected, link.sending, link.ending) = (false, false, false);
+        connection.outgoing.clear();
+        connection.outgoing.pinned.abandon();
+        connection.datagrams.clear();
+        (connection.connected, connection.sending, connection.ending) = (false, false, false);
     }
 
-    fn send(&mut self, id: LinkId, batch: &mut Batch) {
-        let link = &mut self.links[id];
-        assert!(link.connected && !link.sending, "link {id} can't take a batch");
+    fn send(&mut self, id: ConnectionId, batch: &mut Batch) {
+        let connection = &mut self.connections[id];
+        assert!(connection.connected && !connection.sending, "connection {id} can't take a batch");
         if self.config.is_udp() {
-            link.datagrams.load(batch);
+            connection.datagrams.load(batch);
         } else {
-            link.outgoing.load(batch);
+            connection.outgoing.load(batch);
         }
-        link.sending = true;
+        connection.sending = true;
         self.list_to_send(id);
     }
 
@@ -276,10 +296,10 @@ impl Driver for MioDriver {
         }
         let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
         // Asking a lone socket itself saves a system call between a reply and its time stamp.
-        if let (Wait::Poll, false, [link]) =
-            (wait, urgent || self.uses_error_queue(), &self.links[..])
-            && link.connected
-            && !link.sending
+        if let (Wait::Poll, false, [connection]) =
+            (wait, urgent || self.uses_error_queue(), &self.connections[..])
+            && connection.connected
+            && !connection.sending
         {
             let has_more = self.receive(0, events);
             self.to_receive.extend(has_more.then_some(0));
@@ -299,29 +319,16 @@ impl Driver for MioDriver {
         Ok(())
     }
 
-    fn is_connected(&self, link: LinkId) -> bool {
-        self.links[link].connected
+    fn is_connected(&self, connection: ConnectionId) -> bool {
+        self.connections[connection].connected
     }
 
-    fn report_departures(&mut self, id: LinkId, events: &mut dyn Events) {
-        let link = &mut self.links[id];
-        if let Some(fd) = link.fd() {
-            let pinned = &mut link.outgoing.pinned;
+    fn report_departures(&mut self, id: ConnectionId, events: &mut dyn Events) {
+        let connection = &mut self.connections[id];
+        if let Some(fd) = connection.fd() {
+            let pinned = &mut connection.outgoing.pinned;
             self.syscalls +=
                 read_error_queue(fd, id, events, |sends| pinned.release_numbered(sends));
         }
-    }
-
-    fn dropped_datagrams(&self) -> u64 {
-        let open = self.links.iter().map(|link| drops(link.socket.as_ref(), &self.config));
-        self.drops_of_closed_sockets + open.sum::<u64>()
-    }
-
-    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        SocketState::of(self.links[link].socket.as_ref()?, self.config.is_udp())
-    }
-
-    fn syscalls(&self) -> u64 {
-        self.syscalls
     }
 }

@@ -10,21 +10,21 @@ use crate::driver::ancillary::RecvHeader;
 use crate::driver::outgoing::{Outgoing, SendArgs};
 use crate::driver::receive_size::ReceiveMode;
 use crate::driver::sys::check;
-use crate::driver::{Events, LinkId};
+use crate::driver::{ConnectionId, Events};
 
 impl MioDriver {
-    pub(super) fn flush_stream(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) {
-        let link = &mut self.links[id];
-        if !link.sending {
+    pub(super) fn flush_stream(&mut self, id: ConnectionId, fd: RawFd, events: &mut dyn Events) {
+        let connection = &mut self.connections[id];
+        if !connection.sending {
             return;
         }
         loop {
             self.syscalls += 1;
             let handed_over_ns = now_ns();
-            match send(fd, &mut link.outgoing) {
-                Ok(len) if link.outgoing.advance(len) => {
-                    link.outgoing.clear();
-                    link.sending = false;
+            match send(fd, &mut connection.outgoing) {
+                Ok(len) if connection.outgoing.advance(len) => {
+                    connection.outgoing.clear();
+                    connection.sending = false;
                     return events.sent(id, handed_over_ns);
                 }
                 Ok(_) => {}
@@ -36,15 +36,15 @@ impl MioDriver {
     }
 
     /// Returns whether more bytes may be waiting.
-    pub(super) fn receive_stream(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        let link = &mut self.links[id];
-        let Some(fd) = link.fd() else { return false };
+    pub(super) fn receive_stream(&mut self, id: ConnectionId, events: &mut dyn Events) -> bool {
+        let connection = &mut self.connections[id];
+        let Some(fd) = connection.fd() else { return false };
         let mut receives = 0..RECEIVES_PER_TURN;
         let cause = loop {
             if receives.next().is_none() {
                 return true;
             }
-            let mode = link.sizer.next(id, events);
+            let mode = connection.sizer.next(id, events);
             self.syscalls += 1;
             let mut header = self.config.extras.stamps.then(RecvHeader::new);
             let len = match receive(fd, mode, &mut self.buffer, header.as_mut()) {
@@ -61,10 +61,10 @@ impl MioDriver {
             if let ReceiveMode::Skip(_) = mode {
                 events.skipped(id, len, now_ns());
             } else {
-                link.sizer.copied(len);
+                connection.sizer.copied(len);
                 events.received(id, &self.buffer[..len], now_ns());
             }
-            if len < mode.len() && !link.ending {
+            if len < mode.len() && !connection.ending {
                 return false;
             }
         };

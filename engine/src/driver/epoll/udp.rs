@@ -9,13 +9,13 @@ use mio::{Interest, Token};
 use super::{MioDriver, RECEIVES_PER_TURN};
 use crate::clock::now_ns;
 use crate::driver::udp::Retry;
-use crate::driver::{Events, LinkId};
+use crate::driver::{ConnectionId, Events};
 
 const MAX_MESSAGES: usize = libc::UIO_MAXIOV as usize;
 
 impl MioDriver {
-    pub(super) fn flush_datagrams(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) {
-        let outcome = if self.links[id].sending {
+    pub(super) fn flush_datagrams(&mut self, id: ConnectionId, fd: RawFd, events: &mut dyn Events) {
+        let outcome = if self.connections[id].sending {
             self.send_datagrams(id, fd, events)
         } else {
             self.watch_writable(id, fd, false)
@@ -25,20 +25,25 @@ impl MioDriver {
         }
     }
 
-    fn send_datagrams(&mut self, id: LinkId, fd: RawFd, events: &mut dyn Events) -> io::Result<()> {
-        let link = &mut self.links[id];
+    fn send_datagrams(
+        &mut self,
+        id: ConnectionId,
+        fd: RawFd,
+        events: &mut dyn Events,
+    ) -> io::Result<()> {
+        let connection = &mut self.connections[id];
         let mut handed_over_ns = now_ns();
-        while !link.datagrams.is_done() {
-            let messages = link.datagrams.next_round(MAX_MESSAGES);
+        while !connection.datagrams.is_done() {
+            let messages = connection.datagrams.next_round(MAX_MESSAGES);
             let count = messages.len();
             self.syscalls += 1;
-            // SAFETY: the messages point into `link.datagrams`, which is unchanged meanwhile.
+            // SAFETY: the messages point into `connection.datagrams`, which is unchanged meanwhile.
             let result = unsafe { libc::sendmmsg(fd, messages.as_mut_ptr(), count as _, 0) };
             if let Ok(taken) = usize::try_from(result) {
-                link.datagrams.put_back(taken..count);
+                connection.datagrams.put_back(taken..count);
             } else {
-                let retry = link.datagrams.refused(0, io::Error::last_os_error())?;
-                link.datagrams.put_back(1..count);
+                let retry = connection.datagrams.refused(0, io::Error::last_os_error())?;
+                connection.datagrams.put_back(1..count);
                 if retry == Retry::AfterBackoff {
                     self.backoff.add(id);
                 }
@@ -46,19 +51,19 @@ impl MioDriver {
                     return self.watch_writable(id, fd, retry == Retry::WhenWritable);
                 }
             }
-            if !link.datagrams.is_done() {
+            if !connection.datagrams.is_done() {
                 handed_over_ns = now_ns();
             }
         }
-        link.datagrams.clear();
-        link.sending = false;
+        connection.datagrams.clear();
+        connection.sending = false;
         events.sent(id, handed_over_ns);
         self.watch_writable(id, fd, false)
     }
 
     /// Every datagram that leaves is an edge, so a socket is watched for room only while it is full.
-    fn watch_writable(&mut self, id: LinkId, fd: RawFd, watch: bool) -> io::Result<()> {
-        if std::mem::replace(&mut self.links[id].watching_writable, watch) == watch {
+    fn watch_writable(&mut self, id: ConnectionId, fd: RawFd, watch: bool) -> io::Result<()> {
+        if std::mem::replace(&mut self.connections[id].watching_writable, watch) == watch {
             return Ok(());
         }
         let interest =
@@ -68,8 +73,8 @@ impl MioDriver {
     }
 
     /// Returns whether more may be waiting.
-    pub(super) fn receive_datagrams(&mut self, id: LinkId, events: &mut dyn Events) -> bool {
-        let (Some(fd), Some(receiver)) = (self.links[id].fd(), &mut self.receiver) else {
+    pub(super) fn receive_datagrams(&mut self, id: ConnectionId, events: &mut dyn Events) -> bool {
+        let (Some(fd), Some(receiver)) = (self.connections[id].fd(), &mut self.receiver) else {
             return false;
         };
         for _ in 0..RECEIVES_PER_TURN {

@@ -13,7 +13,7 @@ use std::rc::Rc;
 
 pub(crate) use self::recorder::StampRecorder;
 use self::tracker::CallTracker;
-use super::{Arrival, Driver, DriverConfig, Events, KernelTime, LinkId, SocketState, Wait};
+use super::{Arrival, ConnectionId, Driver, DriverConfig, Events, KernelTime, Telemetry, Wait};
 use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
@@ -26,17 +26,17 @@ pub(crate) struct Stamped {
 }
 
 struct Trackers {
-    links: Vec<CallTracker>,
-    /// Links with something to join, each listed once.
-    active: Vec<LinkId>,
+    connections: Vec<CallTracker>,
+    /// Connections with something to join, each listed once.
+    active: Vec<ConnectionId>,
 }
 
 impl Trackers {
-    fn activate(&mut self, link: LinkId) -> &mut CallTracker {
-        if !std::mem::replace(&mut self.links[link].is_listed, true) {
-            self.active.push(link);
+    fn activate(&mut self, connection: ConnectionId) -> &mut CallTracker {
+        if !std::mem::replace(&mut self.connections[connection].is_listed, true) {
+            self.active.push(connection);
         }
-        &mut self.links[link]
+        &mut self.connections[connection]
     }
 }
 
@@ -47,9 +47,12 @@ impl Stamped {
         config: &DriverConfig,
         recorder: Rc<RefCell<StampRecorder>>,
     ) -> Self {
-        let links = (0..config.links).map(|_| CallTracker::new(config.transport, config.depth));
-        let trackers =
-            Trackers { links: links.collect(), active: Vec::with_capacity(config.links) };
+        let connections =
+            (0..config.connections).map(|_| CallTracker::new(config.transport, config.depth));
+        let trackers = Trackers {
+            connections: connections.collect(),
+            active: Vec::with_capacity(config.connections),
+        };
         Self { inner, trackers, recorder, last_reading_ns: Cell::new(0) }
     }
 
@@ -57,14 +60,14 @@ impl Stamped {
         let mut recorder = self.recorder.borrow_mut();
         recorder.check_clock();
         for index in (0..self.trackers.active.len()).rev() {
-            let link = self.trackers.active[index];
-            if self.trackers.links[link].awaits_departure() {
+            let connection = self.trackers.active[index];
+            if self.trackers.connections[connection].awaits_departure() {
                 self.inner.report_departures(
-                    link,
+                    connection,
                     &mut Interceptor { trackers: &mut self.trackers, events },
                 );
             }
-            let tracker = &mut self.trackers.links[link];
+            let tracker = &mut self.trackers.connections[connection];
             tracker.join(|call, reply| recorder.record(call, reply));
             if !tracker.awaits_departure() {
                 tracker.is_listed = false;
@@ -74,25 +77,31 @@ impl Stamped {
     }
 }
 
-impl Driver for Stamped {
+impl Telemetry for Stamped {
+    fn inner(&self) -> Option<&dyn Telemetry> {
+        Some(&*self.inner)
+    }
+
     fn now_ns(&self) -> u64 {
         self.last_reading_ns.set(self.inner.now_ns());
         self.last_reading_ns.get()
     }
+}
 
-    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.trackers.links[link].reset();
-        self.inner.connect(link, endpoint)
+impl Driver for Stamped {
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
+        self.trackers.connections[connection].reset();
+        self.inner.connect(connection, endpoint)
     }
 
-    fn close(&mut self, link: LinkId) {
-        self.trackers.links[link].reset();
-        self.inner.close(link);
+    fn close(&mut self, connection: ConnectionId) {
+        self.trackers.connections[connection].reset();
+        self.inner.close(connection);
     }
 
-    fn send(&mut self, link: LinkId, batch: &mut Batch) {
-        self.trackers.activate(link).handed_over(batch, self.last_reading_ns.get());
-        self.inner.send(link, batch);
+    fn send(&mut self, connection: ConnectionId, batch: &mut Batch) {
+        self.trackers.activate(connection).handed_over(batch, self.last_reading_ns.get());
+        self.inner.send(connection, batch);
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
@@ -103,24 +112,8 @@ impl Driver for Stamped {
         Ok(())
     }
 
-    fn is_connected(&self, link: LinkId) -> bool {
-        self.inner.is_connected(link)
-    }
-
-    fn dropped_datagrams(&self) -> u64 {
-        self.inner.dropped_datagrams()
-    }
-
-    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        self.inner.socket_state(link)
-    }
-
-    fn emulated_ns(&self) -> [f64; 2] {
-        self.inner.emulated_ns()
-    }
-
-    fn syscalls(&self) -> u64 {
-        self.inner.syscalls()
+    fn is_connected(&self, connection: ConnectionId) -> bool {
+        self.inner.is_connected(connection)
     }
 }
 
@@ -131,47 +124,47 @@ struct Interceptor<'a> {
 }
 
 impl Events for Interceptor<'_> {
-    fn connected(&mut self, link: LinkId, now_ns: u64) {
-        self.events.connected(link, now_ns);
+    fn connected(&mut self, connection: ConnectionId, now_ns: u64) {
+        self.events.connected(connection, now_ns);
     }
 
-    fn sent(&mut self, link: LinkId, now_ns: u64) {
-        self.events.sent(link, now_ns);
+    fn sent(&mut self, connection: ConnectionId, now_ns: u64) {
+        self.events.sent(connection, now_ns);
     }
 
-    fn awaits_sent(&self, link: LinkId) -> bool {
-        self.events.awaits_sent(link)
+    fn awaits_sent(&self, connection: ConnectionId) -> bool {
+        self.events.awaits_sent(connection)
     }
 
-    fn arrived(&mut self, link: LinkId, arrival: Arrival) {
-        self.trackers.links[link].arrival = arrival;
+    fn arrived(&mut self, connection: ConnectionId, arrival: Arrival) {
+        self.trackers.connections[connection].arrival = arrival;
     }
 
-    fn departed(&mut self, link: LinkId, number: u32, time: KernelTime) {
-        self.trackers.activate(link).departed(number, time);
+    fn departed(&mut self, connection: ConnectionId, number: u32, time: KernelTime) {
+        self.trackers.activate(connection).departed(number, time);
     }
 
-    fn received(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
-        self.events.received(link, bytes, now_ns);
-        self.trackers.activate(link).received(bytes, now_ns);
+    fn received(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64) {
+        self.events.received(connection, bytes, now_ns);
+        self.trackers.activate(connection).received(bytes, now_ns);
     }
 
-    fn datagram(&mut self, link: LinkId, bytes: &[u8], now_ns: u64) {
-        self.events.datagram(link, bytes, now_ns);
-        self.trackers.activate(link).datagram(bytes, now_ns);
+    fn datagram(&mut self, connection: ConnectionId, bytes: &[u8], now_ns: u64) {
+        self.events.datagram(connection, bytes, now_ns);
+        self.trackers.activate(connection).datagram(bytes, now_ns);
     }
 
-    fn skippable(&self, link: LinkId) -> usize {
-        self.events.skippable(link)
+    fn skippable(&self, connection: ConnectionId) -> usize {
+        self.events.skippable(connection)
     }
 
-    fn skipped(&mut self, link: LinkId, len: usize, now_ns: u64) {
-        self.events.skipped(link, len, now_ns);
-        self.trackers.activate(link).skipped(len, now_ns);
+    fn skipped(&mut self, connection: ConnectionId, len: usize, now_ns: u64) {
+        self.events.skipped(connection, len, now_ns);
+        self.trackers.activate(connection).skipped(len, now_ns);
     }
 
-    fn closed(&mut self, link: LinkId, cause: io::Error, now_ns: u64) {
-        self.events.closed(link, cause, now_ns);
-        self.trackers.activate(link).closed();
+    fn closed(&mut self, connection: ConnectionId, cause: io::Error, now_ns: u64) {
+        self.events.closed(connection, cause, now_ns);
+        self.trackers.activate(connection).closed();
     }
 }

@@ -11,13 +11,13 @@ use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::driver::epoll::MioDriver;
 use crate::driver::uring::{Features, UringDriver};
-use crate::driver::{Driver, DriverConfig, Events, Extras, LinkId, Wait, ZeroCopy};
+use crate::driver::{ConnectionId, Driver, DriverConfig, Events, Extras, Wait, ZeroCopy};
 use crate::socket::Endpoint;
 
 pub(super) const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct LinkLog {
+pub(super) struct ConnectionLog {
     pub connected: bool,
     pub sent: usize,
     /// The stream, with a zero for each skipped byte.
@@ -29,56 +29,59 @@ pub(super) struct LinkLog {
 
 #[derive(Default)]
 pub(super) struct Log {
-    pub links: Vec<LinkLog>,
+    pub connections: Vec<ConnectionLog>,
     pub awaits_sent: bool,
     /// The stream is records of the second size, of which only a head of the first size matters.
     pub records: Option<(usize, usize)>,
 }
 
 impl Log {
-    fn live(&mut self, link: LinkId) -> &mut LinkLog {
-        assert!(self.links[link].connected, "an event on link {link}, which is not connected");
-        &mut self.links[link]
+    fn live(&mut self, connection: ConnectionId) -> &mut ConnectionLog {
+        assert!(
+            self.connections[connection].connected,
+            "an event on connection {connection}, which is not connected"
+        );
+        &mut self.connections[connection]
     }
 }
 
 impl Events for Log {
-    fn connected(&mut self, link: LinkId, _: u64) {
-        assert!(!std::mem::replace(&mut self.links[link].connected, true));
+    fn connected(&mut self, connection: ConnectionId, _: u64) {
+        assert!(!std::mem::replace(&mut self.connections[connection].connected, true));
     }
 
-    fn sent(&mut self, link: LinkId, _: u64) {
-        self.live(link).sent += 1;
+    fn sent(&mut self, connection: ConnectionId, _: u64) {
+        self.live(connection).sent += 1;
     }
 
-    fn awaits_sent(&self, _: LinkId) -> bool {
+    fn awaits_sent(&self, _: ConnectionId) -> bool {
         self.awaits_sent
     }
 
-    fn received(&mut self, link: LinkId, bytes: &[u8], _: u64) {
-        self.live(link).bytes.extend_from_slice(bytes);
+    fn received(&mut self, connection: ConnectionId, bytes: &[u8], _: u64) {
+        self.live(connection).bytes.extend_from_slice(bytes);
     }
 
-    fn datagram(&mut self, link: LinkId, bytes: &[u8], _: u64) {
-        self.live(link).datagrams.push(bytes.to_vec());
+    fn datagram(&mut self, connection: ConnectionId, bytes: &[u8], _: u64) {
+        self.live(connection).datagrams.push(bytes.to_vec());
     }
 
-    fn skippable(&self, link: LinkId) -> usize {
+    fn skippable(&self, connection: ConnectionId) -> usize {
         let Some((head_bytes, record_bytes)) = self.records else { return 0 };
-        let position = self.links[link].bytes.len() % record_bytes;
+        let position = self.connections[connection].bytes.len() % record_bytes;
         if position < head_bytes { 0 } else { record_bytes - position }
     }
 
-    fn skipped(&mut self, link: LinkId, len: usize, _: u64) {
-        assert!(len <= self.skippable(link));
-        let seen = self.live(link);
+    fn skipped(&mut self, connection: ConnectionId, len: usize, _: u64) {
+        assert!(len <= self.skippable(connection));
+        let seen = self.live(connection);
         seen.skipped += len;
         seen.bytes.resize(seen.bytes.len() + len, 0);
     }
 
-    fn closed(&mut self, link: LinkId, cause: io::Error, _: u64) {
-        self.links[link].connected = false;
-        assert_eq!(self.links[link].closed.replace(cause.kind()), None);
+    fn closed(&mut self, connection: ConnectionId, cause: io::Error, _: u64) {
+        self.connections[connection].connected = false;
+        assert_eq!(self.connections[connection].closed.replace(cause.kind()), None);
     }
 }
 
@@ -98,11 +101,11 @@ pub(super) fn skip(reason: &str) {
     io::Write::write_all(&mut io::stderr(), format!("skipped: {reason}\n").as_bytes()).unwrap();
 }
 
-pub(super) fn on_every_driver(links: usize, discard_reads: bool, test: impl Fn(Fixture)) {
+pub(super) fn on_every_driver(connections: usize, discard_reads: bool, test: impl Fn(Fixture)) {
     let transport = Transport::Tcp;
     let extras = Extras::default();
     on_every_variant(
-        DriverConfig { links, transport, depth: 1, discard_reads, spin: false, extras },
+        DriverConfig { connections, transport, depth: 1, discard_reads, spin: false, extras },
         test,
     );
 }
@@ -123,7 +126,7 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Fixture)) {
         (Some(Features { registered_ring: false, ..all }), false, true),
         (Some(Features { registered_files: false, ..all }), false, false),
         (Some(Features { multishot: false, ..all }), false, false),
-        // With many links, both queues overflow.
+        // With many connections, both queues overflow.
         (Some(Features { max_entries: 4, ..all }), false, false),
         (Some(Features { registered_files: false, multishot: false, ..bare }), false, true),
     ];
@@ -151,8 +154,8 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Fixture)) {
                     return skip(&format!("io_uring is not available: {error}"));
                 }
             };
-        let links = (0..config.links).map(|_| LinkLog::default()).collect();
-        let log = Log { links, awaits_sent, records: None };
+        let connections = (0..config.connections).map(|_| ConnectionLog::default()).collect();
+        let log = Log { connections, awaits_sent, records: None };
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         test(Fixture { driver, features, spin, zero_copy, extras, log, listener });
     }
@@ -163,22 +166,22 @@ impl Fixture {
         Endpoint::new(self.listener.local_addr().unwrap(), None)
     }
 
-    /// Connects a link, and returns the peer's end.
-    pub(super) fn connect(&mut self, link: LinkId) -> TcpStream {
-        self.log.links[link] = LinkLog::default();
-        self.driver.connect(link, &self.endpoint()).unwrap();
-        self.until(|log| log.links[link].connected);
+    /// Connects a connection, and returns the peer's end.
+    pub(super) fn connect(&mut self, connection: ConnectionId) -> TcpStream {
+        self.log.connections[connection] = ConnectionLog::default();
+        self.driver.connect(connection, &self.endpoint()).unwrap();
+        self.until(|log| log.connections[connection].connected);
         let (peer, _) = self.listener.accept().unwrap();
         peer.set_read_timeout(Some(TIMEOUT)).unwrap();
         peer.set_write_timeout(Some(TIMEOUT)).unwrap();
         peer
     }
 
-    pub(super) fn send(&mut self, link: LinkId, bytes: &[u8]) {
+    pub(super) fn send(&mut self, connection: ConnectionId, bytes: &[u8]) {
         let mut batch = Batch::new(bytes.len(), 0);
         batch.spare().copy_from_slice(bytes);
         batch.advance(bytes.len());
-        self.driver.send(link, &mut batch);
+        self.driver.send(connection, &mut batch);
     }
 
     /// Waits without a deadline of any use, so that a lost wake-up fails the test.

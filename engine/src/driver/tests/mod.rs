@@ -19,7 +19,7 @@ use crate::socket::Endpoint;
 
 const MS: u64 = 1_000_000;
 
-/// Sends `count` numbered references of `len` bytes on link 0, and returns the stream they make.
+/// Sends `count` numbered references of `len` bytes on connection 0, and returns the stream they make.
 fn send_pooled(fixture: &mut Fixture, pool: &mut DataPool, count: usize, len: usize) -> Vec<u8> {
     let (mut batch, mut stream) = (Batch::new(8 * count, count), Vec::new());
     for number in 0..count as u64 {
@@ -39,7 +39,7 @@ fn send_pooled(fixture: &mut Fixture, pool: &mut DataPool, count: usize, len: us
 fn fill_socket(fixture: &mut Fixture) -> Vec<u8> {
     let stream = send_pooled(fixture, &mut DataPool::new(1 << 20, 1), 24, 1 << 20);
     fixture.pass(20 * MS);
-    assert_eq!(fixture.log.links[0].sent, 0);
+    assert_eq!(fixture.log.connections[0].sent, 0);
     stream
 }
 
@@ -56,11 +56,13 @@ fn streams_are_exact() {
         fixture.send(0, &stream);
         // 1,500 references are more than one sendmsg takes.
         for (batches, (count, len)) in (1..).zip([(1, 1), (1500, 33), (6, 1 << 20), (40, 4097)]) {
-            fixture.until(|log| log.links[0].sent == batches);
+            fixture.until(|log| log.connections[0].sent == batches);
             stream.extend(send_pooled(&mut fixture, &mut pool, count, len));
         }
-        fixture.until(|log| log.links[0].bytes.len() >= stream.len() && log.links[0].sent == 5);
-        assert!(fixture.log.links[0].bytes == stream);
+        fixture.until(|log| {
+            log.connections[0].bytes.len() >= stream.len() && log.connections[0].sent == 5
+        });
+        assert!(fixture.log.connections[0].bytes == stream);
         drop(fixture);
         assert_eq!(peer.join().unwrap().unwrap_err().kind(), ErrorKind::ConnectionReset);
     });
@@ -72,13 +74,13 @@ fn a_peer_that_stops_reading_loses_nothing_and_can_still_send() {
         let mut peer = fixture.connect(0);
         let stream = fill_socket(&mut fixture);
         peer.write_all(b"busy").unwrap();
-        fixture.until(|log| log.links[0].bytes == b"busy");
+        fixture.until(|log| log.connections[0].bytes == b"busy");
         let reader = thread::spawn(move || {
             let mut bytes = vec![0; stream.len()];
             peer.read_exact(&mut bytes).unwrap();
             (bytes == stream, peer)
         });
-        fixture.until(|log| log.links[0].sent == 1);
+        fixture.until(|log| log.connections[0].sent == 1);
         assert!(reader.join().unwrap().0);
     });
 }
@@ -88,7 +90,7 @@ fn small_batches_that_fill_the_socket_arrive_whole() {
     on_every_driver(1, false, |mut fixture| {
         let mut peer = fixture.connect(0);
         let (mut pool, mut stream, mut batches) = (DataPool::new(1 << 20, 1), Vec::new(), 0);
-        while fixture.log.links[0].sent == batches {
+        while fixture.log.connections[0].sent == batches {
             let data = pool.take(300_001);
             fixture.send(0, &data);
             stream.extend_from_slice(&data);
@@ -101,8 +103,10 @@ fn small_batches_that_fill_the_socket_arrive_whole() {
             peer.write_all(&[u8::from(bytes == stream)]).unwrap();
             peer
         });
-        fixture.until(|log| log.links[0].sent == batches && !log.links[0].bytes.is_empty());
-        assert_eq!(fixture.log.links[0].bytes, [1]);
+        fixture.until(|log| {
+            log.connections[0].sent == batches && !log.connections[0].bytes.is_empty()
+        });
+        assert_eq!(fixture.log.connections[0].bytes, [1]);
         reader.join().unwrap();
     });
 }
@@ -114,12 +118,12 @@ fn a_refused_connection_is_reported_and_the_link_can_try_again() {
     let address = unserved.local_addr().unwrap().as_socket().unwrap();
     on_every_driver(1, false, |mut fixture| {
         fixture.driver.connect(0, &Endpoint::new(address, None)).unwrap();
-        fixture.until(|log| log.links[0].closed.is_some());
-        assert_eq!(fixture.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
+        fixture.until(|log| log.connections[0].closed.is_some());
+        assert_eq!(fixture.log.connections[0].closed, Some(ErrorKind::ConnectionRefused));
         fixture.connect(0).write_all(b"second").unwrap();
-        fixture.until(|log| log.links[0].closed.is_some());
-        assert_eq!(fixture.log.links[0].bytes, b"second");
-        assert_eq!(fixture.log.links[0].closed, Some(ErrorKind::UnexpectedEof));
+        fixture.until(|log| log.connections[0].closed.is_some());
+        assert_eq!(fixture.log.connections[0].bytes, b"second");
+        assert_eq!(fixture.log.connections[0].closed, Some(ErrorKind::UnexpectedEof));
     });
 }
 
@@ -133,8 +137,10 @@ fn a_reset_closes_the_link_once() {
             }
             SockRef::from(&peer).set_linger(Some(Duration::ZERO)).unwrap();
             drop(peer);
-            fixture.until(|log| log.links[0].closed.is_some());
-            assert!(sending || fixture.log.links[0].closed == Some(ErrorKind::ConnectionReset));
+            fixture.until(|log| log.connections[0].closed.is_some());
+            assert!(
+                sending || fixture.log.connections[0].closed == Some(ErrorKind::ConnectionReset)
+            );
             fixture.pass(2 * MS);
         }
     });
@@ -149,9 +155,9 @@ fn nothing_of_a_closed_connection_reaches_the_next() {
         fixture.driver.close(0);
         let peer = echo(fixture.connect(0));
         fixture.send(0, b"fresh");
-        fixture.until(|log| log.links[0].bytes.len() >= 5);
+        fixture.until(|log| log.connections[0].bytes.len() >= 5);
         fixture.pass(2 * MS);
-        let seen = &fixture.log.links[0];
+        let seen = &fixture.log.connections[0];
         assert_eq!((&seen.bytes[..], seen.sent, seen.closed), (&b"fresh"[..], 1, None));
         let end = io::copy(&mut old_peer, &mut io::sink()).unwrap_err();
         assert_eq!(end.kind(), ErrorKind::ConnectionReset);
@@ -181,9 +187,9 @@ fn discarding_drops_bodies_and_keeps_heads() {
         let (mut peer, stream) = (fixture.connect(0), &stream);
         thread::scope(|scope| {
             scope.spawn(move || peer.write_all(stream).unwrap());
-            fixture.until(|log| log.links[0].closed.is_some());
+            fixture.until(|log| log.connections[0].closed.is_some());
         });
-        let seen = &fixture.log.links[0];
+        let seen = &fixture.log.connections[0];
         assert_eq!(seen.bytes.len(), stream.len());
         assert!(seen.skipped > stream.len() * 9 / 10, "only {} bytes skipped", seen.skipped);
         for (got, record) in seen.bytes.chunks(record_bytes).zip(stream.chunks(record_bytes)) {
@@ -194,21 +200,24 @@ fn discarding_drops_bodies_and_keeps_heads() {
 
 #[test]
 fn many_links_keep_their_own_streams() {
-    let links = (raise_file_limit() as usize / 3).min(1100);
-    let message = |link: usize, round: usize| format!("{link:06}/{round}").into_bytes();
-    on_every_driver(links, false, |mut fixture| {
-        let mut peers: Vec<_> = (0..links).map(|link| fixture.connect(link)).collect();
+    let connections = (raise_file_limit() as usize / 3).min(1100);
+    let message = |connection: usize, round: usize| format!("{connection:06}/{round}").into_bytes();
+    on_every_driver(connections, false, |mut fixture| {
+        let mut peers: Vec<_> =
+            (0..connections).map(|connection| fixture.connect(connection)).collect();
         for round in 1..=2 {
-            for (link, peer) in peers.iter_mut().enumerate() {
-                peer.write_all(&message(link, round)).unwrap();
-                fixture.send(link, &message(link, round));
+            for (connection, peer) in peers.iter_mut().enumerate() {
+                peer.write_all(&message(connection, round)).unwrap();
+                fixture.send(connection, &message(connection, round));
             }
-            fixture.until(|log| log.links.iter().all(|it| it.sent == round && it.bytes.len() >= 8));
-            for (link, peer) in peers.iter_mut().enumerate() {
+            fixture.until(|log| {
+                log.connections.iter().all(|it| it.sent == round && it.bytes.len() >= 8)
+            });
+            for (connection, peer) in peers.iter_mut().enumerate() {
                 let mut bytes = [0; 8];
                 peer.read_exact(&mut bytes).unwrap();
-                assert_eq!(bytes[..], message(link, round));
-                assert_eq!(std::mem::take(&mut fixture.log.links[link].bytes), bytes);
+                assert_eq!(bytes[..], message(connection, round));
+                assert_eq!(std::mem::take(&mut fixture.log.connections[connection].bytes), bytes);
             }
         }
     });
@@ -231,7 +240,10 @@ fn waiting_is_cheap() {
         if features.unsignaled_sends && !fixture.log.awaits_sent && !fixture.spin {
             fixture.send(0, b"call");
             assert_eq!(fixture.pass(10 * MS), 1);
-            assert_eq!((fixture.driver.syscalls(), fixture.log.links[0].sent), (before + 1, 1));
+            assert_eq!(
+                (fixture.driver.syscalls(), fixture.log.connections[0].sent),
+                (before + 1, 1)
+            );
         }
     });
 }
@@ -248,7 +260,7 @@ fn pinned_batches_stay_unchanged_until_the_peer_has_them() {
             batch.advance(40_000);
             stream.resize(stream.len() + 40_000, number);
             fixture.driver.send(0, &mut batch);
-            fixture.until(|log| log.links[0].sent == number.into());
+            fixture.until(|log| log.connections[0].sent == number.into());
         }
         let mut bytes = vec![0; stream.len()];
         peer.read_exact(&mut bytes).unwrap();

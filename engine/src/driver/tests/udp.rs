@@ -9,20 +9,20 @@ use nfsload_rpc::Transport;
 use socket2::SockRef;
 
 use super::MS;
-use super::fixture::{Fixture, LinkLog, Log, TIMEOUT, on_every_variant, skip};
+use super::fixture::{ConnectionLog, Fixture, Log, TIMEOUT, on_every_variant, skip};
 use crate::buffer::{Batch, DataPool};
 use crate::driver::udp::size_receive_buffer;
-use crate::driver::{DriverConfig, LinkId};
+use crate::driver::{ConnectionId, DriverConfig};
 use crate::socket::{Endpoint, ReservedPorts, reserved_ports};
 
 const LOOPBACK: &str = "127.0.0.1:0";
 
-fn over_udp(links: usize, depth: usize, test: impl Fn(Fixture)) {
+fn over_udp(connections: usize, depth: usize, test: impl Fn(Fixture)) {
     // Discarding is asked for, to show that it cuts no datagram short.
     let transport = Transport::Udp;
     on_every_variant(
         DriverConfig {
-            links,
+            connections,
             transport,
             depth,
             discard_reads: true,
@@ -40,21 +40,21 @@ fn peer_at(address: &str) -> UdpSocket {
     peer
 }
 
-fn connect(fixture: &mut Fixture, link: LinkId, peer: &UdpSocket) {
-    fixture.log.links[link] = LinkLog::default();
+fn connect(fixture: &mut Fixture, connection: ConnectionId, peer: &UdpSocket) {
+    fixture.log.connections[connection] = ConnectionLog::default();
     let endpoint = Endpoint::new(peer.local_addr().unwrap(), None);
-    fixture.driver.connect(link, &endpoint).unwrap();
-    fixture.until(|log| log.links[link].connected);
+    fixture.driver.connect(connection, &endpoint).unwrap();
+    fixture.until(|log| log.connections[connection].connected);
 }
 
-/// Connects link 0 to a new peer, and that back to the link.
+/// Connects connection 0 to a new peer, and that back to the connection.
 fn pair(fixture: &mut Fixture, address: &str) -> UdpSocket {
     let peer = peer_at(address);
     connect(fixture, 0, &peer);
     send(fixture, 0, &[(1, 0)]);
     until_sent(fixture, 1);
     peer.connect(receive(&peer).1).unwrap();
-    fixture.log.links[0].sent = 0;
+    fixture.log.connections[0].sent = 0;
     peer
 }
 
@@ -78,16 +78,20 @@ pub(super) fn batch_of(shapes: &[(usize, usize)]) -> (Batch, Vec<Vec<u8>>) {
     (batch, datagrams)
 }
 
-fn send(fixture: &mut Fixture, link: LinkId, shapes: &[(usize, usize)]) -> Vec<Vec<u8>> {
+fn send(
+    fixture: &mut Fixture,
+    connection: ConnectionId,
+    shapes: &[(usize, usize)],
+) -> Vec<Vec<u8>> {
     let (mut batch, datagrams) = batch_of(shapes);
-    fixture.driver.send(link, &mut batch);
+    fixture.driver.send(connection, &mut batch);
     assert!(batch.is_empty());
     datagrams
 }
 
 /// A turn may sleep through a `sent` that is not awaited, so such turns are kept short.
 fn until_sent(fixture: &mut Fixture, batches: usize) {
-    let done = |log: &Log| log.links.iter().all(|seen| seen.sent == batches);
+    let done = |log: &Log| log.connections.iter().all(|seen| seen.sent == batches);
     let deadline = Instant::now() + TIMEOUT;
     while !fixture.log.awaits_sent && !done(&fixture.log) {
         fixture.pass(MS);
@@ -125,11 +129,11 @@ fn exchange(mut fixture: Fixture, address: &str) {
         for bytes in &arrived {
             peer.send(bytes).unwrap();
         }
-        fixture.until(|log| log.links[0].datagrams.len() >= arrived.len());
+        fixture.until(|log| log.connections[0].datagrams.len() >= arrived.len());
         assert!(sorted(arrived) == expected);
-        assert!(sorted(std::mem::take(&mut fixture.log.links[0].datagrams)) == expected);
+        assert!(sorted(std::mem::take(&mut fixture.log.connections[0].datagrams)) == expected);
     }
-    assert_eq!((fixture.log.links[0].closed, fixture.driver.dropped_datagrams()), (None, 0));
+    assert_eq!((fixture.log.connections[0].closed, fixture.driver.dropped_datagrams()), (None, 0));
 }
 
 #[test]
@@ -149,17 +153,17 @@ fn ipv6_carries_datagrams() {
 fn a_port_with_no_server_closes_the_link_once_and_it_can_try_again() {
     over_udp(1, 8, |mut fixture| {
         for shapes in [&[(8, 0)][..], &[(8, 0), (9, 0), (10, 0), (11, 0)]] {
-            // Connected to itself, it keeps the port and takes nothing from the link.
+            // Connected to itself, it keeps the port and takes nothing from the connection.
             let unserved = peer_at(LOOPBACK);
             unserved.connect(unserved.local_addr().unwrap()).unwrap();
             connect(&mut fixture, 0, &unserved);
             send(&mut fixture, 0, shapes);
-            fixture.until(|log| log.links[0].closed.is_some());
-            assert_eq!(fixture.log.links[0].closed, Some(ErrorKind::ConnectionRefused));
+            fixture.until(|log| log.connections[0].closed.is_some());
+            assert_eq!(fixture.log.connections[0].closed, Some(ErrorKind::ConnectionRefused));
             fixture.pass(2 * MS);
         }
         pair(&mut fixture, LOOPBACK).send(b"back").unwrap();
-        fixture.until(|log| log.links[0].datagrams == [b"back"]);
+        fixture.until(|log| log.connections[0].datagrams == [b"back"]);
     });
 }
 
@@ -172,9 +176,9 @@ fn nothing_of_a_closed_socket_reaches_the_next() {
         fixture.driver.close(0);
         let peer = pair(&mut fixture, LOOPBACK);
         peer.send(b"fresh").unwrap();
-        fixture.until(|log| !log.links[0].datagrams.is_empty());
+        fixture.until(|log| !log.connections[0].datagrams.is_empty());
         fixture.pass(2 * MS);
-        assert_eq!(fixture.log.links[0].datagrams, [b"fresh"]);
+        assert_eq!(fixture.log.connections[0].datagrams, [b"fresh"]);
         peer.set_nonblocking(true).unwrap();
         assert_eq!(peer.recv(&mut [0]).unwrap_err().kind(), ErrorKind::WouldBlock);
     });
@@ -190,12 +194,12 @@ fn a_window_of_large_replies_fits_and_what_overflows_is_counted() {
     over_udp(1, depth, |mut fixture| {
         let peer = pair(&mut fixture, LOOPBACK);
         (0..depth).for_each(|_| _ = peer.send(&reply).unwrap());
-        fixture.until(|log| log.links[0].datagrams.len() == depth);
+        fixture.until(|log| log.connections[0].datagrams.len() == depth);
         assert_eq!(fixture.driver.dropped_datagrams(), 0);
 
         (0..flood).for_each(|_| _ = peer.send(&reply).unwrap());
         let accounted = |fixture: &Fixture| {
-            fixture.log.links[0].datagrams.len() + fixture.driver.dropped_datagrams() as usize
+            fixture.log.connections[0].datagrams.len() + fixture.driver.dropped_datagrams() as usize
         };
         for _ in 0..5000 {
             if accounted(&fixture) < depth + flood {
@@ -210,23 +214,28 @@ fn a_window_of_large_replies_fits_and_what_overflows_is_counted() {
 
 #[test]
 fn many_links_have_a_port_each_and_keep_their_own_datagrams() {
-    let (links, shapes) = (40, [(8, 0), (9, 0), (10, 0)]);
-    over_udp(links, shapes.len(), |mut fixture| {
+    let (connections, shapes) = (40, [(8, 0), (9, 0), (10, 0)]);
+    over_udp(connections, shapes.len(), |mut fixture| {
         let peer = peer_at(LOOPBACK);
-        (0..links).for_each(|link| connect(&mut fixture, link, &peer));
-        let calls: Vec<_> = (0..links)
-            .map(|link| send(&mut fixture, link, &shapes.map(|(len, _)| (len + 3 * link, 0))))
+        (0..connections).for_each(|connection| connect(&mut fixture, connection, &peer));
+        let calls: Vec<_> = (0..connections)
+            .map(|connection| {
+                send(&mut fixture, connection, &shapes.map(|(len, _)| (len + 3 * connection, 0)))
+            })
             .collect();
         until_sent(&mut fixture, 1);
         let mut ports = HashSet::new();
-        for _ in 0..links * shapes.len() {
+        for _ in 0..connections * shapes.len() {
             let (bytes, from) = receive(&peer);
             peer.send_to(&bytes, from).unwrap();
             ports.insert(from.port());
         }
-        fixture.until(|log| log.links.iter().all(|seen| seen.datagrams.len() >= shapes.len()));
-        assert!(fixture.log.links.iter().map(|seen| sorted(seen.datagrams.clone())).eq(calls));
-        assert_eq!(ports.len(), links);
+        fixture
+            .until(|log| log.connections.iter().all(|seen| seen.datagrams.len() >= shapes.len()));
+        assert!(
+            fixture.log.connections.iter().map(|seen| sorted(seen.datagrams.clone())).eq(calls)
+        );
+        assert_eq!(ports.len(), connections);
         assert!(reserved_ports() != ReservedPorts::Used || ports.iter().all(|port| *port < 1024));
     });
 }
@@ -243,11 +252,11 @@ fn a_batch_shares_its_system_calls_and_waiting_is_cheap() {
         let before = fixture.driver.syscalls();
         send(&mut fixture, 0, &shapes);
         assert!(fixture.pass(10 * MS) <= 3);
-        assert_eq!(fixture.log.links[0].sent, 1);
+        assert_eq!(fixture.log.connections[0].sent, 1);
         let after_sending = fixture.driver.syscalls();
         assert!(after_sending - before <= 6);
         shapes.iter().for_each(|_| _ = peer.send(b"reply").unwrap());
-        fixture.until(|log| log.links[0].datagrams.len() == shapes.len());
+        fixture.until(|log| log.connections[0].datagrams.len() == shapes.len());
         assert!(fixture.driver.syscalls() - after_sending <= 8);
     });
 }

@@ -1,40 +1,40 @@
-//! Links whose send found the kernel short of memory. No event says when that has passed.
+//! Connections whose send found the kernel short of memory. No event says when that has passed.
 
 use crate::clock::now_ns;
-use crate::driver::{LinkId, Wait};
+use crate::driver::{ConnectionId, Wait};
 
 const BACKOFF_NS: u64 = 1_000_000;
 
 pub(in crate::driver) struct Backoff {
-    links: Vec<LinkId>,
+    connections: Vec<ConnectionId>,
     until_ns: u64,
 }
 
 impl Backoff {
-    pub(in crate::driver) fn new(links: usize) -> Self {
-        Self { links: Vec::with_capacity(links), until_ns: 0 }
+    pub(in crate::driver) fn new(connections: usize) -> Self {
+        Self { connections: Vec::with_capacity(connections), until_ns: 0 }
     }
 
-    pub(in crate::driver) fn add(&mut self, link: LinkId) {
-        if self.links.is_empty() {
+    pub(in crate::driver) fn add(&mut self, connection: ConnectionId) {
+        if self.connections.is_empty() {
             self.until_ns = now_ns() + BACKOFF_NS;
         }
-        if !self.links.contains(&link) {
-            self.links.push(link);
+        if !self.connections.contains(&connection) {
+            self.connections.push(connection);
         }
     }
 
-    /// A link that may try again.
+    /// A connection that may try again.
     #[inline]
-    pub(in crate::driver) fn pop_due(&mut self) -> Option<LinkId> {
-        self.links.pop_if(|_| now_ns() >= self.until_ns)
+    pub(in crate::driver) fn pop_due(&mut self) -> Option<ConnectionId> {
+        self.connections.pop_if(|_| now_ns() >= self.until_ns)
     }
 
     /// Shortens `wait` so that it ends with the backoff.
     #[inline]
     pub(in crate::driver) fn limit(&self, wait: Wait) -> Wait {
         match wait {
-            Wait::Until(ns) if !self.links.is_empty() => Wait::Until(ns.min(self.until_ns)),
+            Wait::Until(ns) if !self.connections.is_empty() => Wait::Until(ns.min(self.until_ns)),
             _ => wait,
         }
     }

@@ -135,7 +135,7 @@ impl Datagrams {
         }
     }
 
-    /// Puts back a message that failed with `error`, unless that ends the link.
+    /// Puts back a message that failed with `error`, unless that ends the connection.
     pub(in crate::driver) fn refused(
         &mut self,
         message: usize,

@@ -1,4 +1,4 @@
-//! The options of a link's UDP socket.
+//! The options of a connection's UDP socket.
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -31,7 +31,7 @@ pub(in crate::driver) fn can_segment(socket: &Socket, config: &DriverConfig) -> 
         && get_option::<c_int>(socket.as_raw_fd(), libc::SOL_UDP, libc::UDP_SEGMENT).is_some()
 }
 
-/// How many datagrams the kernel has dropped on their way into a link's socket.
+/// How many datagrams the kernel has dropped on their way into a connection's socket.
 pub(in crate::driver) fn drops(socket: Option<&Socket>, config: &DriverConfig) -> u64 {
     let Some(socket) = socket.filter(|_| config.is_udp()) else { return 0 };
     get_option::<[u32; 9]>(socket.as_raw_fd(), libc::SOL_SOCKET, libc::SO_MEMINFO)

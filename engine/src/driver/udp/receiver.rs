@@ -7,7 +7,7 @@ use crate::buffer::Pages;
 use crate::clock::now_ns;
 use crate::driver::ancillary::ControlBuffer;
 use crate::driver::sys::{Plain, check};
-use crate::driver::{Arrival, Events, LinkId};
+use crate::driver::{Arrival, ConnectionId, Events};
 
 /// UDP carries nothing larger, so no datagram is ever cut short.
 pub(in crate::driver) const MAX_DATAGRAM_BYTES: usize = 64 << 10;
@@ -36,7 +36,7 @@ impl UdpReceiver {
     pub(in crate::driver) fn receive(
         &mut self,
         fd: RawFd,
-        link: LinkId,
+        connection: ConnectionId,
         events: &mut dyn Events,
     ) -> io::Result<bool> {
         for (message, part) in self.messages.iter_mut().zip(&mut self.parts) {
@@ -57,9 +57,9 @@ impl UdpReceiver {
         let slots = self.memory.chunks(MAX_DATAGRAM_BYTES);
         for (index, (message, slot)) in self.messages[..count].iter().zip(slots).enumerate() {
             if let Some(ControlBuffer(control)) = self.controls.get(index) {
-                events.arrived(link, Arrival::parse(control));
+                events.arrived(connection, Arrival::parse(control));
             }
-            events.datagram(link, &slot[..message.msg_len as usize], now_ns);
+            events.datagram(connection, &slot[..message.msg_len as usize], now_ns);
         }
         Ok(count == SLOTS)
     }

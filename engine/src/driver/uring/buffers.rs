@@ -11,7 +11,7 @@ use crate::driver::udp::MAX_DATAGRAM_BYTES;
 pub(super) const BUFFER_GROUP: u16 = 0;
 const PER_LINK_BUDGET_BYTES: usize = 16 << 20;
 
-/// Equal buffers: a pool that the kernel picks from, or else one for each link.
+/// Equal buffers: a pool that the kernel picks from, or else one for each connection.
 pub(super) struct ReceiveBuffers {
     memory: Pages,
     pub buffer_bytes: usize,
@@ -25,10 +25,10 @@ struct Provided {
 }
 
 impl ReceiveBuffers {
-    pub(super) fn per_link(links: usize, is_udp: bool) -> Self {
-        let share_bytes = (PER_LINK_BUDGET_BYTES / links.max(1)).clamp(4 << 10, 256 << 10);
+    pub(super) fn per_connection(connections: usize, is_udp: bool) -> Self {
+        let share_bytes = (PER_LINK_BUDGET_BYTES / connections.max(1)).clamp(4 << 10, 256 << 10);
         let buffer_bytes = if is_udp { MAX_DATAGRAM_BYTES } else { 1 << share_bytes.ilog2() };
-        Self { memory: Pages::new(links * buffer_bytes), buffer_bytes, provided: None }
+        Self { memory: Pages::new(connections * buffer_bytes), buffer_bytes, provided: None }
     }
 
     /// # Safety

@@ -7,11 +7,11 @@ use std::os::fd::AsRawFd;
 use io_uring::cqueue;
 
 use super::UringDriver;
-use super::link::{Op, State, Tag};
+use super::connection::{Op, State, Tag};
 use super::ring::Completion;
 use crate::clock;
 use crate::driver::ancillary::enable_stamps;
-use crate::driver::{Events, LinkId};
+use crate::driver::{ConnectionId, Events};
 
 /// Parsing this much takes long enough to be worth a new reading of the clock.
 const LARGE_CHUNK_BYTES: i32 = 16 << 10;
@@ -48,7 +48,7 @@ impl UringDriver {
     fn complete_zero_copy(&mut self, done: &mut Completion) -> bool {
         let tag = Tag::unpack(done.user_data).filter(|tag| tag.op == Op::Send && tag.message > 0);
         let Some(tag) = tag else { return true };
-        let pinned = &mut self.links[tag.link].outgoing.pinned;
+        let pinned = &mut self.connections[tag.connection].outgoing.pinned;
         let flags = mem::take(&mut done.flags);
         if !cqueue::more(flags) {
             pinned.release(tag.message - 1, 1);
@@ -71,16 +71,16 @@ impl UringDriver {
     ) {
         let tags = completions.iter().filter_map(|completion| Tag::unpack(completion.user_data));
         for tag in tags.filter(|tag| tag.op == Op::Send) {
-            self.links[tag.link].unsignaled_ns = None;
+            self.connections[tag.connection].unsignaled_ns = None;
         }
         if !flushed {
-            return self.unsignaled.retain(|&id| self.links[id].unsignaled_ns.is_some());
+            return self.unsignaled.retain(|&id| self.connections[id].unsignaled_ns.is_some());
         }
         while let Some(id) = self.unsignaled.pop() {
-            let link = &mut self.links[id];
-            let Some(handed_over_ns) = link.unsignaled_ns.take() else { continue };
-            link.set_in_kernel(Op::Send, false);
-            if link.closing.is_some() {
+            let connection = &mut self.connections[id];
+            let Some(handed_over_ns) = connection.unsignaled_ns.take() else { continue };
+            connection.set_in_kernel(Op::Send, false);
+            if connection.closing.is_some() {
                 self.list(id);
             } else {
                 self.finish_batch(id, handed_over_ns, events);
@@ -89,11 +89,11 @@ impl UringDriver {
     }
 
     fn complete(&mut self, tag: Tag, done: Completion, now_ns: u64, events: &mut dyn Events) {
-        let (id, buffer) = (tag.link, cqueue::buffer_select(done.flags));
-        let link = &mut self.links[id];
-        let current = tag.generation == link.generation;
+        let (id, buffer) = (tag.connection, cqueue::buffer_select(done.flags));
+        let connection = &mut self.connections[id];
+        let current = tag.generation == connection.generation;
         if !cqueue::more(done.flags) {
-            link.set_in_kernel(tag.op, false);
+            connection.set_in_kernel(tag.op, false);
             if tag.op != Op::Send || !current {
                 self.list(id);
             }
@@ -104,7 +104,7 @@ impl UringDriver {
                 events.arrived(id, self.headers[id].arrival());
             }
             let outcome = match (tag.op, usize::try_from(done.result)) {
-                (Op::Writable, _) if self.links[id].state == State::Connected => Ok(()),
+                (Op::Writable, _) if self.connections[id].state == State::Connected => Ok(()),
                 (Op::Writable, _) => self.finish_connect(id, done.result, now_ns, events),
                 (_, Err(_)) => self.retry(id, tag.op, -done.result),
                 (Op::Send, Ok(len)) => {
@@ -129,7 +129,7 @@ impl UringDriver {
 
     fn finish_connect(
         &mut self,
-        id: LinkId,
+        id: ConnectionId,
         result: i32,
         now_ns: u64,
         events: &mut dyn Events,
@@ -137,42 +137,42 @@ impl UringDriver {
         if result < 0 {
             return Err(io::Error::from_raw_os_error(-result));
         }
-        let link = &mut self.links[id];
-        let socket = link.socket.as_ref().ok_or(ErrorKind::NotConnected)?;
+        let connection = &mut self.connections[id];
+        let socket = connection.socket.as_ref().ok_or(ErrorKind::NotConnected)?;
         socket.take_error()?.map_or(Ok(()), Err)?;
         // Older kernels fail a request on a non-blocking socket where they should wait.
         socket.set_nonblocking(false)?;
         if self.config.extras.stamps {
             enable_stamps(socket.as_raw_fd(), self.config.transport)?;
         }
-        link.state = State::Connected;
+        connection.state = State::Connected;
         events.connected(id, now_ns);
         Ok(())
     }
 
     /// Has the request made again, unless `errno` ends the connection.
-    fn retry(&mut self, id: LinkId, op: Op, errno: i32) -> io::Result<()> {
+    fn retry(&mut self, id: ConnectionId, op: Op, errno: i32) -> io::Result<()> {
         if !matches!(errno, libc::ENOBUFS | libc::EAGAIN | libc::EINTR) {
             return Err(io::Error::from_raw_os_error(errno));
         }
-        self.links[id].congested |= op == Op::Send;
+        self.connections[id].congested |= op == Op::Send;
         self.list(id);
         Ok(())
     }
 
-    fn advance_send(&mut self, id: LinkId, len: usize, now_ns: u64, events: &mut dyn Events) {
-        if self.links[id].outgoing.advance(len) {
+    fn advance_send(&mut self, id: ConnectionId, len: usize, now_ns: u64, events: &mut dyn Events) {
+        if self.connections[id].outgoing.advance(len) {
             self.finish_batch(id, now_ns, events);
         } else {
-            self.links[id].congested = true;
+            self.connections[id].congested = true;
             self.list(id);
         }
     }
 
-    fn finish_batch(&mut self, id: LinkId, now_ns: u64, events: &mut dyn Events) {
-        let link = &mut self.links[id];
-        link.outgoing.clear();
-        link.sending = false;
+    fn finish_batch(&mut self, id: ConnectionId, now_ns: u64, events: &mut dyn Events) {
+        let connection = &mut self.connections[id];
+        connection.outgoing.clear();
+        connection.sending = false;
         events.sent(id, now_ns);
     }
 }

@@ -2,7 +2,7 @@
 
 mod buffers;
 mod complete;
-mod link;
+mod connection;
 mod receive;
 mod ring;
 mod submit;
@@ -16,13 +16,13 @@ use std::{hint, io, mem};
 use io_uring::types::Napi;
 
 use self::buffers::ReceiveBuffers;
-use self::link::{Link, Op, State};
+use self::connection::{Connection, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
 use super::ancillary::{RecvHeader, read_error_queue};
 use super::receive_size::ReceiveSizer;
 use super::udp::{Backoff, UdpReceiver, can_segment, drops, size_receive_buffer};
-use super::{Driver, DriverConfig, Events, LinkId, SocketState, Wait, ZeroCopy};
+use super::{ConnectionId, Driver, DriverConfig, Events, SocketState, Telemetry, Wait, ZeroCopy};
 use crate::buffer::Batch;
 use crate::clock::now_ns;
 use crate::socket::{Endpoint, start_connect};
@@ -32,19 +32,19 @@ const DROP_TIMEOUT_NS: u64 = 5_000_000_000;
 pub(super) struct UringDriver {
     ring: Ring,
     buffers: ReceiveBuffers,
-    links: Box<[Link]>,
-    /// Links that may need a request made, each listed once.
-    listed: VecDeque<LinkId>,
+    connections: Box<[Connection]>,
+    /// Connections that may need a request made, each listed once.
+    listed: VecDeque<ConnectionId>,
     rotation: usize,
-    /// Links with an unsignaled send whose fate is not yet known.
-    unsignaled: Vec<LinkId>,
+    /// Connections with an unsignaled send whose fate is not yet known.
+    unsignaled: Vec<ConnectionId>,
     completions: Vec<Completion>,
     /// Over UDP without multishot receive, it takes the datagrams behind the one received.
     receiver: Option<Box<UdpReceiver>>,
     backoff: Backoff,
     drops_of_closed_sockets: u64,
     config: DriverConfig,
-    /// One for each link if stamps are wanted, and otherwise none.
+    /// One for each connection if stamps are wanted, and otherwise none.
     headers: Box<[RecvHeader]>,
     pub zero_copy: Rc<ZeroCopy>,
 }
@@ -56,29 +56,35 @@ impl UringDriver {
         // A multishot receive copies everything.
         wanted.multishot &= !discard_reads;
         // Each datagram takes a request to send and a buffer to receive.
-        let per_turn = config.links * if udp { config.depth + Op::ALL.len() } else { 2 };
-        let mut ring = Ring::new(config.links, per_turn, wanted)?;
+        let per_turn = config.connections * if udp { config.depth + Op::ALL.len() } else { 2 };
+        let mut ring = Ring::new(config.connections, per_turn, wanted)?;
         // SAFETY: `Drop` waits for every receive to end before the buffers are freed.
         let shared =
             ring.features.multishot.then(|| unsafe { ReceiveBuffers::shared(&ring, per_turn) });
         let shared = shared.and_then(Result::ok);
         ring.features.multishot = shared.is_some();
-        let buffers = shared.unwrap_or_else(|| ReceiveBuffers::per_link(config.links, udp));
+        let buffers =
+            shared.unwrap_or_else(|| ReceiveBuffers::per_connection(config.connections, udp));
         let sizer = ReceiveSizer::new(discard_reads, buffers.buffer_bytes);
         let (stamps, zero_copy) = (config.extras.stamps, ZeroCopy::new(config.zero_copy()));
         Ok(Self {
-            links: (0..config.links).map(|_| Link::new(sizer, &zero_copy)).collect(),
-            listed: VecDeque::with_capacity(config.links),
+            connections: (0..config.connections)
+                .map(|_| Connection::new(sizer, &zero_copy))
+                .collect(),
+            listed: VecDeque::with_capacity(config.connections),
             rotation: 0,
-            unsignaled: Vec::with_capacity(config.links),
+            unsignaled: Vec::with_capacity(config.connections),
             completions: Vec::with_capacity(ring.completion_capacity()),
             receiver: (udp && !ring.features.multishot).then(|| UdpReceiver::new(stamps)),
-            backoff: Backoff::new(config.links),
+            backoff: Backoff::new(config.connections),
             drops_of_closed_sockets: 0,
             config: *config,
             ring,
             buffers,
-            headers: (0..config.links).filter(|_| stamps).map(|_| RecvHeader::new()).collect(),
+            headers: (0..config.connections)
+                .filter(|_| stamps)
+                .map(|_| RecvHeader::new())
+                .collect(),
             zero_copy,
         })
     }
@@ -91,13 +97,13 @@ impl UringDriver {
         self.ring.features
     }
 
-    fn list(&mut self, id: LinkId) {
-        if !mem::replace(&mut self.links[id].listed, true) {
+    fn list(&mut self, id: ConnectionId) {
+        if !mem::replace(&mut self.connections[id].listed, true) {
             self.listed.push_back(id);
         }
     }
 
-    fn fail(&mut self, id: LinkId, cause: io::Error, now_ns: u64, events: &mut dyn Events) {
+    fn fail(&mut self, id: ConnectionId, cause: io::Error, now_ns: u64, events: &mut dyn Events) {
         self.close(id);
         events.closed(id, cause, now_ns);
     }
@@ -124,39 +130,57 @@ impl UringDriver {
     }
 }
 
-impl Driver for UringDriver {
-    fn now_ns(&self) -> u64 {
-        now_ns()
+impl Telemetry for UringDriver {
+    fn dropped_datagrams(&self) -> u64 {
+        let open = self
+            .connections
+            .iter()
+            .map(|connection| drops(connection.socket.as_ref(), &self.config));
+        self.drops_of_closed_sockets + open.sum::<u64>()
     }
 
-    fn connect(&mut self, link: LinkId, endpoint: &Endpoint) -> io::Result<()> {
-        self.close(link);
+    fn socket_state(&self, connection: ConnectionId) -> Option<SocketState> {
+        SocketState::of(self.connections[connection].socket.as_ref()?, self.config.is_udp())
+    }
+
+    fn syscalls(&self) -> u64 {
+        self.ring.syscalls
+    }
+}
+
+impl Driver for UringDriver {
+    fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
+        self.close(connection);
         let socket = start_connect(endpoint, self.config.transport)?;
         if self.config.is_udp() {
             size_receive_buffer(&socket, self.config.depth)?;
-            self.links[link].datagrams.segmenting = can_segment(&socket, &self.config);
+            self.connections[connection].datagrams.segmenting = can_segment(&socket, &self.config);
         }
-        self.links[link].socket = Some(socket);
-        self.links[link].state = State::Opened;
+        self.connections[connection].socket = Some(socket);
+        self.connections[connection].state = State::Opened;
         Ok(())
     }
 
-    fn close(&mut self, link: LinkId) {
-        self.drops_of_closed_sockets += drops(self.links[link].socket.as_ref(), &self.config);
-        self.links[link].close();
-        self.list(link);
+    fn close(&mut self, connection: ConnectionId) {
+        self.drops_of_closed_sockets +=
+            drops(self.connections[connection].socket.as_ref(), &self.config);
+        self.connections[connection].close();
+        self.list(connection);
     }
 
-    fn send(&mut self, id: LinkId, batch: &mut Batch) {
-        let link = &mut self.links[id];
+    fn send(&mut self, id: ConnectionId, batch: &mut Batch) {
+        let connection = &mut self.connections[id];
         // Otherwise the kernel could still be reading the batch that this one replaces.
-        assert!(link.state == State::Connected && !link.sending, "link {id} can't take a batch");
+        assert!(
+            connection.state == State::Connected && !connection.sending,
+            "connection {id} can't take a batch"
+        );
         if self.config.is_udp() {
-            link.datagrams.load(batch);
+            connection.datagrams.load(batch);
         } else {
-            link.outgoing.load(batch);
+            connection.outgoing.load(batch);
         }
-        (link.sending, link.congested) = (true, false);
+        (connection.sending, connection.congested) = (true, false);
         self.list(id);
     }
 
@@ -177,58 +201,48 @@ impl Driver for UringDriver {
         Ok(())
     }
 
-    fn is_connected(&self, link: LinkId) -> bool {
-        self.links[link].state == State::Connected
+    fn is_connected(&self, connection: ConnectionId) -> bool {
+        self.connections[connection].state == State::Connected
     }
 
-    fn report_departures(&mut self, link: LinkId, events: &mut dyn Events) {
-        if let Some(socket) = &self.links[link].socket {
-            self.ring.syscalls += read_error_queue(socket.as_raw_fd(), link, events, drop);
+    fn report_departures(&mut self, connection: ConnectionId, events: &mut dyn Events) {
+        if let Some(socket) = &self.connections[connection].socket {
+            self.ring.syscalls += read_error_queue(socket.as_raw_fd(), connection, events, drop);
         }
-    }
-
-    fn dropped_datagrams(&self) -> u64 {
-        let open = self.links.iter().map(|link| drops(link.socket.as_ref(), &self.config));
-        self.drops_of_closed_sockets + open.sum::<u64>()
-    }
-
-    fn socket_state(&self, link: LinkId) -> Option<SocketState> {
-        SocketState::of(self.links[link].socket.as_ref()?, self.config.is_udp())
-    }
-
-    fn syscalls(&self) -> u64 {
-        self.ring.syscalls
     }
 }
 
 impl Drop for UringDriver {
     /// Closing a ring does not wait for its requests, and they point into our memory.
     fn drop(&mut self) {
-        (0..self.links.len()).for_each(|link| self.close(link));
+        (0..self.connections.len()).for_each(|connection| self.close(connection));
         let deadline_ns = now_ns() + DROP_TIMEOUT_NS;
-        while !self.links.iter().all(Link::is_idle) {
+        while !self.connections.iter().all(Connection::is_idle) {
             if now_ns() > deadline_ns
                 || self.turn(Wait::Until(deadline_ns), &mut IgnoreEvents).is_err()
             {
-                mem::forget(mem::take(&mut self.links));
+                mem::forget(mem::take(&mut self.connections));
                 mem::forget(mem::take(&mut self.headers));
-                mem::forget(mem::replace(&mut self.buffers, ReceiveBuffers::per_link(0, false)));
+                mem::forget(mem::replace(
+                    &mut self.buffers,
+                    ReceiveBuffers::per_connection(0, false),
+                ));
                 return;
             }
         }
     }
 }
 
-/// For turns in which every link is closed, and so has nothing to report.
+/// For turns in which every connection is closed, and so has nothing to report.
 struct IgnoreEvents;
 
 impl Events for IgnoreEvents {
-    fn connected(&mut self, _: LinkId, _: u64) {}
-    fn sent(&mut self, _: LinkId, _: u64) {}
-    fn received(&mut self, _: LinkId, _: &[u8], _: u64) {}
-    fn skipped(&mut self, _: LinkId, _: usize, _: u64) {}
-    fn closed(&mut self, _: LinkId, _: io::Error, _: u64) {}
-    fn skippable(&self, _: LinkId) -> usize {
+    fn connected(&mut self, _: ConnectionId, _: u64) {}
+    fn sent(&mut self, _: ConnectionId, _: u64) {}
+    fn received(&mut self, _: ConnectionId, _: &[u8], _: u64) {}
+    fn skipped(&mut self, _: ConnectionId, _: usize, _: u64) {}
+    fn closed(&mut self, _: ConnectionId, _: io::Error, _: u64) {}
+    fn skippable(&self, _: ConnectionId) -> usize {
         0
     }
 }

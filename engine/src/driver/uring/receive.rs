@@ -1,4 +1,4 @@
-//! Asking for a link's next bytes, and reporting them. Only `recvmsg` brings the kernel's stamps.
+//! Asking for a connection's next bytes, and reporting them. Only `recvmsg` brings the kernel's stamps.
 
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
@@ -9,13 +9,13 @@ use io_uring::{cqueue, opcode};
 
 use super::UringDriver;
 use super::buffers::BUFFER_GROUP;
-use super::link::Op;
+use super::connection::Op;
 use super::ring::Completion;
 use crate::driver::receive_size::ReceiveMode;
-use crate::driver::{Arrival, Events, LinkId};
+use crate::driver::{Arrival, ConnectionId, Events};
 
 impl UringDriver {
-    pub(super) fn queue_receive(&mut self, id: LinkId, events: &dyn Events) {
+    pub(super) fn queue_receive(&mut self, id: ConnectionId, events: &dyn Events) {
         let (fd, header) = (self.fd(id), self.headers.get_mut(id));
         if self.ring.features.multishot {
             let entry = match header.map(|header| header.prepare(ptr::null_mut(), 0)) {
@@ -24,7 +24,7 @@ impl UringDriver {
             };
             return self.push(id, Op::Receive, entry);
         }
-        let (op, start, len, flags) = match self.links[id].sizer.next(id, events) {
+        let (op, start, len, flags) = match self.connections[id].sizer.next(id, events) {
             ReceiveMode::Copy(len) => (Op::Receive, self.buffers.start_of(id), len, 0),
             ReceiveMode::Skip(len) => (Op::Skip, ptr::null_mut(), len, libc::MSG_TRUNC),
         };
@@ -38,7 +38,7 @@ impl UringDriver {
     /// Reports the bytes of a receive that succeeded.
     pub(super) fn report_received(
         &mut self,
-        id: LinkId,
+        id: ConnectionId,
         done: Completion,
         now_ns: u64,
         events: &mut dyn Events,
@@ -57,14 +57,16 @@ impl UringDriver {
         }
         if self.config.is_udp() {
             events.datagram(id, bytes, now_ns);
-            if let (Some(receiver), Some(socket)) = (&mut self.receiver, &self.links[id].socket) {
+            if let (Some(receiver), Some(socket)) =
+                (&mut self.receiver, &self.connections[id].socket)
+            {
                 self.ring.syscalls += 1;
                 receiver.receive(socket.as_raw_fd(), id, events)?;
             }
         } else if bytes.is_empty() {
             return Err(ErrorKind::UnexpectedEof.into());
         } else {
-            self.links[id].sizer.copied(len);
+            self.connections[id].sizer.copied(len);
             events.received(id, bytes, now_ns);
         }
         Ok(())

@@ -22,7 +22,7 @@ pub(in crate::driver) struct Features {
     pub multishot: bool,
     /// Sends that post a completion (`IOSQE_CQE_SKIP_SUCCESS`) only if they fall short.
     pub unsignaled_sends: bool,
-    /// The queues' size, if smaller than the links would have it.
+    /// The queues' size, if smaller than the connections would have it.
     pub max_entries: u32,
 }
 
@@ -67,7 +67,11 @@ pub(super) struct Ring {
 
 impl Ring {
     /// `requests` is how many a busy turn makes.
-    pub(super) fn new(links: usize, requests: usize, mut features: Features) -> io::Result<Self> {
+    pub(super) fn new(
+        connections: usize,
+        requests: usize,
+        mut features: Features,
+    ) -> io::Result<Self> {
         let ring = Rc::new(build(requests, &mut features)?);
         if !ring.params().is_feature_ext_arg() {
             return Err(io::Error::new(ErrorKind::Unsupported, "the kernel has no timed waits"));
@@ -77,7 +81,7 @@ impl Ring {
         let mut submitter = unsafe { &*Rc::as_ptr(&ring) }.submitter();
         features.registered_ring = features.registered_ring && submitter.register_ring_fd().is_ok();
         features.registered_files =
-            features.registered_files && submitter.register_files(&vec![-1; links]).is_ok();
+            features.registered_files && submitter.register_files(&vec![-1; connections]).is_ok();
         // Neither can be probed. Multishot receive came with zero-copy send, in Linux 6.0, and
         // the count of a send that fails part way came with deferred task work, in 6.1.
         let mut probe = Probe::new();

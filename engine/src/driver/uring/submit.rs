@@ -1,4 +1,4 @@
-//! Turning what the links need into requests.
+//! Turning what the connections need into requests.
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -8,19 +8,19 @@ use io_uring::squeue::{Entry, Flags};
 use io_uring::types::Fd;
 
 use super::UringDriver;
-use super::link::{Op, State, Tag};
+use super::connection::{Op, State, Tag};
 use crate::clock::now_ns;
 use crate::driver::outgoing::SendArgs::{Plain, Vectored};
-use crate::driver::{Events, LinkId};
+use crate::driver::{ConnectionId, Events};
 
 impl UringDriver {
-    /// Queues the listed links' requests. Returns whether it reported an event.
+    /// Queues the listed connections' requests. Returns whether it reported an event.
     pub(super) fn queue_requests(
         &mut self,
         may_sleep: bool,
         events: &mut dyn Events,
     ) -> io::Result<bool> {
-        // When buffers run short the first link to receive gets them, so the first place rotates.
+        // When buffers run short the first connection to receive gets them, so the first place rotates.
         self.rotation = self.rotation.wrapping_add(1);
         if self.listed.len() > 1 {
             let places = self.rotation % self.listed.len();
@@ -38,7 +38,7 @@ impl UringDriver {
                 }
             }
             self.listed.pop_front();
-            self.links[id].listed = false;
+            self.connections[id].listed = false;
             if let Err(cause) = self.queue_link_requests(id, unsignaled_ns, events) {
                 self.fail(id, cause, now_ns(), events);
                 reported = true;
@@ -49,23 +49,26 @@ impl UringDriver {
 
     fn queue_link_requests(
         &mut self,
-        id: LinkId,
+        id: ConnectionId,
         unsignaled_ns: Option<u64>,
         events: &dyn Events,
     ) -> io::Result<()> {
-        if self.links[id].closing.is_some() && !self.finish_closing(id) {
+        if self.connections[id].closing.is_some() && !self.finish_closing(id) {
             return Ok(());
         }
-        let link = &mut self.links[id];
-        match (link.state, &link.socket) {
+        let connection = &mut self.connections[id];
+        match (connection.state, &connection.socket) {
             (State::Opened, Some(socket)) => {
                 self.ring.set_file(id, socket.as_raw_fd())?;
-                link.state = State::Connecting;
+                connection.state = State::Connecting;
                 self.queue_writable(id);
             }
             (State::Connected, _) => {
-                let receiving = link.in_kernel(Op::Receive) || link.in_kernel(Op::Skip);
-                if link.sending && !link.in_kernel(Op::Send) && !link.in_kernel(Op::Writable) {
+                let receiving = connection.in_kernel(Op::Receive) || connection.in_kernel(Op::Skip);
+                if connection.sending
+                    && !connection.in_kernel(Op::Send)
+                    && !connection.in_kernel(Op::Writable)
+                {
                     let unsignaled_ns = unsignaled_ns.filter(|_| !events.awaits_sent(id));
                     if self.config.is_udp() {
                         self.queue_datagrams(id, unsignaled_ns);
@@ -83,22 +86,23 @@ impl UringDriver {
     }
 
     /// Lets go of a closed connection, or hurries its requests along and returns false.
-    fn finish_closing(&mut self, id: LinkId) -> bool {
-        let link = &mut self.links[id];
-        if link.is_idle() {
+    fn finish_closing(&mut self, id: ConnectionId) -> bool {
+        let connection = &mut self.connections[id];
+        if connection.is_idle() {
             // On failure the slot keeps a dead socket until the next one replaces it.
             let _ = self.ring.set_file(id, -1);
-            link.closing = None;
-            link.outgoing.clear();
-            link.datagrams.clear();
+            connection.closing = None;
+            connection.outgoing.clear();
+            connection.datagrams.clear();
             return true;
         }
-        if let Some(closing) = link.closing.as_mut().filter(|closing| !closing.cancelled) {
+        if let Some(closing) = connection.closing.as_mut().filter(|closing| !closing.cancelled) {
             closing.cancelled = true;
             let generation = closing.generation;
-            for op in Op::ALL.into_iter().filter(|&op| link.in_kernel(op)) {
-                let slot = link.outgoing.pinned.current().filter(|_| op == Op::Send);
-                let tag = Tag { link: id, generation, op, message: slot.map_or(0, |it| it + 1) };
+            for op in Op::ALL.into_iter().filter(|&op| connection.in_kernel(op)) {
+                let slot = connection.outgoing.pinned.current().filter(|_| op == Op::Send);
+                let tag =
+                    Tag { connection: id, generation, op, message: slot.map_or(0, |it| it + 1) };
                 let cancel = opcode::AsyncCancel::new(tag.pack());
                 // SAFETY: a cancellation refers to no memory.
                 unsafe { self.ring.push(&cancel.build().user_data(Tag::NONE)) };
@@ -107,29 +111,30 @@ impl UringDriver {
         false
     }
 
-    pub(super) fn queue_writable(&mut self, id: LinkId) {
+    pub(super) fn queue_writable(&mut self, id: ConnectionId) {
         let writable = opcode::PollAdd::new(self.fd(id), libc::POLLOUT as u32);
         self.push(id, Op::Writable, writable.build());
     }
 
     /// A send's completion would end the sleep that follows it. An unsignaled one posts none if the
     /// kernel takes it whole, and fails at once if not, so its fate is known after the enter.
-    fn queue_send(&mut self, id: LinkId, unsignaled_ns: Option<u64>) {
+    fn queue_send(&mut self, id: ConnectionId, unsignaled_ns: Option<u64>) {
         let fd = self.fd(id);
-        let link = &mut self.links[id];
-        let slot = link.outgoing.pinned.current();
-        link.unsignaled_ns = unsignaled_ns
-            .filter(|_| slot.is_none() && !link.congested && link.outgoing.fits_one_send());
+        let connection = &mut self.connections[id];
+        let slot = connection.outgoing.pinned.current();
+        connection.unsignaled_ns = unsignaled_ns.filter(|_| {
+            slot.is_none() && !connection.congested && connection.outgoing.fits_one_send()
+        });
         let (mut flags, mut entry_flags) = (libc::MSG_NOSIGNAL, Flags::empty());
-        if link.unsignaled_ns.is_some() {
+        if connection.unsignaled_ns.is_some() {
             flags |= libc::MSG_DONTWAIT | libc::MSG_WAITALL;
             entry_flags = Flags::SKIP_SUCCESS;
             self.unsignaled.push(id);
         }
         if let Some(slot) = slot {
-            link.outgoing.pinned.count_send(slot);
+            connection.outgoing.pinned.count_send(slot);
         }
-        let entry = match (link.outgoing.next_send(), slot) {
+        let entry = match (connection.outgoing.next_send(), slot) {
             (Plain { start, len }, None) => Send::new(fd, start, len).flags(flags).build(),
             (Plain { start, len }, _) => SendZc::new(fd, start, len).flags(flags).build(),
             (Vectored(parts), None) => SendMsg::new(fd, parts).flags(flags as u32).build(),
@@ -138,26 +143,34 @@ impl UringDriver {
         self.push_message(id, Op::Send, slot.map_or(0, |it| it + 1), entry.flags(entry_flags));
     }
 
-    /// The link's slot in the file table, which `push` marks as such, or else its descriptor.
-    pub(super) fn fd(&self, id: LinkId) -> Fd {
+    /// The connection's slot in the file table, which `push` marks as such, or else its descriptor.
+    pub(super) fn fd(&self, id: ConnectionId) -> Fd {
         if self.ring.features.registered_files {
             return Fd(id as i32);
         }
-        Fd(self.links[id].socket.as_ref().map_or(-1, AsRawFd::as_raw_fd))
+        Fd(self.connections[id].socket.as_ref().map_or(-1, AsRawFd::as_raw_fd))
     }
 
-    pub(super) fn push(&mut self, id: LinkId, op: Op, entry: Entry) {
+    pub(super) fn push(&mut self, id: ConnectionId, op: Op, entry: Entry) {
         self.push_message(id, op, 0, entry);
     }
 
-    pub(super) fn push_message(&mut self, id: LinkId, op: Op, message: usize, mut entry: Entry) {
+    pub(super) fn push_message(
+        &mut self,
+        id: ConnectionId,
+        op: Op,
+        message: usize,
+        mut entry: Entry,
+    ) {
         if self.ring.features.registered_files {
             entry = entry.flags(Flags::FIXED_FILE);
         }
-        let link = &mut self.links[id];
-        link.set_in_kernel(op, true);
-        entry.set_user_data(Tag { link: id, generation: link.generation, op, message }.pack());
-        // SAFETY: entries point into the link's `outgoing`, `datagrams` or header, or `buffers`.
+        let connection = &mut self.connections[id];
+        connection.set_in_kernel(op, true);
+        entry.set_user_data(
+            Tag { connection: id, generation: connection.generation, op, message }.pack(),
+        );
+        // SAFETY: entries point into the connection's `outgoing`, `datagrams` or header, or `buffers`.
         // That is not moved, changed or freed, even by `Drop`, while marked as in the kernel.
         unsafe { self.ring.push(&entry) };
     }

@@ -13,15 +13,21 @@ fn sys() -> Credential {
     Credential::Sys { machine: "test".into(), uid: 1, gid: 2, groups: vec![] }
 }
 
-fn v3_over_tcp(portmap_port: u16, timeout: Duration) -> Search {
-    Search { version: Version::V3, transport: Transport::Tcp, source: None, portmap_port, timeout }
+fn v3_over_tcp(portmap_port: u16, timeout: Duration) -> MountOptions {
+    MountOptions {
+        version: Version::V3,
+        transport: Transport::Tcp,
+        source: None,
+        portmap_port,
+        timeout,
+    }
 }
 
 fn attempt(target: &str, portmap_port: Option<u16>, timeout: Duration) -> Result<Mounted, String> {
     let (_held, closed) = closed_port();
     let target: Target = target.parse().unwrap();
-    let search = v3_over_tcp(portmap_port.unwrap_or(closed), timeout);
-    mount_any(&target, &sys(), &resolve(&target.host)?, search)
+    let options = v3_over_tcp(portmap_port.unwrap_or(closed), timeout);
+    mount_any(&target, &sys(), &resolve(&target.host)?, options)
 }
 
 fn at_port(port: u16, path: &str) -> Result<Mounted, String> {

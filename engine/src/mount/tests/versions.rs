@@ -12,14 +12,14 @@ fn mount_as(
 ) -> Result<Mounted, String> {
     let (_held, closed) = closed_port();
     let target: Target = target.parse().unwrap();
-    let search = Search {
+    let options = MountOptions {
         source: None,
         version,
         transport,
         portmap_port: portmap_port.unwrap_or(closed),
         timeout: PATIENT,
     };
-    mount_any(&target, &sys(), &resolve(&target.host)?, search)
+    mount_any(&target, &sys(), &resolve(&target.host)?, options)
 }
 
 fn directly(version: Version, transport: Transport, port: u16) -> Result<Mounted, String> {

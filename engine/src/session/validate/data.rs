@@ -2,7 +2,7 @@
 
 use nfsload_rpc::fs::{Body, Change, Request, Stability};
 
-use super::probe::{Checked, Flaw, Probe, same};
+use super::probe::{CheckFailure, Checked, Probe, same};
 
 /// A verifier changes when the server restarts, which it won't do this often in a row.
 const COMMIT_ATTEMPTS: usize = 3;
@@ -83,7 +83,9 @@ pub(super) fn commit(probe: &mut Probe<'_, '_>) -> Checked {
                 continue 'ranges;
             }
         }
-        return Err(Flaw::Wrong("COMMIT's verifier never matches that of the WRITEs".into()));
+        return Err(CheckFailure::Wrong(
+            "COMMIT's verifier never matches that of the WRITEs".into(),
+        ));
     }
     Ok(())
 }

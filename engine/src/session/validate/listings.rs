@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use nfsload_rpc::fs::{FileKind, Op, Page, Status};
 
-use super::probe::{Checked, Flaw, Probe, require, same};
+use super::probe::{CheckFailure, Checked, Probe, require, same};
 use crate::session::caller::listing_request;
 
 /// The names alone take more than two pages.
@@ -35,9 +35,9 @@ fn lists(probe: &mut Probe<'_, '_>, op: Op) -> Checked {
         entries.len() <= FILES
     })?;
     for (name, attrs, handle) in entries {
-        let file = unlisted
-            .remove(&name)
-            .ok_or_else(|| Flaw::Wrong(format!("{name:?} is listed twice, or was never made")))?;
+        let file = unlisted.remove(&name).ok_or_else(|| {
+            CheckFailure::Wrong(format!("{name:?} is listed twice, or was never made"))
+        })?;
         // READDIRPLUS may leave out either.
         let by_handle = handle.map(|handle| probe.caller.getattr(&handle)).transpose()?;
         if attrs.or(by_handle).is_none() {
@@ -52,7 +52,9 @@ fn lists(probe: &mut Probe<'_, '_>, op: Op) -> Checked {
     }
     if let Some(name) = unlisted.keys().next() {
         let count = unlisted.len();
-        return Err(Flaw::Wrong(format!("the listing lacks {count} names, such as {name:?}")));
+        return Err(CheckFailure::Wrong(format!(
+            "the listing lacks {count} names, such as {name:?}"
+        )));
     }
     require(pages > 1, format!("a reply is longer than the {PAGE_BYTES} bytes asked for"))?;
     let file = probe.file("file", 0)?.handle;

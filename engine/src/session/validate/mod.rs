@@ -11,9 +11,9 @@ use std::sync::Arc;
 use nfsload_rpc::fs::{Op, Request, Status};
 use nfsload_rpc::{Version, nfs2};
 
-use self::probe::{Checked, Flaw, Probe};
+use self::probe::{CheckFailure, Checked, Probe};
 use super::caller::CallError;
-use super::home::Home;
+use super::work_dir::WorkDir;
 use super::{Session, advice};
 use crate::{Error, Observer};
 
@@ -102,14 +102,15 @@ impl Session {
             return Err(Error::Usage(format!("NFSv{version} has no {op}; check it on NFSv3")));
         }
         let mut checks = Vec::new();
-        for target in 0..self.sites.len() {
-            let root = self.sites[target].mounted.root.clone();
-            let home = self.call(target, "make a directory", move |caller| {
-                Home::temporary(caller, &root, "check", false)
+        for target in 0..self.exports.len() {
+            let root = self.exports[target].mounted.root.clone();
+            let work_dir = self.call(target, "make a directory", move |caller| {
+                WorkDir::temporary(caller, &root, "check", false)
             })?;
-            let checked = self.run_checks(target, &home, only);
-            let name = home.name().to_owned();
-            let remove = move |caller: &mut super::Caller<'_>| home.remove(caller, Arc::default());
+            let checked = self.run_checks(target, &work_dir, only);
+            let name = work_dir.name().to_owned();
+            let remove =
+                move |caller: &mut super::Caller<'_>| work_dir.remove(caller, Arc::default());
             let removed = self.call_while(target, remove, || ())?;
             let target = self.settings.targets[target].to_string();
             if removed.is_err() {
@@ -130,29 +131,31 @@ impl Session {
     fn run_checks(
         &self,
         target: usize,
-        home: &Home,
+        work_dir: &WorkDir,
         only: Option<Op>,
     ) -> Result<Vec<Check>, Error> {
         let is_wanted = |op| self.settings.version.has(op) && only.is_none_or(|only| only == op);
-        let (limits, name) = (self.sites[target].limits, &self.settings.targets[target]);
+        let (limits, name) = (self.exports[target].limits, &self.settings.targets[target]);
         let mut checks = Vec::new();
         for (number, &(op, claim, steps)) in CHECKS.iter().enumerate() {
             if !is_wanted(op) {
                 continue;
             }
             self.check_stop()?;
-            let parent = home.handle.clone();
+            let parent = work_dir.handle.clone();
             let check = move |caller: &mut super::Caller<'_>| {
                 steps(&mut Probe::new(caller, &parent, &format!("{op}-{number}"), limits)?)
             };
             let checked = self.call_while(target, check, || ())?;
             // Neither a full disk nor a server that has gone says anything about the protocol.
             match &checked {
-                Err(Flaw::Call(error)) if error.is(Status::NOSPC) || error.is(Status::DQUOT) => {
+                Err(CheckFailure::Call(error))
+                    if error.is(Status::NOSPC) || error.is(Status::DQUOT) =>
+                {
                     return Err(advice::call_failed(name, "finish the checks", error));
                 }
-                Err(Flaw::Call(CallError::Lost(..) | CallError::Other(..))) => {
-                    let handle = home.handle.clone();
+                Err(CheckFailure::Call(CallError::Lost(..) | CallError::Other(..))) => {
+                    let handle = work_dir.handle.clone();
                     self.call(target, "finish the checks", move |caller| caller.getattr(&handle))?;
                 }
                 _ => {}
@@ -166,7 +169,7 @@ impl Session {
         }
         if self.settings.version == Version::V2 && only.is_none() {
             checks.extend(nfs2::OBSOLETE_PROCEDURES.map(|(procedure, number)| {
-                let answer = self.sites[target].mounted.call_obsolete(number);
+                let answer = self.exports[target].mounted.call_obsolete(number);
                 Check {
                     target: name.to_string(),
                     op: Procedure::Obsolete(procedure),
@@ -182,15 +185,18 @@ impl Session {
 fn judge(checked: Checked) -> CheckOutcome {
     match checked {
         Ok(()) => CheckOutcome::Passed,
-        Err(Flaw::Call(CallError::Status(op, Status::NOTSUPP))) if OPTIONAL.contains(&op) => {
+        Err(CheckFailure::Call(CallError::Status(op, Status::NOTSUPP)))
+            if OPTIONAL.contains(&op) =>
+        {
             CheckOutcome::Unsupported(op)
         }
-        Err(Flaw::Call(CallError::Status(op @ (Op::Mknod | Op::Symlink), Status::BADTYPE))) => {
-            CheckOutcome::Unsupported(op)
-        }
-        Err(Flaw::LeftOut(op)) => CheckOutcome::Unsupported(op),
-        Err(Flaw::Call(error)) => CheckOutcome::Failed(error.to_string()),
-        Err(Flaw::Wrong(reason)) => CheckOutcome::Failed(reason),
+        Err(CheckFailure::Call(CallError::Status(
+            op @ (Op::Mknod | Op::Symlink),
+            Status::BADTYPE,
+        ))) => CheckOutcome::Unsupported(op),
+        Err(CheckFailure::LeftOut(op)) => CheckOutcome::Unsupported(op),
+        Err(CheckFailure::Call(error)) => CheckOutcome::Failed(error.to_string()),
+        Err(CheckFailure::Wrong(reason)) => CheckOutcome::Failed(reason),
     }
 }
 

@@ -8,23 +8,23 @@ use nfsload_rpc::fs::{Attrs, Body, Op, Request, Stability, Status, TransferLimit
 use crate::session::caller::{CallError, Caller, at};
 use crate::shard_plan::SET_UP_DATA_BYTES;
 
-pub(super) enum Flaw {
+pub(super) enum CheckFailure {
     Call(CallError),
     Wrong(String),
     /// NFSv4.1 lets a server leave out the attributes that stand for this procedure.
     LeftOut(Op),
 }
 
-impl From<CallError> for Flaw {
+impl From<CallError> for CheckFailure {
     fn from(error: CallError) -> Self {
-        Flaw::Call(error)
+        CheckFailure::Call(error)
     }
 }
 
-pub(super) type Checked<T = ()> = Result<T, Flaw>;
+pub(super) type Checked<T = ()> = Result<T, CheckFailure>;
 
 pub(super) fn require(holds: bool, otherwise: impl Into<String>) -> Checked {
-    if holds { Ok(()) } else { Err(Flaw::Wrong(otherwise.into())) }
+    if holds { Ok(()) } else { Err(CheckFailure::Wrong(otherwise.into())) }
 }
 
 pub(super) fn same<T: PartialEq + Debug>(what: &str, found: T, expected: T) -> Checked {
@@ -75,7 +75,7 @@ impl<'a, 'b> Probe<'a, 'b> {
 
     /// Ends the check if the server has left out a limit, which then reads as 0.
     pub(super) fn needs_limit(&self, op: Op, limit: u32) -> Checked {
-        if self.is_v41() && limit == 0 { Err(Flaw::LeftOut(op)) } else { Ok(()) }
+        if self.is_v41() && limit == 0 { Err(CheckFailure::LeftOut(op)) } else { Ok(()) }
     }
 
     /// Makes a file of `len` random bytes.
@@ -183,7 +183,7 @@ impl<'a, 'b> Probe<'a, 'b> {
             )?;
             if let Some(index) = data.iter().zip(expected).position(|(found, ours)| found != ours) {
                 let (byte, found, ours) = (offset + index, data[index], expected[index]);
-                return Err(Flaw::Wrong(format!(
+                return Err(CheckFailure::Wrong(format!(
                     "wrong data: byte {byte} was read as {found:#04x}, and should be {ours:#04x}"
                 )));
             }

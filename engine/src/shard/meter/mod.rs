@@ -9,7 +9,7 @@ mod sockets;
 pub(super) use self::sockets::Sample;
 use self::sockets::SocketSampler;
 use crate::clock::Usage;
-use crate::driver::Driver;
+use crate::driver::Telemetry;
 use crate::shard_stats::{CallTime, ShardStats};
 use crate::transport::ConnectionId;
 
@@ -102,7 +102,7 @@ impl Meter {
     }
 
     /// Forgets all that came before. `calls` is how many the shard has sent so far.
-    pub(super) fn start(&mut self, driver: &dyn Driver, calls: u64, now_ns: u64) {
+    pub(super) fn start(&mut self, driver: &dyn Telemetry, calls: u64, now_ns: u64) {
         self.start = Reading::of(driver, calls, now_ns);
         self.tick = Tick { start_ns: now_ns, usage: self.start.usage, ..Tick::default() };
         (self.last_read_ns, self.read_bytes, self.idle_polling_ns) = (now_ns, 0, 0);
@@ -189,7 +189,7 @@ impl Meter {
 
     /// `sample` is of the watched connection, if that is up and has a socket.
     #[cold]
-    pub(super) fn tick(&mut self, driver: &dyn Driver, sample: Option<Sample>, now_ns: u64) {
+    pub(super) fn tick(&mut self, driver: &dyn Telemetry, sample: Option<Sample>, now_ns: u64) {
         self.sockets.add(sample, self.reply_bytes());
         self.close_tick(driver.usage(!self.spins), now_ns);
     }
@@ -232,7 +232,7 @@ impl Meter {
         (self.stats.paused_ns, self.last_read_ns) = (self.stats.paused_ns + paused_ns, now_ns);
     }
 
-    pub(super) fn stop(&mut self, driver: &dyn Driver, calls: u64, now_ns: u64) -> ShardStats {
+    pub(super) fn stop(&mut self, driver: &dyn Telemetry, calls: u64, now_ns: u64) -> ShardStats {
         let (start, end) = (self.start, Reading::of(driver, calls, now_ns));
         self.close_tick(end.usage, now_ns);
         let mut stats = self.stats;
@@ -257,7 +257,7 @@ impl Meter {
 }
 
 impl Reading {
-    fn of(driver: &dyn Driver, calls: u64, now_ns: u64) -> Self {
+    fn of(driver: &dyn Telemetry, calls: u64, now_ns: u64) -> Self {
         Self {
             now_ns,
             usage: driver.usage(true),

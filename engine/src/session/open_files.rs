@@ -5,13 +5,13 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nfsload_rpc::fs::Op;
-use nfsload_workload::{SetupFailure, Source};
+use nfsload_workload::{Load, SetupFailure};
 
-use super::crew::Worker;
-use super::file_sets::ShardOutcome;
-use super::spread::LaneSpot;
+use super::file_sets::{ShardOutcome, run_sources};
+use super::lanes::LaneAssignment;
+use super::thread_pool::Worker;
 use super::{Session, advice};
-use crate::mount::Terms;
+use crate::mount::ServerLimits;
 use crate::protocol::{Goal, SessionPlan};
 use crate::settings::Settings;
 use crate::shard::Halt;
@@ -32,14 +32,14 @@ fn open_files(settings: &Settings, lanes: usize, endpoints: &[Endpoint]) -> usiz
 }
 
 pub(super) fn session_plan(
-    terms: Terms,
+    v41: ServerLimits,
     settings: &Settings,
     lanes: usize,
     endpoints: &[Endpoint],
 ) -> SessionPlan {
     SessionPlan {
-        lease: terms.lease,
-        channel: terms.channel,
+        lease: v41.lease,
+        channel: v41.channel,
         open_files: open_files(settings, lanes, endpoints),
     }
 }
@@ -52,7 +52,7 @@ impl Session {
     ) -> Result<(), Error> {
         let (name, start) = (&self.settings.targets[target], Instant::now());
         let mut has_told = false;
-        while self.sites[target].mounted.is_in_grace() {
+        while self.exports[target].mounted.is_in_grace() {
             if !std::mem::replace(&mut has_told, true) {
                 observer.note(&format!(
                     "{name} is in its grace period after a restart, and opens no file yet. Waiting \
@@ -71,17 +71,17 @@ impl Session {
 
     /// Otherwise the share of I/O that waits for an OPEN would depend on the length of a run.
     pub(super) fn open_working_files(&self) -> Result<(), Error> {
-        if self.sites[0].mounted.terms.is_none() {
+        if self.exports[0].mounted.v41.is_none() {
             return Ok(());
         }
-        let (lanes, halt) = (self.spots.len(), Halt::new(self.stop.clone()));
-        let part = |spot: &LaneSpot| {
-            let endpoints = self.sites[spot.target].routes.endpoints(spot, lanes, self.sites.len());
-            (address_count(&endpoints), open_files(&self.settings, lanes, &endpoints))
+        let halt = Halt::new(self.stop.clone());
+        let part = |lane: &LaneAssignment| {
+            let endpoints = self.exports[lane.target].routes.endpoints(lane);
+            (address_count(&endpoints), open_files(&self.settings, lane.total, &endpoints))
         };
-        let parts: Vec<_> = self.spots.iter().map(part).collect();
+        let parts: Vec<_> = self.lanes.iter().map(part).collect();
         let job = move |worker: &mut Worker| worker.open_files(&parts, &halt);
-        for outcome in self.crew.each(job, || ())? {
+        for outcome in self.pool.each(job, || ())? {
             let failures =
                 outcome.map_err(|cause| self.unreachable("open the working files", &cause))?;
             if let Some((target, SetupFailure { name, failure, .. })) = failures.first() {
@@ -96,7 +96,7 @@ impl Session {
     }
 
     pub(super) fn close_files(&self) -> Result<(), Error> {
-        self.crew.each(|worker| worker.shard.reach(Goal::CloseFiles), || ()).map(drop)
+        self.pool.each(|worker| worker.shard.reach(Goal::CloseFiles), || ()).map(drop)
     }
 }
 
@@ -104,21 +104,14 @@ impl Worker {
     /// `parts` has for each lane its count of addresses, and of files to open at each.
     fn open_files(&mut self, parts: &[(usize, usize)], halt: &Halt) -> ShardOutcome {
         let mut failures = Vec::new();
-        for address in 0..self.spots.iter().map(|spot| parts[spot.number].0).max().unwrap_or(0) {
-            let mut openers: Vec<_> = (self.loads.iter_mut().zip(&self.spots))
-                .map(|(load, spot)| {
-                    let (addresses, files) = parts[spot.number];
-                    (address < addresses).then(|| load.opener(files))
-                })
-                .collect();
-            let mut set_up: Vec<_> =
-                openers.iter_mut().map(|it| it.as_mut().map(|it| it as &mut dyn Source)).collect();
-            self.shard.run_set_up(Goal::OpenFiles { address }, &mut set_up, halt)?;
-            let failed = self.spots.iter().zip(&openers);
-            failures.extend(
-                failed
-                    .filter_map(|(spot, it)| Some((spot.target, it.as_ref()?.failure()?.clone()))),
-            );
+        for address in 0..self.lanes.iter().map(|lane| parts[lane.number].0).max().unwrap_or(0) {
+            let opener = |(load, lane): (_, &LaneAssignment)| {
+                let (addresses, files) = parts[lane.number];
+                (address < addresses).then(|| Load::opener(load, files))
+            };
+            let openers = self.loads.iter_mut().zip(&self.lanes).map(opener);
+            let goal = Goal::OpenFiles { address };
+            failures.extend(run_sources(&mut *self.shard, &self.lanes, goal, openers, halt)?);
         }
         Ok(failures)
     }

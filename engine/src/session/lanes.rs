@@ -2,9 +2,10 @@
 
 /// One shard's traffic to one target.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct LaneSpot {
-    /// Among all the lanes.
+pub(super) struct LaneAssignment {
+    /// Among all the lanes, of which there are `total`.
     pub(super) number: usize,
+    pub(super) total: usize,
     pub(super) shard: usize,
     pub(super) target: usize,
     /// Among the target's lanes, of which there are `peers`.
@@ -18,18 +19,19 @@ pub fn lane_count(shards: usize, targets: usize) -> usize {
     (1..=targets).map(|multiple| shards * multiple).find(|lanes| lanes % targets == 0).unwrap_or(0)
 }
 
-pub(super) fn spread(shards: usize, targets: usize, connections: usize) -> Vec<LaneSpot> {
+pub(super) fn assign(shards: usize, targets: usize, connections: usize) -> Vec<LaneAssignment> {
     let lanes = lane_count(shards, targets);
     let peers = lanes / targets;
-    let spot = |number| LaneSpot {
+    let lane = |number| LaneAssignment {
         number,
+        total: lanes,
         shard: number / (lanes / shards),
         target: number % targets,
         rank: (number / targets) as u32,
         peers: peers as u32,
         connections: (connections - number).div_ceil(lanes),
     };
-    (0..lanes).map(spot).collect()
+    (0..lanes).map(lane).collect()
 }
 
 #[cfg(test)]
@@ -42,18 +44,18 @@ mod tests {
             (1..9).flat_map(|s| (1..9).flat_map(move |t| [(s, t, 0), (s, t, 13)]))
         {
             let connections = lane_count(shards, targets) + extra;
-            let spots = spread(shards, targets, connections);
-            assert_eq!(spots.iter().map(|spot| spot.connections).sum::<usize>(), connections);
+            let lanes = assign(shards, targets, connections);
+            assert_eq!(lanes.iter().map(|lane| lane.connections).sum::<usize>(), connections);
             for shard in 0..shards {
                 assert_eq!(
-                    spots.iter().filter(|spot| spot.shard == shard).count(),
-                    spots.len() / shards
+                    lanes.iter().filter(|lane| lane.shard == shard).count(),
+                    lanes.len() / shards
                 );
             }
             for target in 0..targets {
-                let ours = || spots.iter().filter(|spot| spot.target == target);
-                assert!(ours().map(|spot| spot.rank).eq(0..spots[0].peers));
-                let count: usize = ours().map(|spot| spot.connections).sum();
+                let ours = || lanes.iter().filter(|lane| lane.target == target);
+                assert!(ours().map(|lane| lane.rank).eq(0..lanes[0].peers));
+                let count: usize = ours().map(|lane| lane.connections).sum();
                 assert!(count.abs_diff(connections / targets) <= 1);
             }
         }

@@ -58,7 +58,7 @@ impl Marker {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Home {
+pub(super) struct WorkDir {
     export: Vec<u8>,
     pub(super) handle: Vec<u8>,
     pub(super) marker: Marker,
@@ -70,8 +70,8 @@ pub(super) struct Home {
 pub(super) enum Found {
     Nothing,
     Foreign,
-    InUse(Home, User),
-    Free(Home),
+    InUse(WorkDir, User),
+    Free(WorkDir),
 }
 
 /// Who uses a directory, in words.
@@ -82,7 +82,7 @@ pub(super) enum User {
     Presumed(String),
 }
 
-impl Home {
+impl WorkDir {
     pub(super) fn name(&self) -> &str {
         &self.marker.directory
     }
@@ -93,7 +93,7 @@ impl Home {
         export: &[u8],
         stem: &str,
         keep: bool,
-    ) -> Called<Home> {
+    ) -> Called<WorkDir> {
         let mut foreign = 0;
         for number in 1..=KEPT_NAMES {
             let name = if number == 1 { stem.into() } else { format!("{stem}-{number}") };
@@ -104,7 +104,7 @@ impl Home {
                 }
             }
             match Self::inspect(caller, export, &name)? {
-                Found::Free(home) if home.take_over(caller)? => return Ok(home),
+                Found::Free(work_dir) if work_dir.take_over(caller)? => return Ok(work_dir),
                 Found::Nothing if !keep => break,
                 Found::Foreign if foreign == FOREIGN_NAMES => break,
                 Found::Foreign => foreign += 1,
@@ -120,7 +120,7 @@ impl Home {
         export: &[u8],
         purpose: &str,
         keep: bool,
-    ) -> Called<Home> {
+    ) -> Called<WorkDir> {
         Self::make(caller, export, &random_name(purpose), true, keep)
     }
 
@@ -131,10 +131,10 @@ impl Home {
         name: &str,
         is_random: bool,
         is_kept: bool,
-    ) -> Called<Home> {
+    ) -> Called<WorkDir> {
         let place = at(export, name);
         let is_ours = |attrs: &Attrs| is_random && attrs.kind == FileKind::Directory;
-        let handle = match caller.make_surely(Request::Mkdir(place), place, is_ours) {
+        let handle = match caller.make_idempotently(Request::Mkdir(place), place, is_ours) {
             Err(error @ CallError::Lost(..)) => {
                 return Err(match Self::inspect(caller, export, name) {
                     Ok(Found::Free(_) | Found::InUse(..)) => {
@@ -154,14 +154,14 @@ impl Home {
             verifiable: true,
             pooled: None,
         };
-        let home = Home { export: export.into(), handle, marker, is_kept };
+        let work_dir = WorkDir { export: export.into(), handle, marker, is_kept };
         // The owner comes first, so that the directory is never marked and free.
-        let marked = home
+        let marked = work_dir
             .create_note(caller, OWNER, &Owner::me(FIRST_LEASE))
-            .and_then(|()| home.create_note(caller, MARKER, &home.marker));
+            .and_then(|()| work_dir.create_note(caller, MARKER, &work_dir.marker));
         match marked {
-            Ok(()) => Ok(home),
-            Err(error) if home.remove(caller, Arc::default()).is_ok() => Err(error),
+            Ok(()) => Ok(work_dir),
+            Err(error) if work_dir.remove(caller, Arc::default()).is_ok() => Err(error),
             Err(error) => Err(error.leaving(name)),
         }
     }
@@ -178,11 +178,11 @@ impl Home {
             Ok(_) | Err(CallError::Status(..)) => return Ok(Found::Foreign),
             Err(error) => return Err(error),
         };
-        let home = Home { export: export.into(), handle, marker, is_kept: true };
-        let user = match read_note::<Owner>(caller, at(&home.handle, OWNER)) {
+        let work_dir = WorkDir { export: export.into(), handle, marker, is_kept: true };
+        let user = match read_note::<Owner>(caller, at(&work_dir.handle, OWNER)) {
             Ok((Some(owner), _)) => owner.is_alive().then(|| {
                 let who = format!("process {} on {:?}", owner.pid, owner.host);
-                if owner.is_in_sight() { User::Seen(who) } else { User::Presumed(who) }
+                if owner.is_local() { User::Seen(who) } else { User::Presumed(who) }
             }),
             Ok((None, modified)) => (unix_seconds() < modified.saturating_add(EMPTY_NOTE_SECONDS))
                 .then(|| User::Presumed("a run that is starting".into())),
@@ -190,20 +190,20 @@ impl Home {
             Err(error) => return Err(error),
         };
         Ok(match user {
-            Some(user) => Found::InUse(home, user),
-            None => Found::Free(home),
+            Some(user) => Found::InUse(work_dir, user),
+            None => Found::Free(work_dir),
         })
     }
 
     /// With the handle that its name has now, if that is still this directory.
-    pub(super) fn refreshed(self, caller: &mut Caller<'_>) -> Called<Home> {
+    pub(super) fn refreshed(self, caller: &mut Caller<'_>) -> Called<WorkDir> {
         match caller.getattr(&self.handle) {
             Err(error) if error.is(Status::STALE) || error.is(Status::BADHANDLE) => {}
             outcome => return outcome.map(|_| self),
         }
         match Self::inspect(caller, &self.export, self.name())? {
             Found::InUse(now, _) | Found::Free(now) if now.marker.salt == self.marker.salt => {
-                Ok(Home { handle: now.handle, ..self })
+                Ok(WorkDir { handle: now.handle, ..self })
             }
             _ => Err(CallError::Status(Op::Getattr, Status::STALE)),
         }
@@ -288,8 +288,11 @@ impl Home {
         if caller.version == Version::V2 {
             return create_note_by_draft(caller, place, note);
         }
-        let file =
-            caller.make_surely(Request::Create { at: place, guarded: true }, place, is_new_file)?;
+        let file = caller.make_idempotently(
+            Request::Create { at: place, guarded: true },
+            place,
+            is_new_file,
+        )?;
         write_note(caller, &file, note)
     }
 
@@ -372,8 +375,11 @@ fn create_note_by_draft(
     }
     let name = random_name("draft");
     let draft = at(place.dir, &name);
-    let file =
-        caller.make_surely(Request::Create { at: draft, guarded: false }, draft, is_new_file)?;
+    let file = caller.make_idempotently(
+        Request::Create { at: draft, guarded: false },
+        draft,
+        is_new_file,
+    )?;
     let placed = write_note(caller, &file, note).and_then(|()| {
         match caller.perform(Request::Rename { from: draft, to: place }) {
             Err(CallError::Lost(..)) if caller.lookup(place).is_ok_and(|now| now.0 == file) => {

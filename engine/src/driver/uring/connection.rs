@@ -8,9 +8,9 @@ use socket2::Socket;
 use crate::driver::outgoing::Outgoing;
 use crate::driver::receive_size::ReceiveSizer;
 use crate::driver::udp::{Datagrams, Retry};
-use crate::driver::{LinkId, ZeroCopy};
+use crate::driver::{ConnectionId, ZeroCopy};
 
-/// A link has at most one request of each kind in the kernel, or one round of UDP sends.
+/// A connection has at most one request of each kind in the kernel, or one round of UDP sends.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Op {
     /// Waits for the socket to connect, or over UDP to have room again.
@@ -27,7 +27,7 @@ impl Op {
 /// A request's `user_data`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Tag {
-    pub link: LinkId,
+    pub connection: ConnectionId,
     pub generation: u16,
     pub op: Op,
     /// Its place in a round of UDP sends. Over TCP, one more than its zero-copy slot, or 0.
@@ -40,7 +40,7 @@ impl Tag {
     pub(super) const MAX_MESSAGES: usize = 1 << 12;
 
     pub(super) fn pack(self) -> u64 {
-        (self.link as u64) << 36
+        (self.connection as u64) << 36
             | (self.message as u64) << 24
             | u64::from(self.generation) << 8
             | self.op as u64
@@ -49,7 +49,12 @@ impl Tag {
     pub(super) fn unpack(bits: u64) -> Option<Self> {
         let op = *Op::ALL.get(usize::from(bits as u8))?;
         let message = (bits >> 24) as usize % Self::MAX_MESSAGES;
-        Some(Self { link: (bits >> 36) as LinkId, message, generation: (bits >> 8) as u16, op })
+        Some(Self {
+            connection: (bits >> 36) as ConnectionId,
+            message,
+            generation: (bits >> 8) as u16,
+            op,
+        })
     }
 }
 
@@ -64,7 +69,7 @@ pub(super) enum State {
 
 /// A closed connection whose requests may still be in the kernel.
 ///
-/// The link submits nothing new until they have all ended, so its buffers are never shared.
+/// The connection submits nothing new until they have all ended, so its buffers are never shared.
 pub(super) struct Closing {
     /// Held so that its descriptor is not reused under a request.
     pub _socket: Socket,
@@ -72,7 +77,7 @@ pub(super) struct Closing {
     pub cancelled: bool,
 }
 
-pub(super) struct Link {
+pub(super) struct Connection {
     pub state: State,
     pub socket: Option<Socket>,
     pub closing: Option<Closing>,
@@ -94,7 +99,7 @@ pub(super) struct Link {
     in_kernel: [bool; Op::ALL.len()],
 }
 
-impl Link {
+impl Connection {
     pub(super) fn new(sizer: ReceiveSizer, zero_copy: &Rc<ZeroCopy>) -> Self {
         Self {
             state: State::Closed,

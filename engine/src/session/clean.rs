@@ -8,8 +8,8 @@ use nfsload_rpc::fs::{Op, Status};
 use serde::{Deserialize, Serialize};
 
 use super::caller::{CallError, Called, Caller};
-use super::home::{Found, Home, PREFIX, User};
-use super::{Session, Site};
+use super::work_dir::{Found, PREFIX, User, WorkDir};
+use super::{Export, Session};
 use crate::{Error, Observer, Share, Task};
 
 /// Fits a UDP datagram, and NFSv2.
@@ -60,8 +60,8 @@ impl Session {
         observer: &mut dyn Observer,
         mut report: impl FnMut(Swept),
     ) -> Result<(), Error> {
-        let export_of = |site: &Site| (site.mounted.address, site.mounted.root.clone());
-        let exports: Vec<_> = self.sites.iter().map(export_of).collect();
+        let export_of = |export: &Export| (export.mounted.address, export.mounted.root.clone());
+        let exports: Vec<_> = self.exports.iter().map(export_of).collect();
         for (first, export) in exports.iter().enumerate() {
             if exports[..first].contains(export) {
                 continue;
@@ -116,7 +116,7 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<Option<Fate>, Error> {
         self.check_stop()?;
-        let (export, name) = (self.sites[target].mounted.root.clone(), name.to_owned());
+        let (export, name) = (self.exports[target].mounted.root.clone(), name.to_owned());
         let removed = Arc::new(AtomicU64::new(0));
         let counter = removed.clone();
         let steps = move |caller: &mut Caller<'_>| sweep(caller, &export, &name, options, counter);
@@ -162,24 +162,24 @@ fn sweep(
     options: SweepOptions,
     removed: Arc<AtomicU64>,
 ) -> Called<Option<Fate>> {
-    let (home, is_forced) = match Home::inspect(caller, export, name)? {
+    let (work_dir, is_forced) = match WorkDir::inspect(caller, export, name)? {
         Found::Nothing => return Ok(None),
         Found::Foreign => return Ok(Some(Fate::Foreign)),
         Found::InUse(_, User::Seen(who)) => return Ok(Some(Fate::InUse(who))),
         Found::InUse(_, User::Presumed(who)) if !options.force => {
             return Ok(Some(Fate::Leased(who)));
         }
-        Found::InUse(home, _) => (home, true),
-        Found::Free(home) => (home, false),
+        Found::InUse(work_dir, _) => (work_dir, true),
+        Found::Free(work_dir) => (work_dir, false),
     };
     if options.dry_run {
-        return Ok(Some(Fate::WouldRemove(home.marker.files)));
+        return Ok(Some(Fate::WouldRemove(work_dir.marker.files)));
     }
     if is_forced {
-        home.disown(caller)?;
+        work_dir.disown(caller)?;
     }
     // Owning it keeps a run from starting on a set that is half removed.
-    match home.take_over(caller) {
+    match work_dir.take_over(caller) {
         Ok(true) => {}
         Ok(false) => {
             let reason = "a run has just taken it, or it is another user's (see --uid)";
@@ -189,7 +189,7 @@ fn sweep(
         Err(error) if error.is(Status::NOSPC) || error.is(Status::DQUOT) => {}
         Err(error) => return Err(error),
     }
-    Ok(Some(match home.remove(caller, removed.clone()) {
+    Ok(Some(match work_dir.remove(caller, removed.clone()) {
         Ok(()) => Fate::Removed(removed.load(Ordering::Relaxed)),
         Err(reason) => Fate::Failed(reason),
     }))

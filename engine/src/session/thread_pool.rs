@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
+use std::iter::repeat_n;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -11,7 +12,7 @@ use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use nfsload_pacing::Network;
 use nfsload_workload::Load;
 
-use super::spread::LaneSpot;
+use super::lanes::LaneAssignment;
 use crate::driver::{
     self, Delayed, DriverConfig, Emulated, Extras, HostNic, StampRecorder, Stamped, ZeroCopy,
 };
@@ -32,8 +33,8 @@ const DISCARD_FROM_BYTES: usize = 64 << 10;
 pub(super) struct Worker {
     pub(super) index: usize,
     pub(super) shard: Box<dyn Shard>,
-    pub(super) spots: Vec<LaneSpot>,
-    /// One for each spot, once there is a file set.
+    pub(super) lanes: Vec<LaneAssignment>,
+    /// One for each lane, once there is a file set.
     pub(super) loads: Vec<Load>,
     pub(super) features: Vec<&'static str>,
     pub(super) stamps: Option<Rc<RefCell<StampRecorder>>>,
@@ -43,11 +44,11 @@ pub(super) struct Worker {
     busy_poll_refusal: Option<std::io::Error>,
 }
 
-pub(super) struct Recruit {
+pub(super) struct WorkerPlan {
     pub(super) cpu: usize,
     pub(super) plan: ShardPlan,
     pub(super) stack: StackPlan,
-    pub(super) spots: Vec<LaneSpot>,
+    pub(super) lanes: Vec<LaneAssignment>,
     pub(super) driver: Option<DriverKind>,
     pub(super) extras: Extras,
     pub(super) delay: Duration,
@@ -69,26 +70,26 @@ impl Worker {
     }
 }
 
-pub(super) struct Crew {
+pub(super) struct ThreadPool {
     jobs: Vec<Sender<Job>>,
     threads: Vec<JoinHandle<()>>,
     pub(super) driver: DriverKind,
     pub(super) fallback_reason: Option<String>,
 }
 
-impl Crew {
-    pub(super) fn start(recruits: Vec<Recruit>) -> Result<Self, Error> {
-        let mut crew = Self {
+impl ThreadPool {
+    pub(super) fn start(worker_plans: Vec<WorkerPlan>) -> Result<Self, Error> {
+        let mut pool = Self {
             jobs: Vec::new(),
             threads: Vec::new(),
             driver: DriverKind::Uring,
             fallback_reason: None,
         };
-        for (index, recruit) in recruits.into_iter().enumerate() {
+        for (index, worker_plan) in worker_plans.into_iter().enumerate() {
             let (jobs, inbox) = channel::unbounded::<Job>();
             let (report, started) = channel::bounded(1);
             let thread = thread::Builder::new().name(format!("shard-{index}")).spawn(move || {
-                match enlist(index, recruit) {
+                match start_worker(index, worker_plan) {
                     Ok((mut worker, driver)) => {
                         let _ = report.send(Ok(driver));
                         worker.work(&inbox);
@@ -99,14 +100,14 @@ impl Crew {
             let thread = thread.map_err(|error| {
                 Error::Failed(format!("cannot start a shard: {error}; lower --shards"))
             })?;
-            crew.threads.push(thread);
-            crew.jobs.push(jobs);
+            pool.threads.push(thread);
+            pool.jobs.push(jobs);
             let (driver, fallback_reason) = started.recv().map_err(|_| crashed())??;
             if driver == DriverKind::Mio {
-                (crew.driver, crew.fallback_reason) = (driver, fallback_reason);
+                (pool.driver, pool.fallback_reason) = (driver, fallback_reason);
             }
         }
-        Ok(crew)
+        Ok(pool)
     }
 
     /// Runs `job` on every shard at once, calling `tick` meanwhile and at the end.
@@ -115,23 +116,12 @@ impl Crew {
         job: impl Fn(&mut Worker) -> R + Send + Sync + 'static,
         mut tick: impl FnMut(),
     ) -> Result<Vec<R>, Error> {
-        let (job, (done, results)) = (Arc::new(job), channel::bounded(self.jobs.len()));
-        for jobs in &self.jobs {
-            let (job, done) = (job.clone(), done.clone());
-            let _ = jobs.send(Box::new(move |worker| _ = done.send((worker.index, job(worker)))));
-        }
-        drop(done);
-        let mut all = Vec::new();
-        while all.len() < self.jobs.len() {
-            match results.recv_timeout(TICK) {
-                Ok(result) => all.push(result),
-                Err(RecvTimeoutError::Timeout) => tick(),
-                Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
-            }
-        }
+        let copies = repeat_n(Arc::new(job), self.jobs.len()).enumerate();
+        let results: Vec<_> =
+            copies.map(|(shard, job)| self.submit(shard, move |worker| job(worker))).collect();
+        let all = results.iter().map(|result| wait(result, &mut tick)).collect();
         tick();
-        all.sort_by_key(|&(index, _)| index);
-        Ok(all.into_iter().map(|(_, result)| result).collect())
+        all
     }
 
     /// What the kernel has refused the shards since the last call, in words for the user.
@@ -150,21 +140,33 @@ impl Crew {
         &self,
         shard: usize,
         job: impl FnOnce(&mut Worker) -> R + Send + 'static,
-        mut tick: impl FnMut(),
+        tick: impl FnMut(),
     ) -> Result<R, Error> {
+        wait(&self.submit(shard, job), tick)
+    }
+
+    fn submit<R: Send + 'static>(
+        &self,
+        shard: usize,
+        job: impl FnOnce(&mut Worker) -> R + Send + 'static,
+    ) -> Receiver<R> {
         let (done, result) = channel::bounded(1);
         let _ = self.jobs[shard].send(Box::new(move |worker| _ = done.send(job(worker))));
-        loop {
-            match result.recv_timeout(TICK) {
-                Ok(result) => return Ok(result),
-                Err(RecvTimeoutError::Timeout) => tick(),
-                Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
-            }
+        result
+    }
+}
+
+fn wait<R>(result: &Receiver<R>, mut tick: impl FnMut()) -> Result<R, Error> {
+    loop {
+        match result.recv_timeout(TICK) {
+            Ok(result) => return Ok(result),
+            Err(RecvTimeoutError::Timeout) => tick(),
+            Err(RecvTimeoutError::Disconnected) => return Err(crashed()),
         }
     }
 }
 
-impl Drop for Crew {
+impl Drop for ThreadPool {
     fn drop(&mut self) {
         self.jobs.clear();
         self.threads.drain(..).for_each(|thread| _ = thread.join());
@@ -176,14 +178,17 @@ fn crashed() -> Error {
 }
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
-fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let Recruit { cpu, plan, stack, spots, driver, extras, delay, host_nic } = recruit;
+fn start_worker(
+    index: usize,
+    worker_plan: WorkerPlan,
+) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
+    let WorkerPlan { cpu, plan, stack, lanes, driver, extras, delay, host_nic } = worker_plan;
     crate::ShardAllocator::mark_shard_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
     let config = DriverConfig {
-        links: spots.iter().map(|spot| spot.connections).sum(),
+        connections: lanes.iter().map(|lane| lane.connections).sum(),
         transport: stack.transport,
         depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
@@ -198,16 +203,16 @@ fn enlist(index: usize, recruit: Recruit) -> Result<(Worker, (DriverKind, Option
         driver = Box::new(Emulated::new(driver, &config, reply_bytes, network.clone(), host_nic));
     }
     if !delay.is_zero() {
-        driver = Box::new(Delayed::new(driver, config.links, delay.as_nanos() as u64));
+        driver = Box::new(Delayed::new(driver, config.connections, delay.as_nanos() as u64));
     }
     let stamps = extras.stamps.then(Rc::<RefCell<StampRecorder>>::default);
-    if let Some(tally) = &stamps {
-        driver = Box::new(Stamped::new(driver, &config, tally.clone()));
+    if let Some(recorder) = &stamps {
+        driver = Box::new(Stamped::new(driver, &config, recorder.clone()));
     }
     let worker = Worker {
         index,
         shard: new_shard(plan, &stack, driver)?,
-        spots,
+        lanes,
         loads: Vec::new(),
         features: opened.features,
         stamps,
