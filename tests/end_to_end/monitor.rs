@@ -78,7 +78,7 @@ fn ctrl_c_reaches_a_running_call_and_done_is_still_called() {
     let mut run =
         NFSLOAD.spawn(&format!("run {LIGHT} --mix getattr=100 --duration 20s --monitor {script}"));
     run.wait_until("START is called", |run| run.stderr().contains("called START"));
-    run.signal(Signal::INT);
+    run.signal(Signal::Interrupt);
     let output = run.finish();
     output.assert_exit_code(130);
     assert!(
