@@ -5,5 +5,6 @@ mod laddis;
 mod measuring;
 mod outages;
 mod procedures;
+mod seams;
 mod udp;
 mod work;
