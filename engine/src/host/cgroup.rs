@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::read_trimmed;
+use super::{field, read_trimmed};
 
 /// For the two controllers that matter: the process's group, and each one above it.
 #[derive(Debug, Clone)]
@@ -39,7 +39,7 @@ impl Cgroups {
     /// Summed over the CPUs on which the process's groups were throttled.
     pub(crate) fn throttled_ns(&self) -> u64 {
         let throttled = |group: &PathBuf| {
-            let count = |name| keyed(&group.join("cpu.stat"), name);
+            let count = |name| field(group.join("cpu.stat"), ' ', name)?.parse::<u64>().ok();
             count("throttled_usec").map(|us| us * 1_000).or_else(|| count("throttled_time"))
         };
         self.cpu.iter().filter_map(throttled).sum()
@@ -52,8 +52,8 @@ impl Cgroups {
             let limits = ["memory.max", "memory.high", "memory.limit_in_bytes"];
             let limit = limits.into_iter().filter_map(read).min()?;
             let used = read("memory.current").or_else(|| read("memory.usage_in_bytes"));
-            let cached = |list| {
-                let count = |name: &str| keyed(&group.join("memory.stat"), name);
+            let cached = |list| -> u64 {
+                let count = |name: &str| field(group.join("memory.stat"), ' ', name)?.parse().ok();
                 count(&format!("total_{list}")).or_else(|| count(list)).unwrap_or(0)
             };
             let cached = cached("active_file") + cached("inactive_file");
@@ -85,12 +85,6 @@ fn directories(root: &Path, groups: &str, mounts: &str, controller: &str) -> Vec
         Some(below.ancestors().map(|group| point.join(group)).collect())
     };
     mounts.lines().find_map(within_mount).unwrap_or_default()
-}
-
-/// From a file of `name value` lines.
-fn keyed(path: &Path, name: &str) -> Option<u64> {
-    let text = read_trimmed(path)?;
-    text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
 }
 
 #[cfg(test)]

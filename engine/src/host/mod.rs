@@ -79,7 +79,7 @@ pub fn kernel_release() -> String {
 
 /// The processor's name, or its architecture where the kernel gives no name.
 pub fn cpu_model() -> String {
-    field("/proc/cpuinfo", "model name").unwrap_or_else(|| std::env::consts::ARCH.into())
+    field("/proc/cpuinfo", ':', "model name").unwrap_or_else(|| std::env::consts::ARCH.into())
 }
 
 /// The effective user, the effective group and the supplementary groups.
@@ -90,7 +90,7 @@ pub fn user_ids() -> (u32, u32, Vec<u32>) {
 
 /// What the process can use without swapping or passing a cgroup's limit; `u64::MAX` if unknown.
 pub fn available_memory_bytes() -> u64 {
-    let host_bytes = field("/proc/meminfo", "MemAvailable")
+    let host_bytes = field("/proc/meminfo", ':', "MemAvailable")
         .and_then(|text| text.strip_suffix(" kB")?.parse::<u64>().ok())
         .map(|kib| kib * 1024);
     let cgroup_bytes = Cgroups::of_this_process().available_memory_bytes();
@@ -106,10 +106,10 @@ fn read_trimmed(path: impl AsRef<Path>) -> Option<String> {
     fs::read_to_string(path).ok().map(|text| text.trim().to_owned())
 }
 
-/// The first value of `name` in a file of `name: value` lines.
-fn field(path: &str, name: &str) -> Option<String> {
+/// The first value of `name` in a file whose lines are a name, `separator` and a value.
+fn field(path: impl AsRef<Path>, separator: char, name: &str) -> Option<String> {
     let text = fs::read_to_string(path).ok()?;
-    let mut pairs = text.lines().filter_map(|line| line.split_once(':'));
+    let mut pairs = text.lines().filter_map(|line| line.split_once(separator));
     pairs.find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim().to_owned())
 }
 

@@ -20,17 +20,13 @@ pub struct Batch {
 /// The running totals at the end of each batch, so that recording a call costs nothing more.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Batches {
-    length_ns: u64,
+    pub(super) length_ns: u64,
     totals: Vec<Batch>,
 }
 
 impl Batches {
     pub(super) fn with_room() -> Self {
         Self { length_ns: 0, totals: Vec::with_capacity(BATCHES as usize) }
-    }
-
-    pub(super) fn length_ns(&self) -> u64 {
-        self.length_ns
     }
 
     pub(super) fn push(&mut self, length_ns: u64, totals: Batch) {

@@ -18,7 +18,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    pub(super) fn code(self) -> String {
+    fn code(self) -> String {
         match self {
             Cause::Failed(failure) => return failure.code(),
             Cause::Refused(Refusal::Malformed) => "malformed_reply",
@@ -103,30 +103,30 @@ impl Incidents {
     }
 }
 
-/// Counts by kind in fixed space, since a server can invent statuses without end.
-pub(super) struct BoundedCounts<K> {
-    counts: Vec<(K, u64)>,
+/// Counts by cause in fixed space, since a server can invent statuses without end.
+pub(super) struct Failures {
+    counts: Vec<(Cause, u64)>,
     others: u64,
 }
 
-impl<K: Copy + PartialEq> BoundedCounts<K> {
+impl Failures {
     pub(super) fn new() -> Self {
         Self { counts: Vec::with_capacity(32), others: 0 }
     }
 
-    pub(super) fn add(&mut self, kind: K, count: u64) {
-        match self.counts.iter().position(|(known, _)| *known == kind) {
-            Some(index) => self.counts[index].1 += count,
-            None if self.counts.len() < self.counts.capacity() => self.counts.push((kind, count)),
-            None => self.others += count,
+    pub(super) fn add(&mut self, cause: Cause) {
+        match self.counts.iter().position(|(known, _)| *known == cause) {
+            Some(index) => self.counts[index].1 += 1,
+            None if self.counts.len() < self.counts.capacity() => self.counts.push((cause, 1)),
+            None => self.others += 1,
         }
     }
 
-    pub(super) fn by_code(self, code: fn(K) -> String) -> BTreeMap<String, u64> {
+    pub(super) fn by_code(self) -> BTreeMap<String, u64> {
         let mut named =
             BTreeMap::from_iter((self.others > 0).then(|| ("other".into(), self.others)));
-        for (kind, count) in self.counts {
-            *named.entry(code(kind)).or_default() += count;
+        for (cause, count) in self.counts {
+            *named.entry(cause.code()).or_default() += count;
         }
         named
     }

@@ -9,7 +9,7 @@ use nfsload_rpc::fs::Op;
 use nfsload_workload::{Failure, Ticket};
 
 use super::batches::BatchClock;
-use super::counters::{BoundedCounts, Cause, Incident, Incidents};
+use super::counters::{Cause, Failures, Incident, Incidents};
 use super::intervals::IntervalQueues;
 use super::measurement::{OpMeasurement, Outage, Outcomes, RawSample, TrialStats};
 use super::raw::{RawQueues, RawWriter};
@@ -27,21 +27,15 @@ pub struct Timeline {
     pub end_ns: u64,
 }
 
-#[derive(Default)]
-struct OpRecord {
-    failed: u64,
-    timed_out: u64,
-    latency: RunLengths,
-}
-
 pub struct Recorder {
     pub(crate) timeline: Timeline,
-    ops: [OpRecord; Op::COUNT],
+    /// Each one's `ok` is left to its latency to count.
+    ops: [OpMeasurement<RunLengths>; Op::COUNT],
     service: RunLengths,
     send_lag: RunLengths,
     truncations: RunLengths,
     batch: BatchClock,
-    failures: BoundedCounts<Cause>,
+    failures: Failures,
     incidents: Incidents,
     raw: Option<RawWriter>,
     /// The plain counts go straight in here.
@@ -67,7 +61,7 @@ impl Recorder {
             send_lag: RunLengths::default(),
             truncations: RunLengths::default(),
             batch: BatchClock::new(timeline.measure_ns, timeline.end_ns),
-            failures: BoundedCounts::new(),
+            failures: Failures::new(),
             incidents: Incidents::default(),
             raw: None,
             totals: TrialStats {
@@ -200,7 +194,7 @@ impl Recorder {
     pub(crate) fn failed(&mut self, op: Op, counted: bool, cause: Cause) {
         // Wrong data spoils a trial whenever it comes.
         self.totals.wrong_data += u64::from(cause == Cause::Failed(Failure::WrongData));
-        let record = &mut self.ops[op as usize];
+        let record = &mut self.ops[op as usize].outcomes;
         if cause == Cause::TimedOut {
             self.outcomes.timed_out += 1;
             record.timed_out += u64::from(counted);
@@ -208,7 +202,7 @@ impl Recorder {
             self.outcomes.failed += 1;
             record.failed += u64::from(counted);
             if counted {
-                self.failures.add(cause, 1);
+                self.failures.add(cause);
             }
         }
     }
@@ -249,11 +243,7 @@ impl Recorder {
     pub fn finish(self) -> TrialStats {
         let ops = Op::ALL.into_iter().zip(self.ops).filter_map(|(op, record)| {
             let latency = record.latency.finish();
-            let outcomes = Outcomes {
-                ok: latency.count(),
-                failed: record.failed,
-                timed_out: record.timed_out,
-            };
+            let outcomes = Outcomes { ok: latency.count(), ..record.outcomes };
             (outcomes != Outcomes::default()).then_some((op, OpMeasurement { outcomes, latency }))
         });
         let mut stats = TrialStats {
@@ -262,7 +252,7 @@ impl Recorder {
             service: self.service.finish(),
             send_lag: self.send_lag.finish(),
             truncations: self.truncations.finish(),
-            failures: self.failures.by_code(Cause::code),
+            failures: self.failures.by_code(),
             incidents: self.incidents.by_code(),
             met_grace: self.incidents.has(Incident::Grace),
             raw_samples_dropped: self.raw.map_or(0, RawWriter::finish),

@@ -56,10 +56,11 @@ impl Samples {
     /// How long a batch is, and each in order of time. Only a whole measurement has any.
     #[doc(hidden)]
     pub fn batches(&self) -> (u64, Vec<Batch>) {
-        (self.batches.length_ns(), self.batches.each(self.count(), self.sum_ns))
+        (self.batches.length_ns, self.batches.each(self.count(), self.sum_ns))
     }
 
-    fn add_sums(&mut self, sum_ns: f64, sum_of_squares: f64, max_ns: u64) {
+    fn add_sums(&mut self, sum_ns: f64, sum_of_squares: f64, max_ns: u64, batches: &Batches) {
+        self.batches.merge(batches);
         self.sum_ns += sum_ns;
         self.sum_of_squares += sum_of_squares;
         self.max_ns = self.max_ns.max(max_ns);
@@ -131,8 +132,7 @@ pub trait Addend {
 impl Addend for Samples {
     fn add_to(&self, total: &mut Samples) {
         total.histogram.add(&self.histogram).expect("all histograms have the same bounds");
-        total.batches.merge(&self.batches);
-        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
+        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns, &self.batches);
     }
 }
 
@@ -143,8 +143,7 @@ impl Addend for PackedSamples {
             time_ns = time_ns.saturating_add(step_ns);
             total.histogram.saturating_record_n(time_ns, count);
         }
-        total.batches.merge(&self.batches);
-        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns);
+        total.add_sums(self.sum_ns, self.sum_of_squares, self.max_ns, &self.batches);
     }
 }
 

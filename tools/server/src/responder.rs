@@ -27,12 +27,6 @@ pub struct Responder {
     write_verifier: u64,
     max_transfer_bytes: u32,
     last_version: u32,
-    sessions: Sessions,
-}
-
-/// What NFSv4.1 needs besides the files.
-#[derive(Clone)]
-struct Sessions {
     params: Params,
     /// Locked before the file system.
     clients: Arc<Mutex<Clients>>,
@@ -68,14 +62,15 @@ impl Responder {
             )))),
         };
         let params = Params::new(config, instance);
-        let clients = Arc::new(Mutex::new(Clients::new(config, &params)));
         Self {
             store,
             mounts: Arc::default(),
             write_verifier: instance,
             max_transfer_bytes: MAX_TRANSFER_BYTES,
             last_version: nfs41::VERSION,
-            sessions: Sessions { params, clients, cache: nfs41::ResultCache::default() },
+            clients: Arc::new(Mutex::new(Clients::new(config, &params))),
+            params,
+            cache: nfs41::ResultCache::default(),
         }
     }
 
@@ -182,7 +177,7 @@ impl Responder {
         match &self.store {
             Store::Null(prebuilt) => prebuilt.run(op, call, out),
             Store::Memory(memory) => {
-                let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
+                let (caller, write_verifier) = (header.caller, self.write_verifier);
                 let fs = &mut *lock(memory);
                 Procedures { fs, out, caller, write_verifier, max_transfer_bytes }.run(call);
             }
@@ -198,12 +193,10 @@ impl Responder {
         input: &mut Decoder<'_>,
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
-        let (call, caller) = (nfs2::Call::decode(header.procedure, input)?, header.caller.owner);
         match &self.store {
-            Store::Null(_) => nfs2::run(&mut Null, &call, caller, out),
-            Store::Memory(memory) => nfs2::run(&mut *lock(memory), &call, caller, out),
+            Store::Null(_) => nfs2::run(&mut Null, header, input, out),
+            Store::Memory(memory) => nfs2::run(&mut *lock(memory), header, input, out),
         }
-        Ok(())
     }
 
     #[inline(never)]
@@ -218,9 +211,9 @@ impl Responder {
             nfs41::COMPOUND => {}
             _ => return Err(Refusal::Procedure),
         }
-        let (caller, write_verifier) = (header.caller.owner, self.write_verifier);
-        let Sessions { params, clients, cache } = &mut self.sessions;
-        Ok(match &self.store {
+        let (caller, write_verifier) = (header.caller, self.write_verifier);
+        let Self { store, params, clients, cache, .. } = self;
+        Ok(match store {
             Store::Null(_) => {
                 let (fs, clients) = (&mut Null, None);
                 Compound { fs, out, clients, cache, params, caller, write_verifier, call_bytes }
@@ -256,21 +249,21 @@ impl Responder {
 impl Responder {
     /// From now on, time since the start moves only by this.
     pub fn set_clock(&mut self, now: Duration) {
-        lock(&self.sessions.clients).set_clock(now);
+        lock(&self.clients).set_clock(now);
     }
 
     /// Keeps the files, forgets the clients, and begins a grace period.
     pub fn restart(&mut self) {
         self.write_verifier = self.write_verifier.wrapping_add(1);
-        lock(&self.sessions.clients).restart();
+        lock(&self.clients).restart();
     }
 
     /// Forgets every open and delegation.
     pub fn revoke_stateids(&mut self) {
-        lock(&self.sessions.clients).revoke_states();
+        lock(&self.clients).revoke_states();
     }
 
     pub fn state_counts(&self) -> StateCounts {
-        lock(&self.sessions.clients).state_counts()
+        lock(&self.clients).state_counts()
     }
 }

@@ -45,7 +45,7 @@ impl Source<'_> {
         for (key, mut value) in std::mem::take(table) {
             let (span, name) = (key.span(), key.get_ref().to_lowercase());
             let path = format!("{prefix}{name}");
-            self.lower_value(value.get_mut(), &path, CHOICES.contains(&name.as_str()))?;
+            self.lower_value(value.get_mut(), &path)?;
             if table.insert(Spanned::new(span.clone(), name.into()), value).is_some() {
                 let message = format!("{} is given twice; keep one", quoted(&path));
                 return Err(self.fault_at(Some(span.start), message));
@@ -55,18 +55,14 @@ impl Source<'_> {
         Ok(())
     }
 
-    fn lower_value(
-        &mut self,
-        value: &mut DeValue<'_>,
-        path: &str,
-        is_choice: bool,
-    ) -> Result<(), ParseError> {
+    fn lower_value(&mut self, value: &mut DeValue<'_>, path: &str) -> Result<(), ParseError> {
+        let is_choice = path.rsplit('.').next().is_some_and(|key| CHOICES.contains(&key));
         match value {
             DeValue::String(word) if is_choice => *word = word.trim().to_lowercase().into(),
             DeValue::Table(table) => self.lower_table(table, &format!("{path}."))?,
             DeValue::Array(items) => {
                 for item in items.iter_mut() {
-                    self.lower_value(item.get_mut(), path, false)?;
+                    self.lower_value(item.get_mut(), path)?;
                 }
             }
             _ => {}

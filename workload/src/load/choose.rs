@@ -188,7 +188,7 @@ impl Load {
     fn truncation(&mut self, op: Op) -> Option<Ticket> {
         // CREATE can only cut to nothing, and must first keep REMOVE supplied.
         let has_enough_names =
-            !self.shared && self.temp_files.size() > self.temp_files.initial_size();
+            !self.shared && self.temp_files.size() > self.temp_files.initial_size;
         if !self.files.needs_truncation() || (op == Op::Create && !has_enough_names) {
             return None;
         }

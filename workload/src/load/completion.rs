@@ -112,7 +112,7 @@ impl Load {
     fn finish_rarer(&mut self, ticket: &Ticket, succeeded: bool) {
         let Ticket { item, other, .. } = *ticket;
         match (ticket.role, ticket.op) {
-            (Role::Revalidate, _) => self.revalidations.end(item),
+            (Role::Revalidate, _) => _ = self.revalidations.in_flight.remove(item as usize),
             (Role::Truncation, _) => {
                 self.files.end_truncation(item, succeeded);
                 if !succeeded {

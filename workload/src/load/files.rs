@@ -44,10 +44,10 @@ pub(super) struct OwnFiles {
     /// Other lanes rely on a shared file's first size, so it is never cut below that.
     shared: bool,
     grown: VecDeque<u32>,
-    first_bytes: u64,
+    pub(super) first_bytes: u64,
     allowed_growth_bytes: u64,
     bytes: u64,
-    peak_bytes: u64,
+    pub(super) peak_bytes: u64,
     bytes_being_freed: u64,
 }
 
@@ -95,11 +95,6 @@ impl OwnFiles {
     pub(super) fn readable_at(&self, index: u32) -> u64 {
         let state = &self.states[index as usize];
         if state.condition == Condition::Known { state.readable } else { 0 }
-    }
-
-    /// The size of all the files: as they were made, and at their largest.
-    pub(super) fn bytes(&self) -> (u64, u64) {
-        (self.first_bytes, self.peak_bytes)
     }
 
     #[inline]

@@ -18,7 +18,7 @@ const DUPLICATE_SCAN: usize = 16;
 
 pub(super) struct Revalidations {
     waiting: VecDeque<Object>,
-    in_flight: Slab<Object>,
+    pub(super) in_flight: Slab<Object>,
 }
 
 impl Revalidations {
@@ -37,10 +37,6 @@ impl Revalidations {
 
     pub(super) fn object(&self, id: u32) -> Object {
         self.in_flight[id as usize]
-    }
-
-    pub(super) fn end(&mut self, id: u32) {
-        self.in_flight.remove(id as usize);
     }
 }
 
@@ -97,7 +93,7 @@ impl Load {
                 (workload.fraction_of(removers) - workload.fraction_of(makers)).max(0.0) * calls;
             // A Poisson schedule may run over its mean by a few standard deviations.
             let goal =
-                pool.initial_size() + (deficit + 4.0 * deficit.sqrt()).min(MAX_PREFILL) as usize;
+                pool.initial_size + (deficit + 4.0 * deficit.sqrt()).min(MAX_PREFILL) as usize;
             pool.make_room_for(goal);
             goal
         };
@@ -112,8 +108,8 @@ impl Load {
     #[inline]
     pub(super) fn next_refill(&mut self) -> Option<Ticket> {
         self.refill_up_to([
-            self.temp_files.initial_size() / 2,
-            self.temp_directories.initial_size() / 2,
+            self.temp_files.initial_size / 2,
+            self.temp_directories.initial_size / 2,
         ])
     }
 

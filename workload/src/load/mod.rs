@@ -126,7 +126,7 @@ impl Load {
             0 => workload.files.per_directory,
             _ => workload.names.directory_entries,
         };
-        let temp_parents = layout.temp_tree.leaves();
+        let temp_parents = layout.temp_tree.leaves;
         let follows = |op| workload.sequences.iter().any(|sequence| sequence.then == op);
         let chooser = Chooser::new(workload.popularity, layout.working_files(), first, stride);
         let lookahead = Lookahead::new(|| chooser.rank(&mut random));
@@ -187,7 +187,7 @@ impl Load {
 
     /// The size of the lane's working files: as they were made, and at their largest.
     pub fn working_bytes(&self) -> (u64, u64) {
-        self.files.bytes()
+        (self.files.first_bytes, self.files.peak_bytes)
     }
 
     /// How many writes were to append, and could not.
@@ -225,12 +225,10 @@ impl Load {
         if issued.is_none() && *commits > 0 && self.commits.waives(*commits) {
             self.deferred_total -= std::mem::take(commits);
         }
-        issued
-            .inspect(|&op| {
-                self.deferred[op as usize] -= 1;
-                self.deferred_total -= 1;
-            })
-            .is_some()
+        let Some(op) = issued else { return false };
+        self.deferred[op as usize] -= 1;
+        self.deferred_total -= 1;
+        true
     }
 
     #[inline(always)]

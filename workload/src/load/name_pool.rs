@@ -17,7 +17,7 @@ pub(super) struct NamePool {
     /// Names that calls in flight are making.
     pending: usize,
     /// How many should exist when a load starts.
-    initial_size: usize,
+    pub(super) initial_size: usize,
 }
 
 impl NamePool {
@@ -26,10 +26,6 @@ impl NamePool {
         let names = (2 * initial_size as u32).max(1).next_multiple_of(directories.max(1));
         let present = Vec::with_capacity(initial_size + SURPLUS_KEPT);
         Self { present, absent: (0..names).collect(), next_id: names, pending: 0, initial_size }
-    }
-
-    pub(super) fn initial_size(&self) -> usize {
-        self.initial_size
     }
 
     /// Allocates, so it is for use between loads.

@@ -19,7 +19,7 @@ const MOST_TEMP_PARENTS: u32 = 4096;
 /// so a larger set extends a smaller one, whatever the number of shards.
 #[derive(Debug, Clone)]
 pub struct Layout {
-    shape: Files,
+    pub(super) shape: Files,
     files: u32,
     working_files: u32,
     working_millionths: u64,
@@ -154,10 +154,6 @@ impl Layout {
         let start = run * MILLION / self.working_millionths;
         let end = ((run + 1) * MILLION / self.working_millionths).min(self.files.into());
         (start + hash64(run + 1) % (end - start)) as u32
-    }
-
-    pub(crate) fn has_random_names(&self) -> bool {
-        self.shape.random_names
     }
 
     #[inline]

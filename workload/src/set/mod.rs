@@ -181,24 +181,19 @@ impl FileSet {
     /// The steps that follow `data_stages` before a load: they find the working files, restore
     /// their sizes, and fill the scratch directory.
     pub fn load_stages(&self, earlier_files: u32) -> Vec<Stage> {
-        let stage = |object: fn(u32) -> Object, count| Stage {
-            object,
-            numbers: 0..count,
-            earlier_files,
-            completes_files: None,
-        };
+        let stage =
+            |object, numbers| Stage { object, numbers, earlier_files, completes_files: None };
         let link_targets =
             if self.workload.calls(Op::Link) { self.lanes * LINK_TARGETS_PER_LANE } else { 0 };
         let mut stages = vec![
-            stage(Object::Working, self.layout.working_files()),
-            stage(|_| Object::Scratch, 1),
-            stage(Object::Symlink, self.layout.symlinks),
-            stage(Object::Listed, self.layout.listed_directories),
-            stage(Object::ListedEntry, self.layout.listed_entries),
-            stage(Object::LinkTarget, link_targets),
+            stage(Object::Working, 0..self.layout.working_files()),
+            stage(|_| Object::Scratch, 0..1),
+            stage(Object::Symlink, 0..self.layout.symlinks),
+            stage(Object::Listed, 0..self.layout.listed_directories),
+            stage(Object::ListedEntry, 0..self.layout.listed_entries),
+            stage(Object::LinkTarget, 0..link_targets),
         ];
-        let temp_parents = |numbers| Stage { numbers, ..stage(Object::TempParent, 0) };
-        stages.extend(self.layout.temp_tree.levels().map(temp_parents));
+        stages.extend(self.layout.temp_tree.levels().map(|level| stage(Object::TempParent, level)));
         stages.retain(|stage| stage.objects() > 0);
         stages
     }
@@ -279,6 +274,7 @@ impl FileSet {
     fn write_name(&self, object: Object, name: &mut NameBuffer) -> Object {
         let layout = &self.layout;
         let beside = |file| Object::Directory(layout.directory_of(file));
+        let data_file = |file| (b'f', file, beside(file));
         let (letter, number, parent) = match object {
             Object::Export | Object::Root => {
                 name.set_text(&self.name);
@@ -292,11 +288,8 @@ impl FileSet {
                 let (parent, number) = layout.tree.place_of(directory);
                 (b'd', number, parent.map_or(Object::Data, Object::Directory))
             }
-            Object::File(file) => (b'f', file, beside(file)),
-            Object::Working(rank) => {
-                let file = layout.working_file(rank);
-                (b'f', file, beside(file))
-            }
+            Object::File(file) => data_file(file),
+            Object::Working(rank) => data_file(layout.working_file(rank)),
             // A file's name has a number below 2^31, so this one is never taken.
             Object::Missing(rank) => (b'f', !rank, beside(layout.working_file(rank))),
             Object::Symlink(index) => (b's', index, Object::Scratch),
@@ -314,7 +307,7 @@ impl FileSet {
             }
             Object::LinkTarget(index) => (b'a', index, Object::Scratch),
         };
-        if letter == b'f' && layout.has_random_names() {
+        if letter == b'f' && layout.shape.random_names {
             name.set_random(hash64(u64::from(number) + 1), number);
         } else {
             name.set_numbered(letter, number);
@@ -328,7 +321,7 @@ impl FileSet {
         name.push_number(lane);
         let tree = &self.layout.temp_tree;
         let start = hash64(u64::from(lane) << 8 | u64::from(letter)) as u32 & !RENAME_BIT;
-        Object::TempParent(tree.leaf((start + (id & !RENAME_BIT)) % tree.leaves()))
+        Object::TempParent(tree.leaf((start + (id & !RENAME_BIT)) % tree.leaves))
     }
 
     pub(crate) fn parent(&self, object: Object) -> Object {

@@ -8,7 +8,7 @@ pub(crate) struct Tree {
     levels: Vec<u32>,
     fanout: u32,
     first_leaf: u32,
-    leaves: u32,
+    pub(crate) leaves: u32,
 }
 
 impl Tree {
@@ -22,10 +22,6 @@ impl Tree {
 
     pub(crate) fn directories(&self) -> u32 {
         self.first_leaf + self.leaves
-    }
-
-    pub(crate) fn leaves(&self) -> u32 {
-        self.leaves
     }
 
     /// The directory that is this one of the lowest level.

@@ -1,10 +1,9 @@
 //! The clients, and how each is started.
 
-use std::io::{self, Read};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Output, Stdio};
-use std::{mem, thread};
+use std::process::{Command, ExitStatus, Stdio};
+use std::{io, mem, thread};
 
 use crate::figures::Figures;
 use crate::loads::{Load, TIMING_RATE};
@@ -26,11 +25,13 @@ pub(crate) enum Client {
     DiscardingFloor,
 }
 
-/// What all measurements have in common.
+/// What a measurement needs besides its client and its load.
 pub(crate) struct Setup<'a> {
     pub(crate) programs: &'a Programs,
     pub(crate) port: u16,
     pub(crate) seconds: u32,
+    /// What the client reached in this turn with `GETATTR`, if that has run.
+    pub(crate) closed_loop_rate: Option<f64>,
 }
 
 impl Client {
@@ -43,17 +44,9 @@ impl Client {
         }
     }
 
-    pub(crate) fn measure(
-        self,
-        setup: &Setup<'_>,
-        load: Load,
-        closed_loop_rate: Option<f64>,
-    ) -> Result<Figures> {
-        let (program, arguments) = self.command(setup, load, closed_loop_rate);
-        let lengths = if let Load::Memory { lengths } = load { lengths } else { 1 };
-        let (Output { status, stdout, stderr }, peak_mib) =
-            run_pinned(program, &arguments, setup.seconds * lengths)?;
-        let [stdout, stderr] = [&stdout, &stderr].map(|bytes| String::from_utf8_lossy(bytes));
+    pub(crate) fn measure(self, setup: &Setup<'_>, load: Load) -> Result<Figures> {
+        let (program, arguments) = self.command(setup, load);
+        let (status, [stdout, stderr], peak_mib) = run_pinned(program, &arguments, setup.seconds)?;
         let figures = match (self, status.code()) {
             (Client::Nfsload { .. }, Some(0 | EXIT_INVALID)) => {
                 Figures::of_nfsload(&stdout, peak_mib)
@@ -75,13 +68,8 @@ impl Client {
         Ok(figures)
     }
 
-    fn command<'a>(
-        self,
-        setup: &Setup<'a>,
-        load: Load,
-        closed_loop_rate: Option<f64>,
-    ) -> (&'a Path, String) {
-        let Setup { programs, port, seconds } = *setup;
+    fn command<'a>(self, setup: &Setup<'a>, load: Load) -> (&'a Path, String) {
+        let Setup { programs, port, seconds, closed_loop_rate } = *setup;
         match (self, load) {
             (Client::Nfsload { driver }, _) => {
                 let options = load.options(seconds, closed_loop_rate);
@@ -115,8 +103,12 @@ impl Client {
     }
 }
 
-/// Also returns the peak of its memory, in MiB.
-fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<(Output, f64)> {
+/// Returns its status, its standard output and error, and the peak of its memory in MiB.
+fn run_pinned(
+    program: &Path,
+    arguments: &str,
+    seconds: u32,
+) -> Result<(ExitStatus, [String; 2], f64)> {
     let limit = (seconds + GRACE_SECONDS).to_string();
     let mut child = Command::new("timeout")
         .args(["--foreground", "--signal=KILL", &limit, "taskset", "-c", CLIENT_CPU])
@@ -126,8 +118,8 @@ fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<(Output, 
         .stderr(Stdio::piped())
         .spawn()?;
     let stderr = child.stderr.take().expect("it is piped");
-    let stderr = thread::spawn(|| read_all(stderr));
-    let stdout = read_all(child.stdout.take().expect("it is piped"))?;
+    let stderr = thread::spawn(|| io::read_to_string(stderr));
+    let stdout = io::read_to_string(child.stdout.take().expect("it is piped"))?;
     let stderr = stderr.join().expect("reading does not panic")?;
     // SAFETY: `rusage` is plain numbers.
     let (mut status, mut usage) = (0, unsafe { mem::zeroed::<libc::rusage>() });
@@ -136,11 +128,5 @@ fn run_pinned(program: &Path, arguments: &str, seconds: u32) -> Result<(Output, 
     if unsafe { libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) } < 0 {
         return Err(io::Error::last_os_error().into());
     }
-    let output = Output { status: ExitStatus::from_raw(status), stdout, stderr };
-    Ok((output, usage.ru_maxrss as f64 / 1024.0))
-}
-
-fn read_all(mut pipe: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    pipe.read_to_end(&mut bytes).map(|_| bytes)
+    Ok((ExitStatus::from_raw(status), [stdout, stderr], usage.ru_maxrss as f64 / 1024.0))
 }

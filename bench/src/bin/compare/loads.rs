@@ -102,9 +102,7 @@ impl Load {
             Load::OneInFlight => {
                 format!("{getattr} --poll spin --rate {TIMING_RATE} --connections 1 --depth 1")
             }
-            Load::Memory { lengths } => {
-                return format!("--warmup 0 --duration {}", seconds * lengths);
-            }
+            Load::Memory { .. } => String::new(),
         };
         format!("{shape} --warmup 0 --duration {seconds}")
     }

@@ -74,7 +74,8 @@ fn compare(options: &Options) -> Result<()> {
         .collect();
     let programs = Programs::build(options.nfsload.clone())?;
     let server = Server::start(&programs.nfsload)?;
-    let setup = Setup { programs: &programs, port: server.port, seconds: options.seconds };
+    let (port, seconds) = (server.port, options.seconds);
+    let setup = Setup { programs: &programs, port, seconds, closed_loop_rate: None };
     let mut all = turns::plan(&targets, &ours);
     for turn in 1..=options.turns {
         eprintln!("Turn {turn} of {}", options.turns);

@@ -57,8 +57,9 @@ pub(crate) fn take_turn(setup: &Setup<'_>, all: &mut [Series]) -> Result<()> {
         }
         let closed_loop_rate =
             find(all, (GETATTR, client)).and_then(|series| series.turns.last()?.get(Figure::Rate));
-        let figures = client.measure(setup, load, closed_loop_rate)?;
-        all[index].turns.push(figures);
+        let lengths = if let Load::Memory { lengths } = load { lengths } else { 1 };
+        let setup = Setup { seconds: setup.seconds * lengths, closed_loop_rate, ..*setup };
+        all[index].turns.push(client.measure(&setup, load)?);
     }
     Ok(())
 }

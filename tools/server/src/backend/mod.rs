@@ -163,7 +163,7 @@ pub(crate) trait FileSystem {
     fn read_link(&self, link: &[u8]) -> Outcome<&[u8]>;
     /// How many of `count` bytes there are at `offset`, and whether they reach the end of the file.
     fn readable(&self, file: &[u8], offset: u64, count: u32) -> Outcome<(u32, bool)>;
-    /// Ends `out` with the `count` bytes that [`Self::readable`] has promised.
+    /// Ends `out` with the `count` bytes that [`Self::readable`] has promised, and their padding.
     fn read(&self, file: &[u8], offset: u64, count: u32, out: &mut Output<'_>);
     /// `data` is shorter than `count` only for a file system that asked not to be shown it.
     fn write(&mut self, file: &[u8], offset: u64, count: u32, data: &[u8]) -> Outcome<()>;

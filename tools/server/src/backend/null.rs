@@ -4,7 +4,7 @@ use super::{
     Attributes, DirOp, Entry, FileSystem, HANDLE_BYTES, Handle, Kind, New, Object, Outcome, Owner,
     Sattr, Space, TakeEntry, Time,
 };
-use crate::output::Output;
+use crate::output::{Output, padding};
 
 const ENTRIES: u8 = 30;
 const FILE_BYTES: u64 = 1 << 40;
@@ -49,7 +49,7 @@ impl FileSystem for Null {
     }
 
     fn read(&self, _: &[u8], _: u64, count: u32, out: &mut Output<'_>) {
-        out.end_with_zeros(count as usize);
+        out.end_with_zeros(count as usize + padding(count as usize));
     }
 
     fn write(&mut self, _: &[u8], _: u64, _: u32, _: &[u8]) -> Outcome<()> {

@@ -17,12 +17,7 @@ use super::recipient::Recipient;
 use super::service::Service;
 use super::timer::Timer;
 use super::udp::Endpoint;
-
-const WAKER: Token = Token(0);
-const LISTENER: Token = Token(1);
-const TIMER: Token = Token(2);
-const DATAGRAMS: Token = Token(3);
-const FIRST_CONNECTION: usize = 4;
+use super::{DATAGRAMS, FIRST_CONNECTION, LISTENER, TIMER, WAKER};
 
 /// With `spin`, how long the thread polls after a call and before a departure.
 const SPIN: Duration = Duration::from_millis(10);
@@ -57,7 +52,7 @@ impl EventLoop {
         let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
         let event_loop = Self {
             timer: Timer::new(poll.registry(), TIMER)?,
-            udp: Endpoint::new(udp, &service.responder, poll.registry(), DATAGRAMS)?,
+            udp: Endpoint::new(udp, &service.responder, poll.registry())?,
             poll,
             messages,
             acceptor: None,

@@ -20,6 +20,7 @@ use std::time::Duration;
 use acceptor::{Acceptor, Message, ThreadHandle};
 use core_affinity::CoreId;
 use event_loop::EventLoop;
+use mio::Token;
 use mio::net::TcpListener;
 use overhead::Overhead;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -28,6 +29,12 @@ use socket2::Socket;
 
 use crate::queue::MAX_WORKERS;
 use crate::{Config, Error};
+
+const WAKER: Token = Token(0);
+const LISTENER: Token = Token(1);
+const TIMER: Token = Token(2);
+const DATAGRAMS: Token = Token(3);
+const FIRST_CONNECTION: usize = 4;
 
 /// How many ports that are free for TCP to try for UDP.
 const PORT_ATTEMPTS: usize = 100;

@@ -43,7 +43,7 @@ impl Mounts {
         max_list_bytes: usize,
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
-        let machine = header.caller.machine;
+        let machine = header.machine;
         match (header.procedure, header.version) {
             (NULL, _) => {}
             (MNT, _) => self.mount(fs, header, input.opaque(MAX_PATH_BYTES)?, out),
@@ -84,7 +84,7 @@ impl Mounts {
         match fs.mount(path) {
             Ok(handle) => {
                 if self.0.len() < MAX_LISTED {
-                    self.0.insert((header.caller.machine.to_vec(), path.to_vec()));
+                    self.0.insert((header.machine.to_vec(), path.to_vec()));
                 }
                 out.u32(Status::OK.0);
                 match header.version {

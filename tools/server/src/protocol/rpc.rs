@@ -26,12 +26,8 @@ pub(crate) struct Header<'a> {
     pub program: u32,
     pub version: u32,
     pub procedure: u32,
-    pub caller: Caller<'a>,
-}
-
-pub(crate) struct Caller<'a> {
     pub machine: &'a [u8],
-    pub owner: Owner,
+    pub caller: Owner,
 }
 
 /// Why a call was not run.
@@ -65,16 +61,16 @@ pub(crate) fn header<'a>(input: &mut Decoder<'a>) -> Result<Header<'a>, Refusal>
         return Err(Refusal::RpcVersion);
     }
     let (program, version, procedure) = (input.u32()?, input.u32()?, input.u32()?);
-    let caller = caller(input).map_err(|_| Refusal::Credential)?;
-    Ok(Header { program, version, procedure, caller })
+    let (machine, caller) = caller(input).map_err(|_| Refusal::Credential)?;
+    Ok(Header { program, version, procedure, machine, caller })
 }
 
 #[inline(always)]
-fn caller<'a>(input: &mut Decoder<'a>) -> Result<Caller<'a>, Malformed> {
+fn caller<'a>(input: &mut Decoder<'a>) -> Result<(&'a [u8], Owner), Malformed> {
     let (flavor, mut body) = (input.u32()?, Decoder::new(input.opaque(MAX_AUTH_BYTES)?));
     let _verifier = (input.u32()?, input.opaque(MAX_AUTH_BYTES)?);
     match flavor {
-        AUTH_NONE => Ok(Caller { machine: b"anonymous", owner: NOBODY }),
+        AUTH_NONE => Ok((b"anonymous", NOBODY)),
         AUTH_SYS => {
             let (_stamp, machine) = (body.u32()?, body.opaque(MAX_MACHINE_BYTES)?);
             let owner = Owner { uid: body.u32()?, gid: body.u32()? };
@@ -82,7 +78,7 @@ fn caller<'a>(input: &mut Decoder<'a>) -> Result<Caller<'a>, Malformed> {
                 groups @ 0..=MAX_GROUPS => body.fixed(groups as usize * 4)?,
                 _ => return Err(Malformed),
             };
-            Ok(Caller { machine, owner })
+            Ok((machine, owner))
         }
         _ => Err(Malformed),
     }

@@ -17,8 +17,6 @@ const SCATTERED_WRITES: u32 = 64;
 const SCATTERED_PART: u64 = 4;
 /// Past this many files besides those being written, the one that has waited longest is committed.
 const WAITING_FILES: usize = 256;
-/// With this much unstable data, a lane writes no more until some is committed.
-const LANE_BYTES: u64 = 512 << 20;
 const FEWEST_MARKS: usize = 1 << 14;
 /// No COMMIT has this number, so none covers what waits for it.
 const BEING_WRITTEN: u64 = u64::MAX;
@@ -61,6 +59,8 @@ pub(in crate::load) struct ByNeed {
     files: HashMap<u32, File>,
     /// Files with unstable data and no COMMIT due, oldest first.
     waiting: VecDeque<u32>,
+    /// Those that wait, are due, are being committed and are being written.
+    pub(super) most_files: usize,
     /// By a hash of the block. One that collides with another's mark is only passed over.
     marks: Box<[Mark]>,
     block_bytes: u64,
@@ -79,25 +79,19 @@ impl ByNeed {
     ) -> Self {
         let marks =
             if overwrites_at_random { FEWEST_MARKS.max(4 * window).next_power_of_two() } else { 0 };
-        let mut files = Self {
-            files: HashMap::new(),
-            waiting: VecDeque::new(),
+        let most_files = WAITING_FILES + 4 * (window + 1);
+        Self {
+            // At most half full, so that it never grows.
+            files: HashMap::with_capacity(2 * most_files),
+            waiting: VecDeque::with_capacity(most_files),
+            most_files,
             marks: vec![Mark::default(); marks].into(),
             block_bytes,
             commits: 0,
             unstable_bytes: 0,
             window,
             unplaced_bytes: None,
-        };
-        // At most half full, so that it never grows.
-        files.files.reserve(2 * files.most_files());
-        files.waiting.reserve(files.most_files());
-        files
-    }
-
-    /// Those that wait, are due, are being committed and are being written.
-    pub(super) fn most_files(&self) -> usize {
-        WAITING_FILES + 4 * (self.window + 1)
+        }
     }
 
     pub(super) fn busy_files(&self) -> usize {
@@ -201,15 +195,6 @@ impl ByNeed {
         {
             self.make_due(rank, due);
         }
-    }
-
-    #[inline]
-    pub(super) fn holds_writes_back(&mut self, due: &mut VecDeque<u32>) -> bool {
-        let is_full = self.unstable_bytes >= LANE_BYTES;
-        if is_full {
-            self.commit_oldest(false, due);
-        }
-        is_full
     }
 
     pub(super) fn begin_commit(&mut self, rank: u32) -> Ticket {

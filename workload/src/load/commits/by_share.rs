@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
-use hashbrown::hash_map::Entry;
 use nfsload_rpc::fs::Op;
 
 use super::Unstable;
@@ -64,14 +63,11 @@ impl ByShare {
         if self.waiting.len() == self.waiting.capacity() && !self.files.contains_key(&rank) {
             self.waiting.pop_front().map(|oldest| self.files.remove(&oldest));
         }
-        match self.files.entry(rank) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => {
-                self.waiting.push_back(rank);
-                self.generation = self.generation.wrapping_add(1);
-                entry.insert(File { unstable: Unstable::default(), generation: self.generation })
-            }
-        }
+        self.files.entry(rank).or_insert_with(|| {
+            self.waiting.push_back(rank);
+            self.generation = self.generation.wrapping_add(1);
+            File { unstable: Unstable::default(), generation: self.generation }
+        })
     }
 
     pub(super) fn written(&mut self, rank: u32, offset: u64, len: u32, verifier: u32) {

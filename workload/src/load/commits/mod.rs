@@ -13,6 +13,9 @@ pub(super) use self::by_share::ByShare;
 use super::Load;
 use crate::source::{Failure, Source, Ticket, Verdict};
 
+/// With this much unstable data, a lane that commits by need waits for a COMMIT to write more.
+const LANE_BYTES: u64 = 512 << 20;
+
 /// A file's answered WRITEs that no COMMIT has been sent for.
 #[derive(Debug, Clone, Copy, Default)]
 struct Unstable {
@@ -68,7 +71,7 @@ impl Commits {
         let (due, came_stable) = match &policy {
             Policy::None => (VecDeque::new(), writes),
             Policy::ByShare(_) => (VecDeque::new(), false),
-            Policy::ByNeed(files) => (VecDeque::with_capacity(files.most_files()), false),
+            Policy::ByNeed(files) => (VecDeque::with_capacity(files.most_files), false),
         };
         Self { policy, due, came_stable, uncommitted_bytes: 0, waived: 0 }
     }
@@ -88,7 +91,11 @@ impl Commits {
     #[inline]
     pub(super) fn holds_writes_back(&mut self) -> bool {
         let Policy::ByNeed(files) = &mut self.policy else { return false };
-        files.holds_writes_back(&mut self.due)
+        let is_full = files.unstable_bytes >= LANE_BYTES;
+        if is_full {
+            files.commit_oldest(false, &mut self.due);
+        }
+        is_full
     }
 
     /// Drops so many of the mix's COMMITs that found nothing to cover, if none is called for.

@@ -18,7 +18,7 @@ use super::{
     Attributes, DirOp, Entry, FileSystem, Handle, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
     MAX_PATH_BYTES, New, Object, Outcome, Owner, Sattr, Space, TakeEntry,
 };
-use crate::output::Output;
+use crate::output::{Output, padding};
 
 const ROOT: u64 = 1;
 
@@ -112,6 +112,7 @@ impl FileSystem for Memory {
     fn read(&self, file: &[u8], offset: u64, count: u32, out: &mut Output<'_>) {
         if let Ok(pages) = self.resolve(file).and_then(Inode::pages) {
             pages.read(offset, count as usize, out);
+            out.end_with_zeros(padding(count as usize));
         }
     }
 

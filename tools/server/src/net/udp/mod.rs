@@ -9,12 +9,13 @@ use std::os::fd::AsRawFd;
 use std::time::Instant;
 
 use mio::unix::SourceFd;
-use mio::{Interest, Registry, Token};
+use mio::{Interest, Registry};
 use reply_cache::{Key, ReplyCache};
 pub(super) use socket::bind;
 use socket::{BATCH, ReceiveBuffer};
 use socket2::Socket;
 
+use super::DATAGRAMS;
 use super::delay::HeldReply;
 use super::recipient::{AddressPair, Recipient};
 use super::service::Service;
@@ -27,7 +28,6 @@ const TURN_BATCHES: usize = 4;
 
 pub(super) struct Endpoint {
     socket: Socket,
-    token: Token,
     buffer: ReceiveBuffer,
     replies: Replies,
     readable: bool,
@@ -76,13 +76,8 @@ impl Replies {
 }
 
 impl Endpoint {
-    pub(super) fn new(
-        socket: Socket,
-        responder: &Responder,
-        registry: &Registry,
-        token: Token,
-    ) -> io::Result<Self> {
-        registry.register(&mut SourceFd(&socket.as_raw_fd()), token, Interest::READABLE)?;
+    pub(super) fn new(socket: Socket, responder: &Responder, poll: &Registry) -> io::Result<Self> {
+        poll.register(&mut SourceFd(&socket.as_raw_fd()), DATAGRAMS, Interest::READABLE)?;
         let replies = Replies {
             responder: responder.for_datagrams(),
             reply_cache: ReplyCache::new(reply_cache::CAPACITY),
@@ -92,7 +87,6 @@ impl Endpoint {
         };
         Ok(Self {
             socket,
-            token,
             buffer: ReceiveBuffer::new(),
             replies,
             readable: false,
@@ -159,7 +153,7 @@ impl Endpoint {
         // Watching for room all the time would wake the thread after every send.
         if std::mem::replace(&mut self.awaits_room, is_full) != is_full {
             let interest = if is_full { Interest::WRITABLE } else { Interest::READABLE };
-            poll.reregister(&mut SourceFd(&self.socket.as_raw_fd()), self.token, interest)?;
+            poll.reregister(&mut SourceFd(&self.socket.as_raw_fd()), DATAGRAMS, interest)?;
         }
         Ok(())
     }

@@ -6,8 +6,7 @@ mod arguments;
 mod procedures;
 mod results;
 
-pub(crate) use arguments::{Call, changes_files};
-pub(crate) use procedures::run;
+pub(crate) use procedures::{changes_files, run};
 
 pub(crate) const VERSION: u32 = 2;
 

@@ -1,81 +1,144 @@
-//! Runs each procedure on a file system, and writes its results.
+//! Reads each procedure's arguments, runs it on a file system, and writes its results.
 
 use nfsload_rpc::fs::Status;
+use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use super::arguments::Call;
-use super::{MAX_PATH_BYTES, results};
-use crate::backend::{FileSystem, New, Outcome, Owner};
-use crate::output::{Output, padding};
-use crate::protocol::common::write_entries;
+use super::arguments::{dirop, handle, sattr, to_create};
+use super::{MAX_DATA_BYTES, MAX_PATH_BYTES, results};
+use crate::backend::{FileSystem, New, Outcome};
+use crate::output::Output;
+use crate::protocol::common::{UNLIMITED, write_entries};
+use crate::protocol::rpc::{Header, Refusal};
 
-pub(crate) fn run(fs: &mut impl FileSystem, call: &Call<'_>, caller: Owner, out: &mut Output<'_>) {
-    if matches!(call, Call::Void) {
-        return;
-    }
-    let start = out.position();
-    out.u32(Status::OK.0);
-    // Every failure is a status and nothing more.
-    if let Err(status) = successful_results(fs, call, caller, out) {
-        out.rewind(start);
-        out.u32(results::error(status).0);
+const NULL: u32 = 0;
+const GETATTR: u32 = 1;
+const SETATTR: u32 = 2;
+const ROOT: u32 = 3;
+const LOOKUP: u32 = 4;
+const READLINK: u32 = 5;
+const READ: u32 = 6;
+const WRITECACHE: u32 = 7;
+const WRITE: u32 = 8;
+const CREATE: u32 = 9;
+const REMOVE: u32 = 10;
+const RENAME: u32 = 11;
+const LINK: u32 = 12;
+const SYMLINK: u32 = 13;
+const MKDIR: u32 = 14;
+const RMDIR: u32 = 15;
+const READDIR: u32 = 16;
+const STATFS: u32 = 17;
+
+enum Error {
+    Refused(Refusal),
+    Failed(Status),
+}
+
+impl From<Malformed> for Error {
+    fn from(malformed: Malformed) -> Self {
+        Error::Refused(malformed.into())
     }
 }
 
+impl From<Status> for Error {
+    fn from(status: Status) -> Self {
+        Error::Failed(status)
+    }
+}
+
+pub(crate) fn changes_files(procedure: u32) -> bool {
+    matches!(procedure, SETATTR | WRITE | CREATE | REMOVE | RENAME | LINK | SYMLINK | MKDIR | RMDIR)
+}
+
+pub(crate) fn run(
+    fs: &mut impl FileSystem,
+    header: &Header<'_>,
+    input: &mut Decoder<'_>,
+    out: &mut Output<'_>,
+) -> Result<(), Refusal> {
+    // These have no results, not even a status.
+    if matches!(header.procedure, NULL | ROOT | WRITECACHE) {
+        return Ok(());
+    }
+    let start = out.position();
+    match successful_results(fs, header, input, out.u32(Status::OK.0)) {
+        Ok(()) => {}
+        Err(Error::Refused(refusal)) => return Err(refusal),
+        // Every failure is a status and nothing more.
+        Err(Error::Failed(status)) => {
+            out.rewind(start);
+            out.u32(results::error(status).0);
+        }
+    }
+    Ok(())
+}
+
+/// Each procedure reads all its arguments before it touches the file system.
 fn successful_results<F: FileSystem>(
     fs: &mut F,
-    call: &Call<'_>,
-    caller: Owner,
+    header: &Header<'_>,
+    input: &mut Decoder<'_>,
     out: &mut Output<'_>,
-) -> Outcome<()> {
-    match *call {
-        Call::Void => {}
-        Call::Getattr(object) => results::attributes(out, &fs.attributes(object)?),
-        Call::Setattr(object, ref sattr) => {
-            fs.set_attributes(object, sattr)?;
+) -> Result<(), Error> {
+    match header.procedure {
+        GETATTR => results::attributes(out, &fs.attributes(handle(input)?)?),
+        SETATTR => {
+            let object = handle(input)?;
+            fs.set_attributes(object, &sattr(input)?)?;
             results::attributes(out, &fs.attributes(object)?);
         }
-        Call::Lookup(dirop) => results::object(out, &fs.lookup(dirop)?),
-        Call::Readlink(link) => _ = out.opaque(short_path(fs.read_link(link)?)?),
-        Call::Read { file, offset, count } => {
-            let (count, _eof) = fs.readable(file, offset.into(), count)?;
+        LOOKUP => results::object(out, &fs.lookup(dirop(input)?)?),
+        READLINK => _ = out.opaque(short_path(fs.read_link(handle(input)?)?)?),
+        READ => {
+            let (file, offset) = (handle(input)?, input.u32()?.into());
+            let (count, _total_count) = (input.u32()?.min(MAX_DATA_BYTES), input.u32()?);
+            let (count, _eof) = fs.readable(file, offset, count)?;
             results::attributes(out, &fs.attributes(file)?);
-            fs.read(file, offset.into(), count, out.u32(count));
-            out.end_with_zeros(padding(count as usize));
+            fs.read(file, offset, count, out.u32(count));
         }
-        Call::Write { file, offset, count, data } => {
+        WRITE => {
+            let (file, _begin_offset, offset) = (handle(input)?, input.u32()?, input.u32()?);
+            let (_total_count, (count, data)) = (input.u32()?, input.trailing_opaque()?);
+            // The results have no count, so there is no way to say that only a part was written.
+            if count > MAX_DATA_BYTES {
+                return Err(Malformed.into());
+            }
             if F::KEEPS_DATA && offset.checked_add(count).is_none() {
-                return Err(Status::FBIG);
+                return Err(Status::FBIG.into());
             }
             fs.write(file, offset.into(), count, data)?;
             results::attributes(out, &fs.attributes(file)?);
         }
-        Call::Create(dirop, new, ref sattr) => {
-            results::object(out, &fs.create(dirop, new, sattr, caller)?);
+        CREATE | MKDIR => {
+            let (at, set) = (dirop(input)?, sattr(input)?);
+            let new = if header.procedure == MKDIR { New::Directory } else { to_create(&set) };
+            results::object(out, &fs.create(at, new, &set, header.caller)?);
         }
-        Call::Remove(dirop) => fs.remove(dirop)?,
-        Call::Rename { from, to } => fs.rename(from, to)?,
-        Call::Link(object, dirop) => fs.link(object, dirop)?,
-        Call::Symlink { dirop, target, ref sattr } => {
+        REMOVE => fs.remove(dirop(input)?)?,
+        RENAME => fs.rename(dirop(input)?, dirop(input)?)?,
+        LINK => fs.link(handle(input)?, dirop(input)?)?,
+        SYMLINK => {
+            let (at, target, set) = (dirop(input)?, input.opaque(UNLIMITED)?, sattr(input)?);
             let target = if F::KEEPS_DATA { short_path(target)? } else { target };
-            fs.create(dirop, New::Symlink(target), sattr, caller)?;
+            fs.create(at, New::Symlink(target), &set, header.caller)?;
         }
-        Call::Rmdir(dirop) => fs.remove_directory(dirop)?,
-        Call::Readdir { directory, cookie, count } => {
-            let limit = out.position() + count as usize;
+        RMDIR => fs.remove_directory(dirop(input)?)?,
+        READDIR => {
+            let (directory, cookie, count) = (handle(input)?, input.u32()?, input.u32()?);
+            let limit = out.position() + count.min(MAX_DATA_BYTES) as usize;
             write_entries(fs, (directory, cookie.into()), limit, out, |entry, out| {
                 // A cookie cut to 32 bits would send the client round the directory for ever.
                 let Ok(cookie) = u32::try_from(entry.cookie) else { return false };
-                out.bool(true)
-                    .u32(entry.object.attributes.id as u32)
-                    .opaque(entry.name)
-                    .u32(cookie);
+                let id = entry.object.attributes.id as u32;
+                out.bool(true).u32(id).opaque(entry.name).u32(cookie);
                 true
             })?;
         }
-        Call::Statfs(object) => {
-            fs.attributes(object)?;
+        STATFS => {
+            fs.attributes(handle(input)?)?;
             results::space(out, fs.space());
         }
+        _ => return Err(Error::Refused(Refusal::Procedure)),
     }
     Ok(())
 }

@@ -71,12 +71,7 @@ pub(crate) struct List<'a> {
 }
 
 pub(crate) fn changes_files(procedure: u32) -> bool {
-    use Op::{Create, Link, Mkdir, Mknod, Remove, Rename, Rmdir, Setattr, Symlink, Write};
-    let op = Op::ALL.get(procedure as usize);
-    matches!(
-        op,
-        Some(Setattr | Write | Create | Mkdir | Symlink | Mknod | Remove | Rmdir | Rename | Link)
-    )
+    Op::ALL.get(procedure as usize).is_some_and(|&op| op.modifies() && op != Op::Commit)
 }
 
 impl<'a> Call<'a> {
@@ -100,10 +95,7 @@ impl<'a> Call<'a> {
                 count: input.u32()?.min(max_bytes),
             },
             Op::Write => Call::Write(write(input, max_bytes)?),
-            Op::Create => creation(input, file)?,
-            Op::Mkdir => creation(input, |input| Ok((Some(New::Directory), sattr(input)?)))?,
-            Op::Symlink => creation(input, symlink)?,
-            Op::Mknod => creation(input, special)?,
+            Op::Create | Op::Mkdir | Op::Symlink | Op::Mknod => creation(op, input)?,
             Op::Remove => Call::Remove(dirop(input)?),
             Op::Rmdir => Call::Rmdir(dirop(input)?),
             Op::Rename => Call::Rename { from: dirop(input)?, to: dirop(input)? },
@@ -173,42 +165,34 @@ fn write<'a>(input: &mut Decoder<'a>, max_bytes: u32) -> Decoded<Write<'a>> {
     Ok(Write { file, offset, count, stable, data: &data[..data.len().min(count as usize)] })
 }
 
-type Creation<'a> = (Option<New<'a>>, Sattr);
-
-fn creation<'a>(
-    input: &mut Decoder<'a>,
-    what: impl FnOnce(&mut Decoder<'a>) -> Decoded<Creation<'a>>,
-) -> Decoded<Call<'a>> {
-    let (dirop, (new, sattr)) = (dirop(input)?, what(input)?);
+fn creation<'a>(op: Op, input: &mut Decoder<'a>) -> Decoded<Call<'a>> {
+    let dirop = dirop(input)?;
+    let (sattr, new) = match op {
+        Op::Create => match input.u32()? {
+            0 => (sattr(input)?, Some(New::File)),
+            1 => (sattr(input)?, Some(New::GuardedFile)),
+            2 => (Sattr::default(), Some(New::ExclusiveFile(input.u64()?))),
+            _ => return Err(Malformed),
+        },
+        Op::Mkdir => (sattr(input)?, Some(New::Directory)),
+        Op::Symlink => (sattr(input)?, Some(New::Symlink(input.opaque(UNLIMITED)?))),
+        _ => special(input)?,
+    };
     Ok(Call::Create { dirop, new, sattr })
 }
 
-fn file<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
-    match input.u32()? {
-        0 => Ok((Some(New::File), sattr(input)?)),
-        1 => Ok((Some(New::GuardedFile), sattr(input)?)),
-        2 => Ok((Some(New::ExclusiveFile(input.u64()?)), Sattr::default())),
-        _ => Err(Malformed),
-    }
-}
-
-fn symlink<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
-    let (sattr, target) = (sattr(input)?, input.opaque(UNLIMITED)?);
-    Ok((Some(New::Symlink(target)), sattr))
-}
-
-fn special<'a>(input: &mut Decoder<'a>) -> Decoded<Creation<'a>> {
+fn special(input: &mut Decoder<'_>) -> Decoded<(Sattr, Option<New<'static>>)> {
     let (kind, has_numbers) = match input.u32()? {
         3 => (Kind::Block, true),
         4 => (Kind::Character, true),
         6 => (Kind::Socket, false),
         7 => (Kind::Fifo, false),
-        1 | 2 | 5 => return Ok((None, Sattr::default())),
+        1 | 2 | 5 => return Ok((Sattr::default(), None)),
         _ => return Err(Malformed),
     };
     let sattr = sattr(input)?;
     let device = if has_numbers { [input.u32()?, input.u32()?] } else { [0; 2] };
-    Ok((Some(New::Special(kind, device)), sattr))
+    Ok((sattr, Some(New::Special(kind, device))))
 }
 
 fn list<'a>(input: &mut Decoder<'a>, plus: bool, max_bytes: u32) -> Decoded<List<'a>> {

@@ -8,7 +8,7 @@ use crate::backend::{
     DirOp, Entry, FileSystem, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES, New, Outcome, Owner,
     Sattr, Time,
 };
-use crate::output::{Output, padding};
+use crate::output::Output;
 use crate::protocol::common::{COOKIE_VERIFIER, access_bits, write_entries};
 
 /// Hard links, symbolic links, one PATHCONF for all files, and times that can be set.
@@ -111,7 +111,6 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
         if let Ok((count, eof)) = readable {
             self.out.u32(count).bool(eof).u32(count);
             self.fs.read(file, offset, count, self.out);
-            self.out.end_with_zeros(padding(count as usize));
         }
     }
 

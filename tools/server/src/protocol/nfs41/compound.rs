@@ -87,6 +87,14 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
+    /// Does nothing on the null back end.
+    pub(super) fn with_clients(
+        &mut self,
+        run: impl FnOnce(&mut Clients) -> Outcome<()>,
+    ) -> OpResult {
+        Ok(self.clients.as_deref_mut().map_or(Ok(()), run)?)
+    }
+
     #[cold]
     fn fail(&mut self, number: u32, status: Status, [start, result_at]: [usize; 2]) {
         self.out.rewind(result_at);
@@ -163,7 +171,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             BIND_CONN_TO_SESSION => self.bind_connection(input)?,
             DESTROY_SESSION => self.destroy_session(input)?,
             DESTROY_CLIENTID => self.destroy_client(input)?,
-            RECLAIM_COMPLETE => self.reclaim_complete(input, &context.slot)?,
+            RECLAIM_COMPLETE => self.reclaim_complete(input, context.slot.client)?,
             SEQUENCE => return Err(OpError(SEQUENCE_POS)),
             _ => {
                 return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));

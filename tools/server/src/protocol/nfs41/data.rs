@@ -7,7 +7,6 @@ use super::compound::{Compound, Context};
 use super::error::{BADXDR, OpError, OpResult};
 use super::state::{READING, StateId, WRITING};
 use crate::backend::{FileSystem, MAX_TRANSFER_BYTES};
-use crate::output::padding;
 use crate::protocol::common::{ANY_ACCESS, FILE_SYNC, access_bits};
 
 /// What Linux and nfsload put after a WRITE: a GETATTR of the change, the sizes and two times.
@@ -29,7 +28,6 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.check_state(&state, READING, context)?;
         self.out.bool(eof).u32(count);
         self.fs.read(file, offset, count, self.out);
-        self.out.end_with_zeros(padding(count as usize));
         Ok(())
     }
 

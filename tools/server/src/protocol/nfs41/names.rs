@@ -33,10 +33,6 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
-    fn refuse_in_grace(&self) -> Outcome<()> {
-        self.clients.as_ref().map_or(Ok(()), |clients| clients.refuse_in_grace())
-    }
-
     pub(super) fn lookup(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
         context.current = Some(self.fs.lookup(dirop(context.current()?, input)?)?.handle);
         Ok(())
@@ -75,7 +71,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     pub(super) fn remove(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let directory = context.current()?;
         let (at, before) = (dirop(directory, input)?, self.change_of(directory)?);
-        self.refuse_in_grace()?;
+        self.with_clients(|clients| clients.refuse_in_grace())?;
         match self.fs.remove(at) {
             Err(Status::ISDIR) => self.fs.remove_directory(at)?,
             other => other?,
@@ -87,7 +83,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         let (source, target) = (context.saved()?, context.current()?);
         let (from, to) = (dirop(source, input)?, dirop(target, input)?);
         let before = [self.change_of(source)?, self.change_of(target)?];
-        self.refuse_in_grace()?;
+        self.with_clients(|clients| clients.refuse_in_grace())?;
         self.fs.rename(from, to)?;
         self.write_change(source, before[0])?;
         self.write_change(target, before[1])

@@ -43,9 +43,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             (_, 1..) => return Err(OpError(Status::NOTSUPP)),
             _ => {}
         }
-        if let Some(clients) = &self.clients {
-            clients.may_open(context.slot.client)?;
-        }
+        self.with_clients(|clients| clients.may_open(context.slot.client))?;
         let before = self.change_of(start)?;
         let file = self.claim(input, start, creation.as_ref())?;
         let (state, delegation) = match &mut self.clients {
@@ -101,8 +99,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         op: u32,
     ) -> OpResult {
         let (state, file) = (StateId::read(input)?, context.current()?);
-        let Some(clients) = &mut self.clients else { return Ok(()) };
-        Ok(clients.release(context.slot.client, (&state, file), op)?)
+        self.with_clients(|clients| clients.release(context.slot.client, (&state, file), op))
     }
 }
 

@@ -3,12 +3,11 @@
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
-use super::Clients;
 use super::channel::{Channel, MIN_MESSAGE_BYTES};
 use super::compound::Compound;
 use super::error::{OpError, OpResult};
-use super::slot::{ActiveSlot, SequenceArgs};
-use crate::backend::{FileSystem, Outcome};
+use super::slot::ActiveSlot;
+use crate::backend::FileSystem;
 use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 
 const MAX_OWNER_BYTES: usize = 1024;
@@ -28,11 +27,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     ) -> OpResult {
         let (ids, _highest_slot, is_cached) = (input.array::<24>()?, input.u32()?, input.bool()?);
         if let Some(clients) = &mut self.clients {
-            let ids = &mut Decoder::new(ids);
-            let (session, sequence, slot) = (ids.array()?, ids.u32()?, ids.u32()? as usize);
-            let call_bytes = self.call_bytes;
-            *active = SequenceArgs { session, sequence, slot, is_cached, operations, call_bytes }
-                .acquire(clients)?;
+            *active = ActiveSlot::acquire(clients, ids, is_cached, operations, self.call_bytes)?;
         }
         // The session, sequence and slot; the highest slot, twice; and no status flag.
         let mut result = [0; 36];
@@ -104,20 +99,12 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.with_clients(|clients| clients.destroy_client(client))
     }
 
-    pub(super) fn reclaim_complete(
-        &mut self,
-        input: &mut Decoder<'_>,
-        slot: &ActiveSlot,
-    ) -> OpResult {
+    pub(super) fn reclaim_complete(&mut self, input: &mut Decoder<'_>, client: u64) -> OpResult {
         let is_for_one_file_system = input.bool()?;
         if is_for_one_file_system {
             return Ok(());
         }
-        self.with_clients(|clients| clients.reclaim_complete(slot.client))
-    }
-
-    fn with_clients(&mut self, work: impl FnOnce(&mut Clients) -> Outcome<()>) -> OpResult {
-        Ok(self.clients.as_deref_mut().map_or(Ok(()), work)?)
+        self.with_clients(|clients| clients.reclaim_complete(client))
     }
 }
 

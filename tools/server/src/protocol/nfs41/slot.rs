@@ -1,9 +1,10 @@
 //! The slot that SEQUENCE takes for a COMPOUND, and that slot's reply cache.
 
+use nfsload_rpc::xdr::Decoder;
+
 use super::Clients;
 use super::channel::{MIN_MESSAGE_BYTES, SessionId};
 use super::error::*;
-use crate::backend::Outcome;
 use crate::output::Output;
 use crate::protocol::rpc::MAX_CALL_BYTES;
 
@@ -27,6 +28,41 @@ impl Default for ActiveSlot {
 }
 
 impl ActiveSlot {
+    /// `ids` are SEQUENCE's session, sequence and slot. A refusal leaves the slot as it was.
+    pub(super) fn acquire(
+        clients: &mut Clients,
+        ids: &[u8],
+        is_cached: bool,
+        operations: u32,
+        call_bytes: usize,
+    ) -> OpResult<Self> {
+        let ids = &mut Decoder::new(ids);
+        let (id, sequence, index) = (ids.array()?, ids.u32()?, ids.u32()? as usize);
+        let session = clients.session(id)?;
+        let (client, channel) = (session.client, session.channel);
+        let slot = session.slots.get_mut(index).ok_or(BADSLOT)?;
+        let is_retry = slot.sequence == Some(sequence);
+        if !is_retry && sequence != slot.sequence.unwrap_or(0).wrapping_add(1) {
+            return Err(OpError(SEQ_MISORDERED));
+        } else if operations > channel.operations {
+            return Err(OpError(TOO_MANY_OPS));
+        } else if call_bytes > channel.call_bytes as usize {
+            return Err(OpError(REQ_TOO_BIG));
+        } else if !is_retry {
+            slot.sequence = Some(sequence);
+            slot.reply.clear();
+        }
+        clients.renew(client)?;
+        let cached_bytes = channel.cached_bytes.max(MIN_MESSAGE_BYTES) as usize;
+        Ok(Self {
+            client,
+            is_retry,
+            cache: (is_cached || is_retry).then_some((*id, index)),
+            reply_bytes: channel.reply_bytes as usize,
+            cached_bytes: if is_cached { cached_bytes } else { usize::MAX },
+        })
+    }
+
     #[inline(always)]
     pub(super) fn allows(&self, reply_bytes: usize) -> OpResult {
         match reply_bytes {
@@ -48,44 +84,5 @@ impl ActiveSlot {
             out.rewind(start);
             out.bytes(kept);
         }
-    }
-}
-
-/// SEQUENCE's arguments, and the size of the COMPOUND that it leads.
-pub(super) struct SequenceArgs<'a> {
-    pub session: &'a SessionId,
-    pub sequence: u32,
-    pub slot: usize,
-    pub is_cached: bool,
-    pub operations: u32,
-    pub call_bytes: usize,
-}
-
-impl SequenceArgs<'_> {
-    /// A refusal leaves the slot as it was.
-    pub(super) fn acquire(&self, clients: &mut Clients) -> Outcome<ActiveSlot> {
-        let session = clients.session(self.session)?;
-        let (client, channel) = (session.client, session.channel);
-        let slot = session.slots.get_mut(self.slot).ok_or(BADSLOT)?;
-        let is_retry = slot.sequence == Some(self.sequence);
-        if !is_retry && self.sequence != slot.sequence.unwrap_or(0).wrapping_add(1) {
-            return Err(SEQ_MISORDERED);
-        } else if self.operations > channel.operations {
-            return Err(TOO_MANY_OPS);
-        } else if self.call_bytes > channel.call_bytes as usize {
-            return Err(REQ_TOO_BIG);
-        } else if !is_retry {
-            slot.sequence = Some(self.sequence);
-            slot.reply.clear();
-        }
-        clients.renew(client)?;
-        let cached_bytes = channel.cached_bytes.max(MIN_MESSAGE_BYTES) as usize;
-        Ok(ActiveSlot {
-            client,
-            is_retry,
-            cache: (self.is_cached || is_retry).then_some((*self.session, self.slot)),
-            reply_bytes: channel.reply_bytes as usize,
-            cached_bytes: if self.is_cached { cached_bytes } else { usize::MAX },
-        })
     }
 }
