@@ -23,7 +23,7 @@ pub use fleet::Fleet;
 pub use host_options::{HostOptions, resolve_poll};
 pub use placement::cpus_toward;
 pub use plan::{Plan, command_line, this_host};
-pub use ranks::{Role, dismiss, join};
+pub use ranks::{Role, join, release_ranks};
 pub use step::Step;
 pub use summary::{Measured, Summary, add_calls};
 pub use user_command::{CommandError, UserCommand};

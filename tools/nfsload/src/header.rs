@@ -45,18 +45,15 @@ fn header(settings: &Settings, writes: bool) -> String {
             if ranks > 1 { format!(", on each of the {ranks} ranks") } else { String::new() };
         format!("{}{each}", AddedNetwork::from(network))
     });
-    [
+    let lines = [
         Some(labelled("Target", &format!("{targets} ({protocol})"))),
         Some(labelled("Workload", &format!("{}, seed {seed}", workload_name(workload)))),
         writes.then(|| labelled("Writes", stability(workload))),
         reducibility(settings, writes).map(|data| labelled("Data", &data)),
         Some(labelled("Client", &client)),
         network.map(|network| labelled("Network", &network)),
-    ]
-    .into_iter()
-    .flatten()
-    .collect::<Vec<_>>()
-    .join("\n")
+    ];
+    lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
 fn stability(workload: &Workload) -> &'static str {

@@ -30,6 +30,10 @@ const LAUNCHED: &str = "NFSLOAD_LAUNCHED";
 /// They exit with this in place of 1, which is also what mpirun gives when it fails in silence.
 const EXIT_EXPLAINED: u8 = 70;
 
+/// nfsload is run as root for its reserved ports, and says for itself why it failed.
+const OPEN_MPI_SWITCHES: [&str; 3] =
+    ["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "OMPI_MCA_orte_execute_quiet"];
+
 /// The exit code to end with.
 pub(crate) fn for_launcher(exit_code: u8) -> u8 {
     let is_ours = launcher_size().is_some() && env::var_os(LAUNCHED).is_some();
@@ -114,15 +118,7 @@ pub(crate) fn launch(HostList(hosts): &HostList, needs_input: bool) -> Result<Op
         .args(["-x", &format!("{LAUNCHED}=1")])
         .arg(&program)
         .args(arguments_for(&program, arguments())?)
-        // nfsload is run as root for its reserved ports, and says for itself why it failed.
-        .envs(
-            [
-                "OMPI_ALLOW_RUN_AS_ROOT",
-                "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
-                "OMPI_MCA_orte_execute_quiet",
-            ]
-            .map(|name| (name, "1")),
-        )
+        .envs(OPEN_MPI_SWITCHES.map(|name| (name, "1")))
         // Ctrl-C must not reach it, since it would kill the ranks before they have cleaned up.
         .process_group(0)
         .stdin(if needs_input { Stdio::piped() } else { Stdio::null() })

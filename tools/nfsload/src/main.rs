@@ -51,6 +51,6 @@ fn main() -> ExitCode {
         Ok(Role::Follower) => 0,
         Err(error) => exit_code(Err(error)),
     };
-    fleet::dismiss();
+    fleet::release_ranks();
     ExitCode::from(launch::for_launcher(exit_code))
 }

@@ -143,10 +143,7 @@ impl Observer for Progress {
     fn finished(&mut self, task: Task) {
         self.status = None;
         metrics::update(|metrics| metrics.phase = Phase::Preparing);
-        let Some((done, took)) = self.task.take().map(|task| (task.done, task.started.elapsed()))
-        else {
-            return;
-        };
+        let Some(RunningTask { started, done, .. }) = self.task.take() else { return };
         let label = match task {
             Task::Populate => {
                 self.made += done;
@@ -159,14 +156,8 @@ impl Observer for Progress {
             // It follows populating, and makes nothing that the user asked for.
             _ => return,
         };
-        self.console.labelled(
-            label,
-            &format!(
-                "{} in {:.1}s, directories included",
-                counted(done, "file"),
-                took.as_secs_f64()
-            ),
-        );
+        let (files, seconds) = (counted(done, "file"), started.elapsed().as_secs_f64());
+        self.console.labelled(label, &format!("{files} in {seconds:.1}s, directories included"));
     }
 
     fn will_measure(&mut self, time: Range<Instant>) {

@@ -33,14 +33,13 @@ impl RawFile {
     pub(crate) fn write(&mut self, shard: usize, samples: &[RawSample]) {
         let point = self.point;
         self.attempt(|writer| {
-            samples.iter().try_for_each(
-                |RawSample { op, bytes, due_ns, latency_ns, service_ns }| {
-                    writeln!(
-                        writer,
-                        "{point},{shard},{op},{bytes},{due_ns},{latency_ns},{service_ns}"
-                    )
-                },
-            )
+            for RawSample { op, bytes, due_ns, latency_ns, service_ns } in samples {
+                writeln!(
+                    writer,
+                    "{point},{shard},{op},{bytes},{due_ns},{latency_ns},{service_ns}"
+                )?;
+            }
+            Ok(())
         });
     }
 

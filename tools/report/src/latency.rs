@@ -110,10 +110,10 @@ impl EncodedHistogram {
 fn mean_ci95_ns(samples: &Samples) -> Option<f64> {
     let (_, batches) = samples.batches();
     let (mean_ns, count) = (samples.mean_ns(), samples.count());
-    // Each batch pulls on the mean in proportion to its calls.
+    // Each batch influences the mean in proportion to its calls.
     let usual = count as f64 / batches.len() as f64;
-    let pulls = batches.iter().map(|it| (it.sum_ns - mean_ns * it.count as f64) / usual);
-    series::ci95(mean_ns, &pulls.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
+    let influences = batches.iter().map(|it| (it.sum_ns - mean_ns * it.count as f64) / usual);
+    series::ci95(mean_ns, &influences.collect::<Vec<_>>()).filter(|_| count >= FEWEST_CALLS)
 }
 
 /// Mean, its interval, p50, p90, p99, p99.9 and maximum: those that the calls support.

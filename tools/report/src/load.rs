@@ -29,7 +29,7 @@ impl Saved {
         }
         let stored: Value = serde_json::from_str(text).map_err(|error| match error.is_eof() {
             true => "the result is cut short; copy it again, or repeat the run".to_owned(),
-            false => damaged(&error.to_string()),
+            false => damaged(error.to_string()),
         })?;
         let has = |field| !stored[field].is_null();
         match stored["format"].as_u64() {
@@ -80,8 +80,7 @@ fn report(stored: Value) -> Result<Box<Report>, String> {
         _ if place.starts_with("config.") => Policy::StandIn,
         _ => Policy::LeaveOut,
     };
-    let (mut report, unknowns) =
-        unknown::read::<Report>(stored, policy).map_err(|cause| damaged(&cause))?;
+    let (mut report, unknowns) = unknown::read::<Report>(stored, policy).map_err(damaged)?;
     for (index, point) in report.points.iter_mut().enumerate() {
         let word =
             |place: &str| unknowns.word(&format!("points.{index}.{place}")).map(String::from);
@@ -95,8 +94,8 @@ fn report(stored: Value) -> Result<Box<Report>, String> {
 }
 
 fn model(stored: Value) -> Result<Box<SavedModel>, String> {
-    let (mut saved, unknowns) = unknown::read::<Box<SavedModel>>(stored, |_| Policy::LeaveOut)
-        .map_err(|cause| damaged(&cause))?;
+    let (mut saved, unknowns) =
+        unknown::read::<Box<SavedModel>>(stored, |_| Policy::LeaveOut).map_err(damaged)?;
     saved.model.notes.extend(unknowns.sentence());
     Ok(saved)
 }
@@ -107,10 +106,10 @@ pub(crate) fn calibration(stored: &Value) -> Result<(Calibration, Unknowns), Str
         Some("arrivals" | "driver" | "poll") => Policy::StandIn,
         _ => Policy::LeaveOut,
     };
-    unknown::read(stored.clone(), policy).map_err(|cause| damaged(&cause))
+    unknown::read(stored.clone(), policy).map_err(damaged)
 }
 
-fn damaged(cause: &str) -> String {
+fn damaged(cause: String) -> String {
     let cause = cause.replace(char::is_control, "?");
     format!("the result is damaged, or is from a newer nfsload ({cause}); use the original file")
 }
@@ -119,11 +118,11 @@ fn checked(report: Box<Report>) -> Result<Box<Report>, String> {
     let curves = report.sensitivity.iter().flat_map(Sensitivity::curves);
     let last = curves.flat_map(|curve| &curve.points).max();
     if let Some(index) = last.filter(|&&index| index >= report.points.len()) {
-        return Err(damaged(&format!("a curve has point {index}, which is missing")));
+        return Err(damaged(format!("a curve has point {index}, which is missing")));
     }
     for (number, point) in (1..).zip(&report.points) {
         if let Some(fault) = fault(point) {
-            return Err(damaged(&format!("point {number} has {fault}")));
+            return Err(damaged(format!("point {number} has {fault}")));
         }
     }
     Ok(report)

@@ -185,6 +185,7 @@ impl Config {
         let mut workload = settings.workload.clone();
         // Results without it are of pooled data.
         workload.data.kind.get_or_insert_default();
+        let is_common = |&count: &u32| trials.iter().all(|trial| trial.processes == Some(count));
         Self {
             command_line,
             targets: settings.targets.iter().map(Target::to_string).collect(),
@@ -202,16 +203,11 @@ impl Config {
             },
             rates: trials.iter().map(|trial| trial.rate).collect(),
             arrivals: trials[0].arrivals,
-            processes: trials[0]
-                .processes
-                .filter(|&first| trials.iter().all(|trial| trial.processes == Some(first))),
+            processes: trials[0].processes.filter(is_common),
             duration_seconds: trials[0].duration.as_secs_f64(),
             warmup_seconds: trials[0].warmup.as_secs_f64(),
             timeout_seconds: settings.timeout.map(|timeout| timeout.as_secs_f64()),
-            latency_limit_us: settings
-                .workload
-                .latency_limit
-                .map(|Time(limit)| limit.as_nanos() as f64 / 1e3),
+            latency_limit_us: workload.latency_limit.map(|Time(it)| it.as_nanos() as f64 / 1e3),
             shards: settings.shard_cpus.len(),
             cpus: settings.shard_cpus.clone(),
             connections: settings.connections,

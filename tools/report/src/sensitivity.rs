@@ -139,6 +139,11 @@ impl Sweep {
 }
 
 impl SweptCurve {
+    /// The standard error of the rise for each 1,000 op/s.
+    pub(crate) fn slope_error_us(&self) -> Option<f64> {
+        Some(1e3 * self.line?.slope_error?)
+    }
+
     fn of(network: AddedNetwork, indices: Vec<usize>, points: &[Point]) -> Self {
         let saturation = Saturation::of(valid(&indices, points));
         let base = held(&indices, points).min_by(|a, b| a.0.total_cmp(&b.0));

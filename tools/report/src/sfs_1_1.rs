@@ -1,6 +1,7 @@
 //! The run rules of SFS 1.1.
 
 use std::collections::BTreeSet;
+use std::fmt::Display;
 
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::{Transport, Version};
@@ -18,70 +19,54 @@ impl Rules {
     }
 }
 
-fn rule(code: &str, status: Status, text: &str) -> Rule {
-    Rule { code: code.into(), status, text: text.into() }
+/// One that is for the submitter to assert, until it is checked.
+fn rule(code: &str, text: &str) -> Rule {
+    Rule { code: code.into(), status: Status::ToAssert, text: format!("{text}.") }
 }
 
-/// `found` says what was so instead, and is shown only if the rule is broken.
-fn check(code: &str, text: &str, is_met: bool, found: &str) -> Rule {
-    if is_met {
-        rule(code, Status::Met, &format!("{text}."))
-    } else {
-        rule(code, Status::Broken, &format!("{text}. Here: {found}."))
+impl Rule {
+    /// `found` says what was so instead, and is shown only if the rule is broken.
+    fn check(self, is_met: bool, found: impl Display) -> Self {
+        match is_met {
+            true => Self { status: Status::Met, ..self },
+            false => self.broken(found),
+        }
+    }
+
+    fn broken(self, found: impl Display) -> Self {
+        Self { status: Status::Broken, text: format!("{} Here: {found}.", self.text), ..self }
     }
 }
 
 fn parameters(report: &Report) -> Vec<Rule> {
     let config = &report.config;
     let window = report.hosts.iter().map(|host| host.connections * config.depth).sum::<usize>();
-    let Config { nfs, transport, duration_seconds, warmup_seconds, workload, .. } = config;
+    let Config { nfs, transport, retries, duration_seconds, warmup_seconds, workload, .. } = config;
+    let is_classic = (*nfs, *transport, *retries) == (Version::V2, Transport::Udp, 0);
+    let rises = config.rates.iter().all(Option::is_some) && config.rates.is_sorted_by(|a, b| a < b);
     let changed = changes_from_laddis(config);
     let processes = config.processes.unwrap_or(0);
     let (reads, writes) = (workload.read.biods, workload.write.biods);
     vec![
-        check(
-            "protocol",
-            "Calls are NFSv2 over UDP, and none is sent twice",
-            (*nfs, *transport, config.retries) == (Version::V2, Transport::Udp, 0),
-            &format!("NFSv{nfs} over {transport} with --retries {}", config.retries),
-        ),
-        check(
+        rule("protocol", "Calls are NFSv2 over UDP, and none is sent twice")
+            .check(is_classic, format!("NFSv{nfs} over {transport} with --retries {retries}")),
+        rule(
             "workload",
             "The mix, the transfers, the timeouts and the pacing are those of laddis, as is the \
              file set: 40 files for each op/s, a fifth of them in use",
-            changed.is_empty(),
-            &format!("changed {}", changed.join(", ")),
-        ),
-        check(
-            "duration",
-            "Each load is measured for 600 s",
-            *duration_seconds == 600.0,
-            &format!("{duration_seconds} s"),
-        ),
-        check(
-            "warmup",
-            "Each load warms up for 60 s",
-            *warmup_seconds == 60.0,
-            &format!("{warmup_seconds} s"),
-        ),
-        check(
-            "processes",
-            "At least 8 processes make the load",
-            processes >= 8,
-            &format!("{processes}"),
-        ),
-        check(
-            "biods",
-            "A process may have at least 2 READs, or 2 WRITEs, in flight",
+        )
+        .check(changed.is_empty(), format!("changed {}", changed.join(", "))),
+        rule("duration", "Each load is measured for 600 s")
+            .check(*duration_seconds == 600.0, format!("{duration_seconds} s")),
+        rule("warmup", "Each load warms up for 60 s")
+            .check(*warmup_seconds == 60.0, format!("{warmup_seconds} s")),
+        rule("processes", "At least 8 processes make the load").check(processes >= 8, processes),
+        rule("biods", "A process may have at least 2 READs, or 2 WRITEs, in flight").check(
             reads >= 2 && writes >= 2 && window as u64 >= 2 * u64::from(processes),
-            &format!("{reads} and {writes}, in a window of {window} for all {processes}"),
+            format!("{reads} and {writes}, in a window of {window} for all {processes}"),
         ),
-        check(
-            "rising_loads",
-            "The loads are fixed rates, from the lowest to the highest",
-            config.rates.iter().all(Option::is_some) && config.rates.is_sorted_by(|a, b| a < b),
-            "--rate has max, or does not rise",
-        ),
+        rule("rising_loads", "The loads are fixed rates, from the lowest to the highest")
+            .check(rises, "--rate has max, or does not rise"),
     ]
 }
 
@@ -114,65 +99,46 @@ fn conduct(report: &Report) -> Vec<Rule> {
     let (whole, planned) = (points.iter().filter(is_whole).count(), config.rates.len());
     let valid = points.iter().filter(|point| point.valid).count();
     vec![
-        check(
-            "validation",
-            "The server passes validation before the first load",
+        rule("validation", "The server passes validation before the first load").check(
             report.validated == Some(true),
             if report.validated.is_some() { "it failed" } else { "it was not completed" },
         ),
-        check(
-            "one_run",
-            "One unbroken run measures every load",
-            whole == planned,
-            &format!("{whole} of {planned} were completed"),
-        ),
-        check(
-            "valid_points",
-            "Every point is valid",
-            valid == points.len() && valid > 0,
-            &format!("{valid} of {}", points.len()),
-        ),
-        check(
-            "load_generators",
-            "At least 2 hosts make the load",
-            hosts.len() >= 2,
-            &hosts.len().to_string(),
-        ),
-        rule(
-            "benchmark_code",
-            Status::Broken,
-            "The load comes from SPEC's own program. Here: nfsload, which is independent of it.",
-        ),
+        rule("one_run", "One unbroken run measures every load")
+            .check(whole == planned, format!("{whole} of {planned} were completed")),
+        rule("valid_points", "Every point is valid")
+            .check(valid == points.len() && valid > 0, format!("{valid} of {}", points.len())),
+        rule("load_generators", "At least 2 hosts make the load")
+            .check(hosts.len() >= 2, hosts.len()),
+        rule("benchmark_code", "The load comes from SPEC's own program")
+            .broken("nfsload, which is independent of it"),
     ]
 }
 
 fn testbed(config: &Config) -> Vec<Rule> {
     const STORAGE: &str = "The server replies to a change only once it would survive a power cut \
                            or a crash, and no file system lives in volatile memory";
-    let storage = if config.built_in_server {
-        check("stable_storage", STORAGE, false, "the built-in server keeps files in memory")
-    } else {
-        rule("stable_storage", Status::ToAssert, &format!("{STORAGE}."))
-    };
+    let mut storage = rule("stable_storage", STORAGE);
+    if config.built_in_server {
+        storage = storage.broken("the built-in server keeps files in memory");
+    }
     let unseen = [
-        ("conformance", "The server follows the NFSv2 specification."),
+        ("conformance", "The server follows the NFSv2 specification"),
         (
             "uniform_access",
             "Taken in turn, the targets alternate first between networks, then between cluster \
-             nodes and controllers, and last between file systems.",
+             nodes and controllers, and last between file systems",
         ),
-        ("each_network", "Each network has 2 load generators and 8 processes of its own."),
-        ("new_file_systems", "The file systems were made anew before the run."),
-        ("disk_space", "They have room for 6 MiB for each op/s of the highest load."),
-        ("no_changes", "Nothing was rebooted or reconfigured between loads."),
-        ("udp_checksums", "UDP checksums are on, for calls and for replies."),
-        ("isolated_network", "The network carries no other traffic."),
-        ("no_special_software", "No part of the system was made specially for this benchmark."),
-        ("availability", "Customers can get every part within six months of publication."),
-        ("disclosure", "The report describes all hardware, software, networks and options."),
+        ("each_network", "Each network has 2 load generators and 8 processes of its own"),
+        ("new_file_systems", "The file systems were made anew before the run"),
+        ("disk_space", "They have room for 6 MiB for each op/s of the highest load"),
+        ("no_changes", "Nothing was rebooted or reconfigured between loads"),
+        ("udp_checksums", "UDP checksums are on, for calls and for replies"),
+        ("isolated_network", "The network carries no other traffic"),
+        ("no_special_software", "No part of the system was made specially for this benchmark"),
+        ("availability", "Customers can get every part within six months of publication"),
+        ("disclosure", "The report describes all hardware, software, networks and options"),
     ];
-    let unseen = unseen.map(|(code, text)| rule(code, Status::ToAssert, text));
-    [storage].into_iter().chain(unseen).collect()
+    [storage].into_iter().chain(unseen.map(|(code, text)| rule(code, text))).collect()
 }
 
 #[cfg(test)]

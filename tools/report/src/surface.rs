@@ -81,6 +81,7 @@ impl Surface {
             error: result.clone().err(),
             predicted_ops_per_sec: predict(*sample),
         };
+        let prediction = |at| Prediction { levels: levels(at), ops_per_sec: predict(at) };
         let mut is_wanted = vec![fit.is_some(); grid.size()];
         fitted.iter().chain(&tested).for_each(|&(sample, _)| is_wanted[sample] = false);
         Self {
@@ -88,10 +89,7 @@ impl Surface {
             samples: results.iter().map(sample).collect(),
             fit_error_percent: error(&fitted).filter(|_| fitted.len() > grid.term_names().len()),
             held_out_error_percent: error(&tested),
-            predictions: (0..grid.size())
-                .filter(|&sample| is_wanted[sample])
-                .map(|sample| Prediction { levels: levels(sample), ops_per_sec: predict(sample) })
-                .collect(),
+            predictions: (0..grid.size()).filter(|&at| is_wanted[at]).map(prediction).collect(),
             fit,
         }
     }

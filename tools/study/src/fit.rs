@@ -1,4 +1,4 @@
-//! The Kolmogorov-Smirnov test of a sample against a continuous distribution.
+//! The Kolmogorov-Smirnov test of a sample against an exponential distribution.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,10 +17,7 @@ impl Fit {
 
     /// `mean` must be known beforehand: one taken from the sample would flatter the fit.
     pub fn exponential(values: &[f64], mean: f64) -> Option<Self> {
-        Self::of(values, |value| 1.0 - (-value / mean).exp())
-    }
-
-    fn of(values: &[f64], cumulative: impl Fn(f64) -> f64) -> Option<Self> {
+        let cumulative = |value: f64| 1.0 - (-value / mean).exp();
         let mut shares: Vec<_> = values.iter().map(|&value| cumulative(value)).collect();
         shares.sort_by(f64::total_cmp);
         let count = shares.len() as f64;

@@ -55,12 +55,8 @@ impl Line {
     /// `None` unless there are two different values of x.
     pub fn through(points: &[(f64, f64)]) -> Option<Self> {
         let (slope, slope_error, intercept) = regress(points.iter().map(|&(x, y)| (x, y, 1.0)))?;
-        Some(Self {
-            slope,
-            slope_error,
-            intercept,
-            r_squared: r_squared(points, |x| intercept + slope * x),
-        })
+        let r_squared = r_squared(points, |x| intercept + slope * x);
+        Some(Self { slope, slope_error, intercept, r_squared })
     }
 }
 
@@ -83,12 +79,8 @@ impl OverheadFit {
     pub fn through(points: &[(f64, f64)]) -> Option<Self> {
         let (k, k_error, service_us) =
             regress(points.iter().map(|&(us, peak)| (us, 1e6 / peak, peak * peak)))?;
-        Some(Self {
-            service_us,
-            k,
-            k_error,
-            r_squared: r_squared(points, |us| 1e6 / (service_us + k * us)),
-        })
+        let r_squared = r_squared(points, |us| 1e6 / (service_us + k * us));
+        Some(Self { service_us, k, k_error, r_squared })
     }
 }
 

@@ -35,7 +35,7 @@ pub fn join() -> Result<Role, Error> {
 }
 
 /// Lets the other ranks go.
-pub fn dismiss() {
+pub fn release_ranks() {
     if let Some(world) = world::joined().filter(|world| world.rank == 0) {
         (1..world.ranks).for_each(|rank| world.send(rank, to_json(&Request::Exit)));
         world.leave();

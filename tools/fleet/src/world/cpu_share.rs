@@ -46,20 +46,13 @@ impl CpuShare {
         let mut cores: Vec<usize> = cpus.iter().map(|&cpu| topology.core_of(cpu)).collect();
         cores.sort_unstable();
         cores.dedup();
+        let shared = cpus.iter().copied();
         if cores.len() < self.count {
-            return cpus
-                .iter()
-                .copied()
-                .skip(self.index % cpus.len())
-                .step_by(self.count)
-                .collect();
+            return shared.skip(self.index % cpus.len()).step_by(self.count).collect();
         }
         let [start, end] =
             [self.index, self.index + 1].map(|index| index * cores.len() / self.count);
-        cpus.iter()
-            .copied()
-            .filter(|&cpu| cores[start..end].contains(&topology.core_of(cpu)))
-            .collect()
+        shared.filter(|&cpu| cores[start..end].contains(&topology.core_of(cpu))).collect()
     }
 
     /// Whether another rank runs on some of its part of so many CPUs.

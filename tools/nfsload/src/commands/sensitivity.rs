@@ -183,10 +183,10 @@ fn finish(mut curve: Curve<'_>, outcome: Result<(), Error>) -> Result<Validity, 
     let done = curve.report.points.len() as u64;
     curve.record_ending(outcome.as_ref().err(), &number::counted(done, "point"))?;
     let Curve { console, outputs, mut report, .. } = curve;
-    let thin = report.points.iter().filter(|it| it.valid && it.calls.ok < FEWEST_CALLS).count();
-    let few_calls = (thin > 0).then(|| {
+    let short = report.points.iter().filter(|it| it.valid && it.calls.ok < FEWEST_CALLS).count();
+    let few_calls = (short > 0).then(|| {
         format!(
-            "{thin} of {done} points have under {FEWEST_CALLS} calls, so bases and slopes may be \
+            "{short} of {done} points have under {FEWEST_CALLS} calls, so bases and slopes may be \
              far off. Raise --duration."
         )
     });

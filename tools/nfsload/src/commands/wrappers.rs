@@ -32,13 +32,8 @@ pub(super) struct Monitored<C: Args> {
     #[arg(long, value_name = "PROGRAM", help_heading = "Output")]
     monitor: Option<PathBuf>,
     /// A further argument for the monitor; repeat it for more
-    #[arg(
-        long,
-        value_name = "TEXT",
-        requires = "monitor",
-        allow_hyphen_values = true,
-        help_heading = "Output"
-    )]
+    #[arg(long, value_name = "TEXT", requires = "monitor")]
+    #[arg(allow_hyphen_values = true, help_heading = "Output")]
     monitor_arg: Vec<OsString>,
 }
 

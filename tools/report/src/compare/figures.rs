@@ -101,14 +101,14 @@ fn throughput(point: &Point) -> Option<Figure> {
     Some(Figure::of(point.achieved_ops_per_sec, &series)?.with_least_error(one_call))
 }
 
-/// Each second pulls on the mean in proportion to its calls.
+/// Each second influences the mean in proportion to its calls.
 fn mean(point: &Point) -> Option<Figure> {
     let latency = point.latency_us.filter(|_| point.calls.ok >= FEWEST_CALLS)?;
     let seconds = whole_seconds(point).filter_map(|it| Some((it.ok as f64, it.latency_us?.mean)));
     let usual_calls = seconds.clone().map(|it| it.0).sum::<f64>() / seconds.clone().count() as f64;
-    let pull =
+    let influence =
         |(calls, mean): (f64, f64)| latency.mean + calls / usual_calls * (mean - latency.mean);
-    let figure = Figure::of(latency.mean, &seconds.map(pull).collect::<Vec<_>>())?;
+    let figure = Figure::of(latency.mean, &seconds.map(influence).collect::<Vec<_>>())?;
     Some(figure.with_least_error(independent_error(latency, point.calls.ok)?))
 }
 

@@ -81,25 +81,14 @@ pub(super) fn table<'a>(
     points: impl IntoIterator<Item = &'a Point>,
     headline: Option<&Point>,
 ) {
-    let headings = [
-        "Requested op/s",
-        "Achieved op/s",
-        "Mean",
-        "± 95%",
-        "p50",
-        "p99",
-        "p99.9",
-        "Errors",
-        "<Limited by",
-        "<Result",
-    ];
+    let times = ["Mean", "± 95%", "p50", "p99", "p99.9"];
+    let rest = ["Errors", "<Limited by", "<Result"];
+    let headings = [&["Requested op/s", "Achieved op/s"][..], &times, &rest].concat();
     let row = |point: &Point| {
         let [mean, ci, p50, _, p99, p999, _] =
             point::cells(point, point.latency_us, point.latency_is_lower_bound());
-        let rates = [
-            point.requested_ops_per_sec.map_or("max".into(), rate),
-            rate(point.achieved_ops_per_sec),
-        ];
+        let requested = point.requested_ops_per_sec.map_or("max".into(), rate);
+        let rates = [requested, rate(point.achieved_ops_per_sec)];
         let result = match (point.valid, point.warnings.is_empty()) {
             (false, _) => "INVALID",
             (true, true) => "valid",

@@ -23,6 +23,9 @@ use crate::{Report, Saved};
 /// Nothing may be fetched, so the file tells nobody that it was opened.
 const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; \
                       base-uri 'none'; form-action 'none'";
+const TERMS: &str = "An operation is one request to the server, such as reading part of a file. \
+                     Throughput is the operations done in a second (op/s), and latency is the \
+                     wait for each.";
 const STYLE: &str = concat!(
     include_str!("../../assets/uplot/uPlot.min.css"),
     include_str!("../../assets/report.css")
@@ -53,14 +56,7 @@ pub fn render(results: &[(&str, &Saved)]) -> String {
     for ((name, _), headline) in results.iter().zip(&headlines) {
         show_headline(&mut page, headline, (!is_one).then_some(name));
     }
-    page.element(
-        "p class=about",
-        &format!(
-            "An operation is one request to the server, such as \
-        reading part of a file. Throughput is the operations done in a second (op/s), and latency \
-        is the wait for each. {NOT_SPEC}"
-        ),
-    );
+    page.element("p class=about", &format!("{TERMS} {NOT_SPEC}"));
     page.element("noscript", "The charts need JavaScript. The tables don't.");
     if !is_one {
         curve::overlay(&mut page, results);

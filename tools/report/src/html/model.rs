@@ -28,12 +28,8 @@ pub(super) fn show(page: &mut Page, model: &Model) {
     );
     let mut chart = Chart::latency_curve();
     chart.add("Model", Kind::Line, 0, data(model));
-    chart.add(
-        "Data",
-        Kind::Markers,
-        1,
-        model.data.iter().map(|it| DataPoint::new(it.ops_per_sec, it.latency_us)),
-    );
+    let measured = model.data.iter().map(|it| DataPoint::new(it.ops_per_sec, it.latency_us));
+    chart.add("Data", Kind::Markers, 1, measured);
     saturation(model)
         .inspect(|&most| chart.mark('x', most, format!("Saturation {} op/s", rate(most))));
     page.chart("Mean latency at each load", &chart);

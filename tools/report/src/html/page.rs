@@ -54,6 +54,9 @@ impl Emphasis {
     }
 }
 
+/// A heading, and the cell that an item has under it.
+pub(super) type Column<'a, T> = (&'a str, &'a dyn Fn(T) -> String);
+
 #[derive(Default)]
 pub(super) struct Page(pub(super) String);
 
@@ -88,13 +91,11 @@ impl Page {
         open: bool,
         fill: impl FnOnce(&mut Self),
     ) {
-        self.within(
-            &format!("details{}{}", emphasis.class(), if open { " open" } else { "" }),
-            |page| {
-                page.element("summary", name);
-                fill(page);
-            },
-        );
+        let tag = format!("details{}{}", emphasis.class(), if open { " open" } else { "" });
+        self.within(&tag, |page| {
+            page.element("summary", name);
+            fill(page);
+        });
     }
 
     pub(super) fn facts(&mut self, facts: &[Fact]) {
@@ -142,6 +143,18 @@ impl Page {
             });
         }
         self.0 += "</tbody></table></div>\n";
+    }
+
+    /// A table with a row for each item.
+    pub(super) fn table_of<T: Copy>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        emphasis: impl Fn(T) -> Emphasis,
+        columns: &[Column<'_, T>],
+    ) {
+        let headings: Vec<_> = columns.iter().map(|&(heading, _)| heading).collect();
+        let row = |item| (emphasis(item), columns.iter().map(|(_, cell)| cell(item)).collect());
+        self.table(&headings, items.into_iter().map(row));
     }
 
     /// Leaves out a chart that has nothing on it.

@@ -3,7 +3,7 @@
 use nfsload_study::peak::{Load, Side};
 
 use super::chart::{Axis, Chart, DataPoint, Kind};
-use super::page::{Emphasis, Page, or_none, time_or_none};
+use super::page::{Column, Emphasis, Page, or_none, time_or_none};
 use super::{curve, point};
 use crate::number::{rate, three_digits, time};
 use crate::text::headline::headline_point;
@@ -39,32 +39,18 @@ pub(super) fn show(page: &mut Page, report: &Report, peak: &Peak) {
     found.ops_per_sec.inspect(|&found| path.mark('y', found, label(found)));
     page.chart("The loads in the order tried", &path);
 
-    let rows = steps().map(|(step, load)| {
-        let cells = vec![
-            step.to_string(),
-            rate(load.ops_per_sec),
-            rate(load.achieved_ops_per_sec),
-            format!("{} × {}", load.trials, time(load.trial_seconds * 1e6)),
-            time_or_none(load.mean_us),
-            or_none(load.ratio, three_digits),
-            or_none(load.margin, three_digits),
-            side(load),
-        ];
-        (Emphasis::of(false, Some(load.ops_per_sec) == found.ops_per_sec), cells)
-    });
-    page.table(
-        &[
-            "Step",
-            "Requested op/s",
-            "Achieved op/s",
-            "Trials",
-            "Mean",
-            "Latency / limit",
-            "±",
-            "<Side",
-        ],
-        rows,
-    );
+    let columns: [Column<'_, (f64, &Load)>; 8] = [
+        ("Step", &|(step, _)| step.to_string()),
+        ("Requested op/s", &|(_, load)| rate(load.ops_per_sec)),
+        ("Achieved op/s", &|(_, load)| rate(load.achieved_ops_per_sec)),
+        ("Trials", &|(_, load)| format!("{} × {}", load.trials, time(load.trial_seconds * 1e6))),
+        ("Mean", &|(_, load)| time_or_none(load.mean_us)),
+        ("Latency / limit", &|(_, load)| or_none(load.ratio, three_digits)),
+        ("±", &|(_, load)| or_none(load.margin, three_digits)),
+        ("<Side", &|(_, load)| side(load)),
+    ];
+    let is_peak = |load: &Load| Some(load.ops_per_sec) == found.ops_per_sec;
+    page.table_of(steps(), |(_, load)| Emphasis::of(false, is_peak(load)), &columns);
     let headline = headline_point(report);
     page.folded("Every trial", Emphasis::Plain, false, |page| {
         curve::table(page, &report.points, headline)

@@ -2,7 +2,7 @@
 
 use super::chart::{Axis, Chart, DataPoint, Kind};
 use super::curve;
-use super::page::{Emphasis, Page, or_none, time_or_none};
+use super::page::{Column, Emphasis, Page, or_none, time_or_none};
 use crate::number::{rate, three_digits, time};
 use crate::text::sensitivity::{fits, highest, lower_bounds, protocol, setting};
 use crate::{Knob, Report, Sensitivity, Sweep, SweptCurve};
@@ -32,17 +32,13 @@ pub(super) fn show(page: &mut Page, report: &Report, section: &Sensitivity) {
         curves.sort_by(|a, b| a.0.total_cmp(&b.0));
         let data = curves.iter().filter_map(|(x, curve)| {
             let it = curve.saturation?;
-            Some(
-                DataPoint::new(*x, it.ops_per_sec)
-                    .noted(format!("Limited by: {}", it.limited_by.name())),
-            )
+            let note = format!("Limited by: {}", it.limited_by.name());
+            Some(DataPoint::new(*x, it.ops_per_sec).noted(note))
         });
         rates.add(&protocol(sweep), Kind::Curve, style, data);
         let data = curves.iter().filter_map(|(x, it)| {
-            Some(
-                DataPoint::new(*x, it.base_us?)
-                    .noted(format!("At {} op/s", rate(it.base_ops_per_sec?))),
-            )
+            let note = format!("At {} op/s", rate(it.base_ops_per_sec?));
+            Some(DataPoint::new(*x, it.base_us?).noted(note))
         });
         bases.add(&protocol(sweep), Kind::Curve, style, data);
     }
@@ -71,29 +67,17 @@ fn show_sweep(page: &mut Page, report: &Report, knob: Knob, sweep: &Sweep) {
         curve::add(&mut chart, &setting(knob, swept), (Kind::Curve, style), points);
     }
     page.chart("Mean latency at each load", &chart);
-    let rows = sweep.curves.iter().map(|curve| {
-        let signed = |us: f64| format!("{}{}", if us < 0.0 { "−" } else { "" }, time(us.abs()));
-        let cells = vec![
-            setting(knob, curve),
-            time_or_none(curve.base_us),
-            or_none(curve.base_ops_per_sec, rate),
-            or_none(curve.line, |line| signed(1e3 * line.slope)),
-            time_or_none(curve.line.and_then(|line| Some(1e3 * line.slope_error?))),
-            or_none(curve.line.and_then(|line| line.r_squared), |it| three_digits(it.max(0.0))),
-            or_none(curve.saturation, highest),
-            or_none(curve.saturation, |it| it.limited_by.name().into()),
-        ];
-        (Emphasis::Plain, cells)
-    });
-    let headings = [
-        "<Network",
-        "Base latency",
-        "At op/s",
-        "Rise per 1,000 op/s",
-        "Standard error",
-        "r²",
-        "Highest op/s",
-        "<Limited by",
+    let signed = |us: f64| format!("{}{}", if us < 0.0 { "−" } else { "" }, time(us.abs()));
+    let explained = |r_squared: f64| three_digits(r_squared.max(0.0));
+    let columns: [Column<'_, &SweptCurve>; 8] = [
+        ("<Network", &|it| setting(knob, it)),
+        ("Base latency", &|it| time_or_none(it.base_us)),
+        ("At op/s", &|it| or_none(it.base_ops_per_sec, rate)),
+        ("Rise per 1,000 op/s", &|it| or_none(it.line, |line| signed(1e3 * line.slope))),
+        ("Standard error", &|it| time_or_none(it.slope_error_us())),
+        ("r²", &|it| or_none(it.line.and_then(|line| line.r_squared), explained)),
+        ("Highest op/s", &|it| or_none(it.saturation, highest)),
+        ("<Limited by", &|it| or_none(it.saturation, |top| top.limited_by.name().into())),
     ];
-    page.table(&headings, rows);
+    page.table_of(&sweep.curves, |_| Emphasis::Plain, &columns);
 }

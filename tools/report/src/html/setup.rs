@@ -46,10 +46,8 @@ pub(super) fn show(page: &mut Page, report: &Report) {
                 Status::Broken => "BROKEN",
                 Status::ToAssert => "to\u{a0}assert",
             };
-            (
-                Emphasis::of(rule.status == Status::Broken, false),
-                vec![status.into(), rule.text.clone()],
-            )
+            let is_broken = rule.status == Status::Broken;
+            (Emphasis::of(is_broken, false), vec![status.into(), rule.text.clone()])
         });
         let unknown = report.unknown_rules().into_iter().map(|row| (Emphasis::Plain, row.into()));
         page.table(&["<Status", "<Rule"], rows.chain(unknown));

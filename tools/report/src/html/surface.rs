@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::page::{Emphasis, NONE, Page, escape, or_none};
+use super::page::{Emphasis, Page, escape, or_none};
 use crate::number::rate;
 use crate::text::surface::{figures, flaw, named};
 use crate::{Sample, Surface};
@@ -14,11 +14,8 @@ fn remark(sample: &Sample) -> &'static str {
     flaw(sample).unwrap_or("measured")
 }
 
-#[derive(Clone, Copy)]
-struct Cell {
-    ops_per_sec: Option<f64>,
-    remark: &'static str,
-}
+/// A peak, and a remark on it.
+type Cell = (Option<f64>, &'static str);
 
 pub(super) fn show(page: &mut Page, surface: &Surface) {
     page.section(
@@ -27,30 +24,21 @@ pub(super) fn show(page: &mut Page, surface: &Surface) {
          not measured.",
     );
     let predicted = surface.predictions.iter().filter(|it| it.ops_per_sec.is_some());
-    let mut cells: BTreeMap<&[String], Cell> = predicted
-        .map(|it| (&it.levels[..], Cell { ops_per_sec: it.ops_per_sec, remark: "predicted" }))
-        .collect();
-    for sample in &surface.samples {
-        cells.insert(
-            &sample.levels,
-            Cell { ops_per_sec: sample.settled_ops_per_sec(), remark: remark(sample) },
-        );
-    }
+    let predicted = predicted.map(|it| (&it.levels[..], (it.ops_per_sec, "predicted")));
+    let measured =
+        surface.samples.iter().map(|it| (&it.levels[..], (it.settled_ops_per_sec(), remark(it))));
+    let mut cells: BTreeMap<&[String], Cell> = predicted.collect();
+    cells.extend(measured);
     let mut seen = BTreeSet::new();
-    let levels = surface
-        .samples
-        .iter()
-        .map(|it| &it.levels)
-        .chain(surface.predictions.iter().map(|it| &it.levels));
+    let unmeasured = surface.predictions.iter().map(|it| &it.levels);
+    let levels = surface.samples.iter().map(|it| &it.levels).chain(unmeasured);
     let mut slices: Vec<_> = levels
         .map(|it| it.get(2..).unwrap_or_default())
         .filter(|rest| seen.insert(*rest))
         .collect();
     if slices.len() > MOST_MAPS {
-        page.help(&format!(
-            "These are {MOST_MAPS} of {} maps. The result file has all.",
-            slices.len()
-        ));
+        let all = slices.len();
+        page.help(&format!("These are {MOST_MAPS} of {all} maps. The result file has all."));
         slices.truncate(MOST_MAPS);
     }
     slices.sort_by_key(|rest| {
@@ -86,9 +74,8 @@ fn heat_map(
         Some(across) => across.levels.iter().map(std::slice::from_ref).collect(),
         None => vec![&[]],
     };
-    let figures = || {
-        cells.values().filter(|cell| cell.remark != "predicted").filter_map(|cell| cell.ops_per_sec)
-    };
+    let figures =
+        || cells.values().filter_map(|&(peak, remark)| peak.filter(|_| remark != "predicted"));
     let is_poor = surface.predicts_poorly();
     let most = figures().fold(0.0, f64::max);
     let least = figures().fold(most, f64::min);
@@ -105,19 +92,17 @@ fn heat_map(
                 page.element("th", &named(surface, 0, level));
                 for column in &columns {
                     let levels = [level, column, rest].concat();
-                    let cell = cells.get(&levels[..]).copied();
-                    let cell = cell.unwrap_or(Cell { ops_per_sec: None, remark: "not measured" });
-                    let figure = cell.ops_per_sec.map_or(NONE.into(), rate);
+                    let (peak, remark) = *cells.get(&levels[..]).unwrap_or(&(None, "not measured"));
+                    let figure = or_none(peak, rate);
                     let hint = format!("{}: {figure} op/s", named(surface, 0, &levels));
-                    let heat = cell
-                        .ops_per_sec
-                        .filter(|_| !(is_poor && cell.remark == "predicted"))
+                    let heat = peak
+                        .filter(|_| !(is_poor && remark == "predicted"))
                         .map(|it| shade((it - least) / (most - least).max(1e-9)));
-                    let class = if cell.remark == "predicted" { " class=predicted" } else { "" };
+                    let class = if remark == "predicted" { " class=predicted" } else { "" };
                     let style = heat.unwrap_or_default();
                     page.within(&format!("td{class} title=\"{}\"{style}", escape(&hint)), |page| {
                         page.element("span", &figure);
-                        page.element("small", cell.remark);
+                        page.element("small", remark);
                     });
                 }
             });
@@ -128,8 +113,8 @@ fn heat_map(
 /// One hue from light to dark, which reads the same in grey and to any eye.
 fn shade(heat: f64) -> String {
     let lightness = 94.0 - 68.0 * heat.clamp(0.0, 1.0);
-    let ink = if lightness < 45.0 { "#fff" } else { "#000" };
-    format!(" style=\"background:hsl(207,65%,{lightness:.0}%);color:{ink}\"")
+    let text = if lightness < 45.0 { "#fff" } else { "#000" };
+    format!(" style=\"background:hsl(207,65%,{lightness:.0}%);color:{text}\"")
 }
 
 #[cfg(test)]
@@ -142,7 +127,7 @@ mod tests {
     fn only_measured_cells_set_the_scale_and_a_poor_fit_is_unfilled() {
         let levels = ["1", "2", "3"].map(String::from);
         let figures = [(100.0, "measured"), (200.0, "measured"), (9_000.0, "predicted")];
-        let cells = figures.map(|(figure, remark)| Cell { ops_per_sec: Some(figure), remark });
+        let cells = figures.map(|(figure, remark)| (Some(figure), remark));
         let cells = levels.chunks(1).zip(cells).collect();
         for (error, darkest) in [(10, 2), (30, 1)] {
             let surface = json!({ "factors": [{ "name": "depth", "levels": levels,

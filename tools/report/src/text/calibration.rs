@@ -86,21 +86,18 @@ pub fn steps_heading(connections: usize, depth: usize, top_rate: f64) -> String 
         window(connections, depth),
         rough_rate(top_rate),
     );
-    [
-        paragraph("Error", &load),
-        format!("{:>11}{:>18}{:>22}", "", "send lag", "stamp error, at most"),
-        format!(
-            "{:>11}{:>9}{:>9}{:>13}{:>9}  gaps between sends",
-            "op/s", "p50", "p99", "p50", "p99"
-        ),
-    ]
-    .join("\n")
+    let kinds = format!("{:>11}{:>18}{:>22}", "", "send lag", "stamp error, at most");
+    let columns = step_row(["op/s", "p50", "p99", "p50", "p99", "gaps between sends"]);
+    [paragraph("Error", &load), kinds, columns].join("\n")
+}
+
+fn step_row([rate, lag_p50, lag_p99, error_p50, error_p99, gaps]: [&str; 6]) -> String {
+    format!("{rate:>11}{lag_p50:>9}{lag_p99:>9}{error_p50:>13}{error_p99:>9}  {gaps}")
 }
 
 pub fn step(step: &Step) -> String {
     let [[lag_p50, lag_p99], [error_p50, error_p99]] =
         [step.send_lag_us, step.stamp_error_us].map(|times| percentiles(times, step.calls));
-    let times = format!("{lag_p50:>9}{lag_p99:>9}{error_p50:>13}{error_p99:>9}");
     let verdict = if step.gaps.is_some_and(Gaps::fit) { "fit" } else { "don't fit" };
     let gaps = match step.gaps {
         _ if !step.held => "the rate was not held".to_owned(),
@@ -112,7 +109,7 @@ pub fn step(step: &Step) -> String {
         }
         None => "not tested".to_owned(),
     };
-    format!("{:>11}{times}  {gaps}", rate(step.ops_per_sec))
+    step_row([&rate(step.ops_per_sec), &lag_p50, &lag_p99, &error_p50, &error_p99, &gaps])
 }
 
 pub fn accuracy(accuracy: &Accuracy) -> String {
@@ -152,12 +149,8 @@ pub fn comparison(comparison: &Comparison) -> String {
     let mut lines = vec![row("setting", "held", "mean latency, 95%", "change, 95%")];
     lines.extend(comparison.variants.iter().map(|variant| {
         let held = format!("{}/{}", variant.held, comparison.repeats);
-        row(
-            &variant.name,
-            &held,
-            &interval(variant.latency_us, ""),
-            &interval(variant.change_us, "+"),
-        )
+        let latency = interval(variant.latency_us, "");
+        row(&variant.name, &held, &latency, &interval(variant.change_us, "+"))
     }));
     lines.push(String::new());
     let Some(bound) = comparison.bound else {

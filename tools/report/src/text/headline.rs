@@ -71,6 +71,12 @@ pub(crate) fn headline_point(report: &Report) -> Option<&Point> {
     }
 }
 
+/// A headline's figure.
+pub(super) fn throughput(ops_per_sec: f64, is_lower_bound: bool) -> String {
+    let bound = if is_lower_bound { "At least " } else { "" };
+    format!("{bound}{} operations a second", rate(ops_per_sec))
+}
+
 /// Such as `5,000 op/s`.
 pub(crate) fn load(point: &Point) -> String {
     point.requested_ops_per_sec.map_or("full load".into(), |it| format!("{} op/s", rate(it)))

@@ -3,7 +3,7 @@
 use nfsload_study::model::{Fit, Parameter, Range};
 
 use super::facts::{Fact, fact, paragraphs};
-use super::headline::{Headline, Validity};
+use super::headline::{Headline, Validity, throughput};
 use super::tables::row;
 use crate::Model;
 use crate::number::{bytes, counted, percent, rate, three_digits, time};
@@ -148,7 +148,7 @@ pub(crate) fn saturation(model: &Model) -> Option<f64> {
 pub(super) fn headline(model: &Model) -> Headline {
     let mut headline = match saturation(model) {
         Some(most) => Headline::new(
-            format!("{} operations a second", rate(most)),
+            throughput(most, false),
             "The load at which the model says that the server can do no more.",
         ),
         None => {

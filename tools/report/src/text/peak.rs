@@ -3,7 +3,7 @@
 use nfsload_study::peak::{Cause, Load, Outcome, Reason, Request, Search, Side};
 
 use super::facts::{Fact, fact, paragraphs};
-use super::headline::{Headline, Validity, headline_point};
+use super::headline::{Headline, Validity, headline_point, throughput};
 use super::tables::row;
 use crate::number::{counted, percent, rate, three_digits, time};
 use crate::{Peak, Report};
@@ -115,12 +115,9 @@ fn conclusions(peak: &Peak) -> [Fact; 3] {
 
 pub(super) fn headline(report: &Report, peak: &Peak) -> Headline {
     let limits = peak_limits(&peak.search);
-    let mut headline = match peak.found.ops_per_sec.map(rate) {
+    let mut headline = match peak.found.ops_per_sec {
         Some(found) => Headline::new(
-            format!(
-                "{}{found} operations a second",
-                if peak.lower_bound { "At least " } else { "" }
-            ),
+            throughput(found, peak.lower_bound),
             format!("The peak load for this latency limit: {limits}."),
         ),
         None => Headline::new("No peak found", format!("The latency limit was: {limits}.")),

@@ -41,14 +41,16 @@ fn throughput(point: &Point) -> String {
         text += &format!(" of {} requested,", rate(requested));
     }
     text += &format!(" over {}", time(point.seconds * 1e6));
-    let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
-    if read + written > 0.0 {
-        text += &format!("\n{}/s read, {}/s written", bytes(read), bytes(written));
-    }
+    text.extend(data_moved(point).map(|moved| format!("\n{moved}")));
     if let Some(uncommitted) = point.uncommitted_bytes.filter(|&it| it > 0) {
         text += &format!(", {} not committed", bytes(uncommitted as f64));
     }
     text
+}
+
+pub(super) fn data_moved(point: &Point) -> Option<String> {
+    let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
+    (read + written > 0.0).then(|| format!("{}/s read, {}/s written", bytes(read), bytes(written)))
 }
 
 fn calls(calls: &Calls) -> String {

@@ -15,15 +15,10 @@ pub(super) fn ranks(point: &Point) -> Vec<String> {
     let mut lines = vec![row(["rank", "op/s", "mean", "p99", "errors", "busy", ""])];
     for (number, rank) in point.ranks.iter().enumerate() {
         let [mean, _, _, _, p99, ..] = times(rank.latency_us, None);
-        lines.push(row([
-            &number.to_string(),
-            &rate(rank.achieved_ops_per_sec),
-            &mean,
-            &p99,
-            &count(rank.calls.errors()),
-            &percent(rank.busy_fraction),
-            if rank.fell_behind { "fell behind" } else { "" },
-        ]));
+        let (number, achieved) = (number.to_string(), rate(rank.achieved_ops_per_sec));
+        let (errors, busy) = (count(rank.calls.errors()), percent(rank.busy_fraction));
+        let remark = if rank.fell_behind { "fell behind" } else { "" };
+        lines.push(row([&number, &achieved, &mean, &p99, &errors, &busy, remark]));
     }
     let skew = format!("The ranks started within {} of each other", time(skew_us));
     lines.extend([String::new(), paragraph("Start skew", &skew)]);

@@ -28,13 +28,11 @@ pub fn saved(saved: &Saved) -> String {
 
 fn measured(report: &Report) -> String {
     let config = &report.config;
+    let workload = super::workload_name(&config.workload);
     let mut head = vec![
         paragraph("Started", &report.started),
         paragraph("Target", &config.targets.join("\n")),
-        paragraph(
-            "Workload",
-            &format!("{}, seed {}", super::workload_name(&config.workload), config.seed),
-        ),
+        paragraph("Workload", &format!("{workload}, seed {}", config.seed)),
     ];
     head.extend(report.server_info.iter().map(|it| {
         let heading = it.heading.as_ref().map_or(String::new(), |it| format!("{it}, "));

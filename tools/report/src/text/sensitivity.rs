@@ -6,8 +6,6 @@ use super::tables::row;
 use crate::number::{rate, three_digits, time};
 use crate::{Knob, Limit, Point, Saturation, Sensitivity, Sweep, SweptCurve};
 
-const WIDTHS: [usize; 9] = [11, 6, 9, 11, 6, 5, 11, 5, 7];
-
 pub fn sensitivity(section: &Sensitivity) -> String {
     let sweeps = section.sweeps.iter().flat_map(|sweep| {
         let table = format!("{}\n{}", protocol(sweep), table(section.knob, sweep));
@@ -78,33 +76,25 @@ fn kept(sweep: &Sweep, curve: &SweptCurve) -> Option<String> {
 }
 
 fn table(knob: Knob, sweep: &Sweep) -> String {
-    let names = [
-        name(knob),
-        "base",
-        "at op/s",
-        "per 1k op/s",
-        "± s.e.",
-        "r²",
-        "saturation",
-        "kept",
-        "limit",
+    type Cell<'a> = &'a dyn Fn(&SweptCurve) -> Option<String>;
+    let columns: [(&str, usize, Cell<'_>); 9] = [
+        (name(knob), 11, &|curve| Some(value(knob, curve))),
+        ("base", 6, &|curve| curve.base_us.map(time)),
+        ("at op/s", 9, &|curve| curve.base_ops_per_sec.map(rate)),
+        ("per 1k op/s", 11, &|curve| Some(signed(1e3 * curve.line?.slope, time))),
+        ("± s.e.", 6, &|curve| curve.slope_error_us().map(time)),
+        ("r²", 5, &|curve| Some(r_squared(curve.line?.r_squared))),
+        ("saturation", 11, &|curve| curve.saturation.map(highest)),
+        ("kept", 5, &|curve| kept(sweep, curve)),
+        ("limit", 7, &|curve| Some(curve.saturation?.limited_by.name().to_owned())),
     ];
-    let line = |curve: &SweptCurve| {
-        let cells = [
-            Some(value(knob, curve)),
-            curve.base_us.map(time),
-            curve.base_ops_per_sec.map(rate),
-            curve.line.map(|line| signed(1e3 * line.slope, time)),
-            curve.line.and_then(|line| line.slope_error).map(|error| time(1e3 * error)),
-            curve.line.map(|line| r_squared(line.r_squared)),
-            curve.saturation.map(highest),
-            kept(sweep, curve),
-            curve.saturation.map(|it| it.limited_by.name().to_owned()),
-        ];
-        row(WIDTHS, cells.each_ref().map(|cell| cell.as_deref().unwrap_or("-")))
-    };
-    let lines = [row(WIDTHS, names)].into_iter().chain(sweep.curves.iter().map(line));
-    lines.collect::<Vec<_>>().join("\n")
+    let widths = columns.map(|(_, width, _)| width);
+    let mut lines = vec![row(widths, columns.map(|(heading, ..)| heading))];
+    for curve in &sweep.curves {
+        let cells = columns.map(|(.., cell)| cell(curve));
+        lines.push(row(widths, cells.each_ref().map(|cell| cell.as_deref().unwrap_or("-"))));
+    }
+    lines.join("\n")
 }
 
 fn response(knob: Knob, sweep: &Sweep) -> Option<Fact> {
@@ -180,10 +170,8 @@ pub(crate) fn lower_bounds(sweeps: &[Sweep]) -> impl Iterator<Item = Fact> {
     ];
     let saturations = || sweeps.iter().flat_map(|it| &it.curves).filter_map(|it| it.saturation);
     let occurs = move |limit| saturations().any(|it| it.limited_by == limit);
-    advice
-        .into_iter()
-        .filter(move |&(limit, _)| occurs(limit))
-        .map(|(_, text)| fact("Lower bound", text))
+    let relevant = advice.into_iter().filter(move |&(limit, _)| occurs(limit));
+    relevant.map(|(_, text)| fact("Lower bound", text))
 }
 
 pub(crate) fn setting(knob: Knob, curve: &SweptCurve) -> String {

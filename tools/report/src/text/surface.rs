@@ -3,7 +3,7 @@
 use nfsload_study::peak::Reason;
 
 use super::facts::{fact, paragraph};
-use super::headline::{Headline, Validity};
+use super::headline::{Headline, Validity, throughput};
 use crate::number::{counted, percent, rate};
 use crate::{Sample, Surface};
 
@@ -74,12 +74,8 @@ fn fit(surface: &Surface) -> String {
 
 /// Each column is as wide as its widest cell. Levels are the user's text.
 fn table(rows: &[Vec<String>]) -> String {
-    let width = |column| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell: &String| cell.chars().count())
-            .max()
-    };
+    let width =
+        |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
     let widths: Vec<_> = (0..).map_while(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}"));
@@ -102,11 +98,7 @@ pub(super) fn headline(surface: &Surface) -> Headline {
     if let Some(((least, worst), (most, best))) = peaks.first().zip(peaks.last()) {
         let is_bound = best.peak.as_ref().is_some_and(|peak| peak.lower_bound);
         headline = Headline::new(
-            format!(
-                "{}{} operations a second",
-                if is_bound { "At least " } else { "" },
-                rate(*most)
-            ),
+            throughput(*most, is_bound),
             format!("The highest peak measured, with {}.", named(surface, 0, &best.levels)),
         );
         headline.facts.extend(best.peak.iter().map(|peak| fact("Limited by", &peak.message)));

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::facts::fact;
-use super::headline::{Headline, Validity, headline_point, limit_of, load};
+use super::headline::{Headline, Validity, headline_point, limit_of, load, throughput};
+use super::point::data_moved;
 use super::{calibration_findings, conclusions, model, peak, sensitivity, surface};
-use crate::number::{bytes, counted, rate, time};
+use crate::number::{counted, time};
 use crate::{Curve, Report, Saved, Status};
 
 /// That of the figures, and of how far they were understood.
@@ -103,30 +104,18 @@ fn of_run(report: &Report) -> Headline {
     };
     let bound = if point.latency_is_lower_bound() { "at least " } else { "" };
     let mut headline = Headline::new(
-        format!("{} operations a second", rate(point.achieved_ops_per_sec)),
+        throughput(point.achieved_ops_per_sec, false),
         format!("{what}. An operation took {bound}{} on average.", time(latency.mean)),
     );
-    headline.facts.push(match crossed {
-        Some(it) => {
-            let limit = time(it.latency_limit_us);
-            fact(
-                "Limited by",
-                format!("The latency limit of {limit}, which a higher load exceeded."),
-            )
-        }
-        None => limit_of(point),
+    let exceeded = crossed.map(|it| {
+        format!("The latency limit of {}, which a higher load exceeded.", time(it.latency_limit_us))
     });
-    let (read, written) = (point.read_bytes_per_sec, point.write_bytes_per_sec);
-    if read + written > 0.0 {
-        let moved = format!("{}/s read, {}/s written", bytes(read), bytes(written));
-        headline.facts.push(fact("Data moved", moved));
-    }
+    headline.facts.push(exceeded.map_or_else(|| limit_of(point), |why| fact("Limited by", why)));
+    headline.facts.extend(data_moved(point).map(|moved| fact("Data moved", moved)));
     headline.facts.extend(curve.as_ref().map(conclusions::overall));
     if let Some(limit_us) = limit_us.filter(|&limit_us| latency.mean > limit_us) {
-        headline.downgrade(
-            Validity::Doubtful,
-            &format!("the latency is over its limit of {}", time(limit_us)),
-        );
+        let why = format!("the latency is over its limit of {}", time(limit_us));
+        headline.downgrade(Validity::Doubtful, &why);
     }
     if point.warnings.iter().any(|warning| warning.code == "interrupted") {
         headline.downgrade(Validity::Doubtful, "the measurement was cut short");

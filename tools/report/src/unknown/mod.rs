@@ -13,7 +13,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use self::path::Path;
+use self::path::{Path, Step};
 
 /// Each costs a pass over the file.
 const MOST_RETRIES: usize = 100;
@@ -121,7 +121,7 @@ impl Reader {
     fn remove_key(&mut self, at: &Path, key: &str, kind: Kind) -> Option<()> {
         let place = match at.split_last() {
             Some((_, last)) if last == key => at.clone(),
-            _ => at.find(&self.value, &|it| it.get(key).is_some())?.join(key),
+            _ => at.find(&self.value, &|it| it.get(key).is_some())?.join(Step::Key(key.into())),
         };
         self.unknowns.name(place.shape());
         self.edit(&place, kind, &|_| true)
@@ -160,7 +160,7 @@ impl Unknowns {
         match (stored, kept) {
             (Value::Object(stored), Value::Object(kept)) => {
                 for (key, stored) in stored {
-                    let path = path.join(key.as_str());
+                    let path = path.join(Step::Key(key.clone()));
                     if let Some(kept) = kept.get(key) {
                         self.add_lost(&path, stored, kept);
                         continue;
@@ -174,7 +174,7 @@ impl Unknowns {
             }
             (Value::Array(stored), Value::Array(kept)) => {
                 for (index, (stored, kept)) in stored.iter().zip(kept).enumerate() {
-                    self.add_lost(&path.join(index), stored, kept);
+                    self.add_lost(&path.join(Step::Index(index)), stored, kept);
                 }
             }
             (Value::String(word), _) if kept == "unknown" && stored != kept => {
@@ -213,7 +213,7 @@ impl Unknowns {
     /// The stored word, if a place such as `points.0.client.driver` has a stand-in.
     pub(crate) fn word(&self, place: &str) -> Option<&str> {
         let mut replaced = self.edits.iter().filter(|it| matches!(it.kind, Kind::Replaced(_)));
-        replaced.find(|it| it.path.to_string() == place)?.stored.as_str()
+        replaced.find(|it| it.path.place() == place)?.stored.as_str()
     }
 
     /// The places of what was left out, each once.

@@ -1,9 +1,9 @@
 //! A place in a JSON value.
 
-use std::fmt;
-
 use serde_json::Value;
 use serde_path_to_error::Segment;
+
+use self::Step::{Index, Key};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Path(Vec<Step>);
@@ -14,26 +14,16 @@ pub(super) enum Step {
     Index(usize),
 }
 
-impl From<&str> for Step {
-    fn from(key: &str) -> Self {
-        Self::Key(key.to_owned())
-    }
-}
-
-impl From<usize> for Step {
-    fn from(index: usize) -> Self {
-        Self::Index(index)
-    }
-}
-
 impl Path {
     /// As much of an error's path as `root` has.
     pub(super) fn within(root: &Value, path: &serde_path_to_error::Path) -> Self {
         let mut found = Self::default();
         for segment in path {
             let next = match segment {
-                Segment::Seq { index } => found.join(*index),
-                Segment::Map { key } | Segment::Enum { variant: key } => found.join(key.as_str()),
+                Segment::Seq { index } => found.join(Index(*index)),
+                Segment::Map { key } | Segment::Enum { variant: key } => {
+                    found.join(Key(key.clone()))
+                }
                 Segment::Unknown => break,
             };
             if next.get(root).is_none() {
@@ -44,16 +34,21 @@ impl Path {
         found
     }
 
-    pub(super) fn join(&self, step: impl Into<Step>) -> Self {
-        Self([&self.0[..], &[step.into()]].concat())
+    pub(super) fn join(&self, step: Step) -> Self {
+        Self([&self.0[..], &[step]].concat())
     }
 
     /// `None` unless it ends in a key.
     pub(super) fn split_last(&self) -> Option<(Self, &str)> {
         match self.0.split_last()? {
-            (Step::Key(key), rest) => Some((Self(rest.to_vec()), key)),
+            (Key(key), rest) => Some((Self(rest.to_vec()), key)),
             _ => None,
         }
+    }
+
+    /// Such as `points.0.client`.
+    pub(super) fn place(&self) -> String {
+        self.format(usize::to_string)
     }
 
     /// With `*` for each index.
@@ -63,31 +58,31 @@ impl Path {
 
     fn format(&self, index: fn(&usize) -> String) -> String {
         let steps = self.0.iter().map(|step| match step {
-            Step::Key(key) => key.clone(),
-            Step::Index(at) => index(at),
+            Key(key) => key.clone(),
+            Index(at) => index(at),
         });
         steps.collect::<Vec<_>>().join(".")
     }
 
     fn get<'a>(&self, root: &'a Value) -> Option<&'a Value> {
         self.0.iter().try_fold(root, |value, step| match step {
-            Step::Key(key) => value.get(key),
-            Step::Index(index) => value.get(index),
+            Key(key) => value.get(key),
+            Index(index) => value.get(index),
         })
     }
 
     pub(super) fn get_mut<'a>(&self, root: &'a mut Value) -> Option<&'a mut Value> {
         self.0.iter().try_fold(root, |value, step| match step {
-            Step::Key(key) => value.get_mut(key),
-            Step::Index(index) => value.get_mut(index),
+            Key(key) => value.get_mut(key),
+            Index(index) => value.get_mut(index),
         })
     }
 
     pub(super) fn remove(&self, root: &mut Value) -> Option<Value> {
         let (last, rest) = self.0.split_last()?;
         match (Self(rest.to_vec()).get_mut(root)?, last) {
-            (Value::Object(fields), Step::Key(key)) => fields.shift_remove(key),
-            (Value::Array(items), &Step::Index(at)) => (at < items.len()).then(|| items.remove(at)),
+            (Value::Object(fields), Key(key)) => fields.shift_remove(key),
+            (Value::Array(items), &Index(at)) => (at < items.len()).then(|| items.remove(at)),
             _ => None,
         }
     }
@@ -95,8 +90,8 @@ impl Path {
     pub(super) fn insert(&self, root: &mut Value, value: Value) -> Option<()> {
         let (last, rest) = self.0.split_last()?;
         match (Self(rest.to_vec()).get_mut(root)?, last) {
-            (Value::Object(fields), Step::Key(key)) => drop(fields.insert(key.clone(), value)),
-            (Value::Array(items), &Step::Index(at)) => items.insert(at.min(items.len()), value),
+            (Value::Object(fields), Key(key)) => drop(fields.insert(key.clone(), value)),
+            (Value::Array(items), &Index(at)) => items.insert(at.min(items.len()), value),
             _ => return None,
         }
         Some(())
@@ -107,10 +102,10 @@ impl Path {
         match self.get(root)? {
             value if is_meant(value) => Some(self.clone()),
             Value::Object(fields) => {
-                fields.keys().find_map(|key| self.join(key.as_str()).find(root, is_meant))
+                fields.keys().find_map(|key| self.join(Key(key.clone())).find(root, is_meant))
             }
             Value::Array(items) => {
-                (0..items.len()).find_map(|at| self.join(at).find(root, is_meant))
+                (0..items.len()).find_map(|at| self.join(Index(at)).find(root, is_meant))
             }
             _ => None,
         }
@@ -121,8 +116,8 @@ impl Path {
         let mut places = vec![Self::default()];
         for step in &self.0 {
             let below = |place: Self| match (step, place.get(root)) {
-                (Step::Index(_), Some(Value::Array(items))) => {
-                    (0..items.len()).map(|at| place.join(at)).collect()
+                (Index(_), Some(Value::Array(items))) => {
+                    (0..items.len()).map(|at| place.join(Index(at))).collect()
                 }
                 _ => vec![place.join(step.clone())],
             };
@@ -130,11 +125,5 @@ impl Path {
         }
         places.retain(|place| place.get(root).is_some_and(is_meant));
         places
-    }
-}
-
-impl fmt::Display for Path {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.format(usize::to_string))
     }
 }

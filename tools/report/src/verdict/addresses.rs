@@ -6,7 +6,6 @@ use std::net::IpAddr;
 use nfsload_engine::AddressLoad;
 
 use super::Evidence;
-use crate::Finding;
 use crate::number::count;
 
 /// How many times its part of the load the busiest address may get, against the idlest.
@@ -47,7 +46,7 @@ fn parts(loads: &[AddressLoad]) -> BTreeMap<IpAddr, Part> {
     parts
 }
 
-pub(super) fn uneven_addresses(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn uneven_addresses(evidence: &Evidence<'_>) -> Option<String> {
     let parts = parts(&evidence.measured.addresses);
     let (idlest, least) = parts.iter().min_by(|a, b| a.1.load().total_cmp(&b.1.load()))?;
     let (busiest, most) = parts.iter().max_by(|a, b| a.1.load().total_cmp(&b.1.load()))?;
@@ -60,13 +59,12 @@ pub(super) fn uneven_addresses(evidence: &Evidence<'_>) -> Option<Finding> {
         true => "It has fewer connections: make --connections a multiple of the addresses",
         false => "Calls go where there is room, so it was slower or down: measure it alone",
     };
-    let message = format!(
+    Some(format!(
         "{idlest} was sent {} calls and {busiest} {}, so the figures say too little about \
          {idlest}. {cause}.",
         count(least.calls),
         count(most.calls),
-    );
-    Some(Finding::new("uneven_addresses", message))
+    ))
 }
 
 #[cfg(test)]

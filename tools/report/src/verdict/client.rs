@@ -2,12 +2,13 @@
 
 use nfsload_engine::ShardStats;
 
-use super::{Evidence, LARGER_SOCKET_BUFFER, REASSEMBLY_DROP, SOCKET_BUFFER_DROP};
-use crate::number::{count, fraction, percent, time};
-use crate::{Finding, Limit};
+use super::{Evidence, LARGER_SOCKET_BUFFER, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, count_if_any};
+use crate::Limit;
+use crate::number::{fraction, percent, time};
 
 const MORE_CLIENT: &str =
     "Give the client more cores (--shards, --cpus) or a faster host, or larger batches (--depth)";
+const MORE_SHARDS: &str = "Spread the load over more shards, with --poll spin";
 const QUIETER_HOST: &str = "Use cores that nothing else runs on (--cpus), with --poll spin";
 const LARGER_QUOTA: &str = "Raise the CPU quota of the container or cgroup, or lower --shards";
 const LARGER_REASSEMBLY: &str = "Look for a path that loses fragments, or raise this host's \
@@ -59,26 +60,22 @@ impl Evidence<'_> {
         } else if buffers > all / 2.0 {
             ("a socket buffer of this host was too small".into(), larger_buffer(shard))
         } else if off_cpu >= all / 2.0 || has_missed_by_pauses {
-            let remedy =
-                if shard.host.throttled >= off_cpu / 2.0 { LARGER_QUOTA } else { QUIETER_HOST };
-            (
-                format!("the shard on CPU {cpu} was paused for {} of the time", percent(off_cpu)),
-                remedy,
-            )
+            let paused = percent(off_cpu);
+            let cause = format!("the shard on CPU {cpu} was paused for {paused} of the time");
+            (cause, remedy_for_pauses(shard, off_cpu))
         } else {
-            let all = percent(all);
-            (
-                format!(
-                    "the calls of the shard on CPU {cpu} spent {all} of their time unsent or unread"
-                ),
-                MORE_CLIENT,
-            )
+            let spent = format!("spent {} of their time unsent or unread", percent(all));
+            (format!("the calls of the shard on CPU {cpu} {spent}"), MORE_CLIENT)
         }
     }
 }
 
 pub(super) fn share_of_calls(shard: &ShardStats, time_ns: f64) -> f64 {
     time_ns / shard.time.total_ns.max(1.0)
+}
+
+fn remedy_for_pauses(shard: &ShardStats, paused: f64) -> &'static str {
+    if shard.host.throttled >= paused / 2.0 { LARGER_QUOTA } else { QUIETER_HOST }
 }
 
 fn larger_buffer(shard: &ShardStats) -> &'static str {
@@ -88,120 +85,104 @@ fn larger_buffer(shard: &ShardStats) -> &'static str {
     }
 }
 
-pub(super) fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+pub(super) fn client_fell_short(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     if !evidence.is_paced() || limit != Limit::Client {
         return None;
     }
     let shard = evidence.most_held_back().or(evidence.measured.shards.first())?;
     let (cause, remedy) = evidence.cause(shard);
-    let message = format!(
+    Some(format!(
         "The client fell {} short of {} rate, because {cause}, so this point says little about \
          the server. {remedy}, or lower --rate.",
         percent(evidence.shortfall_of(shard)),
         if evidence.measured.shards.len() > 1 { "one shard's" } else { "the" },
-    );
-    Some(Finding::new("client_fell_short", message))
+    ))
 }
 
-pub(super) fn closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+pub(super) fn closed_loop(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     if evidence.is_paced() {
         return None;
     }
     let waiting = |shard: &ShardStats| share_of_calls(shard, evidence.split(shard).waiting.client);
-    let (code, effect, least) = match limit {
-        Limit::Client => ("client_limited", "The rate is only a lower bound for the server", 0.0),
-        _ => ("client_busy", "Calls waited for the client, and the server may be faster", NOTABLE),
+    let (effect, least) = match limit {
+        Limit::Client => ("The rate is only a lower bound for the server", 0.0),
+        _ => ("Calls waited for the client, and the server may be faster", NOTABLE),
     };
     let shard = evidence.most_held_back().or_else(|| Some(evidence.worst(least, waiting)?.0))?;
     let (cause, remedy) = evidence.cause(shard);
-    Some(Finding::new(code, format!("{effect}: {cause}. {remedy}.")))
+    Some(format!("{effect}: {cause}. {remedy}."))
 }
 
-pub(super) fn paused(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn paused(evidence: &Evidence<'_>) -> Option<String> {
     let (shard, paused) = evidence.worst(PAUSED, |shard| evidence.share_of_run(shard.paused_ns))?;
-    let remedy = if shard.host.throttled >= paused / 2.0 { LARGER_QUOTA } else { QUIETER_HOST };
-    let message = format!(
+    let remedy = remedy_for_pauses(shard, paused);
+    Some(format!(
         "This host kept the shard on CPU {} from running for {} of the time, in pauses of over \
          1ms, which add to the latency. {remedy}.",
         shard.cpu,
         percent(paused)
-    );
-    Some(Finding::new("client_paused", message))
+    ))
 }
 
-pub(super) fn throttled(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn throttled(evidence: &Evidence<'_>) -> Option<String> {
     let (_, throttled) = evidence.worst(PAUSED, |shard| shard.host.throttled)?;
-    let message = format!(
+    Some(format!(
         "This process used up its cgroup's CPU quota, and was throttled for {} of the time. \
          {LARGER_QUOTA}.",
         percent(throttled)
-    );
-    Some(Finding::new("client_throttled", message))
+    ))
 }
 
-pub(super) fn cpu_shared(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn cpu_shared(evidence: &Evidence<'_>) -> Option<String> {
     let (shard, taken) = evidence.worst(CPU_SHARED, |shard| shard.host.cpu_taken)?;
-    let message = format!(
+    Some(format!(
         "Other tasks or interrupts had CPU {} for {} of the time while its shard waited, which \
          lowers the rate and adds to the latency. Move them, or choose other cores with --cpus.",
         shard.cpu,
         percent(taken)
-    );
-    Some(Finding::new("client_cpu_shared", message))
+    ))
 }
 
-pub(super) fn socket_buffer(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn socket_buffer(evidence: &Evidence<'_>) -> Option<String> {
     let (shard, share) = evidence.worst(NOTABLE, |shard| {
         share_of_calls(shard, shard.time.send_buffer_ns + shard.time.receive_buffer_ns)
     })?;
-    let message = format!(
+    Some(format!(
         "Calls spent {} of their time behind a socket buffer of this host that is too small for \
          the path. {}.",
         percent(share),
         larger_buffer(shard)
-    );
-    Some(Finding::new("client_socket_buffer", message))
+    ))
 }
 
-pub(super) fn dropped_replies(evidence: &Evidence<'_>) -> Option<Finding> {
-    (evidence.incidents(SOCKET_BUFFER_DROP) > 0).then(|| {
-        let message = format!(
-            "This host dropped {} of the server's replies because a UDP socket's buffer was full. \
-             The timeouts or retries that followed are the client's doing, not the server's. \
-             {LARGER_SOCKET_BUFFER}.",
-            count(evidence.incidents(SOCKET_BUFFER_DROP))
-        );
-        Finding::new(SOCKET_BUFFER_DROP, message)
-    })
+pub(super) fn dropped_replies(evidence: &Evidence<'_>) -> Option<String> {
+    let drops = count_if_any(evidence.incidents(SOCKET_BUFFER_DROP))?;
+    Some(format!(
+        "This host dropped {drops} of the server's replies because a UDP socket's buffer was full. \
+         The timeouts or retries that followed are the client's doing, not the server's. \
+         {LARGER_SOCKET_BUFFER}."
+    ))
 }
 
-pub(super) fn reassembly_drops(evidence: &Evidence<'_>) -> Option<Finding> {
-    (evidence.incidents(REASSEMBLY_DROP) > 0).then(|| {
-        let message = format!(
-            "This host failed to reassemble up to {} fragmented UDP replies. The timeouts or \
-             retries that followed are not the server's doing. {LARGER_REASSEMBLY}.",
-            count(evidence.incidents(REASSEMBLY_DROP))
-        );
-        Finding::new("client_reassembly_drop", message)
-    })
+pub(super) fn reassembly_drops(evidence: &Evidence<'_>) -> Option<String> {
+    let drops = count_if_any(evidence.incidents(REASSEMBLY_DROP))?;
+    Some(format!(
+        "This host failed to reassemble up to {drops} fragmented UDP replies. The timeouts or \
+         retries that followed are not the server's doing. {LARGER_REASSEMBLY}."
+    ))
 }
 
-pub(super) fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+pub(super) fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let (lag_us, latency_us) = (evidence.client.send_lag_us?.mean, evidence.latency_us?.mean);
     let is_emulated = limit == Limit::Network || evidence.overhead_explains_lag(lag_us);
     (lag_us > 0.1 * latency_us && !is_emulated).then(|| {
         let is_paused = evidence.client.paused_fraction >= PAUSED;
-        let message = format!(
+        format!(
             "The client sent calls {} late on average, against a mean latency of {}. The service \
              time leaves that out. {}.",
             time(lag_us),
             time(latency_us),
-            if is_paused {
-                QUIETER_HOST
-            } else {
-                "Spread the load over more shards, with --poll spin"
-            }
-        );
-        Finding::new("send_lag", message)
+            if is_paused { QUIETER_HOST } else { MORE_SHARDS }
+        )
     })
 }

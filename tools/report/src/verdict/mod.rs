@@ -2,7 +2,6 @@
 
 mod addresses;
 mod client;
-mod faults;
 mod limit;
 mod network;
 mod nfs41;
@@ -23,7 +22,7 @@ use nfsload_rpc::fs::Op;
 pub(crate) use self::limit::QUEUEING;
 pub(crate) use self::nfs41::SLOTS_LIMITED;
 use crate::number::{count, fraction, percent};
-use crate::{Calls, Client, Conditions, Latency, OpResult, Point};
+use crate::{Calls, Client, Conditions, Finding, Latency, OpResult, Point};
 
 const LARGER_SOCKET_BUFFER: &str =
     "Raise net.core.rmem_max on this host, or make the window smaller (--depth)";
@@ -94,6 +93,15 @@ impl Evidence<'_> {
             commonest(&causes),
         )
     }
+}
+
+/// Each check is its code, and its message if it found anything.
+fn findings<const N: usize>(checks: [(&str, Option<String>); N]) -> Vec<Finding> {
+    checks.into_iter().filter_map(|(code, message)| Some(Finding::new(code, message?))).collect()
+}
+
+fn count_if_any(times: u64) -> Option<String> {
+    (times > 0).then(|| count(times))
 }
 
 /// Such as `NOSPC (12), timed out (3)`.

@@ -5,8 +5,8 @@ use nfsload_rpc::fs::Op;
 
 use super::Evidence;
 use super::client::{NOTABLE, share_of_calls};
+use crate::Limit;
 use crate::number::{count, fraction, percent, time};
-use crate::{Finding, Limit};
 
 /// The use from which a link counts as full.
 const FULL: f64 = 0.85;
@@ -79,10 +79,8 @@ impl Evidence<'_> {
             calls * network.gap.as_secs_f64()
                 + network.bits_per_sec.map_or(0.0, |limit| bits / limit)
         };
-        [
-            held(read.max(written), HEADER_BYTES[0]),
-            held(written.max(read + listed), HEADER_BYTES[1]),
-        ]
+        let [least, most] = HEADER_BYTES;
+        [held(read.max(written), least), held(written.max(read + listed), most)]
     }
 }
 
@@ -92,7 +90,7 @@ fn is_lossy(shard: &ShardStats) -> bool {
         || exceeds(shard.tcp.out_of_order, shard.tcp.segments_in, OUT_OF_ORDER)
 }
 
-pub(super) fn limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+pub(super) fn limited(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let sum = |part: &dyn Fn(&ShardStats) -> f64| -> f64 {
         evidence.measured.shards.iter().map(part).sum::<f64>() / evidence.total_ns.max(1.0)
     };
@@ -147,34 +145,32 @@ pub(super) fn limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> 
             percent(recovering)
         )
     };
-    Some(Finding::new("network_limited", message))
+    Some(message)
 }
 
-pub(super) fn loss(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn loss(evidence: &Evidence<'_>) -> Option<String> {
     let lossy = || evidence.measured.shards.iter().filter(|shard| is_lossy(shard));
     let part = |of: fn(&ShardStats) -> [u64; 2]| {
         let [some, all] = [0, 1].map(|index| lossy().map(|shard| of(shard)[index]).sum());
         format!("{} ({})", count(some), percent(fraction(some, all)))
     };
     lossy().next().map(|_| {
-        let message = format!(
+        format!(
             "The path to the server is lossy: of TCP's segments, {} were sent again and {} came \
              out of order, which adds to the latency. Check the switches and cables, and the \
              cards' counts of drops.",
             part(|shard| [shard.tcp.retransmits, shard.tcp.segments_out]),
             part(|shard| [shard.tcp.out_of_order, shard.tcp.segments_in]),
-        );
-        Finding::new("network_loss", message)
+        )
     })
 }
 
-pub(super) fn server_socket_buffer(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn server_socket_buffer(evidence: &Evidence<'_>) -> Option<String> {
     let (_, share) =
         evidence.worst(NOTABLE, |shard| share_of_calls(shard, shard.time.peer_buffer_ns))?;
-    let message = format!(
+    Some(format!(
         "Calls spent {} of their time behind the server's TCP receive window, which is too small \
          for the path. Give the server larger socket buffers, or raise --connections.",
         percent(share)
-    );
-    Some(Finding::new("server_socket_buffer", message))
+    ))
 }

@@ -1,8 +1,8 @@
 //! What NFSv4.1's slots and open files did to a load.
 
 use super::Evidence;
+use crate::Limit;
 use crate::number::{count, fraction, percent};
-use crate::{Finding, Limit};
 
 pub(crate) const SLOTS_LIMITED: &str = "slots_limited";
 /// The share of READs and WRITEs that may wait for an OPEN without a warning.
@@ -21,7 +21,7 @@ impl Evidence<'_> {
     }
 }
 
-pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let window = evidence.conditions.window as u64;
     let wanted = evidence.conditions.processes.map_or(window, |it| window.min(it.into()));
     let slots = evidence.measured.slots.filter(|&slots| slots < wanted)?;
@@ -30,30 +30,28 @@ pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Fin
         Limit::Server => "so slots limit the load, though the server was slowing even at that",
         _ => return None,
     };
-    let message = format!(
+    Some(format!(
         "The server's sessions allowed as few as {} of the {} calls in flight that were asked \
          for, {effect}. Raise the server's limit on slots, or try more --connections or --shards, \
          which ask for sessions of their own.",
         count(slots),
         count(wanted)
-    );
-    Some(Finding::new(SLOTS_LIMITED, message))
+    ))
 }
 
-pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
     let sent = |name| evidence.measured.wire_calls.get(name).copied().unwrap_or(0);
     // A CLOSE that ends no CREATE made room for an OPEN. Those after a restart need no room.
     let reopened = sent("open").min(sent("close").saturating_sub(sent("create")));
     let share = fraction(reopened, sent("read") + sent("write")).min(1.0);
     (share > REOPENED).then(|| {
-        let message = format!(
+        format!(
             "{} of the READs and WRITEs waited for an OPEN, because the working set of {} files \
              exceeds --open-files, which the shards, targets and addresses share. The wait counts as latency. \
              Raise --open-files, or use --stateid anonymous.",
             percent(share),
             count(evidence.conditions.file_set.working_files)
-        );
-        Finding::new("files_reopened", message)
+        )
     })
 }
 

@@ -2,8 +2,8 @@
 
 use nfsload_engine::TrialStats;
 
-use super::Evidence;
 use super::client::client_fell_short;
+use super::{Evidence, count_if_any, findings};
 use crate::number::{count, fraction};
 use crate::{Finding, Limit, OpResult};
 
@@ -12,30 +12,29 @@ const MAX_MIX_ERROR_POINTS: f64 = 1.5;
 const CALLS_TO_MEET_A_MIX: u64 = 10_000;
 
 pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
-    let found = [
-        no_ok_calls(evidence),
-        too_many_errors(evidence),
-        wrong_data(evidence),
-        ended_in_outage(evidence),
-        mix_missed(evidence),
-        client_fell_short(evidence, limit),
-    ];
-    found.into_iter().flatten().collect()
+    findings([
+        ("no_ok_calls", no_ok_calls(evidence)),
+        ("too_many_errors", too_many_errors(evidence)),
+        ("wrong_data", wrong_data(evidence)),
+        ("ended_in_outage", ended_in_outage(evidence)),
+        ("mix_missed", mix_missed(evidence)),
+        ("client_fell_short", client_fell_short(evidence, limit)),
+    ])
 }
 
 pub(super) fn has_too_many_errors(evidence: &Evidence<'_>) -> bool {
     fraction(evidence.calls.errors(), evidence.calls.sent()) >= 0.01
 }
 
-fn no_ok_calls(evidence: &Evidence<'_>) -> Option<Finding> {
+fn no_ok_calls(evidence: &Evidence<'_>) -> Option<String> {
     let message = match evidence.calls.scheduled {
         0 => "No call was due while measuring. Raise --rate or --duration.",
         _ => "No call succeeded, so there is nothing to report. Check the server and the network.",
     };
-    (evidence.calls.ok == 0).then(|| Finding::new("no_ok_calls", message))
+    (evidence.calls.ok == 0).then(|| message.to_owned())
 }
 
-fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
+fn too_many_errors(evidence: &Evidence<'_>) -> Option<String> {
     has_too_many_errors(evidence).then(|| {
         let remedy = if 2 * evidence.dropped() >= evidence.calls.errors() {
             evidence.remedy_for_drops()
@@ -45,26 +44,20 @@ fn too_many_errors(evidence: &Evidence<'_>) -> Option<Finding> {
         } else {
             evidence.advice_on_failures()
         };
-        let message =
-            format!("{} A valid point has under 1%. {remedy}.", evidence.describe_errors());
-        Finding::new("too_many_errors", message)
+        format!("{} A valid point has under 1%. {remedy}.", evidence.describe_errors())
     })
 }
 
-fn wrong_data(evidence: &Evidence<'_>) -> Option<Finding> {
-    let reads = evidence.measured.wrong_data;
-    (reads > 0).then(|| {
-        let message = format!(
-            "Data came back wrong in {} of the READs. The server or the network corrupts it, or \
-             something else writes to the file set.",
-            count(reads)
-        );
-        Finding::new("wrong_data", message)
-    })
+fn wrong_data(evidence: &Evidence<'_>) -> Option<String> {
+    let reads = count_if_any(evidence.measured.wrong_data)?;
+    Some(format!(
+        "Data came back wrong in {reads} of the READs. The server or the network corrupts it, or \
+         something else writes to the file set."
+    ))
 }
 
 /// At most one window of calls can fail, so the share of errors doesn't show a dead server.
-fn ended_in_outage(evidence: &Evidence<'_>) -> Option<Finding> {
+fn ended_in_outage(evidence: &Evidence<'_>) -> Option<String> {
     let TrialStats { outages, elapsed_ns, .. } = evidence.measured;
     let outage = outages.iter().find(|outage| {
         let length_ns = if outage.ended { outage.length_ns } else { u64::MAX };
@@ -72,17 +65,16 @@ fn ended_in_outage(evidence: &Evidence<'_>) -> Option<Finding> {
         fraction(elapsed_ns.saturating_sub(outage.start_ns), *elapsed_ns) >= 0.01
             && outage.start_ns.saturating_add(length_ns) >= *elapsed_ns
     })?;
-    let message = format!(
+    Some(format!(
         "{} answered nothing from {:.2}s to the end of the measurement, so the calls that \
          it held up are missing from the latency. Check the server, or raise --duration to \
          outlast a failover.",
         outage.address,
         outage.start_ns as f64 / 1e9
-    );
-    Some(Finding::new("ended_in_outage", message))
+    ))
 }
 
-fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
+fn mix_missed(evidence: &Evidence<'_>) -> Option<String> {
     let miss = |result: &OpResult| (result.actual_percent - result.target_percent).abs();
     let (op, worst) = evidence.ops.iter().max_by(|a, b| miss(a.1).total_cmp(&miss(b.1)))?;
     let sent = evidence.calls.sent();
@@ -97,11 +89,10 @@ fn mix_missed(evidence: &Evidence<'_>) -> Option<Finding> {
              --depth"
                 .to_owned()
         };
-        let message = format!(
+        format!(
             "The share of {op} was {:.1}%, more than {MAX_MIX_ERROR_POINTS} points from its \
              target of {:.1}%. {remedy}.",
             worst.actual_percent, worst.target_percent
-        );
-        Finding::new("mix_missed", message)
+        )
     })
 }

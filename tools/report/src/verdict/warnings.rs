@@ -1,54 +1,59 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
 use super::addresses::uneven_addresses;
-use super::nfs41::{files_reopened, slots_limited};
+use super::nfs41::{SLOTS_LIMITED, files_reopened, slots_limited};
 use super::problems::has_too_many_errors;
-use super::{Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, network, work};
+use super::{
+    Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, count_if_any, findings,
+    network, work,
+};
 use crate::number::{count, fraction, percent, time};
 use crate::{Calls, Finding, Limit};
 
 pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
-    let found = [
-        interrupted(evidence),
-        errors(evidence),
-        outages(evidence),
-        uneven_addresses(evidence),
-        incidents(evidence),
-        client::dropped_replies(evidence),
-        client::reassembly_drops(evidence),
-        network::limited(evidence, limit),
-        network::loss(evidence),
-        network::server_socket_buffer(evidence),
-        client::closed_loop(evidence, limit),
-        client::socket_buffer(evidence),
-        slots_limited(evidence, limit).or_else(|| window_limited(evidence, limit)),
-        files_reopened(evidence),
-        unsent_calls(evidence, limit),
-        backlog_grew(evidence, limit),
-        client::throttled(evidence),
-        client::cpu_shared(evidence),
-        client::paused(evidence),
-        client::send_lag(evidence, limit),
-        work::upkeep_calls(evidence),
-        work::appends_overwrote(evidence),
-        work::uncommitted_data(evidence),
-        work::small_working_set(evidence),
-        raw_samples_dropped(evidence),
-    ];
-    found.into_iter().flatten().collect()
+    let slots = slots_limited(evidence, limit);
+    let window = window_limited(evidence, limit).filter(|_| slots.is_none());
+    let closed_loop_code = if limit == Limit::Client { "client_limited" } else { "client_busy" };
+    findings([
+        ("interrupted", interrupted(evidence)),
+        ("errors", errors(evidence)),
+        ("outages", outages(evidence)),
+        ("uneven_addresses", uneven_addresses(evidence)),
+        ("incidents", incidents(evidence)),
+        (SOCKET_BUFFER_DROP, client::dropped_replies(evidence)),
+        ("client_reassembly_drop", client::reassembly_drops(evidence)),
+        ("network_limited", network::limited(evidence, limit)),
+        ("network_loss", network::loss(evidence)),
+        ("server_socket_buffer", network::server_socket_buffer(evidence)),
+        (closed_loop_code, client::closed_loop(evidence, limit)),
+        ("client_socket_buffer", client::socket_buffer(evidence)),
+        (SLOTS_LIMITED, slots),
+        ("window_limited", window),
+        ("files_reopened", files_reopened(evidence)),
+        ("unsent_calls", unsent_calls(evidence, limit)),
+        ("backlog_grew", backlog_grew(evidence, limit)),
+        ("client_throttled", client::throttled(evidence)),
+        ("client_cpu_shared", client::cpu_shared(evidence)),
+        ("client_paused", client::paused(evidence)),
+        ("send_lag", client::send_lag(evidence, limit)),
+        ("upkeep_calls", work::upkeep_calls(evidence)),
+        ("appends_overwrote", work::appends_overwrote(evidence)),
+        ("uncommitted_data", work::uncommitted_data(evidence)),
+        ("small_working_set", work::small_working_set(evidence)),
+        ("raw_samples_dropped", raw_samples_dropped(evidence)),
+    ])
 }
 
-fn interrupted(evidence: &Evidence<'_>) -> Option<Finding> {
+fn interrupted(evidence: &Evidence<'_>) -> Option<String> {
     evidence.conditions.interrupted.then(|| {
         let elapsed = time(evidence.measured.elapsed_ns as f64 / 1e3);
-        let message = format!("Interrupted: the figures cover only the first {elapsed}.");
-        Finding::new("interrupted", message)
+        format!("Interrupted: the figures cover only the first {elapsed}.")
     })
 }
 
-fn errors(evidence: &Evidence<'_>) -> Option<Finding> {
+fn errors(evidence: &Evidence<'_>) -> Option<String> {
     (evidence.calls.errors() > 0 && !has_too_many_errors(evidence)).then(|| {
-        let message = format!(
+        format!(
             "{} They count toward neither the rate nor the latency. {}.",
             evidence.describe_errors(),
             match evidence.calls.timed_out > evidence.calls.failed {
@@ -56,15 +61,14 @@ fn errors(evidence: &Evidence<'_>) -> Option<Finding> {
                     "Over UDP, the path or a full socket buffer on the server may have lost them",
                 false => evidence.advice_on_failures(),
             }
-        );
-        Finding::new("errors", message)
+        )
     })
 }
 
-fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
+fn outages(evidence: &Evidence<'_>) -> Option<String> {
     let outages = &evidence.measured.outages;
     let longest = outages.iter().max_by_key(|outage| outage.length_ns)?;
-    let message = format!(
+    Some(format!(
         "{} answered nothing for {}{}, starting {:.2}s into the measurement{}. Check the \
          server and the network at that time.",
         longest.address,
@@ -75,36 +79,30 @@ fn outages(evidence: &Evidence<'_>) -> Option<Finding> {
             1 => String::new(),
             several => format!(" (the longest of {several} outages)"),
         }
-    );
-    Some(Finding::new("outages", message))
+    ))
 }
 
-fn incidents(evidence: &Evidence<'_>) -> Option<Finding> {
+fn incidents(evidence: &Evidence<'_>) -> Option<String> {
     let mut others = evidence.measured.incidents.clone();
     others.retain(|kind, _| ![SOCKET_BUFFER_DROP, REASSEMBLY_DROP].contains(&kind.as_str()));
     let listed = commonest(&others);
     (!listed.is_empty()).then(|| {
-        let message = format!(
+        format!(
             "There were incidents, which may have added latency: {listed}. Check the server's \
              log and the network."
-        );
-        Finding::new("incidents", message)
+        )
     })
 }
 
-fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<Finding> {
-    let dropped = evidence.measured.raw_samples_dropped;
-    (dropped > 0).then(|| {
-        let message = format!(
-            "The raw samples lack {} of the calls, because they came faster than they could be \
-             written. The other figures count every call. Write to a faster disk.",
-            count(dropped)
-        );
-        Finding::new("raw_samples_dropped", message)
-    })
+fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<String> {
+    let dropped = count_if_any(evidence.measured.raw_samples_dropped)?;
+    Some(format!(
+        "The raw samples lack {dropped} of the calls, because they came faster than they could be \
+         written. The other figures count every call. Write to a faster disk."
+    ))
 }
 
-fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let idle_ns = evidence.measured.idle_service_ns.filter(|_| limit == Limit::Window)?;
     let window = evidence.conditions.window as u64;
     let cause = match evidence.conditions.processes.map(u64::from) {
@@ -120,16 +118,15 @@ fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
     let added = added.map_or(String::new(), |network| {
         format!(", of which --add-latency makes {}", time(2e6 * network.latency.as_secs_f64()))
     });
-    let message = format!(
+    Some(format!(
         "The server wasn't queueing: it answered in {} under load and in {} when idle{added}. \
          {cause}.",
         time(evidence.measured.service.mean_ns() / 1e3),
         time(idle_ns as f64 / 1e3),
-    );
-    Some(Finding::new("window_limited", message))
+    ))
 }
 
-fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let Calls { unsent, scheduled, .. } = evidence.calls;
     let (calls, share) = (count(unsent), percent(fraction(unsent, scheduled)));
     let observation = format!("{calls} of the calls that were due ({share}) went unsent");
@@ -150,18 +147,17 @@ fn unsent_calls(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
              lower bounds, which grow with --duration. Lower --rate for a latency that can be compared."
         ),
     };
-    Some(Finding::new("unsent_calls", message))
+    Some(message)
 }
 
-fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<Finding> {
+fn backlog_grew(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     let growth = evidence.backlog_growth();
     (matches!(limit, Limit::Server | Limit::Network) && growth > evidence.calls.unsent).then(|| {
-        let message = format!(
+        format!(
             "Calls went out at the rate asked for, but the replies fell {} behind ({}), so the \
              latency grows with --duration. Lower --rate for one that can be compared.",
             count(growth),
             percent(fraction(growth, evidence.calls.scheduled))
-        );
-        Finding::new("backlog_grew", message)
+        )
     })
 }

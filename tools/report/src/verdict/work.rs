@@ -2,8 +2,7 @@
 
 use nfsload_rpc::fs::Op;
 
-use super::Evidence;
-use crate::Finding;
+use super::{Evidence, count_if_any};
 use crate::number::{bytes, count, fraction, percent};
 
 /// Even a small server has this much memory for its cache.
@@ -13,58 +12,51 @@ const MAIN_PERCENT: f64 = 50.0;
 /// The part of the written data that may stay uncommitted without a warning.
 const UNCOMMITTED: f64 = 0.1;
 
-pub(super) fn upkeep_calls(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn upkeep_calls(evidence: &Evidence<'_>) -> Option<String> {
     let extra = evidence.measured.upkeep_calls;
-    (extra > 0).then(|| {
-        let message = format!(
-            "Keeping the file set fit for the mix took extra calls ({}, or {} on top), so the \
-             server did work that the rate doesn't show. They make the names that the mix \
-             removes, and look files up after a failed call.",
-            count(extra),
-            percent(fraction(extra, evidence.calls.sent()))
-        );
-        Finding::new("upkeep_calls", message)
-    })
+    let (calls, share) = (count_if_any(extra)?, percent(fraction(extra, evidence.calls.sent())));
+    Some(format!(
+        "Keeping the file set fit for the mix took extra calls ({calls}, or {share} on top), so \
+         the server did work that the rate doesn't show. They make the names that the mix \
+         removes, and look files up after a failed call."
+    ))
 }
 
-pub(super) fn appends_overwrote(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn appends_overwrote(evidence: &Evidence<'_>) -> Option<String> {
     let (writes, overwritten) =
         (evidence.ops.get(&Op::Write)?.ok, evidence.measured.overwritten_appends);
     (fraction(overwritten, writes) > 0.1).then(|| {
-        let message = format!(
+        format!(
             "{} writes that were to append overwrote instead, because the files had reached their \
              limit of growth. Raise --files, or the workload's growth_percent.",
             count(overwritten)
-        );
-        Finding::new("appends_overwrote", message)
+        )
     })
 }
 
-pub(super) fn uncommitted_data(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn uncommitted_data(evidence: &Evidence<'_>) -> Option<String> {
     let (uncommitted, written) =
         (evidence.measured.uncommitted_bytes, evidence.measured.write_bytes);
     let share = fraction(uncommitted, written).min(1.0);
     (share > UNCOMMITTED).then(|| {
-        let message = format!(
+        format!(
             "No COMMIT covered {} of the data written ({}), so the server may have only cached it, \
              which flatters the rate. Raise --duration, or write with --stability file-sync.",
             bytes(uncommitted as f64),
             percent(share)
-        );
-        Finding::new("uncommitted_data", message)
+        )
     })
 }
 
-pub(super) fn small_working_set(evidence: &Evidence<'_>) -> Option<Finding> {
+pub(super) fn small_working_set(evidence: &Evidence<'_>) -> Option<String> {
     let reads = evidence.conditions.target_shares.get(&Op::Read)?;
     let size = evidence.measured.working_bytes;
     (*reads >= MAIN_PERCENT && (1..CACHED_BYTES).contains(&size)).then(|| {
-        let message = format!(
+        format!(
             "The working set is only {}, which any server holds in memory, so these READs measure \
              its cache. To reach its storage, make the set larger than its memory with --files \
              and --file-size.",
             bytes(size as f64)
-        );
-        Finding::new("small_working_set", message)
+        )
     })
 }

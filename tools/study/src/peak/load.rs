@@ -79,7 +79,7 @@ pub(super) enum Purpose {
 
 pub(super) struct Trials<'a> {
     search: &'a Search,
-    request: Request,
+    pub(super) request: Request,
     outcomes: Vec<Outcome>,
     may_lengthen: bool,
 }
@@ -89,10 +89,6 @@ impl<'a> Trials<'a> {
         let seconds = search.trial_seconds.max(search.fewest_calls / ops_per_sec);
         let request = Request { ops_per_sec, seconds };
         Self { search, request, outcomes: Vec::new(), may_lengthen: search.auto_duration }
-    }
-
-    pub(super) fn request(&self) -> Request {
-        self.request
     }
 
     pub(super) fn add(&mut self, mut outcome: Outcome) {

@@ -228,22 +228,12 @@ impl Cost {
         trials: &mut Trials<'_>,
         trial: &mut impl FnMut(Request) -> Option<Outcome>,
     ) -> Result<(), Reason> {
-        let request = trials.request();
-        if !self.allows(search, request) {
+        let request = trials.request;
+        let end = self.seconds + request.seconds + self.overhead_seconds.unwrap_or(0.0);
+        if search.budget_seconds.is_some_and(|budget| end > budget) {
             return Err(Reason::Budget);
         }
         let outcome = trial(request).ok_or(Reason::Interrupted)?;
-        self.add(request, &outcome);
-        trials.add(outcome);
-        Ok(())
-    }
-
-    fn allows(&self, search: &Search, request: Request) -> bool {
-        let end = self.seconds + request.seconds + self.overhead_seconds.unwrap_or(0.0);
-        search.budget_seconds.is_none_or(|budget| end <= budget)
-    }
-
-    fn add(&mut self, request: Request, outcome: &Outcome) {
         let least = |old: Option<f64>, new| old.into_iter().chain(new).reduce(f64::min);
         self.seconds += outcome.cost_seconds;
         if outcome.cause != Cause::NoRoom {
@@ -252,5 +242,7 @@ impl Cost {
             self.overhead_seconds = least(self.overhead_seconds, Some(overhead));
             self.idle_us = least(self.idle_us, outcome.idle_us);
         }
+        trials.add(outcome);
+        Ok(())
     }
 }

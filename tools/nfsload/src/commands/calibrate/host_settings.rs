@@ -92,8 +92,7 @@ impl HostSettings {
     }
 
     fn cpus_where(&self, is_hurt: impl Fn(&Shard) -> bool) -> Option<String> {
-        let hurt = self.shards.iter().filter(|shard| is_hurt(shard)).map(|shard| shard.cpu);
-        let hurt = Vec::from_iter(hurt.collect::<std::collections::BTreeSet<_>>());
+        let hurt: Vec<_> = self.shards.iter().filter(|it| is_hurt(it)).map(|it| it.cpu).collect();
         (!hurt.is_empty()).then(|| cpus::format(&hurt))
     }
 }

@@ -162,12 +162,8 @@ impl Calibrate {
             runner.with_session(plan.settings.clone(), |_, _| Ok(()))?;
         } else {
             runner.console.line(&header::of_load(&local.settings));
-            self.load
-                .workload
-                .resolve(plan.settings.version)?
-                .1
-                .iter()
-                .for_each(|note| runner.note(note));
+            let (_, notes) = self.load.workload.resolve(plan.settings.version)?;
+            notes.iter().for_each(|note| runner.note(note));
         }
         local.notes.iter().for_each(|note| runner.note(note));
         if plan.settings.verify {

@@ -160,10 +160,8 @@ fn lengthening(search: &Search, request: Request, is_first: bool) -> Option<Stri
     );
     // Rates are rounded to four figures.
     if is_first && request.ops_per_sec > 1.001 * search.start_ops_per_sec {
-        note += &format!(
-            " To start below {} op/s, raise --duration.",
-            number::rate(request.ops_per_sec)
-        );
+        let first = number::rate(request.ops_per_sec);
+        note += &format!(" To start below {first} op/s, raise --duration.");
     }
     (request.ops_per_sec < enough).then_some(note)
 }

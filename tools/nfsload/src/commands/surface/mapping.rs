@@ -19,25 +19,25 @@ use crate::exit::Validity;
 use crate::output::Outputs;
 use crate::progress::span;
 
-pub(super) struct Mapping<'a> {
-    pub(super) study: &'a Study,
+pub(super) struct Mapping {
+    pub(super) study: Study,
     /// In order, with those held out.
-    pub(super) samples: &'a [usize],
-    pub(super) held_out: &'a [usize],
-    pub(super) outputs: &'a Outputs,
+    pub(super) samples: Vec<usize>,
+    pub(super) held_out: Vec<usize>,
+    pub(super) outputs: Outputs,
     pub(super) state: State,
     pub(super) stop: Arc<AtomicBool>,
 }
 
 type Results = Vec<(usize, Result<Peak, String>)>;
 
-impl Mapping<'_> {
+impl Mapping {
     pub(super) fn run(mut self) -> Result<Validity, Error> {
         let (console, mut report) = (self.outputs.console(), self.empty_report()?);
         self.state.save().map_err(Error::Usage)?;
         let (mut results, mut ended) = (Results::new(), Ok(()));
         let (started, mut measured) = (Instant::now(), 0);
-        for (number, &sample) in (1..).zip(self.samples) {
+        for (number, sample) in (1..).zip(self.samples.clone()) {
             if let Some(peak) = self.state.peaks.get(&sample) {
                 results.push((sample, Ok(peak.clone())));
                 continue;
@@ -77,14 +77,14 @@ impl Mapping<'_> {
     }
 
     fn surface(&self, results: &Results) -> Surface {
-        Surface::new(&self.study.factors, results, self.held_out)
+        Surface::new(&self.study.factors, results, &self.held_out)
     }
 
     fn measure(&mut self, sample: usize, whole: &mut Report) -> Result<Peak, Error> {
         let flags = &self.study.flags(sample).map_err(Error::Usage)?;
-        server::configure(self.study, sample, &self.stop)?;
+        server::configure(&self.study, sample, &self.stop)?;
         let (plan, trials) = flags.plan()?;
-        let mut curve = Curve::new(&plan, self.outputs, &trials, self.stop.clone());
+        let mut curve = Curve::new(&plan, &self.outputs, &trials, self.stop.clone());
         let state = &mut self.state;
         let known =
             state.peaks.iter().filter_map(|(&at, peak)| Some((at, peak.found.ops_per_sec?)));

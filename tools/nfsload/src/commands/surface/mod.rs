@@ -93,15 +93,7 @@ impl Surface {
             return Ok(Validity::Valid);
         }
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
-        Mapping {
-            study: &study,
-            samples: &samples,
-            held_out: &held_out,
-            outputs: &outputs,
-            state,
-            stop,
-        }
-        .run()
+        Mapping { study, samples, held_out, outputs, state, stop }.run()
     }
 
     /// Finds bad flags before anything runs. Returns the workloads, which files beside the study
@@ -115,11 +107,8 @@ impl Surface {
         let mut planned = BTreeSet::new();
         for &sample in samples {
             let wrong = |why: String| {
-                Error::Usage(format!(
-                    "{}, with {}: {why}",
-                    self.study.display(),
-                    study.describe(sample)
-                ))
+                let (file, levels) = (self.study.display(), study.describe(sample));
+                Error::Usage(format!("{file}, with {levels}: {why}"))
             };
             let flags = study.flags(sample).map_err(wrong)?;
             let version = flags.load.target.retries().and(flags.load.target.version());

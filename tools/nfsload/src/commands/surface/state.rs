@@ -67,11 +67,8 @@ impl State {
         let bytes = serde_json::to_vec(self).map_err(io::Error::from);
         let path = std::path::absolute(&self.path);
         path.and_then(|path| output::replace(&path, &bytes?)).map_err(|error| {
-            format!(
-                "cannot save the trials in {:?} ({}); give another --state",
-                self.path,
-                error.kind()
-            )
+            let (path, cause) = (&self.path, error.kind());
+            format!("cannot save the trials in {path:?} ({cause}); give another --state")
         })
     }
 }

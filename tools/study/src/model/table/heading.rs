@@ -2,40 +2,13 @@
 
 const LATENCY: &[&str] =
     &["latency", "lat", "response", "resp", "rt", "rtt", "latenz", "antwortzeit", "latence"];
-const LOAD: &[&str] = &[
-    "load",
-    "ops",
-    "op",
-    "iops",
-    "kops",
-    "kiops",
-    "nfsops",
-    "throughput",
-    "rate",
-    "calls",
-    "last",
-    "durchsatz",
-    "charge",
-];
+const LOAD: &[&str] = &["load", "throughput", "rate", "last", "durchsatz", "charge"];
 const PREFERRED: &[&str] =
     &["achieved", "delivered", "actual", "measured", "throughput", "mean", "avg", "average"];
 const SECOND_BEST: &[&str] = &["requested", "offered", "target"];
-const NOT_THE_CURVE: &[&str] = &["error", "errors", "mb", "mib", "kb", "kib", "bytes", "dev", "ci"];
-const OF_DATA: &[&str] = &[
-    "kb",
-    "kib",
-    "mb",
-    "mib",
-    "gb",
-    "gib",
-    "bytes",
-    "kbps",
-    "mbps",
-    "gbps",
-    "mbit",
-    "gbit",
-    "bandwidth",
-];
+const OF_ERRORS: &[&str] = &["error", "errors", "dev", "ci"];
+const SIZES: &[&str] = &["kb", "kib", "mb", "mib", "bytes"];
+const OF_DATA: &[&str] = &["gb", "gib", "kbps", "mbps", "gbps", "mbit", "gbit", "bandwidth"];
 const OF_CALLS: &[&str] = &["op", "ops", "iops", "kops", "kiops", "nfsops", "calls"];
 const NOT_A_MEAN: &[&str] =
     &["min", "minimum", "max", "maximum", "median", "percentile", "pct", "tail"];
@@ -55,18 +28,22 @@ impl Heading {
         self.words.iter().any(|word| words.contains(&word.as_str()))
     }
 
+    fn may_be_of_curve(&self) -> bool {
+        !self.has(OF_ERRORS) && !self.has(SIZES)
+    }
+
     pub(super) fn is_latency(&self) -> bool {
         let has_small_unit = self.unit_us().is_some_and(|us| us < 1e6);
-        (self.has(LATENCY) || has_small_unit) && !self.has(NOT_THE_CURVE)
+        (self.has(LATENCY) || has_small_unit) && self.may_be_of_curve()
     }
 
     pub(super) fn is_load(&self) -> bool {
-        self.has(LOAD) && !self.is_latency() && !self.has(NOT_THE_CURVE)
+        (self.has(LOAD) || self.has(OF_CALLS)) && !self.is_latency() && self.may_be_of_curve()
     }
 
     /// Such as MB/s. "IOPS at 4 KB" is not.
     pub(super) fn is_data_rate(&self) -> bool {
-        self.has(OF_DATA) && !self.has(OF_CALLS)
+        (self.has(OF_DATA) || self.has(SIZES)) && !self.has(OF_CALLS)
     }
 
     pub(super) fn is_other_than_mean(&self) -> bool {

@@ -300,11 +300,8 @@ fn sample(
         };
         let value = mark.read(digits).zip(unit).map(|(number, unit)| number * unit);
         value.filter(|value| *value >= 0.0).ok_or_else(|| {
-            format!(
-                "line {}: {} is not a {what}; correct it or remove the row",
-                row.line,
-                quoted(cell)
-            )
+            let (line, cell) = (row.line, quoted(cell));
+            format!("line {line}: {cell} is not a {what}; correct it or remove the row")
         })
     };
     Ok(Sample { ops_per_sec: read(0, "load")?, latency_us: read(1, "latency")? })
