@@ -58,8 +58,8 @@ impl SendQueue for Messages {
         &mut self.spare
     }
 
-    fn push(&mut self, call: Message) {
-        self.all.push((self.spare[..call.len].to_vec(), call.bulk));
+    fn push(&mut self, call: &Message) {
+        self.all.push((self.spare[..call.len].to_vec(), call.bulk.clone()));
     }
 
     fn is_empty(&self) -> bool {

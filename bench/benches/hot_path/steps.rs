@@ -69,7 +69,7 @@ pub(crate) fn call_table(criterion: &mut Criterion) {
     let mut xids: VecDeque<u32> = (0..1024).map(|_| table.insert(Call::default())).collect();
     criterion.bench_function("call_table/1024 in flight", |bencher| {
         bencher.iter(|| {
-            let call = table.remove(xids.pop_front().unwrap(), 0).unwrap();
+            let call = *table.remove(xids.pop_front().unwrap(), 0).unwrap();
             xids.push_back(table.insert(black_box(call)));
         });
     });

@@ -202,7 +202,7 @@ impl<A: Auth, T: Transport> Exchange for Connection<A, T> {
                 arguments(&mut out);
                 let mut message = Message { len: out.position(), bulk: Bulk::None };
                 auth.seal(queue.spare(), &mut message);
-                queue.push(message);
+                queue.push(&message);
                 transport.send(0, queue);
                 send_ns = if T::IS_RELIABLE { u64::MAX } else { now_ns() + RESEND_NS };
             }

@@ -48,13 +48,17 @@ impl<C: Codec + 'static> Protocol for Stateless<C> {
         now_ns: u64,
     ) -> Result<(), Malformed> {
         let ticket = &call.ticket;
-        let mut reply = C::decode_stable_from(ticket.op, ticket.stable_from(), &mut results)?;
+        // By reference, since moving the reply would stall the processor on its own stores.
+        let Ok(reply) = &mut C::decode_stable_from(ticket.op, ticket.stable_from(), &mut results)
+        else {
+            return Err(Malformed);
+        };
         if let (true, Body::Written { len, .. }) = (C::WRITES_WHOLE, &mut reply.body) {
             *len = ticket.data_bytes();
         }
         match reply.status {
             Status::JUKEBOX => rpc.retry_later(*call, Incident::Jukebox, now_ns),
-            _ => rpc.complete(call, &reply, now_ns),
+            _ => rpc.complete(call, reply, now_ns),
         }
         Ok(())
     }

@@ -79,13 +79,15 @@ impl<S: Copy + Default> CallTable<S> {
         (slot.is_live && slot.xid == xid).then_some(&mut slot.call)
     }
 
-    /// Removes the call, if it is in flight on this connection.
+    /// Removes the call, if it is in flight on this connection. Returning it by value would have
+    /// the compiler copy it in pieces, and the processor stall on those.
     #[inline(always)]
-    pub fn remove(&mut self, xid: u32, connection: u32) -> Option<Call<S>> {
-        let call = *self.get(xid).filter(|call| call.connection == connection)?;
-        self.slot(xid).is_live = false;
+    pub fn remove(&mut self, xid: u32, connection: u32) -> Option<&Call<S>> {
+        self.get(xid).filter(|call| call.connection == connection)?;
         self.live -= 1;
-        Some(call)
+        let slot = self.slot(xid);
+        slot.is_live = false;
+        Some(&slot.call)
     }
 
     /// The next call from `cursor` on, and its XID. A walk starts at 0.

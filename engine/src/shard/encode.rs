@@ -71,28 +71,27 @@ impl WriteData {
         ticket: &Ticket,
         source: &(impl Source + ?Sized),
         out: &mut Encoder<'_>,
-    ) -> Bulk {
+        bulk: &mut Bulk,
+    ) {
         let at = out.position();
-        let mut bulk = Bulk::Inline { at, len };
+        *bulk = Bulk::Inline { at, len };
         if source.has_own_data() {
             source.fill(ticket, out.reserve(len));
         } else if let Some(pool) = self.pool.as_mut().filter(|_| !source.has_fresh_data()) {
-            bulk = Bulk::Pooled { at, data: pool.take(len) };
+            *bulk = Bulk::Pooled { at, data: pool.take(len) };
         } else {
             // A queue holds little more than one large WRITE, so however deep the window, data is
             // made shortly before it is sent, and in memory that was used a moment ago.
             source.fill_fresh(ticket, self.keys.next_u64(), out.reserve(len));
         }
         out.reserve(padded(len) - len).fill(0);
-        bulk
     }
 }
 
 impl<A: Auth, Q: SendQueue> Connection<A, Q> {
     #[inline(always)]
-    fn push(&mut self, len: usize, bulk: Bulk) {
-        let mut message = Message { len, bulk };
-        self.auth.seal(self.queue.spare(), &mut message);
+    fn push(&mut self, message: &mut Message) {
+        self.auth.seal(self.queue.spare(), message);
         self.queue.push(message);
     }
 
@@ -101,7 +100,7 @@ impl<A: Auth, Q: SendQueue> Connection<A, Q> {
         let mut out = Encoder::new(self.queue.spare());
         self.auth.sign(xid, 0, &mut out);
         let len = out.position();
-        self.push(len, Bulk::None);
+        self.push(&mut Message { len, bulk: Bulk::None });
         sent.0[Op::Null as usize] += 1;
     }
 }
@@ -125,16 +124,19 @@ pub(super) fn enqueue<P: Protocol>(
         _ => [None, None],
     };
     connection.auth.sign(xid, P::procedure(call), &mut out);
-    let (kind, bulk) = match protocol.encode(call, request, &mut out, now_ns) {
+    // Filled in place: moving it would stall the processor on its own stores.
+    let mut message = Message { len: 0, bulk: Bulk::None };
+    let kind = match protocol.encode(call, request, &mut out, now_ns) {
         Encoded::Request { trailer } => {
-            let mut bulk = read_bytes.map_or(Bulk::None, |len| Bulk::InReply { len });
-            if let Some(len) = write_bytes {
-                bulk = data.append(len, &call.ticket, source, &mut out);
+            if let Some(len) = read_bytes {
+                message.bulk = Bulk::InReply { len };
+            } else if let Some(len) = write_bytes {
+                data.append(len, &call.ticket, source, &mut out, &mut message.bulk);
                 out.reserve(trailer.len()).copy_from_slice(trailer);
             }
-            (call.ticket.op as usize, bulk)
+            call.ticket.op as usize
         }
-        Encoded::Other(index) => (Op::COUNT + index, Bulk::None),
+        Encoded::Other(index) => Op::COUNT + index,
         put_off => {
             let call = *call;
             calls.remove(xid, call.connection);
@@ -144,8 +146,8 @@ pub(super) fn enqueue<P: Protocol>(
             return false;
         }
     };
-    let len = out.position();
-    connection.push(len, bulk);
+    message.len = out.position();
+    connection.push(&mut message);
     connection.queued_xids.push(xid);
     sent.0[kind] += 1;
     true

@@ -85,9 +85,11 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
     fn reply(&mut self, id: ConnectionId, reply: Decoder<'_>, now_ns: u64) -> bool {
         // Shortens its lifetime to that of the plaintext.
         let mut reply = reply;
-        let (scheduler, xid) = (&mut *self.scheduler, reply.u32().ok());
-        let found = xid.and_then(|xid| Some((xid, scheduler.client.calls.remove(xid, id as u32)?)));
-        let Some((xid, call)) = found else { return self.take_other(id, xid, now_ns) };
+        let Ok(xid) = reply.u32() else { return self.take_other(id, None, now_ns) };
+        let scheduler = &mut *self.scheduler;
+        let Some(&call) = scheduler.client.calls.remove(xid, id as u32) else {
+            return self.take_other(id, Some(xid), now_ns);
+        };
         let connection = &mut scheduler.client.connections[id];
         connection.in_flight -= 1;
         let outcome = match connection.auth.verify(xid, &mut reply, self.plaintext) {

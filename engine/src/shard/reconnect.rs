@@ -85,7 +85,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         self.note(Incident::ConnectionLost);
         let mut cursor = 0;
         while let Some((xid, _)) = self.client.calls.walk(&mut cursor) {
-            if let Some(call) = self.client.calls.remove(xid, id as u32)
+            if let Some(&call) = self.client.calls.remove(xid, id as u32)
                 && self.lose(protocol, &call, now_ns)
             {
                 self.resend_if_safe(call, now_ns);

@@ -61,7 +61,7 @@ pub trait SendQueue {
     fn spare(&mut self) -> &mut [u8];
 
     /// Takes the call that lies at the start of [`Self::spare`].
-    fn push(&mut self, call: Message);
+    fn push(&mut self, call: &Message);
 
     fn is_empty(&self) -> bool;
 
@@ -75,6 +75,7 @@ pub struct Message {
 }
 
 /// The file data of a call or its reply, which a transport may move apart from the rest.
+#[derive(Clone)]
 pub enum Bulk {
     None,
     /// It lies within the message, before its padding.

@@ -17,7 +17,7 @@ pub(crate) trait Framing: Default + 'static {
     const HEADER_BYTES: usize;
 
     /// Appends the call, which lies in the batch's spare room, behind the room for its header.
-    fn frame(batch: &mut Batch, call: Message);
+    fn frame(batch: &mut Batch, call: &Message);
 
     /// Reports the replies that `bytes` complete, and returns whether any answered a call.
     fn read(
@@ -50,10 +50,10 @@ pub(crate) trait Framing: Default + 'static {
 
 /// Appends `header_bytes` and the call behind them, and puts pooled data in its place.
 #[inline(always)]
-pub(super) fn append(batch: &mut Batch, header_bytes: usize, call: Message) {
-    if let Bulk::Pooled { at, data } = call.bulk {
+pub(super) fn append(batch: &mut Batch, header_bytes: usize, call: &Message) {
+    if let Bulk::Pooled { at, ref data } = call.bulk {
         batch.advance(header_bytes + at);
-        batch.push_pooled(data);
+        batch.push_pooled(data.clone());
         batch.advance(call.len - at);
     } else {
         batch.advance(header_bytes + call.len);
@@ -143,7 +143,7 @@ impl<F: Framing> SendQueue for FramedBatch<F> {
     }
 
     #[inline(always)]
-    fn push(&mut self, call: Message) {
+    fn push(&mut self, call: &Message) {
         F::frame(&mut self.0, call);
     }
 

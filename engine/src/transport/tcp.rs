@@ -18,7 +18,7 @@ impl Framing for Tcp {
     const HEADER_BYTES: usize = MARK_BYTES;
 
     #[inline(always)]
-    fn frame(batch: &mut Batch, call: Message) {
+    fn frame(batch: &mut Batch, call: &Message) {
         let pooled_bytes = if let Bulk::Pooled { data, .. } = &call.bulk { data.len() } else { 0 };
         batch.spare()[..MARK_BYTES].copy_from_slice(&mark(call.len + pooled_bytes).to_be_bytes());
         append(batch, MARK_BYTES, call);

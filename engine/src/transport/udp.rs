@@ -14,7 +14,7 @@ impl Framing for Udp {
     const HEADER_BYTES: usize = 0;
 
     #[inline(always)]
-    fn frame(batch: &mut Batch, call: Message) {
+    fn frame(batch: &mut Batch, call: &Message) {
         append(batch, 0, call);
         batch.end_datagram();
     }

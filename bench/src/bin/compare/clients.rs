@@ -19,6 +19,10 @@ pub(crate) enum Client {
     Nfsload {
         driver: &'static str,
     },
+    /// The binary of `--before`.
+    Before {
+        driver: &'static str,
+    },
     Libnfs,
     Floor,
     /// The floor, with the replies dropped in the kernel.
@@ -38,6 +42,7 @@ impl Client {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Client::Nfsload { driver } => driver,
+            Client::Before { .. } => "  before",
             Client::Libnfs => "libnfs",
             Client::Floor => "wire floor",
             Client::DiscardingFloor => "wire floor, discarding",
@@ -48,7 +53,7 @@ impl Client {
         let (program, arguments) = self.command(setup, load);
         let (status, [stdout, stderr], peak_mib) = run_pinned(program, &arguments, setup.seconds)?;
         let figures = match (self, status.code()) {
-            (Client::Nfsload { .. }, Some(0 | EXIT_INVALID)) => {
+            (Client::Nfsload { .. } | Client::Before { .. }, Some(0 | EXIT_INVALID)) => {
                 Figures::of_nfsload(&stdout, peak_mib)
             }
             (_, Some(0)) => Figures::of_baseline(&stdout),
@@ -71,13 +76,14 @@ impl Client {
     fn command<'a>(self, setup: &Setup<'a>, load: Load) -> (&'a Path, String) {
         let Setup { programs, port, seconds, closed_loop_rate } = *setup;
         match (self, load) {
-            (Client::Nfsload { driver }, _) => {
+            (Client::Nfsload { driver } | Client::Before { driver }, _) => {
                 let options = load.options(seconds, closed_loop_rate);
                 let arguments = format!(
                     "run nfs://127.0.0.1/?nfsport={port}&mountport={port} --driver {driver} \
                      --shards 1 --cpus {CLIENT_CPU} {options} --json -"
                 );
-                (&programs.nfsload, arguments)
+                let before = programs.before.as_ref().filter(|_| self == Client::Before { driver });
+                (before.unwrap_or(&programs.nfsload), arguments)
             }
             (Client::Libnfs, Load::Closed { procedure, io_bytes, depth, .. }) => {
                 // As long as the floor's.

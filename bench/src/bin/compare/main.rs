@@ -45,6 +45,9 @@ struct Options {
     /// Use this binary as client and server, instead of building one
     #[arg(long, value_name = "PATH")]
     nfsload: Option<PathBuf>,
+    /// Measure this earlier binary too, next after each of ours, and give ours over its figures
+    #[arg(long, value_name = "PATH")]
+    before: Option<PathBuf>,
 }
 
 fn main() -> ExitCode {
@@ -70,9 +73,10 @@ fn compare(options: &Options) -> Result<()> {
     let ours: Vec<_> = DRIVERS
         .into_iter()
         .filter(|&driver| options.driver.as_ref().is_none_or(|chosen| chosen == driver))
-        .map(|driver| Client::Nfsload { driver })
+        .flat_map(|driver| [Client::Nfsload { driver }, Client::Before { driver }])
+        .filter(|client| options.before.is_some() || !matches!(client, Client::Before { .. }))
         .collect();
-    let programs = Programs::build(options.nfsload.clone())?;
+    let programs = Programs::build(options.nfsload.clone(), options.before.clone())?;
     let server = Server::start(&programs.nfsload)?;
     let (port, seconds) = (server.port, options.seconds);
     let setup = Setup { programs: &programs, port, seconds, closed_loop_rate: None };

@@ -12,17 +12,19 @@ const BENCH_DIR: &str = env!("CARGO_MANIFEST_DIR");
 
 pub(crate) struct Programs {
     pub(crate) nfsload: PathBuf,
+    pub(crate) before: Option<PathBuf>,
     pub(crate) libnfs_peer: PathBuf,
     pub(crate) wire_floor: PathBuf,
 }
 
 impl Programs {
     /// Builds nfsload too, unless it is given.
-    pub(crate) fn build(nfsload: Option<PathBuf>) -> Result<Programs> {
+    pub(crate) fn build(nfsload: Option<PathBuf>, before: Option<PathBuf>) -> Result<Programs> {
         Ok(Programs {
             libnfs_peer: build_baseline("libnfs_peer", "-lnfs")?,
             wire_floor: build_baseline("wire_floor", "-luring")?,
             nfsload: nfsload.map_or_else(build_nfsload, Ok)?,
+            before,
         })
     }
 }

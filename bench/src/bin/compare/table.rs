@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::clients::Client;
 use crate::figures::Figure;
 use crate::targets::Target;
-use crate::turns::{Series, find};
+use crate::turns::{Series, find, median};
 
 const COLUMNS: [(Figure, &str, usize); 5] = [
     (Figure::Rate, "calls/s", 0),
@@ -26,7 +26,14 @@ pub(crate) fn medians(all: &[Series]) -> String {
     }
     for load in loads {
         text += &format!("{}\n", load.title());
-        text.extend(all.iter().filter(|series| series.load == load).map(medians_line));
+        for series in all.iter().filter(|series| series.load == load) {
+            text += &medians_line(series);
+            if let Client::Before { driver } = series.client {
+                text.extend(
+                    find(all, (load, Client::Nfsload { driver })).map(|it| ratios(it, series)),
+                );
+            }
+        }
     }
     text
 }
@@ -43,6 +50,17 @@ fn medians_line(series: &Series) -> String {
     let problems: BTreeSet<_> = series.turns.iter().flat_map(|turn| &turn.problems).collect();
     let problems: String = problems.iter().map(|code| format!("  {code}")).collect();
     format!("  {:<22}{spread:>7}{}{problems}\n", series.client.name(), cells.concat())
+}
+
+/// Medians of the ratios within each turn, which the machine's drift between turns leaves alone.
+fn ratios(now: &Series, before: &Series) -> String {
+    let cells = COLUMNS.map(|(figure, ..)| {
+        let turns = now.turns.iter().zip(&before.turns);
+        let ratios = turns.map(|(now, before)| Some(now.get(figure)? / before.get(figure)?));
+        let ratio = ratios.collect::<Option<_>>().map(median).filter(|ratio| ratio.is_finite());
+        format!("{:>13}", ratio.map_or("-".into(), |ratio| format!("{ratio:.3}")))
+    });
+    format!("    {:<27}{}\n", "now / before", cells.concat())
 }
 
 pub(crate) fn summary(targets: &[&Target], ours: &[Client], all: &[Series]) -> String {

@@ -23,9 +23,13 @@ impl Series {
     }
 
     pub(crate) fn median(&self, figure: Figure) -> Option<f64> {
-        let values = self.sorted(figure)?;
-        Some(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]))
+        self.sorted(figure).map(median)
     }
+}
+
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
 }
 
 pub(crate) fn find(all: &[Series], wanted: (Load, Client)) -> Option<&Series> {

@@ -49,7 +49,9 @@ impl Nfs4 {
             self.take_rarer(*call, results, rpc, now_ns);
             return Ok(());
         }
-        let Ok(reply) = results.reply_stable_from(call.ticket.op, call.ticket.stable_from()) else {
+        // By reference, since moving the reply would stall the processor on its own stores.
+        let Ok(reply) = &results.reply_stable_from(call.ticket.op, call.ticket.stable_from())
+        else {
             self.take_malformed(*call, rpc, now_ns);
             return Ok(());
         };
@@ -57,7 +59,7 @@ impl Nfs4 {
             self.client_of(id).opens.file(call.state.item).users -= 1;
         }
         match reply.status {
-            Status::OK => rpc.complete(call, &reply, now_ns),
+            Status::OK => rpc.complete(call, reply, now_ns),
             status => self.take_refusal(*call, status, rpc, now_ns),
         }
         Ok(())
