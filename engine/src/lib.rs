@@ -29,7 +29,7 @@ pub use observer::{Observer, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
-pub use settings::{DriverKind, Poll, Settings, Share, Trial};
+pub use settings::{DriverKind, Existing, Poll, Settings, Share, Trial};
 pub use shard_stats::ShardStats;
 #[doc(hidden)]
 pub use stats::Batch as SampleBatch;
@@ -50,7 +50,7 @@ pub mod internals {
         SocketState, Telemetry, Wait, open,
     };
     pub use crate::protocol::{
-        Call, Encoded, Goal, Protocol, Purpose, Rpc, SessionPlan, Stateless,
+        Backoff, Call, Encoded, Goal, Protocol, Purpose, Rpc, SessionPlan, Stateless,
     };
     pub use crate::session::IdleProbe;
     pub use crate::shard::{CallTable, Halt, Pace, Shard, Unreachable, assemble};

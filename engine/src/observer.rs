@@ -33,4 +33,6 @@ pub enum Task {
     /// Finding the working files, and making what only one load needs.
     Prepare,
     Clean,
+    /// Finding the files that are there already.
+    Walk,
 }

@@ -41,6 +41,15 @@ impl Share {
     pub const WHOLE: Self = Self { rank: 0, ranks: 1, has_common_servers: true };
 }
 
+/// Files that are on the server already, to be read in place of a set of our own.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Existing {
+    /// Of a directory or a file within the export. It may be empty.
+    pub path: String,
+    pub max_files: Option<u64>,
+}
+
 /// What holds for a whole session.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -57,6 +66,12 @@ pub struct Settings {
     pub transport: Transport,
     /// Its mix may have only procedures that `version` has.
     pub workload: Workload,
+    /// What to name when a server can't do all of the mix. With `None`, the rest of it is run.
+    #[serde(default)]
+    pub mix_chosen_by: Option<String>,
+    /// The mix may then change nothing.
+    #[serde(default)]
+    pub existing: Option<Existing>,
     /// One shard is pinned to each entry.
     pub shard_cpus: Vec<usize>,
     /// Over all shards and targets: at least [`crate::lane_count`].
@@ -73,6 +88,9 @@ pub struct Settings {
     /// In NFSv4.1: how many files to keep open for I/O, over all shards. 0 opens none, and uses the
     /// anonymous stateid.
     pub open_files: usize,
+    /// In NFSv4.1, for each client: a shard at one address of a target.
+    #[serde(default = "one")]
+    pub sessions: usize,
     /// Write known data, and check that of every READ.
     pub verify: bool,
     pub seed: u64,
@@ -92,7 +110,13 @@ pub struct Settings {
     pub client_delay: Duration,
 }
 
+fn one() -> usize {
+    1
+}
+
 impl Settings {
+    #[doc(hidden)]
+    pub const MAX_SESSIONS: usize = 32;
     #[doc(hidden)]
     pub const DEFAULT_DEPTH: usize = 32;
 
@@ -107,6 +131,8 @@ impl Settings {
             version: Version::V3,
             transport: Transport::Tcp,
             workload,
+            mix_chosen_by: Some("the workload".into()),
+            existing: None,
             shard_cpus: host::allowed_cpus().into_iter().take(1).collect(),
             depth: Self::DEFAULT_DEPTH,
             driver: None,
@@ -114,6 +140,7 @@ impl Settings {
             timeout: None,
             retries: 0,
             open_files: 16_384,
+            sessions: 1,
             verify: false,
             seed: 1,
             share: Share::WHOLE,

@@ -12,6 +12,7 @@ mod harmless;
 mod interrupt;
 mod knfsd;
 mod latency;
+mod limited_servers;
 mod monitor;
 mod mpi;
 mod nfs41_checks;

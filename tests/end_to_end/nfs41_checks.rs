@@ -36,10 +36,24 @@ pub(crate) fn data_is_right_under_each_kind_of_state(target: &str) {
     }
 }
 
-/// No session has more than 128 slots.
-pub(crate) fn one_connection_has_several_sessions(target: &str) {
-    let run = untroubled(target, "--shards 1 --connections 1 --depth 150 --mix getattr=50,read=50");
-    assert_eq!(run.count("slots"), 150, "{run}");
+/// Each server grants a session 30 to 64 slots.
+pub(crate) fn connections_share_a_session_unless_more_are_asked_for(target: &str) {
+    let flags = "--shards 1 --connections 3 --depth 50 --mix getattr=50,read=50";
+    let shared = untroubled(target, flags);
+    assert!((30..=64).contains(&shared.count("slots")), "{shared}");
+    let several = untroubled(target, &format!("{flags} --sessions 5"));
+    assert_eq!(several.count("slots"), 150, "{several}");
+}
+
+pub(crate) fn a_mebibyte_is_one_call(target: &str) {
+    let io = "--mix read=1,write=1 --io-size 1M --files 2 --file-size 2M --connections 1 --depth 2";
+    let flags = "--nfs 4.1 --shards 1 --poll sleep --warmup 0 --duration 2s --verify";
+    let run = NFSLOAD.measure(&format!("run {target} {flags} {io}"));
+    run.assert_no_call_failed();
+    assert!(
+        run.count("calls/ok") > 0 && !run.result["notes"].to_string().contains("split"),
+        "{run}"
+    );
 }
 
 /// Each version makes a set, the other verifies its data, and NFSv4.1 removes it.

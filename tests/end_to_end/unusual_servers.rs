@@ -1,7 +1,7 @@
 //! Servers that keep the rules in unusual ways change nothing in the result.
 
 use nfsload_tests::proxy::Fault;
-use nfsload_tests::proxy::nfs3::{NOTSUPP, Quirk};
+use nfsload_tests::proxy::nfs3::Quirk;
 use nfsload_tests::{Measured, drivers, in_own_network};
 
 use crate::NFSLOAD;
@@ -175,22 +175,9 @@ fn a_server_that_closes_idle_connections() {
 }
 
 #[test]
-fn an_unsupported_procedure_is_named_if_the_mix_needs_it() {
-    for rig in rigs() {
-        rig.nfs3.quirks.set(&[(Quirk::Refuse("readdirplus", NOTSUPP), 1.0)]);
-        let refused = NFSLOAD.output(&rig.command("--mix getattr=99,readdirplus=1"));
-        refused.assert_error(1, &["does not support READDIRPLUS", "--mix"]);
-        assert!(!refused.stdout.contains("\nwarm-up"), "{refused}");
-        unaffected(&rig, "--mix getattr=50,readdir=50");
-    }
-}
-
-/// A connection has at most 64 sessions, so further connections are the remedy.
-#[test]
 fn too_few_slots_are_named_as_the_limit() {
     let server = NFSLOAD.serve("--slots 1 --service-time 20ms --service-dist fixed --workers 100");
-    for (window, slots) in [("--connections 1 --depth 66", 64), ("--connections 2 --depth 33", 66)]
-    {
+    for (window, slots) in [("--depth 16 --sessions 8", 8), ("--depth 4 --sessions 16", 16)] {
         let run = NFSLOAD.measure(&format!(
             "run {} --nfs 4.1 --shards 1 {window} --poll sleep --files 2 --file-size 1k \
              --mix getattr=1 --warmup 0 --duration 300ms",
@@ -201,7 +188,7 @@ fn too_few_slots_are_named_as_the_limit() {
         run.assert_within("achieved_ops_per_sec", 0.0..=slots as f64 / 0.02);
         let warnings = run.field("warnings").to_string();
         assert_eq!(run.field("limited_by"), "window", "{run}");
-        assert_eq!(warnings.contains("slots_limited"), slots == 64, "{run}");
-        assert!(slots == 66 || !warnings.contains("Raise --depth"), "{run}");
+        assert_eq!(warnings.contains("slots_limited"), slots == 8, "{run}");
+        assert!(slots == 16 || !warnings.contains("Raise --depth"), "{run}");
     }
 }

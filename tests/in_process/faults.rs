@@ -46,8 +46,17 @@ fn random_setup(seed: u64, random: &mut Xoshiro256PlusPlus) -> Setup {
     .choose(random)
     .unwrap();
     let (lanes, depth) = (random.random_range(1..3), random.random_range(1..9));
-    let (retries, timeout) = (random.random_range(0..2), Some(3 * SECOND));
+    let (retries, timeout) = (random.random_range(0..2), timeout(seed));
     small(Setup { version, transport, lanes, depth, retries, timeout, seed, ..Setup::of(name) })
+}
+
+fn is_harmless(seed: u64) -> bool {
+    seed.is_multiple_of(3)
+}
+
+/// Where no call may fail, it must outlast several of the waits for a busy server.
+fn timeout(seed: u64) -> Option<Duration> {
+    Some(if is_harmless(seed) { 60 * SECOND } else { 3 * SECOND })
 }
 
 fn errors(measured: &TrialStats) -> u64 {
@@ -91,7 +100,7 @@ fn every_call_is_accounted_for_and_nothing_leaks_or_lingers() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let setup = random_setup(seed, &mut random);
         let mut simulation = Simulation::new(&setup, Faulty::new(seed));
-        let is_harmless = seed % 3 == 0;
+        let is_harmless = is_harmless(seed);
         let kinds = if is_harmless { Fault::HARMLESS } else { Fault::ALL };
         lost += errors(&endure(&mut simulation, (kinds, is_harmless), &mut random));
     }
@@ -116,19 +125,21 @@ fn an_outage_is_timed_and_its_calls_are_sent_again() {
 }
 
 #[test]
-fn the_wait_after_jukebox_counts_as_latency() {
-    let mut simulation = getattrs();
-    simulation.peer().faults = vec![Fault::Jukebox];
-    simulation.peer().chance = 0.2;
-    let measured = simulation.measure_evenly(50.0, 100 * SECOND);
-    assert_eq!(measured.outcomes().ok, 5000);
-    // 1.25 tries of 1 ms, and waits of 5, 10, 20… ms with chances of 0.2, 0.04, 0.008…
-    assert!(
-        (measured.latency().mean_ns() / 1e6 - 2.917).abs() < 0.4,
-        "{}",
-        measured.latency().mean_ns()
-    );
-    assert!(measured.incidents["jukebox_retry"].abs_diff(1250) < 150);
+fn a_busy_server_is_left_alone_for_as_long_as_linux_leaves_it() {
+    // 1.25 tries of 1 ms. In NFSv3, 0.25 waits of 5 s; in NFSv4.1, waits of 100, 200, 400… ms with
+    // chances of 0.2, 0.04, 0.008…
+    for (version, mean_ms) in [(Version::V3, 1251.25), (Version::V41, 34.58)] {
+        let mut setup = small(Setup { version, depth: 256, ..Setup::of("mixed") });
+        setup.workload.mix = [(Op::Getattr, 1.0)].into();
+        let mut simulation = Simulation::new(&setup, Faulty::new(1));
+        simulation.peer().faults = vec![Fault::Jukebox];
+        simulation.peer().chance = 0.2;
+        let measured = simulation.measure_evenly(50.0, 200 * SECOND);
+        assert_eq!(measured.outcomes().ok, 10_000);
+        let found_ms = measured.latency().mean_ns() / 1e6;
+        assert!((found_ms / mean_ms - 1.0).abs() < 0.1, "{found_ms} in NFSv{version}");
+        assert!(measured.incidents["jukebox_retry"].abs_diff(2500) < 200);
+    }
 }
 
 #[test]

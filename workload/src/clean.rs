@@ -8,15 +8,18 @@ use nfsload_rpc::fs::{
 };
 use slab::Slab;
 
-use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
+use crate::source::{Failure, Role, SetupFailure, Source, Ticket, Verdict};
 
 /// Fits a UDP datagram, and NFSv2.
 const PAGE_BYTES: u32 = 8192;
 /// How often in a row a call may be lost, or a listing may remove nothing.
 const MAX_RETRIES: u32 = 8;
+/// How often a directory may be listed to its end, and have names again afterwards.
+const MAX_PASSES: u32 = 64;
 /// No file set is this deep, so a tree that is must be a loop.
 const MAX_DEPTH: u32 = 64;
-/// A listing is endless if this many of its names in a row turn out not to be there.
+/// A listing is endless if this many of its names in a row turn out not to be there. One name in
+/// this many is removed twice, which shows up a server that claims to remove whatever it lists.
 const MAX_VANISHED: u32 = 4096;
 
 /// A name to remove. One that is a directory also holds the state of its listing.
@@ -26,13 +29,20 @@ struct Node {
     depth: u32,
     name: Vec<u8>,
     handle: Vec<u8>,
+    /// Those that a directory had at first, by which it is known when it is looked up again.
+    attrs: Option<Attrs>,
     cookie: u64,
     verifier: u64,
     /// Children not yet gone, and one more while the listing lasts.
     pending: u32,
+    /// Whether the listing may have missed names, since it was cut short or went on after removals.
+    is_doubtful: bool,
+    passes: u32,
     /// Children held back until the others are gone.
     last: Vec<Vec<u8>>,
     retries: u32,
+    /// Calls that found its handle stale, and wait for it to be looked up again.
+    stale_calls: Vec<Ticket>,
 }
 
 pub struct Clean {
@@ -45,8 +55,12 @@ pub struct Clean {
     rmdir_takes_files: bool,
     file_system: Option<u64>,
     removed: Arc<AtomicU64>,
-    /// Names found to be gone since the last one that we removed.
+    /// Names found to be gone, and handles found to be stale, since the last name that we removed.
     vanished: u32,
+    stale: u32,
+    /// The most calls in flight. A server that forgets handles must be given few at a time.
+    window: u32,
+    in_flight: u32,
     failure: Option<SetupFailure>,
 }
 
@@ -64,6 +78,9 @@ impl Clean {
             file_system: None,
             removed,
             vanished: 0,
+            stale: 0,
+            window: u32::MAX,
+            in_flight: 0,
             failure: None,
         };
         let top = Node { name: at.name.into(), handle: handle.into(), ..Node::default() };
@@ -110,7 +127,7 @@ impl Clean {
 
     fn list_from_start(&mut self, id: u32) {
         let node = self.node(id);
-        (node.cookie, node.verifier, node.pending) = (0, 0, 1);
+        (node.cookie, node.verifier, node.pending, node.is_doubtful) = (0, 0, 1, false);
         self.then(self.list_with, id);
     }
 
@@ -132,6 +149,7 @@ impl Clean {
             self.node(id).handle = handle.into();
         }
         let has_handle = !self.node(id).handle.is_empty();
+        self.node(id).attrs = attrs;
         match attrs {
             Some(attrs) if attrs.kind != FileKind::Directory => self.then(Op::Remove, id),
             // What is mounted inside is not ours.
@@ -171,10 +189,13 @@ impl Clean {
                 self.identified(child, entry.attrs, entry.handle);
             }
         };
-        self.node(id).verifier = listing.verifier;
-        let stuck = self.node(id).cookie == first_cookie;
         let found_nothing = self.steps.len() == below_children;
-        if eof || stuck {
+        let node = self.node(id);
+        node.verifier = listing.verifier;
+        // Where cookies are positions, removing names makes the next page skip as many.
+        node.is_doubtful |= !eof && !found_nothing;
+        if eof || node.cookie == first_cookie {
+            node.passes += 1;
             self.release(id);
         } else if !found_nothing || self.may_retry(ticket, Failure::NoProgress) {
             self.steps.insert(below_children, Ticket::on(self.list_with, id));
@@ -183,10 +204,13 @@ impl Clean {
 
     /// One of the things that a directory waits for is over.
     fn release(&mut self, id: u32) {
-        let node = self.node(id);
+        let (listing, node) = (Ticket::on(self.list_with, id), self.node(id));
         node.pending -= 1;
         if node.pending > 0 {
             return;
+        }
+        if node.is_doubtful {
+            return self.list_again(&listing, Failure::NoProgress);
         }
         match node.last.pop() {
             Some(name) => {
@@ -195,6 +219,14 @@ impl Clean {
             }
             None if self.rmdir_takes_files && self.is_top(id) => self.then(Op::Lookup, id),
             None => self.then(Op::Rmdir, id),
+        }
+    }
+
+    fn list_again(&mut self, cause: &Ticket, failure: Failure) {
+        if self.node(cause.item).passes > MAX_PASSES {
+            self.fail(cause, Failure::EndlessListing);
+        } else if self.may_retry(cause, failure) {
+            self.list_from_start(cause.item);
         }
     }
 
@@ -211,36 +243,112 @@ impl Clean {
         }
     }
 
-    fn gone(&mut self, id: u32, by_us: bool) {
-        self.removed.fetch_add(by_us.into(), Ordering::Relaxed);
-        self.vanished = if by_us { 0 } else { self.vanished + 1 };
+    fn removed(&mut self, ticket: &Ticket) {
+        if ticket.role == Role::Missing {
+            return self.fail(ticket, Failure::EndlessListing);
+        }
+        let count = self.removed.fetch_add(1, Ordering::Relaxed) + 1;
+        (self.vanished, self.stale) = (0, 0);
+        let Some(parent) = self.node(ticket.item).parent else { return self.gone(ticket.item) };
+        self.node(parent).retries = 0;
+        if count.is_multiple_of(MAX_VANISHED.into()) {
+            self.steps.push(Ticket { role: Role::Missing, ..*ticket });
+        } else {
+            self.gone(ticket.item);
+        }
+    }
+
+    fn gone(&mut self, id: u32) {
         if let Some(parent) = self.nodes.remove(id as usize).parent {
-            if by_us {
-                self.node(parent).retries = 0;
-            } else if self.vanished > MAX_VANISHED {
-                self.fail(&Ticket::on(self.list_with, parent), Failure::EndlessListing);
-            }
             self.release(parent);
+        }
+    }
+
+    /// For a call whose name or directory is no longer there.
+    fn vanished(&mut self, ticket: &Ticket) {
+        let id = ticket.item;
+        self.vanished += 1;
+        if self.vanished > MAX_VANISHED {
+            let parent = self.node(id).parent.unwrap_or(id);
+            return self.fail(&Ticket::on(self.list_with, parent), Failure::EndlessListing);
+        }
+        match ticket.op {
+            Op::Lookup if ticket.role == Role::Revalidate => {
+                std::mem::take(&mut self.node(id).stale_calls)
+                    .iter()
+                    .for_each(|it| self.vanished(it))
+            }
+            Op::Readdir | Op::Readdirplus => {
+                self.node(id).is_doubtful = false;
+                self.release(id)
+            }
+            _ => self.gone(id),
+        }
+    }
+
+    /// A stale handle may be one that the server has dropped from its cache. Only its name can tell.
+    fn found_stale(&mut self, ticket: &Ticket, status: Status) {
+        let by_name = matches!(ticket.op, Op::Lookup | Op::Remove | Op::Rmdir);
+        let stale = if by_name { self.node(ticket.item).parent } else { Some(ticket.item) };
+        self.stale += 1;
+        let Some(stale) = stale.filter(|_| self.stale <= MAX_VANISHED) else {
+            return self.fail(ticket, Failure::Status(status));
+        };
+        let waiting = &mut self.node(stale).stale_calls;
+        waiting.push(*ticket);
+        if waiting.len() == 1 {
+            self.steps.push(Ticket { role: Role::Revalidate, ..Ticket::on(Op::Lookup, stale) });
+            self.window = (self.window.min(self.in_flight) / 2).max(1);
+        }
+    }
+
+    /// Goes on only in the directory that had the name before.
+    fn revalidated(&mut self, ticket: &Ticket, reply: &Reply<'_>) {
+        let node = self.node(ticket.item);
+        if let Body::Handle(handle) = reply.body {
+            node.handle = handle.into();
+        }
+        let identity = |attrs: Attrs| (attrs.kind, attrs.file_id);
+        match (node.attrs, reply.attrs) {
+            (Some(_), None) if ticket.op == Op::Lookup => {
+                self.steps.push(Ticket { op: Op::Getattr, ..*ticket })
+            }
+            (Some(was), now) if Some(identity(was)) != now.map(identity) => {
+                self.fail(ticket, Failure::WrongKind)
+            }
+            // The top's first handle was all that there was to know it by.
+            (None, _) if node.parent.is_none() => self.fail(ticket, Failure::Status(Status::STALE)),
+            _ => {
+                let waiting = std::mem::take(&mut node.stale_calls);
+                self.steps.extend(waiting);
+            }
         }
     }
 
     fn refused(&mut self, ticket: &Ticket, status: Status) {
         let (id, failure) = (ticket.item, Failure::Status(status));
         match (ticket.op, status) {
+            (Op::Getattr, _) if ticket.role == Role::Revalidate => {
+                if self.may_retry(ticket, failure) {
+                    self.steps.push(Ticket { op: Op::Lookup, ..*ticket });
+                }
+            }
+            (_, Status::STALE | Status::BADHANDLE) => self.found_stale(ticket, status),
+            _ if ticket.role == Role::Missing => self.gone(id),
             (Op::Readdirplus, Status::NOTSUPP) => {
                 self.list_with = Op::Readdir;
                 self.then(Op::Readdir, id);
             }
-            // Removing names can upset a listing. RMDIR then shows whether any were missed.
-            (Op::Readdir | Op::Readdirplus, Status::BAD_COOKIE | Status::STALE | Status::NOENT) => {
+            // Removing names can upset a listing.
+            (Op::Readdir | Op::Readdirplus, Status::BAD_COOKIE) => {
+                self.node(id).is_doubtful = true;
                 self.release(id);
             }
-            (Op::Rmdir, Status::NOTEMPTY | Status::EXIST) => {
-                if self.may_retry(ticket, failure) {
-                    self.list_from_start(id);
-                }
+            // Not every server has the right status for a directory that is not empty.
+            (Op::Rmdir, Status::NOTEMPTY | Status::EXIST | Status::IO) => {
+                self.list_again(ticket, failure)
             }
-            (_, Status::NOENT | Status::STALE) => self.gone(id, false),
+            (_, Status::NOENT) => self.vanished(ticket),
             _ => self.fail(ticket, failure),
         }
     }
@@ -248,7 +356,8 @@ impl Clean {
 
 impl Source for Clean {
     fn next(&mut self) -> Option<Ticket> {
-        self.steps.pop()
+        let step = (self.in_flight < self.window).then(|| self.steps.pop())?;
+        step.inspect(|_| self.in_flight += 1)
     }
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
@@ -272,9 +381,11 @@ impl Source for Clean {
     }
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        self.in_flight -= 1;
         match (ticket.op, &reply.body) {
             _ if reply.status != Status::OK => self.refused(ticket, reply.status),
-            (Op::Remove | Op::Rmdir, _) => self.gone(ticket.item, true),
+            _ if ticket.role == Role::Revalidate => self.revalidated(ticket, reply),
+            (Op::Remove | Op::Rmdir, _) => self.removed(ticket),
             (Op::Lookup, Body::Handle(handle)) if self.is_top(ticket.item) => {
                 self.remove_top(ticket.item, reply.attrs, handle)
             }
@@ -292,6 +403,7 @@ impl Source for Clean {
     }
 
     fn lost(&mut self, ticket: &Ticket) {
+        self.in_flight -= 1;
         // A server without READDIRPLUS may refuse it at the level of RPC.
         if ticket.op == Op::Readdirplus {
             self.list_with = Op::Readdir;

@@ -12,6 +12,7 @@ mod set;
 mod source;
 pub mod text;
 pub mod units;
+mod walk;
 
 pub use clean::Clean;
 pub use definition::*;
@@ -22,3 +23,5 @@ pub use populate::Populate;
 pub use set::{FileSet, Layout, Placement, Stage};
 pub use source::{Failure, SetupFailure, Source, Ticket, Verdict};
 pub use text::ParseError;
+#[doc(hidden)]
+pub use walk::{Walk, WalkCounts, WalkSettings};

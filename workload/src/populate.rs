@@ -9,11 +9,12 @@ use nfsload_rpc::fs::{Attrs, Body, Change, FileKind, Op, Reply, Request, Stabili
 use slab::Slab;
 
 use crate::set::{FileSet, Handle, Location, Object, Stage};
-use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
+use crate::source::{Failure, Role, SetupFailure, Source, Ticket, Verdict};
 
 pub(crate) const SYMLINK_TARGET: &[u8] = b"a-name-that-leads-nowhere";
 /// How many lost calls and fresh starts one object may take.
 const MAX_RETRIES: u32 = 8;
+const MAX_STALE_TRIES: u8 = 32;
 
 /// One object in the making.
 struct Job {
@@ -29,6 +30,28 @@ struct Job {
     writes_in_flight: u32,
     needs_commit: bool,
     retries: u32,
+}
+
+/// What a ticket notes while it looks up stale handles. Levels count up from the job's object.
+#[derive(Clone, Copy)]
+struct Detour {
+    /// The call to go back to, and the level whose handle that needs.
+    op: u8,
+    first: u8,
+    /// The one that is being looked up.
+    level: u8,
+}
+
+impl Detour {
+    fn of(ticket: &Ticket) -> Self {
+        let [op, first, level, _] = ticket.other.to_le_bytes();
+        Self { op, first, level }
+    }
+
+    fn ticket(self, ticket: Ticket) -> Ticket {
+        let other = u32::from_le_bytes([self.op, self.first, self.level, 0]);
+        Ticket { op: Op::Lookup, role: Role::Revalidate, other, ..ticket }
+    }
 }
 
 /// One lane's share of a [`Stage`].
@@ -105,7 +128,7 @@ impl Populate {
         let len = (job.size - offset).min(self.write_bytes.into()) as u32;
         job.unsent_from += u64::from(len);
         job.writes_in_flight += 1;
-        if job.unsent_from == job.size {
+        if job.unsent_from == job.size || self.set.writes_in_order {
             self.writing.pop_front();
         }
         Some(Ticket { offset, len, ..Ticket::on(Op::Write, id) })
@@ -146,6 +169,57 @@ impl Populate {
             _ => return self.fail(ticket, Failure::Status(status)),
         };
         self.retry(Ticket::on(step, ticket.item), ticket, Failure::Status(status));
+    }
+
+    /// The object so many levels above the job's.
+    fn ancestor(&self, ticket: &Ticket, levels: u32) -> Object {
+        (0..levels).fold(self.jobs[ticket.item as usize].object, |it, _| self.set.parent(it))
+    }
+
+    /// A server with a small cache of handles forgets some whose files exist. The call turns into
+    /// LOOKUPs, up to the first directory that is still known and down again, and then into itself.
+    fn found_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
+        let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
+        let Detour { op, first, level } = match ticket.role {
+            Role::Revalidate => Detour::of(ticket),
+            _ => Detour { op: ticket.op as u8, first: by_name.into(), level: 0 },
+        };
+        let level = if ticket.role == Role::Revalidate { level + 1 } else { first };
+        if ticket.stale_tries == MAX_STALE_TRIES
+            || self.ancestor(ticket, level.into()) == Object::Export
+        {
+            self.fail(ticket, Failure::Status(status));
+            return Verdict::Done;
+        }
+        let ticket = Ticket { stale_tries: ticket.stale_tries + 1, ..*ticket };
+        Verdict::Continue(Detour { op, first, level }.ticket(ticket))
+    }
+
+    fn revalidated(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        let detour = Detour::of(ticket);
+        // Writing to whatever has the name now could write through a link to somebody's file.
+        let is_other = detour.level == 0
+            && reply.attrs.is_some_and(|it| it.kind != FileKind::Directory && !is_plain_file(&it));
+        let handle = match reply.body {
+            Body::Handle(handle) if !is_other => handle,
+            _ => {
+                let failure = if reply.status == Status::OK {
+                    Failure::WrongKind
+                } else {
+                    Failure::Status(Status::STALE)
+                };
+                self.fail(ticket, failure);
+                return Verdict::Done;
+            }
+        };
+        match detour.level {
+            0 => self.jobs[ticket.item as usize].handle = Handle::new(handle),
+            level => self.set.store(self.ancestor(ticket, level.into()), handle),
+        }
+        Verdict::Continue(match detour.level == detour.first {
+            true => Ticket { op: Op::ALL[usize::from(detour.op)], role: Role::Plain, ..*ticket },
+            false => Detour { level: detour.level - 1, ..detour }.ticket(*ticket),
+        })
     }
 
     fn made(&mut self, id: u32) {
@@ -196,6 +270,7 @@ impl Populate {
                 match job.writes_in_flight == 0 && job.unsent_from == job.size {
                     true if job.needs_commit => self.then(Op::Commit, ticket.item),
                     true => self.finish(ticket.item),
+                    false if self.set.writes_in_order => self.writing.push_front(ticket.item),
                     false => {}
                 }
             }
@@ -227,7 +302,10 @@ impl Source for Populate {
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         let job = &self.jobs[ticket.item as usize];
         let file = job.handle.bytes();
-        let at = self.set.locate(job.object, &mut self.location);
+        let is_detour = ticket.role == Role::Revalidate;
+        let object =
+            self.ancestor(ticket, if is_detour { Detour::of(ticket).level.into() } else { 0 });
+        let at = self.set.locate(object, &mut self.location);
         match ticket.op {
             Op::Create => Request::Create { at, guarded: true },
             Op::Mkdir => Request::Mkdir(at),
@@ -260,6 +338,11 @@ impl Source for Populate {
     }
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
+        if matches!(reply.status, Status::STALE | Status::BADHANDLE) {
+            return self.found_stale(ticket, reply.status);
+        } else if ticket.role == Role::Revalidate {
+            return self.revalidated(ticket, reply);
+        }
         let id = ticket.item;
         let job = &mut self.jobs[id as usize];
         if let Body::Handle(handle) = reply.body {

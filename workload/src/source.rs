@@ -24,13 +24,15 @@ pub struct Ticket {
 pub(crate) enum Role {
     #[default]
     Plain,
-    /// A LOOKUP of a name that does not exist.
+    /// A call on a name that does not exist.
     Missing,
     Truncation,
     /// Makes a name for a later call to remove.
     Refill,
     /// Learns a handle or a size again after a fault.
     Revalidate,
+    /// Replaces a file that has had all the links that it may have.
+    Renewal,
 }
 
 impl Ticket {

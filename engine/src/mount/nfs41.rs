@@ -13,19 +13,24 @@ use nfsload_workload::MAX_BLOCK_BYTES;
 use super::client::{Client, RpcError, RpcProgram};
 use super::explain::{self, Program};
 
-/// What a READ or WRITE holds besides its data, at most.
-const HEAD_BYTES: u32 = 1024;
+/// What a WRITE holds besides its data, with the longest credential and handle, and what a READ's
+/// reply does. A server that grants just what Linux asks for 1 MiB, 1,044 and 904 more, has room.
+const CALL_HEAD_BYTES: u32 = 640;
+const REPLY_HEAD_BYTES: u32 = 256;
+/// Servers reckon with more, so more is asked.
+const HEAD_BYTES: u32 = 2048;
 const ASKED: Channel = Channel {
     max_call_bytes: MAX_BLOCK_BYTES as u32 + HEAD_BYTES,
     max_reply_bytes: MAX_BLOCK_BYTES as u32 + HEAD_BYTES,
     max_operations: 16,
     slots: 1,
 };
-const LEAST_MESSAGE_BYTES: u32 = 2 * HEAD_BYTES;
+const LEAST_MESSAGE_BYTES: u32 = 2048;
 /// For a server that doesn't say. RFC 8881 gives no default, and this is short enough for any.
 const ASSUMED_LEASE: Duration = Duration::from_secs(15);
-const RETRY_WAIT: Duration = Duration::from_millis(100);
-const RETRIES: usize = 50;
+/// It doubles with each try, as in Linux, to 25 s in all.
+const FIRST_RETRY_WAIT: Duration = Duration::from_millis(100);
+const RETRIES: u32 = 8;
 
 /// What a server's sessions are like.
 #[derive(Debug, Clone, Copy)]
@@ -40,12 +45,13 @@ impl ServerLimits {
     /// The most data in a READ, and in a WRITE.
     pub(crate) fn transfer_bytes(&self) -> [u32; 2] {
         let Channel { max_reply_bytes, max_call_bytes, .. } = self.channel;
-        [max_reply_bytes, max_call_bytes].map(|bytes| (bytes - HEAD_BYTES) / 1024 * 1024)
+        [max_reply_bytes - REPLY_HEAD_BYTES, max_call_bytes - CALL_HEAD_BYTES]
+            .map(|bytes| bytes / 1024 * 1024)
     }
 }
 
 enum CompoundError {
-    RpcError(RpcError),
+    Rpc(RpcError),
     Status(Status),
 }
 
@@ -71,7 +77,8 @@ impl<'a> ShortSession<'a> {
         self.client = Some(client.id);
         let granted = self.ask(|it| it.create_session(client, ASKED), |it| it.granted())?;
         self.session = Some((granted, 1));
-        self.ask(|it| it.reclaim_complete(), |it| Ok(Ok(it.status())))?;
+        let unless_delayed = |status| if status == Status::JUKEBOX { Err(status) } else { Ok(()) };
+        self.ask(|it| it.reclaim_complete(), |it| Ok(unless_delayed(it.status())))?;
         Ok(granted.channel)
     }
 
@@ -81,13 +88,15 @@ impl<'a> ShortSession<'a> {
         operations: impl Fn(&mut Compound<'_, '_>),
         read: impl Fn(&mut Results<'_>) -> Read<T>,
     ) -> Result<T, CompoundError> {
-        for _ in 0..RETRIES {
-            match self.ask_once(&operations, &read).map_err(CompoundError::RpcError)? {
-                Err(Status::JUKEBOX) => thread::sleep(RETRY_WAIT),
+        for tries in 0..RETRIES {
+            match self.ask_once(&operations, &read).map_err(CompoundError::Rpc)? {
+                Err(Status::JUKEBOX) => thread::sleep(FIRST_RETRY_WAIT * (1 << tries)),
                 outcome => return outcome.map_err(CompoundError::Status),
             }
         }
-        Err(CompoundError::Status(Status::JUKEBOX))
+        self.ask_once(&operations, &read)
+            .map_err(CompoundError::Rpc)?
+            .map_err(CompoundError::Status)
     }
 
     fn ask_once<T>(
@@ -165,10 +174,10 @@ impl<'a> ShortSession<'a> {
     fn explain(&self, error: &CompoundError) -> String {
         let (place, had_reserved_port) = (self.nfs.place, self.nfs.has_reserved_port);
         match *error {
-            CompoundError::RpcError(RpcError::Refused(refusal @ Refusal::Auth(_))) => {
+            CompoundError::Rpc(RpcError::Refused(refusal @ Refusal::Auth(_))) => {
                 explain::root_refused(&refusal, had_reserved_port)
             }
-            CompoundError::RpcError(ref fault) => explain::fault(Program::Nfs, place, fault),
+            CompoundError::Rpc(ref fault) => explain::fault(Program::Nfs, place, fault),
             CompoundError::Status(status @ (Status::PERM | Status::ACCES)) => {
                 explain::root_refused(&status, had_reserved_port)
             }
@@ -261,7 +270,7 @@ pub(super) fn check(nfs: &mut Client, credential: &Credential, root: &[u8]) -> R
     let mut session = ShortSession::new(nfs, credential);
     match session.begin().and_then(|_| session.lease(root)) {
         Err(
-            error @ (CompoundError::RpcError(RpcError::Refused(Refusal::Auth(_)))
+            error @ (CompoundError::Rpc(RpcError::Refused(Refusal::Auth(_)))
             | CompoundError::Status(Status::PERM | Status::ACCES)),
         ) => Err(session.explain(&error)),
         _ => Ok(()),

@@ -28,6 +28,8 @@ pub trait Protocol: Sized + 'static {
     const VERSION: u32;
     /// The names, in a result, of the calls that are no source's request. At most 16.
     const OTHER_CALLS: &[&str] = &[];
+    /// For a call that a busy server has put off. The default is Linux's NFS_JUKEBOX_RETRY_TIME.
+    const BUSY_BACKOFF: Backoff = Backoff { first_ns: 5_000_000_000, longest_ns: 5_000_000_000 };
 
     fn procedure(call: &Call<Self::State>) -> u32;
 
@@ -49,15 +51,19 @@ pub trait Protocol: Sized + 'static {
         now_ns: u64,
     ) -> Result<(), Malformed>;
 
+    /// Takes back a source's call whose connection was lost, if it can send it again in such a way
+    /// that it runs only once. Otherwise the call is `lost`.
+    fn replay(&mut self, _call: &Call<Self::State>, _now_ns: u64) -> bool {
+        false
+    }
+
     /// Frees what a call held that got no usable reply. The shard ends it, or sends it again.
     fn lost(&mut self, _call: &Call<Self::State>, _rpc: &mut impl Rpc<Self>, _now_ns: u64) {}
 
-    /// How many more of the sources' calls a connection may take. After 0, see [`Rpc::wake`].
+    /// How many more of the sources' calls a connection may take. Connections may share them.
     fn free_slots(&self, _connection: ConnectionId) -> usize {
         usize::MAX
     }
-
-    fn connected(&mut self, _connection: ConnectionId) {}
 
     /// Sends what it has to, before the sources' calls take the room. It is called after every
     /// event, and by the time that it returns.
@@ -66,7 +72,7 @@ pub trait Protocol: Sized + 'static {
     }
 
     /// Abandons the calls that it holds whose deadline is by `cutoff_ns`, and returns the next.
-    fn expire(&mut self, _rpc: &mut impl Rpc<Self>, _cutoff_ns: u64) -> u64 {
+    fn expire(&mut self, _rpc: &mut impl Rpc<Self>, _cutoff_ns: u64, _now_ns: u64) -> u64 {
         u64::MAX
     }
 
@@ -82,6 +88,16 @@ pub trait Protocol: Sized + 'static {
         None
     }
 
+    /// A lane that has given up, which ends the phase, and why.
+    fn failure(&self) -> Option<&(usize, String)> {
+        None
+    }
+
+    /// What a server has not granted, in words for the user.
+    fn shortfall(&self) -> Option<String> {
+        None
+    }
+
     /// The fewest calls that the servers have allowed in flight since it was last asked.
     fn take_fewest_slots(&mut self) -> Option<usize> {
         None
@@ -91,6 +107,13 @@ pub trait Protocol: Sized + 'static {
     fn held(&self) -> usize {
         0
     }
+}
+
+/// Waits that double from one try to the next.
+#[derive(Clone, Copy)]
+pub struct Backoff {
+    pub first_ns: u64,
+    pub longest_ns: u64,
 }
 
 /// What [`Protocol::encode`] made of a call.
@@ -132,9 +155,6 @@ pub trait Rpc<P: Protocol> {
     /// Has `protocol` encode a call for its connection, which must have room.
     fn send(&mut self, protocol: &mut P, call: Call<P::State>, now_ns: u64);
 
-    /// The connection has free slots, though no reply has come on it.
-    fn wake(&mut self, connection: ConnectionId, now_ns: u64);
-
     /// Gives a source its reply.
     fn complete(&mut self, call: &Call<P::State>, reply: &Reply<'_>, now_ns: u64);
 
@@ -143,6 +163,9 @@ pub trait Rpc<P: Protocol> {
 
     /// Offers a source's call again at `wake_ns`, on any connection of its lane.
     fn park(&mut self, call: Call<P::State>, wake_ns: u64);
+
+    /// For a source's call that may have run: sends it anew if that does no harm, or else ends it.
+    fn resend_if_safe(&mut self, call: Call<P::State>, now_ns: u64);
 
     /// Notes the incident, and parks the call for longer each time.
     fn retry_later(&mut self, call: Call<P::State>, why: Incident, now_ns: u64);

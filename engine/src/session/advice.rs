@@ -7,8 +7,8 @@ use nfsload_rpc::message::Refusal;
 use nfsload_workload::{Failure, SetupFailure};
 
 use super::caller::CallError;
+use crate::Error;
 use crate::target::Target;
-use crate::{Error, TrialStats};
 
 const ENDLESS_REMEDY: &str = "The server's READDIR is at fault, or the directory is huge. Use a smaller export, or remove the nfsload- directories on the server itself";
 
@@ -24,7 +24,10 @@ fn remedy(status: Option<Status>) -> &'static str {
             "Free some space, or make the file set smaller with --files and --file-size"
         }
         Some(Status::STALE | Status::BADHANDLE) => {
-            "The server no longer knows the export or the file set, as after a restart that lost them. Run again"
+            "The server has forgotten a handle. If it has restarted, run again. If not, its cache of handles is smaller than the file set: enlarge that (on rclone, --nfs-cache-handle-limit), or lower --files"
+        }
+        Some(Status::MLINK) => {
+            "The server limits the subdirectories of a directory. Raise files.depth in a workload file, or lower --files"
         }
         Some(Status::FBIG) => "Lower --file-size",
         Some(Status::NOTSUPP | Status::BADTYPE) => "Leave that kind of call out with --mix",
@@ -66,20 +69,4 @@ pub(super) fn source_failed(target: &Target, doing: &str, failure: &SetupFailure
 
 pub(super) fn unreachable(target: &Target, doing: &str, reason: &str) -> Error {
     failed(target, doing, &reason, remedy(None))
-}
-
-/// Fails if the calls that timed the idle server show that it lacks a procedure of the mix.
-pub(super) fn check_support(probe: &TrialStats) -> Result<(), Error> {
-    const LACKING: [&str; 3] = ["NOTSUPP", "BADTYPE", "procedure_unavailable"];
-    let never_worked =
-        probe.ops.iter().filter(|(_, op)| op.outcomes.failed > 0 && op.outcomes.ok == 0);
-    let names: Vec<_> = never_worked.map(|(op, _)| op.name().to_uppercase()).collect();
-    match LACKING.into_iter().find(|&code| probe.failures.contains_key(code)) {
-        Some(code) if !names.is_empty() => Err(Error::Failed(format!(
-            "the server does not support {} ({code}), which the mix needs. {}.",
-            names.join(" or "),
-            remedy(Some(Status::NOTSUPP))
-        ))),
-        _ => Ok(()),
-    }
 }

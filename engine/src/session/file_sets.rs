@@ -58,8 +58,12 @@ impl Session {
         rate: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
-        let layouts = self.layouts(rate)?;
-        self.build(layouts, false, observer).map(|_| ())
+        if self.settings.existing.is_some() {
+            return Err(Error::Usage(
+                "--existing makes no files, so there is nothing to populate".into(),
+            ));
+        }
+        self.build(rate, false, observer).map(|_| ())
     }
 
     /// Fails now if the servers or this host could not hold the set for a later load of `rate`.
@@ -68,6 +72,9 @@ impl Session {
         rate: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
+        if self.settings.existing.is_some() {
+            return Ok(());
+        }
         let layouts = self.layouts(rate)?;
         limits::check_sets(&self.settings, &layouts)?;
         layouts.iter().enumerate().try_for_each(|(target, layout)| {
@@ -82,6 +89,11 @@ impl Session {
         rate: Option<f64>,
         observer: &mut dyn Observer,
     ) -> Result<bool, Error> {
+        if let Some(existing) = self.settings.existing.clone() {
+            let is_new = self.exports.iter().any(|export| export.set.is_none());
+            return if is_new { self.adopt_existing(&existing, observer) } else { Ok(()) }
+                .map(|()| is_new);
+        }
         self.commit_unstable_writes();
         let layouts = self.layouts(rate)?;
         let files = |export: &super::Export| export.set.as_ref().map(|set| set.layout().files());
@@ -93,7 +105,7 @@ impl Session {
         {
             return Ok(false);
         }
-        let sets = self.build(layouts, true, observer)?;
+        let sets = self.build(rate, true, observer)?;
         self.exports.iter_mut().zip(sets).for_each(|(export, set)| export.set = Some(set));
         Ok(true)
     }
@@ -130,17 +142,23 @@ impl Session {
 
     fn build(
         &mut self,
-        layouts: Vec<Layout>,
+        rate: Option<f64>,
         for_load: bool,
         observer: &mut dyn Observer,
     ) -> Result<Vec<Arc<FileSet>>, Error> {
         self.close_files()?;
         self.pool.each(|worker| worker.loads.clear(), || ())?;
         self.exports.iter_mut().for_each(|export| export.set = None);
+        limits::check_sets(&self.settings, &self.layouts(rate)?)?;
+        for target in 0..self.exports.len() {
+            self.need_work_dir(target, observer)?;
+            self.probe_support(target, for_load, observer)?;
+        }
+        // Only now is the mix known.
+        let layouts = self.layouts(rate)?;
         let total =
             |part: fn(&Layout) -> u64| layouts.iter().map(part).fold(0, u64::saturating_add);
         let files = total(|layout| layout.files().into());
-        limits::check_sets(&self.settings, &layouts)?;
         self.file_set = FileSetSize {
             files,
             working_files: total(|layout| layout.working_files().into()),
@@ -149,7 +167,7 @@ impl Session {
 
         let (mut sets, mut earlier) = (Vec::new(), Vec::new());
         for (target, layout) in layouts.into_iter().enumerate() {
-            let (set, earlier_files) = self.place(target, layout, observer)?;
+            let (set, earlier_files) = self.place(target, layout)?;
             sets.push(Arc::new(set));
             earlier.push(earlier_files);
         }
@@ -195,13 +213,7 @@ impl Session {
     }
 
     /// Returns the target's set, with nothing made yet, and how many of its files exist already.
-    fn place(
-        &mut self,
-        target: usize,
-        layout: Layout,
-        observer: &mut dyn Observer,
-    ) -> Result<(FileSet, u32), Error> {
-        self.need_work_dir(target, observer)?;
+    fn place(&self, target: usize, layout: Layout) -> Result<(FileSet, u32), Error> {
         let work_dir = self.exports[target].work_dir.clone().expect("it was just claimed");
         let placement = Placement {
             export: self.exports[target].mounted.root.clone(),
@@ -224,7 +236,11 @@ impl Session {
             )
         })?;
         self.check_space(target, &layout, false)?;
-        Ok((FileSet::new(&self.settings.workload, layout, &placement), earlier_files))
+        let mut set = FileSet::new(&self.settings.workload, layout, &placement);
+        if self.exports[target].support.refuses_gaps {
+            set.write_in_order();
+        }
+        Ok((set, earlier_files))
     }
 
     fn run_stages(
@@ -290,6 +306,9 @@ impl Session {
 
     /// Records that a load of this length is about to run.
     pub(super) fn announce_load(&mut self, length: Duration) -> Result<(), Error> {
+        if self.settings.existing.is_some() {
+            return Ok(());
+        }
         let spoils = self.settings.workload.calls(Op::Write) && !self.settings.verify;
         let is_pooled = self.settings.workload.data.is_pooled();
         (0..self.exports.len()).try_for_each(|target| {

@@ -34,6 +34,22 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     if let Some(op) = settings.workload.shares().into_keys().find(|&op| !version.has(op)) {
         return Err(Error::Usage(format!("NFSv{version} has no {op}; leave it out of the mix")));
     }
+    if let Some(existing) = &settings.existing {
+        let fault = match settings.workload.shares().into_keys().find(|op| op.modifies()) {
+            Some(op) => {
+                Some(format!("changes nothing, so its mix can't have {op}; leave that out"))
+            }
+            None if settings.verify => {
+                Some("reads data that is unknown; leave out --verify".into())
+            }
+            None => {
+                (existing.path.split('/').any(|name| name == ".." || name.len() > 255)).then(|| {
+                    "needs a path within the export, with no .. and no name over 255 bytes".into()
+                })
+            }
+        };
+        fault.map_or(Ok(()), |fault: String| Err(Error::Usage(format!("--existing {fault}"))))?;
+    }
     if (version, settings.transport) == (Version::V41, Transport::Udp) {
         return Err(Error::Usage("NFSv4.1 does not run over UDP; use --transport tcp".into()));
     }
@@ -42,6 +58,7 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
         ("--shards", shards, MAX_SHARDS),
         ("--connections", connections, MAX_CONNECTIONS),
         ("--depth", depth, MAX_DEPTH),
+        ("--sessions", settings.sessions, Settings::MAX_SESSIONS),
         ("--connections times --depth", connections.saturating_mul(depth), MAX_CALLS_IN_FLIGHT),
     ] {
         if !(1..=most).contains(&value) {

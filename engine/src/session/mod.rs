@@ -3,6 +3,7 @@
 mod advice;
 mod caller;
 mod clean;
+mod existing;
 mod file_sets;
 mod idle;
 mod lanes;
@@ -11,6 +12,7 @@ mod open_files;
 mod owner;
 mod routes;
 mod space;
+mod support;
 mod thread_pool;
 mod trial;
 mod validate;
@@ -33,6 +35,7 @@ pub use self::idle::IdleProbe;
 use self::lanes::LaneAssignment;
 pub use self::lanes::lane_count;
 use self::routes::Routes;
+use self::support::Support;
 use self::thread_pool::{ThreadPool, WorkerPlan};
 pub use self::validate::{Check, CheckOutcome, Procedure};
 use self::work_dir::WorkDir;
@@ -57,6 +60,8 @@ struct Export {
     routes: Routes,
     limits: TransferLimits,
     work_dir: Option<WorkDir>,
+    support: Support,
+    is_probed_for_load: bool,
     set: Option<Arc<FileSet>>,
 }
 
@@ -92,7 +97,16 @@ impl Session {
                 write_bytes: SAFE_TRANSFER_BYTES,
             };
             let (mounted, routes) = Routes::mount(&settings, target)?;
-            exports.push(Export { mounted, routes, limits, work_dir: None, set: None });
+            let (work_dir, support, is_probed_for_load, set) = Default::default();
+            exports.push(Export {
+                mounted,
+                routes,
+                limits,
+                work_dir,
+                support,
+                is_probed_for_load,
+                set,
+            });
         }
         let lanes = lanes::assign(settings.shard_cpus.len(), exports.len(), settings.connections);
         let pool = ThreadPool::start(worker_plans(&settings, &exports, &lanes))?;
@@ -119,6 +133,8 @@ impl Session {
         if up < asked {
             observer.note(&format!("The server answers on only {up} of the {asked} connections. The others keep trying."));
         }
+        let shortfalls = session.pool.each(|worker| worker.shard.shortfall(), || ())?;
+        shortfalls.iter().flatten().take(1).for_each(|note| observer.note(note));
         for target in 0..session.exports.len() {
             if session.exports[target].mounted.v41.is_some_and(|v41| v41.in_grace) {
                 session.wait_out_grace(target, observer)?;

@@ -40,6 +40,7 @@ pub(super) fn session_plan(
     SessionPlan {
         lease: v41.lease,
         channel: v41.channel,
+        sessions: settings.sessions,
         open_files: open_files(settings, lanes, endpoints),
     }
 }

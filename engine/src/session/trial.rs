@@ -12,7 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::file_sets::{ShardOutcome, run_sources};
 use super::lanes::LaneAssignment;
 use super::thread_pool::{TICK, Worker};
-use super::{IdleProbe, Session, advice};
+use super::{IdleProbe, Session};
 use crate::observer::Observer;
 use crate::protocol::Goal;
 use crate::settings::{Settings, Share, Trial};
@@ -62,7 +62,6 @@ impl Session {
     pub fn probe(&mut self) -> Result<Option<u64>, Error> {
         self.check_prepared()?;
         let probe = self.with_emulated_network(Self::probe_idle_service)?;
-        advice::check_support(probe.all())?;
         self.wrong_data_in_probe = probe.all().wrong_data;
         let estimate = probe.estimate(&self.settings.workload.shares());
         self.idle_client_share = estimate.map_or(0.0, |(_, client_share)| client_share);
@@ -132,7 +131,13 @@ impl Session {
         let exports: Vec<_> = self
             .exports
             .iter()
-            .map(|export| (export.set.clone().expect("the sets are ready"), export.limits))
+            .map(|export| {
+                (
+                    export.set.clone().expect("the sets are ready"),
+                    export.limits,
+                    export.support.link_max,
+                )
+            })
             .collect();
         let (streams, Settings { depth, verify, .. }) = (self.next_streams(), &self.settings);
         let (depth, verify) = (*depth, *verify);
@@ -140,7 +145,7 @@ impl Session {
         let max_file_bytes = if is_v2 { MAX_V2_FILE_BYTES } else { u64::MAX };
         let job = move |worker: &mut Worker| {
             let load = |lane: &LaneAssignment| {
-                let (set, limits) = exports[lane.target].clone();
+                let (set, limits, link_max) = exports[lane.target].clone();
                 let settings = LoadSettings {
                     lane: lane.rank,
                     window: lane.connections * depth,
@@ -148,7 +153,9 @@ impl Session {
                     verify,
                     max_file_bytes,
                 };
-                Load::new(set, settings, streams[lane.number].clone())
+                let mut load = Load::new(set, settings, streams[lane.number].clone());
+                link_max.inspect(|&link_max| load.limit_links(link_max));
+                load
             };
             worker.loads = worker.lanes.iter().map(load).collect();
         };

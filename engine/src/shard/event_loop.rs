@@ -76,6 +76,10 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
             target: self.scheduler.client.lanes[0].target,
             reason: format!("the driver failed: {error}"),
         })?;
+        if let Some((lane, reason)) = self.protocol.failure() {
+            let target = self.scheduler.client.lanes[*lane].target;
+            return Err(Unreachable { target, reason: reason.clone() });
+        }
         self.now_ns = self.transport.telemetry().now_ns();
         let open = [open, self.open_calls()];
         self.account(Span { start_ns, end_ns: self.now_ns, sleep_until_ns, open });
@@ -178,8 +182,6 @@ impl<K: Stack> ShardState<K> {
     ) -> Result<(), Unreachable> {
         let Self { protocol, transport, client } = self;
         let now_ns = transport.telemetry().now_ns();
-        // The protocol may have kept some from the last goal's calls.
-        (0..client.connections.len()).for_each(|id| client.offer(id, now_ns));
         let spins = recorder.is_some() && client.plan.poll == Poll::Spin;
         let policy =
             if recorder.is_some() { TimeoutPolicy::for_load } else { TimeoutPolicy::for_set_up };

@@ -18,6 +18,8 @@ pub(super) struct Lane<S> {
     pub(super) open_calls: usize,
     /// Connections that may have room, in the order of their turns.
     pub(super) offered: VecDeque<ConnectionId>,
+    /// Whether it had no further call when it last had room.
+    pub(super) ran_dry: bool,
     pub(super) connections_up: usize,
     /// Calls that wait to be sent again.
     pub(super) parked: BinaryHeap<Parked<S>>,
@@ -40,6 +42,7 @@ impl<S> Lane<S> {
             window: connections.len() * depth,
             open_calls: 0,
             offered: VecDeque::with_capacity(connections.len()),
+            ran_dry: false,
             connections_up: 0,
             parked: BinaryHeap::with_capacity(connections.len() * depth),
             freed_ns: 0,

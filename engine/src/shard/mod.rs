@@ -72,6 +72,9 @@ pub trait Shard {
     /// Every call encoded so far, by operation.
     fn calls_sent(&self) -> [u64; Op::COUNT];
 
+    /// What a server has not granted, in words for the user.
+    fn shortfall(&self) -> Option<String>;
+
     /// Why the last call that was lost was lost.
     fn last_loss(&self) -> Option<Cause>;
 
@@ -133,6 +136,10 @@ impl<K: Stack> Shard for ShardState<K> {
 
     fn calls_sent(&self) -> [u64; Op::COUNT] {
         std::array::from_fn(|op| self.client.sent.0[op])
+    }
+
+    fn shortfall(&self) -> Option<String> {
+        self.protocol.shortfall()
     }
 
     fn last_loss(&self) -> Option<Cause> {

@@ -46,9 +46,8 @@ impl<K: Stack, S: Source> Receiver<'_, '_, K, S> {
     #[cold]
     fn take_other(&mut self, id: ConnectionId, xid: Option<u32>, now_ns: u64) -> bool {
         let answers_ping = xid.is_some_and(|xid| self.scheduler.client.take_ping(id, xid, now_ns));
-        match answers_ping {
-            true => self.protocol.connected(id),
-            false => self.scheduler.note(Incident::StrayReply),
+        if !answers_ping {
+            self.scheduler.note(Incident::StrayReply);
         }
         answers_ping
     }

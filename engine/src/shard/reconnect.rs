@@ -4,11 +4,11 @@ use std::io::{self, ErrorKind};
 
 use nfsload_workload::Source;
 
-use super::client::{CallOf, RpcClient, Stack};
+use super::client::{RpcClient, Stack};
 use super::connection::State;
 use super::scheduler::Scheduler;
-use crate::protocol::Rpc;
-use crate::stats::{Cause, Incident};
+use crate::protocol::{Protocol, Purpose, Rpc};
+use crate::stats::Incident;
 use crate::transport::{ConnectionId, Transport};
 
 const MS: u64 = 1_000_000;
@@ -85,22 +85,13 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         self.note(Incident::ConnectionLost);
         let mut cursor = 0;
         while let Some((xid, _)) = self.client.calls.walk(&mut cursor) {
-            if let Some(&call) = self.client.calls.remove(xid, id as u32)
-                && self.lose(protocol, &call, now_ns)
-            {
+            let Some(&call) = self.client.calls.remove(xid, id as u32) else { continue };
+            if call.purpose != Purpose::Control && protocol.replay(&call, now_ns) {
+                self.note(Incident::Resend);
+            } else if self.lose(protocol, &call, now_ns) {
                 self.resend_if_safe(call, now_ns);
             }
         }
-    }
-
-    fn resend_if_safe(&mut self, call: CallOf<K>, now_ns: u64) {
-        let is_unsafe = call.ticket.op.changes_names() || call.ticket.truncates();
-        let is_unwanted = !K::Transport::IS_RELIABLE && self.timeouts.resends == 0;
-        if call.was_sent && (is_unsafe || is_unwanted) {
-            return self.abandon(&call, Cause::ConnectionLost);
-        }
-        self.note(Incident::Resend);
-        self.park(call, now_ns);
     }
 
     /// Moves the connection on if its time has come, and returns when that next is.

@@ -9,13 +9,14 @@ use super::meter::{Meter, Turn};
 use super::pace::Pace;
 use super::set_up_source::SetUpSource;
 use super::timeout_policy::TimeoutPolicy;
-use crate::protocol::{Call, Protocol, Purpose, Rpc};
+use crate::protocol::{Backoff, Call, Protocol, Purpose, Rpc};
 use crate::stats::{Cause, Incident, Recorder};
-use crate::transport::{ConnectionId, SendQueue};
+use crate::transport::{ConnectionId, SendQueue, Transport};
 
-const FIRST_RETRY_WAIT_NS: u64 = 5_000_000;
-/// The wait doubles up to 640 ms.
-const RETRY_DOUBLINGS: u8 = 7;
+/// For a call that waits for state of ours to be made again.
+const RECOVERY_BACKOFF: Backoff = Backoff { first_ns: 5_000_000, longest_ns: 640_000_000 };
+/// No wait is longer than this part of a timeout, so that a short one still leaves a call some tries.
+const LEAST_TRIES: u64 = 4;
 
 /// `sources` and `paces` have one entry for each lane.
 pub(super) struct Scheduler<'a, K: Stack, S> {
@@ -114,10 +115,6 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
         }
     }
 
-    fn wake(&mut self, id: ConnectionId, now_ns: u64) {
-        self.client.offer(id, now_ns);
-    }
-
     #[inline(always)]
     fn complete(&mut self, call: &CallOf<K>, reply: &Reply<'_>, now_ns: u64) {
         let lane = self.client.connections[call.connection()].lane;
@@ -175,10 +172,23 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
         self.client.lanes[self.client.connections[call.connection()].lane].park(call, wake_ns);
     }
 
+    fn resend_if_safe(&mut self, call: CallOf<K>, now_ns: u64) {
+        let is_unsafe = call.ticket.op.changes_names() || call.ticket.truncates();
+        let is_unwanted = !K::Transport::IS_RELIABLE && self.timeouts.resends == 0;
+        if call.was_sent && (is_unsafe || is_unwanted) {
+            return self.abandon(&call, Cause::ConnectionLost);
+        }
+        self.note(Incident::Resend);
+        self.park(call, now_ns);
+    }
+
     #[cold]
     fn retry_later(&mut self, call: CallOf<K>, why: Incident, now_ns: u64) {
         self.note(why);
-        let wait_ns = FIRST_RETRY_WAIT_NS << call.retries.min(RETRY_DOUBLINGS);
+        let is_busy = matches!(why, Incident::Jukebox | Incident::Grace);
+        let backoff = if is_busy { K::Protocol::BUSY_BACKOFF } else { RECOVERY_BACKOFF };
+        let longest_ns = backoff.longest_ns.min(self.timeouts.total_ns(&call) / LEAST_TRIES);
+        let wait_ns = (backoff.first_ns << call.retries.min(16)).min(longest_ns);
         self.park(Call { retries: call.retries.saturating_add(1), ..call }, now_ns + wait_ns);
     }
 

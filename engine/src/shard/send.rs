@@ -41,7 +41,11 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         let (lane, pace) = (&mut lanes[index], &mut self.paces[index]);
         let (source, inline_bytes, purpose) =
             (&mut self.sources[index], self.inline_bytes, self.purpose);
-        while let Some(&id) = lane.offered.front() {
+        // Those that found no free slot keep their places, so that shared slots go round.
+        let mut waiting = 0;
+        lane.ran_dry = false;
+        for _ in 0..lane.offered.len() {
+            let id = lane.offered[waiting];
             let connection = &mut connections[id];
             let room = if connection.is_up() { plan.depth - connection.in_flight } else { 0 };
             let (slots, was_empty) =
@@ -61,8 +65,15 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
             if was_empty && queued > 0 && !connection.is_sending {
                 to_flush.push(id);
             }
+            let keeps_room = ran_dry || (queued == slots && slots < room);
+            if keeps_room && queued == 0 {
+                waiting += 1;
+            } else {
+                lane.offered.remove(waiting);
+                lane.offered.extend(keeps_room.then_some(id));
+            }
             if ran_dry {
-                lane.offered.rotate_left(usize::from(queued > 0));
+                lane.ran_dry = true;
                 let due_ns = pace.due_ns();
                 if due_ns <= horizon_ns || due_ns == u64::MAX {
                     self.client.await_open_calls(index, now_ns);
@@ -72,8 +83,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
             if connection.in_flight > 0 {
                 node.holds_up(now_ns);
             }
-            (connection.is_offered, connection.queue_was_full) = (false, queued < slots);
-            lane.offered.pop_front();
+            (connection.is_offered, connection.queue_was_full) = (keeps_room, queued < slots);
         }
     }
 

@@ -64,7 +64,7 @@ impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
             self.issue(self.now_ns);
             // A lane with no room was not asked for its calls, so it may not have finished.
             let mut lanes = self.scheduler.client.lanes.iter().zip(&*self.scheduler.paces);
-            let were_asked = lanes.all(|(lane, pace)| !lane.offered.is_empty() || pace.limit == 0);
+            let were_asked = lanes.all(|(lane, pace)| lane.ran_dry || pace.limit == 0);
             if self.open_calls() == 0 && were_asked {
                 break;
             }

@@ -45,6 +45,11 @@ impl TimeoutPolicy {
         if self.resends > 0 { self.longest_ns } else { SET_UP_TRIES * self.longest_ns }
     }
 
+    /// How long a call may take, with all its resends.
+    pub(super) fn total_ns<S>(&self, call: &Call<S>) -> u64 {
+        self.timeouts_ns[call.ticket.op as usize] * (u64::from(self.resends) + 1)
+    }
+
     pub(super) fn last_sent_ns<S>(&self, call: &Call<S>) -> u64 {
         self.deadline_ns(call) - self.timeouts_ns[call.ticket.op as usize]
     }

@@ -4,7 +4,7 @@ use nfsload_workload::Source;
 
 use super::client::Stack;
 use super::scheduler::Scheduler;
-use crate::protocol::{Call, Protocol, Rpc};
+use crate::protocol::{Protocol, Rpc};
 use crate::stats::{Cause, Incident};
 
 /// Walking the call table is not free, so timeouts are found in batches.
@@ -65,8 +65,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         for lane in 0..self.client.lanes.len() {
             let mut parked = std::mem::take(&mut self.client.lanes[lane].parked);
             parked.retain(|parked| {
-                let deadline_ns =
-                    policy.deadline_ns(&Call { resends: policy.resends, ..parked.call });
+                let deadline_ns = parked.call.sent_ns + policy.total_ns(&parked.call);
                 if deadline_ns <= cutoff_ns {
                     self.client.lanes[lane].freed_ns = now_ns;
                     self.abandon(&parked.call, Cause::TimedOut);
@@ -77,6 +76,6 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
             });
             self.client.lanes[lane].parked = parked;
         }
-        next_ns.min(protocol.expire(self, cutoff_ns))
+        next_ns.min(protocol.expire(self, cutoff_ns, now_ns))
     }
 }

@@ -62,10 +62,11 @@ pub enum Incident {
     SessionLost,
     ClientLost,
     OpenLost,
+    SessionRefused,
 }
 
 /// Each with its name in a result.
-const INCIDENTS: [(Incident, &str); 12] = [
+const INCIDENTS: [(Incident, &str); 13] = [
     (Incident::ConnectionLost, "reconnect"),
     (Incident::StrayReply, "late_reply"),
     (Incident::Resend, "resend"),
@@ -78,6 +79,7 @@ const INCIDENTS: [(Incident, &str); 12] = [
     (Incident::SessionLost, "session_lost"),
     (Incident::ClientLost, "client_id_lost"),
     (Incident::OpenLost, "open_lost"),
+    (Incident::SessionRefused, "session_refused"),
 ];
 
 /// How many incidents there were of each kind.

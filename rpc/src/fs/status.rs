@@ -66,6 +66,7 @@ statuses! {
     NOT_SAME = 10027, "the directory has changed";
     SYMLINK = 10029, "is a symbolic link";
     ATTRNOTSUPP = 10032, "attribute not supported";
+    NO_GRACE = 10033, "the grace period is over";
     BADXDR = 10036, "the server could not decode the call";
     OPENMODE = 10038, "the file is not open for that";
     BADNAME = 10041, "illegal name";
@@ -79,10 +80,13 @@ statuses! {
     REQ_TOO_BIG = 10065, "the call is too long for the session";
     REP_TOO_BIG = 10066, "the reply is too long for the session";
     REP_TOO_BIG_TO_CACHE = 10067, "the reply is too long for the session's cache";
+    RETRY_UNCACHED_REP = 10068, "the reply to the first try was not kept";
     TOO_MANY_OPS = 10070, "the call has too many operations for the session";
     CLIENTID_BUSY = 10074, "the client still holds state";
+    SEQ_FALSE_RETRY = 10076, "the call differs from the slot's last";
     DEADSESSION = 10078, "the session has ended";
     WRONG_TYPE = 10083, "wrong type of file";
+    DELEG_REVOKED = 10087, "the delegation was revoked";
 }
 
 impl Status {

@@ -14,6 +14,7 @@ const SHARE_BOTH: u32 = 3;
 const WANT_NO_DELEGATION: u32 = 0x400;
 const DENY_NONE: u32 = 0;
 const CLAIM_BY_NAME: u32 = 0;
+const CLAIM_PREVIOUS: u32 = 1;
 const CLAIM_BY_HANDLE: u32 = 4;
 const NF4DIR: u32 = 2;
 const NF4LNK: u32 = 5;
@@ -183,6 +184,24 @@ impl<'e, 'b> Compound<'e, 'b> {
         let (share, creates) = (if for_writing { SHARE_BOTH } else { SHARE_READ }, false);
         self.on(file).begin_open(share, client, b"io").bool(creates).u32(CLAIM_BY_HANDLE);
         self.describe_opened();
+    }
+
+    /// The same in a grace period, for a file that was open before the server's restart.
+    #[doc(hidden)]
+    pub fn reclaim(&mut self, file: &[u8], client: u64, for_writing: bool) {
+        let (share, creates) = (if for_writing { SHARE_BOTH } else { SHARE_READ }, false);
+        let (out, no_delegation) = (self.on(file).begin_open(share, client, b"io"), 0);
+        out.bool(creates).u32(CLAIM_PREVIOUS).u32(no_delegation);
+    }
+
+    #[doc(hidden)]
+    pub fn test_stateid(&mut self, state: StateId) {
+        self.operation(TEST_STATEID).u32(1).fixed(&state.0);
+    }
+
+    #[doc(hidden)]
+    pub fn free_stateid(&mut self, state: StateId) {
+        self.operation(FREE_STATEID).fixed(&state.0);
     }
 
     /// Opens a name for reading, and asks for nothing else.

@@ -29,6 +29,14 @@ impl StateId {
     }
 }
 
+/// Those of SEQUENCE's status flags that concern a client with no back channel.
+#[doc(hidden)]
+pub mod status_flags {
+    /// For an expired lease, all or some; by an administrator; or a delegation.
+    pub const STATE_REVOKED: u32 = 0x8 | 0x10 | 0x20 | 0x40;
+    pub const RESTART_RECLAIM_NEEDED: u32 = 0x100;
+}
+
 /// The numbers of the operations.
 mod operation {
     pub(super) const ACCESS: u32 = 3;
@@ -57,7 +65,9 @@ mod operation {
     pub(super) const EXCHANGE_ID: u32 = 42;
     pub(super) const CREATE_SESSION: u32 = 43;
     pub(super) const DESTROY_SESSION: u32 = 44;
+    pub(super) const FREE_STATEID: u32 = 45;
     pub(super) const SEQUENCE: u32 = 53;
+    pub(super) const TEST_STATEID: u32 = 55;
     pub(super) const DESTROY_CLIENTID: u32 = 57;
     pub(super) const RECLAIM_COMPLETE: u32 = 58;
 }

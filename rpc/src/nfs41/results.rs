@@ -238,6 +238,16 @@ impl<'a> Results<'a> {
         outcome(self.expect(PUTFH).map(drop).and_then(|()| self.open()))
     }
 
+    /// Of a TEST_STATEID: what the server says of the stateid, or of the call.
+    #[doc(hidden)]
+    pub fn stateid_status(&mut self) -> Result<Result<(), Status>, Malformed> {
+        outcome(self.expect(TEST_STATEID).and_then(|input| match (input.u32()?, input.u32()?) {
+            (1, 0) => Ok(()),
+            (1, status) => Err(Error::Status(Status(status))),
+            _ => Err(Error::Malformed),
+        }))
+    }
+
     /// Of a CREATE.
     pub fn created(&mut self) -> Result<Result<(Opened, Reply<'a>), Status>, Malformed> {
         let mut reply = Reply { status: Status::OK, attrs: None, body: Body::None };

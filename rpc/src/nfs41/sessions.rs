@@ -151,6 +151,15 @@ impl Results<'_> {
     /// A reply that names another place than `sent` is malformed. After a refusal, nothing ran.
     #[inline(always)]
     pub fn sequence(&mut self, sent: &Sequence) -> Result<Result<SlotHints, Status>, Malformed> {
+        Ok(self.sequence_and_flags(sent)?.map(|(hints, _)| hints))
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn sequence_and_flags(
+        &mut self,
+        sent: &Sequence,
+    ) -> Result<Result<(SlotHints, u32), Status>, Malformed> {
         let input = match self.expect(SEQUENCE) {
             Ok(input) => input,
             Err(stop) => return outcome(Err(stop)),
@@ -159,6 +168,7 @@ impl Results<'_> {
         if *sent != (Sequence { session, number: u32_at(words, 0), slot: u32_at(words, 4) }) {
             return Err(Malformed);
         }
-        Ok(Ok(SlotHints { highest: u32_at(words, 8), target_highest: u32_at(words, 12) }))
+        let hints = SlotHints { highest: u32_at(words, 8), target_highest: u32_at(words, 12) };
+        Ok(Ok((hints, u32_at(words, 16))))
     }
 }

@@ -13,8 +13,10 @@ fn data_is_right_under_each_kind_of_state() {
 
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
-fn one_connection_has_several_sessions() {
-    leaves_the_export_as_found(|_| nfs41_checks::one_connection_has_several_sessions(VFS));
+fn connections_share_a_session_unless_more_are_asked_for() {
+    leaves_the_export_as_found(|_| {
+        nfs41_checks::connections_share_a_session_unless_more_are_asked_for(VFS)
+    });
 }
 
 #[test]
@@ -86,4 +88,10 @@ fn a_crash_and_restart_is_survived_with_new_state() {
     for counted in ["incidents/session_lost", "incidents/client_id_lost", "wire_calls/open"] {
         assert!(run.count(counted) > 0, "{counted}: {run}");
     }
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn a_mebibyte_is_one_call() {
+    leaves_the_export_as_found(|_| nfs41_checks::a_mebibyte_is_one_call(VFS));
 }

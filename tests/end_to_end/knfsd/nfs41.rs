@@ -25,8 +25,8 @@ fn data_is_right_under_each_kind_of_state() {
 
 #[test]
 #[ignore = "needs Linux nfsd: run tests/real-servers"]
-fn one_connection_has_several_sessions() {
-    nfs41_checks::one_connection_has_several_sessions(export());
+fn connections_share_a_session_unless_more_are_asked_for() {
+    nfs41_checks::connections_share_a_session_unless_more_are_asked_for(export());
 }
 
 #[test]

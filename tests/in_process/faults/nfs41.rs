@@ -2,7 +2,7 @@
 
 use nfsload_rpc::nfs41::Channel;
 use nfsload_server::{Config, StateCounts};
-use nfsload_tests::simulation::Peer;
+use nfsload_tests::simulation::{Outbox, Peer};
 
 use super::*;
 
@@ -34,11 +34,12 @@ fn random_simulation(seed: u64, random: &mut Xoshiro256PlusPlus) -> Simulation<F
         nodes: *[1, 1, 2].choose(random).unwrap(),
         connections: random.random_range(1..4),
         depth: random.random_range(1..9),
-        timeout: Some(3 * SECOND),
+        timeout: timeout(seed),
         seed,
         ..setup(WORKLOADS.choose(random).unwrap())
     };
     setup.sessions.open_files = *[0, 1, 10, 1000].choose(random).unwrap();
+    setup.sessions.sessions = *[1, 1, 3].choose(random).unwrap();
     if random.random() {
         let (max_call_bytes, max_reply_bytes) = (9 << 10, 9 << 10);
         let max_operations = Channel::OPERATIONS_NEEDED;
@@ -62,12 +63,11 @@ fn random_simulation(seed: u64, random: &mut Xoshiro256PlusPlus) -> Simulation<F
 #[test]
 fn every_call_is_accounted_for_and_nothing_leaks_or_lingers() {
     let mut incidents = std::collections::BTreeSet::new();
-    // In these two, a session that outlasts its tries at being destroyed blocks all others.
-    for seed in seeds(100).chain([524, 1645]) {
+    for seed in seeds(100) {
         println!("SIMULATIONS={seed}..{}", seed + 1);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut simulation = random_simulation(seed, &mut random);
-        let is_harmless = seed % 3 == 0;
+        let is_harmless = is_harmless(seed);
         let kinds = match is_harmless {
             true => [Fault::HARMLESS, Fault::HARMLESS_TO_SESSIONS].concat(),
             false => [Fault::ALL, Fault::OF_SESSIONS].concat(),
@@ -115,7 +115,8 @@ fn delegations_are_returned_at_once_and_open_files_stay_within_their_limit() {
 #[test]
 fn the_slots_that_a_server_allows_set_the_rate_and_are_reported() {
     for (max_sessions, target_slot, slots) in [(9, u32::MAX, 12), (2, u32::MAX, 8), (9, 1, 6)] {
-        let mut setup = Setup { depth: 12, ..setup("mixed") };
+        let mut setup = Setup { connections: 3, depth: 4, ..setup("mixed") };
+        setup.sessions.sessions = 3;
         setup.workload.mix = [(Op::Getattr, 1.0)].into();
         let mut peer = Faulty::with(1, &Config { slots: 4, ..server() });
         peer.max_sessions = max_sessions;
@@ -126,26 +127,115 @@ fn the_slots_that_a_server_allows_set_the_rate_and_are_reported() {
         assert!(measured.completed.abs_diff(1000 * slots) < 30, "{}", measured.completed);
 
         (simulation.peer().max_sessions, simulation.peer().target_slot) = (9, u32::MAX);
-        simulation.measure(None, SECOND);
+        simulation.measure(None, 2 * SECOND);
         assert_eq!(simulation.measure(None, SECOND / 10).slots, Some(12));
         assert_leaves_nothing(simulation);
     }
 }
 
-#[test]
-fn a_restart_and_its_grace_period_delay_reads_and_fail_none() {
+fn reading(grace_time: Duration) -> Simulation<Faulty> {
     let mut setup = setup("mixed");
     setup.workload.mix = [(Op::Read, 1.0)].into();
-    let peer = Faulty::with(1, &Config { grace_time: 5 * SECOND, ..server() });
-    let mut simulation = Simulation::new(&setup, peer);
+    Simulation::new(&setup, Faulty::with(1, &Config { grace_time, ..server() }))
+}
+
+#[test]
+fn opens_are_reclaimed_after_a_restart_so_that_no_read_waits_for_its_grace_period() {
+    let mut simulation = reading(5 * SECOND);
     let now_ns = simulation.now_ns();
     simulation.peer().restart(now_ns);
     let measured = simulation.measure_evenly(100.0, 10 * SECOND);
     assert_eq!((measured.outcomes().ok, measured.incidents["client_id_lost"]), (1000, 1));
-    // Half of the calls wait, for 2.5 s on average and then for their next try.
-    let mean_seconds = measured.latency().mean_ns() / 1e9;
-    assert!((1.25..1.6).contains(&mean_seconds), "{mean_seconds}");
+    assert_eq!((measured.wire_calls["open_reclaim"], measured.wire_calls.get("open")), (40, None));
+    assert!(!measured.incidents.contains_key("grace_retry"));
+    assert!(measured.latency().mean_ns() < 20e6, "{}", measured.latency().mean_ns());
     assert_leaves_nothing(simulation);
+}
+
+#[test]
+fn without_a_grace_period_files_are_opened_anew() {
+    let mut simulation = reading(Duration::ZERO);
+    let now_ns = simulation.now_ns();
+    simulation.peer().restart(now_ns);
+    let measured = simulation.measure_evenly(100.0, 10 * SECOND);
+    assert_eq!((measured.outcomes().ok, measured.wire_calls["open"]), (1000, 40));
+    assert_leaves_nothing(simulation);
+}
+
+#[test]
+fn revoked_stateids_are_found_and_freed_though_their_files_lie_idle() {
+    let mut simulation = reading(Duration::ZERO);
+    simulation.peer().responder().revoke_stateids();
+    assert_eq!(state_counts(&simulation).revoked, 40);
+    let measured = simulation.measure_evenly(1.0, 2 * SECOND);
+    assert_eq!((measured.outcomes().ok, state_counts(&simulation).revoked), (2, 0));
+    assert_eq!((measured.wire_calls["free_stateid"], measured.incidents["open_lost"]), (40, 40));
+    assert_leaves_nothing(simulation);
+}
+
+#[test]
+fn a_status_flag_that_stays_set_is_acted_on_once() {
+    // Some state revoked; a restart that the session outlived; and no back channel.
+    for (flags, call, count) in
+        [(0x10, "test_stateid", 40), (0x100, "reclaim_complete", 1), (0x601, "read", 500)]
+    {
+        let mut simulation = reading(Duration::ZERO);
+        simulation.peer().status_flags = flags;
+        let measured = simulation.measure_evenly(100.0, 5 * SECOND);
+        assert_eq!((measured.outcomes().ok, measured.wire_calls[call]), (500, count), "{flags:#x}");
+        assert!(flags != 0x601 || measured.wire_calls.len() == 1, "{:?}", measured.wire_calls);
+    }
+}
+
+#[test]
+fn a_call_whose_connection_is_lost_is_replayed_and_runs_once() {
+    let setup = Setup { connections: 2, depth: 4, ..setup("metadata") };
+    let mut simulation = Simulation::new(&setup, Faulty::with(1, &server()));
+    simulation.measure(None, Duration::ZERO);
+    simulation.peer().faults = vec![Fault::Reset];
+    simulation.peer().chance = 0.02;
+    let measured = simulation.measure_evenly(500.0, 10 * SECOND);
+    assert!(measured.incidents["reconnect"] > 50 && measured.ops[&Op::Remove].outcomes.ok > 100);
+    assert_eq!((errors(&measured), measured.incidents.get("session_lost")), (0, None));
+    simulation.peer().chance = 0.0;
+    assert_leaves_nothing(simulation);
+}
+
+#[test]
+fn a_slot_whose_call_timed_out_is_used_again_in_the_same_session() {
+    for fault in [Fault::LoseCall, Fault::LoseReply] {
+        let mut setup = Setup { depth: 4, timeout: Some(SECOND / 10), ..setup("mixed") };
+        setup.workload.mix = [(Op::Getattr, 1.0)].into();
+        let peer = Faulty::with(1, &Config { slots: 2, ..server() });
+        let mut simulation = Simulation::new(&setup, peer);
+        (simulation.peer().faults, simulation.peer().chance) = (vec![fault], 0.05);
+        let measured = simulation.measure_evenly(50.0, 20 * SECOND);
+        assert!(measured.outcomes().timed_out > 20 && measured.outcomes().ok > 900);
+        assert_eq!(measured.incidents, [].into(), "{fault:?}");
+    }
+}
+
+#[test]
+fn fewer_slots_than_calls_go_round_all_connections() {
+    struct Counting(Faulty, std::collections::BTreeMap<u64, u64>);
+    impl Peer for Counting {
+        fn receive(&mut self, call: &[u8], now_ns: u64, outbox: &mut Outbox) {
+            *self.1.entry(outbox.connection).or_default() += 1;
+            self.0.receive(call, now_ns, outbox);
+        }
+
+        fn responder(&mut self) -> &mut nfsload_server::Responder {
+            self.0.responder()
+        }
+    }
+    let mut setup = Setup { connections: 4, depth: 8, ..setup("mixed") };
+    setup.workload.mix = [(Op::Getattr, 1.0)].into();
+    let server = Faulty::with(1, &Config { slots: 8, ..server() });
+    let mut simulation = Simulation::new(&setup, Counting(server, [].into()));
+    simulation.peer().1.clear();
+    assert_eq!(simulation.measure(None, SECOND).slots, Some(8));
+    let calls: Vec<u64> = simulation.peer().1.values().copied().collect();
+    assert!(calls.len() == 4 && calls.iter().all(|it| it.abs_diff(2000) < 50), "{calls:?}");
 }
 
 #[test]

@@ -195,9 +195,8 @@ impl Case {
         let run_shard = |shard| match self.slots {
             None => self.run_shard(shard, Steady::new(Backend::Null)),
             Some(slots) => {
-                let mut server = Faulty::with(1, &Config { slots, ..Config::default() });
-                server.max_sessions = self.connections;
-                self.run_shard(shard, server)
+                let slots = slots * self.connections as u32;
+                self.run_shard(shard, Faulty::with(1, &Config { slots, ..Config::default() }))
             }
         };
         // Beyond three, further shards repeat the runs of the second and the third.

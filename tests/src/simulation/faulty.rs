@@ -92,6 +92,8 @@ pub struct Faulty {
     /// In NFSv4.1: how many sessions it grants in all, and the highest slot that it wants used.
     pub max_sessions: usize,
     pub target_slot: u32,
+    /// Set in every SEQUENCE, besides the server's own.
+    pub status_flags: u32,
     random: Xoshiro256PlusPlus,
     responder: Responder,
     export: Option<Vec<u8>>,
@@ -120,6 +122,7 @@ impl Faulty {
             down_until_ns: 0,
             max_sessions: usize::MAX,
             target_slot: u32::MAX,
+            status_flags: 0,
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             responder: Responder::new(config),
             export: None,
@@ -180,6 +183,7 @@ impl Peer for Faulty {
     fn receive(&mut self, call: &[u8], now_ns: u64, outbox: &mut Outbox) {
         let (time_ns, is_tcp) = (now_ns + Self::ROUND_TRIP_NS, outbox.transport == Transport::Tcp);
         if now_ns < self.down_until_ns {
+            self.referee.excuse_deafness();
             return outbox.close(time_ns, ErrorKind::ConnectionReset);
         }
         let happens = self.random.random_bool(self.chance);
@@ -204,6 +208,9 @@ impl Peer for Faulty {
             Some(Fault::LoseReply) => u64::MAX,
             _ => time_ns,
         };
+        if fault.is_some_and(|it| Fault::ALL.contains(&it) && !Fault::HARMLESS.contains(&it)) {
+            self.referee.excuse_deafness();
+        }
         if is_compound {
             self.referee.see_reply(call, &reply, outbox.connection, time_ns);
         }
@@ -221,11 +228,9 @@ impl Peer for Faulty {
                 outbox.reply(time_ns, &[&[reply[0] ^ 0x80], &reply[1..]].concat());
             }
             Some(Fault::TruncateReply) => {
-                self.referee.excuse_deafness();
                 reply.truncate(random.random_range(0..reply.len()));
             }
             Some(Fault::Garbage) => {
-                self.referee.excuse_deafness();
                 let len = random.random_range(0..300);
                 outbox.deliver(time_ns, &random.random_iter().take(len).collect::<Vec<u8>>());
             }

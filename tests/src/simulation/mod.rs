@@ -79,7 +79,12 @@ impl Setup {
             timeout: None,
             verify: false,
             seed: 1,
-            sessions: SessionPlan { lease: Duration::from_secs(90), channel, open_files: 1000 },
+            sessions: SessionPlan {
+                lease: Duration::from_secs(90),
+                channel,
+                sessions: 1,
+                open_files: 1000,
+            },
         }
     }
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use nfsload_engine::{Error, Settings, Share, Trial, host};
 use nfsload_report::text::number::counted;
-use nfsload_report::{Config, Host, Report};
+use nfsload_report::{Config, ExtendedConfig, Host, Report};
 use nfsload_rpc::message::Credential;
 use nfsload_server::{Backend, Server};
 
@@ -66,7 +66,7 @@ impl Plan {
         settings.targets = vec![target];
         (settings.shard_cpus, settings.connections) = (placement.shard_cpus, placement.connections);
         (settings.spread, settings.sources) = (Vec::new(), Vec::new());
-        (settings.keep, settings.verify) = (false, false);
+        (settings.keep, settings.verify, settings.existing) = (false, false, None);
         settings.client_delay = Duration::ZERO;
         // A set that grew with the rate would be vast here.
         let files = &mut settings.workload.files;
@@ -82,7 +82,9 @@ impl Plan {
     pub fn report(&self, trials: &[Trial]) -> Report {
         let config = Config::of(command_line(), &self.settings, self.server.is_some(), trials);
         let started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-        Report::new(started, config, vec![this_host(&self.settings)])
+        let mut report = Report::new(started, config, vec![this_host(&self.settings)]);
+        report.extended_config = ExtendedConfig::of(&self.settings);
+        report
     }
 
     pub(crate) fn check_file_limit(&self) -> Result<(), Error> {

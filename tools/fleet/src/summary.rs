@@ -9,6 +9,7 @@ use nfsload_engine::{
 use nfsload_pacing::Network;
 use nfsload_report::{Conditions, RankResult};
 use nfsload_rpc::fs::Op;
+use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
 /// One trial of all the hosts.
@@ -38,6 +39,8 @@ pub struct Summary {
     pub driver: DriverKind,
     pub file_set: FileSetSize,
     pub calls_sent: BTreeMap<Op, u64>,
+    /// As it is run, without what the server lacks.
+    pub workload: Workload,
     /// Connections times depth.
     window: usize,
     /// Each has an emulated link of its own.
@@ -46,10 +49,17 @@ pub struct Summary {
 
 impl Summary {
     pub(crate) fn of(session: &Session) -> Self {
-        let Settings { connections, depth, .. } = session.settings();
+        let Settings { connections, depth, workload, .. } = session.settings();
         let (driver, file_set, calls_sent) =
             (session.driver(), session.file_set(), session.calls_sent());
-        Self { driver, file_set, calls_sent, window: connections * depth, ranks: 1 }
+        Self {
+            driver,
+            file_set,
+            calls_sent,
+            workload: workload.clone(),
+            window: connections * depth,
+            ranks: 1,
+        }
     }
 
     pub(crate) fn merged(mut self, other: &Self) -> Self {
@@ -74,7 +84,7 @@ impl Summary {
     ) -> Conditions {
         Conditions {
             rate: trial.rate,
-            target_shares: measured.target_shares(&settings.workload),
+            target_shares: measured.target_shares(&self.workload),
             driver: self.driver,
             window: self.window,
             processes: trial.processes,
@@ -109,6 +119,7 @@ mod tests {
             driver,
             file_set: FileSetSize { files: 10, working_files: 2, bytes: 100 },
             calls_sent: [(Op::Null, 1), (op, 5)].into(),
+            workload: Workload::built_in("mixed").unwrap(),
             window: 8,
             ranks: 1,
         };

@@ -146,7 +146,12 @@ impl<'a> Curve<'a> {
         }
         point.warnings.extend(monitor_error.map(|error| Finding::new("monitor_failed", error)));
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
-        self.report.calls_sent = fleet.summary().calls_sent;
+        let summary = fleet.summary();
+        self.report.calls_sent = summary.calls_sent;
+        // A study's settings are those of its first sample.
+        if self.report.points.is_empty() && self.report.surface.is_none() {
+            self.report.config.workload = report::Config::recorded(summary.workload);
+        }
         Ok(point)
     }
 

@@ -126,6 +126,7 @@ impl Observer for Progress {
         let (label, phase) = match task {
             Task::Populate => ("Populating", Phase::Populating),
             Task::Clean => ("Cleaning", Phase::Cleaning),
+            Task::Walk => ("Finding", Phase::Preparing),
             _ => ("Preparing", Phase::Preparing),
         };
         metrics::update(|metrics| metrics.phase = phase);
@@ -153,11 +154,13 @@ impl Observer for Progress {
                 self.made = 0;
                 "Cleaned up"
             }
+            Task::Walk => "Found",
             // It follows populating, and makes nothing that the user asked for.
             _ => return,
         };
         let (files, seconds) = (counted(done, "file"), started.elapsed().as_secs_f64());
-        self.console.labelled(label, &format!("{files} in {seconds:.1}s, directories included"));
+        let others = if task == Task::Walk { "" } else { ", directories included" };
+        self.console.labelled(label, &format!("{files} in {seconds:.1}s{others}"));
     }
 
     fn will_measure(&mut self, time: Range<Instant>) {

@@ -45,7 +45,7 @@ pub use point::{
     AddressLoad, Calls, Ci95Basis, Client, FileSet, Finding, Interval, Limit, OpResult, Outage,
     Point, RankResult, TimeShares, Truncations, WorkingSet,
 };
-pub use report::{Auth, Config, FORMAT, Host, Report};
+pub use report::{Auth, Config, ExtendedConfig, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};
 pub use sensitivity::{Knob, Saturation, Sensitivity, Sweep, SweptCurve};
 pub use server_info::ServerFact;

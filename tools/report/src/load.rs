@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::calibration::Calibration;
 use crate::unknown::{self, Policy, Unknowns};
-use crate::{Calls, FORMAT, Point, Report, SavedModel, Sensitivity};
+use crate::{Calls, ExtendedConfig, FORMAT, Point, Report, SavedModel, Sensitivity};
 
 /// What `--json` saved.
 #[derive(Debug, Clone, PartialEq)]
@@ -67,7 +67,9 @@ impl Saved {
     }
 }
 
-fn report(stored: Value) -> Result<Box<Report>, String> {
+fn report(mut stored: Value) -> Result<Box<Report>, String> {
+    let config = stored.get_mut("config").and_then(Value::as_object_mut);
+    let extended_config = config.map(ExtendedConfig::take_from).unwrap_or_default();
     let policy = |place: &str| match place {
         // Curves refer to points by their index, and samples to factors.
         "points.*" | "surface.factors.*" => Policy::Refuse,
@@ -90,7 +92,7 @@ fn report(stored: Value) -> Result<Box<Report>, String> {
             rank.unknown_limit = word(&format!("ranks.{index}.limited_by"));
         }
     }
-    checked(Box::new(Report { unknowns, ..report }))
+    checked(Box::new(Report { unknowns, extended_config, ..report }))
 }
 
 fn model(stored: Value) -> Result<Box<SavedModel>, String> {

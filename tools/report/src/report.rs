@@ -11,7 +11,7 @@ use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Time;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::unknown::Unknowns;
 use crate::{
@@ -30,6 +30,9 @@ pub struct Report {
     /// RFC 3339, in UTC.
     pub started: String,
     pub config: Config,
+    /// It is stored within `config`, from where [`crate::Saved::from_json`] reads it.
+    #[serde(skip)]
+    pub extended_config: ExtendedConfig,
     pub hosts: Vec<Host>,
     /// From `--server-info` only.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -64,11 +67,12 @@ pub struct Report {
 /// A report that was loaded is saved again with all that it had, and with no stand-in.
 impl Serialize for Report {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if self.unknowns.is_empty() {
+        if self.unknowns.is_empty() && self.extended_config == ExtendedConfig::default() {
             return Self::serialize(self, serializer);
         }
         let mut whole =
             Self::serialize(self, serde_json::value::Serializer).map_err(ser::Error::custom)?;
+        self.extended_config.add_to(&mut whole["config"]);
         self.unknowns.restore(&mut whole);
         whole.serialize(serializer)
     }
@@ -86,6 +90,7 @@ impl Report {
             format: FORMAT,
             started,
             config,
+            extended_config: ExtendedConfig::default(),
             hosts,
             server_info: Vec::new(),
             points: Vec::new(),
@@ -110,7 +115,9 @@ impl Report {
 
     /// The settings to show or compare: those stored, where `config` may have stand-ins.
     pub(crate) fn stored_config(&self) -> Value {
-        self.as_stored("config", &self.config)
+        let mut config = json!(self.config);
+        self.extended_config.add_to(&mut config);
+        self.as_stored("config", &config)
     }
 
     /// The stored status and the text of each rule whose status is unknown.
@@ -172,7 +179,50 @@ pub struct Config {
     pub workload: Workload,
 }
 
+/// The settings that [`Config`] can't take, since programs build that by literal.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExtendedConfig {
+    /// Only in NFSv4.1. Without it, each connection had as many as its depth needed.
+    pub sessions: Option<usize>,
+    /// The path of `--existing`, which is empty for the whole export.
+    pub existing: Option<String>,
+}
+
+impl ExtendedConfig {
+    #[doc(hidden)]
+    pub fn of(settings: &Settings) -> Self {
+        Self {
+            sessions: (settings.version == Version::V41).then_some(settings.sessions),
+            existing: settings.existing.as_ref().map(|existing| existing.path.clone()),
+        }
+    }
+
+    fn fields(&self) -> impl Iterator<Item = (String, Value)> + use<> {
+        let fields = if let Value::Object(fields) = json!(self) { fields } else { Map::new() };
+        fields.into_iter().filter(|(_, value)| !value.is_null())
+    }
+
+    fn add_to(&self, config: &mut Value) {
+        self.fields().for_each(|(name, value)| config[name] = value);
+    }
+
+    /// What can't be read stays in `config`, as unknown.
+    pub(crate) fn take_from(config: &mut Map<String, Value>) -> Self {
+        let taken = Self::deserialize(&*config).unwrap_or_default();
+        taken.fields().for_each(|(name, _)| _ = config.shift_remove(&name));
+        taken
+    }
+}
+
 impl Config {
+    /// A workload as a result has it. Results that name no kind of data are of pooled data.
+    #[doc(hidden)]
+    pub fn recorded(mut workload: Workload) -> Workload {
+        workload.data.kind.get_or_insert_default();
+        workload
+    }
+
     /// The trials, of which there is at least one, differ only in rate and processes. The caller
     /// corrects the driver once a session has chosen one.
     #[doc(hidden)]
@@ -182,9 +232,7 @@ impl Config {
         built_in_server: bool,
         trials: &[Trial],
     ) -> Self {
-        let mut workload = settings.workload.clone();
-        // Results without it are of pooled data.
-        workload.data.kind.get_or_insert_default();
+        let workload = Self::recorded(settings.workload.clone());
         let is_common = |&count: &u32| trials.iter().all(|trial| trial.processes == Some(count));
         Self {
             command_line,

@@ -38,7 +38,7 @@ impl Default for Config {
             service: None,
             memory_limit_bytes: 2 << 30,
             spin: false,
-            slots: 64,
+            slots: 1024,
             lease_time: Duration::from_secs(90),
             grace_time: Duration::ZERO,
             grants_delegations: false,

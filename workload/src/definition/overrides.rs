@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 
 use nfsload_rpc::fs::Op;
 
-use super::{Access, Commits, SizeClass, TransferClass, Workload, WorkloadError};
+use super::{Access, Commits, Files, SizeClass, TransferClass, Workload, WorkloadError};
 use crate::units::{Bytes, format_size};
 
 /// Growing the files for `--io-size` shrinks their number to keep about this much data.
@@ -64,6 +64,23 @@ impl Workload {
             notes.extend(self.fit_files_to(bytes, overrides)?);
         }
         self.check().map(|()| notes)
+    }
+
+    /// Takes calls out of the mix, and returns those that it had. The others keep their proportions.
+    #[doc(hidden)]
+    pub fn leave_out(&mut self, is_unwanted: impl Fn(Op) -> bool) -> Vec<Op> {
+        let had = self.shares().into_keys().filter(|&op| is_unwanted(op)).collect();
+        self.mix.retain(|&op, _| !is_unwanted(op));
+        self.mix_v2.retain(|&op, _| !is_unwanted(op));
+        self.sequences.retain(|it| !is_unwanted(it.first) && !is_unwanted(it.then));
+        had
+    }
+
+    /// Has the files be those that were found on a server, as far as it can tell of them.
+    #[doc(hidden)]
+    pub fn describe_found(&mut self, count: u64, bytes: u64) {
+        let sizes = vec![SizeClass::exactly((bytes / count).max(1))];
+        self.files = Files { count, sizes, shared: true, ..Files::default() };
     }
 
     /// A file shorter than the transfer would quietly turn it into a smaller one.

@@ -52,8 +52,8 @@ impl Load {
             Op::Readdir | Op::Readdirplus => return Some(self.page(op)),
             Op::Create | Op::Symlink | Op::Mknod => self.temp_files.take_absent(),
             Op::Link => {
-                let target = below(&mut self.random, LINK_TARGETS_PER_LANE.into()) as u32;
-                let other = self.settings.lane * LINK_TARGETS_PER_LANE + target;
+                let drawn = below(&mut self.random, LINK_TARGETS_PER_LANE.into()) as u32;
+                let other = self.settings.lane * LINK_TARGETS_PER_LANE + self.links.take(drawn)?;
                 return Some(Ticket { other, ..Ticket::on(op, self.temp_files.take_absent()) });
             }
             Op::Remove => self.temp_files.take_present(&mut self.random)?,

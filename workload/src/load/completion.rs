@@ -14,6 +14,7 @@ impl Load {
     pub(super) fn judge(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         match (reply.status, ticket.role, ticket.op) {
             (Status::OK, _, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
+            (_, Role::Renewal, _) => self.judge_renewal(ticket, reply),
             (Status::OK, Role::Revalidate, _) => {
                 let handle =
                     if let Body::Handle(handle) = reply.body { Some(handle) } else { None };
@@ -35,7 +36,7 @@ impl Load {
     }
 
     #[cold]
-    fn judge_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
+    pub(super) fn judge_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
         let subject = self.subject(ticket);
         let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
         let stale = if by_name { self.set.parent(subject) } else { subject };
@@ -119,7 +120,10 @@ impl Load {
                     self.revalidations.queue(Object::Working(item));
                 }
             }
-            (_, Op::Create | Op::Symlink | Op::Mknod | Op::Link) => {
+            (Role::Renewal, _) => self.links.end_renewal(item, succeeded),
+            (_, Op::Create | Op::Symlink | Op::Mknod) => self.temp_files.made(item, succeeded),
+            (_, Op::Link) => {
+                self.links.end_link(other);
                 self.temp_files.made(item, succeeded)
             }
             (_, Op::Remove) => self.temp_files.removed(item, succeeded),
@@ -157,6 +161,8 @@ impl Load {
             (Failure::Status(Status::NOSPC | Status::DQUOT) | Failure::WrongKind, _) => {
                 self.give_up(ticket, failure)
             }
+            // It would be tried again without end.
+            (Failure::Status(_), Role::Renewal) => self.give_up(ticket, failure),
             // Its file would stay unused for ever, unless the server says that there is none.
             (_, Role::Revalidate) if !matches!(failure, Failure::Status(_)) => {
                 self.revalidations.queue(self.subject(ticket))

@@ -57,7 +57,9 @@ impl OwnFiles {
             let size = set.layout.size(set.layout.working_file(lane + index * set.lanes));
             FileState { end: size, readable: size, ..FileState::default() }
         };
-        let states: Box<[FileState]> = (0..set.owned_by(lane)).map(state).collect();
+        // Files that were found are only read, so there is nothing to know of them.
+        let owned = if set.layout.catalog.is_some() { 0 } else { set.owned_by(lane) };
+        let states: Box<[FileState]> = (0..owned).map(state).collect();
         let bytes: u64 = states.iter().map(|state| state.end).sum();
         let grows = set.workload.appends();
         Self {
@@ -87,7 +89,7 @@ impl OwnFiles {
     }
 
     pub(super) fn owns(&self, rank: u32) -> bool {
-        rank % self.set.lanes == self.lane
+        rank % self.set.lanes == self.lane && !self.states.is_empty()
     }
 
     /// How much of the lane's `index`th file may be read or overwritten now.
@@ -108,9 +110,10 @@ impl OwnFiles {
 
     /// Reserves `len` bytes at the file's end and returns where they start, unless it is busy.
     pub(super) fn begin_append(&mut self, rank: u32, len: u64, max_bytes: u64) -> Option<u64> {
-        let shared = self.shared;
+        let (shared, is_ordered) = (self.shared, self.set.writes_in_order);
         let state = self.state(rank);
-        if state.condition != Condition::Known || state.end + len > max_bytes {
+        let is_busy = state.condition != Condition::Known || (is_ordered && state.appends > 0);
+        if is_busy || state.end + len > max_bytes {
             return None;
         }
         state.appends = state.appends.checked_add(1)?;

@@ -142,7 +142,9 @@ impl Load {
     ) -> Verdict {
         let object = self.revalidations.object(ticket.item);
         // Writing to whatever has the name now could write through a link to somebody's file.
-        if matches!(object, Object::Working(_)) && attrs.is_some_and(|attrs| !is_plain_file(&attrs))
+        if matches!(object, Object::Working(_))
+            && self.set.layout.catalog.is_none()
+            && attrs.is_some_and(|attrs| !is_plain_file(&attrs))
         {
             return Verdict::Failed(Failure::WrongKind);
         }

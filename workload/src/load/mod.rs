@@ -4,6 +4,7 @@ mod choose;
 mod commits;
 mod completion;
 mod files;
+mod links;
 mod listings;
 mod lookahead;
 mod maintenance;
@@ -24,6 +25,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::commits::{ByNeed, ByShare, Commits, Policy};
 use self::files::OwnFiles;
+use self::links::LinkTargets;
 use self::listings::Listings;
 use self::lookahead::Lookahead;
 use self::maintenance::Revalidations;
@@ -77,6 +79,7 @@ pub struct Load {
     commits: Commits,
     has_fresh_data: bool,
     listings: Listings,
+    links: LinkTargets,
     temp_files: NamePool,
     temp_directories: NamePool,
     /// By operation, the files that a sequence has queued for it.
@@ -93,6 +96,7 @@ impl Load {
     /// All the set's stages must have been made.
     pub fn new(set: Arc<FileSet>, settings: LoadSettings, mut random: Xoshiro256PlusPlus) -> Self {
         let (workload, layout) = (&set.workload, &set.layout);
+        let settings = LoadSettings { lane: settings.lane % set.lanes, ..settings };
         let LoadSettings { lane, window, limits, .. } = settings;
         let shared = workload.files.shared
             || matches!(workload.popularity, Popularity::Zipf { .. })
@@ -110,6 +114,7 @@ impl Load {
         let stability = workload.stability();
         let mut writes = Transfers::new(Op::Write, &workload.write, limits.write_bytes, window);
         writes.is_data_sync = stability == Stability::DataSync;
+        writes.appends_in_order = set.writes_in_order;
         let policy = match workload.commits() {
             None => Policy::None,
             Some(definition::Commits::ByNeed) => {
@@ -122,8 +127,9 @@ impl Load {
                 workload.fraction_of(&[Op::Write]) >= workload.fraction_of(&[Op::Commit]),
             ))),
         };
-        let listed_entries = match layout.listed_directories {
-            0 => workload.files.per_directory,
+        let listed_entries = match (&layout.catalog, layout.listed_directories) {
+            (Some(catalog), _) => catalog.largest_directory,
+            (_, 0) => workload.files.per_directory,
             _ => workload.names.directory_entries,
         };
         let temp_parents = layout.temp_tree.leaves;
@@ -150,6 +156,7 @@ impl Load {
             commits: Commits::new(policy, workload.calls(Op::Write)),
             has_fresh_data: workload.calls(Op::Write) && !workload.data.is_pooled(),
             listings: Listings::new(window, listed_entries),
+            links: LinkTargets::new(),
             temp_files: NamePool::new(temp_files, temp_parents),
             temp_directories: NamePool::new(reserve_for(&[Op::Rmdir]), temp_parents),
             follow_ups: Op::ALL
@@ -172,7 +179,7 @@ impl Load {
             Popularity::Uniform if writes_its_own => {
                 f64::from(self.set.owned_by(self.settings.lane)) / f64::from(files)
             }
-            _ => 1.0 / f64::from(lanes),
+            _ => 1.0 / f64::from(self.set.users),
         }
     }
 
@@ -303,7 +310,8 @@ impl Source for Load {
 
     #[inline]
     fn upkeep(&mut self) -> Option<Ticket> {
-        self.next_revalidation().or_else(|| self.next_refill()).inspect(|_| self.in_flight += 1)
+        let ticket = self.next_revalidation().or_else(|| self.next_refill());
+        ticket.or_else(|| self.next_renewal()).inspect(|_| self.in_flight += 1)
     }
 
     #[inline(always)]

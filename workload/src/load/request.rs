@@ -25,6 +25,7 @@ impl Load {
         match (ticket.role, ticket.op) {
             (Role::Revalidate, _) => self.revalidations.object(item),
             (Role::Missing, _) => Object::Missing(item),
+            (Role::Renewal, _) => Object::LinkTarget(item),
             (Role::Truncation, _) => Object::Working(item),
             (_, Op::Readlink) => Object::Symlink(item),
             (_, Op::Readdir | Op::Readdirplus) if self.set.layout.listed_directories > 0 => {

@@ -32,6 +32,8 @@ pub(super) struct Transfers {
     pub(super) block_bytes: u64,
     pub(super) call_bytes: u64,
     pub(super) is_data_sync: bool,
+    /// Whether an append has one call in flight at a time.
+    pub(super) appends_in_order: bool,
     in_flight_limit: u32,
     classes: Box<[TransferClass]>,
     weights: Weights,
@@ -52,6 +54,7 @@ impl Transfers {
             block_bytes: io.block.0,
             call_bytes,
             is_data_sync: false,
+            appends_in_order: false,
             in_flight_limit: io.biods.max(1).saturating_mul(io.block.0.div_ceil(call_bytes) as u32),
             classes: io.transfers.clone().into(),
             weights: Weights::new(&percents),
@@ -109,7 +112,9 @@ impl Transfers {
 
     /// The same for one that has its fill of calls in flight, once `resume` has none.
     pub(super) fn resume_beyond_biods(&mut self) -> Option<Ticket> {
-        let (id, _) = self.open.iter().find(|(_, transfer)| transfer.unsent_from < transfer.end)?;
+        let may_go =
+            |it: &Transfer| it.unsent_from < it.end && !(it.appends && self.appends_in_order);
+        let (id, _) = self.open.iter().find(|(_, transfer)| may_go(transfer))?;
         Some(self.next_call(id as u32))
     }
 
@@ -121,8 +126,9 @@ impl Transfers {
         transfer.unsent_from += len;
         transfer.in_flight += 1;
         self.calls_in_flight += 1;
-        transfer.is_ready =
-            transfer.unsent_from < transfer.end && transfer.in_flight < self.in_flight_limit;
+        let limit =
+            if self.appends_in_order && transfer.appends { 1 } else { self.in_flight_limit };
+        transfer.is_ready = transfer.unsent_from < transfer.end && transfer.in_flight < limit;
         if transfer.is_ready {
             self.ready.push_front(id);
         }

@@ -40,10 +40,11 @@ struct Slot {
     inline: [AtomicU64; INLINE_WORDS],
 }
 
+#[derive(Default)]
 pub(crate) struct HandleTable {
-    slots: Box<[Slot]>,
+    slots: Vec<Slot>,
     /// A column for each word past 56 bytes, made when a handle first needs it.
-    overflow: [OnceLock<Box<[AtomicU64]>>; WORDS - INLINE_WORDS],
+    overflow: [OnceLock<Vec<AtomicU64>>; WORDS - INLINE_WORDS],
 }
 
 impl HandleTable {
@@ -51,6 +52,17 @@ impl HandleTable {
 
     pub(crate) fn new(len: usize) -> Self {
         Self { slots: (0..len).map(|_| Slot::default()).collect(), overflow: Default::default() }
+    }
+
+    pub(crate) fn push(&mut self, bytes: &[u8]) {
+        self.slots.push(Slot::default());
+        self.overflow.iter_mut().map_while(OnceLock::get_mut).for_each(|it| it.push(0.into()));
+        self.store(self.slots.len() - 1, bytes);
+    }
+
+    pub(crate) fn swap(&mut self, a: usize, b: usize) {
+        self.slots.swap(a, b);
+        self.overflow.iter_mut().map_while(OnceLock::get_mut).for_each(|it| it.swap(a, b));
     }
 
     #[inline(always)]

@@ -1,7 +1,10 @@
 //! Which files a set has, and where. Kept sets depend on every formula here.
 
+use std::sync::Arc;
+
 use nfsload_rpc::fs::Op;
 
+use super::catalog::Catalog;
 use super::handles::HandleTable;
 use super::tree::Tree;
 use crate::definition::{Files, Workload};
@@ -34,6 +37,8 @@ pub struct Layout {
     pub(crate) listed_directories: u32,
     pub(crate) listed_entries: u32,
     pub(crate) non_io_files: u32,
+    /// Takes the place of the formulas, for files that were there already.
+    pub(crate) catalog: Option<Arc<Catalog>>,
 }
 
 impl Layout {
@@ -79,6 +84,18 @@ impl Layout {
             non_io_files: scaled(names.non_io_files)
                 .max((f64::from(files) * names.non_io_percent / 100.0) as u32),
             shape,
+            catalog: None,
+        }
+    }
+
+    pub(super) fn of_catalog(workload: &Workload, catalog: Catalog) -> Self {
+        let files = catalog.files.len() as u32;
+        Self {
+            working_files: files,
+            symlinks: catalog.symlinks.len() as u32,
+            listed_directories: 0,
+            catalog: Some(Arc::new(catalog)),
+            ..Self::new(workload, files)
         }
     }
 
@@ -93,7 +110,7 @@ impl Layout {
     /// The size of all the data files as they are made.
     pub fn bytes(&self) -> u64 {
         // Beyond this many files the mean is right to five figures, and summing takes seconds.
-        if self.files > 20_000_000 {
+        if self.files > 20_000_000 && self.catalog.is_none() {
             return (self.shape.mean_bytes() * f64::from(self.files)) as u64;
         }
         (0..self.files).fold(0, |sum, file| sum.saturating_add(self.size(file)))
@@ -133,6 +150,9 @@ impl Layout {
     /// The size that a file is made with.
     #[inline]
     pub(crate) fn size(&self, file: u32) -> u64 {
+        if let Some(catalog) = &self.catalog {
+            return catalog.files[file as usize].size;
+        }
         let position = (u64::from(file) + 1).wrapping_mul(GOLDEN_STEP);
         let unit = (position >> 11) as f64 / (1u64 << 53) as f64;
         let inner_ends = &self.class_ends[..self.class_ends.len() - 1];
@@ -147,6 +167,9 @@ impl Layout {
     /// Ranks are shuffled, so that equally popular files are not neighbours on the server.
     #[inline]
     pub(crate) fn working_file(&self, rank: u32) -> u32 {
+        if self.catalog.is_some() {
+            return rank;
+        }
         let run = u64::from(rank) * SHUFFLE_PRIME % u64::from(self.working_files);
         if self.working_millionths == MILLION {
             return run as u32;
@@ -156,9 +179,18 @@ impl Layout {
         (start + hash64(run + 1) % (end - start)) as u32
     }
 
+    /// How many of the files have fewer than `bytes`.
+    #[doc(hidden)]
+    pub fn files_shorter_than(&self, bytes: u64) -> u32 {
+        (0..self.files).filter(|&file| self.size(file) < bytes).count() as u32
+    }
+
     #[inline]
     pub(crate) fn directory_of(&self, file: u32) -> u32 {
-        self.tree.leaf(file / self.shape.per_directory)
+        match &self.catalog {
+            Some(catalog) => catalog.files[file as usize].parent,
+            None => self.tree.leaf(file / self.shape.per_directory),
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The file set on one target: its objects, their names and their handles.
 
+mod catalog;
 mod handles;
 mod layout;
 mod name;
@@ -11,6 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use nfsload_rpc::fs::{Name, Op};
 
+pub(crate) use catalog::{Catalog, Found};
 pub(crate) use handles::Handle;
 use handles::HandleTable;
 pub use layout::Layout;
@@ -111,7 +113,11 @@ pub struct FileSet {
     pub(crate) workload: Workload,
     pub(crate) layout: Layout,
     pub(crate) pattern: Pattern,
+    /// How many lanes divide the files, and how many use them. All share a set that was found.
     pub(crate) lanes: u32,
+    pub(crate) users: u32,
+    /// Whether the server refuses a WRITE that starts beyond the end of its file.
+    pub(crate) writes_in_order: bool,
     /// 2^63 / lanes, rounded up, which is exact enough for any rank.
     lanes_inverse: u64,
     salt: u64,
@@ -140,6 +146,8 @@ impl FileSet {
             workload: workload.clone(),
             pattern: Pattern::new(&workload.data, placement.salt),
             lanes,
+            users: lanes,
+            writes_in_order: false,
             lanes_inverse: (1u64 << 63).div_ceil(lanes.into()),
             salt: placement.salt,
             name: placement.name.clone(),
@@ -156,6 +164,30 @@ impl FileSet {
         set.store(Object::Export, &placement.export);
         set.store(Object::Root, &placement.root);
         set
+    }
+
+    pub(crate) fn of_found(workload: &Workload, mut found: Found, users: u32) -> Self {
+        found.shuffle();
+        let (mut workload, mut export) = (workload.clone(), Handle::EMPTY);
+        found.directories.load(0, &mut export);
+        let (export, name) = (export.bytes().to_vec(), ".".into());
+        let placement = Placement { root: export.clone(), export, name, salt: 0, lanes: 1 };
+        let layout = Layout::of_catalog(&workload, found.catalog);
+        workload.describe_found(layout.files().into(), layout.bytes());
+        Self {
+            users,
+            directories: found.directories,
+            symlinks: found.symlinks,
+            working: [found.files.into()].into(),
+            layout,
+            ..Self::new(&workload, Layout::new(&workload, 1), &placement)
+        }
+    }
+
+    /// Has each file grow by one WRITE at a time.
+    #[doc(hidden)]
+    pub fn write_in_order(&mut self) {
+        self.writes_in_order = true;
     }
 
     pub fn layout(&self) -> &Layout {
@@ -273,15 +305,31 @@ impl FileSet {
     #[inline]
     fn write_name(&self, object: Object, name: &mut NameBuffer) -> Object {
         let layout = &self.layout;
+        if let Some(catalog) = &layout.catalog
+            && let Some(entry) = match object {
+                Object::Working(index) => catalog.files.get(index as usize),
+                Object::Symlink(index) => catalog.symlinks.get(index as usize),
+                Object::Directory(index) => catalog.directories.get(index as usize),
+                _ => None,
+            }
+        {
+            name.set_text(catalog.name(entry));
+            return if entry.parent == 0 {
+                Object::Export
+            } else {
+                Object::Directory(entry.parent)
+            };
+        }
         let beside = |file| Object::Directory(layout.directory_of(file));
         let data_file = |file| (b'f', file, beside(file));
         let (letter, number, parent) = match object {
             Object::Export | Object::Root => {
-                name.set_text(&self.name);
+                name.set_text(self.name.as_bytes());
                 return Object::Export;
             }
             Object::Data | Object::Scratch => {
-                name.set_text(if object == Object::Data { "data" } else { Self::SCRATCH });
+                let text = if object == Object::Data { "data" } else { Self::SCRATCH };
+                name.set_text(text.as_bytes());
                 return Object::Root;
             }
             Object::Directory(directory) => {

@@ -1,16 +1,16 @@
 /// A file's name, built without allocating.
 #[derive(Clone)]
 pub(crate) struct NameBuffer {
-    bytes: [u8; 32],
+    bytes: [u8; 255],
     len: usize,
 }
 
 impl NameBuffer {
-    pub(crate) const EMPTY: Self = Self { bytes: [0; 32], len: 0 };
+    pub(crate) const EMPTY: Self = Self { bytes: [0; 255], len: 0 };
 
-    pub(crate) fn set_text(&mut self, text: &str) {
+    pub(crate) fn set_text(&mut self, text: &[u8]) {
         self.len = text.len();
-        self.bytes[..self.len].copy_from_slice(text.as_bytes());
+        self.bytes[..self.len].copy_from_slice(text);
     }
 
     /// A letter and eight hexadecimal digits.

@@ -7,8 +7,9 @@ use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::Nfs4;
 use super::call::{Call, CallState, Kind};
+use super::client::wait_ns;
 use super::opens::{Access, Handle};
-use super::recovery::{complete_bare, is_lost_state};
+use super::recovery::{complete_bare, is_lost_state, is_revoked};
 use crate::protocol::Rpc;
 use crate::stats::{Cause, Incident};
 use crate::transport::ConnectionId;
@@ -22,30 +23,38 @@ impl Nfs4 {
         rpc: &mut impl Rpc<Self>,
         now_ns: u64,
     ) -> Result<(), Malformed> {
-        let (id, CallState { kind, session, slot, .. }) = (call.connection(), call.state);
+        let (id, CallState { kind, slot, .. }) = (call.connection(), call.state);
         if kind == Kind::Null {
             complete_bare(*call, Status::OK, rpc, now_ns);
             return Ok(());
         }
         let mut results = Results::new(results)?;
         if kind.has_slot() {
-            let sessions = &mut self.sessions[id];
-            let hints = match results.sequence(&sessions.sequence(session, slot))? {
-                Ok(hints) => hints,
-                Err(status) => {
-                    self.take_refused_sequence(&{ *call }, status, rpc, now_ns);
-                    return Ok(());
-                }
-            };
-            if sessions.advance(session, slot, hints) {
+            let client = self.client_of(id);
+            let (hints, flags) =
+                match results.sequence_and_flags(&client.sessions.sequence(slot))? {
+                    Ok(answer) => answer,
+                    Err(status) => {
+                        self.take_refused_sequence(*call, status, rpc, now_ns);
+                        return Ok(());
+                    }
+                };
+            client.sessions.step(slot, 1);
+            client.renew_ns = now_ns + client.renewal_gap_ns;
+            if kind.is_request() || kind == Kind::Renew {
+                client.recoveries = 0;
+            }
+            let has_new_flags = flags != client.status_flags;
+            if client.sessions.follow(slot, hints) {
                 self.fewest_slots = self.fewest_slots.min(self.usable_slots());
             }
             self.free_slot(call);
-            let client = self.client_of(id);
-            client.renew_ns = now_ns + client.renewal_gap_ns;
+            if has_new_flags {
+                self.take_status_flags(id, flags);
+            }
         }
         // The rare paths get copies, so that the usual one can stay in registers.
-        if kind != Kind::Request || call.ticket.op == Op::Create {
+        if !kind.is_request() || call.ticket.op == Op::Create {
             self.take_rarer(*call, results, rpc, now_ns);
             return Ok(());
         }
@@ -55,7 +64,7 @@ impl Nfs4 {
             self.take_malformed(*call, rpc, now_ns);
             return Ok(());
         };
-        if call.state.uses_open {
+        if kind == Kind::Io {
             self.client_of(id).opens.file(call.state.item).users -= 1;
         }
         match reply.status {
@@ -67,10 +76,7 @@ impl Nfs4 {
 
     #[inline(always)]
     pub(super) fn free_slot(&mut self, call: &Call) {
-        let id = call.connection();
-        if let Some(ended) = self.sessions[id].free(call.state.session, call.state.slot) {
-            self.end_session(id, ended);
-        }
+        self.has_work |= self.client_of(call.connection()).free_slot(call.state.slot);
     }
 
     /// For results that are malformed after their SEQUENCE, so that the slot is not in doubt.
@@ -90,6 +96,11 @@ impl Nfs4 {
         now_ns: u64,
     ) {
         let outcome = match call.state.kind {
+            Kind::Probe => Ok(()),
+            _ if call.state.keeps_slot && results.status() == Status::RETRY_UNCACHED_REP => {
+                return self.take_unknown_outcome(call, rpc, now_ns);
+            }
+            Kind::Reclaim | Kind::TestStateid => self.read_scan(&call, &mut results, rpc),
             Kind::Request => results.created().map(|created| match created {
                 Ok((opened, reply)) => self.take_created(&call, opened, &reply, rpc, now_ns),
                 Err(status) => self.take_refusal(call, status, rpc, now_ns),
@@ -101,7 +112,7 @@ impl Nfs4 {
                     Err(status) => self.take_refusal(call, status, rpc, now_ns),
                 }
             }),
-            Kind::CloseCreated | Kind::Close | Kind::ReturnDelegation => {
+            kind if kind.is_release() => {
                 return self.take_release(&call, results.status(), rpc, now_ns);
             }
             _ => (self.read_negotiation(&call, &mut results))
@@ -112,7 +123,7 @@ impl Nfs4 {
         }
     }
 
-    fn note_opened(&mut self, id: ConnectionId, handle: Handle, opened: Opened) {
+    pub(super) fn note_opened(&mut self, id: ConnectionId, handle: Handle, opened: Opened) {
         self.client_of(id).grace_since_ns = None;
         if let Some(stateid) = opened.delegation {
             self.client_of(id).releases.add(Kind::ReturnDelegation, handle, stateid);
@@ -164,11 +175,20 @@ impl Nfs4 {
         let client = self.client_of(call.connection());
         if matches!(status, Status::JUKEBOX | Status::GRACE) {
             rpc.note(if status == Status::GRACE { Incident::Grace } else { Incident::Jukebox });
-            client.back_off(now_ns);
-            return self.repeat_release(call, true);
+            let call = Call { retries: call.retries.saturating_add(1), ..*call };
+            let tries = client.releases.all[call.state.item as usize].tries + 1;
+            return self.repeat_release(
+                &call,
+                true,
+                now_ns + wait_ns(tries.max(call.retries.into())),
+            );
         }
-        client.failures = 0;
         let release = client.releases.all.remove(call.state.item as usize);
+        if is_revoked(status) && release.kind != Kind::FreeStateid {
+            client.releases.add(Kind::FreeStateid, release.handle, release.stateid);
+        }
+        // Closing may have waited for room among those that are put off.
+        self.has_work = true;
         if call.state.kind == Kind::CloseCreated {
             // An open that the server has forgotten is as closed as any, and its file was made.
             let is_gone = is_lost_state(status) || status == Status::STALE;

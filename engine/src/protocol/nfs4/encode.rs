@@ -1,11 +1,11 @@
 //! From a call to its COMPOUND.
 
-use nfsload_rpc::fs::{Op, Request};
-use nfsload_rpc::nfs41::{Channel, Compound, StateId, WRITE_TRAILER};
+use nfsload_rpc::fs::Request;
+use nfsload_rpc::nfs41::{Compound, StateId, WRITE_TRAILER};
 use nfsload_rpc::xdr::Encoder;
 
 use super::Nfs4;
-use super::call::{Call, CallState, Kind};
+use super::call::{Call, Kind, is_cached};
 use super::opens::Access;
 use super::sessions::Sessions;
 use crate::protocol::{Encoded, Goal};
@@ -15,18 +15,18 @@ const LISTING_HEAD_BYTES: u32 = 1024;
 /// How soon a call looks again whether its file has been closed.
 const CLOSE_WAIT_NS: u64 = 100_000;
 
-/// Starts a COMPOUND on a free slot, of which there must be one.
+/// Starts a COMPOUND on the call's own slot, or else on a free one, of which there must be one.
 #[inline(always)]
 fn sequenced<'e, 'b>(
     out: &'e mut Encoder<'b>,
     sessions: &mut Sessions,
-    state: &mut CallState,
-    is_cached: bool,
+    call: &mut Call,
 ) -> Compound<'e, 'b> {
-    let (session, sequence, highest_slot) = sessions.take();
-    (state.session, state.slot) = (session, sequence.slot as u8);
-    let mut compound = Compound::new(out);
-    compound.sequence(&sequence, highest_slot, is_cached);
+    if !call.state.keeps_slot {
+        call.state.slot = sessions.take();
+    }
+    let (slot, mut compound) = (call.state.slot, Compound::new(out));
+    compound.sequence(&sessions.sequence(slot), sessions.highest(slot), is_cached(call));
     compound
 }
 
@@ -39,8 +39,7 @@ impl Nfs4 {
         out: &mut Encoder<'_>,
         now_ns: u64,
     ) -> Encoded {
-        let (op, sessions) = (call.ticket.op, &mut self.sessions[call.connection()]);
-        let client = &mut self.clients[sessions.client];
+        let client = &mut self.clients[self.client_indices[call.connection()]];
         let (number, mut stateid) = (client.number(), StateId::ANONYMOUS);
         match &mut request {
             Request::Null => {
@@ -60,16 +59,14 @@ impl Nfs4 {
                     return Encoded::Held;
                 }
                 // An OPEN that overtook the file's CLOSE would make that fail, or be undone by it.
-                if open.access == Access::Closed && client.releases.is_closing(file) {
+                if !matches!(open.access, Access::Open(_)) && client.releases.is_closing(file) {
                     return Encoded::Parked { wake_ns: now_ns + CLOSE_WAIT_NS };
                 }
                 open.users += 1;
-                (call.state.uses_open, call.state.item) = (true, index);
+                (call.state.kind, call.state.item) = (Kind::Io, index);
                 let Access::Open(opened) = open.access else {
                     (open.access, call.state.kind) = (Access::Opening, Kind::Open);
-                    let mut compound = sequenced(out, sessions, &mut call.state, true);
-                    compound.open(file, number, client.opens_for_writing);
-                    return Encoded::Other(Kind::Open as usize);
+                    return self.encode_other(call, out);
                 };
                 stateid = opened.latest();
             }
@@ -79,23 +76,34 @@ impl Nfs4 {
             }
             _ => {}
         }
-        // As on Linux, a WRITE is safe to repeat and so not worth the server's cache.
-        let is_cached = op.modifies() && op != Op::Write;
-        sequenced(out, sessions, &mut call.state, is_cached).request(&request, number, stateid);
+        sequenced(out, &mut client.sessions, call).request(&request, number, stateid);
         Encoded::Request { trailer: &WRITE_TRAILER }
     }
 
     /// A call that the client has chosen to send.
     #[inline(never)]
     pub(super) fn encode_other(&mut self, call: &mut Call, out: &mut Encoder<'_>) -> Encoded {
-        let (kind, sessions) = (call.state.kind, &mut self.sessions[call.connection()]);
-        let client = &self.clients[sessions.client];
+        let (kind, item) = (call.state.kind, call.state.item);
+        let client = self.client_of(call.connection());
         let mut compound = match kind.has_slot() {
-            true => sequenced(out, sessions, &mut call.state, kind != Kind::Renew),
+            true => sequenced(out, &mut client.sessions, call),
             false => Compound::new(out),
         };
-        let release = || &client.releases.all[call.state.item as usize];
+        let (number, writes) = (client.number(), client.opens_for_writing);
+        let release = || &client.releases.all[item as usize];
         match (kind, client.id, client.ended_sessions.front()) {
+            (Kind::Open, ..) => {
+                compound.open(client.opens.file(item).handle.bytes(), number, writes)
+            }
+            (Kind::Reclaim, ..) => {
+                compound.reclaim(client.opens.file(item).handle.bytes(), number, writes)
+            }
+            (Kind::TestStateid, ..) => {
+                if let Access::Open(stateid) = client.opens.file(item).access {
+                    compound.test_stateid(stateid.latest());
+                }
+            }
+            (Kind::FreeStateid, ..) => compound.free_stateid(release().stateid.latest()),
             (Kind::Close | Kind::CloseCreated, ..) => {
                 compound.close(release().handle.bytes(), release().stateid)
             }
@@ -103,14 +111,11 @@ impl Nfs4 {
                 compound.return_delegation(release().handle.bytes(), release().stateid)
             }
             (Kind::ExchangeId, ..) => compound.exchange_id(&client.owner, client.verifier),
-            (Kind::CreateSession, Some(id), _) => {
-                let slots = sessions.lacking_slots(self.depth) as u32;
-                compound.create_session(id, Channel { slots, ..client.channel })
-            }
+            (Kind::CreateSession, Some(id), _) => compound.create_session(id, client.channel),
             (Kind::ReclaimComplete, ..) => compound.reclaim_complete(),
             (Kind::BindConnection, _, Some(ended)) => compound.bind_connection(ended.session),
             (Kind::DestroySession, _, Some(ended)) => compound.destroy_session(ended.session),
-            (Kind::DestroyClient, ..) => compound.destroy_client(client.number()),
+            (Kind::DestroyClient, ..) => compound.destroy_client(number),
             _ => {}
         }
         Encoded::Other(kind as usize)

@@ -1,35 +1,35 @@
 //! NFSv4.1: clients, sessions, slots and open files.
 //!
-//! A lane is one client to each address that it calls, and each connection has sessions of its
-//! own. A session with a slot in doubt is replaced, so no call is ever repeated on its slot.
+//! A lane is one client to each address that it calls. As in Linux, all of a client's connections
+//! share its session.
 
 mod call;
 mod client;
 mod control;
 mod decode;
+mod doubt;
 mod encode;
 mod opens;
 mod recovery;
+mod scan;
 mod sessions;
 
 use nfsload_rpc::fs::{Op, Request};
 use nfsload_rpc::nfs41::COMPOUND;
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
 
-use self::call::{Call, CallState, Kind};
+use self::call::{Call, CallState, Kind, is_cached};
 use self::client::Client;
 pub use self::client::SessionPlan;
-use self::sessions::Sessions;
-use super::{Encoded, Goal, Protocol, Rpc};
+use super::{Backoff, Encoded, Goal, Protocol, Rpc};
 use crate::shard_plan::{MAX_CALL_BYTES, ShardPlan};
 use crate::stats::Cause;
 use crate::transport::ConnectionId;
 
 pub(crate) struct Nfs4 {
     clients: Vec<Client>,
-    /// By connection.
-    sessions: Vec<Sessions>,
-    depth: usize,
+    /// Each connection's index in `clients`.
+    client_indices: Vec<usize>,
     /// Of the load's calls and replies.
     longest_bytes: u32,
     goal: Goal,
@@ -37,16 +37,18 @@ pub(crate) struct Nfs4 {
     has_work: bool,
     wake_ns: u64,
     fewest_slots: usize,
+    /// The lane whose client has given up, and why.
+    failure: Option<(usize, String)>,
 }
 
 impl Nfs4 {
     /// `plans` has an entry for each lane.
     pub(crate) fn new(shard: &ShardPlan, plans: &[SessionPlan]) -> Self {
-        let (mut nodes, mut sessions) = (Vec::new(), Vec::new());
+        let (mut nodes, mut client_indices) = (Vec::new(), Vec::new());
         for (id, (lane, node, _)) in shard.connections().enumerate() {
             nodes.resize(nodes.len().max(node + 1), (lane, Vec::new()));
             nodes[node].1.push(id);
-            sessions.push(Sessions::new(node));
+            client_indices.push(node);
         }
         let mut clients = Vec::<Client>::new();
         for (lane, connections) in nodes {
@@ -56,23 +58,19 @@ impl Nfs4 {
         }
         Self {
             clients,
-            sessions,
-            depth: shard.depth,
+            client_indices,
             longest_bytes: shard.max_reply_bytes().max(shard.write_bytes + MAX_CALL_BYTES) as u32,
             goal: Goal::SetUp,
-            has_work: false,
+            has_work: true,
             wake_ns: u64::MAX,
             fewest_slots: 0,
+            failure: None,
         }
     }
 
     #[inline(always)]
     fn client_of(&mut self, connection: ConnectionId) -> &mut Client {
-        &mut self.clients[self.sessions[connection].client]
-    }
-
-    fn has_slots(&self, client: &Client) -> bool {
-        client.connections.iter().any(|&id| self.sessions[id].allowed_slots() > 0)
+        &mut self.clients[self.client_indices[connection]]
     }
 
     fn is_closing(&self) -> bool {
@@ -80,7 +78,7 @@ impl Nfs4 {
     }
 
     fn usable_slots(&self) -> usize {
-        self.sessions.iter().map(|sessions| sessions.usable_slots(self.depth)).sum()
+        self.clients.iter().map(Client::usable_slots).sum()
     }
 }
 
@@ -89,6 +87,8 @@ impl Protocol for Nfs4 {
 
     const VERSION: u32 = 4;
     const OTHER_CALLS: &[&str] = &Kind::NAMES;
+    /// Linux's NFS4_POLL_RETRY_MIN and NFS4_POLL_RETRY_MAX.
+    const BUSY_BACKOFF: Backoff = Backoff { first_ns: 100_000_000, longest_ns: 15_000_000_000 };
 
     #[inline(always)]
     fn procedure(call: &Call) -> u32 {
@@ -120,24 +120,22 @@ impl Protocol for Nfs4 {
         self.take_results(call, results, rpc, now_ns)
     }
 
+    fn replay(&mut self, call: &Call, now_ns: u64) -> bool {
+        is_cached(call).then(|| self.send_again(call, now_ns)).is_some()
+    }
+
     fn lost(&mut self, call: &Call, rpc: &mut impl Rpc<Self>, now_ns: u64) {
         if call.state.kind.has_slot() {
-            self.retire_session(call, rpc);
-            self.free_slot(call);
+            self.probe_slot(call, now_ns);
         }
         self.undo(call, rpc, now_ns);
     }
 
     #[inline]
     fn free_slots(&self, connection: ConnectionId) -> usize {
-        let sessions = &self.sessions[connection];
-        let client = &self.clients[sessions.client];
+        let client = &self.clients[self.client_indices[connection]];
         let waits = matches!(self.goal, Goal::OpenFiles { address } if address != client.address);
-        if client.is_ready && !waits { sessions.free_slots() } else { 0 }
-    }
-
-    fn connected(&mut self, connection: ConnectionId) {
-        (self.client_of(connection).wants_sessions, self.has_work) = (true, true);
+        if client.is_ready && !waits { client.sessions.free_slots() } else { 0 }
     }
 
     #[inline]
@@ -148,16 +146,13 @@ impl Protocol for Nfs4 {
         self.wake_ns
     }
 
-    /// Gives up the CREATEs whose CLOSE is still unsent.
-    fn expire(&mut self, rpc: &mut impl Rpc<Self>, cutoff_ns: u64) -> u64 {
-        let mut next_ns = u64::MAX;
-        for releases in self.clients.iter_mut().map(|client| &mut client.releases) {
-            for &key in &releases.unsent {
-                let create = &mut releases.all[key as usize].create;
-                let late = create.take_if(|call| rpc.deadline_ns(call) <= cutoff_ns);
-                next_ns = next_ns.min(create.map_or(u64::MAX, |call| rpc.deadline_ns(&call)));
-                late.inspect(|call| rpc.abandon(call, Cause::TimedOut));
-            }
+    /// Gives up replays, and the CREATEs whose CLOSE is still unsent.
+    fn expire(&mut self, rpc: &mut impl Rpc<Self>, cutoff_ns: u64, now_ns: u64) -> u64 {
+        let mut next_ns = self.expire_replays(rpc, cutoff_ns, now_ns);
+        for (_, release) in self.clients.iter_mut().flat_map(|client| &mut client.releases.all) {
+            let late = release.create.take_if(|call| rpc.deadline_ns(call) <= cutoff_ns);
+            next_ns = next_ns.min(release.create.map_or(u64::MAX, |call| rpc.deadline_ns(&call)));
+            late.inspect(|call| rpc.abandon(call, Cause::TimedOut));
         }
         next_ns
     }
@@ -167,8 +162,12 @@ impl Protocol for Nfs4 {
         if self.is_closing() {
             self.clients.iter_mut().for_each(|client| client.opens.clear());
         }
-        self.goal = goal;
-        self.has_work |= self.is_closing();
+        // Each load asks again for the sessions that were refused, and each phase may recover anew.
+        for client in &mut self.clients {
+            client.refusals = client.refusals.min(if goal == Goal::Load { 1 } else { u32::MAX });
+            client.recoveries = client.recoveries.min(1);
+        }
+        (self.goal, self.has_work, self.failure) = (goal, true, None);
     }
 
     fn has_reached_goal(&self, is_of_use: impl Fn(ConnectionId) -> bool, now_ns: u64) -> bool {
@@ -185,7 +184,7 @@ impl Protocol for Nfs4 {
     fn obstacle(&self, lane: usize) -> Option<String> {
         let first = self.clients.partition_point(|client| client.lane < lane);
         let mut ours = self.clients[first..].iter().take_while(|client| client.lane == lane);
-        if ours.any(|client| client.is_ready && self.has_slots(client)) {
+        if ours.any(|client| client.is_ready && client.sessions.live() > 0) {
             return None;
         }
         Some(match self.clients[first].last_refusal {
@@ -199,8 +198,23 @@ impl Protocol for Nfs4 {
         Some(std::mem::replace(&mut self.fewest_slots, usable).min(usable))
     }
 
+    #[inline]
+    fn failure(&self) -> Option<&(usize, String)> {
+        self.failure.as_ref()
+    }
+
+    fn shortfall(&self) -> Option<String> {
+        let lacks = |it: &&Client| it.refusals > 0 && it.sessions.live() < it.wanted_sessions;
+        let client = self.clients.iter().find(lacks)?;
+        Some(format!(
+            "The server grants a client only {} of the {} sessions that --sessions asks for: {}.",
+            client.sessions.live(),
+            client.wanted_sessions,
+            client.last_refusal?
+        ))
+    }
+
     fn held(&self) -> usize {
-        let slots = self.sessions.iter().map(Sessions::taken_slots);
-        self.clients.iter().map(Client::held_calls).chain(slots).sum()
+        self.clients.iter().map(Client::held).sum()
     }
 }

@@ -28,6 +28,8 @@ impl Handle {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Access {
     Closed,
+    /// It was open when the server forgot its state.
+    Lost,
     /// An OPEN is in flight.
     Opening,
     Open(StateId),
@@ -118,8 +120,13 @@ impl OpenFiles {
 
     /// The server has forgotten them.
     pub(super) fn lose_all(&mut self) {
-        let open = self.files.iter_mut().filter(|file| file.access != Access::Opening);
-        open.for_each(|file| file.access = Access::Closed);
+        let open = self.files.iter_mut().filter(|file| matches!(file.access, Access::Open(_)));
+        open.for_each(|file| file.access = Access::Lost);
+    }
+
+    /// The first file from this index on that `is_wanted`.
+    pub(super) fn next_from(&self, start: u32, is_wanted: impl Fn(Access) -> bool) -> Option<u32> {
+        (start..self.files.len() as u32).find(|&index| is_wanted(self.files[index as usize].access))
     }
 
     /// Gives up the next open file, while none is in use. After the last, it is empty.

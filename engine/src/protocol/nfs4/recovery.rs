@@ -4,7 +4,7 @@ use nfsload_rpc::fs::{Body, Reply, Status};
 
 use super::Nfs4;
 use super::call::{Call, CallState, Kind};
-use super::client::MAX_TRIES;
+use super::client::{Client, MAX_TRIES, wait_ns};
 use super::opens::Access;
 use crate::protocol::{Goal, Purpose, Rpc};
 use crate::stats::Incident;
@@ -17,10 +17,26 @@ const MAX_REOPENS: u8 = 12;
 /// Whether the server has said that an open is gone.
 pub(super) fn is_lost_state(status: Status) -> bool {
     use Status as S;
-    matches!(
-        status,
-        S::EXPIRED | S::STALE_STATEID | S::OLD_STATEID | S::BAD_STATEID | S::ADMIN_REVOKED
-    )
+    is_revoked(status) || matches!(status, S::STALE_STATEID | S::OLD_STATEID | S::BAD_STATEID)
+}
+
+/// The server keeps such a stateid, and a flag set in every SEQUENCE, until it is freed.
+pub(super) fn is_revoked(status: Status) -> bool {
+    matches!(status, Status::EXPIRED | Status::ADMIN_REVOKED | Status::DELEG_REVOKED)
+}
+
+impl Client {
+    /// Returns whether the status says that the file is no longer open.
+    pub(super) fn lose_open(&mut self, index: u32, status: Status) -> bool {
+        let file = self.opens.file(index);
+        if let (Access::Open(stateid), true) = (file.access, is_lost_state(status)) {
+            file.access = Access::Closed;
+            if is_revoked(status) {
+                self.releases.add(Kind::FreeStateid, file.handle, stateid);
+            }
+        }
+        is_lost_state(status)
+    }
 }
 
 /// Gives the source a reply that holds only its status.
@@ -50,15 +66,14 @@ impl Nfs4 {
                 }
                 Incident::Grace
             }
-            _ if call.state.kind == Kind::Request
-                && call.state.uses_open
-                && is_lost_state(status)
-                && call.retries < MAX_REOPENS =>
+            Status::RETRY_UNCACHED_REP if call.state.keeps_slot => {
+                return rpc.resend_if_safe(call, now_ns);
+            }
+            _ if call.state.kind == Kind::Io
+                && call.retries < MAX_REOPENS
+                && client.lose_open(call.state.item, status) =>
             {
-                let file = client.opens.file(call.state.item);
-                if file.access != Access::Opening {
-                    file.access = Access::Closed;
-                }
+                self.has_work = true;
                 Incident::OpenLost
             }
             _ => return complete_bare(call, status, rpc, now_ns),
@@ -66,25 +81,30 @@ impl Nfs4 {
         rpc.retry_later(call, why, now_ns);
     }
 
-    /// The call did not run, so any may be sent again.
+    /// Unless it was a retry, the call did not run, so any may be sent again.
     #[cold]
     pub(super) fn take_refused_sequence(
         &mut self,
-        call: &Call,
+        call: Call,
         status: Status,
         rpc: &mut impl Rpc<Self>,
         now_ns: u64,
     ) {
         use Status as S;
+        if call.state.keeps_slot {
+            return self.take_refused_retry(call, status, rpc, now_ns);
+        }
+        let call = &call;
         // Only this refusal surely leaves the slot as it was.
         if status != S::JUKEBOX {
-            self.retire_session(call, rpc);
+            self.retire_session(call, status, rpc, now_ns);
         }
         self.free_slot(call);
         let why = if status == S::JUKEBOX { Incident::Jukebox } else { Incident::Resend };
-        if call.state.kind == Kind::CloseCreated {
+        if call.state.kind.is_release() {
             rpc.note(why);
-            return self.repeat_release(call, true);
+            let wait_ns = if status == S::JUKEBOX { wait_ns(1) } else { 0 };
+            return self.repeat_release(call, true, now_ns + wait_ns);
         }
         let would_fail_again = matches!(
             status,
@@ -97,10 +117,18 @@ impl Nfs4 {
         }
     }
 
-    pub(super) fn retire_session(&mut self, call: &Call, rpc: &mut impl Rpc<Self>) {
-        let id = call.connection();
-        if self.sessions[id].retire(call.state.session) {
-            (self.client_of(id).wants_sessions, self.has_work) = (true, true);
+    pub(super) fn retire_session(
+        &mut self,
+        call: &Call,
+        status: Status,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
+        let client = self.client_of(call.connection());
+        if client.sessions.retire(call.state.slot) {
+            (client.last_refusal, client.refusals) = (Some(status), 0);
+            client.slow_recovery(now_ns);
+            self.has_work = true;
             rpc.note(Incident::SessionLost);
         }
     }
@@ -108,23 +136,19 @@ impl Nfs4 {
     /// Frees what a call held besides its slot. Returns whether a source waits for it.
     #[cold]
     pub(super) fn undo(&mut self, call: &Call, rpc: &mut impl Rpc<Self>, now_ns: u64) -> bool {
-        let CallState { kind, uses_open, item, .. } = call.state;
-        match kind {
-            Kind::Request if uses_open => {
-                self.client_of(call.connection()).opens.file(item).users -= 1
-            }
-            Kind::Null | Kind::Request => {}
+        match call.state.kind {
+            Kind::Io => self.client_of(call.connection()).opens.file(call.state.item).users -= 1,
+            Kind::Null | Kind::Request | Kind::Probe => {}
             Kind::Open => self.end_open(call, None, rpc, now_ns),
-            Kind::CloseCreated | Kind::Close | Kind::ReturnDelegation => {
-                self.repeat_release(call, false)
-            }
+            Kind::Reclaim | Kind::TestStateid => self.end_scan(call, true),
+            kind if kind.is_release() => self.repeat_release(call, false, now_ns),
             _ => self.end_negotiation(call, None, rpc, now_ns),
         }
         call.purpose != Purpose::Control
     }
 
-    /// Sends a release again, with its CREATE if that is to wait for it.
-    pub(super) fn repeat_release(&mut self, call: &Call, keeps_create: bool) {
+    /// Sends a release again at `wake_ns`, with its CREATE if that is to wait for it.
+    pub(super) fn repeat_release(&mut self, call: &Call, keeps_create: bool, wake_ns: u64) {
         let CallState { kind, item: key, .. } = call.state;
         let releases = &mut self.client_of(call.connection()).releases;
         let release = &mut releases.all[key as usize];
@@ -133,7 +157,7 @@ impl Nfs4 {
         if release.tries > MAX_TRIES {
             releases.all.remove(key as usize);
         } else {
-            releases.unsent.push_back(key);
+            releases.delayed.push((wake_ns, key));
         }
         self.has_work = true;
     }

@@ -1,161 +1,181 @@
-//! One connection's sessions, and which of their slots are taken.
+//! A client's sessions and their slots, which all its connections share.
 
 use nfsload_rpc::nfs41::{Granted, Sequence, SessionId, SlotHints};
 
-/// For each session. More are had from further sessions.
-pub(super) const MAX_SLOTS: usize = u64::BITS as usize;
-/// For each connection, those that are on their way out included.
-const MAX_SESSIONS: usize = u64::BITS as usize;
+use crate::transport::ConnectionId;
+
+/// For each session, as in Linux.
+pub(super) const MAX_SLOTS: u32 = 1 << SLOT_BITS;
+const SLOT_BITS: u32 = 10;
+/// Those that are on their way out included.
+const MAX_SESSIONS: usize = 1 << (u16::BITS - SLOT_BITS);
+const WORDS: usize = MAX_SLOTS as usize / 64;
+
+/// A session's index and one of its slots.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Slot(u16);
+
+impl Slot {
+    #[inline(always)]
+    fn session(self) -> usize {
+        usize::from(self.0 >> SLOT_BITS)
+    }
+
+    #[inline(always)]
+    fn index(self) -> usize {
+        usize::from(self.0) % MAX_SLOTS as usize
+    }
+}
 
 struct Session {
     id: SessionId,
+    /// The one that it was made on, and so is bound to.
+    connection: ConnectionId,
     granted: u32,
-    /// A bit for each slot: those that the server wants used, and those with a call.
-    allowed: u64,
-    taken: u64,
-    /// What the next call on each slot carries.
-    numbers: [u32; MAX_SLOTS],
+    /// How many slots the server wants used.
+    allowed: u32,
+    /// A bit for each slot that has a call. Then a bit for each word with all, and with any, set.
+    taken: [u64; WORDS],
+    full_words: u16,
+    used_words: u16,
     /// It takes no further call, and ends with its last.
     is_retired: bool,
+    /// What the next call on each slot carries.
+    numbers: Box<[u32; MAX_SLOTS as usize]>,
 }
 
+/// An index is free again once its session is retired and has no call.
 #[derive(Default)]
-pub(super) struct Sessions {
-    /// The index of the client that they belong to.
-    pub(super) client: usize,
-    /// A place is free again once its session is retired and has no call.
-    all: Vec<Session>,
-    /// A bit for each session that has a free slot.
-    with_free_slot: u64,
-    /// When to ask for another session, after the server has refused one.
-    pub(super) refused_until_ns: Option<u64>,
-}
-
-/// Slots up to this one.
-fn up_to(highest: u32) -> u64 {
-    u64::MAX >> (MAX_SLOTS as u32 - 1).saturating_sub(highest)
-}
+pub(super) struct Sessions(Vec<Session>);
 
 impl Sessions {
-    pub(super) fn new(client: usize) -> Self {
-        Self { client, ..Self::default() }
+    pub(super) fn live(&self) -> usize {
+        self.0.iter().filter(|session| !session.is_retired).count()
     }
 
-    fn live(&self) -> impl Iterator<Item = &Session> {
-        self.all.iter().filter(|session| !session.is_retired)
+    pub(super) fn can_grow(&self) -> bool {
+        self.0.len() < MAX_SESSIONS || self.0.iter().any(Session::has_ended)
     }
 
     #[inline]
     pub(super) fn free_slots(&self) -> usize {
-        self.all.iter().map(|it| (it.allowed & !it.taken).count_ones() as usize).sum()
+        self.0.iter().map(|it| (it.allowed - it.taken_below(it.allowed)) as usize).sum()
     }
 
     pub(super) fn allowed_slots(&self) -> usize {
-        self.all.iter().map(|session| session.allowed.count_ones() as usize).sum()
+        self.0.iter().map(|session| session.allowed as usize).sum()
     }
 
-    /// How many slots a further session should have. Those that the server has asked back are not
-    /// made up for, which would defeat its purpose.
-    pub(super) fn lacking_slots(&self, depth: usize) -> usize {
-        let has_room = self.all.len() < MAX_SESSIONS || self.all.iter().any(Session::has_ended);
-        let granted: usize = self.live().map(|session| session.granted as usize).sum();
-        if has_room { depth.saturating_sub(granted).min(MAX_SLOTS) } else { 0 }
+    pub(super) fn taken_slots(&self) -> usize {
+        self.0.iter().map(|session| session.taken_below(MAX_SLOTS) as usize).sum()
     }
 
-    /// How many calls they allow in flight. Sessions that are only being replaced count in full.
-    pub(super) fn usable_slots(&self, depth: usize) -> usize {
-        match self.refused_until_ns {
-            None if self.lacking_slots(depth) > 0 => depth,
-            _ => self.allowed_slots().min(depth),
+    pub(super) fn add(&mut self, new: Granted, connection: ConnectionId) {
+        let granted = new.channel.slots.min(MAX_SLOTS);
+        let session = Session {
+            id: new.session,
+            connection,
+            granted,
+            allowed: granted,
+            taken: [0; WORDS],
+            full_words: 0,
+            used_words: 0,
+            is_retired: false,
+            numbers: Box::new([1; _]),
+        };
+        match self.0.iter_mut().find(|old| old.has_ended()) {
+            Some(old) => *old = session,
+            None => self.0.push(session),
         }
     }
 
-    pub(super) fn add(&mut self, new: Granted) {
-        self.refused_until_ns = None;
-        let granted = new.channel.slots.min(MAX_SLOTS as u32);
-        let (id, allowed, numbers) = (new.session, up_to(granted - 1), [1; MAX_SLOTS]);
-        let session = Session { id, granted, allowed, taken: 0, numbers, is_retired: false };
-        let index = self.all.iter().position(Session::has_ended).unwrap_or(self.all.len());
-        self.all.splice(index..self.all.len().min(index + 1), [session]);
-        self.note_room(index as u8);
+    /// Takes the lowest free slot, of which there must be one.
+    #[inline(always)]
+    pub(super) fn take(&mut self) -> Slot {
+        for (index, session) in self.0.iter_mut().enumerate() {
+            let word = session.full_words.trailing_ones() as usize;
+            let Some(bits) = session.taken.get_mut(word) else { continue };
+            let slot = 64 * word as u32 + bits.trailing_ones();
+            if slot < session.allowed {
+                *bits |= *bits + 1;
+                session.full_words |= u16::from(*bits == u64::MAX) << word;
+                session.used_words |= 1 << word;
+                return Slot((index as u16) << SLOT_BITS | slot as u16);
+            }
+        }
+        unreachable!("a call is encoded only when a slot is free")
     }
 
     #[inline(always)]
-    fn note_room(&mut self, index: u8) {
-        let session = &self.all[usize::from(index)];
-        let has_room = session.allowed & !session.taken != 0;
-        self.with_free_slot = self.with_free_slot & !(1 << index) | u64::from(has_room) << index;
+    pub(super) fn sequence(&self, slot: Slot) -> Sequence {
+        let session = &self.0[slot.session()];
+        let number = session.numbers[slot.index()];
+        Sequence { session: session.id, number, slot: slot.index() as u32 }
     }
 
-    /// Takes the lowest free slot, of which there must be one. Returns its session's index, the
-    /// call's place, and the highest slot in use.
+    /// The highest slot in use in the session of one that is taken.
     #[inline(always)]
-    pub(super) fn take(&mut self) -> (u8, Sequence, u32) {
-        let index = self.with_free_slot.trailing_zeros() as u8;
-        let session = &mut self.all[usize::from(index)];
-        let slot = (session.allowed & !session.taken).trailing_zeros();
-        session.taken |= 1 << slot;
-        let (sequence, highest_slot) = (session.sequence(slot as u8), session.taken.ilog2());
-        self.note_room(index);
-        (index, sequence, highest_slot)
+    pub(super) fn highest(&self, slot: Slot) -> u32 {
+        let session = &self.0[slot.session()];
+        let word = (session.used_words | 1).ilog2();
+        64 * word + (session.taken[word as usize] | 1).ilog2()
     }
 
+    /// Moves the slot's sequence number.
     #[inline(always)]
-    pub(super) fn sequence(&self, index: u8, slot: u8) -> Sequence {
-        self.all[usize::from(index)].sequence(slot)
+    pub(super) fn step(&mut self, slot: Slot, by: i32) {
+        let number = &mut self.0[slot.session()].numbers[slot.index()];
+        *number = number.wrapping_add_signed(by);
     }
 
-    /// The server ran the slot's call, which is freed next. Returns whether it now wants fewer slots used.
+    /// Returns whether the server now wants fewer slots used.
     #[inline(always)]
-    pub(super) fn advance(&mut self, index: u8, slot: u8, hints: SlotHints) -> bool {
-        let session = &mut self.all[usize::from(index)];
-        let number = &mut session.numbers[usize::from(slot) % MAX_SLOTS];
-        *number = number.wrapping_add(1);
-        let allowed = up_to(hints.highest.min(hints.target_highest).min(session.granted - 1));
+    pub(super) fn follow(&mut self, slot: Slot, hints: SlotHints) -> bool {
+        let session = &mut self.0[slot.session()];
+        let allowed = hints.highest.min(hints.target_highest).min(session.granted - 1) + 1;
         !session.is_retired && allowed < std::mem::replace(&mut session.allowed, allowed)
     }
 
     /// Returns the session if it has ended with that.
     #[inline(always)]
-    pub(super) fn free(&mut self, index: u8, slot: u8) -> Option<SessionId> {
-        let session = &mut self.all[usize::from(index)];
-        session.taken &= !(1 << slot);
-        let ended = session.has_ended().then_some(session.id);
-        self.note_room(index);
-        ended
+    pub(super) fn free(&mut self, slot: Slot) -> Option<(SessionId, ConnectionId)> {
+        let (session, word) = (&mut self.0[slot.session()], slot.index() / 64);
+        session.taken[word] &= !(1 << (slot.index() % 64));
+        session.full_words &= !(1 << word);
+        session.used_words &= !(u16::from(session.taken[word] == 0) << word);
+        session.has_ended().then_some((session.id, session.connection))
     }
 
-    /// For a session with a call in flight. Returns whether it was still in use.
-    pub(super) fn retire(&mut self, index: u8) -> bool {
-        self.with_free_slot &= !(1 << index);
-        self.all[usize::from(index)].retire()
+    pub(super) fn is_retired(&self, slot: Slot) -> bool {
+        self.0[slot.session()].is_retired
+    }
+
+    /// For a slot that is taken. Returns whether its session was still in use.
+    pub(super) fn retire(&mut self, slot: Slot) -> bool {
+        self.0[slot.session()].retire()
     }
 
     /// Shows `ended` those that have no call in flight.
-    pub(super) fn retire_all(&mut self, mut ended: impl FnMut(SessionId)) {
-        for session in &mut self.all {
+    pub(super) fn retire_all(&mut self, mut ended: impl FnMut((SessionId, ConnectionId))) {
+        for session in &mut self.0 {
             if session.retire() && session.has_ended() {
-                ended(session.id);
+                ended((session.id, session.connection));
             }
         }
-        (self.with_free_slot, self.refused_until_ns) = (0, None);
-    }
-
-    pub(super) fn taken_slots(&self) -> usize {
-        self.all.iter().map(|session| session.taken.count_ones() as usize).sum()
     }
 }
 
 impl Session {
-    #[inline(always)]
-    fn sequence(&self, slot: u8) -> Sequence {
-        let number = self.numbers[usize::from(slot) % MAX_SLOTS];
-        Sequence { session: self.id, number, slot: slot.into() }
+    #[inline]
+    fn taken_below(&self, end: u32) -> u32 {
+        let (whole, rest) = self.taken.split_at(end as usize / 64);
+        let partial = rest.first().map_or(0, |bits| bits & !(u64::MAX << (end % 64)));
+        whole.iter().map(|bits| bits.count_ones()).sum::<u32>() + partial.count_ones()
     }
 
     #[inline(always)]
     fn has_ended(&self) -> bool {
-        self.is_retired && self.taken == 0
+        self.is_retired && self.used_words == 0
     }
 
     fn retire(&mut self) -> bool {
@@ -183,36 +203,40 @@ mod tests {
     fn a_slot_has_one_call_at_a_time_counts_up_and_stays_within_the_hints() {
         let (mut random, mut sessions) =
             (Xoshiro256PlusPlus::seed_from_u64(1), Sessions::default());
-        [5, 1_000].into_iter().for_each(|slots| sessions.add(granted(slots)));
-        let (mut in_flight, mut last_numbers, mut highest) = (Vec::new(), BTreeMap::new(), [4, 63]);
+        [5, 5_000].into_iter().for_each(|slots| sessions.add(granted(slots), 0));
+        let (mut in_flight, mut numbers) = (Vec::<Slot>::new(), BTreeMap::new());
+        let (most, mut allowed) = ([5, 1024], [5, 1024]);
         for _ in 0..20_000 {
-            if sessions.free_slots() > 0 && random.random_bool(0.6) {
-                let (index, Sequence { number, slot, .. }, highest_used) = sessions.take();
-                assert!(slot <= highest[usize::from(index)] && !in_flight.contains(&(index, slot)));
-                assert_eq!(last_numbers.insert((index, slot), number).unwrap_or(0) + 1, number);
-                in_flight.push((index, slot));
-                let ours = in_flight.iter().filter(|call| call.0 == index);
-                assert_eq!(ours.map(|call| call.1).max(), Some(highest_used));
+            let within = in_flight.iter().filter(|it| it.index() < allowed[it.session()]).count();
+            assert_eq!(sessions.free_slots(), allowed[0] + allowed[1] - within);
+            if sessions.free_slots() > 0 && random.random_bool(0.7) {
+                let slot = sessions.take();
+                assert!(slot.index() < allowed[slot.session()] && !in_flight.contains(&slot));
+                let number = sessions.sequence(slot).number;
+                assert_eq!(numbers.insert(slot, number).unwrap_or(0) + 1, number);
+                in_flight.push(slot);
+                let ours = in_flight.iter().filter(|it| it.session() == slot.session());
+                assert_eq!(ours.map(|it| it.index() as u32).max(), Some(sessions.highest(slot)));
             } else if !in_flight.is_empty() {
-                let (index, slot) = in_flight.swap_remove(random.random_range(0..in_flight.len()));
-                let [limit, target_highest] = [(); 2].map(|()| random.random_range(0..150));
-                sessions.advance(index, slot as u8, SlotHints { highest: limit, target_highest });
-                assert_eq!(sessions.free(index, slot as u8), None);
-                highest[usize::from(index)] =
-                    limit.min(target_highest).min([4, 63][usize::from(index)]);
+                let slot = in_flight.swap_remove(random.random_range(0..in_flight.len()));
+                let [highest, target_highest] = [(); 2].map(|()| random.random_range(0..3_000));
+                sessions.step(slot, 1);
+                sessions.follow(slot, SlotHints { highest, target_highest });
+                assert_eq!(sessions.free(slot), None);
+                allowed[slot.session()] =
+                    (highest.min(target_highest) as usize + 1).min(most[slot.session()]);
             }
         }
-        assert!(last_numbers.len() > 30);
+        assert_eq!((numbers.len(), sessions.taken_slots()), (1029, in_flight.len()));
     }
 
     #[test]
-    fn a_retired_session_is_made_up_for_and_ends_with_its_last_call() {
+    fn a_retired_session_ends_with_its_last_call() {
         let mut sessions = Sessions::default();
-        sessions.add(granted(30));
-        assert_eq!(sessions.lacking_slots(32), 2);
-        let [(index, ..), _] = [sessions.take(), sessions.take()];
-        assert!(sessions.retire(index) && !sessions.retire(index));
-        assert_eq!((sessions.free_slots(), sessions.lacking_slots(32)), (0, 32));
-        assert!(sessions.free(index, 0).is_none() && sessions.free(index, 1).is_some());
+        sessions.add(granted(30), 0);
+        let [first, second] = [sessions.take(), sessions.take()];
+        assert!(sessions.retire(first) && !sessions.retire(second));
+        assert_eq!((sessions.free_slots(), sessions.live()), (0, 0));
+        assert!(sessions.free(first).is_none() && sessions.free(second).is_some());
     }
 }

@@ -82,9 +82,11 @@ impl Faulty {
         if first(call) == SEQUENCE && word(&reply, FIRST_STATUS_AT) == 0 {
             let target = word(&reply, TARGET_SLOT_AT).min(self.target_slot);
             set_word(&mut reply, TARGET_SLOT_AT, target);
+            let flags = word(&reply, TARGET_SLOT_AT + 4) | self.status_flags;
+            set_word(&mut reply, TARGET_SLOT_AT + 4, flags);
         }
         match (Status(word(&reply, STATUS_AT)), on_file, &mut self.good_handles) {
-            (Status::BAD_STATEID, ..) => {
+            (Status::ADMIN_REVOKED, Some((_, READ | WRITE)), _) => {
                 let status = LOST_STATE.choose(&mut self.random).unwrap();
                 [STATUS_AT, reply.len() - 4]
                     .into_iter()

@@ -25,6 +25,8 @@ struct Slot {
     last_run: u32,
     /// When its last reply reaches the client.
     free_ns: u64,
+    /// The number of its last call that was more than a SEQUENCE, and what followed that.
+    last_call: (u32, Vec<u8>),
 }
 
 struct Session {
@@ -57,12 +59,22 @@ impl Referee {
         session.target = arrived.map_or(session.target, |(_, target)| target);
 
         let [number, index, highest] = [0, 4, 8].map(|at| word(call, SESSION.end + at));
-        assert!(index <= session.target || !session.is_heard, "slot {index} is above the target");
         assert!(index <= highest && (highest as usize) < session.slots.len(), "slot {highest}");
         let slot = &mut session.slots[index as usize];
-        assert!(slot.free_ns <= now_ns, "slot {index} has a call already");
-        assert_eq!(number, slot.last_run + 1, "the sequence number of slot {index}");
-        slot.free_ns = u64::MAX;
+        let this_call = (number, call[SESSION.end + 16..].to_vec());
+        let was_free = std::mem::replace(&mut slot.free_ns, u64::MAX) <= now_ns;
+        if count(call) == 1 {
+            // It may probe a slot whose call it has given up.
+            assert!(number.wrapping_sub(slot.last_run) <= 2, "a probe of slot {index}");
+        } else if slot.last_call != this_call {
+            assert!(
+                index <= session.target || !session.is_heard,
+                "slot {index} is above the target"
+            );
+            assert!(was_free, "slot {index} has a call already");
+            assert_eq!(number, slot.last_run + 1, "the sequence number of slot {index}");
+            slot.last_call = this_call;
+        }
     }
 
     /// `arrival_ns` is `u64::MAX` for a reply that is lost.
@@ -91,7 +103,7 @@ impl Referee {
                 let slot = &mut session.slots[word(call, SESSION.end + 4) as usize];
                 slot.free_ns = arrival_ns;
                 if has_run {
-                    slot.last_run += 1;
+                    slot.last_run = word(call, SESSION.end);
                     session.targets_on_the_way.push((arrival_ns, word(reply, TARGET_SLOT_AT)));
                 }
             }
@@ -99,7 +111,7 @@ impl Referee {
         }
     }
 
-    /// Garbage, or a reply cut short of its XID, can cost replies without the client's knowing.
+    /// Replies may have been lost, and calls too, which are then replayed on their old slots.
     pub(super) fn excuse_deafness(&mut self) {
         self.sessions.values_mut().for_each(|session| session.is_heard = false);
     }

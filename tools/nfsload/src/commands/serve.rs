@@ -44,7 +44,7 @@ pub(super) struct Serve {
     #[arg(long, value_parser = values::poll(), default_value = "auto", help_heading = "Server")]
     poll: Auto<Poll>,
     /// The most slots that a session is granted
-    #[arg(long, value_name = "N", default_value = "64", help_heading = "NFSv4.1")]
+    #[arg(long, value_name = "N", default_value = "1024", help_heading = "NFSv4.1")]
     #[arg(value_parser = values::count::<{ Config::MAX_SLOTS as usize }>)]
     slots: usize,
     /// How long a silent client keeps its sessions and open files, in whole seconds

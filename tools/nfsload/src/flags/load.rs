@@ -29,6 +29,10 @@ impl LoadFlags {
         self.workload.apply(&mut settings);
         self.client.apply(&mut settings, &mut options);
         self.target.apply(&mut settings, &mut options)?;
+        if settings.existing.is_some() && options.built_in_server {
+            let message = "--existing needs a target, since the built-in server starts empty";
+            return Err(Error::Usage(message.into()));
+        }
         let mut plan = Plan::new(settings, options)?;
         notes.extend(plan.server_cpu.map(|cpu| {
             format!(

@@ -30,6 +30,9 @@ pub(crate) struct TargetFlags {
     /// How many files NFSv4.1 keeps open; I/O on any other opens it first [default: 16384]
     #[arg(long, value_name = "N", value_parser = values::count::<10_000_000>)]
     open_files: Option<usize>,
+    /// NFSv4.1 sessions for each shard and address; more get past a server's limit on slots [default: 1]
+    #[arg(long, value_name = "N", value_parser = values::count::<{ Settings::MAX_SESSIONS }>)]
+    sessions: Option<usize>,
     /// The MOUNT port [default: the portmapper's answer, else the NFS port]
     #[arg(long, value_name = "PORT", requires = "targets")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
@@ -85,6 +88,10 @@ impl TargetFlags {
         settings.transport = self.transport();
         settings.retries = self.retries()?;
         settings.open_files = self.open_files()?.unwrap_or(settings.open_files);
+        if self.sessions.is_some() && settings.version != Version::V41 {
+            return Err(Error::Usage("--sessions needs --nfs 4.1".into()));
+        }
+        settings.sessions = self.sessions.unwrap_or(settings.sessions);
         options.built_in_server = self.targets.is_empty();
         let mut targets = self.targets.clone();
         targets.iter_mut().for_each(|it| it.mount_port = self.mount_port.or(it.mount_port));

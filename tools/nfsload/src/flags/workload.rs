@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use nfsload_engine::{Error, Settings};
+use nfsload_engine::{Error, Existing, Settings};
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Stability;
 use nfsload_workload::legacy::{parse_block_sizes, parse_mix};
@@ -12,9 +12,9 @@ use crate::values::{self, choice, input, mix::Mix};
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Workload")]
 pub(crate) struct WorkloadFlags {
-    /// A TOML file, or a name from `nfsload workloads`; mixed is a file server's mix of calls on a small file set
-    #[arg(long, value_name = "NAME|FILE", default_value = "mixed", value_parser = values::workload)]
-    pub(crate) workload: Workload,
+    /// A TOML file, or a name from `nfsload workloads`; mixed is a file server's mix of calls on a small file set [default: mixed, less what the server lacks]
+    #[arg(long, value_name = "NAME|FILE", value_parser = values::workload)]
+    pub(crate) workload: Option<Workload>,
     /// Shares of calls by NFSv3 procedure, such as read=70,write=30 [default: the workload's]
     #[arg(long, value_name = "SHARES")]
     pub(crate) mix: Option<Mix>,
@@ -33,6 +33,10 @@ pub(crate) struct WorkloadFlags {
     /// A fixed count of data files, such as 5000 or 100k [default: the workload's]
     #[arg(long, value_name = "N", value_parser = values::count::<{ MAX_FILES as usize }>)]
     pub(crate) files: Option<usize>,
+    /// Read the files that are in the export already, or under PATH in it, and change nothing; --files caps their number
+    #[arg(long, value_name = "PATH", require_equals = true, num_args = 0..=1, default_missing_value = "")]
+    #[arg(conflicts_with_all = ["file_size", "keep", "stability", "data", "compress", "dedupe"])]
+    pub(crate) existing: Option<String>,
     /// How far a WRITE must get before its reply; unstable ones are committed [default: the workload's]
     #[arg(long, ignore_case = true)]
     #[arg(value_parser = choice([
@@ -82,18 +86,55 @@ impl WorkloadFlags {
             files: self.files.map(|files| files as u64),
         };
         let usage = |error: WorkloadError| Error::Usage(error.to_string());
-        let mut workload = self.workload.clone();
+        let base = self.base();
+        let mut workload = base.clone();
         self.set_writes(&mut workload);
         let mut notes = workload.apply(&overrides).map_err(usage)?;
-        if workload != self.workload {
-            workload.description = format!("{}, changed by {}", workload.name, self.overriding());
+        if self.existing.is_some() {
+            // They are about files that would be made.
+            notes.clear();
+            notes.extend(self.keep_reading_calls(&mut workload)?);
+        }
+        if workload != base {
+            let what = if base.description.is_empty() { &base.name } else { &base.description };
+            workload.description = format!("{what}; changed by {}", self.overriding());
         }
         notes.extend(workload.fit_to(version).map_err(usage)?);
         notes.extend(self.mix.as_ref().and_then(Mix::scaling_note));
         Ok((workload, notes))
     }
 
+    /// The workload before the other flags change it.
+    pub(crate) fn base(&self) -> Workload {
+        self.workload.clone().or(Workload::built_in("mixed")).expect("mixed is built in")
+    }
+
+    /// A call that --mix names in so many words stays, for the session to refuse.
+    fn keep_reading_calls(&self, workload: &mut Workload) -> Result<Option<String>, Error> {
+        let left_out = workload.leave_out(|op| op.modifies() && self.mix.is_none());
+        if workload.shares().is_empty() {
+            return Err(Error::Usage(format!(
+                "--existing changes nothing, and {} has no other calls; choose another --workload",
+                workload.name
+            )));
+        }
+        let names = left_out.iter().map(|op| op.name()).collect::<Vec<_>>().join(", ");
+        Ok((!names.is_empty())
+            .then(|| format!("--existing changes nothing, so the mix goes without {names}.")))
+    }
+
     pub(super) fn apply(&self, settings: &mut Settings) {
+        let choosers = [
+            self.mix.as_ref().map(|_| "--mix"),
+            self.mix_file.as_ref().map(|_| "--mix-file"),
+            self.workload.as_ref().map(|_| "--workload"),
+        ];
+        settings.mix_chosen_by = choosers.into_iter().flatten().next().map(String::from);
+        settings.existing = self.existing.clone().map(|path| {
+            let mut existing = Existing::default();
+            (existing.path, existing.max_files) = (path, self.files.map(|files| files as u64));
+            existing
+        });
         // Short enough to retype, and exact in readers that hold JSON numbers as doubles.
         settings.seed = self.seed.unwrap_or_else(|| rand::random::<u32>().into());
         settings.keep = self.keep;
@@ -115,6 +156,7 @@ impl WorkloadFlags {
             self.io_size.map(|_| "--io-size"),
             self.files.map(|_| "--files"),
             self.file_size.map(|_| "--file-size"),
+            self.existing.as_ref().map(|_| "--existing"),
             self.stability.map(|_| "--stability"),
             self.data.map(|_| "--data"),
             self.compress.map(|_| "--compress"),
@@ -151,7 +193,8 @@ mod tests {
     fn a_changed_workload_says_so_and_keeps_its_name() {
         let changed = resolved("run --mix read=70,write=30 --io-size 4k");
         assert_eq!(changed.name, "mixed");
-        assert_eq!(changed.description, "mixed, changed by --mix --io-size");
+        let description = Workload::built_in("mixed").unwrap().description;
+        assert_eq!(changed.description, format!("{description}; changed by --mix --io-size"));
         assert_eq!(workload_name(&changed), "mixed (changed)");
         assert_eq!(workload_name(&resolved("run --seed 1 --keep")), "mixed");
     }

@@ -39,7 +39,7 @@ const COLUMNS: usize = 80;
 
 /// For a heading. The description is what records that flags changed the workload.
 pub fn workload_name(workload: &nfsload_workload::Workload) -> String {
-    let is_changed = workload.description.starts_with(&format!("{}, changed by --", workload.name));
+    let is_changed = workload.description.contains(" changed by --");
     format!("{}{}", workload.name, if is_changed { " (changed)" } else { "" })
 }
 

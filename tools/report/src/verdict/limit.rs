@@ -15,7 +15,7 @@ pub(crate) const QUEUEING: f64 = 1.5;
 const CHANCE_BACKLOG: u64 = 20;
 /// How long a call holds its place in the window, at least, by default.
 const TIMEOUT_NS: u64 = 1_000_000_000;
-const JUKEBOX_WAIT_NS: u64 = 5_000_000;
+const JUKEBOX_WAIT_NS: u64 = 100_000_000;
 
 impl Evidence<'_> {
     pub(super) fn limit(&self) -> Limit {
@@ -134,7 +134,7 @@ mod tests {
             assert_eq!(limit_with(|case| case.measured.outages.push(outage)), limit);
             assert_eq!(limit_with(|case| case.outcomes(Op::Read).timed_out = scale * 10), limit);
             for kind in ["jukebox_retry", "grace_retry"] {
-                let retries = [(kind.into(), scale * 2_000)];
+                let retries = [(kind.into(), scale * 100)];
                 assert_eq!(limit_with(|case| case.measured.incidents = retries.into()), limit);
             }
         }

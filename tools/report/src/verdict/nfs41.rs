@@ -32,8 +32,8 @@ pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<Str
     };
     Some(format!(
         "The server's sessions allowed as few as {} of the {} calls in flight that were asked \
-         for, {effect}. Raise the server's limit on slots, or try more --connections or --shards, \
-         which ask for sessions of their own.",
+         for, {effect}. Raise the server's limit on slots, or try more --sessions or --shards, which \
+         each bring slots of their own.",
         count(slots),
         count(wanted)
     ))

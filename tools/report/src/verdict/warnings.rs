@@ -86,12 +86,16 @@ fn incidents(evidence: &Evidence<'_>) -> Option<String> {
     let mut others = evidence.measured.incidents.clone();
     others.retain(|kind, _| ![SOCKET_BUFFER_DROP, REASSEMBLY_DROP].contains(&kind.as_str()));
     let listed = commonest(&others);
-    (!listed.is_empty()).then(|| {
-        format!(
-            "There were incidents, which may have added latency: {listed}. Check the server's \
-             log and the network."
-        )
-    })
+    // A restart would have cost connections too.
+    let remedy = match others.contains_key("stale_handle") && !others.contains_key("reconnect") {
+        true => {
+            "The server forgets handles, as when its cache of them is smaller than the file set. \
+             Enlarge that, or lower --files"
+        }
+        false => "Check the server's log and the network",
+    };
+    (!listed.is_empty())
+        .then(|| format!("There were incidents, which may have added latency: {listed}. {remedy}."))
 }
 
 fn raw_samples_dropped(evidence: &Evidence<'_>) -> Option<String> {

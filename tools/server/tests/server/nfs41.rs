@@ -148,7 +148,7 @@ fn state_ends_with_its_lease_or_when_its_owner_starts_afresh() {
     let repeated = compound(&mut client.server, &[&create_session(&client.id, 1)]);
     assert_eq!(repeated[5..9], client.session);
     assert_eq!(compound(&mut client.server, &[&create_session(&client.id, 3)])[0], 10_063);
-    let held = StateCounts { clients: 1, sessions: 1, opens: 1, delegations: 1 };
+    let held = StateCounts { clients: 1, sessions: 1, opens: 1, delegations: 1, revoked: 0 };
     for seconds in [89, 178] {
         client.server.set_clock(Duration::from_secs(seconds));
         assert_eq!((client.next(&[])[0], client.server.state_counts()), (0, held));

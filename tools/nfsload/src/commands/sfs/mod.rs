@@ -35,6 +35,7 @@ Examples:
 #[derive(Debug, Args)]
 #[command(mut_arg("workload", |arg| arg.default_value("sfs97").help("The workload that the classic flags change; laddis is that of SFS 1.1")))]
 #[command(mut_arg("nfs", |arg| arg.help("The version of NFS: 2 or 3 [default: a target's ?version=, else 2]")))]
+#[command(mut_arg("sessions", |arg| arg.hide(true)))]
 #[command(mut_arg("stateid", |arg| arg.hide(true)), mut_arg("open_files", |arg| arg.hide(true)))]
 #[command(mut_arg("transport", |arg| arg.help("tcp or udp [default: udp]")))]
 #[command(mut_arg("connections", |arg| arg.help("Connections over all shards and targets [default: one a process, up to 128]")))]

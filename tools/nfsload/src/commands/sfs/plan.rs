@@ -38,8 +38,9 @@ impl Sfs {
         workload.block_file = workload.block_file.take().or(flags.block_path.clone());
         workload.files = workload.files.or(flags.file_count);
         workload.keep |= flags.populate;
-        flags.shape(&mut workload.workload);
-        self.limit.apply(&mut workload.workload);
+        let base = workload.workload.insert(workload.base());
+        flags.shape(base);
+        self.limit.apply(base);
         self.fit_client_to_processes()?;
         self.load.plan()
     }
@@ -69,7 +70,7 @@ impl Sfs {
         client.shards = Some(shards);
         let per_lane = processes.div_ceil(lanes).min((MOST_CONNECTIONS / lanes).max(1));
         let connections = *client.connections.get_or_insert(per_lane * lanes);
-        let workload = &self.load.workload.workload;
+        let workload = self.load.workload.base();
         let biods = workload.read.biods.max(workload.write.biods).max(1) as usize;
         let depth = client.depth.unwrap_or(Settings::DEFAULT_DEPTH);
         client.depth = Some(depth.max(processes.div_ceil(connections) * biods));

@@ -22,7 +22,7 @@ fn format_1_keeps_its_meaning() {
     let flags = study.flags(23).unwrap();
     assert_eq!((flags.load.workload.io_size, flags.load.workload.keep), (Some(32 << 10), true));
     assert_eq!(flags.load.target.targets[0].host, "filer");
-    let search = flags.search(&flags.load.workload.workload);
+    let search = flags.search(&flags.load.workload.base());
     assert_eq!((search.latency_limit_us, search.accuracy), (Some(2_500.0), 0.95));
     assert_eq!((search.auto_duration, search.trial_seconds), (true, 2.0));
 }

@@ -28,6 +28,7 @@ pub struct StateCounts {
     pub sessions: usize,
     pub opens: usize,
     pub delegations: usize,
+    pub revoked: usize,
 }
 
 struct Client {
@@ -116,14 +117,21 @@ impl Clients {
     }
 
     pub(crate) fn revoke_states(&mut self) {
-        self.clients.values_mut().for_each(|client| client.states = StateTable::default());
+        self.clients.values_mut().for_each(|client| client.states.revoke_all());
         self.total_states = 0;
     }
 
     pub(crate) fn state_counts(&self) -> StateCounts {
         let delegations = self.clients.values().map(|client| client.states.delegations()).sum();
         let (clients, sessions) = (self.clients.len(), self.sessions.len());
-        StateCounts { clients, sessions, opens: self.total_states - delegations, delegations }
+        let revoked = self.clients.values().map(|client| client.states.revoked()).sum();
+        StateCounts {
+            clients,
+            sessions,
+            opens: self.total_states - delegations,
+            delegations,
+            revoked,
+        }
     }
 
     fn remove_clients(&mut self, is_over: impl Fn(u64, &Client) -> bool) {
@@ -224,10 +232,12 @@ impl Clients {
         if self.now < self.grace_end { Err(GRACE) } else { Ok(()) }
     }
 
-    pub(super) fn may_open(&self, id: u64) -> Outcome<()> {
-        self.refuse_in_grace()?;
+    /// Nothing outlives a restart, so every reclaim is believed.
+    pub(super) fn may_open(&self, id: u64, reclaims: bool) -> Outcome<()> {
+        let is_in_grace = self.now < self.grace_end;
         match self.clients.get(&id).ok_or(STALE_CLIENTID)? {
-            client if !client.has_reclaimed => Err(GRACE),
+            client if reclaims && (client.has_reclaimed || !is_in_grace) => Err(NO_GRACE),
+            client if !reclaims && (!client.has_reclaimed || is_in_grace) => Err(GRACE),
             _ if self.total_states >= MAX_TOTAL_STATES => Err(Status::NOSPC),
             _ => Ok(()),
         }

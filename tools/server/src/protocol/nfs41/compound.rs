@@ -166,6 +166,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             OPEN => self.open(input, context)?,
             CLOSE => self.close(input, context)?,
             DELEGRETURN => self.release(input, context, DELEGRETURN)?,
+            TEST_STATEID => self.test_stateids(input, context.slot.client)?,
+            FREE_STATEID => self.free_stateid(input, context.slot.client)?,
             EXCHANGE_ID => self.exchange_id(input)?,
             CREATE_SESSION => self.create_session(input)?,
             BIND_CONN_TO_SESSION => self.bind_connection(input)?,

@@ -16,7 +16,10 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     #[inline(always)]
     fn check_state(&mut self, state: &StateId, access: u32, context: &Context) -> OpResult {
         let Some(clients) = &mut self.clients else { return Ok(()) };
-        clients.refuse_in_grace()?;
+        // An open that exists in a grace period was reclaimed, and conflicts with nothing.
+        if state.is_special() {
+            clients.refuse_in_grace()?;
+        }
         Ok(clients.states(context.slot.client)?.check_state(state, context.current()?, access)?)
     }
 

@@ -1,11 +1,11 @@
-//! OPEN, CLOSE and DELEGRETURN.
+//! The operations that grant, test and take back stateids.
 
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADXDR, NO_GRACE, OpError, OpResult, SYMLINK, WRONG_TYPE};
+use super::error::{BADXDR, OpError, OpResult, SYMLINK, WRONG_TYPE};
 use super::names::dirop;
 use super::opcode::CLOSE;
 use super::state::{READING, StateId, WRITING};
@@ -43,7 +43,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             (_, 1..) => return Err(OpError(Status::NOTSUPP)),
             _ => {}
         }
-        self.with_clients(|clients| clients.may_open(context.slot.client))?;
+        let reclaims = input.clone().u32()? == CLAIM_PREVIOUS;
+        self.with_clients(|clients| clients.may_open(context.slot.client, reclaims))?;
         let before = self.change_of(start)?;
         let file = self.claim(input, start, creation.as_ref())?;
         let (state, delegation) = match &mut self.clients {
@@ -72,8 +73,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             }
             (CLAIM_NULL, None) => self.fs.lookup(dirop(start, input)?)?.handle,
             (CLAIM_FH, None) => *start,
-            (CLAIM_FH, Some(_)) => return Err(OpError(Status::INVAL)),
-            (CLAIM_PREVIOUS, _) => return Err(OpError(NO_GRACE)),
+            (CLAIM_PREVIOUS, None) => input.u32().map(|_delegation| *start)?,
+            (CLAIM_FH | CLAIM_PREVIOUS, Some(_)) => return Err(OpError(Status::INVAL)),
             _ => return Err(OpError(Status::NOTSUPP)),
         };
         match self.fs.attributes(&file)?.kind {
@@ -89,6 +90,22 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         self.release(input, context, CLOSE)?;
         StateId::INVALID.write(self.out);
         Ok(())
+    }
+
+    pub(super) fn test_stateids(&mut self, input: &mut Decoder<'_>, client: u64) -> OpResult {
+        let count = input.u32()?;
+        self.out.u32(count);
+        for _ in 0..count {
+            let state = StateId::read(input)?;
+            let outcome = self.with_clients(|clients| clients.states(client)?.test(&state));
+            self.out.u32(outcome.err().map_or(0, |OpError(status)| status.0));
+        }
+        Ok(())
+    }
+
+    pub(super) fn free_stateid(&mut self, input: &mut Decoder<'_>, client: u64) -> OpResult {
+        let state = StateId::read(input)?;
+        self.with_clients(|clients| clients.states(client)?.free(&state))
     }
 
     /// `op` is CLOSE or DELEGRETURN.

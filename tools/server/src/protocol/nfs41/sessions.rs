@@ -13,6 +13,7 @@ use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 const MAX_OWNER_BYTES: usize = 1024;
 const USE_NON_PNFS: u32 = 0x1_0000;
 const CONFIRMED: u32 = 0x8000_0000;
+const ADMIN_STATE_REVOKED: u32 = 0x20;
 const NO_PROTECTION: u32 = 0;
 const FORE_CHANNEL: u32 = 1;
 const FORE_CHANNEL_OR_BOTH: u32 = 3;
@@ -26,11 +27,14 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         active: &mut ActiveSlot,
     ) -> OpResult {
         let (ids, _highest_slot, is_cached) = (input.array::<24>()?, input.u32()?, input.bool()?);
+        // The session, sequence and slot; the highest slot, twice; and the status flags.
+        let mut result = [0; 36];
         if let Some(clients) = &mut self.clients {
             *active = ActiveSlot::acquire(clients, ids, is_cached, operations, self.call_bytes)?;
+            if clients.states(active.client)?.revoked() > 0 {
+                result[32..].copy_from_slice(&ADMIN_STATE_REVOKED.to_be_bytes());
+            }
         }
-        // The session, sequence and slot; the highest slot, twice; and no status flag.
-        let mut result = [0; 36];
         result[..24].copy_from_slice(ids);
         result[24..28].copy_from_slice(&ids[12..16]);
         result[28..32].copy_from_slice(&ids[12..16]);

@@ -1,10 +1,10 @@
 //! One client's opens and delegations.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use super::error::{BAD_STATEID, OLD_STATEID, OPENMODE};
+use super::error::{ADMIN_REVOKED, BAD_STATEID, LOCKS_HELD, OLD_STATEID, OPENMODE};
 use super::opcode::DELEGRETURN;
 use crate::backend::{Handle, Outcome};
 use crate::output::Output;
@@ -24,6 +24,10 @@ impl StateId {
     const READ_BYPASS: Self = Self { version: u32::MAX, name: [0xff; 12] };
     pub(super) const INVALID: Self = Self { version: u32::MAX, name: [0; 12] };
     pub(super) const NULL_OPEN: Self = Self { version: 1, name: [1; 12] };
+
+    pub(super) fn is_special(&self) -> bool {
+        matches!(*self, Self::ANONYMOUS | Self::READ_BYPASS)
+    }
 
     #[inline(always)]
     pub(super) fn read(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
@@ -53,9 +57,31 @@ struct State {
 pub(super) struct StateTable {
     by_name: BTreeMap<[u8; 12], State>,
     by_owner: BTreeMap<(Handle, StateOwner), [u8; 12]>,
+    /// They are remembered until the client frees them.
+    revoked: BTreeSet<[u8; 12]>,
 }
 
 impl StateTable {
+    pub(super) fn revoke_all(&mut self) {
+        self.by_owner.clear();
+        self.revoked.extend(std::mem::take(&mut self.by_name).into_keys());
+    }
+
+    pub(super) fn revoked(&self) -> usize {
+        self.revoked.len()
+    }
+
+    pub(super) fn test(&self, id: &StateId) -> Outcome<()> {
+        match self.by_name.contains_key(&id.name) {
+            true => Ok(()),
+            false => Err(if self.revoked.contains(&id.name) { ADMIN_REVOKED } else { BAD_STATEID }),
+        }
+    }
+
+    pub(super) fn free(&mut self, id: &StateId) -> Outcome<()> {
+        if self.revoked.remove(&id.name) { Ok(()) } else { self.test(id).and(Err(LOCKS_HELD)) }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.by_name.len()
     }
@@ -86,6 +112,7 @@ impl StateTable {
     }
 
     fn find(&self, id: &StateId, file: &Handle) -> Outcome<&State> {
+        self.test(id)?;
         let state = self.by_name.get(&id.name).filter(|state| state.file == *file);
         match state.filter(|state| id.version <= state.version).ok_or(BAD_STATEID)? {
             state if (1..state.version).contains(&id.version) => Err(OLD_STATEID),
@@ -96,7 +123,7 @@ impl StateTable {
     /// A file that is open only for writing may be read too, as clients fill their caches so.
     pub(super) fn check_state(&self, id: &StateId, file: &Handle, access: u32) -> Outcome<()> {
         match *id {
-            StateId::ANONYMOUS | StateId::READ_BYPASS => Ok(()),
+            _ if id.is_special() => Ok(()),
             _ if (self.find(id, file)?.access | READING) & access == 0 => Err(OPENMODE),
             _ => Ok(()),
         }

@@ -1,0 +1,205 @@
+//! Finding out what a server can do, before a file set is made on it.
+
+use std::sync::Arc;
+
+use nfsload_rpc::fs::{Body, Change, Op, Page, Request, Stability, Status};
+use nfsload_rpc::message::Refusal;
+use nfsload_workload::FileSet;
+
+use super::Session;
+use super::caller::{CallError, Called, Caller, at, listing_request};
+use crate::{Error, Observer};
+
+/// Far enough beyond the end of an empty file that no server takes it for an append.
+const GAP_BYTES: u64 = 64 << 10;
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Support {
+    /// The procedures of the mix that it refuses, each with its reason.
+    lacking: Vec<(Op, String)>,
+    /// If the mix has LINK, and the server says.
+    pub(super) link_max: Option<u32>,
+    pub(super) refuses_gaps: bool,
+}
+
+/// Why a server refuses a call, unless that is a passing fault or a sign of other trouble.
+fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<String>> {
+    use Status as S;
+    let reason = |error: CallError| match error {
+        CallError::Status(_, S::NOSPC | S::DQUOT | S::ROFS | S::STALE | S::BADHANDLE) => Err(error),
+        // Its first try ran after all.
+        CallError::Status(_, S::EXIST) | CallError::Lost(..) => Ok(None),
+        CallError::Status(_, status) => Ok(Some(status.to_string())),
+        CallError::Refused(_, refusal @ Refusal::ProcedureUnavailable) => {
+            Ok(Some(refusal.to_string()))
+        }
+        CallError::Refused(..) => Ok(None),
+        _ => Err(error),
+    };
+    match call().err().map(reason).transpose()?.flatten() {
+        Some(_) => Ok(call().err().map(reason).transpose()?.flatten()),
+        None => Ok(None),
+    }
+}
+
+impl Support {
+    fn try_call(&mut self, op: Op, caller: &mut Caller<'_>, request: Request<'_>) -> Called<()> {
+        self.lacking.extend(refusal(|| caller.perform(request))?.map(|reason| (op, reason)));
+        Ok(())
+    }
+
+    /// Those of `ops` that need only a directory.
+    fn probe_reading(&mut self, caller: &mut Caller<'_>, ops: &[Op], dir: &[u8]) -> Called<()> {
+        let page = Page { dir, cookie: 0, verifier: 0, max_bytes: 8192 };
+        for &op in ops {
+            let request = match op {
+                Op::Access => Request::Access { file: dir },
+                Op::Readdir | Op::Readdirplus => listing_request(op, page),
+                Op::Fsstat => Request::Fsstat { file: dir },
+                Op::Pathconf => Request::Pathconf { file: dir },
+                _ => continue,
+            };
+            self.try_call(op, caller, request)?;
+        }
+        Ok(())
+    }
+
+    /// The others, in a scratch directory that is made in `parent`.
+    fn probe_writing(&mut self, caller: &mut Caller<'_>, ops: &[Op], parent: &[u8]) -> Called<()> {
+        let place = at(parent, FileSet::SCRATCH);
+        let dir = &caller.make_idempotently(Request::Mkdir(place), place, |_| true)?;
+        let create = Request::Create { at: at(dir, "file"), guarded: false };
+        let file = &caller.make_idempotently(create, at(dir, "file"), |_| true)?;
+        let write = || caller.write(file, GAP_BYTES, &[0], Stability::FileSync);
+        self.refuses_gaps = refusal(write)?.is_some();
+        if ops.contains(&Op::Link) && caller.version.has(Op::Pathconf) {
+            let link_max = caller.call(Request::Pathconf { file }, &[], |reply| match reply.body {
+                Body::PathLimits { link_max, .. } => Some(link_max),
+                _ => None,
+            });
+            self.link_max = link_max.ok().filter(|&link_max| link_max > 0);
+        }
+        // RENAME is last, since on some servers it changes the file's handle.
+        for &op in ops
+            .iter()
+            .filter(|&&op| op != Op::Rename)
+            .chain(ops.iter().find(|&&op| op == Op::Rename))
+        {
+            let new = at(dir, op.name());
+            let request = match op {
+                Op::Setattr => {
+                    let change = Change { mode: Some(0o644), size: None, touch: true };
+                    Request::Setattr { file, change }
+                }
+                // There is nothing to read unless it can be made.
+                Op::Symlink | Op::Readlink => Request::Symlink { at: new, target: b"nowhere" },
+                Op::Mknod => Request::Mknod(new),
+                Op::Link if self.link_max == Some(1) => {
+                    self.lacking.push((op, "its link_max is 1".into()));
+                    continue;
+                }
+                Op::Link => Request::Link { file, at: new },
+                Op::Rename => Request::Rename { from: at(dir, "file"), to: new },
+                Op::Commit => Request::Commit { file, offset: 0, len: 0 },
+                _ => continue,
+            };
+            self.try_call(op, caller, request)?;
+            match self.lacking.last_mut() {
+                Some((Op::Readlink, why)) if op == Op::Readlink => *why = format!("SYMLINK: {why}"),
+                _ if op == Op::Readlink => {
+                    if let Ok((link, _)) = caller.lookup(new) {
+                        self.try_call(op, caller, Request::Readlink { file: &link })?;
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Session {
+    /// Once for each target. Without `for_load`, the mix does not matter yet.
+    pub(super) fn probe_support(
+        &mut self,
+        target: usize,
+        for_load: bool,
+        observer: &mut dyn Observer,
+    ) -> Result<(), Error> {
+        let export = &self.exports[target];
+        if export.is_probed_for_load {
+            return Ok(());
+        }
+        let ops: Vec<Op> =
+            self.settings.workload.shares().into_keys().filter(|_| for_load).collect();
+        let (root, work_dir) = (export.mounted.root.clone(), export.work_dir.clone());
+        let support = self.call(target, "find out what the server supports", move |caller| {
+            let mut support = Support::default();
+            let dir = work_dir.as_ref().map_or(&root, |work_dir| &work_dir.handle);
+            support.probe_reading(caller, &ops, dir)?;
+            if let Some(work_dir) = &work_dir {
+                let cleared = work_dir.clear_scratch(caller, Arc::default());
+                cleared.map_err(|reason| CallError::Other(Op::Rmdir, reason))?;
+                support.probe_writing(caller, &ops, dir)?;
+            }
+            // The export's own directory may be closed to a user who may read below it.
+            let denied = Status::ACCES.to_string();
+            support.lacking.retain(|(_, why)| work_dir.is_some() || *why != denied);
+            Ok(support)
+        })?;
+        let name = self.settings.targets[target].to_string();
+        if support.refuses_gaps && !export.support.refuses_gaps {
+            observer.note(&format!(
+                "{name} refuses a WRITE beyond the end of a file, so each file grows by one WRITE \
+                 at a time."
+            ));
+        }
+        let (ops, reasons): (Vec<_>, Vec<_>) = (support.lacking.iter())
+            .map(|(op, reason)| (*op, format!("{} ({reason})", op.name().to_uppercase())))
+            .unzip();
+        let export = &mut self.exports[target];
+        (export.support, export.is_probed_for_load) = (support, for_load);
+        self.do_without(
+            &ops,
+            &format!("{name} does not support {}", reasons.join(" or ")),
+            observer,
+        )
+    }
+
+    /// Takes `ops` out of a mix that nobody chose, and refuses any other that has them.
+    pub(super) fn do_without(
+        &mut self,
+        ops: &[Op],
+        cause: &str,
+        observer: &mut dyn Observer,
+    ) -> Result<(), Error> {
+        let mut workload = self.settings.workload.clone();
+        let left_out = workload.leave_out(|op| ops.contains(&op));
+        if left_out.is_empty() {
+            return Ok(());
+        }
+        let shares = workload.mix.iter().filter(|(_, weight)| **weight > 0.0);
+        let rest: Vec<_> =
+            shares.map(|(op, weight)| format!("{op}={}", (weight * 1e3).round() / 1e3)).collect();
+        match &self.settings.mix_chosen_by {
+            None if !rest.is_empty() => {
+                let names: Vec<_> = left_out.iter().map(|op| op.name()).collect();
+                observer.note(&format!(
+                    "{cause}, so the mix goes without {}. The other calls keep their proportions.",
+                    names.join(" and ")
+                ));
+                workload.description += &format!(", without {}", names.join(" and "));
+                self.settings.workload = workload;
+                Ok(())
+            }
+            chooser => Err(Error::Failed(format!(
+                "{cause}, which the mix of {} needs. {}.",
+                chooser.as_deref().unwrap_or("the workload"),
+                match rest.is_empty() {
+                    true => "Choose other calls with --mix".to_owned(),
+                    false => format!("For the rest of it, give --mix {}", rest.join(",")),
+                }
+            ))),
+        }
+    }
+}
