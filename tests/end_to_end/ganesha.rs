@@ -1,5 +1,6 @@
 //! Against NFS-Ganesha, inside `tests/servers/with-ganesha`, one test at a time.
 
+mod existing;
 mod nfs41;
 
 use std::io::{self, Read, Write};
@@ -169,6 +170,20 @@ fn every_workload_runs_with_1024_calls_in_flight() {
 /// `verb` is `kill` or `start`.
 fn control_ganesha(verb: &str) -> Process {
     Process::start(Command::new("bash").arg(env::var_os("GANESHA").unwrap()).arg(verb))
+}
+
+/// Runs `work` on a Ganesha that is started anew with this variable set, and then starts the usual one.
+fn on_other_ganesha(variable: &str, work: impl FnOnce(&dyn Fn())) {
+    let restart = |variable: &str| {
+        control_ganesha("kill").finish().assert_exit_code(0);
+        when_pings(false);
+        let mut start = Command::new("env");
+        start.args(variable.split_whitespace()).arg("bash").arg(env::var_os("GANESHA").unwrap());
+        Process::start(start.arg("start")).finish().assert_exit_code(0);
+    };
+    restart(variable);
+    work(&|| restart(variable));
+    restart("");
 }
 
 /// A NULL call, which times the outage without any of the client's code.

@@ -1,11 +1,12 @@
 //! Tests of the `nfsload` binary as a user runs it. They make one program, since linking is slow.
 //!
-//! `ganesha` and `knfsd` are run by `tests/real-servers`, and `mpi` by `tests/mpi`. The rest need
+//! `ganesha`, `knfsd` and `rclone` are run by `tests/real-servers`, and `mpi` by `tests/mpi`. The rest need
 //! neither root nor a server, and are run by `tests/slow`. The quick ones are in `smoke.rs`.
 
 mod calibrate;
 mod checks;
 mod common;
+mod existing;
 mod faults;
 mod ganesha;
 mod harmless;
@@ -20,6 +21,7 @@ mod pacing;
 mod peak;
 mod procedures;
 mod proxied;
+mod rclone;
 mod result_file;
 mod scale_out;
 mod sensitivity;

@@ -2,7 +2,7 @@
 
 use nfsload_tests::{Capture, Restriction, drivers};
 
-use super::{VFS, crash_in_mid_run, leaves_the_export_as_found, require_ganesha};
+use super::{VFS, crash_in_mid_run, leaves_the_export_as_found, on_other_ganesha, require_ganesha};
 use crate::{LIGHT, NFSLOAD, checks, nfs41_checks};
 
 #[test]
@@ -94,4 +94,32 @@ fn a_crash_and_restart_is_survived_with_new_state() {
 #[ignore = "needs Ganesha: run tests/real-servers"]
 fn a_mebibyte_is_one_call() {
     leaves_the_export_as_found(|_| nfs41_checks::a_mebibyte_is_one_call(VFS));
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn opens_are_reclaimed_in_the_grace_period() {
+    require_ganesha();
+    on_other_ganesha("GRACE=5", |restart| {
+        let flags = "--nfs 4.1 --shards 1 --mix read=1 --verify --rate 500 --duration 9s";
+        let mut load = NFSLOAD.start(&format!("run {VFS} {LIGHT} {flags}"));
+        load.process.wait_until("a second of load", |load| load.stdout().contains("\n1s "));
+        restart();
+        let run = load.finish();
+        run.assert_no_call_failed();
+        assert_eq!(run.count("wire_calls/open_reclaim"), 50, "{run}");
+        assert!(run.field("wire_calls")["open"].is_null(), "{run}");
+    });
+}
+
+#[test]
+#[ignore = "needs Ganesha: run tests/real-servers"]
+fn a_server_out_of_descriptors_gets_a_hint() {
+    leaves_the_export_as_found(|_| {
+        on_other_ganesha("FILES=1024", |_| {
+            let run = format!("run {VFS} --nfs 4.1 --files 1500 --file-size 1k --warmup 0");
+            NFSLOAD.output(&run).assert_error(1, &["(IO)", "--open-files"]);
+            checks::valid_run(&format!("{run} --open-files 300 --poll sleep"));
+        })
+    });
 }

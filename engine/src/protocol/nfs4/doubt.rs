@@ -39,15 +39,14 @@ impl Nfs4 {
     ) -> Option<()> {
         loop {
             let client = &mut self.clients[index];
-            let is_moot = |it: &Call| {
-                it.state.kind == Kind::Probe && client.sessions.is_retired(it.state.slot)
-            };
+            let is_moot = |it: &Call| client.sessions.is_retired(it.state.slot);
             let next = client.in_doubt.iter().rposition(|it| it.0 <= now_ns || is_moot(&it.1));
             let Some(at) = next else { return Some(()) };
             let mut call = client.in_doubt[at].1;
             if is_moot(&call) {
                 client.in_doubt.swap_remove(at);
                 client.free_slot(call.state.slot);
+                self.take_unknown_outcome(call, rpc, now_ns);
                 continue;
             }
             call.connection = client.pick(|id| rpc.has_room(id))? as u32;

@@ -1,6 +1,7 @@
 //! What follows when a server refuses a call, has lost state, or gives no usable reply.
 
 use nfsload_rpc::fs::{Body, Reply, Status};
+use nfsload_rpc::nfs41::status_flags;
 
 use super::Nfs4;
 use super::call::{Call, CallState, Kind};
@@ -31,7 +32,7 @@ impl Client {
         let file = self.opens.file(index);
         if let (Access::Open(stateid), true) = (file.access, is_lost_state(status)) {
             file.access = Access::Closed;
-            if is_revoked(status) {
+            if is_revoked(status) || self.status_flags & status_flags::STATE_REVOKED != 0 {
                 self.releases.add(Kind::FreeStateid, file.handle, stateid);
             }
         }

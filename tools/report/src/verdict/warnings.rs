@@ -92,6 +92,9 @@ fn incidents(evidence: &Evidence<'_>) -> Option<String> {
             "The server forgets handles, as when its cache of them is smaller than the file set. \
              Enlarge that, or lower --files"
         }
+        false if others.contains_key("jukebox_retry") && evidence.measured.slots.is_some() => {
+            "Check the server's log. If it is short of file descriptors, lower --open-files"
+        }
         false => "Check the server's log and the network",
     };
     (!listed.is_empty())
