@@ -61,8 +61,9 @@ fn the_default_workload_runs_without_symlinks_and_leaves_nothing() {
 #[ignore = "needs rclone: run tests/real-servers"]
 fn directories_of_many_pages_are_removed_though_their_cookies_go_bad() {
     let rclone = Rclone::serve("--vfs-cache-mode writes");
-    let run = rclone.run("--files 5 --mix create=1");
-    assert!(run.count("ops/create/ok") > 1500, "{run}");
+    let workload = tempfile::NamedTempFile::with_suffix(".toml").unwrap();
+    fs::write(&workload, "name = 'flat'\nmix.getattr = 1\nfiles.per_directory = 3000").unwrap();
+    rclone.run(&format!("--workload {} --files 3000 --file-size 1k", workload.path().display()));
     rclone.assert_empty();
 }
 
