@@ -64,6 +64,15 @@ pub struct Settings {
     pub credential: Credential,
     pub version: Version,
     pub transport: Transport,
+    /// The most bytes in one READ, and in one WRITE, where the server would take more.
+    #[serde(default)]
+    pub rsize: Option<u32>,
+    #[serde(default)]
+    pub wsize: Option<u32>,
+    /// For the record only: the list that some of these settings came from.
+    #[doc(hidden)]
+    #[serde(default)]
+    pub mount_options: Option<String>,
     /// Its mix may have only procedures that `version` has.
     pub workload: Workload,
     /// What to name when a server can't do all of the mix. With `None`, the rest of it is run.
@@ -130,6 +139,9 @@ impl Settings {
             credential: Credential::None,
             version: Version::V3,
             transport: Transport::Tcp,
+            rsize: None,
+            wsize: None,
+            mount_options: None,
             workload,
             mix_chosen_by: Some("the workload".into()),
             existing: None,

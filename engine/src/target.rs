@@ -11,6 +11,9 @@ use serde::{Deserialize, Serialize};
 /// The limit of AUTH_SYS.
 const MAX_MACHINE_BYTES: usize = 255;
 const SCHEME: &str = "nfs://";
+/// Before `://`, any other word is a host whose export starts with two slashes.
+const OTHER_SCHEMES: [&str; 12] =
+    ["cifs", "file", "ftp", "http", "https", "nfs3", "nfs4", "nfsv3", "nfsv4", "s3", "smb", "ssh"];
 const FORMS: &str = "write host:/export, [v6addr]:/export or nfs://host[:port]/export";
 
 /// An export of a server: `host:/export`, `[v6addr]:/export` or `nfs://host[:port]/export`.
@@ -56,7 +59,9 @@ impl Target {
         let (host, after_host) = split_host(server)?;
         let nfs_port = match (url.is_some(), after_host.strip_prefix(':')) {
             (true, None) if after_host.is_empty() => None,
-            (false, Some("")) if path.starts_with("//") => {
+            (false, Some(""))
+                if path.starts_with("//") && OTHER_SCHEMES.contains(&&*host.to_lowercase()) =>
+            {
                 return Err("only nfs:// is known as a scheme".into());
             }
             (_, Some("")) => None,
@@ -71,13 +76,18 @@ impl Target {
         let (mount_port, version, uid, gid, machine) = (None, None, None, None, None);
         let mut target =
             Self { host: host.into(), export, nfs_port, mount_port, version, uid, gid, machine };
+        let as_one_path = Self { export: format!("{}?{options}", target.export), ..target.clone() };
+        let hint = format!("if the ? is part of the path, it is %3F in a URL: {as_one_path}");
+        if url.is_none() && text.ends_with('?') {
+            return Err(format!("no option follows the ?; {hint}"));
+        }
         for option in options.split('&').filter(|option| !option.is_empty()) {
-            target.set_option(option)?;
+            target.set_option(option, &hint)?;
         }
         Ok(target)
     }
 
-    fn set_option(&mut self, option: &str) -> Result<(), String> {
+    fn set_option(&mut self, option: &str, hint: &str) -> Result<(), String> {
         let (key, value) = option.split_once('=').unwrap_or((option, ""));
         let id = || value.parse().map_err(|_| format!("{key} must be a number, not {value:?}"));
         match key {
@@ -88,7 +98,7 @@ impl Target {
             "gid" => set_once(&mut self.gid, id()?, key),
             "machine" => set_once(&mut self.machine, parse_machine(value)?, key),
             _ => Err(format!(
-                "{key:?} is none of the options version, nfsport, mountport, uid, gid and machine"
+                "{key:?} is none of the options version, nfsport, mountport, uid, gid and machine; {hint}"
             )),
         }
     }
@@ -222,6 +232,8 @@ mod tests {
             ("nfs://filer/a%20b", "filer", "/a b", None),
             ("NFS://[::1]:2050/x", "::1", "/x", Some(2050)),
             ("filer:/x?nfsport=7", "filer", "/x", Some(7)),
+            ("filer://vol/a", "filer", "//vol/a", None),
+            ("nfs://filer//vol%3F", "filer", "//vol?", None),
         ] {
             let target = parsed(text);
             assert_eq!((&*target.host, &*target.export, target.nfs_port), (host, export, port));
@@ -246,6 +258,8 @@ mod tests {
             ("nfs://filer/100%", "%25"),
             ("filer:/x?uid=-1", "uid must be a number"),
             ("filer:/x?version=", "version must be a number"),
+            ("filer:/what?now", "nfs://filer/what%3Fnow"),
+            ("filer:/what?", "nfs://filer/what%3F"),
             ("filer:/x?sec=krb5", "none of the options"),
             (&format!("filer:/{}", "x".repeat(1024)), "at most 1024"),
         ] {

@@ -214,3 +214,24 @@ fn no_result_or_file_name_steers_the_terminal() {
         assert!(all.contains(shown) && !all.contains(['\x1b', '\u{9b}', '\u{202e}']), "{all:?}");
     }
 }
+
+#[test]
+fn an_export_to_standard_output_escapes_what_would_steer_and_loses_nothing() {
+    let odd = "a\x1b[2J\x07\x7f\u{9b}\u{202e}\u{2066}b";
+    let result = with("peak", &[("/notes", json!([odd])), ("/points/0/limited_by", json!(odd))]);
+    for flag in ["--json", "--csv", "--html"] {
+        let output = given(&format!("report {flag} -"), &[&result]);
+        output.assert_exit_code(0);
+        assert!(!format!("{}{}", output.stdout, output.stderr).contains(text::steers_terminal));
+        assert!(output.stdout.contains(r"a\u001b[2J\u0007\u007f\u009b\u202e\u2066b"), "{flag}");
+        if flag == "--json" {
+            assert_eq!(serde_json::from_str::<Value>(&output.stdout).unwrap()["notes"][0], odd);
+        }
+    }
+    for words in ["ODD", "run --ODD", "run --rate ODD", "run /ODD", "run --bs=ODD", "workloads ODD"]
+    {
+        let output = NFSLOAD.spawn(&words.replace("ODD", odd)).finish();
+        output.assert_exit_code(2);
+        assert!(!output.stderr.contains(text::steers_terminal), "{:?}", output.stderr);
+    }
+}

@@ -6,6 +6,7 @@
 mod calibrate;
 mod checks;
 mod common;
+mod data_rates;
 mod existing;
 mod faults;
 mod ganesha;
@@ -14,6 +15,7 @@ mod interrupt;
 mod knfsd;
 mod latency;
 mod limited_servers;
+mod memory;
 mod monitor;
 mod mpi;
 mod nfs41_checks;

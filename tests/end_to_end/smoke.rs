@@ -5,6 +5,7 @@ mod common;
 mod errors;
 mod exports;
 mod file_set;
+mod habits;
 mod later_results;
 mod model;
 mod released;

@@ -71,8 +71,18 @@ impl Binary {
     }
 
     pub fn serve_on(&self, listen: &str, flags: &str) -> Server {
-        let mut process =
-            Process::start(&mut self.command(&format!("serve --listen {listen} {flags}")));
+        self.serve_restricted(&[], listen, flags)
+    }
+
+    pub fn serve_restricted(
+        &self,
+        restrictions: &[Restriction],
+        listen: &str,
+        flags: &str,
+    ) -> Server {
+        let mut command = self.command(&format!("serve --listen {listen} {flags}"));
+        restrictions.iter().for_each(|restriction| restriction.impose_on(&mut command));
+        let mut process = Process::start(&mut command);
         process.wait_until("the server's line", |process| process.stdout().ends_with('\n'));
         let line = process.stdout();
         let address = address_in(&line).unwrap_or_else(|| panic!("no address in {line:?}"));

@@ -22,6 +22,8 @@ pub enum Restriction {
     Unprivileged,
     LockedBytes(u64),
     OpenFiles(u64),
+    /// In bytes, as `ulimit -v` limits it.
+    AddressSpace(u64),
     OnlyCpu(usize),
     /// A seccomp filter fails `io_uring_setup` with EPERM, as Docker's does.
     NoIoUring,
@@ -51,6 +53,7 @@ impl Restriction {
                 setrlimit(Resource::Memlock, limit(most.min(allowed)))?;
             }
             Self::OpenFiles(most) => setrlimit(Resource::Nofile, limit(most))?,
+            Self::AddressSpace(most) => setrlimit(Resource::As, limit(most))?,
             Self::OnlyCpu(cpu) => {
                 let mut set = CpuSet::new();
                 set.set(cpu);

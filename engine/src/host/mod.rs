@@ -88,13 +88,39 @@ pub fn user_ids() -> (u32, u32, Vec<u32>) {
     (geteuid().as_raw(), getegid().as_raw(), groups.collect())
 }
 
-/// What the process can use without swapping or passing a cgroup's limit; `u64::MAX` if unknown.
+/// What the process can use without swapping, or passing a limit of its own or of a cgroup;
+/// `u64::MAX` if unknown.
 pub fn available_memory_bytes() -> u64 {
-    let host_bytes = field("/proc/meminfo", ':', "MemAvailable")
-        .and_then(|text| text.strip_suffix(" kB")?.parse::<u64>().ok())
-        .map(|kib| kib * 1024);
+    let bytes = |path, name| {
+        let kib = field(path, ':', name)?.strip_suffix(" kB")?.parse::<u64>().ok()?;
+        Some(kib * 1024)
+    };
+    let left = |resource, used| {
+        Some(getrlimit(resource).current?.saturating_sub(bytes("/proc/self/status", used)?))
+    };
+    let uncommitted = || {
+        let [limit, used] = ["CommitLimit", "Committed_AS"].map(|it| bytes("/proc/meminfo", it));
+        Some(limit?.saturating_sub(used?))
+    };
+    let limits = [
+        bytes("/proc/meminfo", "MemAvailable"),
+        (sysctl("vm.overcommit_memory") == Some(2)).then(uncommitted).flatten(),
+        left(Resource::As, "VmSize"),
+        left(Resource::Data, "VmData"),
+    ];
     let cgroup_bytes = Cgroups::of_this_process().available_memory_bytes();
-    host_bytes.into_iter().chain(cgroup_bytes).min().unwrap_or(u64::MAX)
+    limits.into_iter().flatten().chain(cgroup_bytes).min().unwrap_or(u64::MAX)
+}
+
+/// For the start of a program. glibc gives each thread a heap of its own, and takes address space
+/// for it 64 MiB at a time, which under `ulimit -v` would hide what is left.
+#[doc(hidden)]
+pub fn spare_address_space() {
+    #[cfg(target_env = "gnu")]
+    if getrlimit(Resource::As).current.is_some() {
+        // SAFETY: it only sets a number in the allocator.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
 }
 
 /// How many CPUs' worth of time the process's cgroups allow it, if they set a quota.

@@ -138,7 +138,16 @@ pub(super) struct RefusedMount<'a> {
     pub(super) export_list: &'a [u8],
 }
 
-impl RefusedMount<'_> {
+impl<'a> RefusedMount<'a> {
+    /// The longest that is listed and holds the path.
+    pub(super) fn nearest_export(&self) -> Option<&'a str> {
+        let (exports, _) = decode_exports(self.export_list);
+        let paths = exports.into_iter().filter_map(|export| str::from_utf8(export.path).ok());
+        paths
+            .filter(|it| it.starts_with('/') && Path::new(self.path).starts_with(it))
+            .max_by_key(|it| it.len())
+    }
+
     /// Servers answer ACCES for paths that they don't export, so the list decides what is meant.
     pub(super) fn explain(&self) -> String {
         let (exports, complete) = decode_exports(self.export_list);
@@ -159,7 +168,9 @@ impl RefusedMount<'_> {
 
         if (missing && !exact) || (denied && nearest.is_none() && complete) {
             let hidden = if denied { " to this client" } else { "" };
-            format!("no such export; {offered}{hidden}; correct the path, or export it")
+            let is_escaped = self.path.to_uppercase().contains("%3F");
+            let escape = if is_escaped { ". %3F stands for ? only after nfs://" } else { "" };
+            format!("no such export; {offered}{hidden}; correct the path, or export it{escape}")
         } else if !denied {
             format!("the mount failed: {reason}; check the exported directory and the server's log")
         } else if let Some(export) = nearest {

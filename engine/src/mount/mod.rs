@@ -46,13 +46,18 @@ pub(crate) struct Mounted {
     /// That of NFS itself where there is no MOUNT, and so no program.
     mount_place: RpcAddress,
     mount_program: Option<RpcProgram>,
+    /// The path that MOUNT took, and the LOOKUPs that led on from there.
     export: String,
+    lookups: u64,
 }
 
 impl Mounted {
     /// The NFS calls that mounting made.
-    pub(crate) fn probes(&self) -> [Op; 2] {
-        [Op::Null, root::probe(self).op()]
+    pub(crate) fn calls(&self, op: Op) -> u64 {
+        match op {
+            Op::Lookup => self.lookups,
+            _ => [Op::Null, root::probe(self).op()].contains(&op).into(),
+        }
     }
 
     /// Calls one of `nfs2::OBSOLETE_PROCEDURES`. False means that the server says it has none such.
@@ -229,6 +234,7 @@ fn mount_at(
         mount_place,
         mount_program: None,
         export: target.export.clone(),
+        lookups: 0,
     };
     if version == Version::V41 {
         // It has shown that it is alive, and may now have to look up this client's name.
@@ -242,13 +248,15 @@ fn mount_at(
     // It has shown that it is alive, and may now have to look up this client's name.
     mountd.timeout *= 3;
     let mount_program = RpcProgram::new(protocol::PROGRAM, mount_version, credential);
-    let (root, flavors) = root::fetch(&mut mountd, &mount_program, &target.export, version)
-        .map_err(|cause| (Stage::Mounting, cause))?;
-    (mounted.root, mounted.mount_place) = (root, mountd.place);
+    let root::Root { handle, flavors, export, below } =
+        root::fetch(&mut mountd, &mount_program, &target.export, version)
+            .map_err(|cause| (Stage::Mounting, cause))?;
+    (mounted.root, mounted.mount_place, mounted.export) = (handle, mountd.place, export);
     mounted.mount_program = Some(mount_program);
     drop(mountd);
     let usable = root::choose_credential(&flavors, &mut mounted.credential)
-        .and_then(|()| root::check(&mut nfs, &mounted));
+        .and_then(|()| root::check(&mut nfs, &mounted))
+        .and_then(|()| root::descend(&mut nfs, &mut mounted, &below));
     if let Err(cause) = usable {
         mounted.unmount();
         return Err((Stage::Mounting, cause));

@@ -65,6 +65,9 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
             return Err(Error::Usage(format!("{flag} is {value}; give 1 to {most}")));
         }
     }
+    if [settings.rsize, settings.wsize].contains(&Some(0)) {
+        return Err(Error::Usage("rsize and wsize must be above 0".into()));
+    }
     let least = lane_count(shards, targets);
     if connections < least {
         return Err(Error::Usage(format!(

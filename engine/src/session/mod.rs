@@ -172,13 +172,19 @@ impl Session {
         self.file_set
     }
 
+    /// The file data that a call is likely to move, within the servers' limits.
+    #[doc(hidden)]
+    pub fn data_bytes_per_call(&self) -> f64 {
+        let of = |export: &Export| self.settings.workload.data_bytes_per_call(export.limits);
+        self.exports.iter().map(of).sum::<f64>() / self.exports.len() as f64
+    }
+
     /// Every NFS call that has been sent, set-up and clean-up included.
     pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
         let by_shard =
             self.pool.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
         let total = |op: Op| {
-            let probes = self.exports.iter().filter(|export| export.mounted.probes().contains(&op));
-            let probes = probes.count() as u64;
+            let probes: u64 = self.exports.iter().map(|export| export.mounted.calls(op)).sum();
             (op, probes + by_shard.iter().map(|counts| counts[op as usize]).sum::<u64>())
         };
         Op::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
@@ -293,10 +299,15 @@ impl Session {
         let mut limit = |op: Op, offered_bytes: u32, block_bytes: u64| {
             let limit_bytes = if offered_bytes == 0 { SAFE_TRANSFER_BYTES } else { offered_bytes };
             let limit_bytes = limit_bytes.min(if op == Op::Read { read_cap } else { write_cap });
+            let Settings { rsize, wsize, .. } = self.settings;
+            let (option, size) = if op == Op::Read { ("rsize", rsize) } else { ("wsize", wsize) };
+            let size = size.filter(|&size| size < limit_bytes);
+            let limit_bytes = size.unwrap_or(limit_bytes);
             if workload.calls(op) && block_bytes > limit_bytes.into() {
+                let why = size.map(|_| format!(" ({option})")).unwrap_or_default();
                 let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
                 let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));
-                observer.note(&format!("A {op} on {target} carries at most {most}, so each {block} is split into several calls."));
+                observer.note(&format!("A {op} on {target} carries at most {most}{why}, so each {block} is split into several calls."));
             }
             limit_bytes
         };

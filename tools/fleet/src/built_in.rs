@@ -11,7 +11,8 @@ const FILES_PER_SHARD: usize = 4;
 const OTHER_FILES: usize = 32;
 
 pub fn start(config: Config) -> Result<Server, Error> {
-    Server::start(config).map_err(|error| Error::Failed(error.to_string()))
+    Server::start_within(config, host::available_memory_bytes)
+        .map_err(|error| Error::Failed(error.to_string()))
 }
 
 /// Returns the target that names it too.

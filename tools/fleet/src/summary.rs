@@ -41,6 +41,8 @@ pub struct Summary {
     pub calls_sent: BTreeMap<Op, u64>,
     /// As it is run, without what the server lacks.
     pub workload: Workload,
+    /// The file data that a call is likely to move.
+    pub data_bytes_per_call: f64,
     /// Connections times depth.
     window: usize,
     /// Each has an emulated link of its own.
@@ -57,6 +59,7 @@ impl Summary {
             file_set,
             calls_sent,
             workload: workload.clone(),
+            data_bytes_per_call: session.data_bytes_per_call(),
             window: connections * depth,
             ranks: 1,
         }
@@ -120,6 +123,7 @@ mod tests {
             file_set: FileSetSize { files: 10, working_files: 2, bytes: 100 },
             calls_sent: [(Op::Null, 1), (op, 5)].into(),
             workload: Workload::built_in("mixed").unwrap(),
+            data_bytes_per_call: 0.0,
             window: 8,
             ranks: 1,
         };

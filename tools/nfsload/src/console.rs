@@ -15,7 +15,7 @@ pub(crate) enum Console {
 
 impl Console {
     pub(crate) fn line(self, text: &str) {
-        let line = text.replace(steers_terminal, "?") + "\n";
+        let line = shown(text) + "\n";
         let _ = match self {
             Self::Stdout => io::stdout().write_all(line.as_bytes()),
             Self::Stderr => io::stderr().write_all(line.as_bytes()),
@@ -27,11 +27,9 @@ impl Console {
     }
 }
 
-/// Names and notes come from files and servers. They must not move the cursor, change colours or
-/// reorder what is shown: these are the control characters and Unicode's `Bidi_Control`.
-fn steers_terminal(c: char) -> bool {
-    let is_bidi = matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    is_bidi || c.is_control() && !matches!(c, '\n' | '\t')
+/// With a question mark for each character that would steer the terminal.
+pub(crate) fn shown(text: &str) -> String {
+    text.replace(text::steers_terminal, "?")
 }
 
 /// Lines up with the summary of a point.

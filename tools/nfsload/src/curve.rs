@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use nfsload_engine::{Error, Observer as _, Trial};
 use nfsload_fleet::{Fleet, Measured, Plan, Step, add_calls};
@@ -9,9 +10,11 @@ use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, Finding, Point, Report};
 
 use crate::console::{Console, labelled};
+use crate::data_rate::{self, BytesPerCall, SetUpOnly};
 use crate::exit::Validity;
 use crate::output::{Outputs, with_saving};
 use crate::progress::{Progress, span};
+use crate::values::rate::{Rate, RateList, Rates, Unit};
 use crate::{checks, header, metrics};
 
 /// What a command adds to the measuring.
@@ -30,7 +33,9 @@ pub(crate) trait CurveHooks {
 pub(crate) struct Curve<'a> {
     pub(crate) plan: &'a Plan,
     pub(crate) outputs: &'a Outputs,
-    trials: &'a [Trial],
+    trials: Vec<Trial>,
+    /// If the loads were given as rates of data.
+    bytes_per_call: Option<BytesPerCall>,
     pub(crate) console: Console,
     pub(crate) progress: Progress,
     pub(crate) report: Report,
@@ -42,12 +47,14 @@ impl<'a> Curve<'a> {
     pub(crate) fn new(
         plan: &'a Plan,
         outputs: &'a Outputs,
-        trials: &'a [Trial],
+        trials: &[Trial],
         stop: Arc<AtomicBool>,
     ) -> Self {
         let (console, report) = (outputs.console(), plan.report(trials));
         let progress = Progress::new(console);
-        let mut curve = Self { plan, outputs, trials, console, progress, report, stop };
+        let (trials, bytes_per_call) = (trials.to_vec(), None);
+        let mut curve =
+            Self { plan, outputs, trials, bytes_per_call, console, progress, report, stop };
         curve.begin(plan);
         curve
     }
@@ -61,17 +68,79 @@ impl<'a> Curve<'a> {
 
     pub(crate) fn run(mut self, hooks: &mut dyn CurveHooks) -> Result<Validity, Error> {
         let measured = self.with_fleet(|fleet, curve| {
-            if let [_, _, ..] = curve.trials {
-                let highest = curve.trials.iter().filter_map(|trial| trial.rate).reduce(f64::max);
-                fleet.run(Step::CheckRoom(highest), &mut curve.progress)?;
-            }
+            curve.check_room(fleet)?;
             let is_ready = hooks.prepare(fleet, curve)?;
             if is_ready {
-                curve.trials.iter().try_for_each(|trial| curve.measure(fleet, trial, hooks))?;
+                curve.trials.clone().iter().try_for_each(|it| curve.measure(fleet, it, hooks))?;
             }
             Ok(is_ready)
         });
         self.finish(measured, hooks)
+    }
+
+    fn check_room(&mut self, fleet: &mut Fleet) -> Result<(), Error> {
+        let [_, _, ..] = self.trials[..] else { return Ok(()) };
+        let highest = self.trials.iter().filter_map(|trial| trial.rate).reduce(f64::max);
+        fleet.run(Step::CheckRoom(highest), &mut self.progress)
+    }
+
+    /// For loads whose rates in calls are known only once the fleet is open.
+    pub(crate) fn replace_trials(
+        &mut self,
+        fleet: &mut Fleet,
+        trials: Vec<Trial>,
+    ) -> Result<(), Error> {
+        let config = self.plan.report(&trials).config;
+        (self.report.config.rates, self.report.config.processes) = (config.rates, config.processes);
+        self.trials = trials;
+        self.check_room(fleet)
+    }
+
+    /// Finds what a call moves, with a load of at most `duration` at a rate of data.
+    pub(crate) fn pilot(
+        &mut self,
+        fleet: &mut Fleet,
+        rate: Rate,
+        duration: Duration,
+    ) -> Result<BytesPerCall, Error> {
+        let expected = |fleet: &Fleet| BytesPerCall(fleet.summary().data_bytes_per_call);
+        // Setting up shows which files there are, and which calls the server lacks.
+        fleet.run(Step::Prepare(expected(fleet).pilot(rate, duration)?), &mut self.progress)?;
+        let trial = expected(fleet).pilot(rate, duration)?;
+        let measured = fleet.measure(&trial, &mut SetUpOnly(&mut self.progress))?;
+        self.progress.abandon();
+        let point = Point::of(&measured.total, &measured.conditions, Vec::new());
+        if self.stop.load(Ordering::Relaxed) {
+            return Err(Error::Interrupted);
+        } else if point.wrong_data > 0 {
+            let message = "READs returned wrong data in the pilot, so no load was measured";
+            return Err(Error::Failed(message.into()));
+        }
+        let found = expected(fleet).corrected(&point);
+        self.progress.note(&found.note());
+        Ok(found)
+    }
+
+    /// The loads in calls a second. If they are rates of data, the points to come are held to them.
+    pub(crate) fn in_calls(
+        &mut self,
+        fleet: &mut Fleet,
+        rates: &RateList,
+        duration: Duration,
+    ) -> Result<Rates, Error> {
+        let RateList { per_sec, unit } = rates;
+        let workload = &self.plan.settings.workload;
+        // The highest gives the most calls to go by, unless it needs a larger set.
+        let grows = workload.file_count(Some(1.0)) != workload.file_count(Some(1e9));
+        let chosen =
+            per_sec.iter().flatten().copied().reduce(if grows { f64::min } else { f64::max });
+        let Some(chosen) = chosen.filter(|_| *unit == Unit::Bytes) else {
+            return Ok(Rates(per_sec.clone()));
+        };
+        let found = self.pilot(fleet, Rate { per_sec: chosen, unit: *unit }, duration)?;
+        self.bytes_per_call = Some(found);
+        self.report.extended_config.byte_rates = Some(per_sec.clone());
+        found.all_calls(rates)
     }
 
     /// Whatever becomes of `work`, an open fleet is closed.
@@ -125,6 +194,9 @@ impl<'a> Curve<'a> {
             warmup => format!("after {warmup:?} of warm-up"),
         };
         let mut text = format!("{load} for {:?} {warmup}", trial.duration).to_lowercase();
+        if let Some((rate, per_call)) = trial.rate.zip(self.bytes_per_call) {
+            text = format!("{} as {text}", data_rate::shown(per_call.bytes(rate)));
+        }
         if let Some(left) = self.progress.left_in_all.filter(|_| self.trials.len() > 1) {
             text += &format!("\nThe curve has about {} left", span(left));
         }
@@ -144,6 +216,7 @@ impl<'a> Curve<'a> {
         if let Some((ranks, start_skew_us)) = ranks {
             point.add_ranks(ranks, start_skew_us);
         }
+        self.bytes_per_call.inspect(|per_call| per_call.judge(&mut point));
         point.warnings.extend(monitor_error.map(|error| Finding::new("monitor_failed", error)));
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
         let summary = fleet.summary();

@@ -7,7 +7,9 @@ mod checks;
 mod commands;
 mod console;
 mod curve;
+mod data_rate;
 mod exit;
+mod fio;
 mod flags;
 mod header;
 mod launch;
@@ -35,12 +37,16 @@ use crate::exit::{EXIT_USAGE, exit_code};
 static ALLOCATOR: nfsload_engine::ShardAllocator = nfsload_engine::ShardAllocator;
 
 fn main() -> ExitCode {
+    nfsload_engine::host::spare_address_space();
     let exit_code = match fleet::join() {
         Ok(Role::Leader) => match Cli::try_parse_from(arguments()) {
             Ok(cli) => exit_code(cli.execute()),
             // It may quote an argument, or a file that one names.
             Err(error) if error.use_stderr() => {
-                Console::Stderr.line(error.to_string().trim_end());
+                match fio::advice(&error, &arguments()) {
+                    Some(advice) => console::error(&advice),
+                    None => Console::Stderr.line(error.to_string().trim_end()),
+                }
                 EXIT_USAGE
             }
             Err(help) => {

@@ -6,6 +6,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use nfsload_engine::Error;
+use nfsload_report::text::escape_controls;
 use nfsload_report::{Finding, Report, Saved, ServerFact, csv, hdr_log, html};
 use serde::Serialize;
 use tempfile::NamedTempFile;
@@ -268,7 +269,10 @@ impl Sink {
         Ok(Self::File(resolved))
     }
 
+    /// Any of them may be a terminal, or be shown on one later.
     fn write(&self, bytes: &[u8]) -> io::Result<()> {
+        let text = escape_controls(&String::from_utf8_lossy(bytes));
+        let bytes = text.as_bytes();
         let written = match self {
             Self::Stdout => io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()),
             Self::Stream(file) => (&*file).write_all(bytes),

@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::latency::figures;
+use crate::text::escape_controls;
 use crate::{Latency, Peak, Point, Report, Surface};
 
 const MEAN_CI95: &str = "latency_mean_ci95_us";
@@ -164,7 +165,11 @@ fn as_text(text: &str) -> String {
         let is_formula = bare.starts_with(['=', '+', '-', '@']) && !is_number;
         if is_formula { format!("'{part}") } else { part.to_owned() }
     };
-    text.replace(char::is_control, " ").split(';').map(guarded).collect::<Vec<_>>().join(";")
+    escape_controls(&text.replace(['\t', '\n', '\r'], " "))
+        .split(';')
+        .map(guarded)
+        .collect::<Vec<_>>()
+        .join(";")
 }
 
 #[cfg(test)]

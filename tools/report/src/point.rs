@@ -15,6 +15,9 @@ use crate::{EncodedHistogram, Latency};
 pub struct Point {
     /// `None` is a closed loop.
     pub requested_ops_per_sec: Option<f64>,
+    /// The rate of file data that this stands for, if one was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub requested_bytes_per_sec: Option<f64>,
     pub achieved_ops_per_sec: f64,
     /// Half the width of its 95% interval.
     #[serde(default)]

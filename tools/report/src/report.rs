@@ -187,6 +187,13 @@ pub struct ExtendedConfig {
     pub sessions: Option<usize>,
     /// The path of `--existing`, which is empty for the whole export.
     pub existing: Option<String>,
+    /// As given to `-o`.
+    pub mount_options: Option<String>,
+    /// The caps on a READ and on a WRITE, in bytes.
+    pub rsize: Option<u32>,
+    pub wsize: Option<u32>,
+    /// The bytes a second that `rates` stand for. `None` among them is a closed loop.
+    pub byte_rates: Option<Vec<Option<f64>>>,
 }
 
 impl ExtendedConfig {
@@ -195,6 +202,10 @@ impl ExtendedConfig {
         Self {
             sessions: (settings.version == Version::V41).then_some(settings.sessions),
             existing: settings.existing.as_ref().map(|existing| existing.path.clone()),
+            mount_options: settings.mount_options.clone(),
+            rsize: settings.rsize,
+            wsize: settings.wsize,
+            byte_rates: None,
         }
     }
 

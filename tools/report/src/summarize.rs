@@ -19,6 +19,7 @@ impl Point {
         let FileSetSize { files, working_files, bytes } = conditions.file_set;
         let mut point = Self {
             requested_ops_per_sec: conditions.rate,
+            requested_bytes_per_sec: None,
             achieved_ops_per_sec: per_second(measured.completed, measured.elapsed_ns),
             achieved_ops_per_sec_ci95: None,
             ci95_basis: Default::default(),

@@ -27,6 +27,7 @@
 mod backend;
 mod config;
 mod error;
+mod headroom;
 mod net;
 mod output;
 mod protocol;

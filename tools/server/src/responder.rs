@@ -9,6 +9,7 @@ use nfsload_rpc::xdr::Decoder;
 
 use crate::backend::{MAX_TRANSFER_BYTES, Memory, Null};
 use crate::config::{Backend, Config};
+use crate::headroom::Headroom;
 use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
@@ -31,6 +32,7 @@ pub struct Responder {
     /// Locked before the file system.
     clients: Arc<Mutex<Clients>>,
     cache: nfs41::ResultCache,
+    pub(crate) headroom: Headroom,
 }
 
 #[derive(Clone)]
@@ -53,13 +55,18 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Responder {
     /// The address, the CPUs, the service model and spinning don't matter here.
     pub fn new(config: &Config) -> Self {
+        Self::within(config, Headroom::default())
+    }
+
+    pub(crate) fn within(config: &Config, headroom: Headroom) -> Self {
         let instance = rand::random();
         let store = match config.backend {
             Backend::Null => Store::Null(Arc::new(Prebuilt::new(instance, MAX_TRANSFER_BYTES))),
-            Backend::Memory => Store::Memory(Arc::new(Mutex::new(Memory::new(
-                config.memory_limit_bytes,
-                instance,
-            )))),
+            Backend::Memory => {
+                let mut memory = Memory::new(config.memory_limit_bytes, instance);
+                memory.headroom = headroom.clone();
+                Store::Memory(Arc::new(Mutex::new(memory)))
+            }
         };
         let params = Params::new(config, instance);
         Self {
@@ -68,9 +75,10 @@ impl Responder {
             write_verifier: instance,
             max_transfer_bytes: MAX_TRANSFER_BYTES,
             last_version: nfs41::VERSION,
-            clients: Arc::new(Mutex::new(Clients::new(config, &params))),
+            clients: Arc::new(Mutex::new(Clients::new(config, &params, headroom.clone()))),
             params,
             cache: nfs41::ResultCache::default(),
+            headroom,
         }
     }
 

@@ -4,6 +4,7 @@ mod built_in;
 mod check;
 mod commits;
 mod data;
+mod data_rate;
 mod from_toml;
 pub(crate) mod overrides;
 mod version;

@@ -85,6 +85,27 @@ fn the_portmapper_leads_to_mount_on_tcp_or_udp_and_otherwise_it_is_on_the_nfs_po
 }
 
 #[test]
+fn a_server_that_mounts_only_what_it_lists_gives_any_spelling_and_directory() {
+    let [vol, sub] = [b"/vol", b"sub\0"].map(|text| u32::from_be_bytes(*text));
+    let port = serve_tcp(move |call| match (call.program, call.procedure) {
+        (protocol::PROGRAM, protocol::MNT) if call.arguments != words(&[4, vol]) => success(&[13]),
+        (NFS_PROGRAM, 3) if call.arguments == words(&[4, ROOT, 3, sub]) => {
+            success(&[0, 4, sub, 0, 0])
+        }
+        (NFS_PROGRAM, 3) => success(&[2, 0]),
+        _ => working(call),
+    });
+    for (path, root, lookups) in
+        [("//vol", b"root", 0), ("/vol/", b"root", 0), ("/vol//sub", b"sub\0", 1)]
+    {
+        let mounted = at_port(port, path).unwrap();
+        assert_eq!((&*mounted.root, &*mounted.export), (&root[..], "/vol"));
+        assert_eq!(mounted.calls(Op::Lookup), lookups);
+    }
+    assert_fails(at_port(port, "/vol/gone"), &["gone", "export /vol", "correct the path"]);
+}
+
+#[test]
 fn given_ports_outrank_the_portmapper() {
     let other = serve_tcp(server(&[0, 4, 0, 0]));
     let (alone, both) = (serve_tcp(nfs_only), serve_tcp(working));

@@ -46,7 +46,7 @@ fn nfs_2_mounts_with_mount_1_or_2_on_either_transport() {
         [(Tcp, serve_tcp(old_server(2, ROOT))), (Udp, serve_udp(old_server(1, ROOT)))]
     {
         let mounted = directly(V2, transport, port).unwrap();
-        assert_eq!((&mounted.root, mounted.probes()), (&b"root".repeat(8), [Op::Null, Op::Fsstat]));
+        assert_eq!((&mounted.root, mounted.calls(Op::Fsstat)), (&b"root".repeat(8), 1));
         assert_eq!([3, 7].map(|it| mounted.call_obsolete(it)), [Ok(true), Ok(false)]);
     }
     assert_fails(directly(V2, Tcp, serve_tcp(old_server(1, 0))), &["different servers"]);

@@ -20,7 +20,7 @@ Examples:
       Also that of a run on another host, which you know has died";
 
 #[derive(Debug, Args)]
-#[command(mut_arg("targets", |arg| arg.help("host:/export or nfs://host[:port]/export")))]
+#[command(mut_arg("targets", |arg| arg.help("host:/export, nfs://host[:port]/export, or a directory in an NFS mount")))]
 pub(super) struct Clean {
     /// Say what would be removed, and change nothing
     #[arg(long)]
@@ -42,6 +42,7 @@ impl Clean {
         let stop =
             signals::stop_flag("Stopping after this directory. Interrupt again to quit at once.")?;
         let (plan, console) = (self.server.plan()?, Console::Stdout);
+        plan.notes.iter().for_each(|note| console.labelled("Note", note));
         let mut progress = Progress::new(console);
         let mut fleet = Fleet::open(&plan, stop, &mut progress)?;
         let options =

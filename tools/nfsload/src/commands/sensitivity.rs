@@ -17,10 +17,11 @@ use nfsload_study::sensitivity::sweep;
 
 use self::knobs::KnobFlags;
 use crate::curve::Curve;
+use crate::data_rate::BytesPerCall;
 use crate::exit::Validity;
 use crate::flags::{LoadFlags, OutputFlags, TimingFlags};
 use crate::output::with_saving;
-use crate::values::rate::Rates;
+use crate::values::rate::{RateList, Rates};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -45,10 +46,10 @@ pub(super) struct Sensitivity {
     /// Sweep with NFSv3 over TCP, then with NFSv2 over UDP, by default at 0,10ms,20ms,40ms
     #[arg(long, conflicts_with_all = ["nfs", "transport", "retries"], help_heading = "Load")]
     compare_protocols: bool,
-    /// The loads of every curve, such as 10k..50k:10k,max [default: a closed loop, then five loads
+    /// The loads of every curve, such as 10k..50k:10k,max or 1GB/s,2GB/s [default: a closed loop, then five loads
     /// below what it reached]
     #[arg(long, allow_hyphen_values = true, help_heading = "Load")]
-    rate: Option<Rates>,
+    rate: Option<RateList>,
     #[command(flatten)]
     timing: TimingFlags,
     #[command(flatten)]
@@ -110,30 +111,26 @@ impl Sensitivity {
             plan.settings.network = Some(networks[0]);
             let workload = &plan.settings.workload;
             let grows = workload.file_count(Some(1.0)) != workload.file_count(Some(1e6));
-            if grows && self.rate.as_ref().is_none_or(|rates| rates.0.contains(&None)) {
+            if grows && self.rate.as_ref().is_none_or(|rates| rates.per_sec.contains(&None)) {
                 return Err(Error::Usage(format!(
                     "the file set of {} grows with the rate, so a closed loop would say nothing of \
                      its curve; give fixed loads with --rate, or a fixed set with --files",
                     workload.name
                 )));
             }
+            let expected = BytesPerCall::expected(&plan.settings);
+            let rates = self.rate.as_ref().map(|rates| expected.all_calls(rates)).transpose()?;
             // Protocols are compared with the same window, and UDP's can't be deep.
             if !self.compare_protocols && self.load.client.depth.is_none() {
-                let note = window::deepen(&mut plan.settings, latency, self.highest_rate());
+                let note = window::deepen(&mut plan.settings, latency, highest(rates.as_ref()));
                 plan.notes.extend(note);
             }
             // Any rate will do to check the flags, where the real ones are not known yet.
-            let rates = self.rate.clone().unwrap_or(Rates(vec![Some(1.0)]));
+            let rates = rates.unwrap_or(Rates(vec![Some(1.0)]));
             let trials = self.timing.trials(&rates, &plan.settings)?;
             plans.push((plan, trials));
         }
         Ok(plans)
-    }
-
-    /// `None` if there is a closed loop.
-    fn highest_rate(&self) -> Option<f64> {
-        let Rates(rates) = self.rate.as_ref()?;
-        rates.iter().try_fold(0.0, |highest, rate| Some(rate.as_ref()?.max(highest)))
     }
 
     fn sweep(
@@ -143,8 +140,9 @@ impl Sensitivity {
         curve: &mut Curve<'_>,
     ) -> Result<(), Error> {
         let (plan, duration) = (curve.plan, self.timing.duration);
-        let rates = self.rate.as_ref().map(|rates| rates.0.as_slice());
-        fleet.run(Step::CheckRoom(self.highest_rate()), &mut curve.progress)?;
+        let rates = self.rate.as_ref().map(|it| curve.in_calls(fleet, it, duration)).transpose()?;
+        fleet.run(Step::CheckRoom(highest(rates.as_ref())), &mut curve.progress)?;
+        let rates = rates.as_ref().map(|rates| rates.0.as_slice());
         // Without rates: a closed loop, the shared load, and four loads of the curve's own.
         let trials = networks.len() * rates.map_or(6, <[_]>::len);
         curve.progress.left_in_all = Some((self.timing.warmup + duration) * trials as u32);
@@ -165,12 +163,20 @@ impl Sensitivity {
     }
 }
 
+/// `None` if there is a closed loop.
+fn highest(rates: Option<&Rates>) -> Option<f64> {
+    rates?.0.iter().try_fold(0.0, |highest, rate| Some(rate.as_ref()?.max(highest)))
+}
+
 /// Returns the point's throughput.
 fn record(point: Point, index: usize, curve: &mut Curve<'_>) -> Result<f64, Error> {
     let achieved = point.achieved_ops_per_sec;
     curve.console.line(&format!("\n{}", text::swept_point(&point)));
-    let Report { points, sensitivity, config, .. } = &mut curve.report;
+    let Report { points, sensitivity, config, extended_config, .. } = &mut curve.report;
     points.push(point);
+    if let Some(rates) = &mut extended_config.byte_rates {
+        *rates = points.iter().map(|point| point.requested_bytes_per_sec).collect();
+    }
     config.rates = points.iter().map(|point| point.requested_ops_per_sec).collect();
     config.processes =
         points[0].processes.filter(|&n| points.iter().all(|it| it.processes == Some(n)));

@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::Args;
-use nfsload_engine::{Error, Poll};
+use nfsload_engine::{Error, Poll, host};
 use nfsload_fleet::cpus::{CpuList, check_allowed};
 use nfsload_fleet::{built_in, resolve_poll, signals};
 use nfsload_server::{Backend, Config, ServiceDist, ServiceModel};
+use nfsload_workload::units::format_size;
 
 use crate::console::Console;
 use crate::values::{self, Auto, choice};
@@ -80,7 +81,16 @@ fn lease_time(text: &str) -> Result<Duration, String> {
 impl Serve {
     pub(super) fn execute(self) -> Result<(), Error> {
         let overhead = self.add_overhead.unwrap_or_default();
-        let config = self.config()?;
+        let mut config = self.config()?;
+        let available_bytes = host::available_memory_bytes();
+        if config.memory_limit_bytes > available_bytes {
+            // A client checks the free space before it makes its files.
+            config.memory_limit_bytes = available_bytes;
+            let size = format_size(available_bytes);
+            let note =
+                format!("--memory-limit is lowered to the {size} that this process can have.");
+            Console::Stderr.labelled("Note", &note);
+        }
         // Before the line below, since a script may signal as soon as it has read that.
         let mut signals = signals::catch()?;
         let server = built_in::start(config)?;

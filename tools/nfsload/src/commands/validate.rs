@@ -36,6 +36,7 @@ impl Validate {
                         To check yours: nfsload validate HOST:/EXPORT";
             console.labelled("Note", note);
         }
+        plan.notes.iter().for_each(|note| console.labelled("Note", note));
         let mut progress = Progress::new(console);
         let mut session = signals::open_or_quit(plan.settings.clone(), stop, &mut progress)?;
         let passed = checks::run(&mut session, console);

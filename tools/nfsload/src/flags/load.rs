@@ -24,11 +24,17 @@ pub(crate) struct LoadFlags {
 impl LoadFlags {
     /// Starts the built-in server if there is no target, once the flags are known to be sound.
     pub(crate) fn plan(&self) -> Result<Plan, Error> {
+        self.plan_and_target_notes().map(|(plan, _)| plan)
+    }
+
+    /// With those of its notes that are about the targets, and so matter without a load.
+    pub(super) fn plan_and_target_notes(&self) -> Result<(Plan, Vec<String>), Error> {
         let (workload, mut notes) = self.workload.resolve(self.target.version()?)?;
         let (mut settings, mut options) = (Settings::new(vec![], workload), HostOptions::default());
         self.workload.apply(&mut settings);
         self.client.apply(&mut settings, &mut options);
-        self.target.apply(&mut settings, &mut options)?;
+        let target_notes = self.target.apply(&mut settings, &mut options)?;
+        notes.extend(target_notes.clone());
         if settings.existing.is_some() && options.built_in_server {
             let message = "--existing needs a target, since the built-in server starts empty";
             return Err(Error::Usage(message.into()));
@@ -43,7 +49,7 @@ impl LoadFlags {
         plan.notes.splice(..0, notes);
         plan.notes.extend(ineffective_flags(&plan.settings));
         plan.notes.extend(too_small_to_fill_the_window(&plan.settings));
-        Ok(plan)
+        Ok((plan, target_notes))
     }
 }
 

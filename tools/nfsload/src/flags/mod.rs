@@ -3,6 +3,7 @@
 mod client;
 mod limit;
 mod load;
+mod mount;
 mod network;
 mod no_load;
 mod output;

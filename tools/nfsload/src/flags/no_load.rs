@@ -21,8 +21,10 @@ pub(crate) struct NoLoadFlags {
 impl NoLoadFlags {
     pub(crate) fn plan(&self) -> Result<Plan, Error> {
         let client = ClientFlags { timeout: self.timeout, ..flags("--shards 1 --poll sleep") };
-        LoadFlags { workload: flags("--mix getattr=100"), client, target: self.target.clone() }
-            .plan()
+        let (workload, target) = (flags("--mix getattr=100"), self.target.clone());
+        let (mut plan, notes) = LoadFlags { workload, client, target }.plan_and_target_notes()?;
+        plan.notes = notes;
+        Ok(plan)
     }
 }
 

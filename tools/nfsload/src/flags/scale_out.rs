@@ -1,7 +1,7 @@
 //! Several addresses at either end, and several identities.
 
 use std::collections::BTreeSet;
-use std::net::{IpAddr, ToSocketAddrs};
+use std::net::{IpAddr, ToSocketAddrs, UdpSocket};
 
 use clap::Args;
 use nfsload_engine::{Error, Settings, Target, host};
@@ -29,19 +29,25 @@ pub(crate) struct ScaleOutFlags {
 }
 
 impl ScaleOutFlags {
+    /// Returns notes for the user.
     pub(super) fn apply(
         &self,
         targets: &[Target],
         settings: &mut Settings,
         options: &mut HostOptions,
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<String>, Error> {
         self.check_users()?;
-        let spread = self.spread(targets)?;
+        let mut notes = Vec::new();
+        let spread = self.spread(targets, &mut notes)?;
         options.addresses = spread.iter().map(Vec::len).max().unwrap_or(1) * targets.len();
         options.sources = self.bind.clone().map_or_else(Vec::new, |List(sources)| sources);
         settings.targets = self.as_each_identity(targets);
         settings.spread = spread.iter().cycle().take(settings.targets.len()).cloned().collect();
-        Ok(())
+        Ok(notes)
+    }
+
+    pub(super) fn spreads(&self) -> bool {
+        self.spread.is_some()
     }
 
     pub(crate) fn identities(&self) -> usize {
@@ -84,28 +90,81 @@ impl ScaleOutFlags {
     }
 
     /// The addresses that each target's connections go to. Empty without `--spread`.
-    fn spread(&self, targets: &[Target]) -> Result<Vec<Vec<IpAddr>>, Error> {
+    fn spread(
+        &self,
+        targets: &[Target],
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<Vec<IpAddr>>, Error> {
         match &self.spread {
             None => Ok(Vec::new()),
             Some(Some(List(addresses))) => Ok(vec![addresses.clone(); targets.len()]),
-            Some(None) => targets.iter().map(|target| addresses_of(&target.host)).collect(),
+            Some(None) => {
+                let of = |Target { host, .. }: &Target| {
+                    usable(host, addresses_of(host)?, |ip| self.reaches(ip), notes)
+                };
+                targets.iter().map(of).collect()
+            }
         }
+    }
+
+    /// Connecting a UDP socket asks for a route, and sends nothing.
+    fn reaches(&self, address: IpAddr) -> bool {
+        let has_family =
+            |List(all): &List<IpAddr>| all.iter().any(|it| it.is_ipv4() == address.is_ipv4());
+        let any = if address.is_ipv4() { "0.0.0.0:0" } else { "[::]:0" };
+        self.bind.as_ref().is_none_or(has_family)
+            && UdpSocket::bind(any).and_then(|socket| socket.connect((address, 2049))).is_ok()
     }
 }
 
-/// Those of the family that the resolver prefers, since the other names the same nodes again.
-fn addresses_of(host: &str) -> Result<Vec<IpAddr>, Error> {
+fn addresses_of(host: &str) -> Result<BTreeSet<IpAddr>, Error> {
     let found = (host, 0).to_socket_addrs().map_err(|error| {
         Error::Failed(format!("the name {host:?} does not resolve ({error}); check its spelling"))
     })?;
-    let all: Vec<IpAddr> = found.map(|address| address.ip()).collect();
-    let preferred: BTreeSet<IpAddr> =
-        all.iter().copied().filter(|ip| ip.is_ipv4() == all[0].is_ipv4()).collect();
-    if preferred.len() < 2 {
+    Ok(found.map(|address| address.ip()).collect())
+}
+
+/// Of both families, since nothing tells whether they name the same nodes.
+fn usable(
+    host: &str,
+    all: BTreeSet<IpAddr>,
+    reaches: impl Fn(IpAddr) -> bool,
+    notes: &mut Vec<String>,
+) -> Result<Vec<IpAddr>, Error> {
+    let (usable, others): (Vec<_>, Vec<_>) = all.into_iter().partition(|&ip| reaches(ip));
+    let others = others.iter().map(IpAddr::to_string).reduce(|list, ip| format!("{list}, {ip}"));
+    let others = others.map(|list| format!("{list}, which no route or no --bind address reaches"));
+    if usable.len() < 2 {
+        let count = if usable.is_empty() { "no address" } else { "only one address" };
+        let besides = others.map(|others| format!(" besides {others}")).unwrap_or_default();
         return Err(Error::Usage(format!(
-            "--spread: {host} has only one address; list the server's addresses, as in \
+            "--spread: {host} has {count}{besides}; list the server's addresses, as in \
              --spread=10.0.0.1-8"
         )));
     }
-    Ok(preferred.into_iter().collect())
+    notes.extend(others.map(|others| format!("--spread leaves out {others}.")));
+    if usable.iter().any(IpAddr::is_ipv4) && usable.iter().any(IpAddr::is_ipv6) {
+        notes.push(format!(
+            "--spread takes both the IPv4 and the IPv6 addresses of {host}, so a node with one of \
+             each counts twice. To choose, list them."
+        ));
+    }
+    Ok(usable)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_families_count_and_what_is_left_out_is_named() {
+        let all = |list: &str| list.split(' ').map(|ip| ip.parse().unwrap()).collect();
+        let mut notes = Vec::new();
+        assert_eq!(usable("h", all("127.0.0.1 ::1"), |_| true, &mut notes).unwrap().len(), 2);
+        let only_v6 = |ip: IpAddr| ip.is_ipv6();
+        assert_eq!(usable("h", all("127.0.0.1 ::1 ::2"), only_v6, &mut notes).unwrap().len(), 2);
+        assert!(notes[0].contains("both") && notes[1].contains("leaves out 127.0.0.1"));
+        let error = usable("h", all("127.0.0.1 ::1"), only_v6, &mut notes).unwrap_err();
+        assert!(error.to_string().contains("only one address besides 127.0.0.1"));
+    }
 }

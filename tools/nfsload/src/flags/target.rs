@@ -1,19 +1,24 @@
 use clap::{Args, ValueEnum};
-use nfsload_engine::{Error, Settings, Target, host};
+use nfsload_engine::{Error, Settings, host};
 use nfsload_fleet::HostOptions;
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
 use nfsload_rpc::{Transport, Version};
 
+use super::mount::Mounts;
 use super::scale_out::ScaleOutFlags;
-use crate::values::{self, choice};
+use crate::values::{self, choice, target::GivenTarget};
 
 #[derive(Debug, Clone, Args)]
 #[command(next_help_heading = "Server")]
 pub(crate) struct TargetFlags {
-    /// host:/export, [v6addr]:/export or nfs://host[:port]/export. Several share the load evenly.
-    /// With none, the built-in server is started
+    /// host:/export, [v6addr]:/export, nfs://host[:port]/export, or a directory in an NFS mount.
+    /// Several share the load evenly. With none, the built-in server is started
     #[arg(value_name = "TARGET", help_heading = None)]
-    pub(crate) targets: Vec<Target>,
+    pub(crate) targets: Vec<GivenTarget>,
+    /// Mount options as in fstab, such as vers=4.1,nconnect=8,rsize=1048576; those with no meaning
+    /// here are noted
+    #[arg(short = 'o', long = "options", value_name = "LIST")]
+    options: Vec<String>,
     /// The version of NFS: 2, 3 or 4.1 [default: a target's ?version=, else 3]
     #[arg(long, value_name = "VERSION", value_parser = version)]
     pub(crate) nfs: Option<Version>,
@@ -37,9 +42,9 @@ pub(crate) struct TargetFlags {
     #[arg(long, value_name = "PORT", requires = "targets")]
     #[arg(value_parser = clap::value_parser!(u16).range(1..))]
     mount_port: Option<u16>,
-    /// Send AUTH_SYS or AUTH_NONE credentials
-    #[arg(long, value_enum, value_name = "FLAVOR", default_value = "sys")]
-    auth: AuthChoice,
+    /// Send AUTH_SYS or AUTH_NONE credentials [default: sys]
+    #[arg(long, value_enum, value_name = "FLAVOR")]
+    auth: Option<AuthChoice>,
     /// The user to call as [default: yours]
     #[arg(long, value_name = "ID", value_parser = values::id)]
     uid: Option<u32>,
@@ -78,14 +83,23 @@ fn transport(text: &str) -> Result<Transport, &'static str> {
 }
 
 impl TargetFlags {
+    /// Comes after the other groups, whose settings it checks. Returns notes for the user.
     pub(super) fn apply(
         &self,
         settings: &mut Settings,
         options: &mut HostOptions,
-    ) -> Result<(), Error> {
-        settings.credential = self.credential()?;
-        settings.version = self.version()?;
-        settings.transport = self.transport();
+    ) -> Result<Vec<String>, Error> {
+        let mut mounts = self.mounts()?;
+        let is_anonymous = mounts.is_anonymous(self.auth.map(|auth| auth == AuthChoice::None))?;
+        settings.credential = self.credential(is_anonymous, &mut mounts.notes)?;
+        settings.version = mounts.version(self.version_of_flags()?)?.unwrap_or(Version::V3);
+        settings.transport = mounts.transport(self.transport)?.unwrap_or(Transport::Tcp);
+        options.connections = mounts.connections(options.connections, self.parts())?;
+        mounts.cap_transfers(settings)?;
+        if settings.existing.is_none() {
+            mounts.allow_changes()?;
+        }
+        settings.mount_options = (!self.options.is_empty()).then(|| self.options.join(","));
         settings.retries = self.retries()?;
         settings.open_files = self.open_files()?.unwrap_or(settings.open_files);
         if self.sessions.is_some() && settings.version != Version::V41 {
@@ -93,41 +107,62 @@ impl TargetFlags {
         }
         settings.sessions = self.sessions.unwrap_or(settings.sessions);
         options.built_in_server = self.targets.is_empty();
-        let mut targets = self.targets.clone();
-        targets.iter_mut().for_each(|it| it.mount_port = self.mount_port.or(it.mount_port));
+        let spreads = self.scale_out.spreads();
+        let mut targets = mounts.targets(self.mount_port, settings.transport, spreads)?;
+        mounts.note_the_rest(settings.transport);
         if options.built_in_server {
             // Each host puts in the address of its own server.
             targets.push("localhost:/".parse().map_err(Error::Failed)?);
         }
-        self.scale_out.apply(&targets, settings, options)
+        mounts.notes.extend(self.scale_out.apply(&targets, settings, options)?);
+        Ok(mounts.notes)
+    }
+
+    fn mounts(&self) -> Result<Mounts<'_>, Error> {
+        Mounts::new(&self.options, &self.targets)
+    }
+
+    fn parts(&self) -> usize {
+        self.targets.len().max(1) * self.scale_out.identities()
+    }
+
+    /// Those of `--connections`, or else of nconnect.
+    pub(crate) fn named_connections(&self, flag: Option<usize>) -> Result<Option<usize>, Error> {
+        self.mounts()?.connections(flag, self.parts())
     }
 
     pub(crate) fn version(&self) -> Result<Version, Error> {
         Ok(self.named_version()?.unwrap_or(Version::V3))
     }
 
-    /// The one version that the flag and the targets name, if any does.
+    /// The one version that the flags and the targets name, if any does.
     pub(crate) fn named_version(&self) -> Result<Option<Version>, Error> {
-        let mut named = self.nfs.map(|version| (version, "--nfs is".to_owned()));
-        for target in &self.targets {
+        self.mounts()?.version(self.version_of_flags()?)
+    }
+
+    /// That of `--nfs` and of each `?version=`, with the words that name it.
+    fn version_of_flags(&self) -> Result<Option<(Version, String)>, Error> {
+        let mut named = self.nfs.map(|it| (it, "--nfs is".to_owned(), format!("--nfs {it}")));
+        for GivenTarget { target, .. } in &self.targets {
             let Some(text) = &target.version else { continue };
             let asks = format!("{target} asks for NFS version {text}");
             let asked = version(text).map_err(|why| Error::Usage(format!("{asks}: {why}")))?;
-            let (agreed, source) = named.get_or_insert((asked, format!("{target} asks for")));
+            let (agreed, source, _) =
+                named.get_or_insert((asked, format!("{target} asks for"), target.to_string()));
             if *agreed != asked {
                 return Err(Error::Usage(format!("{asks}, but {source} {agreed}")));
             }
         }
-        Ok(named.map(|(version, _)| version))
+        Ok(named.map(|(version, _, words)| (version, words)))
     }
 
-    fn transport(&self) -> Transport {
-        self.transport.unwrap_or(Transport::Tcp)
+    pub(crate) fn named_transport(&self) -> Result<Option<Transport>, Error> {
+        self.mounts()?.transport(self.transport)
     }
 
     pub(crate) fn retries(&self) -> Result<u8, Error> {
         match self.retries {
-            Some(1..) if self.transport() != Transport::Udp => Err(Error::Usage(
+            Some(1..) if self.named_transport()? != Some(Transport::Udp) => Err(Error::Usage(
                 "--retries needs --transport udp, since TCP resends by itself".into(),
             )),
             retries => Ok(retries.unwrap_or(0)),
@@ -150,10 +185,10 @@ impl TargetFlags {
         }
     }
 
-    fn credential(&self) -> Result<Credential, Error> {
+    fn credential(&self, is_anonymous: bool, notes: &mut Vec<String>) -> Result<Credential, Error> {
         let names_identity =
             self.uid.is_some() || self.gid.is_some() || self.scale_out.names_users();
-        if self.auth == AuthChoice::None {
+        if is_anonymous {
             if names_identity || self.groups.is_some() || self.scale_out.identities() > 1 {
                 let message = "--auth none sends no identity: leave out --uid, --uids, --gid, \
                                --groups and --identities";
@@ -169,9 +204,39 @@ impl TargetFlags {
             }
             Some(groups) => groups.clone(),
             None if names_identity => Vec::new(),
-            None => own_groups.into_iter().take(MAX_GROUPS).collect(),
+            None => groups_that_fit(own_groups, own_gid, notes),
         };
         let (uid, gid) = (self.uid.unwrap_or(own_uid), self.gid.unwrap_or(own_gid));
         Ok(Credential::Sys { machine: host::host_name(), uid, gid, groups })
+    }
+}
+
+fn groups_that_fit(mut groups: Vec<u32>, gid: u32, notes: &mut Vec<String>) -> Vec<u32> {
+    if groups.len() > MAX_GROUPS {
+        // It has a place of its own.
+        groups.retain(|&group| group != gid);
+    }
+    if groups.len() > MAX_GROUPS {
+        let (count, first) = (groups.len() - MAX_GROUPS, groups[MAX_GROUPS]);
+        notes.push(format!(
+            "AUTH_SYS carries only {MAX_GROUPS} groups, so the calls go without {count} of yours, \
+             from group {first} on. If the server refuses them, choose with --groups."
+        ));
+        groups.truncate(MAX_GROUPS);
+    }
+    groups
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_group_is_dropped_only_if_it_must_be_and_with_a_note() {
+        let mut notes = Vec::new();
+        assert_eq!(groups_that_fit((1..=17).collect(), 1, &mut notes), Vec::from_iter(2..=17));
+        assert!(notes.is_empty());
+        assert_eq!(groups_that_fit((1..=17).collect(), 0, &mut notes), Vec::from_iter(1..=16));
+        assert!(notes[0].contains("group 17") && notes[0].contains("--groups"));
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::console::Console;
+use crate::console::{Console, shown};
 
 pub(super) struct Status {
     /// Hidden unless standard error is a terminal that can redraw.
@@ -31,7 +31,7 @@ impl Status {
             }
             let done = fraction.map(|it| "=".repeat((it.min(1.0) * WIDTH as f64) as usize));
             let bar = done.map(|done| format!("[{done:WIDTH$}] ")).unwrap_or_default();
-            self.bar.set_message(format!("{label:11} {bar}{text}"));
+            self.bar.set_message(shown(&format!("{label:11} {bar}{text}")));
         } else if self.plain_every.is_some_and(|every| self.last_line.elapsed() >= every) {
             self.last_line = Instant::now();
             self.console.labelled(label, text);

@@ -3,8 +3,11 @@
 pub(crate) mod addresses;
 pub(crate) mod input;
 pub(crate) mod mix;
+pub(crate) mod mount_options;
+pub(crate) mod mount_table;
 pub(crate) mod rate;
 pub(crate) mod server_info;
+pub(crate) mod target;
 
 use std::net::SocketAddr;
 use std::path::Path;

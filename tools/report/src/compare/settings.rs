@@ -6,7 +6,7 @@ use super::list;
 use crate::Report;
 
 /// These differ between honest repeats, or show in the pairing of points.
-const INCIDENTAL: [&str; 4] = ["command_line", "seed", "rates", "keep"];
+const INCIDENTAL: [&str; 5] = ["command_line", "seed", "rates", "byte_rates", "keep"];
 /// The rest of a search decides only how it finds the peak.
 const LIMITS: [&str; 2] = ["latency_limit_us", "percentile_limit"];
 

@@ -2,6 +2,7 @@
 
 use super::chart::Chart;
 use crate::number::time;
+use crate::text::escape_controls;
 use crate::text::facts::Fact;
 
 /// Stands for a figure that there is nothing to take from.
@@ -17,11 +18,9 @@ pub(super) fn time_or_none(us: Option<f64>) -> String {
 
 pub(super) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for c in text.chars() {
+    for c in escape_controls(text).chars() {
         match c {
             '&' | '<' | '>' | '"' | '\'' => escaped += &format!("&#{};", u32::from(c)),
-            '\n' | '\t' => escaped.push(c),
-            _ if c.is_control() => escaped.push(char::REPLACEMENT_CHARACTER),
             _ => escaped.push(c),
         }
     }

@@ -5,6 +5,7 @@ mod calibration_findings;
 mod classic;
 mod comparison;
 mod conclusions;
+mod controls;
 pub(crate) mod facts;
 pub(crate) mod headline;
 pub(crate) mod model;
@@ -21,6 +22,8 @@ pub(crate) mod verdict;
 pub use classic::{classic_report, summary_line};
 pub use comparison::comparison;
 pub use conclusions::{assignment, curve_figures, rules};
+#[doc(hidden)]
+pub use controls::{escape_controls, steers_terminal};
 pub use model::model;
 pub use peak::{peak, peak_conclusion, peak_limits, peak_trial, peak_trial_heading};
 pub use plot::plot;

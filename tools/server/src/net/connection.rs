@@ -12,6 +12,7 @@ use super::delay::HeldReply;
 use super::recipient::Recipient;
 use super::send_buffer::SendBuffer;
 use super::service::Service;
+use crate::headroom::Use;
 use crate::protocol::rpc::{MAX_CALL_BYTES, MAX_HEAD_BYTES};
 use crate::responder::Responder;
 
@@ -38,6 +39,10 @@ pub(super) struct Connection {
     peer_closed: bool,
     input_ended: bool,
     just_discarded: bool,
+    /// How much of the reader's buffer may have been touched, and so be resident.
+    received_bytes: usize,
+    /// The most memory that its buffers have been allowed.
+    allowed_bytes: usize,
 }
 
 struct Replies {
@@ -87,6 +92,8 @@ impl Connection {
             peer_closed: false,
             input_ended: false,
             just_discarded: false,
+            received_bytes: 0,
+            allowed_bytes: 0,
         }
     }
 
@@ -131,7 +138,22 @@ impl Connection {
                 Err(error) => return Err(error),
             }
         }
-        self.flush()
+        self.flush()?;
+        self.account(taken_bytes, &service.responder)
+    }
+
+    /// Fails if its buffers have grown and memory is short, so that closing it frees them.
+    fn account(&mut self, taken_bytes: usize, responder: &Responder) -> io::Result<()> {
+        self.received_bytes = (self.received_bytes + taken_bytes).min(responder.keep_bytes());
+        let Replies { send_buffer, held_bytes, .. } = &self.replies;
+        let bytes =
+            self.received_bytes + self.backlog.capacity() + send_buffer.memory_bytes() + held_bytes;
+        let growth = bytes.saturating_sub(self.allowed_bytes);
+        self.allowed_bytes += growth;
+        match responder.headroom.take(growth as u64, Use::Calls) {
+            true => Ok(()),
+            false => Err(ErrorKind::OutOfMemory.into()),
+        }
     }
 
     fn answer_backlog(&mut self, service: &mut Service) -> io::Result<usize> {

@@ -18,6 +18,7 @@ use super::service::Service;
 use super::timer::Timer;
 use super::udp::Endpoint;
 use super::{DATAGRAMS, FIRST_CONNECTION, LISTENER, TIMER, WAKER};
+use crate::headroom::Use;
 
 /// With `spin`, how long the thread polls after a call and before a departure.
 const SPIN: Duration = Duration::from_millis(10);
@@ -135,10 +136,13 @@ impl EventLoop {
         true
     }
 
-    /// A socket that can't be watched is closed, which tells its client.
+    /// A socket that can't be watched, or that there is no memory for, is closed, which tells its client.
     fn add_connection(&mut self, mut stream: TcpStream) {
         let (id, interest) = (self.next_id, Interest::READABLE | Interest::WRITABLE);
-        if self.poll.registry().register(&mut stream, Token(id), interest).is_ok() {
+        let responder = &self.service.responder;
+        if responder.headroom.take(responder.keep_bytes() as u64, Use::Connection)
+            && self.poll.registry().register(&mut stream, Token(id), interest).is_ok()
+        {
             let connection = Connection::new(id, stream, &self.service.responder);
             self.connections.insert(id, Box::new(connection));
             self.next_id += 1;

@@ -27,6 +27,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use service::Service;
 use socket2::Socket;
 
+use crate::headroom::Headroom;
 use crate::queue::MAX_WORKERS;
 use crate::{Config, Error};
 
@@ -51,6 +52,16 @@ pub struct Server {
 impl Server {
     /// Returns once the server listens. Raises the process's soft limit on open files.
     pub fn start(config: Config) -> Result<Server, Error> {
+        Self::start_with(config, Headroom::default())
+    }
+
+    /// The same, but it refuses work while the process has few `available_bytes` of memory.
+    #[doc(hidden)]
+    pub fn start_within(config: Config, available_bytes: fn() -> u64) -> Result<Server, Error> {
+        Self::start_with(config, Headroom::new(available_bytes))
+    }
+
+    fn start_with(config: Config, headroom: Headroom) -> Result<Server, Error> {
         check(&config)?;
         // The usual soft limit of 1,024 is too few. If this fails, accepting waits for room.
         let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
@@ -60,7 +71,7 @@ impl Server {
             listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
         let address = listener.local_addr().map_err(cannot_listen)?;
 
-        let service = Service::new(&config);
+        let service = Service::new(&config, headroom);
         let new_loop = |udp| EventLoop::new(service.clone(), udp, config.spin);
         let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
         let (mut loops, handles) = loops.map_err(Error::Thread)?;

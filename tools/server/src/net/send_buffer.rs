@@ -38,6 +38,10 @@ impl SendBuffer {
         self.bytes.len() - self.sent
     }
 
+    pub(super) fn memory_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+
     /// Starts a record, and returns its position and the buffer to append its message to.
     #[inline]
     pub(super) fn begin(&mut self) -> (usize, &mut Vec<u8>) {

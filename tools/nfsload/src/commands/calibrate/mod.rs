@@ -19,10 +19,12 @@ use nfsload_report::text::calibration as text;
 use nfsload_report::{FORMAT, Finding, Latency};
 
 use self::runner::Runner;
+use crate::data_rate::BytesPerCall;
 use crate::exit::Validity;
 use crate::flags::{LoadFlags, OutputFlags};
 use crate::header;
 use crate::output::with_saving;
+use crate::values::rate::{Rate, Unit};
 use crate::values::{self, choice};
 
 pub(super) const EXAMPLES: &str = "\
@@ -40,10 +42,10 @@ const DEFAULT_TARGET_RATE: f64 = 1_000.0;
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Calibration")]
 pub(super) struct Calibrate {
-    /// Calls a second: what to size the client for, and the load on a TARGET [default: 1k on a
+    /// Calls a second, or file data such as 2GB/s: what to size the client for, and the load on a TARGET [default: 1k on a
     /// TARGET]
     #[arg(long, value_parser = values::rate::single, allow_hyphen_values = true)]
-    rate: Option<f64>,
+    rate: Option<Rate>,
     /// Size the client for links of so many bits a second, such as 25G
     #[arg(long, value_name = "BITS", value_parser = values::link_speed, allow_hyphen_values = true)]
     link_speed: Option<f64>,
@@ -146,6 +148,19 @@ impl Calibrate {
         with_saving(measured, saved)
     }
 
+    fn calls_per_sec(&self, runner: &mut Runner, plan: &Plan) -> Result<Option<f64>, Error> {
+        let Some(rate) = self.rate.filter(|rate| rate.unit == Unit::Bytes) else {
+            return Ok(self.rate.map(|rate| rate.per_sec));
+        };
+        let per_call = runner.with_session(plan.settings.clone(), |runner, session| {
+            let expected = BytesPerCall(session.data_bytes_per_call());
+            let pilot = runner.measure(session, &expected.pilot(rate, self.duration)?)?;
+            Ok(expected.corrected(&pilot.point))
+        })?;
+        runner.note(&per_call.note());
+        per_call.calls(rate).map(Some)
+    }
+
     fn measure(
         &self,
         plan: &Plan,
@@ -172,6 +187,7 @@ impl Calibrate {
                  --verify.",
             );
         }
+        let rate = self.calls_per_sec(runner, if has_target { plan } else { &local })?;
         let shard_cpus = &plan.settings.shard_cpus;
         let clock = clock(shard_cpus[0], self.duration, &topology)?;
         let probe = format!("A thread spinning on CPU {}", shard_cpus[0]);
@@ -192,7 +208,7 @@ impl Calibrate {
         };
 
         let capacity = null_server::capacity(runner, &local.settings, result)?;
-        result.needs = capacity.needs(self.rate, self.link_speed, physical_cores(&topology));
+        result.needs = capacity.needs(rate, self.link_speed, physical_cores(&topology));
         runner.console.line(&text::capacity(&capacity, &result.needs));
         result.capacity = Some(capacity);
         let accuracy = null_server::accuracy(runner, &local.settings, self.tolerance)?;
@@ -202,7 +218,7 @@ impl Calibrate {
         if !has_target {
             return Ok(Validity::Valid);
         }
-        let rate = self.rate.unwrap_or(DEFAULT_TARGET_RATE);
+        let rate = rate.unwrap_or(DEFAULT_TARGET_RATE);
         let comparison = compare::compare(runner, &plan.settings, rate, self.repeats.into())?;
         warn_of_pauses(runner, &mut result.host_warnings);
         Ok(Validity::of(result.comparison.insert(comparison).bound.is_some()))

@@ -9,8 +9,9 @@ use nfsload_study::peak::{PercentileLimit, Policy, Search};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Time;
 
+use crate::data_rate::BytesPerCall;
 use crate::flags::{LoadFlags, NetworkFlags, TimingFlags};
-use crate::values::{self, choice};
+use crate::values::{self, choice, rate::Rate};
 
 const DEFAULT_LIMIT: Duration = Duration::from_millis(40);
 /// A trial of fewer calls may miss its mix, and be invalid for that alone.
@@ -44,12 +45,12 @@ pub(crate) struct PeakFlags {
         ("strawman", Policy::Strawman),
     ]))]
     search: Policy,
-    /// The first rate [default: from a short closed loop, or 50 if the file set scales]
+    /// The first rate, such as 50k or 2GB/s [default: from a short closed loop, or 50 if the file set scales]
     #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
-    pub(super) start: Option<f64>,
+    pub(super) start: Option<Rate>,
     /// The step of linear and strawman [default: a twentieth of that closed loop's rate, or 50]
     #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
-    pub(super) step: Option<f64>,
+    pub(super) step: Option<Rate>,
     /// Lengthen the trials at a rate where they scatter, from --duration [default then: 2s]
     #[arg(long)]
     auto_duration: bool,
@@ -106,6 +107,9 @@ impl PeakFlags {
         let mut plan = self.load.plan()?;
         plan.settings.network = self.network.network();
         plan.settings.workload.latency_limit = self.mean_limit(&plan.settings.workload).map(Time);
+        for rate in self.start.into_iter().chain(self.step) {
+            BytesPerCall::expected(&plan.settings).calls(rate)?;
+        }
         let trial = self.timing.trial(1.0, &plan.settings)?;
         Ok((plan, [trial]))
     }

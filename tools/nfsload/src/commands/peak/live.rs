@@ -12,6 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::PeakFlags;
 use crate::curve::Curve;
+use crate::data_rate::BytesPerCall;
+use crate::values::rate::Unit;
 
 const PROBE: Duration = Duration::from_secs(2);
 /// The default step is this share of the closed loop's rate.
@@ -90,7 +92,13 @@ impl LiveSearch<'_, '_> {
     /// both the climb and a start far too high. It can't where the file set depends on the rate.
     fn prepare(&mut self, seed: Option<f64>) -> Result<Search, Error> {
         let mut search = self.flags.search(&self.fleet.settings().workload);
-        let start = seed.or(self.flags.start);
+        let given = [self.flags.start, self.flags.step];
+        let per_call = match given.into_iter().flatten().find(|rate| rate.unit == Unit::Bytes) {
+            Some(rate) => self.curve.pilot(self.fleet, rate, self.flags.timing.duration)?,
+            None => BytesPerCall::expected(self.fleet.settings()),
+        };
+        let [start, step] = given.map(|rate| rate.map(|rate| per_call.calls(rate)).transpose());
+        let (start, step) = (seed.or(start?), step?);
         if !search.cautious
             && let Some(most) = self.probe()?
         {
@@ -101,7 +109,7 @@ impl LiveSearch<'_, '_> {
         } else if let Some(start) = start {
             search.start_ops_per_sec = start;
         }
-        search.step_ops_per_sec = self.flags.step.unwrap_or(search.step_ops_per_sec);
+        search.step_ops_per_sec = step.unwrap_or(search.step_ops_per_sec);
         Ok(search)
     }
 

@@ -32,8 +32,10 @@ impl Sfs {
             return Err(Error::Usage(message.into()));
         }
         self.load.target.nfs = Some(version);
-        let transport = if flags.tcp { Transport::Tcp } else { Transport::Udp };
-        self.load.target.transport.get_or_insert(transport);
+        let target = &mut self.load.target;
+        target.transport = target.transport.or(flags.tcp.then_some(Transport::Tcp));
+        target.transport = target.named_transport()?.or(Some(Transport::Udp));
+        self.load.client.connections = target.named_connections(self.load.client.connections)?;
         workload.mix_file = workload.mix_file.take().or(flags.mix_path.clone());
         workload.block_file = workload.block_file.take().or(flags.block_path.clone());
         workload.files = workload.files.or(flags.file_count);

@@ -33,7 +33,8 @@ impl Sfs {
             monitor::set(&beside.unwrap_or(script.into()), arguments.map(Into::into).collect())?;
         }
         if self.load.target.targets.is_empty() {
-            self.load.target.targets = targets(&rc.mnt_points).map_err(refused)?;
+            let targets = targets(&rc.mnt_points).map_err(refused)?;
+            self.load.target.targets = targets.into_iter().map(Into::into).collect();
         }
         if self.classic.load.is_none() {
             self.classic.load = loads(rc).map_err(refused)?;

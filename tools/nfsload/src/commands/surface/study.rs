@@ -11,7 +11,7 @@ use serde::{Serialize, Serializer};
 
 use super::toml_file::{self, Entry};
 use crate::commands::peak::{self, PeakFlags};
-use crate::values;
+use crate::{fio, values};
 
 const FORMAT: &str = "1";
 const MOST_SAMPLES: usize = 10_000;
@@ -124,7 +124,11 @@ impl Study {
             }
         };
         let flags = fixed.chain(varied).filter_map(word);
-        let words: Vec<_> = flags.chain(["--".to_owned()]).chain(self.targets.clone()).collect();
+        let targets = self.targets.iter().map(|target| match target.starts_with('.') {
+            true => self.directory.join(target).display().to_string(),
+            false => target.clone(),
+        });
+        let words: Vec<_> = flags.chain(["--".to_owned()]).chain(targets).collect();
         let matches = command.try_get_matches_from(words);
         matches.and_then(|matches| PeakFlags::from_arg_matches(&matches)).map_err(|error| {
             let text = error.to_string();
@@ -239,7 +243,11 @@ impl Study {
 fn check_flag(entry: &Entry) -> Result<(), ParseError> {
     let command = peak_command();
     let known: Vec<_> = command.get_arguments().filter_map(|flag| flag.get_long()).collect();
-    if known.contains(&entry.key.as_str()) { Ok(()) } else { Err(entry.unknown(&known)) }
+    match fio::ours_for(&entry.key, entry.text().ok()) {
+        _ if known.contains(&entry.key.as_str()) => Ok(()),
+        Some(ours) => Err(entry.fault(&format!("is fio's. As a flag of nfsload: {ours}"))),
+        None => Err(entry.unknown(&known)),
+    }
 }
 
 fn repeats<T: PartialEq>(items: &[T]) -> bool {

@@ -18,6 +18,7 @@ use super::{
     Attributes, DirOp, Entry, FileSystem, Handle, Kind, MAX_FILE_BYTES, MAX_LINKS, MAX_NAME_BYTES,
     MAX_PATH_BYTES, New, Object, Outcome, Owner, Sattr, Space, TakeEntry,
 };
+use crate::headroom::Headroom;
 use crate::output::{Output, padding};
 
 const ROOT: u64 = 1;
@@ -29,6 +30,9 @@ pub(crate) struct Memory {
     instance: u64,
     limit_bytes: u64,
     used_bytes: u64,
+    /// The most that `used_bytes` has been.
+    peak_bytes: u64,
+    pub(crate) headroom: Headroom,
     clock: Duration,
 }
 
@@ -41,6 +45,8 @@ impl Memory {
             instance,
             limit_bytes,
             used_bytes: INODE_BYTES,
+            peak_bytes: 0,
+            headroom: Headroom::default(),
             clock: Duration::ZERO,
         };
         let mut root = Inode::new(New::Directory, ROOT, ROOT, Owner::default(), memory.tick());
@@ -122,8 +128,9 @@ impl FileSystem for Memory {
         if offset.saturating_add(data.len() as u64) > MAX_FILE_BYTES {
             return Err(Status::FBIG);
         }
+        let id = inode.attributes.id;
         self.require_room(pages.growth_bytes(offset, data.len()))?;
-        self.update(inode.attributes.id, |inode, now| inode.write(offset, data, now));
+        self.update(id, |inode, now| inode.write(offset, data, now));
         Ok(())
     }
 

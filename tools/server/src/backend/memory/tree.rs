@@ -7,6 +7,7 @@ use nfsload_rpc::fs::Status;
 use super::inode::{Body, Inode};
 use super::{Memory, ROOT};
 use crate::backend::{DirOp, HANDLE_BYTES, MAX_NAME_BYTES, Object, Outcome, Time};
+use crate::headroom::Use;
 
 /// About what a name takes in a directory's two trees.
 pub(super) fn name_cost_bytes(name: &[u8]) -> u64 {
@@ -25,8 +26,14 @@ impl Memory {
         Time { seconds: self.clock.as_secs() as u32, nanoseconds: self.clock.subsec_nanos() }
     }
 
-    pub(super) fn require_room(&self, bytes: u64) -> Outcome<()> {
-        if bytes <= self.free_bytes() { Ok(()) } else { Err(Status::NOSPC) }
+    pub(super) fn require_room(&mut self, bytes: u64) -> Outcome<()> {
+        let wanted = self.used_bytes + bytes;
+        let purpose = if wanted <= self.peak_bytes { Use::FilesAgain } else { Use::Files };
+        if bytes > self.free_bytes() || !self.headroom.take(bytes, purpose) {
+            return Err(Status::NOSPC);
+        }
+        self.peak_bytes = self.peak_bytes.max(wanted);
+        Ok(())
     }
 
     pub(super) fn free_bytes(&self) -> u64 {

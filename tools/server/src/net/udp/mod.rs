@@ -19,6 +19,7 @@ use super::DATAGRAMS;
 use super::delay::HeldReply;
 use super::recipient::{AddressPair, Recipient};
 use super::service::Service;
+use crate::headroom::Use;
 use crate::responder::Responder;
 
 /// With this much in the service-time queue, further calls wait in the socket or overflow it.
@@ -49,6 +50,11 @@ impl Replies {
         // What is not a call gets no reply.
         let Some(is_nfs) = self.run_once(addresses, call) else { return };
         if is_nfs && let Some(delay) = service.queue_or_spin() {
+            let bytes = size_of::<HeldReply>() + self.bytes.len() - start;
+            if !self.responder.headroom.take(bytes as u64, Use::Calls) {
+                // As if the network had lost it.
+                return self.bytes.truncate(start);
+            }
             let (to, message) =
                 (Recipient::Datagram(addresses), self.bytes.drain(start..).collect());
             self.held_bytes += delay.hold(HeldReply { to, message, trailing_zeros: 0 });
@@ -69,6 +75,9 @@ impl Replies {
         }
         let is_nfs = self.responder.respond_in_full(call, &mut self.bytes)?;
         if is_nfs {
+            if !self.responder.headroom.take(reply_cache::ENTRY_BYTES, Use::Files) {
+                self.reply_cache.evict_oldest();
+            }
             self.reply_cache.insert(key, &self.bytes[start..], now);
         }
         Some(is_nfs)

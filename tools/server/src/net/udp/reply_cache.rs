@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 /// These replies are short, so a full cache takes about 50 MB.
 pub(super) const CAPACITY: usize = 1 << 17;
+pub(super) const ENTRY_BYTES: u64 = 400;
 /// After this, the same bytes from the same port are more likely a new client than a retry.
 const LIFETIME: Duration = Duration::from_secs(120);
 /// Covers the header and the arguments, but little of WRITE's data.
@@ -59,7 +60,7 @@ impl ReplyCache {
         self.oldest_first.push_back((now, key));
     }
 
-    fn evict_oldest(&mut self) {
+    pub(super) fn evict_oldest(&mut self) {
         if let Some((_, key)) = self.oldest_first.pop_front() {
             self.replies.remove(&key);
         }

@@ -12,11 +12,14 @@ use super::error::*;
 use super::state::{StateId, StateOwner, StateTable};
 use crate::Config;
 use crate::backend::{Handle, Outcome};
+use crate::headroom::{Headroom, Use};
 
 /// With these, no client can make the server's memory grow without end.
 const MAX_CLIENTS: usize = 1 << 14;
 const MAX_TOTAL_SLOTS: usize = 1 << 18;
 const MAX_TOTAL_STATES: usize = 1 << 21;
+/// About what a client or an open takes.
+const STATE_BYTES: u64 = 512;
 /// Leases are ended in batches, since that takes a walk over all of them.
 const SWEEP_GAP: Duration = Duration::from_millis(100);
 
@@ -74,10 +77,11 @@ pub(crate) struct Clients {
     now: Duration,
     grace_end: Duration,
     next_sweep: Duration,
+    pub(super) headroom: Headroom,
 }
 
 impl Clients {
-    pub(crate) fn new(config: &Config, params: &Params) -> Self {
+    pub(crate) fn new(config: &Config, params: &Params, headroom: Headroom) -> Self {
         Self {
             clients: BTreeMap::new(),
             sessions: BTreeMap::new(),
@@ -92,6 +96,7 @@ impl Clients {
             now: Duration::ZERO,
             grace_end: config.grace_time,
             next_sweep: Duration::ZERO,
+            headroom,
         }
     }
 
@@ -162,7 +167,8 @@ impl Clients {
             return Ok((id, client.sequence.wrapping_add(1), true));
         }
         self.remove_clients(|_, client| !client.is_confirmed && client.owner == owner);
-        if self.clients.len() >= MAX_CLIENTS {
+        let bytes = STATE_BYTES + owner.len() as u64;
+        if self.clients.len() >= MAX_CLIENTS || !self.headroom.take(bytes, Use::Calls) {
             return Err(DELAY);
         }
         let id = self.next_number();
@@ -186,7 +192,8 @@ impl Clients {
         channel: Channel,
     ) -> Outcome<(SessionId, Channel)> {
         let (session, slots) = (channel.session_id(self.next_number()), channel.slots as usize);
-        let has_room = self.total_slots + slots <= MAX_TOTAL_SLOTS;
+        let has_room = self.total_slots + slots <= MAX_TOTAL_SLOTS
+            && self.headroom.take((slots * size_of::<Slot>()) as u64, Use::Calls);
         let client = self.client(id)?;
         match sequence.wrapping_sub(client.sequence) {
             0 => return client.last_created,
@@ -239,6 +246,7 @@ impl Clients {
             client if reclaims && (client.has_reclaimed || !is_in_grace) => Err(NO_GRACE),
             client if !reclaims && (!client.has_reclaimed || is_in_grace) => Err(GRACE),
             _ if self.total_states >= MAX_TOTAL_STATES => Err(Status::NOSPC),
+            _ if !self.headroom.take(STATE_BYTES, Use::Calls) => Err(Status::NOSPC),
             _ => Ok(()),
         }
     }

@@ -5,6 +5,7 @@ use nfsload_rpc::xdr::Decoder;
 use super::Clients;
 use super::channel::{MIN_MESSAGE_BYTES, SessionId};
 use super::error::*;
+use crate::headroom::Use;
 use crate::output::Output;
 use crate::protocol::rpc::MAX_CALL_BYTES;
 
@@ -79,7 +80,14 @@ impl ActiveSlot {
         let kept = &mut session.slots[index].reply;
         if !self.is_retry {
             out.flush_zeros();
+            let growth = out.since(start).len().saturating_sub(kept.capacity());
             kept.extend_from_slice(out.since(start));
+            // A retry is then told that its reply was not kept.
+            if !clients.headroom.take(growth as u64, Use::Calls)
+                && let Ok(session) = clients.session(&id)
+            {
+                session.slots[index].reply = Vec::new();
+            }
         } else if !kept.is_empty() {
             out.rewind(start);
             out.bytes(kept);
