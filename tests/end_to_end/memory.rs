@@ -1,7 +1,5 @@
 //! The built-in server, with less memory than it is asked for.
 
-use std::net::TcpStream;
-
 use nfsload_tests::{Restriction, Server};
 
 use crate::{LIGHT, NFSLOAD};
@@ -29,14 +27,14 @@ fn a_full_server_answers_nospc_and_can_be_emptied_and_used_again() {
 }
 
 #[test]
-fn connections_beyond_the_memory_are_closed() {
-    let server = small_server();
-    let connections: Vec<_> = (0..400).map(|_| TcpStream::connect(server.address)).collect();
-    assert!(connections.iter().all(Result::is_ok));
-    std::thread::sleep(std::time::Duration::from_millis(300));
-    drop(connections);
-    std::thread::sleep(std::time::Duration::from_millis(300));
-    assert_serves(&server);
+fn connections_beyond_the_memory_are_closed_and_give_it_back() {
+    for limit in [SMALL, Restriction::DataBytes(120 << 20)] {
+        let server = NFSLOAD.serve_restricted(&[limit], "127.0.0.1:0", "--service-time 200us");
+        let load = "--mix read=50,write=50 --io-size 1M --files 8 --duration 1s --warmup 0";
+        let flags = "--connections 250 --poll sleep --timeout 3s";
+        NFSLOAD.output(&format!("run {} {load} {flags}", server.target()));
+        assert_serves(&server);
+    }
 }
 
 #[test]

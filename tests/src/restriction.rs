@@ -24,6 +24,8 @@ pub enum Restriction {
     OpenFiles(u64),
     /// In bytes, as `ulimit -v` limits it.
     AddressSpace(u64),
+    /// The same for `ulimit -d`.
+    DataBytes(u64),
     OnlyCpu(usize),
     /// A seccomp filter fails `io_uring_setup` with EPERM, as Docker's does.
     NoIoUring,
@@ -54,6 +56,7 @@ impl Restriction {
             }
             Self::OpenFiles(most) => setrlimit(Resource::Nofile, limit(most))?,
             Self::AddressSpace(most) => setrlimit(Resource::As, limit(most))?,
+            Self::DataBytes(most) => setrlimit(Resource::Data, limit(most))?,
             Self::OnlyCpu(cpu) => {
                 let mut set = CpuSet::new();
                 set.set(cpu);

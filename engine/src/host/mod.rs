@@ -112,14 +112,17 @@ pub fn available_memory_bytes() -> u64 {
     limits.into_iter().flatten().chain(cgroup_bytes).min().unwrap_or(u64::MAX)
 }
 
-/// For the start of a program. glibc gives each thread a heap of its own, and takes address space
-/// for it 64 MiB at a time, which under `ulimit -v` would hide what is left.
+/// For the start of a program. glibc takes address space for each thread's heap 64 MiB at a time,
+/// and keeps large blocks that are freed. Under `ulimit -v` or `-d`, both would hide what is left.
 #[doc(hidden)]
 pub fn spare_address_space() {
     #[cfg(target_env = "gnu")]
-    if getrlimit(Resource::As).current.is_some() {
-        // SAFETY: it only sets a number in the allocator.
-        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    if [Resource::As, Resource::Data].into_iter().any(|it| getrlimit(it).current.is_some()) {
+        // SAFETY: these only set numbers in the allocator.
+        unsafe {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
+        }
     }
 }
 

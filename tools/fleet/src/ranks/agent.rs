@@ -112,7 +112,7 @@ impl State {
             request => self.on_session(request),
         };
         if let Some(session) = &self.session {
-            self.reporter.send(&Event::Summary(Summary::of(session)));
+            self.reporter.send(&Event::Summary(Box::new(Summary::of(session))));
         }
         if closes {
             (self.session, self.plan) = (None, None);

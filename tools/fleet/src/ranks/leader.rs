@@ -159,7 +159,7 @@ impl Leader {
             Event::Interval { warming_up, interval } => merger.interval(warming_up, &interval),
             Event::Swept(swept) => self.swept.push(swept),
             Event::Host(host) => _ = self.hosts.insert(rank, host),
-            Event::Summary(summary) => _ = self.summaries.insert(rank, summary),
+            Event::Summary(summary) => _ = self.summaries.insert(rank, *summary),
             Event::Interrupted => self.stop.store(true, Ordering::Relaxed),
             Event::WillMeasure(..) | Event::Done(_) => {}
         }

@@ -52,7 +52,7 @@ pub(super) enum Event<S = PackedSamples> {
     },
     Swept(Swept),
     Host(Host),
-    Summary(Summary),
+    Summary(Box<Summary>),
     /// The rank has had a signal.
     Interrupted,
     /// The one reply to a request.

@@ -150,7 +150,9 @@ impl Connection {
             self.received_bytes + self.backlog.capacity() + send_buffer.memory_bytes() + held_bytes;
         let growth = bytes.saturating_sub(self.allowed_bytes);
         self.allowed_bytes += growth;
-        match responder.headroom.take(growth as u64, Use::Calls) {
+        // One that only removes files must get through.
+        let purpose = if bytes <= 4 * FLUSH_BYTES { Use::Connection } else { Use::Calls };
+        match responder.headroom.take(growth as u64, purpose) {
             true => Ok(()),
             false => Err(ErrorKind::OutOfMemory.into()),
         }
