@@ -7,11 +7,23 @@ use nfsload_workload::{Layout, Workload, legacy, text};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(text) = text::decode(bytes) else { return };
-    let _ = legacy::parse_mix(&text);
+    if let Ok(mix) = legacy::parse_mix(&text) {
+        assert!((mix.values().sum::<f64>() - 100.0).abs() < 0.011);
+    }
+    for choices in [&[][..], &["server".into()], &["client".into(), "v4".into()]] {
+        if let Ok(profile) = legacy::parse_profile(&text, choices) {
+            let workload = Workload::from_toml(&profile.to_toml("fuzz")).expect("it is a workload");
+            assert!(workload.mix.keys().eq(profile.mix.keys()));
+        }
+    }
     let _ = legacy::parse_block_sizes(&text);
     let _ = legacy::parse_rc(&text);
-    if let Ok(table) = Table::read(&text, TableOptions::default()) {
-        assert!(table.samples.iter().all(|it| it.ops_per_sec > 0.0 && it.latency_us >= 0.0));
+    for curve in [None, Some(1)] {
+        let mut options = TableOptions::default();
+        options.curve = curve;
+        if let Ok(table) = Table::read(&text, options) {
+            assert!(table.samples.iter().all(|it| it.ops_per_sec > 0.0 && it.latency_us >= 0.0));
+        }
     }
     if let Ok(mut workload) = Workload::from_toml(&text) {
         let layout = Layout::new(&workload, workload.file_count(Some(1.0)).min(1000) as u32);

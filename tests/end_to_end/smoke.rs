@@ -11,6 +11,7 @@ mod model;
 mod released;
 mod report;
 mod targets;
+mod users_files;
 mod workload_files;
 
 use common::{LIGHT, NFSLOAD};

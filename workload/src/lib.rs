@@ -10,6 +10,7 @@ mod pattern;
 mod populate;
 mod set;
 mod source;
+mod statistics;
 pub mod text;
 pub mod units;
 mod walk;
@@ -22,6 +23,8 @@ pub use pattern::Pattern;
 pub use populate::Populate;
 pub use set::{FileSet, Layout, Placement, Stage};
 pub use source::{Failure, SetupFailure, Source, Ticket, Verdict};
+#[doc(hidden)]
+pub use statistics::Profile;
 pub use text::ParseError;
 #[doc(hidden)]
 pub use walk::{Walk, WalkCounts, WalkSettings};

@@ -33,7 +33,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, ParseError> {
     };
     // DOS ends a file with Ctrl-Z, and joined files have a mark in the middle.
     let text = text.trim_end_matches('\x1a').replace('\u{feff}', "");
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let text = as_shown(&text).replace("\r\n", "\n").replace('\r', "\n");
     for (number, line) in (1..).zip(text.lines()) {
         if line.contains(|c: char| c.is_control() && !c.is_whitespace()) {
             return Err(ParseError::at(number, "this is not text; save the file as plain UTF-8"));
@@ -44,6 +44,42 @@ pub fn decode(bytes: &[u8]) -> Result<String, ParseError> {
         }
     }
     Ok(text)
+}
+
+/// A terminal's log also has the colours, window titles and rubbed-out letters that it was sent.
+fn as_shown(text: &str) -> String {
+    let (mut shown, mut rest) = (String::new(), text);
+    while let Some(at) = rest.find(['\x1b', '\x08']) {
+        shown += &rest[..at];
+        rest = &rest[at..];
+        if rest.starts_with('\x08') && !shown.is_empty() && !shown.ends_with(['\n', '\r']) {
+            shown.pop();
+            rest = &rest[1..];
+        } else if let Some(after) = after_escape(rest) {
+            rest = after;
+        } else {
+            break;
+        }
+    }
+    shown + rest
+}
+
+/// Only sequences that move no text: colours, modes, erasing, character sets and titles.
+fn after_escape(text: &str) -> Option<&str> {
+    let (kind, rest) = text.strip_prefix('\x1b')?.split_at_checked(1)?;
+    match kind {
+        "[" => {
+            let last = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ";:?".contains(c));
+            last.strip_prefix(['m', 'h', 'l', 'K', 'J'])
+        }
+        "]" => {
+            let end = rest.trim_start_matches(|c: char| !c.is_control());
+            end.strip_prefix('\x07').or(end.strip_prefix("\x1b\\"))
+        }
+        "(" => rest.strip_prefix('B'),
+        "=" | ">" => Some(rest),
+        _ => None,
+    }
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
@@ -125,6 +161,13 @@ pub(crate) mod tests {
         assert!(decode(b"read 100 # caf\xe9\n").unwrap().starts_with("read 100 #"));
         assert_fault(decode(b"\nMIXFILE=caf\xe9\n"), 2, "UTF-8");
         assert_fault(decode(b"\x7fELF\x02\x01"), 1, "not text");
+    }
+
+    #[test]
+    fn a_terminals_log_reads_as_it_was_shown() {
+        let log = b"\x1b]0;ops@elm\x07\x1b[?2004h\x1b[01;32melm\x1b[0m$ nfz\x08\x1b[Ksstat\r\n";
+        assert_eq!(decode(log).unwrap(), "elm$ nfsstat\n");
+        assert_fault(decode(b"read 1\x1b[5C2"), 1, "not text");
     }
 
     proptest! {

@@ -1,10 +1,11 @@
-//! Mix files: a list of percents under a heading, or the output of `nfsstat`.
+//! Mix files: a list of percents under a heading, or NFS statistics.
 
 use std::collections::BTreeMap;
 
 use nfsload_rpc::fs::Op;
 
 use super::{Row, require_100, rows};
+use crate::statistics::{self, Profile};
 use crate::text::{ParseError, quoted, suggest};
 
 const HEADING: &str = "SFS MIXFILE VERSION 2";
@@ -15,17 +16,46 @@ type Mix = BTreeMap<Op, f64>;
 
 /// Each procedure that is called, with its percentage of the calls.
 pub fn parse_mix(text: &str) -> Result<BTreeMap<Op, f64>, ParseError> {
-    let rows = rows(text);
-    match rows.split_first() {
-        Some((first, rest)) if first.words.join(" ").to_uppercase().contains("MIXFILE") => {
-            let heading = first.words.join(" ").to_uppercase().replace("LADDIS", "SFS");
-            if heading != HEADING {
-                return Err(first.fault(format!("this heading is not known; write {HEADING}")));
-            }
-            listed_percents(first.line, rest)
-        }
-        _ => nfsstat_counts(&rows),
+    parse_mix_with_notes(text).map(|(mix, _)| mix)
+}
+
+pub fn parse_mix_with_notes(text: &str) -> Result<(Mix, Vec<String>), ParseError> {
+    let Profile { mut mix, mut notes, mean_bytes, null_in_mix_file: null, .. } = read(text, &[])?;
+    if null > 0.0 {
+        mix.values_mut().for_each(|percent| *percent *= 1.0 - null / 100.0);
+        mix.insert(Op::Null, null);
     }
+    if !mean_bytes.is_empty() {
+        notes.push(
+            "The mix file also has sizes, which only `nfsload workloads --from` takes.".into(),
+        );
+    }
+    Some((mix, notes)).filter(|(mix, _)| !mix.is_empty()).ok_or_else(only_null)
+}
+
+/// `choices` are those of `--table`.
+pub fn parse_profile(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
+    Some(read(text, choices)?).filter(|profile| !profile.mix.is_empty()).ok_or_else(only_null)
+}
+
+fn only_null() -> ParseError {
+    ParseError::of_file("there are no calls in it but NULL; take the statistics after some work")
+}
+
+fn read(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
+    let rows = rows(text);
+    let heading = rows.first().map(|first| first.words.join(" ").to_uppercase());
+    let Some(heading) = heading.filter(|heading| heading.contains("MIXFILE")) else {
+        return statistics::read(text, choices);
+    };
+    if heading.replace("LADDIS", "SFS") != HEADING {
+        return Err(rows[0].fault(format!("this heading is not known; write {HEADING}")));
+    }
+    if !choices.is_empty() {
+        return Err(ParseError::of_file("an SFS mix file has one table; leave out --table"));
+    }
+    let mix = listed_percents(rows[0].line, &rows[1..])?;
+    Ok(Profile { mix, title: "mix".into(), ..Profile::default() })
 }
 
 fn listed_percents(heading_line: usize, rows: &[Row<'_>]) -> Result<Mix, ParseError> {
@@ -45,66 +75,6 @@ fn listed_percents(heading_line: usize, rows: &[Row<'_>]) -> Result<Mix, ParseEr
     }
     mix.retain(|_, percent| *percent > 0.0);
     require_100(mix.values().sum(), "the mix", heading_line).map(|()| mix)
-}
-
-/// Titles and RPC statistics are passed over, and so are tables that count no calls.
-fn nfsstat_counts(rows: &[Row<'_>]) -> Result<Mix, ParseError> {
-    let mut counts = Mix::new();
-    let mut table_ended = false;
-    let mut rows = rows.iter().peekable();
-    while let Some(row) = rows.next() {
-        let Some(pairs) = rows.next_if(|next| is_names(row) && is_counts(next)) else {
-            require_title(row)?;
-            continue;
-        };
-        if pairs.words.len() != 2 * row.words.len() {
-            let (names, above) = (row.words.len(), row.line);
-            return Err(pairs.fault(format!(
-                "give a count and a percent for each of the {names} names on line {above}"
-            )));
-        }
-        table_ended |= named(row.words[0]) == Some(Op::Null) && !counts.is_empty();
-        for (name, pair) in row.words.iter().zip(pairs.words.chunks(2)) {
-            let count: u64 = pair[0].parse().map_err(|_| {
-                pairs.fault(format!("{} is not a count; give a whole number", quoted(pair[0])))
-            })?;
-            pairs.percent(pair[1])?;
-            if count > 0
-                && (counts.insert(procedure(row, name)?, count as f64).is_some() || table_ended)
-            {
-                return Err(row.fault("this is a second table of calls; keep the one you mean"));
-            }
-        }
-    }
-    if counts.is_empty() {
-        return Err(ParseError::of_file(format!(
-            "there are no calls in it; give {HEADING} and lines such as write 12, or the output of nfsstat"
-        )));
-    }
-    let total: f64 = counts.values().sum();
-    Ok(counts.into_iter().map(|(op, count)| (op, 100.0 * count / total)).collect())
-}
-
-fn is_names(row: &Row<'_>) -> bool {
-    row.words.iter().all(|word| word.starts_with(char::is_alphabetic))
-}
-
-fn is_counts(row: &Row<'_>) -> bool {
-    !row.words[0].starts_with(char::is_alphabetic)
-        && row.words.iter().any(|word| word.contains('%'))
-}
-
-/// Passing over half of a pair of rows would quietly change the mix.
-fn require_title(row: &Row<'_>) -> Result<(), ParseError> {
-    if is_counts(row) {
-        Err(row.fault("these counts have no names; put a row of procedures above them"))
-    } else if row.words.iter().all(|word| named(word).is_none()) {
-        Ok(())
-    } else if is_names(row) {
-        Err(row.fault("these names have no counts; put pairs such as 120 12% below them"))
-    } else {
-        Err(row.fault(format!("a list of percents needs a heading; start the file with {HEADING}")))
-    }
 }
 
 fn is_obsolete(name: &str) -> bool {
@@ -156,11 +126,23 @@ mod tests {
             ("SFS MIXFILE VERSION 3", 1, HEADING),
             ("read write\n5 100%", 2, "each of the 2 names"),
             ("read\n5 100%\nwrite", 3, "no counts"),
-            ("read\n5 100%\n5 100%", 3, "no names"),
-            ("null read\n0 0% 5 100%\nnull write\n0 0% 5 100%", 3, "second table"),
+            ("read\n5 100%\n5 100%", 2, "each of the 1 names"),
+            ("5 100%\nread\n5 100%", 1, "no names"),
+            ("read wirte\n5 50% 5 50%", 2, "did you mean write?"),
+            ("null read\n0 0% 5 100%\nnull write\n0 0% 5 100%", 0, "--table line=3"),
         ] {
             assert_fault(parse_mix(text), line, advice);
         }
+    }
+
+    #[test]
+    fn a_lone_table_with_percents_is_a_mix_file_in_which_null_has_its_share() {
+        let mix = [(Op::Null, 25.0), (Op::Read, 75.0)];
+        for percents in ["1 25% 3 75%", "1 25% 3 74%"] {
+            assert_eq!(parse_mix(&format!("null read\n{percents}")), Ok(mix.into()));
+        }
+        assert_eq!(parse_mix("null\n5 100%"), Ok([(Op::Null, 100.0)].into()));
+        assert_eq!(parse_mix("read write\n3 0% 1 0%").unwrap()[&Op::Read], 75.0);
     }
 
     proptest! {

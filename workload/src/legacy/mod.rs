@@ -7,6 +7,8 @@ mod shell;
 
 pub use block_sizes::parse_block_sizes;
 pub use mix::parse_mix;
+#[doc(hidden)]
+pub use mix::{parse_mix_with_notes, parse_profile};
 pub use rc::{Rc, parse_rc};
 
 pub use crate::definition::overrides::BlockSizes;

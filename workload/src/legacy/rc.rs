@@ -1,4 +1,4 @@
-//! `sfs_rc` and `laddis_rc` files.
+//! `laddis_rc`, `sfs_rc` and SFS 2008's `sfs_nfs_rc` files.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use super::shell::{Variable, variables};
 use crate::definition::MAX_FILES;
-use crate::text::{ParseError, quoted, suggest};
+use crate::text::{ParseError, quoted, without_comment};
 
 const YEAR_SECONDS: u64 = 365 * 86_400;
 const MAX_LOAD: u64 = 1_000_000_000;
@@ -16,6 +16,13 @@ const MAX_LOAD: u64 = 1_000_000_000;
 const WITHOUT_EFFECT: [&str; 9] = [
     "SFS_DIR", "SFS_USER", "LADDIS_DIR", "LADDIS_USER", "WORK_DIR", "RSH", "RCP", "PATH", "DEBUG",
 ];
+/// Only SFS 2008 has these.
+const OF_2008: [&str; 5] =
+    ["FS_PROTOCOL", "SFS_NFS_USER_ID", "SFS_NFS_GROUP_ID", "IPV6_ENABLE", "INIT_TIMEOUT"];
+/// Only SFS 2014 and SPECstorage 2020 have these.
+const OF_2014: [&str; 4] = ["BENCHMARK", "CLIENT_MOUNTPOINTS", "EXEC_PATH", "NETMIST_LOGS"];
+const BENCHMARKS_OF_2014: [&str; 8] =
+    ["SWBUILD", "VDA", "VDI", "DATABASE", "EDA", "EDA_BLENDED", "AI_IMAGE", "GENOMICS"];
 
 /// Each field is the variable of its name. One that is unset or empty is `None`, empty or false.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -54,15 +61,25 @@ pub struct Rc {
     pub dump: bool,
     /// Variables that have a value but no effect, such as `WORK_DIR`.
     pub ignored: Vec<String>,
+    /// The variable that shows the file to be for SFS 2008, which has only NFSv3 and its own mix.
+    pub sfs2008_by: Option<String>,
 }
 
 /// Nothing in the text is ever run.
 pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
+    refuse_2014(text)?;
     let mut file = Variables { variables: variables(text)?, known: Vec::new() };
     if file.variables.is_empty() {
         return Err(ParseError::of_file("it sets nothing; add lines such as LOAD=100"));
     }
-    Ok(Rc {
+    let count = file.variables.len();
+    let sfs2008_by = OF_2008.into_iter().find(|&name| file.variables.contains_key(name));
+    file.take("FS_PROTOCOL", |value| match value.eq_ignore_ascii_case("nfs") {
+        true => Ok(()),
+        false => Err("nfs, the only protocol that nfsload speaks".into()),
+    })?;
+    let rc = Rc {
+        sfs2008_by: sfs2008_by.map(String::from),
         load: file.numbers("LOAD", 1..=MAX_LOAD)?,
         incr_load: file.number("INCR_LOAD", 0..=MAX_LOAD)?,
         num_runs: file.number("NUM_RUNS", 1..=10_000)?,
@@ -80,7 +97,7 @@ pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
         nfs_version: file.number("NFS_VERSION", 2..=3)?,
         mixfile: file.text("MIXFILE")?,
         block_file: file.text("BLOCK_FILE")?,
-        block_size: file.number("BLOCK_SIZE", 1..=8)?,
+        block_size: file.number("BLOCK_SIZE", 1..=if sfs2008_by.is_some() { 1024 } else { 8 })?,
         access_pcnt: file.number("ACCESS_PCNT", 0..=100)?,
         append_pcnt: file.number("APPEND_PCNT", 0..=100)?,
         dir_count: file.number("DIR_COUNT", 1..=u32::MAX)?,
@@ -89,7 +106,40 @@ pub fn parse_rc(text: &str) -> Result<Rc, ParseError> {
         populate: file.switch("POPULATE")?,
         dump: file.switch("DUMP")?,
         ignored: file.remaining()?,
-    })
+    };
+    if rc.ignored.len() == count
+        && !rc.ignored.iter().any(|name| WITHOUT_EFFECT.contains(&name.as_str()))
+    {
+        return Err(ParseError::of_file(
+            "it has none of SFS's settings; add lines such as LOAD=100",
+        ));
+    }
+    Ok(rc)
+}
+
+/// Those files are not shell scripts, so they are known by their lines.
+fn refuse_2014(text: &str) -> Result<(), ParseError> {
+    let text = text.to_ascii_uppercase();
+    // An older file may have a variable of its own by such a name.
+    let is_own =
+        |name| text.contains(&format!("${name}")) || text.contains(&format!("${{{name}}}"));
+    let own: Vec<_> = OF_2014.into_iter().filter(|&name| is_own(name)).collect();
+    for (line, assignment) in (1..).zip(text.lines()) {
+        let Some((name, value)) = without_comment(assignment).split_once('=') else { continue };
+        let (name, value) = (name.trim().trim_start_matches("EXPORT").trim(), value.trim());
+        let is_benchmark = BENCHMARKS_OF_2014.contains(&value.trim_matches(['"', '\'']));
+        if OF_2014.contains(&name) && (is_benchmark || !own.contains(&name)) {
+            return Err(ParseError::at(
+                line,
+                format!(
+                    "{name} shows that this file is for SFS 2014 or SPECstorage 2020, whose LOAD \
+                     counts builds, streams or jobs and is not in op/s; nfsload has none of their \
+                     workloads, so choose one of `nfsload workloads` for `nfsload run --rate`"
+                ),
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// The variables that no field has taken yet.
@@ -155,9 +205,14 @@ impl Variables {
     fn remaining(self) -> Result<Vec<String>, ParseError> {
         let mut ignored = Vec::new();
         for (name, variable) in self.variables.into_iter().filter(|(_, found)| !found.is_used) {
-            if !WITHOUT_EFFECT.contains(&name.as_str()) {
-                let fix = suggest(&name, &self.known);
-                let message = format!("{} is no setting; {fix}", quoted(&name));
+            // Sites add their own, which the classic program passes over too. But not a slip.
+            let is_near = |known: &&&str| {
+                let slips = if known.len() > 6 { 2 } else { 1 };
+                name.len() <= known.len() + slips && strsim::osa_distance(&name, known) <= slips
+            };
+            let is_classic = WITHOUT_EFFECT.contains(&name.as_str());
+            if let Some(known) = self.known.iter().find(is_near).filter(|_| !is_classic) {
+                let message = format!("{} is no setting; did you mean {known}?", quoted(&name));
                 return Err(ParseError::at(variable.line, message));
             }
             if variable.value != Ok(String::new()) {
@@ -194,12 +249,31 @@ mod tests {
     }
 
     #[test]
+    fn what_only_a_shell_could_work_out_matters_only_in_a_setting() {
+        let text = "set -x\numask 022\nSFS_USER=`id -un`\nSFS_DIR=\"$(dirname $(pwd))/bin\"\n\
+                    SUFFIX=${TAG:-a b}.$$\nSITE=lab\nBENCHMARK=mine\nWORK_DIR=$BENCHMARK\nLOAD=100";
+        let rc = parse_rc(text).unwrap();
+        assert_eq!(rc.ignored, ["SFS_DIR", "SFS_USER", "SITE", "SUFFIX", "WORK_DIR"]);
+        assert_eq!((rc.load, rc.sfs2008_by), (vec![100], None));
+    }
+
+    #[test]
     fn each_mistake_gets_its_line_and_advice() {
         for (text, line, advice) in [
             ("# only a comment", 0, "sets nothing"),
             ("\nLAOD=1", 2, "did you mean LOAD?"),
             ("LOAD=\"1 \\\n2\"\nPROCS=$(nproc)", 3, "never run"),
-            ("RSH=\"`which ssh`\"", 1, "never run"),
+            ("N=\"`nproc`\"\nPROCS=$N", 1, "never run"),
+            ("LOAD=${RATE:-100}", 1, "only $NAME"),
+            ("RSH=`which ssh\nLOAD=1\nRCP=`which scp", 1, "never closed"),
+            ("echo hello; LOAD=1", 1, "not an assignment"),
+            ("set LOAD=1", 1, "not an assignment"),
+            ("if true\nthen LOAD=1\nfi", 1, "not an assignment"),
+            ("EDITOR=vi", 0, "none of SFS's settings"),
+            ("FS_PROTOCOL=cifs\nWORK_DIR=$FS_PROTOCOL", 1, "give nfs"),
+            ("BLOCK_SIZE=32", 1, "1 to 8"),
+            ("BENCHMARK=VDA\nWORK_DIR=$BENCHMARK\nLOAD=4", 1, "SFS 2014"),
+            ("LOAD=4\nCLIENT_MOUNTPOINTS = a:/m b:/m", 2, "not in op/s"),
             ("LOAD=100 200", 1, "quotes around a list"),
             ("LOAD = 100", 1, "no space"),
             ("LOAD=\"1,000\"", 1, "whole number"),

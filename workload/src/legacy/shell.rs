@@ -7,10 +7,13 @@ use crate::text::{ParseError, quoted};
 /// Variables that double each other would otherwise fill the memory.
 const MAX_EXPANDED_BYTES: usize = 4 << 20;
 
+/// Commands that set no variable, and so can be passed over.
+const HARMLESS: [&str; 4] = ["set", "umask", "ulimit", "echo"];
+
 pub(super) struct Variable {
     /// Of its last assignment.
     pub(super) line: usize,
-    /// An error if it depends on the environment, which matters only if the value is needed.
+    /// An error if it depends on a command or the environment, which matters only if the value is needed.
     pub(super) value: Result<String, ParseError>,
     /// Whether an assignment refers to it.
     pub(super) is_used: bool,
@@ -32,6 +35,8 @@ pub(super) fn variables(text: &str) -> Result<BTreeMap<String, Variable>, ParseE
                 script.assign(name)?;
             } else if name.eq_ignore_ascii_case("export") {
                 exporting = true;
+            } else if !exporting && HARMLESS.contains(&name) && script.skip_arguments() {
+                continue;
             } else if !exporting || name.is_empty() {
                 return Err(script.fault(format!(
                     "{} is not an assignment; write NAME=value, with no space around the = and \
@@ -68,7 +73,11 @@ impl<'a> Script<'a> {
                     Some(c) if quote.is_none() || "$`\"\\".contains(c) => text.push(c),
                     Some(c) => text.extend(['\\', c]),
                 },
-                ('`', _) | ('(' | ')' | '|' | '&' | '<' | '>', None) => return Err(self.command()),
+                ('`', _) => {
+                    unset = Some(self.command());
+                    self.skip_past('`', '`')?;
+                }
+                ('(' | ')' | '|' | '&' | '<' | '>', None) => return Err(self.command()),
                 ('“' | '”' | '‘' | '’', None) => {
                     return Err(self.fault(format!("{c} is a curly quote; use a straight \"")));
                 }
@@ -93,12 +102,22 @@ impl<'a> Script<'a> {
 
     /// Reads what follows a `$`, and returns that variable's value.
     fn expand(&mut self) -> Result<Result<String, ParseError>, ParseError> {
-        if self.peek() == Some('(') {
-            return Err(self.command());
+        if self.skip("(") {
+            let command = self.command();
+            return self.skip_past('(', ')').map(|()| Err(command));
         }
         let (braced, name) = (self.skip("{"), self.name());
         if name.is_empty() || (braced && !self.skip("}")) {
-            return Err(self.fault("only $NAME and ${NAME} are understood; write the value itself"));
+            let unknown =
+                self.fault("only $NAME and ${NAME} are understood; write the value itself");
+            // ${NAME:=value} would set another variable.
+            if self.rest.starts_with('=') || self.rest.starts_with(":=") {
+                return Err(unknown);
+            }
+            if braced {
+                self.skip_past('{', '}')?;
+            }
+            return Ok(Err(unknown));
         }
         let Some(variable) = self.variables.get_mut(&name.to_ascii_uppercase()) else {
             let unset = format!("{} is not set above; write the value itself", quoted(name));
@@ -113,6 +132,35 @@ impl<'a> Script<'a> {
             );
         }
         Ok(value)
+    }
+
+    /// Passes over what only a shell could work out, from just after its `open`.
+    fn skip_past(&mut self, open: char, close: char) -> Result<(), ParseError> {
+        let (unclosed, mut depth) =
+            (self.fault(format!("a {open} is never closed; add the {close}")), 1);
+        while depth > 0 {
+            match self.next() {
+                // One that ran on could swallow the settings below it.
+                None | Some('\n') => return Err(unclosed),
+                Some('\\') => _ = self.next(),
+                Some(c) if c == close => depth -= 1,
+                Some(c) if c == open => depth += 1,
+                Some(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Unless the line may do more than its first word says, as csh's `set LOAD=100` does.
+    fn skip_arguments(&mut self) -> bool {
+        let line = self.rest.lines().next().unwrap_or_default();
+        let is_closed = |quote| line.matches(quote).count().is_multiple_of(2);
+        let is_plain =
+            !line.contains([';', '&', '|', '<', '=', '\\']) && is_closed('"') && is_closed('\'');
+        if is_plain {
+            self.take(line.len());
+        }
+        is_plain
     }
 
     fn command(&self) -> ParseError {

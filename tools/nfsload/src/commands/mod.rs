@@ -80,7 +80,7 @@ enum Command {
     /// Remove kept file sets, and what killed runs left behind
     #[command(before_help = clean::EXAMPLES, allow_negative_numbers = true)]
     Clean(Box<OnHosts<clean::Clean>>),
-    /// List the workloads, or print one as TOML to edit
+    /// List the workloads, print one as TOML to edit, or make one from NFS statistics
     #[command(before_help = workloads::EXAMPLES, allow_negative_numbers = true)]
     Workloads(Box<workloads::Workloads>),
     /// Print saved results, or make a report of them for the browser

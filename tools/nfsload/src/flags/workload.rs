@@ -4,7 +4,7 @@ use clap::Args;
 use nfsload_engine::{Error, Existing, Settings};
 use nfsload_rpc::Version;
 use nfsload_rpc::fs::Stability;
-use nfsload_workload::legacy::{parse_block_sizes, parse_mix};
+use nfsload_workload::legacy::{parse_block_sizes, parse_mix_with_notes};
 use nfsload_workload::{Data, DataKind, MAX_FILES, Overrides, Workload, WorkloadError};
 
 use crate::values::{self, choice, input, mix::Mix};
@@ -18,7 +18,7 @@ pub(crate) struct WorkloadFlags {
     /// Shares of calls by NFSv3 procedure, such as read=70,write=30 [default: the workload's]
     #[arg(long, value_name = "SHARES")]
     pub(crate) mix: Option<Mix>,
-    /// Take the shares from an SFS mix file, or from the output of nfsstat
+    /// Take the shares from an SFS mix file, or from statistics such as the output of nfsstat
     #[arg(long, value_name = "FILE", conflicts_with = "mix")]
     pub(crate) mix_file: Option<PathBuf>,
     /// Take the lengths of transfers from an SFS block-size file
@@ -76,10 +76,14 @@ fn ratio(text: &str, most: f64) -> Result<f64, String> {
 impl WorkloadFlags {
     /// The workload with the flags applied and fitted to `version`, and notes for the user.
     pub(crate) fn resolve(&self, version: Version) -> Result<(Workload, Vec<String>), Error> {
-        let filed_mix = self.mix_file.as_ref().map(|path| input::read(path, parse_mix));
+        let filed_mix = self
+            .mix_file
+            .as_ref()
+            .map(|path| input::read_pasted(path, input::MAX_BYTES, parse_mix_with_notes));
+        let (filed_mix, mix_notes) = filed_mix.transpose()?.unzip();
         let block_sizes = self.block_file.as_ref().map(|path| input::read(path, parse_block_sizes));
         let overrides = Overrides {
-            mix: filed_mix.transpose()?.or(self.mix.as_ref().map(Mix::percentages)),
+            mix: filed_mix.or(self.mix.as_ref().map(Mix::percentages)),
             block_sizes: block_sizes.transpose()?,
             io_size: self.io_size,
             file_size: self.file_size,
@@ -101,6 +105,7 @@ impl WorkloadFlags {
         }
         notes.extend(workload.fit_to(version).map_err(usage)?);
         notes.extend(self.mix.as_ref().and_then(Mix::scaling_note));
+        notes.extend(mix_notes.into_iter().flatten());
         Ok((workload, notes))
     }
 

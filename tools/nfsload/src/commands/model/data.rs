@@ -6,7 +6,6 @@ use clap::Args;
 use nfsload_report::text::number::counted;
 use nfsload_report::{Limit, Point, Report, Saved};
 use nfsload_study::model::{DecimalMark, Sample, Table, TableOptions};
-use nfsload_workload::text::decode;
 
 use crate::values::{self, choice, input};
 
@@ -27,7 +26,7 @@ pub(super) struct DataFlags {
     #[arg(long, value_name = "UNIT", requires = "file")]
     #[arg(value_parser = choice([("us", 1.0), ("ms", 1e3), ("s", 1e6)]))]
     latency_unit: Option<f64>,
-    /// Which curve of a result of `sensitivity`, counted from 1
+    /// Which curve of a table that has several, or of a result of `sensitivity`, counted from 1
     #[arg(long, value_name = "N", value_parser = values::count::<10_000>, requires = "file")]
     curve: Option<usize>,
 }
@@ -63,9 +62,6 @@ impl DataFlags {
     }
 
     fn of_table(&self, text: &str) -> Result<Data, String> {
-        if self.curve.is_some() {
-            return Err("this is a table, whose curve is chosen with --columns, not --curve".into());
-        }
         if text.len() > MAX_TABLE_BYTES {
             return Err("a table is at most 1 MiB; check that it is the right file".into());
         }
@@ -73,6 +69,7 @@ impl DataFlags {
         options.columns = self.columns;
         options.decimal_mark = self.decimal;
         options.latency_unit_us = self.latency_unit;
+        options.curve = self.curve.map(|number| number - 1);
         Table::read(text, options).map(|table| (table.samples, table.notes, None))
     }
 
@@ -112,13 +109,5 @@ impl DataFlags {
 
 fn read_text(path: &Path) -> Result<String, String> {
     let bytes = input::result_bytes(path, MAX_RESULT_BYTES)?;
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err("this is a workbook or an archive; save the sheet as CSV".into());
-    }
-    // Spreadsheets save in a code page. Digits are the same in all, and µ in the western ones.
-    let in_code_page = || {
-        let letter = |&byte: &u8| if (0x80..0xa0).contains(&byte) { '?' } else { char::from(byte) };
-        decode(bytes.iter().map(letter).collect::<String>().as_bytes())
-    };
-    decode(&bytes).or_else(|_| in_code_page()).map_err(|error| error.to_string())
+    input::decode_any(&bytes).map_err(|error| error.to_string())
 }

@@ -44,7 +44,7 @@ pub(super) struct Classic {
     /// Calls a second; a list or a range (100..500:100) makes a curve [default: 60]
     #[arg(short = 'l', value_name = "LOAD")]
     pub(super) load: Option<Rates>,
-    /// A mix file, or the output of nfsstat
+    /// A mix file, or the output of nfsstat or mountstats
     #[arg(short = 'm', value_name = "FILE", conflicts_with_all = ["mix", "mix_file"])]
     pub(super) mix_path: Option<PathBuf>,
     /// The prime client of several hosts. Refused, with an explanation
@@ -90,7 +90,7 @@ pub(super) struct Classic {
     /// Where -z writes
     #[arg(long, value_name = "FILE", default_value = "sfs-raw.csv")]
     pub(super) raw_file: PathBuf,
-    /// An sfs_rc or laddis_rc file, which is read and never run. Flags win over it
+    /// An rc file of LADDIS, SFS 97 or SFS 2008, which is read and never run. Flags win over it
     #[arg(long, value_name = "FILE")]
     pub(super) rc: Option<PathBuf>,
 }

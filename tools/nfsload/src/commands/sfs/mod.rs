@@ -33,7 +33,7 @@ Examples:
       The curve that an rc file describes";
 
 #[derive(Debug, Args)]
-#[command(mut_arg("workload", |arg| arg.default_value("sfs97").help("The workload that the classic flags change; laddis is that of SFS 1.1")))]
+#[command(mut_arg("workload", |arg| arg.help("The workload that the classic flags change; laddis is that of SFS 1.1 [default: sfs97, or sfs2008-mix for an rc file of SFS 2008]")))]
 #[command(mut_arg("nfs", |arg| arg.help("The version of NFS: 2 or 3 [default: a target's ?version=, else 2]")))]
 #[command(mut_arg("sessions", |arg| arg.hide(true)))]
 #[command(mut_arg("stateid", |arg| arg.hide(true)), mut_arg("open_files", |arg| arg.hide(true)))]

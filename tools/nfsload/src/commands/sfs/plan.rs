@@ -40,7 +40,9 @@ impl Sfs {
         workload.block_file = workload.block_file.take().or(flags.block_path.clone());
         workload.files = workload.files.or(flags.file_count);
         workload.keep |= flags.populate;
-        let base = workload.workload.insert(workload.base());
+        let base = workload
+            .workload
+            .get_or_insert_with(|| Workload::built_in("sfs97").expect("sfs97 is built in"));
         flags.shape(base);
         self.limit.apply(base);
         self.fit_client_to_processes()?;

@@ -7,11 +7,15 @@ use nfsload_engine::{Error, Target};
 use nfsload_fleet::world;
 use nfsload_report::text::number::counted;
 use nfsload_rpc::Version;
+use nfsload_workload::Workload;
 use nfsload_workload::legacy::Rc;
 
 use super::Sfs;
 use crate::values::rate::Rates;
 use crate::{launch, monitor};
+
+/// The block in which the SFS workloads count their transfers.
+const BLOCK_KIB: u32 = 8;
 
 /// Returns the exit code, if CLIENTS had the command handed to mpirun.
 pub(super) fn launch_clients(rc: &Rc, path: &Path, pauses: bool) -> Result<Option<u8>, Error> {
@@ -41,7 +45,19 @@ impl Sfs {
         }
         if self.load.target.named_version()?.is_none() {
             let version = |number| if number == 2 { Version::V2 } else { Version::V3 };
-            self.load.target.nfs = rc.nfs_version.map(version);
+            self.load.target.nfs =
+                rc.nfs_version.or(rc.sfs2008_by.as_ref().map(|_| 3)).map(version);
+        }
+        let mut notes = notes(rc);
+        if let Some(variable) = &rc.sfs2008_by {
+            let workload = &mut self.load.workload.workload;
+            let outcome = match workload {
+                Some(_) => "but --workload wins over its mix",
+                None => "so the workload is sfs2008-mix: its mix, on the files of SFS 97",
+            };
+            notes
+                .insert(0, format!("The rc file is for SFS 2008, as {variable} shows, {outcome}."));
+            fill(workload, Workload::built_in("sfs2008-mix"));
         }
         let beside_rc = |name: &Option<String>| name.as_ref().map(|name| path.with_file_name(name));
         let (flags, workload) = (&mut self.classic, &self.load.workload);
@@ -50,7 +66,15 @@ impl Sfs {
         }
         if workload.io_size.is_none() {
             fill(&mut flags.block_path, beside_rc(&rc.block_file));
-            fill(&mut flags.block_kib, rc.block_size);
+            // It is a limit. As the block, it would multiply the length of every transfer.
+            let has_own_lengths = flags.block_path.is_some() || workload.block_file.is_some();
+            match rc.block_size {
+                Some(kib) if kib > BLOCK_KIB && !has_own_lengths => notes.push(format!(
+                    "BLOCK_SIZE allows calls of {kib} KiB, but the workload keeps its own sizes. \
+                     --io-size {kib}k makes every READ and WRITE that large."
+                )),
+                kib => fill(&mut flags.block_kib, kib),
+            }
         }
         fill(&mut flags.processes, rc.procs.map(|count| count as usize));
         fill(&mut flags.biod_reads, rc.biod_max_reads);
@@ -65,7 +89,7 @@ impl Sfs {
         flags.tcp |= rc.tcp;
         flags.populate |= rc.populate;
         flags.dump |= rc.dump;
-        Ok(notes(rc))
+        Ok(notes)
     }
 }
 
@@ -125,6 +149,8 @@ fn notes(rc: &Rc) -> Vec<String> {
             .map(|_| "PRIME_SLEEP has no effect: the clients wait for each other.".into()),
         (!rc.ignored.is_empty())
             .then(|| format!("These have no effect here: {}.", rc.ignored.join(", "))),
+        (rc.ignored.iter().any(|name| name.starts_with("SFS_NFS_")))
+            .then(|| "The user and the group are those of --uid and --gid.".into()),
     ];
     notes.into_iter().flatten().collect()
 }

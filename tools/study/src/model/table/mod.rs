@@ -1,13 +1,17 @@
 //! A curve of load and latency from a CSV file, as a spreadsheet may have saved it.
 
+mod curves;
 mod heading;
 mod number;
+mod row;
 #[cfg(test)]
 mod tests;
 
+use curves::{Gap, Point, curves};
 use heading::Heading;
 pub use number::DecimalMark;
 use number::{is_number, split_unit};
+use row::Row;
 
 use super::Sample;
 
@@ -19,6 +23,8 @@ pub struct TableOptions {
     pub columns: Option<[usize; 2]>,
     pub decimal_mark: Option<DecimalMark>,
     pub latency_unit_us: Option<f64>,
+    /// Which of several curves, from 0.
+    pub curve: Option<usize>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -29,36 +35,18 @@ pub struct Table {
     pub notes: Vec<String>,
 }
 
-struct Row {
-    line: u64,
-    cells: Vec<String>,
-}
-
-impl Row {
-    fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
-    }
-
-    fn filled(&self) -> Vec<usize> {
-        (0..self.cells.len()).filter(|&column| !self.cells[column].is_empty()).collect()
-    }
-
-    fn numbers(&self) -> usize {
-        self.cells.iter().filter(|cell| is_number(cell)).count()
-    }
-
-    fn is_summary(&self) -> bool {
-        let labels = ["total", "totals", "sum", "summe", "average", "mean", "mittelwert"];
-        let is_label = |cell: &String| labels.contains(&cell.to_lowercase().trim_end_matches(':'));
-        self.cells.iter().any(is_label)
-    }
-}
-
 impl Table {
     /// An error names the line if there is one, and the remedy.
     pub fn read(text: &str, options: TableOptions) -> Result<Self, String> {
         let (delimiter, rows) = split(&text.chars().map(narrowed).collect::<String>())?;
-        let (headings, rows) = take_headings(&rows);
+        let (rows, note) = one_curve(rows, delimiter, options)?;
+        let mut table = Self::of_rows(&rows, delimiter, options)?;
+        table.notes.extend(note);
+        Ok(table)
+    }
+
+    fn of_rows(rows: &[Row], delimiter: u8, options: TableOptions) -> Result<Self, String> {
+        let (headings, rows) = take_headings(rows);
         let columns = options.columns.map_or_else(|| choose_columns(&headings, rows), Ok)?;
         let [load, latency] = columns.map(|column| headings.get(column).map_or("", String::as_str));
         let name = |column: usize, heading: &str| match heading {
@@ -68,7 +56,8 @@ impl Table {
         let (load_name, latency_name) = (name(columns[0], load), name(columns[1], latency));
         let mut notes = vec![format!("The load is {load_name}, and the latency {latency_name}.")];
         let doubts = [
-            (Heading::new(load).is_data_rate(), &load_name, "op/s"),
+            (Heading::new(load).is_other_than_calls(), &load_name, "op/s"),
+            (Heading::new(latency).is_other_than_latency(), &latency_name, "a latency"),
             (Heading::new(latency).is_other_than_mean(), &latency_name, "the mean latency"),
         ];
         for (_, name, wanted) in doubts.into_iter().filter(|doubt| doubt.0) {
@@ -104,6 +93,11 @@ impl Table {
             notes.push(note.to_owned());
         }
         let units = [Heading::new(load).load_unit(), unit_us.unwrap_or(1e3)];
+        if units[0] != 1.0 {
+            let (from, to) = if units[0] < 1.0 { (1.0 / units[0], 1.0) } else { (1.0, units[0]) };
+            let [from, to] = [from, to].map(|number| (number * 1e3).round() / 1e3);
+            notes.push(format!("The load is in {}, so {from} is {to} op/s.", quoted(load)));
+        }
         let samples = rows.iter().map(|row| sample(row, columns, mark, units));
         let mut samples = samples.collect::<Result<Vec<_>, _>>()?;
         let count = samples.len();
@@ -114,6 +108,91 @@ impl Table {
         notes.extend(drop_retrograde(&mut samples));
         Ok(Self { samples, notes })
     }
+}
+
+/// The rows of the only curve or the chosen one, under its headings. With several, also a note.
+fn one_curve(
+    all: Vec<Row>,
+    delimiter: u8,
+    options: TableOptions,
+) -> Result<(Vec<Row>, Option<String>), String> {
+    let (headings, rows) = take_headings(&all);
+    let columns = options.columns.map_or_else(|| choose_columns(&headings, rows), Ok)?;
+    let (places, points) = points(&all, all.len() - rows.len(), columns, delimiter, options);
+    let curves = curves(&points);
+    if curves.len() < 2 {
+        let is_first = options.curve.is_none_or(|curve| curve == 0);
+        return if is_first {
+            Ok((all, None))
+        } else {
+            Err("it has one curve; leave out --curve".into())
+        };
+    }
+    let above =
+        |point: usize| &all[point.checked_sub(1).map_or(0, |it| places[it] + 1)..places[point]];
+    let line = |point: usize| all[places[point]].line;
+    let count = if curves.len() == 2 { "two".into() } else { curves.len().to_string() };
+    let Some(curve) = options.curve.and_then(|curve| curves.get(curve)) else {
+        let title = above(curves[1][0]).iter().find(|row| !row.is_summary());
+        return Err(format!(
+            "it has {count} curves: the second has {}its first point on line {}; choose one with \
+             --curve 1 to {}, or sort the rows by load if they are all of one",
+            title.map(|row| format!("its title on line {} and ", row.line)).unwrap_or_default(),
+            line(curves[1][0]),
+            curves.len()
+        ));
+    };
+    let headed = (0..=curve[0]).rev().map(above).find(|rows| rows.iter().any(Row::is_headings));
+    let mut rows = headed.unwrap_or(above(0)).to_vec();
+    // A damaged row among its points is still to be refused.
+    let is_own =
+        |at: &usize| places.binary_search(at).map_or(true, |it| curve.binary_search(&it).is_ok());
+    rows.extend(
+        (places[curve[0]]..=places[curve[curve.len() - 1]])
+            .filter(is_own)
+            .map(|at| all[at].clone()),
+    );
+    Ok((
+        rows,
+        Some(format!("Of its {count} curves, this is the one from line {}.", line(curve[0]))),
+    ))
+}
+
+/// Those from `start` on, and the place of each in `rows`.
+fn points(
+    rows: &[Row],
+    start: usize,
+    columns: [usize; 2],
+    delimiter: u8,
+    options: TableOptions,
+) -> (Vec<usize>, Vec<Point<'_>>) {
+    let is_point =
+        |row: &Row| columns.iter().all(|&at| is_number(row.cell(at))) && !row.is_summary();
+    let places: Vec<_> = (start..rows.len()).filter(|&at| is_point(&rows[at])).collect();
+    let data: Vec<_> = places.iter().map(|&at| &rows[at]).collect();
+    let mark = options.decimal_mark.or(find_mark(&data, columns, delimiter).ok());
+    // Some programs put a blank line after every row.
+    let spacing = data.windows(2).map(|it| it[1].line - it[0].line).min().unwrap_or(1);
+    let point = |index: usize| {
+        let (row, last) = (data[index], index.saturating_sub(1));
+        let between = rows.get(places[last] + 1..places[index]).unwrap_or_default();
+        let text: Vec<_> = between.iter().filter(|it| !is_number(it.cell(columns[0]))).collect();
+        let is_repeat =
+            |it: &&Row| rows[..start].iter().rev().take(2).any(|above| above.cells == it.cells);
+        let gap = match text.iter().any(|it| it.is_headings()) {
+            true if !text.iter().all(is_repeat) => Gap::Headings,
+            _ if !text.is_empty() => Gap::Text,
+            _ if between.is_empty() && row.line - data[last].line > spacing => Gap::Blank,
+            _ => Gap::None,
+        };
+        let own = sample(row, columns, mark.unwrap_or(DecimalMark::Point), [1.0, 1e3]);
+        let (load, latency) =
+            own.map_or((f64::NAN, f64::NAN), |it| (it.ops_per_sec, it.latency_us));
+        let label = row.cells.iter().map(String::as_str).filter(|cell| !is_number(cell)).collect();
+        Point { load, latency, gap, label }
+    };
+    let points = (0..places.len()).map(point).collect();
+    (places, points)
 }
 
 /// East Asian keyboards type a wide form of each ASCII character.
@@ -157,11 +236,12 @@ fn take_headings(rows: &[Row]) -> (Vec<String>, &[Row]) {
         let has = |kind: fn(&Heading) -> bool| row.cells.iter().any(|it| kind(&Heading::new(it)));
         row.numbers() == 0 && has(Heading::is_load) && has(Heading::is_latency)
     };
-    // A title may hold numbers too.
-    let named = rows
-        .iter()
-        .position(names_both)
-        .filter(|&at| rows[at..].iter().any(|row| row.numbers() >= 2));
+    // A title may hold numbers too, but rows of nothing else are a curve.
+    let is_point = |row: &&Row| row.numbers() >= 2 && row.numbers() == row.filled().len();
+    let named = rows.iter().position(names_both).filter(|&at| {
+        rows[at..].iter().any(|row| row.numbers() >= 2)
+            && rows[..at].iter().filter(is_point).count() < 3
+    });
     let start = match named {
         Some(at) => at + 1 + usize::from(rows[at + 1].numbers() == 0 && is_of_units(&rows[at + 1])),
         None => {

@@ -79,6 +79,80 @@ fn a_data_rate_or_a_percentile_is_used_only_on_demand_and_with_a_warning() {
 }
 
 #[test]
+fn a_data_rate_is_never_taken_for_the_load_whatever_its_unit() {
+    for unit in ["KB/s", "MB/s", "GB/s", "GiB/s", "TB/s", "Mbps", "Gbit/s", "MBytes/sec"] {
+        let table = read(&format!("Throughput ({unit}),op/s,ms\n1,800,4\n2,1200,5")).unwrap();
+        assert_eq!(pairs(&table), [(800.0, 4e3), (1_200.0, 5e3)], "{unit}");
+    }
+    let table = read("threads,IOPS at 4 KB,latency at 4 KB / ms\n1,800,4").unwrap();
+    assert_eq!(pairs(&table), [(800.0, 4e3)]);
+}
+
+#[test]
+fn a_load_in_another_unit_is_converted_with_a_note() {
+    for (heading, load) in [
+        ("ops/min", "18000"),
+        ("Operations per minute", "18000"),
+        ("requests/min", "18000"),
+        ("OPM", "18000"),
+        ("kops/min", "18"),
+        ("calls/h", "1080000"),
+        ("ops per 5 min", "90000"),
+        ("ops/10s", "3000"),
+        ("ops/ms", "0.3"),
+        ("Mops/s", "0.0003"),
+    ] {
+        let table = read(&format!("{heading},latency (ms)\n{load},2")).unwrap();
+        assert_eq!(pairs(&table), [(300.0, 2e3)], "{heading}");
+        assert!(table.notes[1].contains(heading), "{heading}");
+    }
+    assert_eq!(pairs(&read("load,ms\n18000 ops/min,2").unwrap()), [(300.0, 2e3)]);
+}
+
+#[test]
+fn what_is_neither_load_nor_latency_is_refused() {
+    let others = "threads|Clients|iodepth|Queue depth|processes|Load (users)|load %|CPU load|\
+                  block size|ops/s per client|outstanding ops|time (s)|Business Metric";
+    for heading in others.split('|') {
+        let error = read(&format!("{heading},latency (ms)\n1,2\n2,3")).unwrap_err();
+        assert!(error.contains("needs op/s"), "{heading}: {error}");
+    }
+    for headings in ["threads,op/s", "op/s,MB/s", "op/s,CPU %"] {
+        let error = read(&format!("{headings}\n1,2\n2,3")).unwrap_err();
+        assert!(error.contains("needs a latency"), "{headings}: {error}");
+    }
+    for headings in ["client op/s,client latency", "Client load,time", "Throughput (8 threads),ms"]
+    {
+        assert!(read(&format!("{headings}\n1,2\n2,3")).is_ok(), "{headings}");
+    }
+}
+
+#[test]
+fn a_second_curve_is_refused_or_chosen_however_it_is_set_apart() {
+    let first = "op/s,ms\n100,1\n200,2\n300,5\n";
+    let second = "150,1\n250,2\n350,3";
+    for text in [
+        format!("{first}{second}"),
+        format!("{first}\n{second}"),
+        format!("{first},\n{second}"),
+        format!("{first}After\n{second}"),
+        format!("{first}op/s,ms\n{second}"),
+        format!("{first}After\nus,op/s\n1000,150\n2000,250\n3000,350"),
+        format!("100,1\n200,2\n300,5\nop/s,ms\n{second}"),
+        "set,op/s,ms\na,100,1\nb,150,1\na,200,2\nb,250,2\na,300,5\nb,350,3".into(),
+    ] {
+        assert!(read(&text).unwrap_err().contains("two curves"), "{text}");
+        let table = Table::read(&text, TableOptions { curve: Some(1), ..Default::default() });
+        assert_eq!(pairs(&table.unwrap()), [(150.0, 1e3), (250.0, 2e3), (350.0, 3e3)], "{text}");
+    }
+    for rest in
+        ["op/s,ms\n400,6\n500,7", "\n400,6\n500,7", "a remark\n400,6\n500,7", "300,5\n400,7"]
+    {
+        assert_eq!(read(&format!("{first}{rest}")).unwrap().samples.len(), 5, "{rest}");
+    }
+}
+
+#[test]
 fn a_hook_is_left_out_but_another_order_is_kept() {
     assert_eq!(read("1,1\n2,2\n4,9\n3,20").unwrap().samples.len(), 3);
     assert_eq!(read("1,1\n2,2\n4,9\n3,5").unwrap().samples.len(), 4);
@@ -118,6 +192,21 @@ proptest! {
         match read(&text) {
             Ok(table) => prop_assert_eq!(pairs(&table), expected, "{}", text),
             Err(error) => prop_assert!(error.contains("--decimal"), "{text}: {error}"),
+        }
+    }
+
+    #[test]
+    fn each_of_two_stacked_curves_is_read_alone(
+        loads in [1..500_u32, 500..1000].map(|low| (low, prop::collection::btree_set(2000..9000_u32, 2..6))),
+        gap in prop::sample::select(&["", "\n", "After\n", "\nAfter\nop/s,ms\n"][..]),
+    ) {
+        let curves = loads.map(|(low, rest)| Vec::from_iter([low].into_iter().chain(rest)));
+        let rows = |loads: &Vec<u32>| loads.iter().map(|it| format!("{it},{it}\n")).collect::<String>();
+        let text = format!("op/s,ms\n{}{gap}{}", rows(&curves[0]), rows(&curves[1]));
+        for (curve, loads) in curves.iter().enumerate() {
+            let table = Table::read(&text, TableOptions { curve: Some(curve), ..Default::default() });
+            let found: Vec<_> = pairs(&table.unwrap()).iter().map(|it| it.0 as u32).collect();
+            prop_assert_eq!(&found, loads, "{}", text);
         }
     }
 
