@@ -172,6 +172,6 @@ fn a_set_too_large_for_this_host_or_the_server_makes_no_file() {
         skip("a set too large for this host, which has room for the largest");
     }
     run("--files 100 --file-size 1m").assert_error(1, &["more space", "--files"]);
-    // The marker and the owner's note.
-    assert_eq!(tap.count("create"), 2);
+    // The marker, the owner's note, and the file on which the mix's procedures are tried.
+    assert_eq!(tap.count("create"), 3);
 }

@@ -29,6 +29,8 @@ struct Seen {
     reply_bytes: u64,
 }
 
+type Posted = (Vec<u8>, Bulk);
+
 /// Hands whole messages to the server, as a queue pair would. All after the XID is XORed with `key`.
 struct InMemory {
     server: Rc<RefCell<Steady>>,
@@ -36,7 +38,7 @@ struct InMemory {
     key: u8,
     now_ns: u64,
     connecting: Vec<ConnectionId>,
-    posted: Vec<(ConnectionId, Vec<(Vec<u8>, Bulk)>)>,
+    posted: Vec<(ConnectionId, Vec<Posted>)>,
 }
 
 #[derive(Default)]

@@ -91,10 +91,10 @@ impl Nfs4 {
                 self.note_opened(id, handle, opened);
             }
             (Err(Status::NO_GRACE), _) => client.scan = None,
-            (Err(status), Access::Open(_)) if kind == Kind::TestStateid => {
-                if client.lose_open(call.state.item, status) {
-                    rpc.note(Incident::OpenLost);
-                }
+            (Err(status), Access::Open(_))
+                if kind == Kind::TestStateid && client.lose_open(call.state.item, status) =>
+            {
+                rpc.note(Incident::OpenLost);
             }
             // A file that is not reclaimed is opened anew at its next I/O.
             _ => {}

@@ -81,7 +81,7 @@ fn mkdir(name: &[u8]) -> Vec<u32> {
 
 #[test]
 fn a_slot_runs_each_call_once_and_in_order() {
-    let mut client = Client::of(&config(Backend::Memory));
+    let mut client = Client::of(&nfsload_server::Config { slots: 64, ..config(Backend::Memory) });
     let made = client.at([1, 63, 1], &[ROOT, &mkdir(b"a")]);
     assert_eq!((made[0], &made[9..13]), (0, &[1, 63, 63, 63][..]));
     assert_eq!(client.at([1, 63, 1], &[ROOT, &mkdir(b"a")]), made, "from the cache");
