@@ -29,7 +29,7 @@ pub use observer::{Observer, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
-pub use settings::{DriverKind, Existing, Poll, Settings, Share, Trial};
+pub use settings::{Batching, DriverKind, Existing, Poll, Settings, Share, Trial};
 pub use shard_stats::ShardStats;
 #[doc(hidden)]
 pub use stats::Batch as SampleBatch;

@@ -3,7 +3,7 @@
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::Credential;
 
-use crate::settings::Poll;
+use crate::settings::{Batching, Poll};
 use crate::socket::Endpoint;
 
 /// The most data in a call of set-up.
@@ -26,6 +26,7 @@ pub struct ShardPlan {
     pub lanes: Vec<LanePlan>,
     pub depth: usize,
     pub poll: Poll,
+    pub batching: Batching,
     /// By operation.
     pub timeouts_ns: [u64; Op::COUNT],
     pub retries: u8,

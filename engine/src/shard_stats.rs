@@ -44,6 +44,9 @@ pub struct CallTime {
     pub answered: u64,
     /// Due but unsent, or answered but unread.
     pub client_ns: f64,
+    /// The part of that in which replies awaited a lazy wake-up.
+    #[serde(default)]
+    pub batched_ns: f64,
     /// The client's part of the idle service time.
     pub idle_client_share: f64,
     /// Behind a socket buffer that is too small: this host's two, and the server's.

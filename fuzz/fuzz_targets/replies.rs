@@ -32,6 +32,9 @@ fn check(reply: Result<Reply<'_>, Malformed>) {
 fn compound_results(op: Op, bytes: &[u8]) -> Result<(), Malformed> {
     let fresh = || Results::new(Decoder::new(bytes));
     check(fresh()?.reply(op));
+    if let attrs @ Some(_) = fresh()?.whole_stat() {
+        assert_eq!(fresh()?.reply(Op::Getattr).map(|reply| reply.attrs), Ok(attrs));
+    }
     if let Ok(Ok((_, reply))) = fresh()?.created() {
         check(Ok(reply));
     }

@@ -32,7 +32,7 @@ use crate::buffer::Batch;
 use crate::clock::{Usage, now_ns};
 use crate::socket::Endpoint;
 
-/// A sleep ends late, so it stops this far short of a due time and the rest is polled.
+/// A sleep ends late, so it stops up to this far short of a due time and the rest is polled.
 pub(crate) const WAKE_EARLY_NS: u64 = 150_000;
 
 /// A connection's index within its shard.
@@ -95,6 +95,12 @@ pub trait Driver: Telemetry {
 
     /// Hands queued work to the kernel, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()>;
+
+    /// As [`crate::transport::Transport::set_low_water`], for a stream. A driver that must see each
+    /// reply as it comes does not pass it on.
+    fn set_low_water(&mut self, _connection: ConnectionId, _bytes: usize) -> bool {
+        false
+    }
 
     /// False once the driver has closed the connection. Only a driver that holds batches back asks.
     fn is_connected(&self, _connection: ConnectionId) -> bool {

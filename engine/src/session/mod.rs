@@ -368,6 +368,7 @@ fn worker_plans(
             lanes: lanes.iter().map(lane).collect(),
             depth: settings.depth,
             poll: settings.poll,
+            batching: settings.batching,
             timeouts_ns: Op::ALL.map(|op| {
                 let timeout = workload.timeouts.of(op, settings.transport);
                 settings.timeout.unwrap_or(timeout).as_nanos() as u64

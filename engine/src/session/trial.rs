@@ -267,6 +267,7 @@ impl Session {
             };
             let paces = worker.lanes.iter().zip(&worker.loads).map(pace).collect();
             let mut recorder = Recorder::new(timeline, shard_queues[worker.index].clone());
+            recorder.idle_service_ns = idle_service_ns;
             if let Some(raw) = shard_raw.get(worker.index) {
                 recorder.send_raw_samples(raw.clone());
             }

@@ -2,6 +2,7 @@
 
 use nfsload_workload::Source;
 
+use super::batching::{Hold, Moderation};
 use super::client::{RpcClient, Stack};
 use super::halt::{Halt, MAX_SLEEP_NS};
 use super::meter::{Meter, Sample, Span, Turn};
@@ -9,7 +10,8 @@ use super::pace::Pace;
 use super::receive::Receiver;
 use super::scheduler::Scheduler;
 use super::timeout_policy::TimeoutPolicy;
-use crate::driver::{WAKE_EARLY_NS, Wait};
+use super::wake_lead::WakeLead;
+use crate::driver::Wait;
 use crate::protocol::{Protocol, Purpose};
 use crate::settings::Poll;
 use crate::stats::Recorder;
@@ -39,6 +41,8 @@ pub(super) struct EventLoop<'a, K: Stack, S> {
     protocol_ns: u64,
     is_draining: bool,
     spins: bool,
+    hold: Hold,
+    wake_lead: WakeLead,
     plaintext: Vec<u8>,
 }
 
@@ -61,18 +65,25 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
     #[inline]
     pub(super) fn turn(&mut self, limit_ns: u64) -> Result<(), Unreachable> {
         let (start_ns, open) = (self.now_ns, self.open_calls());
-        self.scheduler.flush(self.transport);
-        let wake_ns = self.wake_ns(open).min(limit_ns);
+        let held_until_ns = self.hold.until_ns(start_ns, || self.scheduler.batch_may_grow());
+        if held_until_ns.is_none() {
+            self.scheduler.flush(self.transport);
+        }
+        let Scheduler { moderation, client, .. } = &mut self.scheduler;
+        if moderation.is_due(start_ns) {
+            let in_flight = client.connections.iter().map(|connection| connection.in_flight);
+            moderation.review(in_flight, self.transport, start_ns);
+        }
+        let wake_ns = self.wake_ns(open, held_until_ns).min(limit_ns);
         let sleep_until_ns = (!self.spins && wake_ns > start_ns).then_some(wake_ns);
+        let wait = sleep_until_ns.map_or(Wait::Poll, Wait::Until);
         let mut receiver = Receiver {
             scheduler: &mut self.scheduler,
             protocol: self.protocol,
             plaintext: &mut self.plaintext,
             frozen_after_ns: wake_ns.max(start_ns) + FROZEN_NS,
         };
-        let turned =
-            self.transport.turn(sleep_until_ns.map_or(Wait::Poll, Wait::Until), &mut receiver);
-        turned.map_err(|error| Unreachable {
+        self.transport.turn(wait, &mut receiver).map_err(|error| Unreachable {
             target: self.scheduler.client.lanes[0].target,
             reason: format!("the driver failed: {error}"),
         })?;
@@ -87,20 +98,17 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
     }
 
     #[inline]
-    fn wake_ns(&self, open_calls: usize) -> u64 {
-        let Scheduler { client, paces, recorder, meter, .. } = &self.scheduler;
+    fn wake_ns(&mut self, open_calls: usize, held_until_ns: Option<u64>) -> u64 {
+        let Scheduler { client, paces, recorder, meter, moderation, .. } = &self.scheduler;
         let due_ns = paces.iter().map(Pace::wake_ns).min().unwrap_or(u64::MAX);
+        // Calls that fall due while others are held can't leave any sooner than those.
+        let due_wake_ns = self.wake_lead.wake_ns(held_until_ns.unwrap_or(due_ns));
         let tick_ns =
             if recorder.is_some() && open_calls > 0 { meter.next_tick_ns() } else { u64::MAX };
         let parked = client.lanes.iter().filter_map(|lane| Some(lane.parked.peek()?.wake_ns));
         // A parked call that is overdue waits for room, and only an event can make that.
         (parked.filter(|&wake_ns| wake_ns > self.now_ns))
-            .chain([
-                due_ns.saturating_sub(WAKE_EARLY_NS),
-                client.timer_ns,
-                self.protocol_ns,
-                tick_ns,
-            ])
+            .chain([due_wake_ns, moderation.wake_ns(), client.timer_ns, self.protocol_ns, tick_ns])
             .fold(self.now_ns + MAX_SLEEP_NS, u64::min)
     }
 
@@ -110,6 +118,10 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
         let turn = std::mem::take(turn);
         if recorder.is_none() {
             return;
+        }
+        if self.spins && !turn.worked {
+            // It leaves the core to a sibling thread, such as one that takes our interrupts.
+            std::hint::spin_loop();
         }
         meter.account(&turn, span);
         if span.end_ns >= meter.next_tick_ns() {
@@ -140,6 +152,7 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
     pub(super) fn drain(&mut self, halt: &Halt) -> Result<(), Unreachable> {
         let start_ns = self.now_ns;
         self.scheduler.paces.iter_mut().for_each(|pace| _ = pace.end(0));
+        self.scheduler.moderation.end(self.transport);
         self.is_draining = true;
         while self.open_calls() > 0 {
             let mut lanes = self.scheduler.client.lanes.iter();
@@ -185,7 +198,13 @@ impl<K: Stack> ShardState<K> {
         let spins = recorder.is_some() && client.plan.poll == Poll::Spin;
         let policy =
             if recorder.is_some() { TimeoutPolicy::for_load } else { TimeoutPolicy::for_set_up };
+        let is_lazy = !spins && paces.iter().all(Pace::is_closed);
+        let idle_service_ns =
+            recorder.as_ref().filter(|_| is_lazy).map_or(0, |it| it.idle_service_ns);
+        let hold =
+            if recorder.is_some() { Hold::new(client.plan.batching) } else { Hold::default() };
         let scheduler = Scheduler {
+            moderation: Moderation::new(&client.plan, idle_service_ns),
             timeouts: policy(&client.plan, K::Transport::IS_RELIABLE),
             meter: Meter::new(client.connections.len(), spins),
             client,
@@ -205,10 +224,13 @@ impl<K: Stack> ShardState<K> {
             protocol_ns,
             is_draining,
             spins,
+            hold,
+            wake_lead: WakeLead::new(),
             plaintext,
         };
         // The first turn learns of the connections that the server closed while the shard was idle.
         let outcome = it.turn(0).and_then(|()| work(&mut it));
+        it.scheduler.moderation.end(it.transport);
         if it.open_calls() > 0 {
             it.scheduler.expire(it.protocol, u64::MAX, it.now_ns);
         }

@@ -2,6 +2,7 @@
 //!
 //! It reaches the world only through its [`Transport`], so it runs the same in virtual time.
 
+mod batching;
 mod call_table;
 mod client;
 mod connection;
@@ -21,6 +22,7 @@ mod set_up;
 mod set_up_source;
 mod timeout_policy;
 mod timeouts;
+mod wake_lead;
 
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Load, Source};

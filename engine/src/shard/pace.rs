@@ -58,8 +58,12 @@ impl Pace {
         }
     }
 
+    pub(super) fn is_closed(&self) -> bool {
+        matches!(self.kind, Kind::Closed)
+    }
+
     pub(super) fn end_if_closed(&mut self) {
-        if matches!(self.kind, Kind::Closed) {
+        if self.is_closed() {
             self.kind = Kind::Over;
         }
     }

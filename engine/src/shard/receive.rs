@@ -6,6 +6,7 @@ use nfsload_rpc::message::Refusal;
 use nfsload_rpc::xdr::Decoder;
 use nfsload_workload::Source;
 
+use super::batching::SAMPLE_EVERY;
 use super::client::{CallOf, Stack};
 use super::scheduler::Scheduler;
 use crate::auth::Auth;
@@ -56,6 +57,7 @@ impl<K: Stack, S: Source> Receiver<'_, '_, K, S> {
 impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
     fn connected(&mut self, id: ConnectionId, now_ns: u64) {
         self.event_at(now_ns);
+        self.scheduler.moderation.forget(id);
         self.scheduler.client.ping(id, now_ns);
     }
 
@@ -78,6 +80,7 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
     fn received(&mut self, bytes: usize, now_ns: u64) {
         self.event_at(now_ns);
         self.scheduler.turn.read(bytes, now_ns);
+        self.scheduler.moderation.received(bytes);
     }
 
     #[inline(always)]
@@ -91,6 +94,11 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
         };
         let connection = &mut scheduler.client.connections[id];
         connection.in_flight -= 1;
+        scheduler.moderation.unaccounted += 1;
+        if xid % SAMPLE_EVERY == 0 && scheduler.moderation.is_on() {
+            let service_ns = now_ns.saturating_sub(call.sent_ns);
+            scheduler.moderation.sample(call.ticket.op, connection.lane, service_ns);
+        }
         let outcome = match connection.auth.verify(xid, &mut reply, self.plaintext) {
             Ok(()) => self.protocol.decode(&call, reply, scheduler, now_ns).map_err(Refusal::from),
             refusal => refusal,
@@ -104,6 +112,7 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
 
     #[inline]
     fn answered(&mut self, id: ConnectionId, now_ns: u64) {
+        self.scheduler.turn.batched_ns += self.scheduler.moderation.answered(id, now_ns);
         let client = &mut *self.scheduler.client;
         let connection = &mut client.connections[id];
         let (lane, node) = (&mut client.lanes[connection.lane], &mut client.nodes[connection.node]);

@@ -3,6 +3,7 @@
 use nfsload_rpc::fs::{Body, Op, Reply};
 use nfsload_workload::{Source, Verdict};
 
+use super::batching::Moderation;
 use super::client::{CallOf, RpcClient, Stack};
 use super::encode::enqueue;
 use super::meter::{Meter, Turn};
@@ -30,6 +31,7 @@ pub(super) struct Scheduler<'a, K: Stack, S> {
     pub(super) inline_bytes: usize,
     pub(super) timeouts: TimeoutPolicy,
     pub(super) meter: Meter,
+    pub(super) moderation: Moderation,
     /// The one in progress.
     pub(super) turn: Turn,
 }

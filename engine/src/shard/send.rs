@@ -87,6 +87,15 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         }
     }
 
+    /// Whether calls are queued, and further ones could join them.
+    pub(super) fn batch_may_grow(&self) -> bool {
+        let RpcClient { connections, to_flush, .. } = &*self.client;
+        let queued = to_flush.iter().map(|&id| connections[id].queued_xids.len()).sum::<usize>();
+        let has_more = queued < self.client.open_calls()
+            || self.paces.iter().any(|pace| pace.wake_ns() < u64::MAX);
+        queued > 0 && has_more && to_flush.iter().all(|&id| !connections[id].queue_was_full)
+    }
+
     /// Hands the queued calls to the transport. Their service time starts here.
     #[inline]
     pub(super) fn flush(&mut self, transport: &mut K::Transport) {

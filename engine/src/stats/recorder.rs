@@ -29,6 +29,8 @@ pub struct Timeline {
 
 pub struct Recorder {
     pub(crate) timeline: Timeline,
+    /// With one call in flight, or 0 if that is not known.
+    pub idle_service_ns: u64,
     /// Each one's `ok` is left to its latency to count.
     ops: [OpMeasurement<RunLengths>; Op::COUNT],
     service: RunLengths,
@@ -56,6 +58,7 @@ impl Recorder {
     pub fn new(timeline: Timeline, queues: Arc<IntervalQueues>) -> Self {
         let mut recorder = Self {
             timeline,
+            idle_service_ns: 0,
             ops: Default::default(),
             service: RunLengths::default(),
             send_lag: RunLengths::default(),

@@ -41,6 +41,12 @@ pub trait Transport: 'static {
     /// Sends, waits as allowed, and reports what happened.
     fn turn(&mut self, wait: Wait, events: &mut impl Events) -> io::Result<()>;
 
+    /// Has replies go unreported until that many bytes have come, or with 0 no longer. Returns
+    /// whether it does. A new connection has no mark.
+    fn set_low_water(&mut self, _connection: ConnectionId, _bytes: usize) -> bool {
+        false
+    }
+
     /// Whether part of a reply has come, and the rest has not.
     fn is_within_reply(&self, _connection: ConnectionId) -> bool {
         false

@@ -115,6 +115,10 @@ impl<F: Framing> Transport for Sockets<F> {
         self.driver.turn(wait, &mut Reader { framings: &mut self.framings, events })
     }
 
+    fn set_low_water(&mut self, connection: ConnectionId, bytes: usize) -> bool {
+        F::IS_RELIABLE && self.driver.set_low_water(connection, bytes)
+    }
+
     fn is_within_reply(&self, connection: ConnectionId) -> bool {
         self.framings[connection].is_within_reply()
     }

@@ -1,7 +1,7 @@
 //! Attributes: which are asked for, and how they are set and read.
 
 use crate::fs::{Attrs, Change, FileKind, MAX_HANDLE_BYTES, PERMISSION_BITS};
-use crate::xdr::{Decoder, Encoder, Malformed};
+use crate::xdr::{Decoder, Encoder, Malformed, u32_at};
 
 const TYPE: u64 = 1 << 1;
 const CHANGE: u64 = 1 << 3;
@@ -164,6 +164,25 @@ impl<'a> Values<'a> {
         let (links, name) = (self.take(MAXLINK, Decoder::u32)?, self.take(MAXNAME, Decoder::u32)?);
         Ok([links, name].map(Option::unwrap_or_default))
     }
+}
+
+/// The values of exactly [`STAT`], taken in runs of a fixed length.
+#[inline(always)]
+pub(super) fn stat(mut input: Decoder<'_>) -> Option<Attrs> {
+    let head: &[u8; 52] = input.array().ok()?;
+    owner(&mut input).ok()?;
+    owner(&mut input).ok()?;
+    let tail: &[u8; 52] = input.array().ok()?;
+    let long = |bytes, at| u64::from(u32_at(bytes, at)) << 32 | u64::from(u32_at(bytes, at + 4));
+    Some(Attrs {
+        kind: FileKind::from_number(u32_at(head, 0)),
+        mode: u32_at(head, 44) & PERMISSION_BITS,
+        links: u32_at(head, 48),
+        size: long(head, 12),
+        file_system: long(head, 20) ^ long(head, 28).rotate_left(32),
+        file_id: long(head, 36),
+        modified_seconds: long(tail, 40),
+    })
 }
 
 #[inline(always)]

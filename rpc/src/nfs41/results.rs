@@ -4,10 +4,10 @@ use super::StateId;
 use super::attributes::{self, Values, bitmap, handle};
 use super::operation::*;
 use crate::fs::{
-    Body, DirEntry, Listing, MAX_LISTED_NAME_BYTES, Op, Reply, Space, Stability, Status,
+    Attrs, Body, DirEntry, Listing, MAX_LISTED_NAME_BYTES, Op, Reply, Space, Stability, Status,
     TransferLimits,
 };
-use crate::xdr::{Decoder, Malformed};
+use crate::xdr::{Decoder, Malformed, u32_at};
 
 const MAX_TAG_BYTES: usize = 1024;
 const MAX_PRINCIPAL_BYTES: usize = 1024;
@@ -95,6 +95,19 @@ impl<'a> Results<'a> {
     #[inline(always)]
     fn getattr(&mut self, asked: u64) -> Result<Values<'a>, Error> {
         Ok(Values::new(self.expect(GETATTR)?, asked)?)
+    }
+
+    /// A short cut to what [`Self::reply`] gives for a GETATTR, if that has every attribute.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn whole_stat(&self) -> Option<Attrs> {
+        let mut input = self.input.clone();
+        let head: &[u8; 28] = input.array().ok()?;
+        let expected =
+            [PUTFH, 0, GETATTR, 0, 2, attributes::STAT as u32, (attributes::STAT >> 32) as u32];
+        let differences = (0..7).fold(0, |bits, at| bits | (u32_at(head, 4 * at) ^ expected[at]));
+        (differences == 0 && self.left >= 2).then_some(())?;
+        attributes::stat(Decoder::new(input.opaque(usize::MAX).ok()?))
     }
 
     /// Of a [`super::Compound::request`]. For a CREATE, use [`Self::created`] to learn its state too.

@@ -16,7 +16,7 @@ use nfsload_engine::internals::{
     Pace, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, StackPlan, Timeline,
     new_shard,
 };
-use nfsload_engine::{Interval, Poll, TrialStats};
+use nfsload_engine::{Batching, Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
 use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
@@ -51,6 +51,7 @@ pub struct Setup {
     pub nodes: u8,
     pub depth: usize,
     pub poll: Poll,
+    pub batching: Batching,
     /// `None` takes the workload's.
     pub timeout: Option<Duration>,
     pub verify: bool,
@@ -76,6 +77,7 @@ impl Setup {
             nodes: 1,
             depth: 32,
             poll: Poll::Sleep,
+            batching: Batching::Auto,
             timeout: None,
             verify: false,
             seed: 1,
@@ -93,6 +95,8 @@ pub struct Simulation<P> {
     pub loads: Vec<Load>,
     /// The handle of the export, in which the set is made.
     pub root: Vec<u8>,
+    /// What a session's probe would find. Without it, no load wakes lazily.
+    pub idle_service_ns: u64,
     shard: Box<dyn Shard>,
     peer: Rc<RefCell<P>>,
     random: Xoshiro256PlusPlus,
@@ -170,8 +174,15 @@ impl<P: Peer> Simulation<P> {
         };
         let set = Arc::new(FileSet::new(workload, layout, &placement));
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut simulation =
-            Self { loads: Vec::new(), root, shard, peer, random, queues: Arc::default() };
+        let mut simulation = Self {
+            loads: Vec::new(),
+            root,
+            idle_service_ns: 0,
+            shard,
+            peer,
+            random,
+            queues: Arc::default(),
+        };
         for stage in set.data_stages(0).iter().chain(&set.load_stages(0)) {
             let populate = |lane| Populate::new(set.clone(), stage, lane, write_bytes, false);
             simulation.run_set_up((0..lanes).map(populate).collect());
@@ -288,6 +299,7 @@ impl<P: Peer> Simulation<P> {
         let timeline = Timeline { start_ns, measure_ns: start_ns, end_ns };
         self.queues.drain(|_, _| ());
         let mut recorder = Recorder::new(timeline, self.queues.clone());
+        recorder.idle_service_ns = self.idle_service_ns;
         let ran = self.shard.run_load(&mut loads, &mut paces, &mut recorder, &Halt::default());
         ran.expect("a driver that works");
         self.loads = loads;
@@ -309,6 +321,7 @@ fn plan(setup: &Setup) -> ShardPlan {
         lanes: vec![lane; setup.lanes as usize],
         depth: setup.depth,
         poll: setup.poll,
+        batching: setup.batching,
         timeouts_ns: Op::ALL.map(|op| {
             let timeout = setup.workload.timeouts.of(op, setup.transport);
             setup.timeout.unwrap_or(timeout).as_nanos() as u64

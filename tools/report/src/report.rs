@@ -187,6 +187,8 @@ pub struct ExtendedConfig {
     pub sessions: Option<usize>,
     /// The path of `--existing`, which is empty for the whole export.
     pub existing: Option<String>,
+    /// The time of `--batch`. `None` is `auto`.
+    pub batch_us: Option<f64>,
     /// As given to `-o`.
     pub mount_options: Option<String>,
     /// The caps on a READ and on a WRITE, in bytes.
@@ -202,6 +204,10 @@ impl ExtendedConfig {
         Self {
             sessions: (settings.version == Version::V41).then_some(settings.sessions),
             existing: settings.existing.as_ref().map(|existing| existing.path.clone()),
+            batch_us: match settings.batching {
+                nfsload_engine::Batching::UpTo(time) => Some(time.as_nanos() as f64 / 1e3),
+                _ => None,
+            },
             mount_options: settings.mount_options.clone(),
             rsize: settings.rsize,
             wsize: settings.wsize,

@@ -129,6 +129,7 @@ fn client(measured: &TrialStats, driver: DriverKind) -> Client {
         fraction(worst_ns, measured.elapsed_ns).min(1.0)
     };
     let calls = total(|shard| shard.calls);
+    let batched_ns: f64 = measured.shards.iter().map(|shard| shard.time.batched_ns).sum();
     Client {
         driver,
         unknown_driver: None,
@@ -137,6 +138,8 @@ fn client(measured: &TrialStats, driver: DriverKind) -> Client {
         paused_fraction: worst_fraction(|shard| shard.paused_ns),
         calls_per_syscall: ratio(calls, total(|shard| shard.syscalls)),
         send_lag_us: Latency::of(&measured.send_lag),
+        batch_delay_us: (batched_ns > 0.0)
+            .then(|| batched_ns / 1e3 / total(|shard| shard.time.answered).max(1) as f64),
     }
 }
 

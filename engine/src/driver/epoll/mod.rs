@@ -261,6 +261,7 @@ impl Driver for MioDriver {
         )?;
         self.connections[connection].socket = Some(socket);
         self.connections[connection].watching_writable = true;
+        self.connections[connection].sizer.reset();
         Ok(())
     }
 
@@ -317,6 +318,13 @@ impl Driver for MioDriver {
         to_receive.retain(|&id| self.receive(id, events));
         self.to_receive = to_receive;
         Ok(())
+    }
+
+    fn set_low_water(&mut self, id: ConnectionId, bytes: usize) -> bool {
+        let connection = &mut self.connections[id];
+        connection.sizer.asked_low_water = bytes;
+        self.syscalls += connection.fd().map_or(0, |fd| connection.sizer.set_low_water(fd, 0));
+        true
     }
 
     fn is_connected(&self, connection: ConnectionId) -> bool {

@@ -48,11 +48,11 @@ impl MioDriver {
             self.syscalls += 1;
             let mut header = self.config.extras.stamps.then(RecvHeader::new);
             let len = match receive(fd, mode, &mut self.buffer, header.as_mut()) {
-                Ok(0) => break ErrorKind::UnexpectedEof.into(),
+                Ok(0) => break Some(ErrorKind::UnexpectedEof.into()),
                 Ok(len) => len,
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => return false,
-                Err(error) => break error,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break None,
+                Err(error) => break Some(error),
             };
             if let Some(header) = &header {
                 events.arrived(id, header.arrival());
@@ -65,10 +65,13 @@ impl MioDriver {
                 events.received(id, &self.buffer[..len], now_ns());
             }
             if len < mode.len() && !connection.ending {
-                return false;
+                break None;
             }
         };
-        self.fail(id, cause, events);
+        match cause {
+            Some(cause) => self.fail(id, cause, events),
+            None => self.syscalls += connection.sizer.update_low_water(fd, id, events),
+        }
         false
     }
 }

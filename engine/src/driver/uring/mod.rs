@@ -110,19 +110,19 @@ impl UringDriver {
 
     fn submit_and_wait(&mut self, wait: Wait) -> io::Result<()> {
         loop {
-            let left_ns = match wait {
+            let time_left = match wait {
                 Wait::Until(deadline_ns) if !self.ring.has_completions() => {
-                    deadline_ns.saturating_sub(now_ns())
+                    Some(now_ns()..deadline_ns).filter(|left| !left.is_empty())
                 }
-                _ => 0,
+                _ => None,
             };
-            if left_ns > 0 && !self.config.spin {
-                return self.ring.enter(Some(left_ns));
+            if let Some(left) = time_left.clone().filter(|_| !self.config.spin) {
+                return self.ring.sleep(left);
             }
             if self.ring.needs_enter() {
-                self.ring.enter(None)?;
+                self.ring.enter(0)?;
             }
-            if left_ns == 0 || self.ring.has_completions() {
+            if time_left.is_none() || self.ring.has_completions() {
                 return Ok(());
             }
             hint::spin_loop();
@@ -158,6 +158,7 @@ impl Driver for UringDriver {
         }
         self.connections[connection].socket = Some(socket);
         self.connections[connection].state = State::Opened;
+        self.connections[connection].sizer.reset();
         Ok(())
     }
 
@@ -199,6 +200,14 @@ impl Driver for UringDriver {
         self.submit_and_wait(if urgent { Wait::Poll } else { self.backoff.limit(wait) })?;
         self.report_completions(events);
         Ok(())
+    }
+
+    fn set_low_water(&mut self, id: ConnectionId, bytes: usize) -> bool {
+        let Connection { socket, sizer, .. } = &mut self.connections[id];
+        sizer.asked_low_water = bytes;
+        self.ring.syscalls +=
+            socket.as_ref().map_or(0, |it| sizer.set_low_water(it.as_raw_fd(), 0));
+        true
     }
 
     fn is_connected(&self, connection: ConnectionId) -> bool {

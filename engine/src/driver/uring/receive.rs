@@ -9,10 +9,12 @@ use io_uring::{cqueue, opcode};
 
 use super::UringDriver;
 use super::buffers::BUFFER_GROUP;
-use super::connection::Op;
+use super::connection::{Connection, Op};
 use super::ring::Completion;
 use crate::driver::receive_size::ReceiveMode;
 use crate::driver::{Arrival, ConnectionId, Events};
+
+const RECVSEND_POLL_FIRST: u16 = 1;
 
 impl UringDriver {
     pub(super) fn queue_receive(&mut self, id: ConnectionId, events: &dyn Events) {
@@ -24,13 +26,19 @@ impl UringDriver {
             };
             return self.push(id, Op::Receive, entry);
         }
+        let Connection { socket, sizer, .. } = &mut self.connections[id];
+        self.ring.syscalls +=
+            socket.as_ref().map_or(0, |it| sizer.update_low_water(it.as_raw_fd(), id, events));
+        // Only a poll heeds the mark. The flag is older than deferred task work.
+        let polls_first = sizer.has_low_water() && self.ring.features.defer_taskrun;
+        let priority = if polls_first { RECVSEND_POLL_FIRST } else { 0 };
         let (op, start, len, flags) = match self.connections[id].sizer.next(id, events) {
             ReceiveMode::Copy(len) => (Op::Receive, self.buffers.start_of(id), len, 0),
             ReceiveMode::Skip(len) => (Op::Skip, ptr::null_mut(), len, libc::MSG_TRUNC),
         };
         let entry = match header.map(|header| header.prepare(start, len)) {
             Some(message) => opcode::RecvMsg::new(fd, message).flags(flags as u32).build(),
-            None => opcode::Recv::new(fd, start, len as u32).flags(flags).build(),
+            None => opcode::Recv::new(fd, start, len as u32).flags(flags).ioprio(priority).build(),
         };
         self.push(id, op, entry);
     }

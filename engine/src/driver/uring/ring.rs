@@ -1,12 +1,15 @@
 //! The ring itself: probing its features, submitting and reaping.
 
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::os::fd::RawFd;
 use std::rc::Rc;
 use std::time::Duration;
 
-use io_uring::types::{SubmitArgs, Timespec};
+use io_uring::types::Timespec;
 use io_uring::{EnterFlags, IoUring, Probe, Submitter, cqueue, opcode, squeue};
+
+use super::connection::Tag;
 
 /// Keeps a far deadline from overflowing in the kernel.
 const MAX_SLEEP_NS: u64 = 3_600_000_000_000;
@@ -63,6 +66,9 @@ pub(super) struct Ring {
     ring: Rc<IoUring>,
     pub features: Features,
     pub syscalls: u64,
+    /// The latest timeout that was submitted, and when it expires.
+    timeout: Box<Timespec>,
+    timeout_ns: u64,
 }
 
 impl Ring {
@@ -73,8 +79,12 @@ impl Ring {
         mut features: Features,
     ) -> io::Result<Self> {
         let ring = Rc::new(build(requests, &mut features)?);
+        // That feature marks the oldest kernel whose sockets work as this driver expects.
         if !ring.params().is_feature_ext_arg() {
-            return Err(io::Error::new(ErrorKind::Unsupported, "the kernel has no timed waits"));
+            return Err(io::Error::new(
+                ErrorKind::Unsupported,
+                "the kernel is older than Linux 5.11",
+            ));
         }
         // SAFETY: the `Rc` keeps the ring at this address until after `submitter` is dropped,
         // and nothing borrows it mutably.
@@ -88,9 +98,10 @@ impl Ring {
         features.multishot &= submitter.register_probe(&mut probe).is_ok()
             && probe.is_supported(opcode::SendZc::CODE);
         features.unsignaled_sends &= features.defer_taskrun;
-        let mut ring = Self { submitter, ring, features, syscalls: 0 };
+        let mut ring =
+            Self { submitter, ring, features, syscalls: 0, timeout: Box::default(), timeout_ns: 0 };
         // A seccomp profile may allow the set-up and yet forbid this.
-        ring.enter(None)?;
+        ring.enter(0)?;
         Ok(ring)
     }
 
@@ -149,25 +160,35 @@ impl Ring {
         !self.completions().is_empty()
     }
 
-    /// Submits, and sleeps until a completion for at most `sleep_ns`.
-    pub(super) fn enter(&mut self, sleep_ns: Option<u64>) -> io::Result<()> {
-        self.syscalls += 1;
-        let queued = self.queue().len() as u32;
-        let flags = EnterFlags::GETEVENTS;
-        let outcome = if let Some(sleep_ns) = sleep_ns {
-            let timeout = Timespec::from(Duration::from_nanos(sleep_ns.min(MAX_SLEEP_NS)));
-            let args = SubmitArgs::new().timespec(&timeout);
-            // SAFETY: `SubmitArgs` is the structure that `EXT_ARG` calls for.
-            unsafe {
-                self.submitter.enter(queued, 1, (flags | EnterFlags::EXT_ARG).bits(), Some(&args))
+    /// Submits, and sleeps until a completion, for at most the time that is `left`.
+    ///
+    /// A timeout of the enter's own would start and cancel a timer for each sleep. This one is a
+    /// request, and serves every sleep until it expires.
+    pub(super) fn sleep(&mut self, left: Range<u64>) -> io::Result<()> {
+        if !(left.start + 1..=left.end).contains(&self.timeout_ns) {
+            if self.free_entries() == 0 {
+                return self.enter(0);
             }
-        } else {
-            // SAFETY: there is no argument, and `push` vouches for the entries.
-            unsafe { self.submitter.enter::<libc::sigset_t>(queued, 0, flags.bits(), None) }
-        };
+            let sleep_ns = (left.end - left.start).min(MAX_SLEEP_NS);
+            (*self.timeout, self.timeout_ns) =
+                (Duration::from_nanos(sleep_ns).into(), left.start + sleep_ns);
+            let entry = opcode::Timeout::new(&*self.timeout).build().user_data(Tag::NONE);
+            // SAFETY: the kernel copies the time when it takes the entry, and the box outlives that.
+            unsafe { self.push(&entry) };
+        }
+        self.enter(1)
+    }
+
+    /// Submits, and waits for that many completions.
+    pub(super) fn enter(&mut self, completions: u32) -> io::Result<()> {
+        self.syscalls += 1;
+        let (queued, flags) = (self.queue().len() as u32, EnterFlags::GETEVENTS.bits());
+        // SAFETY: there is no argument, and `push` vouches for the entries.
+        let outcome =
+            unsafe { self.submitter.enter::<libc::sigset_t>(queued, completions, flags, None) };
         match outcome.as_ref().map_err(io::Error::raw_os_error) {
             // With the last two, entries stay queued until some completions have been reaped.
-            Err(Some(libc::ETIME | libc::EINTR | libc::EBUSY | libc::EAGAIN)) => Ok(()),
+            Err(Some(libc::EINTR | libc::EBUSY | libc::EAGAIN)) => Ok(()),
             _ => outcome.map(drop),
         }
     }

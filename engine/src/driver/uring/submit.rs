@@ -32,7 +32,7 @@ impl UringDriver {
         let mut reported = false;
         while let Some(&id) = self.listed.front() {
             if self.ring.free_entries() < Op::ALL.len() {
-                self.ring.enter(None)?;
+                self.ring.enter(0)?;
                 if self.ring.free_entries() < Op::ALL.len() {
                     break;
                 }

@@ -53,6 +53,12 @@ impl Nfs4 {
                 self.take_status_flags(id, flags);
             }
         }
+        if (kind, call.ticket.op) == (Kind::Request, Op::Getattr)
+            && let attrs @ Some(_) = results.whole_stat()
+        {
+            rpc.complete(call, &Reply { status: Status::OK, attrs, body: Body::None }, now_ns);
+            return Ok(());
+        }
         // The rare paths get copies, so that the usual one can stay in registers.
         if !kind.is_request() || call.ticket.op == Op::Create {
             self.take_rarer(*call, results, rpc, now_ns);

@@ -29,6 +29,8 @@ pub(super) struct Turn {
     pub(super) first_read_ns: u64,
     pub(super) last_read_ns: u64,
     pub(super) read_bytes: usize,
+    /// How long its replies had waited for a low-water mark, in all.
+    pub(super) batched_ns: f64,
     /// Whether it did anything.
     pub(super) worked: bool,
 }
@@ -162,7 +164,9 @@ impl Meter {
         time.total_ns += (turn.lag_ns as f64 - staging_ns).max(0.0)
             - answered as f64 * between(last_read_ns, span.end_ns);
         time.answered += answered as u64;
+        time.batched_ns += turn.batched_ns;
         time.client_ns += turn.lag_ns as f64
+            + turn.batched_ns
             + unread * between(self.last_read_ns, entered_ns)
             + answered as f64 * between(first_read_ns, last_read_ns);
         let in_driver_ns = in_driver * between(entered_ns, first_read_ns);

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValue, TypedValueParser};
-use nfsload_engine::{DriverKind, Poll, Settings};
+use nfsload_engine::{Batching, DriverKind, Poll, Settings};
 use nfsload_fleet::HostOptions;
 use nfsload_fleet::cpus::CpuList;
 
@@ -29,6 +29,11 @@ pub(crate) struct ClientFlags {
     /// Busy-poll or block when idle; auto spins when each shard has a core to itself
     #[arg(long, value_parser = values::poll(), default_value = "auto")]
     pub(crate) poll: Auto<Poll>,
+    /// The longest that a call may wait to share a send, such as 0 or 50us. auto waits only in a
+    /// closed loop with --poll sleep, while the server has a queue, and adds under 2% to the latency
+    #[arg(long, value_name = "auto|TIME", value_parser = batching, default_value = "auto")]
+    #[arg(allow_hyphen_values = true)]
+    pub(crate) batch: Batching,
     /// Send large TCP batches without copying them; it can pay only on a real network card
     #[arg(long)]
     pub(crate) zero_copy: bool,
@@ -50,6 +55,14 @@ fn busy_poll_time(text: &str) -> Result<Duration, String> {
     is_in_range.then_some(time).ok_or_else(|| "give a time from 1us to 10ms, such as 50us".into())
 }
 
+fn batching(text: &str) -> Result<Batching, String> {
+    let time =
+        values::duration_or_zero(text).ok().filter(|time| *time <= Duration::from_millis(100));
+    let auto = text.eq_ignore_ascii_case("auto").then_some(Batching::Auto);
+    auto.or(time.map(Batching::UpTo))
+        .ok_or_else(|| "give auto, 0, or a time of up to 100ms with its unit, such as 50us".into())
+}
+
 impl ClientFlags {
     pub(super) fn apply(&self, settings: &mut Settings, options: &mut HostOptions) {
         options.shards = self.shards;
@@ -58,6 +71,7 @@ impl ClientFlags {
         options.poll = self.poll;
         settings.depth = self.depth.unwrap_or(settings.depth);
         settings.driver = self.driver;
+        settings.batching = self.batch;
         settings.zero_copy = self.zero_copy;
         settings.busy_poll = self.busy_poll;
         settings.timeout = self.timeout;
