@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::sample::{FAR_OVER, Sample};
 use super::{Cause, Outcome, Policy, Request, Search};
 use crate::estimate::interval;
 
@@ -10,9 +11,6 @@ const STRAWMAN_TRIALS: usize = 10;
 const EFFECTIVE_TESTS: f64 = 3.0;
 /// How fast a queue's scatter grows with its mean latency, as a power of it.
 const SKEW: f64 = 2.0;
-/// This multiple of the limit is far over it. In deciding a load's side, and nowhere else, a trial
-/// that the server couldn't keep up with counts as at least this.
-const FAR_OVER: f64 = 2.0;
 /// Trials are lengthened so that about this many give the accuracy.
 const TARGET_TRIALS: f64 = 5.0;
 /// For whatever reason, no trial is longer than this multiple of the search's length.
@@ -82,13 +80,16 @@ pub(super) struct Trials<'a> {
     pub(super) request: Request,
     outcomes: Vec<Outcome>,
     may_lengthen: bool,
+    /// The start may be the capacity, where trials scatter too much for any interval to settle.
+    pub(super) may_be_overload: bool,
 }
 
 impl<'a> Trials<'a> {
     pub(super) fn new(search: &'a Search, ops_per_sec: f64) -> Self {
         let seconds = search.trial_seconds.max(search.fewest_calls / ops_per_sec);
         let request = Request { ops_per_sec, seconds };
-        Self { search, request, outcomes: Vec::new(), may_lengthen: search.auto_duration }
+        let may_lengthen = search.auto_duration;
+        Self { search, request, outcomes: Vec::new(), may_lengthen, may_be_overload: false }
     }
 
     pub(super) fn add(&mut self, mut outcome: Outcome) {
@@ -98,6 +99,26 @@ impl<'a> Trials<'a> {
         }
         outcome.held &= !matches!(outcome.cause, Cause::Errors | Cause::NoRoom);
         self.outcomes.push(outcome);
+    }
+
+    /// `None` if the client fell behind in the last trial.
+    pub(super) fn last_sample(&self) -> Option<Sample> {
+        let last = self.outcomes.last().filter(|one| one.held || one.cause != Cause::Client)?;
+        let Request { ops_per_sec, seconds } = self.request;
+        let weight = seconds / Self::new(self.search, ops_per_sec).request.seconds;
+        Some(Sample { ops_per_sec, ratio: self.ratio(last), weight })
+    }
+
+    /// What the trials that failed are down to, for a load that other loads show to be over.
+    pub(super) fn blame(&self) -> Option<Cause> {
+        let failed: Vec<_> = self.counted().copied().filter(|one| self.ratio(one) > 1.0).collect();
+        commonest_cause(if failed.is_empty() { &self.outcomes } else { &failed })
+    }
+
+    /// For the limit that is nearer. Infinite if the rate was not held.
+    fn ratio(&self, outcome: &Outcome) -> f64 {
+        let ratio = self.ratios(outcome).into_iter().flatten().fold(0.0, f64::max);
+        if outcome.held { ratio } else { f64::INFINITY }
     }
 
     /// May start the load again with longer trials.
@@ -129,6 +150,11 @@ impl<'a> Trials<'a> {
         self.counted().all(|one| {
             !one.held || self.ratios(one).iter().flatten().any(|&ratio| ratio >= FAR_OVER)
         })
+    }
+
+    /// Chance seldom puts three trials running far over the limit.
+    fn is_overload(&self) -> bool {
+        self.may_be_overload && self.counted().count() >= 3 && self.is_far_over()
     }
 
     /// A trial's variance falls with its length. Trials of two lengths can't share an interval.
@@ -172,7 +198,7 @@ impl<'a> Trials<'a> {
         if let Some((low, high)) = self.ends(&penalized) {
             if high < 1.0 && load.is_steady() {
                 load.side = Side::Under;
-            } else if low > 1.0 {
+            } else if low > 1.0 || self.is_overload() {
                 (load.side, load.cause) = (Side::Over, commonest_cause(&self.outcomes));
             }
         }
@@ -241,4 +267,9 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
 fn commonest_cause(outcomes: &[Outcome]) -> Option<Cause> {
     let times = |cause: &Cause| outcomes.iter().filter(|one| one.cause == *cause).count();
     [Cause::Server, Cause::Network, Cause::Window, Cause::Client].into_iter().max_by_key(times)
+}
+
+/// To four figures, so that a rate can be typed again.
+pub(super) fn rounded(rate: f64) -> f64 {
+    format!("{rate:.3e}").parse().unwrap_or(rate)
 }

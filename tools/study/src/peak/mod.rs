@@ -3,10 +3,14 @@
 //!
 //! The paper bounds the latency at one load. Users want bounds on the rate, so this search goes on
 //! until it has a load shown to be under the limit, and one shown to be over it, close on each side.
+//! [`Policy::Fit`] is not the paper's.
 
+mod curve;
+mod fit;
 mod found;
 mod load;
 mod next_rate;
+mod sample;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +20,7 @@ pub use self::found::{Found, Reason};
 use self::load::Trials;
 pub use self::load::{Load, Side};
 use self::next_rate::RateSelector;
+use self::sample::Sample;
 use crate::percentile;
 
 /// How the next load is chosen.
@@ -31,6 +36,8 @@ pub enum Policy {
     Model,
     /// Climbs by a fixed step with ten trials at each load, and stops at the first over the limit.
     Strawman,
+    /// Fits one latency curve to all trials, and puts each next trial where a bound needs it.
+    Fit,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -75,6 +82,9 @@ pub struct Search {
     /// False in a search that version 0.1.0 saved, whose trials must lead to the same requests.
     #[serde(default)]
     allows_for_skew: bool,
+    /// Likewise false in a search that was saved before it existed.
+    #[serde(default)]
+    leaves_overload: bool,
 }
 
 /// What a trial's rate or latency is down to.
@@ -153,12 +163,16 @@ impl Search {
             auto_duration: false,
             budget_seconds: None,
             allows_for_skew: true,
+            leaves_overload: true,
         }
     }
 
     /// `trial` returns `None` to end the search early. The same outcomes always lead to the same
     /// requests, so a search is resumed by playing its saved outcomes back.
     pub fn run(&self, mut trial: impl FnMut(Request) -> Option<Outcome>) -> Found {
+        if self.policy == Policy::Fit {
+            return fit::run(self, &mut trial);
+        }
         let (mut path, mut selector, mut cost) =
             (Vec::new(), RateSelector::default(), Cost::default());
         let mut cut_short = None;
@@ -166,6 +180,7 @@ impl Search {
             && let Some((ops_per_sec, purpose)) = selector.next(self, &path, cost.idle_us)
         {
             let mut trials = Trials::new(self, ops_per_sec);
+            trials.may_be_overload = self.leaves_overload && path.is_empty();
             while cut_short.is_none() && trials.wants_more(purpose) {
                 cut_short = cost.run(self, &mut trials, &mut trial).err();
             }
@@ -218,6 +233,8 @@ struct Cost {
     overhead_seconds: Option<f64>,
     /// The least that was seen.
     idle_us: Option<f64>,
+    /// For the best estimate, should the budget run out.
+    samples: Vec<Sample>,
 }
 
 impl Cost {
@@ -243,6 +260,7 @@ impl Cost {
             self.idle_us = least(self.idle_us, outcome.idle_us);
         }
         trials.add(outcome);
+        self.samples.extend(trials.last_sample());
         Ok(())
     }
 }

@@ -1,10 +1,10 @@
 //! Which rate to try next.
 
 use super::found::{Bracket, is_below_idle};
-use super::load::{MOST_LENGTHENING, Purpose};
+use super::load::{MOST_LENGTHENING, Purpose, rounded};
 use super::{Cause, Load, Policy, Search, Side};
 
-const MOST_OPS_PER_SEC: f64 = 1e9;
+pub(super) const MOST_OPS_PER_SEC: f64 = 1e9;
 /// Fixed steps give way to doubling after this many.
 const MOST_STEPS: usize = 200;
 /// Whatever the server does, these end the search.
@@ -102,7 +102,7 @@ fn bound(search: &Search, path: &[Load], bracket: &Bracket, peak: f64) -> Option
 }
 
 /// Nothing has met the limit yet.
-fn descend(search: &Search, path: &[Load], idle_us: Option<f64>) -> Option<f64> {
+pub(super) fn descend(search: &Search, path: &[Load], idle_us: Option<f64>) -> Option<f64> {
     let lowest = path.iter().min_by(|a, b| a.ops_per_sec.total_cmp(&b.ops_per_sec))?;
     if is_below_idle(search, path, idle_us) || lowest.ops_per_sec <= floor(search) {
         return None;
@@ -115,7 +115,7 @@ fn descend(search: &Search, path: &[Load], idle_us: Option<f64>) -> Option<f64> 
 }
 
 /// The lowest rate at which the longest trial has enough calls.
-fn floor(search: &Search) -> f64 {
+pub(super) fn floor(search: &Search) -> f64 {
     rounded(search.fewest_calls / (MOST_LENGTHENING * search.trial_seconds))
 }
 
@@ -134,9 +134,4 @@ fn predict(path: &[Load]) -> Option<f64> {
 
 fn rates(path: &[Load]) -> impl Iterator<Item = f64> {
     path.iter().map(|load| load.ops_per_sec)
-}
-
-/// To four figures, so that a rate can be typed again.
-fn rounded(rate: f64) -> f64 {
-    format!("{rate:.3e}").parse().unwrap_or(rate)
 }

@@ -6,11 +6,11 @@ use super::*;
 
 const ADAPTIVE: [Policy; 3] = [Policy::Binary, Policy::Linear, Policy::Model];
 
-fn search(policy: Policy, limit_us: f64) -> Search {
+pub(super) fn search(policy: Policy, limit_us: f64) -> Search {
     Search { policy, trial_seconds: 2.0, ..Search::new(Some(limit_us), None) }
 }
 
-fn held(request: Request, mean_us: f64) -> Outcome {
+pub(super) fn held(request: Request, mean_us: f64) -> Outcome {
     Outcome {
         achieved_ops_per_sec: request.ops_per_sec,
         mean_us: Some(mean_us),
@@ -19,7 +19,7 @@ fn held(request: Request, mean_us: f64) -> Outcome {
 }
 
 /// A queue that is simulated call by call, from empty, with a tenth of the trial as warm-up.
-fn mm1(random: &mut Random, capacity: f64, request: Request) -> Outcome {
+pub(super) fn mm1(random: &mut Random, capacity: f64, request: Request) -> Outcome {
     let (mut now, mut free_at, mut sum, mut calls, mut late) = (0.0, 0.0_f64, 0.0, 0_u32, 0);
     let (start, end) = (0.1 * request.seconds, 1.1 * request.seconds);
     while now < end {
@@ -85,7 +85,7 @@ fn the_bounds_hold_where_the_curve_is_shallow_and_where_it_is_steep() {
 }
 
 /// Without noise, and with a peak of 1,600 op/s at 2.5 ms.
-fn smooth(request: Request) -> Outcome {
+pub(super) fn smooth(request: Request) -> Outcome {
     let outcome = held(request, 1e6 / (2_000.0 - request.ops_per_sec).max(1.0));
     let achieved_ops_per_sec = request.ops_per_sec.min(2_000.0);
     Outcome { held: request.ops_per_sec < 2_000.0, achieved_ops_per_sec, ..outcome }
@@ -214,7 +214,8 @@ fn a_slow_server_gets_longer_trials_and_the_start_that_was_asked_for() {
 #[test]
 fn trials_that_are_all_far_over_are_not_lengthened() {
     let mut means_us = [50e3, 34e3, 229e3, 43e3].into_iter().cycle();
-    let search = Search { auto_duration: true, ..search(Policy::Binary, 10e3) };
+    let search =
+        Search { auto_duration: true, leaves_overload: false, ..search(Policy::Binary, 10e3) };
     let load = search.run(|at| Some(held(at, means_us.next()?))).path[0];
     assert!(load.trials > 4 && load.trial_seconds == 2.0, "{load:?}");
 }
@@ -261,6 +262,34 @@ fn a_budget_is_kept() {
 }
 
 #[test]
+fn a_search_that_runs_out_of_budget_gives_its_best_estimate() {
+    for (policy, trials) in [(Policy::Binary, 5.0), (Policy::Model, 5.0), (Policy::Fit, 3.0)] {
+        let (start_ops_per_sec, budget_seconds) = (900.0, Some(2.0 * trials));
+        let search = Search { start_ops_per_sec, budget_seconds, ..search(policy, 2_500.0) };
+        let found = search.run(|request| Some(smooth(request)));
+        assert_eq!((found.reason, found.is_lower_bound()), (Reason::Budget, false), "{found:?}");
+        assert!((found.ops_per_sec.unwrap() / 1_600.0 - 1.0).abs() < 0.05, "{found:?}");
+        assert!(found.low < found.ops_per_sec && !found.converged, "{found:?}");
+    }
+}
+
+#[test]
+fn a_search_that_starts_at_the_capacity_soon_leaves_it() {
+    for policy in [Policy::Binary, Policy::Linear, Policy::Model, Policy::Fit] {
+        let search = Search { start_ops_per_sec: 1_250.0, ..search(policy, 3_200.0) };
+        let (mut at_start, mut converged) = (0, 0);
+        for seed in 0..40 {
+            let mut random = Random::seed_from_u64(seed);
+            let found = search.run(|request| Some(mm1(&mut random, 1_250.0, request)));
+            (at_start, converged) =
+                (at_start + found.path[0].trials, converged + u32::from(found.converged));
+        }
+        println!("{policy:?}: {at_start} trials at the start, {converged} converged");
+        assert!(at_start <= 140 && converged >= 28, "{policy:?}: {at_start}, {converged}");
+    }
+}
+
+#[test]
 fn trials_are_lengthened_only_where_they_scatter() {
     let search =
         Search { trial_seconds: 0.5, auto_duration: true, ..search(Policy::Binary, 2.5e3) };
@@ -273,10 +302,11 @@ fn trials_are_lengthened_only_where_they_scatter() {
 
 #[test]
 fn it_ends_with_ordered_bounds_whatever_the_server_does() {
-    for seed in 0..400 {
+    for seed in 0..500 {
         let mut random = Random::seed_from_u64(seed);
         let policy = [Policy::Binary, Policy::Linear, Policy::Model, Policy::Strawman];
-        let mut search = search(policy[seed as usize % 4], 1_000.0);
+        let policy = if seed < 400 { policy[seed as usize % 4] } else { Policy::Fit };
+        let mut search = search(policy, 1_000.0);
         (search.auto_duration, search.cautious) = (random.random(), random.random());
         let level = [1.0, 950.0, 1_000.0, 1_300.0, f64::NAN][random.random_range(0..5)];
         let [noise, shortfalls] =
