@@ -1,6 +1,6 @@
 //! The result of `nfsload peak`, and what a point tells its search.
 
-use nfsload_study::peak::{Cause, Found, Outcome, Reason, Search};
+use nfsload_study::peak::{Cause, Found, Outcome, Policy, Reason, Search};
 use nfsload_study::percentile::fewest_calls;
 use serde::{Deserialize, Serialize};
 
@@ -46,7 +46,21 @@ fn explain(search: &Search, found: &Found) -> String {
     let limits_us = [search.latency_limit_us, search.percentile_limit.map(|it| it.latency_us)];
     let is_fast_at_rest =
         found.idle_us.is_some_and(|idle| limits_us.into_iter().flatten().all(|limit| idle < limit));
+    let is_fit = search.policy == Policy::Fit;
     match found.reason {
+        Reason::AtLimit if is_fit => {
+            "The latency curve fitted to all trials meets the limit at this rate.".into()
+        }
+        Reason::Bracketed if is_fit => {
+            "Within these bounds the latency jumps past the limit, or trials begin to miss their \
+             rate. Only the lower bound was shown to meet the limit."
+                .into()
+        }
+        Reason::Budget if found.ops_per_sec != found.low && !found.converged => {
+            "The time ran out, so this is the best estimate from the trials so far. Raise \
+             --budget, or give --start a nearer rate."
+                .into()
+        }
         Reason::AtLimit => {
             format!("The latency at this rate is within {} of the limit.", percent(search.width))
         }
@@ -215,6 +229,21 @@ mod tests {
     fn the_idle_latency_is_suspected_only_if_it_may_be_over_the_limit() {
         let suspects = |idle_us| peak(idle_us, |_| 5e3).message.contains("idle latency");
         assert_eq!([None, Some(500.0)].map(suspects), [true, false]);
+    }
+
+    #[test]
+    fn an_estimate_that_was_not_tried_is_shown_with_the_bounds_that_it_has() {
+        let mut search = Search::new(Some(1_000.0), None);
+        (search.trial_seconds, search.budget_seconds) = (1.0, Some(5.0));
+        let found = search.run(|request| {
+            let mut outcome = Outcome::new(true, Cause::Server, 1.0);
+            outcome.mean_us = Some(6.0 * request.ops_per_sec);
+            Some(outcome)
+        });
+        let text = crate::text::peak_conclusion(&Peak::new(search, found));
+        for part in ["op/s, estimated for the mean", "best estimate", "at least 100", "no upper"] {
+            assert!(text.contains(part), "{text}");
+        }
     }
 
     #[test]

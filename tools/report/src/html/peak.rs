@@ -1,6 +1,6 @@
 //! A peak search: what it found, and the path there.
 
-use nfsload_study::peak::{Load, Side};
+use nfsload_study::peak::{Load, Policy, Side};
 
 use super::chart::{Axis, Chart, DataPoint, Kind};
 use super::page::{Column, Emphasis, Page, or_none, time_or_none};
@@ -12,10 +12,12 @@ use crate::{Peak, Report};
 
 pub(super) fn show(page: &mut Page, report: &Report, peak: &Peak) {
     let Peak { found, search, .. } = peak;
-    page.section(
-        "The search",
-        "Each load is tried several times, until it is shown to be under the limit or over it.",
-    );
+    let method = if search.policy == Policy::Fit {
+        "One latency curve is fitted to all trials, and each trial is put where a bound needs it."
+    } else {
+        "Each load is tried several times, until it is shown to be under the limit or over it."
+    };
+    page.section("The search", method);
     let label = |found| format!("Peak {} op/s", rate(found));
     let mut trials = Chart::latency_curve();
     curve::add(&mut trials, "A trial", (Kind::Markers, 0), &report.points);
@@ -56,7 +58,9 @@ pub(super) fn show(page: &mut Page, report: &Report, peak: &Peak) {
         curve::table(page, &report.points, headline)
     });
     if let Some(trial) = headline {
-        page.element("h2", "The median trial at the peak");
+        let is_at_peak = trial.requested_ops_per_sec == found.ops_per_sec;
+        let place = if is_at_peak { "the peak" } else { "the load nearest the peak" };
+        page.element("h2", &format!("The median trial at {place}"));
         point::show(page, report, trial);
     }
 }

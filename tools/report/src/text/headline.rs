@@ -56,8 +56,11 @@ pub(crate) fn headline_point(report: &Report) -> Option<&Point> {
     match &report.peak {
         Some(peak) => {
             let found = peak.found.ops_per_sec?;
+            // A fitted peak is not a rate that was tried.
+            let rates = valid.clone().filter_map(|it| it.requested_ops_per_sec);
+            let nearest = rates.min_by(|a, b| (a - found).abs().total_cmp(&(b - found).abs()))?;
             let mut trials: Vec<_> =
-                valid.filter(|it| it.requested_ops_per_sec == Some(found)).collect();
+                valid.filter(|it| it.requested_ops_per_sec == Some(nearest)).collect();
             trials.sort_by(by_mean);
             trials.get(trials.len() / 2).copied()
         }

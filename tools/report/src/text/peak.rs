@@ -1,6 +1,6 @@
 //! A peak search: its trials as they end, and what it found.
 
-use nfsload_study::peak::{Cause, Load, Outcome, Reason, Request, Search, Side};
+use nfsload_study::peak::{Cause, Load, Outcome, Policy, Reason, Request, Search, Side};
 
 use super::facts::{Fact, fact, paragraphs};
 use super::headline::{Headline, Validity, headline_point, throughput};
@@ -89,26 +89,30 @@ pub fn peak_conclusion(peak: &Peak) -> String {
 
 fn conclusions(peak: &Peak) -> [Fact; 3] {
     let Peak { found, search, message, .. } = peak;
-    let figure = match found.path.iter().find(|load| Some(load.ops_per_sec) == found.ops_per_sec) {
-        None => format!("none found with the {}", peak_limits(search)),
-        Some(load) => {
+    // A fitted figure may fall on a rate that was tried, but doesn't rest on that rate's trials.
+    let is_fitted = search.policy == Policy::Fit && found.ops_per_sec != found.low;
+    let tried = found.path.iter().find(|load| Some(load.ops_per_sec) == found.ops_per_sec);
+    let figure = match (found.ops_per_sec, tried.filter(|_| !is_fitted)) {
+        (None, _) => format!("none found with the {}", peak_limits(search)),
+        (Some(at), None) => format!("{} op/s, estimated for the {}", rate(at), peak_limits(search)),
+        (_, Some(load)) => {
             let kind = if peak.lower_bound { ", a lower bound" } else { "" };
             format!("{} op/s{kind}, with {}", rate(load.ops_per_sec), latencies(load, search))
         }
     };
+    let sure = format!("at {} confidence", percent(search.confidence));
     let bounds = match [found.low, found.high].map(|end| end.map(rate)) {
-        [Some(low), Some(high)] => format!("{low} to {high} op/s"),
-        [Some(low), None] => format!("at least {low} op/s"),
-        [None, Some(high)] => format!("under {high} op/s"),
+        [Some(low), Some(high)] => format!("{low} to {high} op/s {sure}"),
+        [Some(low), None] => format!("at least {low} op/s {sure}, with no upper bound"),
+        [None, Some(high)] => format!("under {high} op/s {sure}, with no lower bound"),
         [None, None] => "none".into(),
     };
-    let (confidence, state) =
-        (percent(search.confidence), if found.converged { "converged" } else { "not converged" });
+    let state = if found.converged { "converged" } else { "not converged" };
     let (trials, loads) =
         (counted(found.trials as u64, "trial"), counted(found.path.len() as u64, "rate"));
     [
         fact("Peak", format!("{figure}\n{message}")),
-        fact("Bounds", format!("{bounds} at {confidence} confidence; {state}")),
+        fact("Bounds", format!("{bounds}; {state}")),
         fact("Cost", format!("{trials} at {loads} in {}", time(found.seconds * 1e6))),
     ]
 }
