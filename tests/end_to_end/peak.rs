@@ -12,7 +12,11 @@ fn assert_follows_from_its_points(run: &Measured, limit_us: f64) {
     assert_eq!(peak["trials"], points.len(), "{run}");
     let figures = ["low", "ops_per_sec", "high"].iter().filter_map(|name| peak[name].as_f64());
     assert!(figures.is_sorted(), "{run}");
-    assert_eq!(peak["lower_bound"], peak["high"].is_null() && !peak["ops_per_sec"].is_null());
+    let is_estimate = peak["reason"] == "budget" && peak["ops_per_sec"] != peak["low"];
+    assert_eq!(
+        peak["lower_bound"],
+        peak["high"].is_null() && !peak["ops_per_sec"].is_null() && !is_estimate
+    );
     let at_low = points.iter().filter(|point| point["requested_ops_per_sec"] == peak["low"]);
     let held = at_low.filter(|point| point["valid"] == true && point["limited_by"] == "rate");
     let means: Vec<_> = held.filter_map(|point| point["latency_us"]["mean"].as_f64()).collect();

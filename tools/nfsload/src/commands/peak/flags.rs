@@ -36,22 +36,24 @@ pub(crate) struct PeakFlags {
     /// At 90%, the search ends with both bounds within 10% of the peak
     #[arg(long, value_name = "PERCENT", default_value = "90%", value_parser = share::<500, 990>)]
     accuracy: f64,
-    /// How the next rate is chosen; strawman runs ten trials at every step, for comparison
-    #[arg(long, value_name = "POLICY", default_value = "binary")]
+    /// How the next rate is chosen; fit pools all trials in one latency curve, and the others settle
+    /// one rate at a time
+    #[arg(long, value_name = "POLICY", default_value = "fit")]
     #[arg(value_parser = choice([
+        ("fit", Policy::Fit),
         ("binary", Policy::Binary),
         ("linear", Policy::Linear),
         ("model", Policy::Model),
         ("strawman", Policy::Strawman),
     ]))]
-    search: Policy,
+    pub(crate) search: Policy,
     /// The first rate, such as 50k or 2GB/s [default: from a short closed loop, or 50 if the file set scales]
     #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
     pub(super) start: Option<Rate>,
     /// The step of linear and strawman [default: a twentieth of that closed loop's rate, or 50]
     #[arg(long, value_name = "RATE", value_parser = values::rate::single)]
     pub(super) step: Option<Rate>,
-    /// Lengthen the trials at a rate where they scatter, from --duration [default then: 2s]
+    /// Lengthen the trials where they scatter, from --duration [default then: 2s]
     #[arg(long)]
     auto_duration: bool,
     /// Start no trial that would end later than this, such as 10m

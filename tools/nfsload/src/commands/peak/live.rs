@@ -28,6 +28,12 @@ pub(crate) struct Log {
     pub(crate) wrong_data: bool,
 }
 
+impl Log {
+    pub(crate) fn policy(&self) -> Option<Policy> {
+        self.search.map(|search| search.policy)
+    }
+}
+
 pub(crate) struct LiveSearch<'a, 'plan> {
     pub(crate) flags: &'a PeakFlags,
     pub(crate) fleet: &'a mut Fleet,

@@ -81,7 +81,12 @@ impl Mapping {
     }
 
     fn measure(&mut self, sample: usize, whole: &mut Report) -> Result<Peak, Error> {
-        let flags = &self.study.flags(sample).map_err(Error::Usage)?;
+        let mut flags = self.study.flags(sample).map_err(Error::Usage)?;
+        // A study that was begun under another default goes on with it.
+        if let Some(policy) = self.state.policy().filter(|_| !self.study.names_policy()) {
+            flags.search = policy;
+        }
+        let flags = &flags;
         server::configure(&self.study, sample, &self.stop)?;
         let (plan, trials) = flags.plan()?;
         let mut curve = Curve::new(&plan, &self.outputs, &trials, self.stop.clone());

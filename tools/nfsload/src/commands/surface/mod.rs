@@ -134,6 +134,7 @@ fn cost(search: &Search, warmup: Duration) -> [f64; 2] {
     let [fewest, most] = match search.policy {
         Policy::Strawman => [100.0, 220.0],
         Policy::Linear => [15.0, 100.0],
+        Policy::Fit => [8.0, 50.0],
         _ => [15.0, 50.0],
     };
     let lengthens = search.auto_duration && search.policy != Policy::Strawman;

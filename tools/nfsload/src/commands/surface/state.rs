@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use nfsload_engine::Error;
 use nfsload_report::Peak;
+use nfsload_study::peak::Policy;
 use nfsload_workload::{Commits, Workload};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -61,6 +62,12 @@ impl State {
 
     pub(super) fn is_empty(&self) -> bool {
         self.logs.is_empty() && self.peaks.is_empty()
+    }
+
+    /// The one that its searches were begun with.
+    pub(super) fn policy(&self) -> Option<Policy> {
+        let done = self.peaks.values().map(|peak| peak.search.policy);
+        done.chain(self.logs.values().filter_map(Log::policy)).next()
     }
 
     pub(super) fn save(&self) -> Result<(), String> {

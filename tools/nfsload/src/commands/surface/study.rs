@@ -137,6 +137,11 @@ impl Study {
         })
     }
 
+    pub(super) fn names_policy(&self) -> bool {
+        let factors = self.factors.iter().map(|factor| &factor.name);
+        self.settings.iter().map(|(name, _)| name).chain(factors).any(|name| name == "search")
+    }
+
     fn is_workload_file(&self, name: &str) -> bool {
         Workload::built_in(name).is_none()
             && (name.contains(['/', '.']) || self.directory.join(name).exists())
