@@ -143,4 +143,5 @@ fn a_study_that_the_release_left_unfinished_goes_on() {
     let new = said.lines().filter(is_trial).count();
     assert!(new > 0 && resumed["trials"] == 2 + new, "{run}");
     assert_eq!(resumed["path"][0]["ops_per_sec"], 32_000.0, "{run}");
+    assert_eq!(resumed["search"]["policy"], "binary", "{run}");
 }

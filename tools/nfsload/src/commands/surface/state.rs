@@ -86,6 +86,8 @@ fn normalized(mut study: Value) -> Value {
         if let Ok(mut workload) = Workload::deserialize(&*stored) {
             // Format 1 began with no other kind, and so never named this one.
             workload.changes.commits.take_if(|commits| *commits == Commits::ByShare);
+            // Its wording differs between versions, and no trial depends on it.
+            workload.description.clear();
             *stored = json!(workload);
         }
     }
