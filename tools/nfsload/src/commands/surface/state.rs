@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use nfsload_engine::Error;
 use nfsload_report::Peak;
+use nfsload_study::peak::Policy;
 use nfsload_workload::{Commits, Workload};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -63,6 +64,12 @@ impl State {
         self.logs.is_empty() && self.peaks.is_empty()
     }
 
+    /// The one that its searches were begun with.
+    pub(super) fn policy(&self) -> Option<Policy> {
+        let done = self.peaks.values().map(|peak| peak.search.policy);
+        done.chain(self.logs.values().filter_map(Log::policy)).next()
+    }
+
     pub(super) fn save(&self) -> Result<(), String> {
         let bytes = serde_json::to_vec(self).map_err(io::Error::from);
         let path = std::path::absolute(&self.path);
@@ -79,6 +86,8 @@ fn normalized(mut study: Value) -> Value {
         if let Ok(mut workload) = Workload::deserialize(&*stored) {
             // Format 1 began with no other kind, and so never named this one.
             workload.changes.commits.take_if(|commits| *commits == Commits::ByShare);
+            // Its wording differs between versions, and no trial depends on it.
+            workload.description.clear();
             *stored = json!(workload);
         }
     }
