@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::Range;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use nfsload_rpc::Transport;
@@ -25,16 +25,22 @@ const BURST_GAP: Duration = Duration::from_secs(1);
 const EXHAUSTED_FOR: Duration = Duration::from_millis(100);
 
 /// Where a connection goes, and from which local address.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone)]
 pub struct Endpoint {
     pub address: SocketAddr,
     pub source: Option<IpAddr>,
     pub tries_reserved_port: bool,
+    /// Its first connection, if that was opened ahead.
+    opened: Option<Arc<Mutex<Option<Socket>>>>,
 }
 
 impl Endpoint {
     pub fn new(address: SocketAddr, source: Option<IpAddr>) -> Self {
-        Self { address, source, tries_reserved_port: true }
+        Self { address, source, tries_reserved_port: true, opened: None }
+    }
+
+    pub(crate) fn start_with(&mut self, socket: Socket) {
+        self.opened = Some(Arc::new(Mutex::new(Some(socket))));
     }
 }
 
@@ -55,6 +61,9 @@ pub(crate) fn reserved_ports() -> ReservedPorts {
 
 /// Starts to connect a non-blocking socket, which turns writable when the outcome is known.
 pub(crate) fn start_connect(endpoint: &Endpoint, transport: Transport) -> io::Result<Socket> {
+    if let Some(socket) = endpoint.opened.as_ref().and_then(|it| it.lock().ok()?.take()) {
+        return Ok(socket);
+    }
     let attempt = |port| {
         let socket = bound_socket(endpoint, transport, port)?;
         socket.set_nonblocking(true)?;

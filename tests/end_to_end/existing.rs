@@ -23,6 +23,7 @@ fn every_version_reads_the_files_and_sends_no_call_that_changes_anything() {
         run.assert_no_call_failed();
         // With the set's marker.
         assert_eq!((run.count("file_set/files"), run.count("file_set/bytes")), (101, 3_277_312));
+        assert_eq!(run.count("working_set/bytes"), 3_277_312);
         assert!(run.count("ops/read/ok") > 0 && run.count("ops/lookup/ok") > 0, "{run}");
         let (config, sent) = (&run.result["config"], &run.result["calls_sent"]);
         assert!(config["existing"] == "" && config["workload"]["mix"]["write"].is_null(), "{run}");
@@ -50,6 +51,25 @@ fn a_server_that_tells_little_is_asked_for_the_rest() {
 }
 
 #[test]
+fn a_read_longer_than_the_files_takes_each_alike() {
+    let rig = Rig::new("auto", 0);
+    NFSLOAD.output(&format!("populate {} --files 300", rig.server.target())).assert_exit_code(0);
+    let flags = "--existing --workload rand-read --io-size 1m --poll sleep --warmup 0 --duration 2";
+    let run = NFSLOAD.measure(&format!("run {} {flags}", rig.server.target()));
+    let mean_file = run.number("file_set/bytes") / run.number("file_set/files");
+    let mean_read = run.number("read_bytes_per_sec") / run.number("achieved_ops_per_sec");
+    assert!((0.7..1.4).contains(&(mean_read / mean_file)), "{mean_read} of {mean_file}: {run}");
+}
+
+#[test]
+fn a_walk_that_loses_its_handles_is_not_taken_for_the_whole_tree() {
+    let rig = populated();
+    rig.nfs3.quirks.set(&[(Quirk::Refuse("access", 70), 0.5)]);
+    let output = NFSLOAD.output(&format!("run {} --existing {SHORT} --mix read", rig.target));
+    output.assert_error(1, &["cache of handles"]);
+}
+
+#[test]
 fn what_it_cannot_do_is_refused() {
     let rig = Rig::new("auto", 0);
     for (flags, code, named) in [
@@ -57,6 +77,7 @@ fn what_it_cannot_do_is_refused() {
         ("run --existing --mix read=1,write=1", 2, "can't have write"),
         ("run --existing --workload seq-write", 2, "--workload"),
         ("run --existing --verify", 2, "--verify"),
+        ("run --existing=nope", 1, "starts at the export"),
         ("run --existing=a/../..", 2, "within the export"),
         ("populate --existing", 2, "nothing to populate"),
     ] {

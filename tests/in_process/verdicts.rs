@@ -1,5 +1,6 @@
 //! Seeded set-ups whose limit is known by construction, and what the verdict makes of them.
 
+mod batching;
 mod cases;
 mod known_answers;
 

@@ -18,6 +18,7 @@ use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
 const MAX_RETRIES: u32 = 8;
 /// A tree this deep is a loop that the server hides behind ever new file IDs.
 const MAX_DEPTH: usize = 256;
+const FILES_PER_STALE: u64 = 100;
 const MAX_NAME_BYTES: usize = 255;
 const ACCESS_READ: u32 = 1;
 /// They hold the same data again. One that the path names is walked.
@@ -49,6 +50,8 @@ pub struct WalkCounts {
     pub snapshots: u64,
     /// Further names of a file or a directory, devices and the like, and names that went meanwhile.
     pub others: u64,
+    /// Directories that were found and not listed.
+    pub too_deep: u64,
 }
 
 /// What all the lanes share. It goes a level of the tree at a time, so that each gets its part.
@@ -64,6 +67,7 @@ struct State {
     /// How many levels have been begun, and the last one's directories that no lane has taken.
     depth: usize,
     untaken: Range<u32>,
+    stale: u64,
     /// Directories, and files of several names, by file system and file ID.
     seen: HashSet<(u64, u64)>,
 }
@@ -92,6 +96,8 @@ impl Walk {
         let state = &mut *self.state();
         state.untaken = state.untaken.end..state.found.catalog.directories.len() as u32;
         state.depth += 1;
+        state.counts.too_deep =
+            if state.depth > MAX_DEPTH { state.untaken.len() as u64 } else { 0 };
         !state.untaken.is_empty() && state.depth <= MAX_DEPTH && !self.is_full(&state.counts)
     }
 
@@ -281,7 +287,17 @@ impl Walker<'_> {
             }
             (Op::Access, Status::NOTSUPP) => self.steps.push(Ticket::on(Op::Read, id)),
             _ if job.is_named => self.fail(ticket, Failure::Status(status), &state.found.catalog),
-            (_, Status::NOENT | Status::STALE) => self.end(id, &mut state.counts.others),
+            // A live tree loses a name now and then. A server that forgets its handles would
+            // leave only a part of the files to measure.
+            (_, Status::STALE) => {
+                state.stale += 1;
+                let counts = &mut state.counts;
+                match state.stale > 1 + (counts.files + counts.others) / FILES_PER_STALE {
+                    true => self.fail(ticket, Failure::Status(status), &state.found.catalog),
+                    false => self.end(id, &mut counts.others),
+                }
+            }
+            (_, Status::NOENT) => self.end(id, &mut state.counts.others),
             (Op::Readdir | Op::Readdirplus, _) => {
                 self.end(id, &mut state.counts.unreadable_directories)
             }

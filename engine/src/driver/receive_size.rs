@@ -55,14 +55,16 @@ impl ReceiveSizer {
         ReceiveMode::Skip(skippable.min(MAX_SKIP_BYTES))
     }
 
-    /// Call it before awaiting the connection. Returns how many system calls it made.
+    /// Call it before awaiting the connection. Steps save wake-ups, so they are for a shard that
+    /// `sleeps`. Returns how many system calls it made.
     pub(super) fn update_low_water(
         &mut self,
         fd: RawFd,
         connection: ConnectionId,
         events: &dyn Events,
+        sleeps: bool,
     ) -> u64 {
-        let skippable = if self.discard { events.skippable(connection) } else { 0 };
+        let skippable = if self.discard && sleeps { events.skippable(connection) } else { 0 };
         let step_bytes = skippable.saturating_sub(END_BYTES).min(STEP_BYTES);
         self.set_low_water(fd, if step_bytes > END_BYTES { step_bytes } else { 0 })
     }

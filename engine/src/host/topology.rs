@@ -26,7 +26,18 @@ impl Topology {
 
     /// Names a physical core by its lowest CPU.
     pub fn core_of(&self, cpu: usize) -> usize {
-        read_trimmed(self.cpu(cpu).join("topology/thread_siblings_list"))
+        self.lowest_in(cpu, "topology/thread_siblings_list")
+    }
+
+    /// The CPU, its core, its last cache and its package, each named by its lowest CPU.
+    pub(crate) fn domains_of(&self, cpu: usize) -> [usize; 4] {
+        let lists = ["cache/index3/shared_cpu_list", "topology/core_siblings_list"];
+        let [cache, package] = lists.map(|list| self.lowest_in(cpu, list));
+        [cpu, self.core_of(cpu), cache, package]
+    }
+
+    fn lowest_in(&self, cpu: usize, list: &str) -> usize {
+        read_trimmed(self.cpu(cpu).join(list))
             .and_then(|list| list.split([',', '-']).next()?.parse().ok())
             .unwrap_or(cpu)
     }

@@ -112,7 +112,8 @@ impl Client {
         let config =
             DriverConfig { connections: 1, transport, depth: 1, discard_reads, spin, extras };
         let opened = driver::open(Some(DriverKind::Mio), &config).map_err(io::Error::other)?;
-        let endpoint = Endpoint { address, source, tries_reserved_port };
+        let mut endpoint = Endpoint::new(address, source);
+        endpoint.tries_reserved_port = tries_reserved_port;
         let connect = Connect { endpoint, deadline_ns: after(timeout) };
         let connection = stack::build(connect, transport, opened.driver)?;
         let has_reserved_port = tries_reserved_port && reserved_ports() == ReservedPorts::Used;

@@ -15,7 +15,7 @@ const ENDLESS_REMEDY: &str = "The server's READDIR is at fault, or the directory
 fn remedy(status: Option<Status>) -> &'static str {
     match status {
         Some(Status::ROFS) => {
-            "The export is read-only, and nfsload must make its own files. Export it read-write, or choose another"
+            "The export is read-only, and nfsload must make its own files. Export it read-write, or read the files that are there with `run --existing`"
         }
         Some(Status::ACCES | Status::PERM) => {
             "Give --uid, --gid and --groups of a user who may write there. Root may not if the export squashes it, unless you add no_root_squash"

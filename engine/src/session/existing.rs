@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Status};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::units::format_size;
-use nfsload_workload::{Access, FileSet, MAX_FILES, Walk, WalkCounts, WalkSettings};
+use nfsload_workload::{Access, Failure, FileSet, MAX_FILES, Walk, WalkCounts, WalkSettings};
 
 use super::file_sets::run_sources;
 use super::thread_pool::Worker;
@@ -95,7 +95,16 @@ impl Session {
                 run_sources(&mut *worker.shard, &worker.lanes, Goal::SetUp, walkers, &halt)
             };
             let tick = || observer.progress(Task::Walk, walk.counts().files, existing.max_files);
-            self.check_outcomes(self.pool.each(job, tick)?, "find the files of --existing")?;
+            let outcomes = self.pool.each(job, tick)?;
+            let mut failures = outcomes.iter().flatten().flatten().map(|(_, it)| it.failure);
+            if failures.any(|it| matches!(it, Failure::Status(Status::NOENT | Status::NOTDIR))) {
+                return Err(Error::Failed(format!(
+                    "there is no directory or file {} on {}. The path of --existing starts at the \
+                     export, and follows no symlink.",
+                    existing.path, self.settings.targets[target]
+                )));
+            }
+            self.check_outcomes(outcomes, "find the files of --existing")?;
             self.check_stop()?;
         }
         observer.finished(Task::Walk);
@@ -129,12 +138,8 @@ impl Session {
         let (workload, layout) = (&self.settings.workload, set.layout());
         let short = layout.files_shorter_than(workload.read.block.0);
         if short > 0 && workload.calls(Op::Read) && workload.read.access != Access::Sequential {
-            let outcome = match short == layout.files() {
-                true => "so each READ is cut to its file's length",
-                false => "so READs go mostly to the others",
-            };
             observer.note(&format!(
-                "{short} of the {} files are shorter than a READ of {}, {outcome}.",
+                "{short} of the {} files are shorter than a READ of {}, which is then cut to the file's length.",
                 layout.files(),
                 format_size(workload.read.block.0)
             ));
@@ -148,7 +153,8 @@ fn passed_over(counts: &WalkCounts) -> Option<String> {
         ("unreadable files", counts.unreadable_files),
         ("unreadable directories", counts.unreadable_directories),
         ("snapshot directories", counts.snapshots),
-        ("further links, special files and stale names", counts.others),
+        ("further links, special files and names that went meanwhile", counts.others),
+        ("directories over 256 levels deep", counts.too_deep),
     ];
     let found = kinds.iter().filter(|(_, count)| *count > 0);
     found.map(|(kind, count)| format!("{kind} {count}")).reduce(|all, next| all + "; " + &next)

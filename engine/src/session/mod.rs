@@ -10,6 +10,7 @@ mod lanes;
 mod limits;
 mod open_files;
 mod owner;
+mod receive_queues;
 mod routes;
 mod space;
 mod support;
@@ -109,7 +110,9 @@ impl Session {
             });
         }
         let lanes = lanes::assign(settings.shard_cpus.len(), exports.len(), settings.connections);
-        let pool = ThreadPool::start(worker_plans(&settings, &exports, &lanes))?;
+        let mut plans = worker_plans(&settings, &exports, &lanes);
+        receive_queues::open_near_shards(&mut plans);
+        let pool = ThreadPool::start(plans)?;
         if let Some(reason) = &pool.fallback_reason {
             observer.note(&format!("Using the mio driver, because {reason}."));
         }

@@ -86,7 +86,13 @@ impl Session {
         }
         self.met_grace = measurement.met_grace;
         let wrong_data = measurement.wrong_data + std::mem::take(&mut self.wrong_data_in_probe);
-        Ok(TrialStats { idle_service_ns, wrong_data, ..measurement })
+        let mut stats = TrialStats { idle_service_ns, wrong_data, ..measurement };
+        // No lane owns a file that was found.
+        if self.settings.existing.is_some() {
+            (stats.working_bytes, stats.peak_working_bytes) =
+                (self.file_set.bytes, self.file_set.bytes);
+        }
+        Ok(stats)
     }
 
     fn check_prepared(&self) -> Result<(), Error> {

@@ -183,6 +183,9 @@ fn successful_results_are_read_and_refused_when_cut() {
         assert_eq!((reply.status, reply.attrs), (Status::OK, has_attrs.then_some(ATTRS)), "{op}");
         assert_eq!(format!("{:?}", reply.body), format!("{body:?}"), "{op}");
         assert!((0..bytes.len()).all(|len| decode(op, &bytes[..len]).is_err()), "{op}");
+        let short_cut = |len| Results::new(Decoder::new(&bytes[..len])).ok()?.whole_stat();
+        assert_eq!(short_cut(bytes.len()), (op == Op::Getattr).then_some(ATTRS), "{op}");
+        assert!((0..bytes.len()).all(|len| short_cut(len).is_none()), "{op}");
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfsload_engine::{DriverKind, FileSetSize, Interval, Poll, TrialStats};
+use nfsload_engine::{Batching, DriverKind, FileSetSize, Interval, Poll, TrialStats};
 use nfsload_pacing::Network;
 use nfsload_report::{Conditions, Point};
 use nfsload_rpc::Version;
@@ -47,6 +47,7 @@ pub(super) struct Case {
     pub(super) depth: usize,
     pub(super) slots: Option<u32>,
     pub(super) poll: Poll,
+    pub(super) batching: Batching,
     pub(super) capacities: Capacities,
     pub(super) network: Option<Network>,
     /// The first shard's.
@@ -77,6 +78,7 @@ impl Case {
                 ..Capacities::default()
             },
             network: None,
+            batching: Batching::Auto,
             first_call_ns: 0,
         }
     }
@@ -181,6 +183,7 @@ impl Case {
             first_call_ns: first_call_ns as u64,
             capacities,
             network: None,
+            batching: Batching::Auto,
             shards: *shards.choose(&mut random).unwrap(),
             poll: *[Poll::Spin, Poll::Sleep].choose(&mut random).unwrap(),
         }
@@ -225,9 +228,10 @@ impl Case {
     }
 
     fn run_shard(&self, shard: usize, server: impl Peer) -> (TrialStats, Vec<Interval>, u64) {
-        let Self { connections, depth, poll, .. } = *self;
+        let Self { connections, depth, poll, batching, .. } = *self;
         let seed = self.seed << 8 | shard as u64;
-        let mut setup = Setup { connections, depth, poll, seed, ..Setup::of("rand-read") };
+        let mut setup =
+            Setup { connections, depth, poll, batching, seed, ..Setup::of("rand-read") };
         let overrides = Overrides {
             mix: Some([(self.op, 100.0)].into()),
             io_size: Some(IO_BYTES),
@@ -241,6 +245,7 @@ impl Case {
         let call_ns = if shard == 0 { self.first_call_ns } else { self.capacities.call_ns };
         controls.borrow_mut().capacities = Capacities { call_ns, ..self.capacities };
         let idle = (shard == 0).then(|| simulation.probe(&setup.workload.shares())).flatten();
+        simulation.idle_service_ns = idle.map_or(0, |(service_ns, _)| service_ns);
         controls.borrow_mut().away_ns = 0;
         let mut stats = simulation.measure(self.rate, self.length);
         if let Some((service_ns, client_share)) = idle {

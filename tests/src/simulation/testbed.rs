@@ -89,7 +89,14 @@ struct Link {
     ack_delay_ns: f64,
     unread: Vec<u8>,
     unread_replies: u64,
+    low_water: usize,
     tcp: SocketState,
+}
+
+impl Link {
+    fn is_readable(&self) -> bool {
+        self.unread.len() >= self.low_water.max(1)
+    }
 }
 
 pub(super) struct Testbed<P> {
@@ -233,7 +240,7 @@ impl<P: Peer> Testbed<P> {
     }
 
     fn has_news(&self) -> bool {
-        !self.sent.is_empty() || self.links.values().any(|link| !link.unread.is_empty())
+        !self.sent.is_empty() || self.links.values().any(|link| link.is_readable())
     }
 
     fn send_batch(&mut self, id: ConnectionId, mut bytes: &[u8], events: &mut dyn Events) {
@@ -309,6 +316,10 @@ impl<P: Peer> Driver for Testbed<P> {
         batch.clear();
     }
 
+    fn set_low_water(&mut self, link: ConnectionId, bytes: usize) -> bool {
+        self.links.get_mut(&link).map(|link| link.low_water = bytes).is_some()
+    }
+
     fn turn(&mut self, mut wait: Wait, events: &mut dyn Events) -> io::Result<()> {
         self.limits = self.controls.borrow().capacities;
         while let Some(link) = self.connecting.pop() {
@@ -344,7 +355,7 @@ impl<P: Peer> Driver for Testbed<P> {
             (id, std::mem::take(&mut link.unread), std::mem::take(&mut link.unread_replies))
         };
         let pieces: Vec<_> =
-            self.links.iter_mut().map(take).filter(|it| !it.1.is_empty()).collect();
+            self.links.iter_mut().filter(|(_, link)| link.is_readable()).map(take).collect();
         // A signal stops a process as it returns from a read, before it takes the time.
         if let Some(Pauses { period_ns, are_queued: false, .. }) = self.limits.pauses
             && let left_ns = period_ns - self.now_ns % period_ns

@@ -1,10 +1,11 @@
 //! Starting the built-in server and naming it as a target.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
 
 use nfsload_engine::{Error, Poll, Settings, Target, host};
 use nfsload_rpc::Transport;
-use nfsload_server::{Backend, Config, Server};
+use nfsload_server::{Backend, Config, Server, ServiceDist, ServiceModel};
 
 /// Files besides the connections: some for each shard, and some for the process and the server.
 const FILES_PER_SHARD: usize = 4;
@@ -20,10 +21,16 @@ pub(crate) fn start_on(
     cpu: usize,
     poll: Poll,
     backend: Backend,
+    service_time: Option<Duration>,
 ) -> Result<(Server, Target), Error> {
     let server = start(Config {
         cpus: vec![cpu],
         backend,
+        service: service_time.map(|time| ServiceModel {
+            time,
+            distribution: ServiceDist::Fixed,
+            workers: 1,
+        }),
         memory_limit_bytes: default_memory_bytes(),
         spin: poll == Poll::Spin,
         ..Config::default()

@@ -76,6 +76,35 @@ pub struct Capacity {
     /// RPC messages, without the headers of TCP and below.
     pub sent_bytes_per_call: f64,
     pub received_bytes_per_call: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub batching: Option<BatchingCost>,
+}
+
+/// A closed loop on one connection to a server with a queue, with `--batch` as chosen and at 0.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BatchingCost {
+    pub depth: usize,
+    pub cpu_ns_per_call: f64,
+    pub unbatched_cpu_ns_per_call: f64,
+    /// The mean, and the part of it in which calls and replies waited for each other.
+    pub latency_us: f64,
+    pub added_us: f64,
+}
+
+impl BatchingCost {
+    #[doc(hidden)]
+    pub fn of(unbatched: &Point, batched: &Point, depth: usize) -> Option<Self> {
+        let [usual_lag_us, lag_us] =
+            [unbatched, batched].map(|it| it.client.send_lag_us.map_or(0.0, |it| it.mean));
+        Some(Self {
+            depth,
+            cpu_ns_per_call: batched.client.cpu_ns_per_call?,
+            unbatched_cpu_ns_per_call: unbatched.client.cpu_ns_per_call?,
+            latency_us: batched.latency_us?.mean,
+            added_us: batched.client.batch_delay_us.unwrap_or((lag_us - usual_lag_us).max(0.0)),
+        })
+    }
 }
 
 /// What it takes to make one rate.
@@ -202,6 +231,7 @@ impl Capacity {
             depth,
             sent_bytes_per_call,
             received_bytes_per_call,
+            batching: None,
         })
     }
 

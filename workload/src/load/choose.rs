@@ -126,8 +126,10 @@ impl Load {
         }
         let group = self.chooser.group(&mut self.random);
         let count = group.end - group.start;
+        // Among files that were found, a search for a long one would read only the few longest.
+        let probes = if self.set.layout.catalog.is_some() { 1 } else { PROBES };
         let (mut position, mut best) = (group.start, (group.start, 0));
-        for probe in 0..PROBES.min(count + RANDOM_PROBES - 1) {
+        for probe in 0..probes.min(count + RANDOM_PROBES - 1) {
             position = match position + 1 {
                 _ if probe < RANDOM_PROBES => {
                     group.start + below(&mut self.random, count.into()) as u32

@@ -48,9 +48,14 @@ pub(super) fn choose<'t>(
     let mut ranked: Vec<_> = found.iter().map(|&at| (calls(tables, at), at)).collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
     let Some((&(_, at), others)) = ranked.split_first() else {
-        return Err(ParseError::of_file(
-            "there are no calls in it but NULL and plumbing; take the statistics after some work",
-        ));
+        return Err(ParseError::of_file(match tables.is_empty() {
+            true => {
+                "no calls were found in it; give what nfsstat or mountstats printed, with nothing before each line"
+            }
+            false => {
+                "there are no calls in it but NULL and plumbing; take the statistics after some work"
+            }
+        }));
     };
     let table = &tables[at];
     let others: Vec<_> = others.iter().filter_map(|&(_, at)| tables[at].version()).collect();

@@ -17,6 +17,11 @@ pub(super) fn is_number(word: &str) -> bool {
 }
 
 fn split_scale(word: &str) -> (&str, f64) {
+    // A spreadsheet shows a long count as 4.00E+06.
+    if let Some((digits, Ok(power @ 0..=19))) = word.split_once("e+").map(|it| (it.0, it.1.parse()))
+    {
+        return (digits, 10_f64.powi(power));
+    }
     let scaled = |&(suffix, scale)| Some((word.strip_suffix(suffix)?, scale));
     [('k', 1e3), ('m', 1e6), ('g', 1e9)].iter().find_map(scaled).unwrap_or((word, 1.0))
 }

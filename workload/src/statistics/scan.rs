@@ -61,6 +61,8 @@ impl<'a> Scan<'a> {
         } else if let Some(columns) = Columns::under(line) {
             self.close();
             self.columns = Some(columns);
+        } else if let Some(name) = self.uncounted(line) {
+            self.fault(line.number, format!("{name} has no count that can be read; give a number"));
         } else if line.is_words() && names::are_mostly_known(line.words()) {
             self.above.push(line);
         } else if let Some(title) = self.title(line) {
@@ -78,6 +80,14 @@ impl<'a> Scan<'a> {
                 self.is_adjacent = false;
             }
         }
+    }
+
+    /// Such as `write n/a` in a list.
+    fn uncounted<'l>(&self, line: &'l Line<'_>) -> Option<&'l str> {
+        let [Word(name), Word(value)] = &line.tokens[..] else { return None };
+        let is_listed =
+            self.is_adjacent && self.open.as_ref().is_some_and(|it| it.layout == Layout::List);
+        (is_listed && names::is_procedure(name) && !names::is_known(value)).then_some(name)
     }
 
     /// The headings within a mount's statistics say nothing of its side.

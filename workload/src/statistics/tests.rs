@@ -311,3 +311,14 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_spreadsheets_exponent_is_read_and_a_missing_count_is_refused() {
+    let mix = crate::legacy::parse_mix("getattr,6.00E+06\nread,4000000\n");
+    assert_eq!(mix, Ok([(Op::Getattr, 60.0), (Op::Read, 40.0)].into()));
+    assert_fault(
+        crate::legacy::parse_mix("getattr,6\nwrite,n/a\nread,4\n"),
+        2,
+        "write has no count",
+    );
+}

@@ -47,6 +47,8 @@ pub(super) struct MioDriver {
     drops_of_closed_sockets: u64,
     config: DriverConfig,
     syscalls: u64,
+    /// Whether the shard lets this turn sleep.
+    sleeps: bool,
     pub zero_copy: Rc<ZeroCopy>,
 }
 
@@ -98,6 +100,7 @@ impl MioDriver {
             drops_of_closed_sockets: 0,
             config: *config,
             syscalls: 0,
+            sleeps: false,
             zero_copy,
         })
     }
@@ -295,6 +298,7 @@ impl Driver for MioDriver {
         while let Some(id) = self.backoff.pop_due() {
             self.list_to_send(id);
         }
+        self.sleeps = wait != Wait::Poll;
         let urgent = self.send_new_batches(events) || !self.to_receive.is_empty();
         // Asking a lone socket itself saves a system call between a reply and its time stamp.
         if let (Wait::Poll, false, [connection]) =

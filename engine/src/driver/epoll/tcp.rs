@@ -70,7 +70,7 @@ impl MioDriver {
         };
         match cause {
             Some(cause) => self.fail(id, cause, events),
-            None => self.syscalls += connection.sizer.update_low_water(fd, id, events),
+            None => self.syscalls += connection.sizer.update_low_water(fd, id, events, self.sleeps),
         }
         false
     }

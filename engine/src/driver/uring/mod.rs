@@ -36,6 +36,8 @@ pub(super) struct UringDriver {
     /// Connections that may need a request made, each listed once.
     listed: VecDeque<ConnectionId>,
     rotation: usize,
+    /// Whether the shard lets this turn sleep.
+    sleeps: bool,
     /// Connections with an unsignaled send whose fate is not yet known.
     unsignaled: Vec<ConnectionId>,
     completions: Vec<Completion>,
@@ -73,6 +75,7 @@ impl UringDriver {
                 .collect(),
             listed: VecDeque::with_capacity(config.connections),
             rotation: 0,
+            sleeps: false,
             unsignaled: Vec::with_capacity(config.connections),
             completions: Vec::with_capacity(ring.completion_capacity()),
             receiver: (udp && !ring.features.multishot).then(|| UdpReceiver::new(stamps)),
@@ -189,6 +192,7 @@ impl Driver for UringDriver {
         while let Some(id) = self.backoff.pop_due() {
             self.list(id);
         }
+        self.sleeps = wait != Wait::Poll;
         let unresolved = !self.unsignaled.is_empty();
         // A stamp in the error queue makes a single receive retry, so it must be read before a sleep.
         let stamps_first =

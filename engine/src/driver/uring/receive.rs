@@ -27,8 +27,9 @@ impl UringDriver {
             return self.push(id, Op::Receive, entry);
         }
         let Connection { socket, sizer, .. } = &mut self.connections[id];
-        self.ring.syscalls +=
-            socket.as_ref().map_or(0, |it| sizer.update_low_water(it.as_raw_fd(), id, events));
+        self.ring.syscalls += socket
+            .as_ref()
+            .map_or(0, |it| sizer.update_low_water(it.as_raw_fd(), id, events, self.sleeps));
         // Only a poll heeds the mark. The flag is older than deferred task work.
         let polls_first = sizer.has_low_water() && self.ring.features.defer_taskrun;
         let priority = if polls_first { RECVSEND_POLL_FIRST } else { 0 };

@@ -41,7 +41,8 @@ impl FromStr for GivenTarget {
     fn from_str(text: &str) -> Result<Self, String> {
         let path = Path::new(text);
         if !(text.starts_with(['/', '.']) || !text.contains(':') && path.is_dir()) {
-            return text.parse::<Target>().map(Self::from);
+            let hint = if text.contains(':') { "" } else { ". A path for --existing follows an =" };
+            return text.parse::<Target>().map(Self::from).map_err(|why| why + hint);
         }
         let (target, mount) = mounted_at(path).map_err(|cause| {
             format!("{cause}; give a directory in an NFS mount, or the export as host:/export")

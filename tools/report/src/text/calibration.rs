@@ -6,7 +6,8 @@ use nfsload_study::Estimate;
 
 use super::facts::{fact, paragraph, paragraphs};
 use crate::calibration::{
-    Accuracy, Capacity, Clock, Comparison, EndCause, Gaps, Need, RangeEnd, SHARED_CORE, Step,
+    Accuracy, BatchingCost, Capacity, Clock, Comparison, EndCause, Gaps, Need, RangeEnd,
+    SHARED_CORE, Step,
 };
 use crate::number::{bytes, counted, percent, rate, time};
 use crate::{Finding, Latency};
@@ -77,6 +78,21 @@ pub fn capacity(capacity: &Capacity, needs: &[Need]) -> String {
         paragraph("Needs", &text)
     }));
     lines.join("\n")
+}
+
+#[doc(hidden)]
+pub fn batching(cost: &BatchingCost) -> String {
+    let text = format!(
+        "With {} calls queued at a server, --batch added {} to a latency of {} ({}). A call took {} of \
+         CPU, against {} with --batch 0.",
+        cost.depth,
+        time(cost.added_us),
+        time(cost.latency_us),
+        percent(cost.added_us / cost.latency_us),
+        time(cost.cpu_ns_per_call / 1e3),
+        time(cost.unbatched_cpu_ns_per_call / 1e3),
+    );
+    paragraph("Batching", &text)
 }
 
 pub fn steps_heading(connections: usize, depth: usize, top_rate: f64) -> String {

@@ -55,7 +55,7 @@ pub(super) fn small_working_set(evidence: &Evidence<'_>) -> Option<String> {
         format!(
             "The working set is only {}, which any server holds in memory, so these READs measure \
              its cache. To reach its storage, make the set larger than its memory with --files \
-             and --file-size.",
+             and --file-size, or give --existing a larger tree.",
             bytes(size as f64)
         )
     })

@@ -1,5 +1,6 @@
 //! `nfsload calibrate`: measure this client, and how much of a result it accounts for.
 
+mod batching;
 mod call_size;
 mod compare;
 mod host_settings;
@@ -169,7 +170,7 @@ impl Calibrate {
     ) -> Result<Validity, Error> {
         let (topology, has_target) =
             (Topology::of_this_host(), !self.load.target.targets.is_empty());
-        let local = plan.one_shard_on_null_server()?;
+        let local = plan.one_shard_on_null_server(None)?;
         if has_target {
             runner.console.line(&header::of_load(&plan.settings));
             plan.notes.iter().for_each(|note| runner.note(note));
@@ -215,6 +216,10 @@ impl Calibrate {
         runner.console.line(&text::accuracy(result.accuracy.insert(accuracy)));
         warn_of_pauses(runner, &mut result.host_warnings);
         drop(local);
+        if let Some(capacity) = &mut result.capacity {
+            capacity.batching = batching::cost(runner, plan)?;
+            capacity.batching.inspect(|cost| runner.console.line(&text::batching(cost)));
+        }
         if !has_target {
             return Ok(Validity::Valid);
         }
