@@ -6,9 +6,10 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::{io, mem, thread};
 
 use crate::figures::Figures;
-use crate::loads::{Load, TIMING_RATE};
+use crate::loads::{Load, MIXED_DEPTH, MIXED_LENGTHS, TIMING_RATE};
 use crate::programs::Programs;
-use crate::{CLIENT_CPU, Result};
+use crate::server::{Server, Servers};
+use crate::{CLIENT_CPU, Result, ganesha};
 
 /// A client that overruns its turn by this much has hung.
 const GRACE_SECONDS: u32 = 60;
@@ -23,6 +24,10 @@ pub(crate) enum Client {
     Before {
         driver: &'static str,
     },
+    /// The binary of `--release`.
+    Release {
+        driver: &'static str,
+    },
     Libnfs,
     Floor,
     /// The floor, with the replies dropped in the kernel.
@@ -32,41 +37,51 @@ pub(crate) enum Client {
 /// What a measurement needs besides its client and its load.
 pub(crate) struct Setup<'a> {
     pub(crate) programs: &'a Programs,
-    pub(crate) port: u16,
+    pub(crate) servers: &'a Servers,
     pub(crate) seconds: u32,
     /// What the client reached in this turn with `GETATTR`, if that has run.
     pub(crate) closed_loop_rate: Option<f64>,
 }
 
 impl Client {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
+    pub(crate) fn name(self) -> String {
+        let name = match self {
             Client::Nfsload { driver } => driver,
             Client::Before { .. } => "  before",
+            Client::Release { driver } => return format!("release, {driver}"),
             Client::Libnfs => "libnfs",
             Client::Floor => "wire floor",
             Client::DiscardingFloor => "wire floor, discarding",
+        };
+        name.into()
+    }
+
+    /// `None` for a baseline.
+    pub(crate) fn driver(self) -> Option<&'static str> {
+        match self {
+            Client::Nfsload { driver } | Client::Before { driver } | Client::Release { driver } => {
+                Some(driver)
+            }
+            _ => None,
         }
     }
 
     pub(crate) fn measure(self, setup: &Setup<'_>, load: Load) -> Result<Figures> {
         let (program, arguments) = self.command(setup, load);
         let (status, [stdout, stderr], peak_mib) = run_pinned(program, &arguments, setup.seconds)?;
-        let figures = match (self, status.code()) {
-            (Client::Nfsload { .. } | Client::Before { .. }, Some(0 | EXIT_INVALID)) => {
-                Figures::of_nfsload(&stdout, peak_mib)
-            }
+        let figures = match (self.driver(), status.code()) {
+            (Some(_), Some(0 | EXIT_INVALID)) => Figures::of_nfsload(&stdout, peak_mib),
             (_, Some(0)) => Figures::of_baseline(&stdout),
             _ => None,
         };
         let command = format!("`{} {arguments}`", program.display());
         let figures =
             figures.ok_or_else(|| format!("{command} measured nothing ({status})\n{stderr}"))?;
-        if let (Load::Closed { io_bytes, .. }, Some(moved)) = (load, figures.bytes_per_call)
-            && (moved - f64::from(io_bytes)).abs() > 0.01 * f64::from(io_bytes)
+        if let Some(((expected, tolerance), moved)) = load.data_bytes().zip(figures.bytes_per_call)
+            && (moved - expected).abs() > tolerance * expected
         {
             return Err(format!(
-                "{command} moved {moved:.0} bytes a call, and the baselines {io_bytes}"
+                "{command} moved {moved:.0} bytes a call, and the baselines {expected}"
             )
             .into());
         }
@@ -74,23 +89,34 @@ impl Client {
     }
 
     fn command<'a>(self, setup: &Setup<'a>, load: Load) -> (&'a Path, String) {
-        let Setup { programs, port, seconds, closed_loop_rate } = *setup;
+        let Setup { programs, servers, seconds, closed_loop_rate } = *setup;
+        let port = servers.port(load.server());
+        if let Some(driver) = self.driver() {
+            let target = servers.target(load.server());
+            let options = load.options(seconds, closed_loop_rate);
+            let program = match self {
+                Client::Before { .. } => programs.before.as_ref(),
+                Client::Release { .. } => programs.release.as_ref(),
+                _ => Some(&programs.nfsload),
+            };
+            return (
+                program.expect("only binaries that were given are planned"),
+                format!(
+                    "run {target} --driver {driver} --shards 1 --cpus {CLIENT_CPU} {options} --json -"
+                ),
+            );
+        }
         match (self, load) {
-            (Client::Nfsload { driver } | Client::Before { driver }, _) => {
-                let options = load.options(seconds, closed_loop_rate);
-                let arguments = format!(
-                    "run nfs://127.0.0.1/?nfsport={port}&mountport={port} --driver {driver} \
-                     --shards 1 --cpus {CLIENT_CPU} {options} --json -"
-                );
-                let before = programs.before.as_ref().filter(|_| self == Client::Before { driver });
-                (before.unwrap_or(&programs.nfsload), arguments)
-            }
-            (Client::Libnfs, Load::Closed { procedure, io_bytes, depth, .. }) => {
-                // As long as the floor's.
-                let handle = "00".repeat(32);
+            (Client::Libnfs, Load::Closed { server, procedure, io_bytes, depth, .. }) => {
+                let file = match server {
+                    Server::Ganesha => {
+                        format!("{} {} {}", ganesha::EXPORT, ganesha::FILE, ganesha::FILE_BYTES)
+                    }
+                    _ => String::new(),
+                };
                 (
                     &programs.libnfs_peer,
-                    format!("{port} {handle} {procedure} {io_bytes} {depth} {seconds}"),
+                    format!("{port} {procedure} {io_bytes} {depth} {seconds} {file}"),
                 )
             }
             (_, Load::Closed { procedure, io_bytes, depth, .. }) => {
@@ -102,7 +128,14 @@ impl Client {
                 (&programs.wire_floor, format!("drive {port} {io_bytes} {depth} {seconds} {mode}"))
             }
             (Client::Floor, Load::OneInFlight) => {
-                (&programs.wire_floor, format!("ping {port} {}", TIMING_RATE * seconds))
+                (&programs.wire_floor, format!("ping {port} {TIMING_RATE} {seconds}"))
+            }
+            (Client::Floor, Load::Mixed) => {
+                let (call, reply) = MIXED_LENGTHS;
+                (
+                    &programs.wire_floor,
+                    format!("sized {port} {call} {reply} {MIXED_DEPTH} {seconds}"),
+                )
             }
             _ => unreachable!("no target asks {self:?} for {load:?}"),
         }

@@ -8,6 +8,8 @@ pub(crate) enum Figure {
     Rate,
     /// Nanoseconds for each call.
     Cpu,
+    /// The CPU of a call times the rate.
+    Cores,
     /// The median, in µs.
     SendLag,
     /// The median, in µs.
@@ -27,6 +29,9 @@ pub(crate) struct Figures {
 
 impl Figures {
     pub(crate) fn get(&self, wanted: Figure) -> Option<f64> {
+        if wanted == Figure::Cores {
+            return Some(self.get(Figure::Cpu)? * self.get(Figure::Rate)? / 1e9);
+        }
         self.values.iter().find(|(figure, _)| *figure == wanted).map(|&(_, value)| value)
     }
 

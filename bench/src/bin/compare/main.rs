@@ -1,10 +1,12 @@
-//! Measures nfsload, the libnfs peer and the wire floor in turn against one server.
+//! Measures nfsload, the libnfs peer and the wire floor in turn against the same servers.
 
 mod clients;
 mod figures;
+mod ganesha;
 mod loads;
 mod programs;
 mod server;
+mod summary;
 mod table;
 mod targets;
 mod turns;
@@ -17,8 +19,8 @@ use clap::{Parser, value_parser};
 
 use clients::{Client, Setup};
 use programs::Programs;
-use server::Server;
-use targets::TARGETS;
+use server::{Server, Servers};
+use targets::{Lacking, TARGETS};
 
 const CLIENT_CPU: &str = "0";
 const SERVER_CPU: &str = "1";
@@ -28,9 +30,11 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// Compare nfsload with libnfs and with the kernel's limit. Needs CPUs 0 and 1 to itself.
 #[derive(Parser)]
+// So that a user's arguments can replace those of bench/compare.
+#[command(args_override_self = true)]
 struct Options {
     /// How often each client is measured; the medians are printed
-    #[arg(long, default_value_t = 5, value_parser = value_parser!(u32).range(1..=1000))]
+    #[arg(long, default_value_t = 7, value_parser = value_parser!(u32).range(1..=1000))]
     turns: u32,
     /// The length of one measurement
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u32).range(1..=3600))]
@@ -48,6 +52,9 @@ struct Options {
     /// Measure this earlier binary too, next after each of ours, and give ours over its figures
     #[arg(long, value_name = "PATH")]
     before: Option<PathBuf>,
+    /// The release's binary, which the load on NFS-Ganesha is held against
+    #[arg(long, value_name = "PATH")]
+    release: Option<PathBuf>,
 }
 
 fn main() -> ExitCode {
@@ -76,21 +83,38 @@ fn compare(options: &Options) -> Result<()> {
         .flat_map(|driver| [Client::Nfsload { driver }, Client::Before { driver }])
         .filter(|client| options.before.is_some() || !matches!(client, Client::Before { .. }))
         .collect();
-    let programs = Programs::build(options.nfsload.clone(), options.before.clone())?;
-    let server = Server::start(&programs.nfsload)?;
-    let (port, seconds) = (server.port, options.seconds);
-    let setup = Setup { programs: &programs, port, seconds, closed_loop_rate: None };
-    let mut all = turns::plan(&targets, &ours);
+    let lacking = Lacking {
+        ganesha: ganesha::obstacle(),
+        release: options.release.is_none().then_some("no --release; bench/compare builds it"),
+        driver: options.driver.is_some().then_some("it needs both drivers"),
+    };
+    let programs =
+        Programs::build(options.nfsload.clone(), options.before.clone(), options.release.clone())?;
+    let servers = Servers::start(&programs.nfsload)?;
+    let setup = Setup {
+        programs: &programs,
+        servers: &servers,
+        seconds: options.seconds,
+        closed_loop_rate: None,
+    };
+    let mut all = turns::plan(&targets, &ours, lacking);
+    if all.iter().any(|series| series.load.server() == Server::Ganesha) {
+        ganesha::make_file()
+            .map_err(|error| format!("cannot make a file in NFS-Ganesha's export: {error}"))?;
+    }
     for turn in 1..=options.turns {
         eprintln!("Turn {turn} of {}", options.turns);
         turns::take_turn(&setup, &mut all)?;
     }
     println!(
-        "Over loopback, the client on CPU {CLIENT_CPU} and `nfsload serve --backend null` spinning \
-         on CPU {SERVER_CPU}.\nMedians of {} turns of {} s. The spread is the range of the rates \
-         over their median.\n",
-        options.turns, options.seconds
+        "Over loopback, the client on CPU {CLIENT_CPU} and the server on CPU {SERVER_CPU}: \
+         `nfsload serve --backend null`, unless a load names another.\n\
+         Medians of {} turns of {} s. The spread is the range of the rates over their median.\n\
+         A ratio is the median of the ratios within each turn. libnfs {}.\n",
+        options.turns,
+        options.seconds,
+        programs::libnfs_version()
     );
-    print!("{}\n{}", table::medians(&all), table::summary(&targets, &ours, &all));
+    print!("{}\n{}", table::medians(&all), summary::text(&targets, &ours, lacking, &all));
     Ok(())
 }

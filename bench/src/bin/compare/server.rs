@@ -1,26 +1,69 @@
-//! The one server that every client is measured against.
+//! The servers that the clients are measured against.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use crate::ganesha;
 use crate::{Result, SERVER_CPU};
 
-/// Stops when dropped.
-pub(crate) struct Server {
-    child: Child,
-    pub(crate) port: u16,
+/// The calls a second that `CAP` allows.
+pub(crate) const CAPACITY: f64 = 200_000.0;
+const CAP: &str = "--service-time 5us --service-dist fixed --workers 1";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Server {
+    Null,
+    /// The null server at a fixed capacity, so that its replies trickle as a filer's do.
+    Capped,
+    Ganesha,
 }
 
-impl Server {
-    pub(crate) fn start(nfsload: &Path) -> Result<Server> {
+/// Both stay up, since an idle one stops spinning after 10 ms.
+pub(crate) struct Servers {
+    null: BuiltIn,
+    capped: BuiltIn,
+}
+
+impl Servers {
+    pub(crate) fn start(nfsload: &Path) -> Result<Servers> {
+        Ok(Servers { null: BuiltIn::start(nfsload, "")?, capped: BuiltIn::start(nfsload, CAP)? })
+    }
+
+    pub(crate) fn port(&self, server: Server) -> u16 {
+        match server {
+            Server::Null => self.null.port,
+            Server::Capped => self.capped.port,
+            Server::Ganesha => ganesha::PORT,
+        }
+    }
+
+    /// As `nfsload run` takes it.
+    pub(crate) fn target(&self, server: Server) -> String {
+        let port = self.port(server);
+        match server {
+            Server::Ganesha => format!("127.0.0.1:{}", ganesha::EXPORT),
+            _ => format!("nfs://127.0.0.1/?nfsport={port}&mountport={port}"),
+        }
+    }
+}
+
+/// Stops when dropped.
+struct BuiltIn {
+    child: Child,
+    port: u16,
+}
+
+impl BuiltIn {
+    fn start(nfsload: &Path, options: &str) -> Result<BuiltIn> {
         let mut child = Command::new(nfsload)
             .args(["serve", "--listen", "127.0.0.1:0", "--backend", "null", "--cpus", SERVER_CPU])
+            .args(options.split_whitespace())
             .stdout(Stdio::piped())
             .spawn()
             .map_err(|error| format!("cannot start {}: {error}", nfsload.display()))?;
         let stdout = child.stdout.take().expect("standard output is piped");
-        let mut server = Server { child, port: 0 };
+        let mut server = BuiltIn { child, port: 0 };
         let mut line = String::new();
         BufReader::new(stdout).read_line(&mut line)?;
         server.port = port_in(&line).ok_or("the server did not start")?;
@@ -28,7 +71,7 @@ impl Server {
     }
 }
 
-impl Drop for Server {
+impl Drop for BuiltIn {
     fn drop(&mut self) {
         // Both fail only if the server is gone already.
         let _ = self.child.kill();

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::clients::{Client, Setup};
 use crate::figures::{Figure, Figures};
 use crate::loads::{GETATTR, Load};
-use crate::targets::Target;
+use crate::targets::{Lacking, Target};
 
 /// One client under one load.
 pub(crate) struct Series {
@@ -25,9 +25,20 @@ impl Series {
     pub(crate) fn median(&self, figure: Figure) -> Option<f64> {
         self.sorted(figure).map(median)
     }
+
+    /// The median of the ratios within each turn, which the machine's drift between turns leaves alone.
+    pub(crate) fn over(&self, base: &Series, figure: Figure) -> Option<f64> {
+        let turns = self.turns.iter().zip(&base.turns);
+        let ratios = turns.map(|(ours, base)| Some(ours.get(figure)? / base.get(figure)?));
+        ratios.collect::<Option<_>>().map(median).filter(|ratio| ratio.is_finite())
+    }
+
+    pub(crate) fn invalid_turns(&self) -> usize {
+        self.turns.iter().filter(|turn| !turn.problems.is_empty()).count()
+    }
 }
 
-pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
 }
@@ -37,12 +48,11 @@ pub(crate) fn find(all: &[Series], wanted: (Load, Client)) -> Option<&Series> {
 }
 
 /// Each measurement once, however many targets need it, and each base before what rests on it.
-pub(crate) fn plan(targets: &[&Target], ours: &[Client]) -> Vec<Series> {
+pub(crate) fn plan(targets: &[&Target], ours: &[Client], lacking: Lacking) -> Vec<Series> {
     let mut all = Vec::new();
-    for target in targets {
+    for target in targets.iter().filter(|target| target.obstacle(lacking).is_none()) {
         let bases = ours.iter().filter_map(|&client| target.base(client));
-        let clients = ours.iter().chain(target.context());
-        for (load, client) in bases.chain(clients.map(|&client| (target.load, client))) {
+        for (load, client) in bases.chain(ours.iter().map(|&client| (target.load, client))) {
             if find(&all, (load, client)).is_none() {
                 all.push(Series { load, client, turns: Vec::new() });
             }
