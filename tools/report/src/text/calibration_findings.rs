@@ -15,6 +15,10 @@ pub(super) fn findings(result: &Calibration) -> Vec<Fact> {
         let (most, cpu) = (rough_rate(capacity.ops_per_sec), time(capacity.cpu_ns_per_call / 1e3));
         let how = if capacity.derived { "derived from" } else { "measured, with" };
         facts.push(fact("Capacity", format!("{most} op/s a core, {how} {cpu} of CPU a call")));
+        facts.extend(capacity.batching.map(|cost| {
+            let share = percent(cost.added_us / cost.latency_us);
+            fact("Batching", format!("Adds {share} to the latency at a depth of {}", cost.depth))
+        }));
     }
     for Need { ops_per_sec, cores, hosts, .. } in &result.needs {
         let load = rate(*ops_per_sec);
