@@ -41,8 +41,10 @@ fn broken_connections_cost_only_the_calls_that_are_unsafe_to_repeat() {
         // One that hits a greeting loses no call, and so is no incident.
         assert!((hits - 2..=hits).contains(&incidents(&run, "reconnect")), "{hits}: {run}");
         assert!(incidents(&run, "resend") >= hits - 2, "{run}");
-        assert!(!rig.is_v41() || incidents(&run, "session_lost") > 0, "{run}");
-        assert_eq!(kinds(&run, "failures"), ["connection_lost"], "{run}");
+        // A session outlives its connections, and its cache answers a call that is sent again.
+        assert!(!kinds(&run, "incidents").contains(&"session_lost"), "{run}");
+        let expected = if rig.is_v41() { &[][..] } else { &["connection_lost"] };
+        assert_eq!(kinds(&run, "failures"), expected, "{run}");
         assert_eq!(run.count("calls/timed_out"), 0, "{run}");
         for safe in ["lookup", "getattr", "read", "write", "commit"] {
             assert_eq!(run.count(&format!("ops/{safe}/failed")), 0, "{run}");
@@ -128,16 +130,16 @@ fn nodes_with_different_write_verifiers_have_not_restarted() {
 fn jukebox_is_retried_and_the_wait_counts_as_latency() {
     for rig in rigs() {
         let busy = Quirk::RefuseAny(JUKEBOX);
-        let mut running = rig.start("--connections 1 --depth 4 --mix getattr=1");
-        running.suffer(&rig.nfs3.quirks, &[(busy, 0.4)], 100);
+        let mut running = rig.start("--connections 1 --depth 4 --mix getattr=1 --timeout 2s");
+        running.suffer(&rig.nfs3.quirks, &[(busy, 0.02)], 8);
         let run = running.finish();
         run.assert_no_call_failed();
         let retries = incidents(&run, "jukebox_retry");
         assert_eq!(retries, rig.nfs3.quirks.hits(busy), "{run}");
         let total_us = run.number("latency_us/mean") * run.number("calls/ok");
-        assert!(total_us >= 5000.0 * retries as f64, "{run}");
-        // The waits double.
-        run.assert_within("latency_us/max", 35_000.0..=f64::MAX);
+        // Each wait is Linux's 5 s, cut to a quarter of the timeout.
+        assert!(total_us >= 495_000.0 * retries as f64, "{run}");
+        run.assert_within("latency_us/max", 500_000.0..=1.6e6);
     }
 }
 
@@ -234,9 +236,7 @@ fn a_truncated_reply_or_a_huge_length_costs_its_call_and_an_unknown_xid_nothing(
             rig.proxy.faults.hits(Fault::UnknownXid),
             "{run}"
         );
-        let expected =
-            if rig.is_v41() { &["late_reply", "session_lost"][..] } else { &["late_reply"] };
-        assert_eq!(kinds(&run, "incidents"), expected, "{run}");
+        assert_eq!(kinds(&run, "incidents"), ["late_reply"], "{run}");
     }
 }
 

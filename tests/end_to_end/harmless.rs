@@ -82,7 +82,7 @@ fn ctrl_c_while_populating_cleans_up_and_keeps_an_earlier_result() {
         run.wait_until("some files", |_| tap.count("write") > 10);
         run.signal(Signal::Interrupt);
         run.finish().assert_exit_code(130);
-        assert_eq!(tap.count("access"), 0);
+        assert_eq!(tap.count("access"), 1, "only the one that tries whether the server has it");
         assert_eq!(read_json(&path), "earlier");
         assert_nothing_left(&server);
     }
@@ -155,7 +155,7 @@ fn a_lost_reply_while_marking_the_directory_leaves_nothing_unnamed() {
 fn a_second_signal_ends_a_clean_up_that_hangs_and_the_result_is_there() {
     let server = NFSLOAD.serve("");
     let ((target, was_called), (_directory, path)) =
-        (hanging_at("rmdir", &server), earlier_result());
+        (hanging_at("readdirplus", &server), earlier_result());
     let flags = format!("--files 8 --rate 500 --duration 200ms --json {}", path.display());
     let mut run = NFSLOAD.spawn(&format!("run {target} {SMALL} {flags}"));
     run.wait_until("the clean-up", |_| was_called.load(Relaxed));

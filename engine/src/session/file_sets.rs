@@ -191,7 +191,7 @@ impl Session {
     }
 
     /// Connections that found no reserved port must not go on to have every call refused.
-    fn check_source_ports(&self, target: usize) -> Result<(), Error> {
+    pub(super) fn check_source_ports(&self, target: usize) -> Result<(), Error> {
         let is_short = reserved_ports() == ReservedPorts::Exhausted;
         if is_short && self.exports[target].mounted.demands_reserved_port() {
             return Err(Error::Failed(format!(
@@ -206,7 +206,6 @@ impl Session {
     fn need_work_dir(&mut self, target: usize, observer: &mut dyn Observer) -> Result<(), Error> {
         self.check_stop()?;
         if self.exports[target].work_dir.is_none() {
-            self.check_source_ports(target)?;
             return self.claim_work_dir(target, observer);
         }
         self.refresh_work_dir(target)

@@ -139,6 +139,7 @@ impl Session {
         let shortfalls = session.pool.each(|worker| worker.shard.shortfall(), || ())?;
         shortfalls.iter().flatten().take(1).for_each(|note| observer.note(note));
         for target in 0..session.exports.len() {
+            session.check_source_ports(target)?;
             if session.exports[target].mounted.v41.is_some_and(|v41| v41.in_grace) {
                 session.wait_out_grace(target, observer)?;
             }

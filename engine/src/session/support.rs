@@ -12,6 +12,8 @@ use crate::{Error, Observer};
 
 /// Far enough beyond the end of an empty file that no server takes it for an append.
 const GAP_BYTES: u64 = 64 << 10;
+/// Trying one of these leaves a file that is named after it.
+const MAKING: [Op; 5] = [Op::Readlink, Op::Symlink, Op::Mknod, Op::Rename, Op::Link];
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Support {
@@ -114,6 +116,12 @@ impl Support {
                 _ => {}
             }
         }
+        // By name, since the server's listings may be of no use. What stays goes with the scratch.
+        let made = ops.iter().filter(|op| MAKING.contains(op)).map(|op| op.name());
+        for name in made.chain(["file"]) {
+            let _ = caller.perform(Request::Remove(at(dir, name)));
+        }
+        let _ = caller.perform(Request::Rmdir(place));
         Ok(())
     }
 }
@@ -130,8 +138,9 @@ impl Session {
         if export.is_probed_for_load {
             return Ok(());
         }
-        let ops: Vec<Op> =
-            self.settings.workload.shares().into_keys().filter(|_| for_load).collect();
+        let workload = &self.settings.workload;
+        let is_called = |&op: &Op| for_load && (op != Op::Commit || workload.commits().is_some());
+        let ops: Vec<Op> = workload.shares().into_keys().filter(is_called).collect();
         let (root, work_dir) = (export.mounted.root.clone(), export.work_dir.clone());
         let support = self.call(target, "find out what the server supports", move |caller| {
             let mut support = Support::default();
