@@ -73,7 +73,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
                 lane.offered.extend(keeps_room.then_some(id));
             }
             if ran_dry {
-                lane.ran_dry = true;
+                (lane.ran_dry, connection.queue_was_full) = (true, false);
                 let due_ns = pace.due_ns();
                 if due_ns <= horizon_ns || due_ns == u64::MAX {
                     self.client.await_open_calls(index, now_ns);

@@ -195,7 +195,7 @@ pub struct Client {
     pub paused_fraction: f64,
     pub calls_per_syscall: Option<f64>,
     pub send_lag_us: Option<Latency>,
-    /// What lazy waking added to the mean latency, if anything.
+    /// What lazy waking added to the mean latency, if replies came evenly. Bursts wait less.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub batch_delay_us: Option<f64>,
 }

@@ -91,7 +91,7 @@ fn client(client: &Client) -> String {
         Some(format!("{driver}, {} busy", percent(client.busy_fraction))),
         client.cpu_ns_per_call.map(|ns| format!("{} CPU/call", time(ns / 1e3))),
         client.calls_per_syscall.map(|calls| format!("{} calls/syscall", three_digits(calls))),
-        client.batch_delay_us.map(|us| format!("batching added {}", time(us))),
+        client.batch_delay_us.map(|us| format!("batching added up to {}", time(us))),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
