@@ -12,9 +12,9 @@ use crate::transport::{ConnectionId, Transport};
 /// One call in this many is a sample of the latency.
 pub(super) const SAMPLE_EVERY: u32 = 8;
 /// The most of a connection's calls that gather. A reply waits for half of them on average.
-const GATHERED_SHARE: f64 = 0.035;
+const GATHERED_SHARE: f64 = 0.05;
 /// However the replies come, no more than this share is added to the latency.
-const MOST_ADDED_SHARE: f64 = 0.018;
+const MOST_ADDED_SHARE: f64 = 0.019;
 /// With the latency at this multiple of the idle one, half of the window waits at the server.
 const QUEUEING: f64 = 2.0;
 /// What gathers must fit the socket's buffer.
@@ -88,7 +88,7 @@ impl Moderation {
             idle_service_ns: idle_service_ns as f64,
             marks: vec![Mark::default(); plan.lanes.iter().map(|lane| lane.endpoints.len()).sum()],
             services: vec![Mean::default(); Op::COUNT + plan.lanes.len()],
-            share: GATHERED_SHARE,
+            share: 2.0 * MOST_ADDED_SHARE,
             ..Self::default()
         }
     }

@@ -60,6 +60,7 @@ fn a_paced_call_is_held_as_long_as_the_user_asks_and_that_is_send_lag() {
         (case.rate, case.batching) = (Some(50e3), Batching::UpTo(Duration::from_micros(200)));
     });
     let lag_us = point.client.send_lag_us.unwrap();
-    assert!((90.0..130.0).contains(&lag_us.mean) && lag_us.max < 230.0, "{lag_us:?}");
+    // A poll of 25 µs may be under way as the first call falls due, and again as the hold ends.
+    assert!((90.0..130.0).contains(&lag_us.mean) && lag_us.max < 250.0, "{lag_us:?}");
     assert!(point.idle_service_us.unwrap() < 40.0, "a lone call has nothing to wait for");
 }
