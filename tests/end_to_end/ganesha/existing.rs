@@ -55,7 +55,11 @@ fn an_untidy_tree_is_read_with_no_failure() {
         run.assert_no_call_failed();
         assert_eq!(run.count("file_set/files"), files, "{run}");
     }
-    for (path, cause) in [("absent", "NOENT"), ("data/loop", "NOTDIR"), ("data/closed", "ACCES")] {
+    for (path, cause) in [
+        ("absent", "starts at the export"),
+        ("data/loop", "follows no symlink"),
+        ("data/closed", "ACCES"),
+    ] {
         NFSLOAD.output(&format!("{RUN} --existing={path}")).assert_error(1, &["--existing", cause]);
     }
 }
