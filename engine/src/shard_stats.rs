@@ -26,6 +26,10 @@ pub struct ShardStats {
     pub ok: u64,
     pub completed: u64,
     pub unsent: u64,
+    /// The time of `--batch`.
+    #[doc(hidden)]
+    #[serde(default)]
+    pub hold_ns: u64,
     #[doc(hidden)]
     pub time: CallTime,
     #[doc(hidden)]

@@ -52,8 +52,8 @@ struct Mark {
     /// 0 unless it is raised.
     bytes: usize,
     last_read_ns: u64,
-    /// The replies that are being read waited for a server that had stalled.
-    is_overdue: bool,
+    /// Since it was lowered for a server that had stalled: how many replies it can have held.
+    overdue: f64,
 }
 
 /// Lazy waking, for `--batch auto`.
@@ -72,6 +72,8 @@ pub(super) struct Moderation {
     credit_ns: f64,
     share: f64,
     review_ns: u64,
+    /// From the last review to the next.
+    gap_ns: u64,
     is_any_raised: bool,
     /// The replies of the read in progress.
     pub(super) unaccounted: usize,
@@ -126,12 +128,11 @@ impl Moderation {
         let replies = std::mem::take(&mut self.unaccounted);
         let Some(mark) = self.marks.get_mut(id) else { return 0.0 };
         let period_ns = now_ns.saturating_sub(std::mem::replace(&mut mark.last_read_ns, now_ns));
-        let waiting = match (std::mem::take(&mut mark.is_overdue), mark.bytes) {
-            (true, _) => replies as f64,
-            (false, 0) => 0.0,
-            // They came evenly, and the last would have awaited a wake-up anyway.
-            (false, _) => replies.saturating_sub(1) as f64 / 2.0,
-        };
+        // They came evenly, and the last would have awaited a wake-up anyway.
+        let gathered = if mark.bytes > 0 { replies.saturating_sub(1) as f64 / 2.0 } else { 0.0 };
+        let waiting = gathered.max(std::mem::take(&mut mark.overdue).min(replies as f64));
+        // A review would have ended any longer wait for the mark.
+        let period_ns = period_ns.min(2 * self.gap_ns);
         let added_ns = waiting * period_ns as f64;
         (self.replies, self.added_ns) = (self.replies + replies, self.added_ns + added_ns);
         added_ns
@@ -163,12 +164,14 @@ impl Moderation {
             let bytes = if gathers { ((replies - 0.5) * reply_bytes) as usize } else { 0 };
             // Each change takes a system call.
             if bytes.abs_diff(mark.bytes) > mark.bytes / 16 && transport.set_low_water(id, bytes) {
-                (mark.is_overdue, mark.bytes) = (is_stalled && mark.bytes > 0, bytes);
+                let held = if is_stalled { mark.bytes as f64 / reply_bytes } else { 0.0 };
+                (mark.overdue, mark.bytes) = (held, bytes);
             }
             self.is_any_raised |= mark.bytes > 0;
         }
         self.services.iter_mut().chain([&mut self.reply_bytes]).for_each(Mean::fade);
-        self.review_ns = now_ns + gap_ns.max(SHORTEST_REVIEW_NS);
+        self.gap_ns = gap_ns.max(SHORTEST_REVIEW_NS);
+        self.review_ns = now_ns + self.gap_ns;
     }
 
     /// Holds what was added against what was allowed, and steers the one to just under the other.
@@ -203,7 +206,7 @@ impl Moderation {
 /// Keeps queued calls back, for `--batch TIME`.
 #[derive(Debug, Default)]
 pub(super) struct Hold {
-    length_ns: u64,
+    pub(super) length_ns: u64,
     until_ns: Option<u64>,
 }
 

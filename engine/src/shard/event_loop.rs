@@ -41,7 +41,7 @@ pub(super) struct EventLoop<'a, K: Stack, S> {
     protocol_ns: u64,
     is_draining: bool,
     spins: bool,
-    hold: Hold,
+    pub(super) hold: Hold,
     wake_lead: WakeLead,
     plaintext: Vec<u8>,
 }
@@ -69,6 +69,8 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
         if held_until_ns.is_none() {
             self.scheduler.flush(self.transport);
         }
+        // Their time is counted when they leave, as send lag.
+        let held = held_until_ns.map_or(0, |_| self.scheduler.queued_calls());
         let Scheduler { moderation, client, .. } = &mut self.scheduler;
         if moderation.is_due(start_ns) {
             let in_flight = client.connections.iter().map(|connection| connection.in_flight);
@@ -92,7 +94,7 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
             return Err(Unreachable { target, reason: reason.clone() });
         }
         self.now_ns = self.transport.telemetry().now_ns();
-        let open = [open, self.open_calls()];
+        let open = [open, self.open_calls()].map(|calls| calls.saturating_sub(held));
         self.account(Span { start_ns, end_ns: self.now_ns, sleep_until_ns, open });
         Ok(())
     }

@@ -104,6 +104,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         self.record_drops(&mut drops);
 
         self.scheduler.meter.add_unanswered(&mut stats.time);
+        stats.hold_ns = self.hold.length_ns;
         let client = &self.scheduler.client;
         let recorder = self.scheduler.recorder.as_deref_mut().expect("a load is recorded");
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![stats]);

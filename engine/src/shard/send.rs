@@ -87,10 +87,15 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         }
     }
 
+    pub(super) fn queued_calls(&self) -> usize {
+        let RpcClient { connections, to_flush, .. } = &*self.client;
+        to_flush.iter().map(|&id| connections[id].queued_xids.len()).sum()
+    }
+
     /// Whether calls are queued, and further ones could join them.
     pub(super) fn batch_may_grow(&self) -> bool {
         let RpcClient { connections, to_flush, .. } = &*self.client;
-        let queued = to_flush.iter().map(|&id| connections[id].queued_xids.len()).sum::<usize>();
+        let queued = self.queued_calls();
         let has_more = queued < self.client.open_calls()
             || self.paces.iter().any(|pace| pace.wake_ns() < u64::MAX);
         queued > 0 && has_more && to_flush.iter().all(|&id| !connections[id].queue_was_full)

@@ -64,3 +64,26 @@ fn a_paced_call_is_held_as_long_as_the_user_asks_and_that_is_send_lag() {
     assert!((90.0..130.0).contains(&lag_us.mean) && lag_us.max < 250.0, "{lag_us:?}");
     assert!(point.idle_service_us.unwrap() < 40.0, "a lone call has nothing to wait for");
 }
+
+#[test]
+fn a_long_hold_is_the_clients_time_and_no_backlog() {
+    let (point, _) = trickling(|case| {
+        (case.rate, case.batching) = (Some(1e3), Batching::UpTo(Duration::from_millis(100)));
+        case.length = Duration::from_millis(2_090);
+    });
+    assert!(point.time_shares.unwrap().client > 0.95, "{:?}", point.time_shares);
+    assert_eq!(point.limited_by, Limit::Rate);
+    assert!(point.warnings.iter().any(|it| it.message.contains("--batch")), "{:?}", point.warnings);
+}
+
+#[test]
+fn a_server_that_all_but_stops_is_not_charged_to_the_mark() {
+    for stop_ms in (100..1_500).step_by(97) {
+        let (point, _) = trickling(|case| {
+            case.length = Duration::from_millis(600);
+            case.capacities.slowdown = Some((stop_ms * 1_000_000, 20_000));
+        });
+        let share = point.client.batch_delay_us.unwrap_or(0.0) / point.latency_us.unwrap().mean;
+        assert!(share < 0.02 && point.limited_by == Limit::Server, "{stop_ms}: {share}");
+    }
+}

@@ -52,7 +52,7 @@ pub(super) enum Event<S = PackedSamples> {
     },
     Swept(Swept),
     Host(Host),
-    Summary(Box<Summary>),
+    Summary(#[serde(with = "as_json")] Box<Summary>),
     /// The rank has had a signal.
     Interrupted,
     /// The one reply to a request.
@@ -81,5 +81,23 @@ impl<S: Serialize> Event<S> {
 impl Event {
     pub(super) fn decode(bytes: &[u8]) -> Result<Self, Error> {
         postcard::from_bytes(bytes).map_err(unreadable)
+    }
+}
+
+/// For what leaves fields out, as a workload does. Postcard names none, and can't tell.
+mod as_json {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+    pub(super) fn serialize<S: Serializer>(
+        value: &impl Serialize,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        serde_json::to_string(value).map_err(ser::Error::custom)?.serialize(to)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>, T: de::DeserializeOwned>(
+        from: D,
+    ) -> Result<T, D::Error> {
+        serde_json::from_str(&String::deserialize(from)?).map_err(de::Error::custom)
     }
 }

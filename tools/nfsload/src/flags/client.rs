@@ -29,8 +29,8 @@ pub(crate) struct ClientFlags {
     /// Busy-poll or block when idle; auto spins when each shard has a core to itself
     #[arg(long, value_parser = values::poll(), default_value = "auto")]
     pub(crate) poll: Auto<Poll>,
-    /// The longest that a call may wait to share a send, such as 0 or 50us. auto waits only in a
-    /// closed loop with --poll sleep, while the server has a queue, and adds under 2% to the latency
+    /// The longest that a call may wait to share a send, such as 0 or 50us. auto lets replies
+    /// gather instead, in a sleeping closed loop while the server has a queue, for under 2% of the latency
     #[arg(long, value_name = "auto|TIME", value_parser = batching, default_value = "auto")]
     #[arg(allow_hyphen_values = true)]
     pub(crate) batch: Batching,

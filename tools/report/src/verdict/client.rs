@@ -182,7 +182,11 @@ pub(super) fn send_lag(evidence: &Evidence<'_>, limit: Limit) -> Option<String> 
              time leaves that out. {}.",
             time(lag_us),
             time(latency_us),
-            if is_paused { QUIETER_HOST } else { MORE_SHARDS }
+            match is_paused {
+                _ if evidence.hold_ns() as f64 / 1e3 > lag_us => "Lower --batch",
+                true => QUIETER_HOST,
+                false => MORE_SHARDS,
+            }
         )
     })
 }

@@ -98,11 +98,15 @@ impl Evidence<'_> {
         self.growth(self.calls.ok, self.measured.completed, 1.0)
     }
 
+    pub(super) fn hold_ns(&self) -> u64 {
+        self.measured.shards.iter().map(|shard| shard.hold_ns).max().unwrap_or(0)
+    }
+
     /// For this `part` of the load. Filling an empty pipeline doesn't count.
     fn growth(&self, ok: u64, completed: u64, part: f64) -> u64 {
         let Some(rate) = self.conditions.rate else { return 0 };
         let idle_seconds = self.measured.idle_service_ns.unwrap_or(0) as f64 / 1e9;
-        let pipeline = part * rate * idle_seconds * QUEUEING;
+        let pipeline = part * rate * (idle_seconds + self.hold_ns() as f64 / 1e9) * QUEUEING;
         Some(ok.saturating_sub(completed + pipeline as u64))
             .filter(|&growth| growth >= CHANCE_BACKLOG)
             .unwrap_or(0)
