@@ -108,7 +108,8 @@ fn clients_in_an_rc_file_share_the_load_and_every_target() {
     let summary: Vec<_> = run.output.stdout.split_whitespace().rev().take(5).collect();
     assert_eq!([summary[4], summary[3]], ["3", "2"], "clients and processes: {run}");
     assert!(says(&run.output.stdout, "Symlinks 120"), "{run}");
-    assert_eq!(taps.each_ref().map(|tap| tap.count("symlink")), [60, 60]);
+    // Each rank also makes one to try whether the server can.
+    assert_eq!(taps.each_ref().map(|tap| tap.count("symlink")), [63, 63]);
     assert!(of_each_rank(&run, "calls/ok").iter().all(|ok| (50..300).contains(ok)), "{run}");
     assert_eq!(job.read("marks"), "START\nDONE\n");
 }
