@@ -45,6 +45,7 @@ pub mod internals {
     pub use crate::auth::{Auth, Sys};
     pub use crate::buffer::{Batch, DataPool, PoolSlice};
     pub use crate::clock::{Usage, now_ns};
+    pub use crate::driver::verbs;
     pub use crate::driver::{
         Arrival, ConnectionId, Driver, DriverConfig, Emulated, Events, Extras, KernelTime, Opened,
         SocketState, Telemetry, Wait, open,
@@ -57,9 +58,12 @@ pub mod internals {
     pub use crate::shard_plan::{LanePlan, SET_UP_DATA_BYTES, ShardPlan};
     pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
-    pub use crate::stack::{StackPlan, new_shard};
+    pub use crate::stack::{Link, StackPlan, new_shard};
     pub use crate::stats::{
         Cause, Incident, IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline,
     };
-    pub use crate::transport::{Bulk, Events as TransportEvents, Message, SendQueue, Transport};
+    pub use crate::transport::rdma::Emulation;
+    pub use crate::transport::{
+        Bulk, Events as TransportEvents, Message, Rejection, SendQueue, Sizes, Transport,
+    };
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nfsload_pacing::{Arrivals, Network};
 use nfsload_rpc::message::Credential;
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -75,7 +75,13 @@ pub struct Settings {
     /// For a target whose URL names no user of its own.
     pub credential: Credential,
     pub version: Version,
+    /// [`Self::netid`] has the transport of NFS. Over RDMA, this is that of MOUNT.
     pub transport: Transport,
+    #[serde(default)]
+    netid: Netid,
+    /// Over RDMA: the longest message to send or receive inline, if the server agrees.
+    #[serde(default = "default_inline_bytes")]
+    pub rdma_inline_bytes: u32,
     /// The most bytes in one READ, and in one WRITE, where the server would take more.
     #[serde(default)]
     pub rsize: Option<u32>,
@@ -137,6 +143,11 @@ fn one() -> usize {
     1
 }
 
+/// As in Linux.
+fn default_inline_bytes() -> u32 {
+    4096
+}
+
 impl Settings {
     #[doc(hidden)]
     pub const MAX_SESSIONS: usize = 32;
@@ -153,6 +164,8 @@ impl Settings {
             credential: Credential::None,
             version: Version::V3,
             transport: Transport::Tcp,
+            netid: Netid::Tcp,
+            rdma_inline_bytes: default_inline_bytes(),
             rsize: None,
             wsize: None,
             mount_options: None,
@@ -178,6 +191,15 @@ impl Settings {
             network: None,
             client_delay: Duration::ZERO,
         }
+    }
+
+    /// The transport of NFS.
+    pub fn netid(&self) -> Netid {
+        self.netid.or_sockets(self.transport)
+    }
+
+    pub fn set_netid(&mut self, netid: Netid) {
+        (self.netid, self.transport) = (netid, netid.sockets());
     }
 }
 

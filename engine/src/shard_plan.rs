@@ -5,6 +5,7 @@ use nfsload_rpc::message::Credential;
 
 use crate::settings::{Batching, Poll};
 use crate::socket::Endpoint;
+use crate::transport::Sizes;
 
 /// The most data in a call of set-up.
 pub const SET_UP_DATA_BYTES: u32 = 128 << 10;
@@ -12,6 +13,44 @@ pub const SET_UP_DATA_BYTES: u32 = 128 << 10;
 pub(crate) const MAX_CALL_BYTES: usize = 1536;
 /// The longest listing that is asked for, with room to spare for a server that overshoots.
 const LISTING_BYTES: usize = 64 << 10;
+/// Holds any reply but for a READ's data and a listing's entries.
+const HEAD_BYTES: usize = 2048;
+/// Each call of set-up may have much data, so a transport that pins it need not take more at once.
+const SET_UP_CALLS: usize = 16;
+
+/// How much of each reply's data a phase keeps, and how much it copies into each call.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PhaseSizes {
+    kept_bytes: usize,
+    pub(crate) inline_bytes: usize,
+    most_calls: usize,
+}
+
+impl PhaseSizes {
+    pub(crate) fn of_set_up(data_bytes: usize) -> Self {
+        Self { kept_bytes: data_bytes, inline_bytes: data_bytes, most_calls: SET_UP_CALLS }
+    }
+
+    pub(crate) fn of_load(kept_bytes: usize, inline_bytes: usize) -> Self {
+        Self { kept_bytes, inline_bytes, most_calls: usize::MAX }
+    }
+
+    /// For a connection of this depth, in a load whose READs have up to `read_bytes`.
+    pub(crate) fn on(self, depth: usize, read_bytes: usize) -> Sizes<'static> {
+        Sizes {
+            calls: depth.min(self.most_calls),
+            call_bytes: MAX_CALL_BYTES + self.inline_bytes,
+            kept_bytes: HEAD_BYTES + self.kept_bytes,
+            max_reply_bytes: max_reply_bytes(read_bytes),
+            read_bytes,
+            pool: None,
+        }
+    }
+}
+
+fn max_reply_bytes(read_bytes: usize) -> usize {
+    read_bytes.max(SET_UP_DATA_BYTES as usize) + LISTING_BYTES
+}
 
 #[derive(Debug, Clone)]
 pub struct LanePlan {
@@ -39,7 +78,7 @@ pub struct ShardPlan {
 
 impl ShardPlan {
     pub(crate) fn max_reply_bytes(&self) -> usize {
-        self.read_bytes.max(SET_UP_DATA_BYTES as usize) + LISTING_BYTES
+        max_reply_bytes(self.read_bytes)
     }
 
     /// Each connection's lane, node and endpoint. A node is one address of one lane's target, and

@@ -2,14 +2,16 @@
 
 use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
-use nfsload_rpc::{Transport as TransportKind, Version};
+use nfsload_rpc::{Netid, Transport as SocketKind, Version};
 
 use crate::Error;
 use crate::auth::{Auth, Sys};
 use crate::driver::Driver;
+use crate::driver::verbs::Verbs;
 use crate::protocol::{Nfs4, SessionPlan, Stateless};
 use crate::shard::{Shard, assemble};
 use crate::shard_plan::ShardPlan;
+use crate::transport::rdma::{Emulation, Rdma};
 use crate::transport::{Sockets, Tcp, Transport, Udp};
 
 /// Makes something that calls a server: a shard, or the client that mounts.
@@ -19,14 +21,23 @@ pub(crate) trait Builder {
     fn build<A: Auth, T: Transport>(self, transport: T) -> Self::Built;
 }
 
-pub(crate) fn build<B: Builder>(
-    builder: B,
-    kind: TransportKind,
-    driver: Box<dyn Driver>,
-) -> B::Built {
-    match kind {
-        TransportKind::Tcp => builder.build::<Sys, _>(Sockets::<Tcp>::new(driver)),
-        TransportKind::Udp => builder.build::<Sys, _>(Sockets::<Udp>::new(driver)),
+/// A transport, and the driver beneath it.
+pub enum Link {
+    Sockets(SocketKind, Box<dyn Driver>),
+    Rdma { verbs: Box<dyn Verbs>, inline_bytes: usize, emulation: Option<Emulation> },
+}
+
+pub(crate) fn build<B: Builder>(builder: B, link: Link) -> B::Built {
+    match link {
+        Link::Sockets(SocketKind::Tcp, driver) => {
+            builder.build::<Sys, _>(Sockets::<Tcp>::new(driver))
+        }
+        Link::Sockets(SocketKind::Udp, driver) => {
+            builder.build::<Sys, _>(Sockets::<Udp>::new(driver))
+        }
+        Link::Rdma { verbs, inline_bytes, emulation } => {
+            builder.build::<Sys, _>(Rdma::new(verbs, inline_bytes, emulation))
+        }
     }
 }
 
@@ -34,18 +45,14 @@ pub(crate) fn build<B: Builder>(
 #[derive(Debug, Clone)]
 pub struct StackPlan {
     pub version: Version,
-    pub transport: TransportKind,
+    pub transport: Netid,
     /// In NFSv4.1, one for each lane.
     pub sessions: Vec<SessionPlan>,
 }
 
-pub fn new_shard(
-    plan: ShardPlan,
-    stack: &StackPlan,
-    driver: Box<dyn Driver>,
-) -> Result<Box<dyn Shard>, Error> {
+pub fn new_shard(plan: ShardPlan, stack: &StackPlan, link: Link) -> Result<Box<dyn Shard>, Error> {
     let StackPlan { version, transport, .. } = *stack;
-    build((plan, stack), transport, driver)
+    build((plan, stack), link)
         .ok_or_else(|| Error::Usage(format!("NFSv{version} does not run over {transport}")))
 }
 

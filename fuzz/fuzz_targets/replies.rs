@@ -1,4 +1,4 @@
-//! Any bytes from a server: as a stream of records, and as the results of each procedure.
+//! Any bytes from a server: as a stream of records, as a message over RDMA, and as the results of each procedure.
 #![no_main]
 
 use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op, Reply};
@@ -8,7 +8,7 @@ use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::nfs41::{Results, Sequence, SessionId};
 use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::xdr::{Decoder, Malformed};
-use nfsload_rpc::{Codec, mount, portmap};
+use nfsload_rpc::{Codec, mount, portmap, rdma};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     let (op, piece_bytes, bytes) = input;
@@ -17,6 +17,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     check(Nfs3::decode(op, &mut Decoder::new(bytes)));
     let _ = compound_results(op, bytes);
     set_up_results(bytes);
+    rdma_message(bytes);
     assert_eq!(records(bytes, usize::from(piece_bytes) + 1), records(bytes, usize::MAX));
 });
 
@@ -70,4 +71,13 @@ fn records(stream: &[u8], piece_bytes: usize) -> Vec<Vec<u8>> {
         }
     }
     heads
+}
+
+fn rdma_message(bytes: &[u8]) {
+    if let Ok(rdma::Body::Message { inline, chunks }) = rdma::Received::decode(bytes).map(|it| it.body) {
+        assert!(inline.len() + rdma::MIN_HEADER_BYTES <= bytes.len());
+        assert!(chunks.are_within(&chunks) && (chunks.reply.is_none() || inline.is_empty()));
+    }
+    let agreed = rdma::Thresholds { send_bytes: 4096, receive_bytes: 4096 }.agreed_with(bytes);
+    assert!([agreed.send_bytes, agreed.receive_bytes].iter().all(|it| (1024..=4096).contains(it)));
 }

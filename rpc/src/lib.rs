@@ -10,12 +10,14 @@ pub mod nfs2;
 pub mod nfs3;
 pub mod nfs41;
 pub mod portmap;
+#[doc(hidden)]
+pub mod rdma;
 pub mod record;
 mod version;
 pub mod xdr;
 
 use fs::{Op, Reply, Request, Stability};
-pub use version::{Transport, Version};
+pub use version::{Netid, Transport, Version};
 use xdr::{Decoder, Encoder, Malformed};
 
 /// The RPC program number of NFS.

@@ -39,6 +39,7 @@ impl fmt::Display for Version {
     }
 }
 
+/// A transport over sockets. [`Netid`] has the others too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Transport {
@@ -48,6 +49,46 @@ pub enum Transport {
 
 impl fmt::Display for Transport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Transport::Tcp { "TCP" } else { "UDP" })
+        Netid::from(*self).fmt(f)
+    }
+}
+
+/// Any transport of RPC (RFC 5665, section 5.1), over either version of IP.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Netid {
+    #[default]
+    Tcp,
+    Udp,
+    Rdma,
+}
+
+impl Netid {
+    /// Itself if it has sockets. Otherwise TCP, over which MOUNT then goes.
+    pub fn sockets(self) -> Transport {
+        if self == Netid::Udp { Transport::Udp } else { Transport::Tcp }
+    }
+
+    /// For a struct that keeps a released field of the older type: that decides if it can.
+    #[doc(hidden)]
+    pub fn or_sockets(self, sockets: Transport) -> Self {
+        if self == self.sockets().into() { sockets.into() } else { self }
+    }
+}
+
+impl From<Transport> for Netid {
+    fn from(transport: Transport) -> Self {
+        if transport == Transport::Tcp { Netid::Tcp } else { Netid::Udp }
+    }
+}
+
+impl fmt::Display for Netid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Netid::Tcp => "TCP",
+            Netid::Udp => "UDP",
+            Netid::Rdma => "RDMA",
+        })
     }
 }

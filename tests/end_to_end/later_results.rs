@@ -61,9 +61,9 @@ fn a_new_limit_is_shown_and_saved_as_stored() {
 fn new_settings_are_shown_compared_and_saved_as_stored() {
     let old = sample("results/curve");
     for (place, value, word) in [
-        ("/config/transport", json!("rdma"), "rdma"),
+        ("/config/transport", json!("sctp"), "sctp"),
         ("/config/nfs", json!("4.2"), "4.2"),
-        ("/config/driver", json!("verbs"), "verbs"),
+        ("/config/driver", json!("xdp"), "xdp"),
         ("/config/poll", json!("adaptive"), "adaptive"),
         ("/config/arrivals", json!("bursty"), "bursty"),
         ("/config/auth", json!({"flavor": "krb5p", "principal": "a@B"}), "krb5p"),
@@ -100,19 +100,19 @@ fn new_settings_are_shown_compared_and_saved_as_stored() {
 }
 
 #[test]
-fn rdma_is_never_shown_as_tcp() {
+fn a_new_transport_is_never_shown_as_tcp() {
     let new = |transport| {
-        let driver = ("/points/1/client/driver", json!("verbs"));
+        let driver = ("/points/1/client/driver", json!("xdp"));
         with(
             "curve",
             &[("/config/transport", json!(transport)), ("/config/nfs", json!("4.2")), driver],
         )
     };
-    let (rdma, quic) = (new("rdma"), new("quic"));
-    assert!(said("report --html -", &[&rdma]).contains("NFSv4.2 over rdma"));
-    let text = said("report", &[&rdma]);
+    let (sctp, quic) = (new("sctp"), new("quic"));
+    assert!(said("report --html -", &[&sctp]).contains("NFSv4.2 over sctp"));
+    let text = said("report", &[&sctp]);
     assert_eq!(
-        [" \"verbs\", ", "io_uring"].map(|it| text
+        [" \"xdp\", ", "io_uring"].map(|it| text
             .split("Not und")
             .next()
             .unwrap()
@@ -121,14 +121,36 @@ fn rdma_is_never_shown_as_tcp() {
         [1, 3],
         "{text}"
     );
-    assert!(said("compare", &[&rdma, &quic]).contains(r#"transport ("rdma" in A, "quic" in B)"#));
-    assert!(!said("compare", &[&rdma, &rdma]).contains("settings differ"));
-    said("model", &[&rdma]);
+    assert!(said("compare", &[&sctp, &quic]).contains(r#"transport ("sctp" in A, "quic" in B)"#));
+    assert!(!said("compare", &[&sctp, &sctp]).contains("settings differ"));
+    said("model", &[&sctp]);
 
-    let swept = with("sensitivity", &[("/sensitivity/sweeps/0/transport", json!("rdma"))]);
+    let swept = with("sensitivity", &[("/sensitivity/sweeps/0/transport", json!("sctp"))]);
     let text = said("report", &[&swept]) + &said("compare", &[&swept, &swept]);
-    assert!(text.contains("rdma") && !text.contains("TCP"), "{text}");
+    assert!(text.contains("sctp") && !text.contains("TCP"), "{text}");
     assert!(!said("report --csv -", &[&swept]).contains("tcp"));
+}
+
+#[test]
+fn rdma_is_read_shown_and_saved_as_itself() {
+    let (rdma, verbs) = (json!("rdma"), json!("verbs"));
+    let new = with(
+        "sensitivity",
+        &[
+            ("/config/transport", rdma.clone()),
+            ("/config/driver", verbs.clone()),
+            ("/points/0/client/driver", verbs),
+            ("/sensitivity/sweeps/0/transport", rdma),
+        ],
+    );
+    let saved = Saved::from_json(&new.to_string()).unwrap();
+    assert_eq!(saved.not_understood(), None);
+    let text = html::render(&[("a", &saved)]) + &text::saved(&saved);
+    assert!(text.contains("over RDMA") && !text.contains("over TCP"), "{text}");
+    let Saved::Report(report) = saved else { panic!() };
+    for place in ["/config/transport", "/config/driver", "/points/0/client", "/sensitivity"] {
+        assert_eq!(json!(report).pointer(place), new.pointer(place));
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! `SIMULATIONS=10000` runs more of them, and `SIMULATIONS=17..18` repeats one.
 
 mod nfs41;
+mod rdma;
 
 use std::ops::Range;
 use std::time::Duration;

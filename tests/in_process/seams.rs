@@ -8,7 +8,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Auth, Bulk, Call, ConnectionId, Encoded, Endpoint, Message, Protocol, Rpc, SendQueue,
+    Auth, Bulk, Call, ConnectionId, Encoded, Endpoint, Message, Protocol, Rpc, SendQueue, Sizes,
     Stateless, Sys, Telemetry, Transport, TransportEvents, Wait, assemble,
 };
 use nfsload_rpc::Codec;
@@ -88,7 +88,7 @@ impl Transport for InMemory {
         Messages::default()
     }
 
-    fn limit_replies(&mut self, _: usize, _: usize) {}
+    fn size_buffers(&mut self, _: &Sizes<'_>) {}
 
     fn connect(&mut self, id: ConnectionId, _: &Endpoint) -> io::Result<()> {
         self.connecting.push(id);

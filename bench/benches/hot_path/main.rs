@@ -2,6 +2,7 @@
 
 mod data;
 mod ranks;
+mod rdma;
 mod stamping;
 mod steps;
 mod whole_call;
@@ -18,6 +19,8 @@ criterion::criterion_group!(
     stamping::clock,
     stamping::stamp_and_record,
     whole_call::in_memory,
+    rdma::header,
+    rdma::queue_pair,
     ranks::decode_and_merge
 );
 criterion::criterion_main!(hot_path);

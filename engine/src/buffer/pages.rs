@@ -15,14 +15,24 @@ pub(crate) struct Pages {
 
 impl Pages {
     pub(crate) fn new(len: usize) -> Self {
+        // A huge page would make 2 MiB resident for the first byte.
+        Self::advised(len, &[Advice::NoHugePage])
+    }
+
+    /// For memory that is pinned whole. Huge pages spare the card translations.
+    pub(crate) fn for_a_card(len: usize) -> Self {
+        Self::advised(len, &[Advice::HugePage, Advice::DontFork])
+    }
+
+    fn advised(len: usize, advice: &[Advice]) -> Self {
         if len == 0 {
             return Self::default();
         }
         let Ok(mut map) = MmapOptions::new().len(len).no_reserve_swap().map_anon() else {
             handle_alloc_error(Layout::array::<u8>(len).unwrap_or(Layout::new::<u8>()));
         };
-        // A huge page would make 2 MiB resident for the first byte. A kernel without them refuses.
-        let _ = map.advise(Advice::NoHugePage);
+        // A kernel without huge pages refuses.
+        advice.iter().for_each(|&advice| _ = map.advise(advice));
         Self { start: map.as_mut_ptr(), map: Some(map) }
     }
 

@@ -62,6 +62,11 @@ impl DataPool {
         PoolSlice { area: Rc::clone(&self.areas[self.current]), range: start..start + len }
     }
 
+    /// What its slices lie in. None of them is ever freed or moved.
+    pub(crate) fn areas(&self) -> impl Iterator<Item = &[u8]> {
+        self.areas.iter().map(|area| &**area)
+    }
+
     #[cold]
     fn start_lap(&mut self) {
         self.cursor = 0;
@@ -90,6 +95,13 @@ impl DataPool {
         let mut area: Rc<[u8]> = iter::repeat_n(0, self.lap_bytes + SHIFTS * WORD_BYTES).collect();
         self.random.fill_bytes(Rc::make_mut(&mut area));
         self.areas.push(area);
+    }
+}
+
+impl PoolSlice {
+    #[inline]
+    pub(crate) fn area(&self) -> &[u8] {
+        &self.area
     }
 }
 

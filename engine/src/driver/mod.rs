@@ -3,6 +3,7 @@
 mod ancillary;
 mod config;
 mod delayed;
+mod dynamic;
 mod emulated;
 mod epoll;
 mod open;
@@ -15,6 +16,7 @@ mod sys;
 mod tests;
 mod udp;
 mod uring;
+pub mod verbs;
 mod zero_copy;
 
 use std::io;
@@ -23,7 +25,7 @@ pub use self::ancillary::{Arrival, KernelTime};
 pub use self::config::{DriverConfig, Extras};
 pub(crate) use self::delayed::Delayed;
 pub use self::emulated::Emulated;
-pub(crate) use self::emulated::HostNic;
+pub(crate) use self::emulated::{HostNic, OVERHEAD_SLICE_NS, spin_for_overhead};
 pub use self::open::{Opened, open};
 pub use self::socket_state::SocketState;
 pub(crate) use self::stamps::{StampRecorder, Stamped};
@@ -137,6 +139,11 @@ pub trait Telemetry {
     /// `None` unless the connection has a socket.
     fn socket_state(&self, connection: ConnectionId) -> Option<SocketState> {
         self.inner()?.socket_state(connection)
+    }
+
+    /// The mean of the connections' least round trips, if they have no sockets to ask.
+    fn min_round_trip_ns(&self) -> Option<f64> {
+        None
     }
 
     /// Summed over messages: their time in an emulated network, and that in which they waited at

@@ -23,8 +23,8 @@ pub(crate) struct HostReading {
     throttled_ns: u64,
     /// By CPU, in ticks: at work, and in all.
     cpus: BTreeMap<usize, [u64; 2]>,
-    /// For each interface: received and sent.
-    bytes: Vec<[u64; 2]>,
+    /// For each interface: received and sent, through the kernel and by RDMA.
+    bytes: Vec<[[u64; 2]; 2]>,
     reassembly_failures: u64,
 }
 
@@ -40,7 +40,11 @@ impl HostCounters {
     pub(crate) fn read(&self) -> HostReading {
         let text = |name| read_trimmed(self.proc.join(name)).unwrap_or_default();
         let bytes = |at: &PathBuf| {
-            ["statistics/rx_bytes", "statistics/tx_bytes"].map(|name| number(at, name).unwrap_or(0))
+            let of_kernel = ["statistics/rx_bytes", "statistics/tx_bytes"].map(|it| number(at, it));
+            let port = rdma_port(at);
+            let of_card = ["counters/port_rcv_data", "counters/port_xmit_data"]
+                .map(|name| number(port.as_ref()?, name).map(|words| 4 * words));
+            [of_kernel, of_card].map(|counts| counts.map(Option::unwrap_or_default))
         };
         HostReading {
             time: Instant::now(),
@@ -60,9 +64,10 @@ impl HostCounters {
     ) -> u64 {
         let seconds = (end.time - start.time).as_secs_f64().max(1e-9);
         let use_of = |(index, at): (usize, &PathBuf)| {
-            let [rx, tx] =
-                [0, 1].map(|way| end.bytes[index][way].saturating_sub(start.bytes[index][way]));
-            let megabits = 8e-6 * rx.max(tx) as f64 / seconds;
+            let [start, end] = [start, end].map(|it| it.bytes[index].as_flattened());
+            // Some cards count the kernel's traffic too, so the two can't be added.
+            let most = end.iter().zip(start).map(|(end, start)| end.saturating_sub(*start)).max();
+            let megabits = 8e-6 * most? as f64 / seconds;
             Some(megabits / number(at, "speed")? as f64).filter(|&share| share <= MAX_UTILIZATION)
         };
         let interface_use =
@@ -81,6 +86,12 @@ impl HostCounters {
         }
         end.reassembly_failures.saturating_sub(start.reassembly_failures)
     }
+}
+
+/// The directory of the RDMA port behind an interface, if it has one.
+fn rdma_port(interface: &Path) -> Option<PathBuf> {
+    let device = interface.join("device/infiniband").read_dir().ok()?.next()?.ok()?;
+    Some(device.path().join(format!("ports/{}", number(interface, "dev_port")? + 1)))
 }
 
 fn number(directory: &Path, name: &str) -> Option<u64> {
@@ -152,5 +163,16 @@ mod tests {
         assert_eq!(counters.describe([&start, &end], &mut shards, 2 * half), 9);
         assert_eq!(shards.map(|shard| shard.host.cpu_taken), [0.5, 0.0]);
         assert!((shards[0].host.interface_use - 0.9).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_cards_own_count_of_rdma_is_in_words() {
+        let root = tree(&[
+            ("ib0/dev_port", "1"),
+            ("ib0/device/infiniband/mlx4_0/ports/2/counters/port_xmit_data", "25"),
+        ]);
+        let interfaces = vec![root.path().join("ib0")];
+        let counters = HostCounters { interfaces, ..HostCounters::new([].into_iter()) };
+        assert_eq!(counters.read().bytes, [[[0, 0], [0, 100]]]);
     }
 }

@@ -63,6 +63,13 @@ pub fn locked_memory_bytes() -> Option<u64> {
     getrlimit(Resource::Memlock).current
 }
 
+/// The same, unless the process has the privilege to lock more.
+pub(crate) fn lockable_memory_bytes() -> Option<u64> {
+    let is_privileged = rustix::thread::capabilities(None)
+        .is_ok_and(|sets| sets.effective.contains(rustix::thread::CapabilitySet::IPC_LOCK));
+    locked_memory_bytes().filter(|_| !is_privileged)
+}
+
 /// The last number of a kernel setting such as `net.ipv4.tcp_rmem`.
 pub fn sysctl(name: &str) -> Option<u64> {
     let text = read_trimmed(Path::new("/proc/sys").join(name.replace('.', "/")))?;

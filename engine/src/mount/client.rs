@@ -5,23 +5,29 @@ use std::marker::PhantomData;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use nfsload_rpc::Transport as TransportKind;
+use nfsload_rpc::Netid;
 use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
 
 use crate::auth::Auth;
 use crate::clock::now_ns;
+use crate::driver::verbs::Cards;
 use crate::driver::{self, DriverConfig, Wait};
 use crate::settings::DriverKind;
 use crate::socket::{Endpoint, ReservedPorts, reserved_ports};
-use crate::stack::{self, Builder};
-use crate::transport::{Bulk, ConnectionId, Events, Message, SendQueue, Transport};
+use crate::stack::{self, Builder, Link};
+use crate::transport::{
+    Bulk, ConnectionId, Events, Message, Rejection, SendQueue, Sizes, Transport,
+};
 
 /// Room for the longest credential and the longest path.
 const MAX_CALL_BYTES: usize = 2048;
 const KEPT_REPLY_BYTES: usize = 1 << 20;
 /// Text read as a record mark claims far more than this, which shows up other services at once.
 const MAX_REPLY_BYTES: usize = 64 << 20;
+/// Only MOUNT has longer replies, and that never goes over RDMA.
+const NFS_REPLY_BYTES: usize = 8192;
+const INLINE_BYTES: usize = 4096;
 const RESEND_NS: u64 = 500_000_000;
 
 /// Why a call has no results.
@@ -36,6 +42,7 @@ pub(super) enum RpcError {
     HungUp,
     NotRpc,
     Refused(Refusal),
+    Rejected(Rejection),
     Io(io::Error),
 }
 
@@ -61,14 +68,14 @@ impl From<Malformed> for RpcError {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct RpcAddress {
     pub(super) address: SocketAddr,
-    pub(super) transport: TransportKind,
+    pub(super) transport: Netid,
     /// The local address to call it from.
     pub(super) source: Option<IpAddr>,
 }
 
 impl RpcAddress {
     /// Another service of the same host.
-    pub(super) fn at(mut self, port: u16, transport: TransportKind) -> Self {
+    pub(super) fn at(mut self, port: u16, transport: Netid) -> Self {
         self.address.set_port(port);
         Self { transport, ..self }
     }
@@ -108,15 +115,14 @@ impl Client {
         timeout: Duration,
     ) -> Result<Self, RpcError> {
         let RpcAddress { address, transport, source } = place;
-        let (discard_reads, spin, extras) = Default::default();
-        let config =
-            DriverConfig { connections: 1, transport, depth: 1, discard_reads, spin, extras };
-        let opened = driver::open(Some(DriverKind::Mio), &config).map_err(io::Error::other)?;
         let mut endpoint = Endpoint::new(address, source);
         endpoint.tries_reserved_port = tries_reserved_port;
-        let connect = Connect { endpoint, deadline_ns: after(timeout) };
-        let connection = stack::build(connect, transport, opened.driver)?;
-        let has_reserved_port = tries_reserved_port && reserved_ports() == ReservedPorts::Used;
+        let kept_bytes = if transport == Netid::Rdma { NFS_REPLY_BYTES } else { KEPT_REPLY_BYTES };
+        let connect = Connect { endpoint, kept_bytes, deadline_ns: after(timeout) };
+        let connection = stack::build(connect, open_link(transport)?)?;
+        // RDMA has no such ports, and servers take every call over it as secure.
+        let has_reserved_port = transport == Netid::Rdma
+            || tries_reserved_port && reserved_ports() == ReservedPorts::Used;
         Ok(Self { place, timeout, has_reserved_port, connection })
     }
 
@@ -138,6 +144,17 @@ impl Client {
     ) -> Result<Vec<u8>, RpcError> {
         self.connection.call((program, procedure), &arguments, after(self.timeout))
     }
+}
+
+fn open_link(netid: Netid) -> io::Result<Link> {
+    if netid == Netid::Rdma {
+        let verbs = Box::new(Cards::open()?);
+        return Ok(Link::Rdma { verbs, inline_bytes: INLINE_BYTES, emulation: None });
+    }
+    let (transport, (discard_reads, spin, extras)) = (netid.sockets(), Default::default());
+    let config = DriverConfig { connections: 1, transport, depth: 1, discard_reads, spin, extras };
+    let opened = driver::open(Some(DriverKind::Mio), &config).map_err(io::Error::other)?;
+    Ok(Link::Sockets(transport, opened.driver))
 }
 
 fn after(timeout: Duration) -> u64 {
@@ -163,6 +180,7 @@ struct Connection<A, T: Transport> {
 
 struct Connect {
     endpoint: Endpoint,
+    kept_bytes: usize,
     deadline_ns: u64,
 }
 
@@ -172,7 +190,14 @@ impl Builder for Connect {
     fn build<A: Auth, T: Transport>(self, mut transport: T) -> Self::Built {
         let (mut queue, mut inbox) = (transport.new_queue(0, 1), Inbox::default());
         queue.reserve(MAX_CALL_BYTES);
-        transport.limit_replies(KEPT_REPLY_BYTES, MAX_REPLY_BYTES);
+        transport.size_buffers(&Sizes {
+            calls: 1,
+            call_bytes: MAX_CALL_BYTES,
+            kept_bytes: self.kept_bytes,
+            max_reply_bytes: MAX_REPLY_BYTES,
+            read_bytes: 0,
+            pool: None,
+        });
         transport.connect(0, &self.endpoint)?;
         while !inbox.can_send {
             inbox.check(self.deadline_ns, RpcError::Unreachable)?;
@@ -197,11 +222,17 @@ impl<A: Auth, T: Transport> Exchange for Connection<A, T> {
                 deadline_ns,
                 if T::IS_RELIABLE { RpcError::Silent } else { RpcError::Unreachable },
             )?;
+            if !queue.has_room(MAX_CALL_BYTES) && send_ns == 0 && inbox.can_send {
+                // An earlier call has had no reply, and holds the only credit.
+                return Err(RpcError::Silent);
+            }
             if now_ns() >= send_ns && std::mem::take(&mut inbox.can_send) {
                 let mut out = Encoder::new(queue.spare());
                 auth.sign(xid, procedure, &mut out);
                 arguments(&mut out);
-                let mut message = Message { len: out.position(), bulk: Bulk::None };
+                let bulk =
+                    Bulk::LongReply { len: if procedure == 0 { 0 } else { NFS_REPLY_BYTES } };
+                let mut message = Message { len: out.position(), bulk };
                 auth.seal(queue.spare(), &mut message);
                 queue.push(&message);
                 transport.send(0, queue);
@@ -258,6 +289,10 @@ impl Events for Inbox {
     fn reply(&mut self, _: ConnectionId, reply: Decoder<'_>, _: u64) -> bool {
         self.replies.push(reply.rest().to_vec());
         true
+    }
+
+    fn rejected(&mut self, _: ConnectionId, _: u32, why: Rejection, _: u64) {
+        self.end = Some(RpcError::Rejected(why));
     }
 
     fn broken(&mut self, _: ConnectionId) {

@@ -7,10 +7,12 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::message::Refusal;
 use nfsload_rpc::mount::{self, Export};
 use nfsload_rpc::xdr::Decoder;
-use nfsload_rpc::{Transport, Version, portmap};
+use nfsload_rpc::{Netid, Version, portmap};
 
 use super::client::{RpcAddress, RpcError};
+use crate::driver::verbs::remedy_in;
 use crate::socket::{ReservedPorts, reserved_ports};
+use crate::transport::Rejection;
 
 const MAX_LISTED: usize = 20;
 /// RPCSEC_GSS, and its pseudo-flavours krb5, krb5i and krb5p.
@@ -24,8 +26,10 @@ pub(super) enum Program {
 
 impl Display for RpcAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let transport = if self.transport == Transport::Udp { " (UDP)" } else { "" };
-        write!(f, "{}{transport}", self.address)
+        match self.transport {
+            Netid::Tcp => self.address.fmt(f),
+            other => write!(f, "{} ({other})", self.address),
+        }
     }
 }
 
@@ -35,6 +39,22 @@ pub(super) fn fault(program: Program, place: RpcAddress, fault: &RpcError) -> St
         Program::Mount => ("MOUNT", "give its port with --mount-port"),
     };
     match fault {
+        RpcError::Closed if place.transport == Netid::Rdma => format!(
+            "nothing listens on {place} (connection refused); enable RDMA on the server (for Linux, \
+             rdma=y under [nfsd] in nfs.conf), or {set_port}"
+        ),
+        RpcError::Unreachable if place.transport == Netid::Rdma => format!(
+            "no answer from {place} (timed out); check that the address is one of the server's RDMA \
+             ports, that no firewall drops RoCE (UDP port 4791), and that `rping` gets through"
+        ),
+        RpcError::Rejected(why) => format!(
+            "{place} {}; see the server's log, or use --transport tcp",
+            match why {
+                Rejection::Version => "does not speak version 1 of RPC-over-RDMA",
+                Rejection::Chunks => "refused a call's chunks (RDMA_ERROR)",
+                Rejection::Malformed => "sent a malformed RPC-over-RDMA header",
+            }
+        ),
         RpcError::Closed => format!(
             "nothing listens on {place} (connection refused); start the {name} server, or {set_port}"
         ),
@@ -63,11 +83,12 @@ pub(super) fn fault(program: Program, place: RpcAddress, fault: &RpcError) -> St
         RpcError::Refused(refusal) => {
             format!("a call to {name} at {place} failed: {refusal}; see the server's log")
         }
-        RpcError::Io(error) => {
-            format!(
+        RpcError::Io(error) => match remedy_in(error) {
+            Some(text) => format!("cannot reach {name} at {place}: {text}"),
+            None => format!(
                 "cannot reach {name} at {place}: {error}; check the address and the route to it"
-            )
-        }
+            ),
+        },
     }
 }
 
@@ -75,11 +96,11 @@ pub(super) fn fault(program: Program, place: RpcAddress, fault: &RpcError) -> St
 pub(super) fn not_served(
     place: RpcAddress,
     version: Version,
-    served: &[(u32, Transport)],
+    served: &[(u32, Netid)],
 ) -> Option<String> {
     let RpcAddress { address, transport, .. } = place;
     let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
-    let nearest = served.iter().filter(|&&served| served != (4, Transport::Udp)).max_by_key(
+    let nearest = served.iter().filter(|&&served| served != (4, Netid::Udp)).max_by_key(
         |&&(number, over)| (number == version.number(), over == transport, number == 3),
     );
     let or_flags = nearest.map_or(String::new(), |(number, over)| {

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::{Credential, Refusal};
-use nfsload_rpc::{NFS_PROGRAM, Transport, Version, mount as protocol, portmap};
+use nfsload_rpc::{NFS_PROGRAM, Netid, Version, mount as protocol, portmap};
 
 use self::client::{Client, RpcAddress, RpcError, RpcProgram};
 pub(crate) use self::nfs41::ServerLimits;
@@ -42,7 +42,7 @@ pub(crate) struct Mounted {
     /// For NFSv4.1.
     pub(crate) v41: Option<ServerLimits>,
     version: Version,
-    transport: Transport,
+    transport: Netid,
     /// That of NFS itself where there is no MOUNT, and so no program.
     mount_place: RpcAddress,
     mount_program: Option<RpcProgram>,
@@ -77,8 +77,9 @@ impl Mounted {
     pub(crate) fn demands_reserved_port(&self) -> bool {
         let place =
             RpcAddress { address: self.address, transport: self.transport, ..self.mount_place };
-        Client::connect_from(false, place, CALL_TIMEOUT)
-            .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
+        self.transport != Netid::Rdma
+            && Client::connect_from(false, place, CALL_TIMEOUT)
+                .is_ok_and(|mut nfs| root::check(&mut nfs, self).is_err())
     }
 
     pub(crate) fn is_in_grace(&self) -> bool {
@@ -102,7 +103,7 @@ impl Mounted {
 #[derive(Clone, Copy)]
 struct MountOptions {
     version: Version,
-    transport: Transport,
+    transport: Netid,
     source: Option<IpAddr>,
     portmap_port: u16,
     timeout: Duration,
@@ -122,7 +123,7 @@ pub(crate) fn mount(
     target: &Target,
     credential: &Credential,
     version: Version,
-    transport: Transport,
+    transport: Netid,
     sources: &[IpAddr],
 ) -> Result<Mounted, Error> {
     if target.export.len() > protocol::MAX_PATH_BYTES {

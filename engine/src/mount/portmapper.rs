@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use nfsload_rpc::Transport;
+use nfsload_rpc::Netid;
 use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::portmap::{self, Service};
 use nfsload_rpc::xdr::Decoder;
@@ -35,11 +35,11 @@ impl Portmapper {
         }
         let mut answer = self.ask(service);
         if answer.is_err() && std::mem::take(&mut self.may_use_udp) {
-            (self.place.transport, self.client) = (Transport::Udp, None);
+            (self.place.transport, self.client) = (Netid::Udp, None);
             answer = self.ask(service);
         }
         self.failed = answer.is_err();
-        Some(self.place.at(answer.ok()??, service.transport))
+        Some(self.place.at(answer.ok()??, service.transport.into()))
     }
 
     fn ask(&mut self, service: Service) -> Result<Option<u16>, RpcError> {
@@ -78,7 +78,7 @@ fn get_address(
     version: u32,
     service: Service,
 ) -> Result<Option<u16>, RpcError> {
-    let place = RpcAddress { transport: service.transport, ..client.place };
+    let place = RpcAddress { transport: service.transport.into(), ..client.place };
     let client =
         if place == client.place { client } else { &mut Client::connect(place, client.timeout)? };
     let results = client.call(&program(version), portmap::GETADDR, |out| {

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use nfsload_rpc::message::Refusal;
 use nfsload_rpc::portmap::Service;
-use nfsload_rpc::{NFS_PROGRAM, Transport, mount};
+use nfsload_rpc::{NFS_PROGRAM, Netid, mount, rdma};
 
 use super::client::{Client, RpcAddress, RpcError};
 use super::explain::{self, Program};
@@ -27,9 +27,9 @@ pub(super) struct Services<'a> {
 
 impl<'a> Services<'a> {
     pub(super) fn new(target: &'a Target, address: SocketAddr, options: MountOptions) -> Self {
-        let host = RpcAddress { address, transport: Transport::Tcp, source: options.source };
-        let host = host.at(options.portmap_port, Transport::Tcp);
-        let may_use_udp = options.transport == Transport::Udp;
+        let host = RpcAddress { address, transport: Netid::Tcp, source: options.source };
+        let host = host.at(options.portmap_port, Netid::Tcp);
+        let may_use_udp = options.transport == Netid::Udp;
         // Many firewalls drop this port, and a run can do without it.
         let portmapper = Portmapper::new(host, may_use_udp, options.timeout / 2);
         Self { target, host, options, portmapper }
@@ -46,9 +46,10 @@ impl<'a> Services<'a> {
         })
     }
 
-    fn nfs_place(&mut self, versions: &[u32], transport: Transport) -> RpcAddress {
+    fn nfs_place(&mut self, versions: &[u32], transport: Netid) -> RpcAddress {
         match self.target.nfs_port {
             Some(port) => self.host.at(port, transport),
+            None if transport == Netid::Rdma => self.host.at(rdma::PORT, transport),
             // Version 4 has its one port, and needs no portmapper.
             None if versions == [4] => self.host.at(NFS_PORT, transport),
             None => self
@@ -61,8 +62,9 @@ impl<'a> Services<'a> {
         &mut self,
         program: u32,
         versions: &[u32],
-        transport: Transport,
+        transport: Netid,
     ) -> Option<RpcAddress> {
+        let transport = transport.sockets();
         versions
             .iter()
             .find_map(|&version| self.portmapper.find(Service { program, version, transport }))
@@ -71,12 +73,16 @@ impl<'a> Services<'a> {
     /// The versions and transports that answer, if `fault` suggests that others might.
     ///
     /// Each is called, since the range in a refusal may have holes and a portmapper may be stale.
-    fn alternatives(&mut self, fault: &RpcError) -> Vec<(u32, Transport)> {
-        let [asked, other] = self.transports();
+    fn alternatives(&mut self, fault: &RpcError) -> Vec<(u32, Netid)> {
+        let ([_, other], asked) = (self.transports(), self.options.transport);
         let transports = match fault {
+            RpcError::Refused(Refusal::VersionMismatch { .. }) if asked == Netid::Rdma => {
+                &[asked][..]
+            }
+            _ if asked == Netid::Rdma => &[],
             RpcError::Refused(Refusal::VersionMismatch { .. }) => &[asked, other][..],
             RpcError::Closed | RpcError::Refused(Refusal::ProgramUnavailable) => &[other],
-            RpcError::Unreachable if asked == Transport::Udp => &[other],
+            RpcError::Unreachable if asked == Netid::Udp => &[other],
             _ => &[],
         };
         let mut served = Vec::new();
@@ -99,7 +105,7 @@ impl<'a> Services<'a> {
             return self.mount_at_given_port(port);
         }
         // The portmapper may describe another server than the one on a port that the user chose.
-        let nfs_port_first = self.target.nfs_port.is_some();
+        let nfs_port_first = self.target.nfs_port.is_some() && nfs.transport != Netid::Rdma;
         if nfs_port_first && let Ok(mountd) = self.mount_at(nfs) {
             return Ok(mountd);
         }
@@ -152,9 +158,9 @@ impl<'a> Services<'a> {
         Err(RpcError::Refused(mismatch))
     }
 
-    /// The one asked for, and then the other.
-    fn transports(&self) -> [Transport; 2] {
-        let asked = self.options.transport;
-        [asked, if asked == Transport::Udp { Transport::Tcp } else { Transport::Udp }]
+    /// For MOUNT: the one asked for, and then the other.
+    fn transports(&self) -> [Netid; 2] {
+        let asked = self.options.transport.sockets().into();
+        [asked, if asked == Netid::Udp { Netid::Tcp } else { Netid::Udp }]
     }
 }

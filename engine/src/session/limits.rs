@@ -1,18 +1,22 @@
 //! Refusing at once what this host could not hold.
 
 use nfsload_rpc::fs::Op;
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::rdma::{MAX_INLINE_BYTES, MIN_INLINE_BYTES};
+use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::Layout;
 use nfsload_workload::units::format_size;
 
 use super::lanes::lane_count;
 use crate::settings::Settings;
-use crate::shard_plan::SET_UP_DATA_BYTES;
+use crate::shard_plan::{PhaseSizes, SET_UP_DATA_BYTES};
+use crate::transport::rdma::locked_bytes;
 use crate::{Error, host};
 
 const MAX_SHARDS: usize = 1024;
 const MAX_CONNECTIONS: usize = 65_536;
 const MAX_DEPTH: usize = 65_536;
+/// Cards take work queues of this length, and servers grant far fewer credits.
+const MAX_RDMA_DEPTH: usize = 4096;
 const MAX_CALLS_IN_FLIGHT: usize = 1 << 22;
 /// Files besides the connections: some for each shard, and some for the process.
 const FILES_PER_SHARD: usize = 4;
@@ -53,11 +57,15 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     if (version, settings.transport) == (Version::V41, Transport::Udp) {
         return Err(Error::Usage("NFSv4.1 does not run over UDP; use --transport tcp".into()));
     }
+    let is_rdma = settings.netid() == Netid::Rdma;
+    if is_rdma {
+        check_rdma(settings)?;
+    }
     for (flag, value, most) in [
         ("the number of targets", targets, MAX_CONNECTIONS),
         ("--shards", shards, MAX_SHARDS),
         ("--connections", connections, MAX_CONNECTIONS),
-        ("--depth", depth, MAX_DEPTH),
+        ("--depth", depth, if is_rdma { MAX_RDMA_DEPTH } else { MAX_DEPTH }),
         ("--sessions", settings.sessions, Settings::MAX_SESSIONS),
         ("--connections times --depth", connections.saturating_mul(depth), MAX_CALLS_IN_FLIGHT),
     ] {
@@ -75,7 +83,7 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
              give --connections {least} or more, or fewer --shards"
         )));
     }
-    check_buffers(settings)?;
+    if is_rdma { check_locked_memory(settings) } else { check_buffers(settings) }?;
     let (needed, limit) =
         (connections + shards * FILES_PER_SHARD + OTHER_FILES, host::raise_file_limit());
     if needed as u64 > limit {
@@ -87,13 +95,61 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     Ok(())
 }
 
-/// A connection holds a copy of WRITE data unless that is pooled, and READ data only for `--verify`.
-fn load_bytes(settings: &Settings) -> u64 {
+fn check_rdma(settings: &Settings) -> Result<(), Error> {
+    let inline_bytes = settings.rdma_inline_bytes as usize;
+    let fault = if settings.version == Version::V2 {
+        "nfsload does not run NFSv2 over RDMA; use --nfs 3"
+    } else if settings.driver.is_some() {
+        "--driver chooses how sockets are driven, and RDMA has none; leave it out"
+    } else if settings.kernel_stamps {
+        "RDMA bypasses the kernel, which can't stamp its messages; use --transport tcp"
+    } else if !(MIN_INLINE_BYTES..=MAX_INLINE_BYTES).contains(&inline_bytes)
+        || !inline_bytes.is_multiple_of(MIN_INLINE_BYTES)
+    {
+        "--rdma-inline must be a multiple of 1K, from 1K to 256K"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Usage(fault.into()))
+}
+
+/// The most data in a READ and in a WRITE of the load, and whether the latter is pooled.
+fn transfers(settings: &Settings) -> (u64, u64, bool) {
     let workload = &settings.workload;
     let if_called = |op, block_bytes| if workload.calls(op) { block_bytes } else { 0 };
-    let read_bytes = if_called(Op::Read, workload.read.block.0);
-    let write_bytes = if_called(Op::Write, workload.write.block.0);
-    let is_pooled = workload.data.is_pooled() && !settings.verify;
+    (
+        if_called(Op::Read, workload.read.block.0),
+        if_called(Op::Write, workload.write.block.0),
+        workload.data.is_pooled() && !settings.verify,
+    )
+}
+
+/// Over RDMA, each call in flight has buffers of its own, and all of them are pinned.
+fn check_locked_memory(settings: &Settings) -> Result<(), Error> {
+    let Settings { connections, depth, verify, .. } = *settings;
+    let (read_bytes, write_bytes, is_pooled) = transfers(settings);
+    let [kept_bytes, inline_bytes] =
+        [u64::from(verify) * read_bytes, u64::from(!is_pooled) * write_bytes];
+    let load = PhaseSizes::of_load(kept_bytes as usize, inline_bytes as usize);
+    let phases = [PhaseSizes::of_set_up(SET_UP_DATA_BYTES as usize), load]
+        .map(|phase| phase.on(depth, read_bytes as usize));
+    let each_bytes = locked_bytes(depth, settings.rdma_inline_bytes as usize, &phases);
+    let needed_bytes = connections as u64 * each_bytes as u64;
+    let what = format!("RDMA on {connections} connections of depth {depth}");
+    let remedy = "lower --connections, --depth or --io-size";
+    if let Some(limit) = host::lockable_memory_bytes().filter(|&limit| limit < needed_bytes) {
+        let (needed, limit) = (format_size(needed_bytes), format_size(limit));
+        return Err(Error::Failed(format!(
+            "{what} needs {needed} of locked memory, and the limit is {limit}; raise it (ulimit -l \
+             unlimited, or memlock in /etc/security/limits.conf), or {remedy}"
+        )));
+    }
+    check_memory(needed_bytes + settings.shard_cpus.len() as u64 * BYTES_PER_SHARD, &what, remedy)
+}
+
+/// A connection holds a copy of WRITE data unless that is pooled, and READ data only for `--verify`.
+fn load_bytes(settings: &Settings) -> u64 {
+    let (read_bytes, write_bytes, is_pooled) = transfers(settings);
     let mut sent_bytes = if is_pooled { 0 } else { copied_bytes(write_bytes) };
     if settings.zero_copy {
         sent_bytes *= ZERO_COPY_FACTOR;

@@ -148,13 +148,15 @@ impl Session {
         Ok(session)
     }
 
+    /// That of its sockets, of which it has none over RDMA.
     pub fn driver(&self) -> DriverKind {
         self.pool.driver
     }
 
     /// The io_uring features that every shard uses. There are none with mio.
     pub fn driver_features(&self) -> Vec<&'static str> {
-        let by_shard = self.pool.each(|worker| worker.features.clone(), || ()).unwrap_or_default();
+        let by_shard =
+            self.pool.each(|worker| worker.sockets.features.clone(), || ()).unwrap_or_default();
         let mut shared = by_shard.first().cloned().unwrap_or_default();
         shared.retain(|name| by_shard.iter().all(|features| features.contains(name)));
         shared
@@ -385,9 +387,9 @@ fn worker_plans(
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
         let extras = Extras { stamps, zero_copy, busy_poll };
         let (delay, host_nic) = (settings.client_delay, host_nic.clone());
-        let stack =
-            StackPlan { version: settings.version, transport: settings.transport, sessions };
-        WorkerPlan { cpu, plan, stack, lanes, driver, extras, delay, host_nic }
+        let stack = StackPlan { version: settings.version, transport: settings.netid(), sessions };
+        let inline_bytes = settings.rdma_inline_bytes as usize;
+        WorkerPlan { cpu, plan, stack, lanes, driver, extras, inline_bytes, delay, host_nic }
     };
     settings.shard_cpus.iter().enumerate().map(worker_plan).collect()
 }

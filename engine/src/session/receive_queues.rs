@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use nfsload_rpc::Transport;
+use nfsload_rpc::{Netid, Transport};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::net::sockopt::socket_incoming_cpu;
 use socket2::Socket;
@@ -23,7 +23,7 @@ type Domains = [usize; 4];
 
 /// Opens the TCP connections that go through a card, for the shards to take.
 pub(super) fn open_near_shards(plans: &mut [WorkerPlan]) {
-    if plans.len() < 2 || plans[0].stack.transport != Transport::Tcp {
+    if plans.len() < 2 || plans[0].stack.transport != Netid::Tcp {
         return;
     }
     let mut alike = HashMap::<_, Vec<(usize, &mut Endpoint)>>::new();

@@ -25,7 +25,7 @@ impl Routes {
         // A target is then mounted from the address of its first connection.
         sources.rotate_left(index % ours.len().max(1));
         let mount = |target: &Target| {
-            mount(target, &settings.credential, settings.version, settings.transport, &sources)
+            mount(target, &settings.credential, settings.version, settings.netid(), &sources)
         };
         let target = &settings.targets[index];
         let mounted = mount(target)?;

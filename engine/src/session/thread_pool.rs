@@ -10,9 +10,11 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use nfsload_pacing::Network;
+use nfsload_rpc::Netid;
 use nfsload_workload::Load;
 
 use super::lanes::LaneAssignment;
+use crate::driver::verbs::Cards;
 use crate::driver::{
     self, Delayed, DriverConfig, Emulated, Extras, HostNic, StampRecorder, Stamped, ZeroCopy,
 };
@@ -20,7 +22,8 @@ use crate::protocol::Goal;
 use crate::settings::DriverKind;
 use crate::shard::Shard;
 use crate::shard_plan::ShardPlan;
-use crate::stack::{StackPlan, new_shard};
+use crate::stack::{Link, StackPlan, new_shard};
+use crate::transport::rdma::Emulation;
 use crate::{Error, host};
 
 /// Seldom enough that the control thread's waking does not show in the latency.
@@ -36,11 +39,19 @@ pub(super) struct Worker {
     pub(super) lanes: Vec<LaneAssignment>,
     /// One for each lane, once there is a file set.
     pub(super) loads: Vec<Load>,
-    pub(super) features: Vec<&'static str>,
-    pub(super) stamps: Option<Rc<RefCell<StampRecorder>>>,
     /// What is added now, if the shard was made to add anything.
     pub(super) network: Rc<Cell<Network>>,
-    zero_copy: Rc<ZeroCopy>,
+    pub(super) sockets: SocketDriver,
+}
+
+/// What there is to know of the driver of a shard's sockets, if it has any.
+#[derive(Default)]
+pub(super) struct SocketDriver {
+    is_mio: bool,
+    fallback_reason: Option<String>,
+    pub(super) features: Vec<&'static str>,
+    pub(super) stamps: Option<Rc<RefCell<StampRecorder>>>,
+    zero_copy: Option<Rc<ZeroCopy>>,
     busy_poll_refusal: Option<std::io::Error>,
 }
 
@@ -51,6 +62,8 @@ pub(super) struct WorkerPlan {
     pub(super) lanes: Vec<LaneAssignment>,
     pub(super) driver: Option<DriverKind>,
     pub(super) extras: Extras,
+    /// The inline threshold of RDMA.
+    pub(super) inline_bytes: usize,
     pub(super) delay: Duration,
     /// Only if a network is emulated.
     pub(super) host_nic: Option<HostNic>,
@@ -90,8 +103,9 @@ impl ThreadPool {
             let (report, started) = channel::bounded(1);
             let thread = thread::Builder::new().name(format!("shard-{index}")).spawn(move || {
                 match start_worker(index, worker_plan) {
-                    Ok((mut worker, driver)) => {
-                        let _ = report.send(Ok(driver));
+                    Ok(mut worker) => {
+                        let SocketDriver { is_mio, fallback_reason, .. } = &mut worker.sockets;
+                        let _ = report.send(Ok((*is_mio, fallback_reason.take())));
                         worker.work(&inbox);
                     }
                     Err(error) => _ = report.send(Err(error)),
@@ -102,9 +116,9 @@ impl ThreadPool {
             })?;
             pool.threads.push(thread);
             pool.jobs.push(jobs);
-            let (driver, fallback_reason) = started.recv().map_err(|_| crashed())??;
-            if driver == DriverKind::Mio {
-                (pool.driver, pool.fallback_reason) = (driver, fallback_reason);
+            let (is_mio, fallback_reason) = started.recv().map_err(|_| crashed())??;
+            if is_mio {
+                (pool.driver, pool.fallback_reason) = (DriverKind::Mio, fallback_reason);
             }
         }
         Ok(pool)
@@ -127,10 +141,10 @@ impl ThreadPool {
     /// What the kernel has refused the shards since the last call, in words for the user.
     pub(super) fn take_refusals(&self) -> Result<BTreeSet<String>, Error> {
         let job = |worker: &mut Worker| {
-            let busy_poll = worker.busy_poll_refusal.take().map(|error| {
+            let busy_poll = worker.sockets.busy_poll_refusal.take().map(|error| {
                 format!("--busy-poll has no effect: {error}. It needs Linux 6.9 or later, built with NET_RX_BUSY_POLL.")
             });
-            [busy_poll, worker.zero_copy.take_note()]
+            [busy_poll, worker.sockets.zero_copy.as_ref().and_then(|it| it.take_note())]
         };
         Ok(self.each(job, || ())?.into_iter().flatten().flatten().collect())
     }
@@ -178,18 +192,34 @@ fn crashed() -> Error {
 }
 
 /// Pins the thread first, so that the shard's memory is on its own NUMA node.
-fn start_worker(
-    index: usize,
-    worker_plan: WorkerPlan,
-) -> Result<(Worker, (DriverKind, Option<String>)), Error> {
-    let WorkerPlan { cpu, plan, stack, lanes, driver, extras, delay, host_nic } = worker_plan;
+fn start_worker(index: usize, worker_plan: WorkerPlan) -> Result<Worker, Error> {
+    let WorkerPlan { cpu, inline_bytes, ref host_nic, .. } = worker_plan;
     crate::ShardAllocator::mark_shard_thread();
     host::pin_to(cpu).map_err(|error| {
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
+    let network = Rc::<Cell<Network>>::default();
+    let (link, sockets) = if worker_plan.stack.transport == Netid::Rdma {
+        let verbs = Box::new(Cards::open().map_err(|error| Error::Failed(error.to_string()))?);
+        let emulation = host_nic.clone().map(|host_nic| Emulation::new(network.clone(), host_nic));
+        (Link::Rdma { verbs, inline_bytes, emulation }, SocketDriver::default())
+    } else {
+        open_sockets(&worker_plan, &network)?
+    };
+    let WorkerPlan { plan, stack, lanes, .. } = worker_plan;
+    let shard = new_shard(plan, &stack, link)?;
+    Ok(Worker { index, shard, lanes, loads: Vec::new(), network, sockets })
+}
+
+fn open_sockets(
+    worker_plan: &WorkerPlan,
+    network: &Rc<Cell<Network>>,
+) -> Result<(Link, SocketDriver), Error> {
+    let &WorkerPlan { ref plan, ref stack, ref lanes, driver, extras, delay, ref host_nic, .. } =
+        worker_plan;
     let config = DriverConfig {
         connections: lanes.iter().map(|lane| lane.connections).sum(),
-        transport: stack.transport,
+        transport: stack.transport.sockets(),
         depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
         spin: false,
@@ -197,8 +227,8 @@ fn start_worker(
     };
     let inner_config = if host_nic.is_some() { Emulated::inner_config(&config) } else { config };
     let opened = driver::open(driver, &inner_config)?;
-    let (mut driver, network) = (opened.driver, Rc::<Cell<Network>>::default());
-    if let Some(host_nic) = host_nic {
+    let mut driver = opened.driver;
+    if let Some(host_nic) = host_nic.clone() {
         let reply_bytes = plan.max_reply_bytes();
         driver = Box::new(Emulated::new(driver, &config, reply_bytes, network.clone(), host_nic));
     }
@@ -209,16 +239,13 @@ fn start_worker(
     if let Some(recorder) = &stamps {
         driver = Box::new(Stamped::new(driver, &config, recorder.clone()));
     }
-    let worker = Worker {
-        index,
-        shard: new_shard(plan, &stack, driver)?,
-        lanes,
-        loads: Vec::new(),
+    let sockets = SocketDriver {
+        is_mio: opened.kind == DriverKind::Mio,
+        fallback_reason: opened.fallback_reason,
         features: opened.features,
         stamps,
-        network,
-        zero_copy: opened.zero_copy,
+        zero_copy: Some(opened.zero_copy),
         busy_poll_refusal: opened.busy_poll_refusal,
     };
-    Ok((worker, (opened.kind, opened.fallback_reason)))
+    Ok((Link::Sockets(config.transport, driver), sockets))
 }

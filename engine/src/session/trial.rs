@@ -277,11 +277,11 @@ impl Session {
             if let Some(raw) = shard_raw.get(worker.index) {
                 recorder.send_raw_samples(raw.clone());
             }
-            if let Some(stamps) = &worker.stamps {
+            if let Some(stamps) = &worker.sockets.stamps {
                 stamps.borrow_mut().start(measure_ns..timeline.end_ns);
             }
             let (mut measurement, outcome) = worker.run_loads(paces, recorder, &halt);
-            measurement.stamps = worker.stamps.as_ref().map(|it| it.borrow_mut().finish());
+            measurement.stamps = worker.sockets.stamps.as_ref().map(|it| it.borrow_mut().finish());
             (measurement, outcome)
         };
         let mut merger = IntervalMerger::default();

@@ -63,6 +63,8 @@ pub(super) struct Connection<A, Q> {
     pub(super) up_since_ns: u64,
     pub(super) in_flight: usize,
     pub(super) silence: Silence,
+    /// For how long calls that were given up have held credits.
+    pub(super) overdue: Silence,
     pub(super) queue: Q,
     pub(super) queued_xids: Vec<u32>,
     pub(super) is_sending: bool,
@@ -92,6 +94,7 @@ impl<A, Q: SendQueue> Connection<A, Q> {
             up_since_ns: 0,
             in_flight: 0,
             silence: Silence::default(),
+            overdue: Silence::default(),
             queue,
             queued_xids: Vec::with_capacity(depth),
             is_sending: false,
@@ -139,6 +142,7 @@ impl<A, Q: SendQueue> Connection<A, Q> {
         };
         (self.state, self.failures) = (State::Down { retry_ns }, self.failures.saturating_add(1));
         (self.in_flight, self.is_sending, self.silence) = (0, false, Silence::default());
+        self.overdue = Silence::default();
         self.queue.clear();
         self.queued_xids.clear();
         retry_ns

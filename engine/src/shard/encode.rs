@@ -17,6 +17,10 @@ use crate::protocol::{Encoded, Protocol};
 use crate::transport::{Bulk, Message, SendQueue};
 
 const MAX_OTHER_CALLS: usize = 16;
+/// Linux's PATH_MAX.
+const MAX_TARGET_BYTES: usize = 4096;
+/// The names that a server gives itself may be this long.
+const OTHER_REPLY_BYTES: usize = 3072;
 
 /// Calls on the wire so far: by operation, and then the protocol's others.
 #[derive(Clone, Copy)]
@@ -118,10 +122,14 @@ pub(super) fn enqueue<P: Protocol>(
 ) -> bool {
     let (call, mut out) = (calls.call(xid), Encoder::new(connection.queue.spare()));
     let request = source.request(&call.ticket);
-    let [read_bytes, write_bytes] = match request {
-        Request::Read { len, .. } => [Some(len as usize), None],
-        Request::Write { len, .. } => [None, Some(len as usize)],
-        _ => [None, None],
+    let [read_bytes, write_bytes, long_reply_bytes] = match request {
+        Request::Read { len, .. } => [Some(len as usize), None, None],
+        Request::Write { len, .. } => [None, Some(len as usize), None],
+        Request::Readdir(page) | Request::Readdirplus(page) => {
+            [None, None, Some(page.max_bytes as usize)]
+        }
+        Request::Readlink { .. } => [None, None, Some(MAX_TARGET_BYTES)],
+        _ => [None; 3],
     };
     connection.auth.sign(xid, P::procedure(call), &mut out);
     // Filled in place: moving it would stall the processor on its own stores.
@@ -133,10 +141,15 @@ pub(super) fn enqueue<P: Protocol>(
             } else if let Some(len) = write_bytes {
                 data.append(len, &call.ticket, source, &mut out, &mut message.bulk);
                 out.reserve(trailer.len()).copy_from_slice(trailer);
+            } else if let Some(len) = long_reply_bytes {
+                message.bulk = Bulk::LongReply { len };
             }
             call.ticket.op as usize
         }
-        Encoded::Other(index) => Op::COUNT + index,
+        Encoded::Other(index) => {
+            message.bulk = Bulk::LongReply { len: OTHER_REPLY_BYTES };
+            Op::COUNT + index
+        }
         put_off => {
             let call = *call;
             calls.remove(xid, call.connection);

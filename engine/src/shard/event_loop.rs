@@ -14,15 +14,14 @@ use super::wake_lead::WakeLead;
 use crate::driver::Wait;
 use crate::protocol::{Protocol, Purpose};
 use crate::settings::Poll;
+use crate::shard_plan::PhaseSizes;
 use crate::stats::Recorder;
-use crate::transport::Transport;
+use crate::transport::{Sizes, Transport};
 
 /// A turn that overstays by this much means that the process was stopped.
 const FROZEN_NS: u64 = 200_000_000;
 /// How long calls in flight are awaited after a halt, or from a server that refuses to connect.
 const LAST_WAIT_NS: u64 = 3_000_000_000;
-/// Holds any reply but for a READ's data and a listing's entries.
-const HEAD_BYTES: usize = 2048;
 
 /// A target stopped answering during work that can't go on without it.
 #[derive(Debug)]
@@ -180,11 +179,11 @@ pub(super) struct ShardState<K: Stack> {
 }
 
 impl<K: Stack> ShardState<K> {
-    /// Makes room to keep `kept_bytes` of each reply's data, and to copy `inline_bytes` into each call.
-    pub(super) fn size_buffers(&mut self, kept_bytes: usize, inline_bytes: usize) {
-        let RpcClient { plan, connections, .. } = &mut self.client;
-        self.transport.limit_replies(HEAD_BYTES + kept_bytes, plan.max_reply_bytes());
-        connections.iter_mut().for_each(|it| it.size_queue(plan.depth, inline_bytes));
+    pub(super) fn size_buffers(&mut self, phase: PhaseSizes) {
+        let RpcClient { plan, connections, data, .. } = &mut self.client;
+        let sizes = phase.on(plan.depth, plan.read_bytes);
+        self.transport.size_buffers(&Sizes { pool: data.pool.as_ref(), ..sizes });
+        connections.iter_mut().for_each(|it| it.size_queue(plan.depth, phase.inline_bytes));
     }
 
     /// Runs `work` as a phase. However that ends, every call ends with it.

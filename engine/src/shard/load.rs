@@ -8,7 +8,7 @@ use super::halt::Halt;
 use super::pace::Pace;
 use crate::buffer::DataPool;
 use crate::protocol::{Protocol, Purpose};
-use crate::shard_plan::ShardPlan;
+use crate::shard_plan::{PhaseSizes, ShardPlan};
 use crate::stats::AddressLoad;
 use crate::stats::{Incident, Recorder, Timeline};
 use crate::transport::Transport;
@@ -86,6 +86,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         let sent_before = self.scheduler.client.sent;
         self.scheduler.meter.start(self.transport.telemetry(), sent_before.total(), self.now_ns);
         self.protocol.take_fewest_slots();
+        self.transport.take_fewest_credits();
         self.scheduler.purpose = Purpose::Measured;
         self.scheduler.paces.iter_mut().for_each(|pace| pace.start_measuring(self.now_ns));
         let end_ns = self.run_until(|timeline| timeline.end_ns, halt, &mut drops)?;
@@ -111,6 +112,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         (recorder.totals.uncommitted_bytes, recorder.totals.waived_commits) = (uncommitted, waived);
         recorder.totals.wire_calls = sent.since::<K::Protocol>(&sent_before);
         recorder.totals.slots = self.protocol.take_fewest_slots().map(|slots| slots as u64);
+        recorder.totals.credits = self.transport.take_fewest_credits().map(|it| it as u64);
         for node in &client.nodes {
             let (target, address) = (client.lanes[node.lane].target, node.address);
             if let Some(since_ns) = node.down_since_ns(self.now_ns) {
@@ -134,7 +136,8 @@ impl<K: Stack> ShardState<K> {
         }
         let listing_bytes = loads.iter().map(Load::listing_bytes).max().unwrap_or(0);
         let inline_bytes = if is_inline { write_bytes } else { 0 };
-        self.size_buffers(listing_bytes.max(if verifies { read_bytes } else { 0 }), inline_bytes);
+        let kept_bytes = listing_bytes.max(if verifies { read_bytes } else { 0 });
+        self.size_buffers(PhaseSizes::of_load(kept_bytes, inline_bytes));
         inline_bytes
     }
 }

@@ -35,7 +35,7 @@ pub use self::halt::Halt;
 pub use self::pace::Pace;
 use crate::auth::Auth;
 use crate::protocol::{Goal, Protocol};
-use crate::shard_plan::{SET_UP_DATA_BYTES, ShardPlan};
+use crate::shard_plan::{PhaseSizes, SET_UP_DATA_BYTES, ShardPlan};
 use crate::stats::{Cause, Recorder};
 use crate::transport::Transport;
 
@@ -93,7 +93,7 @@ pub fn assemble<P: Protocol, A: Auth, T: Transport>(
 ) -> Box<dyn Shard> {
     let client = RpcClient::new(plan, &mut transport);
     let mut parts = ShardState::<(P, A, T)> { protocol, transport, client };
-    parts.size_buffers(0, 0);
+    parts.size_buffers(PhaseSizes::of_set_up(0));
     Box::new(parts)
 }
 
@@ -111,7 +111,7 @@ impl<K: Stack> Shard for ShardState<K> {
         halt: &Halt,
     ) -> Result<(), Unreachable> {
         let data_bytes = if goal == Goal::SetUp { SET_UP_DATA_BYTES as usize } else { 0 };
-        self.size_buffers(data_bytes, data_bytes);
+        self.size_buffers(PhaseSizes::of_set_up(data_bytes));
         self.protocol.set_goal(goal);
         self.set_up_phase(sources, data_bytes, |it| it.run_sources(halt))
     }

@@ -12,7 +12,7 @@ use super::scheduler::Scheduler;
 use crate::auth::Auth;
 use crate::protocol::{Protocol, Rpc};
 use crate::stats::{Cause, Incident};
-use crate::transport::{ConnectionId, Events, SendQueue};
+use crate::transport::{ConnectionId, Events, Rejection, SendQueue};
 
 /// What a turn of the transport reports to.
 pub(super) struct Receiver<'r, 'a, K: Stack, S> {
@@ -37,9 +37,9 @@ impl<K: Stack, S: Source> Receiver<'_, '_, K, S> {
     }
 
     #[cold]
-    fn refused(&mut self, call: CallOf<K>, refusal: Refusal, now_ns: u64) {
+    fn refused(&mut self, call: CallOf<K>, cause: Cause, now_ns: u64) {
         if self.scheduler.lose(self.protocol, &call, now_ns) {
-            self.scheduler.abandon(&call, Cause::Refused(refusal));
+            self.scheduler.abandon(&call, cause);
         }
     }
 
@@ -105,9 +105,26 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
         };
         match outcome {
             Ok(()) => _ = scheduler.end_if_control(&call),
-            Err(refusal) => self.refused(call, refusal, now_ns),
+            Err(refusal) => self.refused(call, Cause::Refused(refusal), now_ns),
         }
         true
+    }
+
+    #[cold]
+    fn rejected(&mut self, id: ConnectionId, xid: u32, why: Rejection, now_ns: u64) {
+        let Some(&call) = self.scheduler.client.calls.remove(xid, id as u32) else {
+            return self.stray();
+        };
+        self.scheduler.client.connections[id].in_flight -= 1;
+        let cause = match why {
+            Rejection::Malformed => Cause::Refused(Refusal::Malformed),
+            Rejection::Chunks | Rejection::Version => Cause::RdmaError,
+        };
+        self.refused(call, cause, now_ns);
+    }
+
+    fn stray(&mut self) {
+        self.scheduler.note(Incident::StrayReply);
     }
 
     #[inline]

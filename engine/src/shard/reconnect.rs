@@ -118,10 +118,15 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
             }
             // A new one would be no better.
             State::Up if !K::Transport::IS_RELIABLE => return u64::MAX,
-            State::Up => (
-                connection.silence.since_ns.map_or(u64::MAX, |since_ns| since_ns + silence_ns),
-                ErrorKind::TimedOut,
-            ),
+            State::Up => {
+                // Only a new connection gets back the credits of calls that are never answered.
+                let is_overdue = transport.unanswered_calls(id) > connection.in_flight;
+                connection.overdue.since_ns =
+                    is_overdue.then(|| connection.overdue.since_ns.unwrap_or(now_ns));
+                let waits = [connection.silence, connection.overdue].map(|it| it.since_ns);
+                let since_ns = waits.into_iter().flatten().min();
+                (since_ns.map_or(u64::MAX, |since_ns| since_ns + silence_ns), ErrorKind::TimedOut)
+            }
             State::Broken => (now_ns, ErrorKind::InvalidData),
         };
         if due_ns <= now_ns {

@@ -15,6 +15,8 @@ pub enum Cause {
     /// It was not safe to send again.
     ConnectionLost,
     TimedOut,
+    /// The server's RDMA transport refused it.
+    RdmaError,
 }
 
 impl Cause {
@@ -27,6 +29,7 @@ impl Cause {
             Cause::Refused(_) => "rpc_error",
             Cause::ConnectionLost => "connection_lost",
             Cause::TimedOut => "timed_out",
+            Cause::RdmaError => "rdma_error",
         }
         .into()
     }
@@ -39,6 +42,7 @@ impl fmt::Display for Cause {
             Cause::Refused(refusal) => refusal.fmt(f),
             Cause::ConnectionLost => f.write_str("the connection was lost"),
             Cause::TimedOut => f.write_str("no reply came in time"),
+            Cause::RdmaError => f.write_str("the server's RDMA transport refused it (RDMA_ERROR)"),
         }
     }
 }

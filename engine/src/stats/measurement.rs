@@ -134,6 +134,9 @@ pub struct TrialStats<S = Samples> {
     pub wire_calls: BTreeMap<String, u64>,
     /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
     pub slots: Option<u64>,
+    /// Over RDMA, and only then: the same for the connections' credits.
+    #[serde(default)]
+    pub credits: Option<u64>,
     /// The mean service time of the mix with one call in flight, taken before the warm-up.
     pub idle_service_ns: Option<u64>,
     /// The size of the working set as it was made, and the sum of the largest that its parts grew to.
@@ -256,6 +259,7 @@ impl TrialStats {
         self.wrong_data += other.wrong_data;
         self.upkeep_calls += other.upkeep_calls;
         self.slots = other.slots.map(|slots| slots + self.slots.unwrap_or(0)).or(self.slots);
+        self.credits = other.credits.map(|it| it + self.credits.unwrap_or(0)).or(self.credits);
         self.working_bytes += other.working_bytes;
         self.peak_working_bytes += other.peak_working_bytes;
         self.overwritten_appends += other.overwritten_appends;

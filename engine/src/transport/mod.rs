@@ -1,5 +1,6 @@
 //! How a whole RPC message, with its bulk data, gets to a server and back.
 
+pub(crate) mod rdma;
 mod socket;
 mod tcp;
 mod udp;
@@ -11,7 +12,7 @@ use nfsload_rpc::xdr::Decoder;
 pub(crate) use self::socket::Sockets;
 pub(crate) use self::tcp::Tcp;
 pub(crate) use self::udp::Udp;
-use crate::buffer::PoolSlice;
+use crate::buffer::{DataPool, PoolSlice};
 pub(crate) use crate::driver::ConnectionId;
 use crate::driver::{Telemetry, Wait};
 use crate::socket::Endpoint;
@@ -26,8 +27,8 @@ pub trait Transport: 'static {
     /// For a connection with at most `depth` calls in flight.
     fn new_queue(&mut self, connection: ConnectionId, depth: usize) -> Self::Queue;
 
-    /// Only the first `kept_bytes` of a reply are read. One over `max_bytes` breaks its connection.
-    fn limit_replies(&mut self, kept_bytes: usize, max_bytes: usize);
+    /// Comes before the first connection, and between phases.
+    fn size_buffers(&mut self, sizes: &Sizes<'_>);
 
     /// Starts to connect, without blocking. A later turn reports `connected` or `closed`.
     fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()>;
@@ -52,7 +53,32 @@ pub trait Transport: 'static {
         false
     }
 
+    /// If a call holds a credit until its reply comes, even once it is given up: how many do.
+    fn unanswered_calls(&self, _connection: ConnectionId) -> usize {
+        0
+    }
+
+    /// The fewest calls that the servers' credits have allowed in flight since it was last asked.
+    fn take_fewest_credits(&mut self) -> Option<usize> {
+        None
+    }
+
     fn telemetry(&self) -> &dyn Telemetry;
+}
+
+/// What one connection's messages need in a phase.
+#[derive(Clone, Copy)]
+pub struct Sizes<'a> {
+    /// How many calls are worth having in flight, if each needs buffers of its own.
+    pub calls: usize,
+    /// The longest call, not counting pooled data.
+    pub call_bytes: usize,
+    /// Only this much of a reply is read. One over `max_reply_bytes` breaks its connection.
+    pub kept_bytes: usize,
+    pub max_reply_bytes: usize,
+    /// The most data in a READ of the load.
+    pub read_bytes: usize,
+    pub pool: Option<&'a DataPool>,
 }
 
 /// One connection's calls that are encoded and not yet sent. Each is written where it will leave from.
@@ -80,6 +106,13 @@ pub struct Message {
     pub bulk: Bulk,
 }
 
+impl Message {
+    #[inline(always)]
+    pub(crate) fn whole_len(&self) -> usize {
+        self.len + if let Bulk::Pooled { data, .. } = &self.bulk { data.len() } else { 0 }
+    }
+}
+
 /// The file data of a call or its reply, which a transport may move apart from the rest.
 #[derive(Clone)]
 pub enum Bulk {
@@ -98,6 +131,19 @@ pub enum Bulk {
     InReply {
         len: usize,
     },
+    /// The reply has no file data, but may be this much longer than its head.
+    LongReply {
+        len: usize,
+    },
+}
+
+/// Why a call has no RPC reply, although its transport answered.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rejection {
+    /// RDMA_ERROR, for the call's chunks or for the version of its header.
+    Chunks,
+    Version,
+    Malformed,
 }
 
 /// What a turn reports. After `closed`, a connection reports nothing until it is connected again.
@@ -118,7 +164,13 @@ pub trait Events {
     /// One whole reply, from its XID on. Returns whether it answered a call.
     fn reply(&mut self, connection: ConnectionId, reply: Decoder<'_>, now_ns: u64) -> bool;
 
-    /// Follows the replies that came together, if any of them answered a call.
+    /// Takes the place of a reply.
+    fn rejected(&mut self, connection: ConnectionId, xid: u32, why: Rejection, now_ns: u64);
+
+    /// Something came that answers no call.
+    fn stray(&mut self) {}
+
+    /// Follows the replies that came together, if any of them answered a call or made room for one.
     fn answered(&mut self, _connection: ConnectionId, _now_ns: u64) {}
 
     /// What came makes no sense. No further reply follows, and the connection should be closed.

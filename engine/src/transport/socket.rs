@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use nfsload_rpc::xdr::Decoder;
 
-use super::{Bulk, ConnectionId, Events, Message, SendQueue, Transport};
+use super::{Bulk, ConnectionId, Events, Message, SendQueue, Sizes, Transport};
 use crate::buffer::Batch;
 use crate::driver::{self, Driver, Telemetry, Wait};
 use crate::socket::Endpoint;
@@ -92,8 +92,8 @@ impl<F: Framing> Transport for Sockets<F> {
         FramedBatch(Batch::new(0, depth), PhantomData)
     }
 
-    fn limit_replies(&mut self, kept_bytes: usize, max_bytes: usize) {
-        self.framings.iter_mut().for_each(|framing| framing.limit_replies(kept_bytes, max_bytes));
+    fn size_buffers(&mut self, &Sizes { kept_bytes, max_reply_bytes, .. }: &Sizes<'_>) {
+        self.framings.iter_mut().for_each(|it| it.limit_replies(kept_bytes, max_reply_bytes));
     }
 
     fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {

@@ -4,7 +4,7 @@ use nfsload_rpc::record::{MARK_BYTES, RecordReader, mark};
 use nfsload_rpc::xdr::Decoder;
 
 use super::socket::{Framing, append, report};
-use super::{Bulk, ConnectionId, Events, Message};
+use super::{ConnectionId, Events, Message};
 use crate::buffer::Batch;
 
 #[derive(Default)]
@@ -19,8 +19,7 @@ impl Framing for Tcp {
 
     #[inline(always)]
     fn frame(batch: &mut Batch, call: &Message) {
-        let pooled_bytes = if let Bulk::Pooled { data, .. } = &call.bulk { data.len() } else { 0 };
-        batch.spare()[..MARK_BYTES].copy_from_slice(&mark(call.len + pooled_bytes).to_be_bytes());
+        batch.spare()[..MARK_BYTES].copy_from_slice(&mark(call.whole_len()).to_be_bytes());
         append(batch, MARK_BYTES, call);
     }
 

@@ -4,5 +4,6 @@ mod common;
 mod nfs2;
 mod nfs3;
 mod nfs41;
+mod rdma;
 mod record;
 mod setup;

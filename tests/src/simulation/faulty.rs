@@ -89,6 +89,8 @@ pub struct Faulty {
     pub chance: f64,
     pub faults: Vec<Fault>,
     pub down_until_ns: u64,
+    /// Whether its replies may be lost after it has sent them.
+    pub is_path_lossy: bool,
     /// In NFSv4.1: how many sessions it grants in all, and the highest slot that it wants used.
     pub max_sessions: usize,
     pub target_slot: u32,
@@ -120,6 +122,7 @@ impl Faulty {
             chance: 0.0,
             faults: Vec::new(),
             down_until_ns: 0,
+            is_path_lossy: false,
             max_sessions: usize::MAX,
             target_slot: u32::MAX,
             status_flags: 0,
@@ -208,7 +211,8 @@ impl Peer for Faulty {
             Some(Fault::LoseReply) => u64::MAX,
             _ => time_ns,
         };
-        if fault.is_some_and(|it| Fault::ALL.contains(&it) && !Fault::HARMLESS.contains(&it)) {
+        let is_harmful = |it| Fault::ALL.contains(&it) && !Fault::HARMLESS.contains(&it);
+        if self.is_path_lossy || fault.is_some_and(is_harmful) {
             self.referee.excuse_deafness();
         }
         if is_compound {

@@ -3,6 +3,7 @@
 mod faulty;
 mod network;
 mod peer;
+mod rdma;
 mod testbed;
 
 use std::cell::{RefCell, RefMut};
@@ -12,9 +13,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nfsload_engine::internals::{
-    Driver, DriverConfig, Emulated, Endpoint, Goal, Halt, IdleProbe, IntervalQueues, LanePlan,
-    Pace, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, StackPlan, Timeline,
-    new_shard,
+    Driver, DriverConfig, Emulated, Emulation, Endpoint, Goal, Halt, IdleProbe, IntervalQueues,
+    LanePlan, Link, Pace, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, StackPlan,
+    Timeline, new_shard,
 };
 use nfsload_engine::{Batching, Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
@@ -22,7 +23,7 @@ use nfsload_rpc::fs::{Op, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
 use nfsload_rpc::nfs41::Channel;
 use nfsload_rpc::xdr::{Decoder, Encoder};
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::{
     FileSet, Layout, Load, LoadSettings, Placement, Populate, Source, Workload,
 };
@@ -32,6 +33,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 pub use self::faulty::{Fault, Faulty};
 use self::network::Network;
 pub use self::peer::{Outbox, Peer, Steady};
+use self::rdma::Fabric;
+pub use self::rdma::{RdmaControls, RdmaFault, RdmaSeen};
 use self::testbed::Testbed;
 pub use self::testbed::{Capacities, Controls, Narrow, Pauses};
 
@@ -139,10 +142,34 @@ impl<P: Peer> Simulation<P> {
         peer: P,
         driver: impl FnOnce(Rc<RefCell<P>>) -> Box<dyn Driver>,
     ) -> Self {
-        let Setup { version, transport, lanes, sessions, .. } = *setup;
+        let link = |peer| Link::Sockets(setup.transport, driver(peer));
+        Self::with_link(setup, peer, setup.transport.into(), link)
+    }
+
+    /// As [`Self::new`], over RDMA. `controls` also decide the inline threshold that both ends offer.
+    pub fn over_rdma(
+        setup: &Setup,
+        peer: P,
+        controls: &Rc<RefCell<RdmaControls>>,
+        added: Option<AddedNetwork>,
+    ) -> Self {
+        let inline_bytes = controls.borrow().inline_bytes;
+        let emulation = added.map(|added| Emulation::new(Rc::new(added.into()), Arc::default()));
+        Self::with_link(setup, peer, Netid::Rdma, |peer| {
+            let verbs = Box::new(Fabric::new(peer, controls.clone(), setup.seed));
+            Link::Rdma { verbs, inline_bytes, emulation }
+        })
+    }
+
+    fn with_link(
+        setup: &Setup,
+        peer: P,
+        transport: Netid,
+        link: impl FnOnce(Rc<RefCell<P>>) -> Link,
+    ) -> Self {
+        let Setup { version, lanes, sessions, .. } = *setup;
         let stack = StackPlan { version, transport, sessions: vec![sessions; lanes as usize] };
-        let shard =
-            |plan, peer| new_shard(plan, &stack, driver(peer)).expect("a stack that exists");
+        let shard = |plan, peer| new_shard(plan, &stack, link(peer)).expect("a stack that exists");
         Self::with_shard(setup, peer, shard)
     }
 

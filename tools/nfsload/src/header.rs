@@ -27,7 +27,7 @@ fn header(settings: &Settings, writes: bool) -> String {
     let more = (more > 0).then(|| format!("and {more} more"));
     let shown = targets.iter().take(TARGETS_SHOWN).map(Target::to_string);
     let targets = shown.chain(more).collect::<Vec<_>>().join(", ");
-    let mut protocol = format!("NFSv{} over {}", settings.version, settings.transport);
+    let mut protocol = format!("NFSv{} over {}", settings.version, settings.netid());
     if let Some(addresses) = settings.spread.first() {
         protocol += &format!(", spread over {} of its addresses", addresses.len());
     }

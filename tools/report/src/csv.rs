@@ -95,7 +95,7 @@ fn swept(row: Row, report: &Report, index: usize) -> Row {
         return row;
     };
     row.with("nfs", sweep.nfs)
-        .with("transport", sweep.transport)
+        .with("transport", sweep.netid())
         .with("added_latency_us", curve.network.latency_us)
         .with("added_overhead_us", curve.network.overhead_us)
         .with("added_gap_us", curve.network.gap_us)

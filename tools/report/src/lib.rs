@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 pub mod calibration;
+mod client;
 pub mod compare;
 mod compat;
 mod conditions;
@@ -34,6 +35,7 @@ pub mod text;
 mod unknown;
 mod verdict;
 
+pub use client::Client;
 pub use conditions::Conditions;
 pub use curve::{AtLimit, Curve};
 pub use latency::{EncodedHistogram, Latency};
@@ -42,8 +44,8 @@ pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
-    AddressLoad, Calls, Ci95Basis, Client, FileSet, Finding, Interval, Limit, OpResult, Outage,
-    Point, RankResult, TimeShares, Truncations, WorkingSet,
+    AddressLoad, Calls, Ci95Basis, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
+    RankResult, TimeShares, Truncations, WorkingSet,
 };
 pub use report::{Auth, Config, ExtendedConfig, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};

@@ -77,7 +77,7 @@ fn explain(search: &Search, found: &Found) -> String {
                                   nothing else runs on (--shards, --cpus), or a faster host."
             .into(),
         Reason::WindowLimited => {
-            "The window, or NFSv4.1's slots, were full before the server was. Raise --depth or \
+            "The window, NFSv4.1's slots or RDMA's credits were full before the server was. Raise --depth or \
                                   --connections, or --processes with LADDIS arrivals."
                 .into()
         }

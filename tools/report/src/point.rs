@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{EncodedHistogram, Latency};
+use crate::{Client, EncodedHistogram, Latency};
 
 /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -56,6 +55,9 @@ pub struct Point {
     pub wire_calls: BTreeMap<String, u64>,
     /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
     pub slots: Option<u64>,
+    /// Over RDMA: the same for the connections' credits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub credits: Option<u64>,
     /// One for each of `hosts`, if there are several.
     pub ranks: Vec<RankResult>,
     /// The most by which they can have started apart.
@@ -178,26 +180,6 @@ pub struct OpResult {
     pub timed_out: u64,
     pub latency_us: Option<Latency>,
     pub histogram: EncodedHistogram,
-}
-
-/// What the load cost the client, and what the client added to it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Client {
-    pub driver: DriverKind,
-    /// A later version's word, for which `driver` only stands in.
-    #[serde(skip)]
-    pub(crate) unknown_driver: Option<String>,
-    pub cpu_ns_per_call: Option<f64>,
-    /// Of the busiest shard.
-    pub busy_fraction: f64,
-    /// Of the shard that was paused longest.
-    pub paused_fraction: f64,
-    pub calls_per_syscall: Option<f64>,
-    pub send_lag_us: Option<Latency>,
-    /// What lazy waking added to the mean latency, if replies came evenly. Bursts wait less.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub batch_delay_us: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -7,12 +7,13 @@ use nfsload_engine::{DriverKind, Poll, Settings, Target, Trial};
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::message::Credential;
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Time;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, ser};
 use serde_json::{Map, Value, json};
 
+use crate::client::Driver;
 use crate::unknown::Unknowns;
 use crate::{
     AddedNetwork, Curve, Finding, Peak, Point, Rules, Sensitivity, ServerFact, Status, Surface,
@@ -107,6 +108,11 @@ impl Report {
         }
     }
 
+    /// The transport of NFS, which `config` can name only if it has sockets.
+    pub fn netid(&self) -> Netid {
+        self.extended_config.netid.or_sockets(self.config.transport)
+    }
+
     pub(crate) fn swept_curve_of(&self, point: usize) -> Option<(&Sweep, &SweptCurve)> {
         self.sensitivity.as_ref()?.sweeps.iter().find_map(|sweep| {
             Some((sweep, sweep.curves.iter().find(|curve| curve.points.contains(&point))?))
@@ -196,12 +202,20 @@ pub struct ExtendedConfig {
     pub wsize: Option<u32>,
     /// The bytes a second that `rates` stand for. `None` among them is a closed loop.
     pub byte_rates: Option<Vec<Option<f64>>>,
+    /// The inline threshold that was offered, over RDMA.
+    pub rdma_inline_bytes: Option<u32>,
+    /// If it is RDMA, it is stored as `transport`, and decides `driver` too.
+    #[serde(skip)]
+    netid: Netid,
 }
 
 impl ExtendedConfig {
     #[doc(hidden)]
     pub fn of(settings: &Settings) -> Self {
+        let is_rdma = settings.netid() == Netid::Rdma;
         Self {
+            rdma_inline_bytes: is_rdma.then_some(settings.rdma_inline_bytes),
+            netid: if is_rdma { Netid::Rdma } else { Netid::default() },
             sessions: (settings.version == Version::V41).then_some(settings.sessions),
             existing: settings.existing.as_ref().map(|existing| existing.path.clone()),
             batch_us: match settings.batching {
@@ -222,12 +236,22 @@ impl ExtendedConfig {
 
     fn add_to(&self, config: &mut Value) {
         self.fields().for_each(|(name, value)| config[name] = value);
+        if self.netid == Netid::Rdma {
+            (config["transport"], config["driver"]) = (json!(self.netid), json!(Driver::Verbs));
+        }
     }
 
     /// What can't be read stays in `config`, as unknown.
     pub(crate) fn take_from(config: &mut Map<String, Value>) -> Self {
-        let taken = Self::deserialize(&*config).unwrap_or_default();
+        let mut taken = Self::deserialize(&*config).unwrap_or_default();
         taken.fields().for_each(|(name, _)| _ = config.shift_remove(&name));
+        if config.get("transport") == Some(&json!(Netid::Rdma)) {
+            taken.netid = Netid::Rdma;
+            config["transport"] = json!(Netid::Rdma.sockets());
+            if config.get("driver") == Some(&json!(Driver::Verbs)) {
+                config["driver"] = json!(DriverKind::Uring);
+            }
+        }
         taken
     }
 }

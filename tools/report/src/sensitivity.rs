@@ -1,8 +1,8 @@
 //! What `nfsload sensitivity` makes of its points.
 
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_study::sensitivity::{Line, OverheadFit};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{AddedNetwork, Limit, Point};
 
@@ -29,15 +29,42 @@ pub enum Knob {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 #[non_exhaustive]
 pub struct Sweep {
     pub nfs: Version,
+    /// [`Self::netid`] has the transport of NFS. Over RDMA, this is that of MOUNT.
+    #[serde(skip, default = "tcp")]
     pub transport: Transport,
+    #[serde(rename = "transport")]
+    netid: Netid,
     pub curves: Vec<SweptCurve>,
     /// The mean latency against the time added, both in µs, at `latency_at_ops_per_sec`.
     pub latency: Option<Line>,
     pub latency_at_ops_per_sec: Option<f64>,
     pub overhead_fit: Option<OverheadFit>,
+}
+
+fn tcp() -> Transport {
+    Transport::Tcp
+}
+
+impl Sweep {
+    pub fn netid(&self) -> Netid {
+        self.netid.or_sockets(self.transport)
+    }
+}
+
+impl Serialize for Sweep {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(&Self { netid: self.netid(), ..self.clone() }, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Sweep {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::deserialize(deserializer).map(|it| Self { transport: it.netid.sockets(), ..it })
+    }
 }
 
 /// Its figures come from its valid points.
@@ -83,9 +110,15 @@ impl Sensitivity {
 
     /// Starts a sweep, whose curves have no points yet.
     pub fn begin(&mut self, nfs: Version, transport: Transport, networks: &[AddedNetwork]) {
+        self.begin_over(nfs, transport.into(), networks);
+    }
+
+    /// The same over any transport.
+    pub fn begin_over(&mut self, nfs: Version, netid: Netid, networks: &[AddedNetwork]) {
         self.sweeps.push(Sweep {
             nfs,
-            transport,
+            transport: netid.sockets(),
+            netid,
             curves: networks.iter().map(|&it| SweptCurve::of(it, Vec::new(), &[])).collect(),
             latency: None,
             latency_at_ops_per_sec: None,

@@ -48,8 +48,10 @@ fn parameters(report: &Report) -> Vec<Rule> {
     let processes = config.processes.unwrap_or(0);
     let (reads, writes) = (workload.read.biods, workload.write.biods);
     vec![
-        rule("protocol", "Calls are NFSv2 over UDP, and none is sent twice")
-            .check(is_classic, format!("NFSv{nfs} over {transport} with --retries {retries}")),
+        rule("protocol", "Calls are NFSv2 over UDP, and none is sent twice").check(
+            is_classic,
+            format!("NFSv{nfs} over {} with --retries {retries}", report.netid()),
+        ),
         rule(
             "workload",
             "The mix, the transfers, the timeouts and the pacing are those of laddis, as is the \

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use nfsload_engine::{self as engine, DriverKind, FileSetSize, Samples, ShardStats, TrialStats};
 use nfsload_rpc::fs::Op;
 
+use crate::client::Driver;
 use crate::number::{fraction, ratio};
 use crate::{
     Calls, Client, Conditions, EncodedHistogram, FileSet, Interval, Latency, Limit, OpResult,
@@ -50,6 +51,7 @@ impl Point {
             upkeep_calls: measured.upkeep_calls,
             wire_calls: measured.wire_calls.clone(),
             slots: measured.slots,
+            credits: measured.credits,
             ranks: Vec::new(),
             start_skew_us: None,
             time_shares: None,
@@ -132,6 +134,7 @@ fn client(measured: &TrialStats, driver: DriverKind) -> Client {
     let batched_ns: f64 = measured.shards.iter().map(|shard| shard.time.batched_ns).sum();
     Client {
         driver,
+        stored_driver: measured.credits.map_or(driver.into(), |_| Driver::Verbs),
         unknown_driver: None,
         cpu_ns_per_call: ratio(total(|shard| shard.cpu_ns), calls),
         busy_fraction: worst_fraction(|shard| shard.busy_ns),

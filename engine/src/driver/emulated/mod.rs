@@ -23,10 +23,19 @@ use crate::buffer::Batch;
 use crate::socket::Endpoint;
 
 /// A turn spins for overhead for about this long, so that the server has work meanwhile.
-const OVERHEAD_SLICE_NS: u64 = 50_000;
+pub(crate) const OVERHEAD_SLICE_NS: u64 = 50_000;
 
 /// The host's network interface: outward, then inward.
 pub(crate) type HostNic = Arc<[Bottleneck; 2]>;
+
+/// Keeps the processor busy for one message, and returns the time after it.
+pub(crate) fn spin_for_overhead(network: Network, clock: &dyn Telemetry, mut now_ns: u64) -> u64 {
+    let end_ns = now_ns + network.overhead.as_nanos() as u64;
+    while now_ns < end_ns {
+        now_ns = clock.now_ns();
+    }
+    now_ns
+}
 
 pub struct Emulated {
     inner: Box<dyn Driver>,
@@ -73,22 +82,13 @@ impl Emulated {
         self.replies.reset(connection);
     }
 
-    /// Keeps the processor busy for one message, and returns the time after it.
-    fn spin_for_overhead(&self, now_ns: u64) -> u64 {
-        let (end_ns, mut now_ns) = (now_ns + self.network.get().overhead.as_nanos() as u64, now_ns);
-        while now_ns < end_ns {
-            now_ns = self.inner.now_ns();
-        }
-        now_ns
-    }
-
     /// Puts the shard's calls on their way. Returns the time after that.
     fn transmit_calls(&mut self, start_ns: u64) -> u64 {
         let (network, mut now_ns) = (self.network.get(), start_ns);
         while now_ns - start_ns < OVERHEAD_SLICE_NS
             && let Some(bytes) = self.calls.next_to_transmit()
         {
-            now_ns = self.spin_for_overhead(now_ns);
+            now_ns = spin_for_overhead(self.network.get(), &*self.inner, now_ns);
             let due_ns = network.arrival_ns(&self.host_nic[0], now_ns, bytes, true);
             self.held_ns += (due_ns - now_ns) as f64;
             self.waited_ns += (now_ns - self.calls.transmit(due_ns)) as f64;
@@ -104,7 +104,7 @@ impl Emulated {
             && let Some(ends_message) = self.replies.next_due(now_ns)
         {
             if ends_message {
-                now_ns = self.spin_for_overhead(now_ns);
+                now_ns = spin_for_overhead(self.network.get(), &*self.inner, now_ns);
                 self.waited_ns += (now_ns - self.replies.due_ns()) as f64;
             }
             self.replies.deliver(events, now_ns);

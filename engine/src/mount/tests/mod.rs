@@ -16,7 +16,7 @@ fn sys() -> Credential {
 fn v3_over_tcp(portmap_port: u16, timeout: Duration) -> MountOptions {
     MountOptions {
         version: Version::V3,
-        transport: Transport::Tcp,
+        transport: Netid::Tcp,
         source: None,
         portmap_port,
         timeout,

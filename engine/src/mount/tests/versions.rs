@@ -1,12 +1,12 @@
 //! NFSv2, UDP, and servers that lack what is asked for.
 
 use super::*;
-use Transport::{Tcp, Udp};
+use Netid::{Tcp, Udp};
 use Version::{V2, V3};
 
 fn mount_as(
     version: Version,
-    transport: Transport,
+    transport: Netid,
     target: &str,
     portmap_port: Option<u16>,
 ) -> Result<Mounted, String> {
@@ -22,7 +22,7 @@ fn mount_as(
     mount_any(&target, &sys(), &resolve(&target.host)?, options)
 }
 
-fn directly(version: Version, transport: Transport, port: u16) -> Result<Mounted, String> {
+fn directly(version: Version, transport: Netid, port: u16) -> Result<Mounted, String> {
     mount_as(version, transport, &format!("nfs://127.0.0.1:{port}/vol"), None)
 }
 

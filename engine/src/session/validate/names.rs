@@ -101,9 +101,14 @@ pub(super) fn mknod(probe: &mut Probe<'_, '_>) -> Checked {
 }
 
 pub(super) fn readlink(probe: &mut Probe<'_, '_>) -> Checked {
-    for (name, target) in [("short", &b"x"[..]), ("long", LINK_TEXT)] {
+    // With the longest, neither the call nor the reply fits RDMA's least inline threshold.
+    let longest = [&b"abcdefg/".repeat(119)[..], b"abcdefg"].concat();
+    for (name, target) in [("short", &b"x"[..]), ("long", LINK_TEXT), ("longest", &longest)] {
         let place = at(&probe.dir, name);
-        let link = probe.caller.make(Request::Symlink { at: place, target }, place)?;
+        let link = match probe.caller.make(Request::Symlink { at: place, target }, place) {
+            Err(error) if name == "longest" && error.is(Status::NAMETOOLONG) => break,
+            made => made?,
+        };
         let request = Request::Readlink { file: &link };
         let text = probe.caller.call(request, &[], |reply| match reply.body {
             Body::Target(text) => Some(String::from_utf8_lossy(text).into_owned()),

@@ -250,6 +250,7 @@ impl Meter {
         stats.time.emulated_ns = held_ns;
         self.sockets.apportion(&mut stats.time);
         stats.tcp = self.sockets.totals();
+        stats.tcp.min_rtt_ns = driver.min_round_trip_ns().unwrap_or(stats.tcp.min_rtt_ns);
         stats
     }
 

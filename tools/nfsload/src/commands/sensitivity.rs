@@ -12,7 +12,7 @@ use nfsload_fleet::{Fleet, Plan, Step, signals};
 use nfsload_pacing::Network;
 use nfsload_report::text::{self, number};
 use nfsload_report::{self as report, AddedNetwork, Finding, Point, Report};
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Version};
 use nfsload_study::sensitivity::sweep;
 
 use self::knobs::KnobFlags;
@@ -88,7 +88,7 @@ impl Sensitivity {
                 curve.begin(plan);
             }
             let section = curve.report.sensitivity.get_or_insert_with(|| section.clone());
-            section.begin(plan.settings.version, plan.settings.transport, &added);
+            section.begin_over(plan.settings.version, plan.settings.netid(), &added);
             curve.with_fleet(|fleet, curve| self.sweep(&networks, fleet, curve))
         });
         finish(curve, outcome)
@@ -97,7 +97,7 @@ impl Sensitivity {
     /// One for each protocol, with a trial for each `--rate`. All are checked before any is run.
     fn plans(&mut self, networks: &[Network]) -> Result<Vec<(Plan, Vec<Trial>)>, Error> {
         let protocols = match self.compare_protocols {
-            true => vec![Some((Version::V3, Transport::Tcp)), Some((Version::V2, Transport::Udp))],
+            true => vec![Some((Version::V3, Netid::Tcp)), Some((Version::V2, Netid::Udp))],
             false => vec![None],
         };
         let latency = networks.iter().map(|network| network.latency).max().unwrap_or_default();

@@ -29,7 +29,7 @@ impl Validate {
     pub(super) fn execute(self) -> Result<Validity, Error> {
         let stop = signals::stop_flag(signals::CLEANING_UP)?;
         let (plan, console) = (self.server.plan()?, Console::Stdout);
-        let (version, transport) = (plan.settings.version, plan.settings.transport);
+        let (version, transport) = (plan.settings.version, plan.settings.netid());
         console.labelled("Protocol", &format!("NFSv{version} over {transport}"));
         if plan.server_cpu.is_some() {
             let note = "No target was given, so this checks the built-in server. \

@@ -4,7 +4,7 @@ use clap::Args;
 use nfsload_engine::{Error, Poll, Settings};
 use nfsload_fleet::{HostOptions, Plan};
 use nfsload_report::text::number::counted;
-use nfsload_rpc::Transport;
+use nfsload_rpc::Netid;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::Commits;
 use nfsload_workload::units::format_size;
@@ -56,8 +56,12 @@ impl LoadFlags {
 /// The flags that other settings leave with nothing to do.
 fn ineffective_flags(settings: &Settings) -> impl Iterator<Item = String> {
     let notes = [
-        (settings.zero_copy && settings.transport == Transport::Udp)
+        (settings.zero_copy && settings.netid() == Netid::Udp)
             .then_some("--zero-copy has no effect over UDP."),
+        ((settings.zero_copy || settings.busy_poll.is_some()) && settings.netid() == Netid::Rdma)
+            .then_some(
+                "--zero-copy and --busy-poll are for sockets, and have no effect over RDMA.",
+            ),
         (settings.busy_poll.is_some() && settings.poll == Poll::Spin).then_some(
             "--busy-poll has no effect with --poll spin: the kernel polls only in a wait.",
         ),

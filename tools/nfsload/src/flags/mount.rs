@@ -5,7 +5,7 @@ use std::net::{IpAddr, ToSocketAddrs};
 
 use nfsload_engine::{Error, Settings, Target};
 use nfsload_rpc::fs::Op;
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Version};
 use nfsload_workload::text::suggest;
 use nfsload_workload::units::{format_size, parse_size};
 
@@ -127,10 +127,7 @@ impl<'a> Mounts<'a> {
         Ok(version)
     }
 
-    pub(super) fn transport(
-        &mut self,
-        flag: Option<Transport>,
-    ) -> Result<Option<Transport>, Error> {
+    pub(super) fn transport(&mut self, flag: Option<Netid>) -> Result<Option<Netid>, Error> {
         let flag = flag.map(|it| (it, format!("--transport {it}").to_lowercase()));
         self.settle("proto", flag, transport)
     }
@@ -203,7 +200,7 @@ impl<'a> Mounts<'a> {
     pub(super) fn targets(
         &mut self,
         mount_port: Option<u16>,
-        over: Transport,
+        over: Netid,
         keeps_names: bool,
     ) -> Result<Vec<Target>, Error> {
         let for_a_server =
@@ -217,6 +214,7 @@ impl<'a> Mounts<'a> {
             let asked = |port: Option<u16>| port.map(|it| (Some(it), format!("port {it}")));
             // A service may have another port on each transport.
             let holds = |options: &MountOptions, key| {
+                let over = if key == "mountproto" { over.sockets().into() } else { over };
                 options.get(key).is_none_or(|text| transport(text) == Ok(over))
             };
             let on = |key| mount.as_ref().filter(|mount| holds(&mount.options, key));
@@ -264,7 +262,7 @@ impl<'a> Mounts<'a> {
         Ok(())
     }
 
-    pub(super) fn note_the_rest(&mut self, over: Transport) {
+    pub(super) fn note_the_rest(&mut self, over: Netid) {
         let mut rest = self.given.others.clone();
         for option in self.mounts().flat_map(|mount| &mount.options.others) {
             if !rest.contains(option) {
@@ -282,7 +280,11 @@ impl<'a> Mounts<'a> {
         }
         let given = |key| self.given.get(key).map(|value| format!("{key}={value}"));
         groups.push((given("addr").into_iter().collect(), "the target names the server"));
-        if self.given.get("mountproto").is_some_and(|text| transport(text) != Ok(over)) {
+        if self
+            .given
+            .get("mountproto")
+            .is_some_and(|text| transport(text) != Ok(over.sockets().into()))
+        {
             let both = ["mountproto", "mountport"].into_iter().filter_map(given).collect();
             groups.push((both, "see --mount-port"));
         }
@@ -302,14 +304,12 @@ impl<'a> Mounts<'a> {
     }
 }
 
-fn transport(text: &str) -> Result<Transport, String> {
+fn transport(text: &str) -> Result<Netid, String> {
     match text {
-        "tcp" | "tcp6" => Ok(Transport::Tcp),
-        "udp" | "udp6" => Ok(Transport::Udp),
-        "rdma" | "rdma6" => {
-            Err("nfsload does not speak RDMA. To measure TCP instead, give -o proto=tcp".into())
-        }
-        _ => Err("choose tcp or udp".into()),
+        "tcp" | "tcp6" => Ok(Netid::Tcp),
+        "udp" | "udp6" => Ok(Netid::Udp),
+        "rdma" | "rdma6" => Ok(Netid::Rdma),
+        _ => Err("choose tcp, udp or rdma".into()),
     }
 }
 

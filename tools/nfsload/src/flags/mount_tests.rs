@@ -48,12 +48,19 @@ fn flags_and_options_win_over_a_mount_point_and_say_so() {
 }
 
 #[test]
+fn an_rdma_mount_keeps_both_its_ports() {
+    let plan = plan("", &["vers=3,proto=rdma,port=20050,mountproto=tcp,mountport=20048"]).unwrap();
+    let Settings { targets, .. } = &plan.settings;
+    assert_eq!(plan.settings.netid(), Netid::Rdma);
+    assert_eq!((targets[0].nfs_port, targets[0].mount_port), (Some(20_050), Some(20_048)));
+}
+
+#[test]
 fn what_we_cannot_do_is_refused_from_either_source() {
     for (option, remedy) in [
         ("sec=krb5", "-o sec=sys"),
         ("sec=krb5i:krb5p", "-o sec=sys"),
         ("xprtsec=mtls", "-o xprtsec=none"),
-        ("proto=rdma", "-o proto=tcp"),
         ("vers=4.0", "-o vers=4.1"),
         ("ro", "--existing"),
         ("rsize=8", "1024"),

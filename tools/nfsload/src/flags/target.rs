@@ -2,7 +2,9 @@ use clap::{Args, ValueEnum};
 use nfsload_engine::{Error, Settings, host};
 use nfsload_fleet::HostOptions;
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Version};
+
+use nfsload_workload::units::parse_size;
 
 use super::mount::Mounts;
 use super::scale_out::ScaleOutFlags;
@@ -22,9 +24,12 @@ pub(crate) struct TargetFlags {
     /// The version of NFS: 2, 3 or 4.1 [default: a target's ?version=, else 3]
     #[arg(long, value_name = "VERSION", value_parser = version)]
     pub(crate) nfs: Option<Version>,
-    /// tcp or udp [default: tcp]
+    /// tcp, udp or rdma [default: tcp]
     #[arg(long, value_name = "NAME", value_parser = transport)]
-    pub(crate) transport: Option<Transport>,
+    pub(crate) transport: Option<Netid>,
+    /// The longest message that RDMA carries inline, if the server agrees: 1K to 256K [default: 4K]
+    #[arg(long, value_name = "SIZE", value_parser = inline_size)]
+    rdma_inline: Option<u32>,
     /// How often an unanswered call is sent again over UDP [default: 0]
     #[arg(long, value_name = "N")]
     retries: Option<u8>,
@@ -74,12 +79,17 @@ fn version(text: &str) -> Result<Version, &'static str> {
     }
 }
 
-fn transport(text: &str) -> Result<Transport, &'static str> {
+fn transport(text: &str) -> Result<Netid, &'static str> {
     match text.to_ascii_lowercase().as_str() {
-        "tcp" => Ok(Transport::Tcp),
-        "udp" => Ok(Transport::Udp),
-        _ => Err("choose tcp or udp"),
+        "tcp" => Ok(Netid::Tcp),
+        "udp" => Ok(Netid::Udp),
+        "rdma" => Ok(Netid::Rdma),
+        _ => Err("choose tcp, udp or rdma"),
     }
+}
+
+fn inline_size(text: &str) -> Result<u32, String> {
+    Ok(parse_size(text)?.try_into().unwrap_or(u32::MAX))
 }
 
 impl TargetFlags {
@@ -93,7 +103,16 @@ impl TargetFlags {
         let is_anonymous = mounts.is_anonymous(self.auth.map(|auth| auth == AuthChoice::None))?;
         settings.credential = self.credential(is_anonymous, &mut mounts.notes)?;
         settings.version = mounts.version(self.version_of_flags()?)?.unwrap_or(Version::V3);
-        settings.transport = mounts.transport(self.transport)?.unwrap_or(Transport::Tcp);
+        let netid = mounts.transport(self.transport)?.unwrap_or_default();
+        settings.set_netid(netid);
+        if netid == Netid::Rdma && self.targets.is_empty() {
+            let message = "the built-in server does not speak RDMA; name a server as the target";
+            return Err(Error::Usage(message.into()));
+        }
+        if netid != Netid::Rdma && self.rdma_inline.is_some() {
+            return Err(Error::Usage("--rdma-inline needs --transport rdma".into()));
+        }
+        settings.rdma_inline_bytes = self.rdma_inline.unwrap_or(settings.rdma_inline_bytes);
         options.connections = mounts.connections(options.connections, self.parts())?;
         mounts.cap_transfers(settings)?;
         if settings.existing.is_none() {
@@ -108,8 +127,8 @@ impl TargetFlags {
         settings.sessions = self.sessions.unwrap_or(settings.sessions);
         options.built_in_server = self.targets.is_empty();
         let spreads = self.scale_out.spreads();
-        let mut targets = mounts.targets(self.mount_port, settings.transport, spreads)?;
-        mounts.note_the_rest(settings.transport);
+        let mut targets = mounts.targets(self.mount_port, netid, spreads)?;
+        mounts.note_the_rest(netid);
         if options.built_in_server {
             // Each host puts in the address of its own server.
             targets.push("localhost:/".parse().map_err(Error::Failed)?);
@@ -156,14 +175,14 @@ impl TargetFlags {
         Ok(named.map(|(version, _, words)| (version, words)))
     }
 
-    pub(crate) fn named_transport(&self) -> Result<Option<Transport>, Error> {
+    pub(crate) fn named_transport(&self) -> Result<Option<Netid>, Error> {
         self.mounts()?.transport(self.transport)
     }
 
     pub(crate) fn retries(&self) -> Result<u8, Error> {
         match self.retries {
-            Some(1..) if self.named_transport()? != Some(Transport::Udp) => Err(Error::Usage(
-                "--retries needs --transport udp, since TCP resends by itself".into(),
+            Some(1..) if self.named_transport()? != Some(Netid::Udp) => Err(Error::Usage(
+                "--retries needs --transport udp, since the others resend by themselves".into(),
             )),
             retries => Ok(retries.unwrap_or(0)),
         }

@@ -171,7 +171,7 @@ fn points(report: &Report) -> Vec<(String, &Point)> {
         // The calls that carry a rate of data differ a little from run to run.
         let load = point.requested_bytes_per_sec.map_or(load, |it| format!("{} MB/s", it / 1e6));
         let network = report.swept_curve_of(index).map(|(sweep, curve)| {
-            format!(" (NFSv{} over {}; {})", sweep.nfs, sweep.transport, curve.network)
+            format!(" (NFSv{} over {}; {})", sweep.nfs, sweep.netid(), curve.network)
         });
         format!("rate {load}{}", network.unwrap_or_default())
     };

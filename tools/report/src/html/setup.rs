@@ -24,7 +24,7 @@ pub(super) fn in_brief(report: &Report) -> String {
     let started = report.started.replacen('T', " ", 1).replacen('Z', " UTC", 1);
     let stored = |place, known| report.unknowns.word(place).map_or(known, str::to_owned);
     let nfs = stored("config.nfs", config.nfs.to_string());
-    let transport = stored("config.transport", config.transport.to_string());
+    let transport = stored("config.transport", report.netid().to_string());
     let workload = workload_name(&config.workload);
     format!("{target} · workload {workload} · NFSv{nfs} over {transport} · {started}")
 }

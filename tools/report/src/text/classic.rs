@@ -1,6 +1,5 @@
 //! The report and the summary line that users of LADDIS and SFS know.
 
-use nfsload_rpc::Transport;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Layout, Names};
 
@@ -64,7 +63,7 @@ fn parameters(report: &Report, point: &Point) -> String {
     let [non_io_files, symlinks, directories] =
         other_objects(config, report.hosts.len(), point.file_set.files);
     let parameters = [
-        ("Protocol", format!("NFSv{} over {}", config.nfs, config.transport)),
+        ("Protocol", format!("NFSv{} over {}", config.nfs, report.netid())),
         ("Processes on each client", processes_per_client(report).to_string()),
         ("Requested load (op/s)", requested(point)),
         ("Biod writes in flight", config.workload.write.biods.to_string()),
@@ -158,7 +157,7 @@ pub fn summary_line(report: &Report, point: &Point) -> String {
         point.calls.ok,
         point.seconds,
         config.nfs,
-        if config.transport == Transport::Udp { 'U' } else { 'T' },
+        &report.netid().to_string()[..1],
         point.file_set.bytes / KIB,
         report.hosts.len(),
         processes_per_client(report),

@@ -1,12 +1,12 @@
 //! The summary of one point. The verdict comes last, where the eye rests in a terminal.
 
-use nfsload_engine::DriverKind;
 use nfsload_rpc::fs::Op;
 
 use super::facts::{Fact, fact, paragraph, paragraphs};
 use super::tables;
+use crate::client::Driver;
 use crate::number::{bytes, count, counted, percent, rate, three_digits, time};
-use crate::verdict::SLOTS_LIMITED;
+use crate::verdict::{CREDITS_LIMITED, SLOTS_LIMITED};
 use crate::{Calls, Client, Limit, Point, TimeShares};
 
 pub fn point(point: &Point) -> String {
@@ -82,9 +82,10 @@ fn file_set(point: &Point) -> String {
 }
 
 fn client(client: &Client) -> String {
-    let driver = match client.driver {
-        DriverKind::Uring => "io_uring",
-        DriverKind::Mio => "mio",
+    let driver = match client.driver() {
+        Driver::Uring => "io_uring",
+        Driver::Mio => "mio",
+        Driver::Verbs => "verbs",
     };
     let driver = client.unknown_driver.as_ref().map_or(driver.into(), |word| format!("{word:?}"));
     let parts = [
@@ -104,11 +105,16 @@ fn time_shares(shares: TimeShares) -> String {
 }
 
 fn limit(point: &Point) -> &'static str {
-    let lacks_slots = point.warnings.iter().any(|found| found.code == SLOTS_LIMITED);
+    let warns = |code| point.warnings.iter().any(|found| found.code == code);
     match point.limited_by {
         Limit::Rate => "the rate requested",
         Limit::Server => "the server",
-        Limit::Window if lacks_slots => "the server's slots: how many calls may be in flight",
+        Limit::Window if warns(SLOTS_LIMITED) => {
+            "the server's slots: how many calls may be in flight"
+        }
+        Limit::Window if warns(CREDITS_LIMITED) => {
+            "the server's credits: how many calls may be in flight"
+        }
         Limit::Window => "the window: how many calls may be in flight",
         Limit::Client => "the client",
         Limit::Network => "the network",

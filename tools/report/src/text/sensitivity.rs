@@ -28,7 +28,7 @@ pub fn swept_point(point: &Point) -> String {
 }
 
 pub(crate) fn protocol(sweep: &Sweep) -> String {
-    format!("NFSv{} over {}", sweep.nfs, sweep.transport)
+    format!("NFSv{} over {}", sweep.nfs, sweep.netid())
 }
 
 fn name(knob: Knob) -> &'static str {

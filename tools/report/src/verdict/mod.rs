@@ -2,6 +2,7 @@
 
 mod addresses;
 mod client;
+mod grants;
 mod limit;
 mod network;
 mod nfs41;
@@ -19,8 +20,8 @@ use std::collections::BTreeMap;
 use nfsload_engine::TrialStats;
 use nfsload_rpc::fs::Op;
 
+pub(crate) use self::grants::{CREDITS_LIMITED, SLOTS_LIMITED};
 pub(crate) use self::limit::QUEUEING;
-pub(crate) use self::nfs41::SLOTS_LIMITED;
 use crate::number::{count, fraction, percent};
 use crate::{Calls, Client, Conditions, Finding, Latency, OpResult, Point};
 

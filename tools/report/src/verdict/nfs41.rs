@@ -1,10 +1,8 @@
-//! What NFSv4.1's slots and open files did to a load.
+//! What NFSv4.1's open files did to a load.
 
 use super::Evidence;
-use crate::Limit;
 use crate::number::{count, fraction, percent};
 
-pub(crate) const SLOTS_LIMITED: &str = "slots_limited";
 /// The share of READs and WRITEs that may wait for an OPEN without a warning.
 const REOPENED: f64 = 0.01;
 
@@ -19,24 +17,6 @@ impl Evidence<'_> {
             "The server's log may say why"
         }
     }
-}
-
-pub(super) fn slots_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
-    let window = evidence.conditions.window as u64;
-    let wanted = evidence.conditions.processes.map_or(window, |it| window.min(it.into()));
-    let slots = evidence.measured.slots.filter(|&slots| slots < wanted)?;
-    let effect = match limit {
-        Limit::Window => "so slots set the rate, and the server wasn't queueing",
-        Limit::Server => "so slots limit the load, though the server was slowing even at that",
-        _ => return None,
-    };
-    Some(format!(
-        "The server's sessions allowed as few as {} of the {} calls in flight that were asked \
-         for, {effect}. Raise the server's limit on slots, or try more --sessions or --shards, which \
-         each bring slots of their own.",
-        count(slots),
-        count(wanted)
-    ))
 }
 
 pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
@@ -59,28 +39,10 @@ pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
 mod tests {
     use nfsload_rpc::fs::Op;
 
-    use crate::fixture::{Case, all_taking};
+    use crate::fixture::Case;
 
     fn warnings(case: &Case) -> Vec<String> {
         case.point().warnings.into_iter().map(|found| found.code).collect()
-    }
-
-    #[test]
-    fn slots_are_blamed_only_if_they_are_fewer_than_wanted_and_the_rate_was_limited() {
-        let mut case = Case::closed_loop();
-        case.measured.slots = Some(127);
-        assert_eq!(warnings(&case), ["slots_limited"]);
-        case.measured.service = all_taking(100_000);
-        assert_eq!(warnings(&case), ["slots_limited"]);
-        assert!(!crate::text::point(&case.point()).contains("--depth"));
-        case.conditions.processes = Some(127);
-        assert_eq!(warnings(&case)[0], "window_limited");
-        (case.conditions.processes, case.measured.slots) = (None, Some(128));
-        assert_eq!(warnings(&case), ["window_limited"]);
-
-        let mut held = Case::paced();
-        held.measured.slots = Some(1);
-        assert_eq!(warnings(&held), [""; 0]);
     }
 
     #[test]

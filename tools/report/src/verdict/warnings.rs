@@ -1,7 +1,8 @@
 //! What the reader of a point should know. Each gives the observation, the cause and the remedy.
 
 use super::addresses::uneven_addresses;
-use super::nfs41::{SLOTS_LIMITED, files_reopened, slots_limited};
+use super::grants::{CREDITS_LIMITED, SLOTS_LIMITED, credits_limited, slots_limited};
+use super::nfs41::files_reopened;
 use super::problems::has_too_many_errors;
 use super::{
     Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, count_if_any, findings,
@@ -11,8 +12,8 @@ use crate::number::{count, fraction, percent, time};
 use crate::{Calls, Finding, Limit};
 
 pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
-    let slots = slots_limited(evidence, limit);
-    let window = window_limited(evidence, limit).filter(|_| slots.is_none());
+    let (slots, credits) = (slots_limited(evidence, limit), credits_limited(evidence, limit));
+    let window = window_limited(evidence, limit).filter(|_| slots.is_none() && credits.is_none());
     let closed_loop_code = if limit == Limit::Client { "client_limited" } else { "client_busy" };
     findings([
         ("interrupted", interrupted(evidence)),
@@ -28,6 +29,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         (closed_loop_code, client::closed_loop(evidence, limit)),
         ("client_socket_buffer", client::socket_buffer(evidence)),
         (SLOTS_LIMITED, slots),
+        (CREDITS_LIMITED, credits),
         ("window_limited", window),
         ("files_reopened", files_reopened(evidence)),
         ("unsent_calls", unsent_calls(evidence, limit)),

@@ -170,6 +170,13 @@ impl Calibrate {
     ) -> Result<Validity, Error> {
         let (topology, has_target) =
             (Topology::of_this_host(), !self.load.target.targets.is_empty());
+        if plan.settings.netid() == nfsload_rpc::Netid::Rdma {
+            return Err(Error::Usage(
+                "calibrate rests on the built-in server and the kernel's timestamps, and RDMA has \
+                 neither. For the client's share over RDMA, see `Time spent` in `nfsload run`"
+                    .into(),
+            ));
+        }
         let local = plan.one_shard_on_null_server(None)?;
         if has_target {
             runner.console.line(&header::of_load(&plan.settings));

@@ -37,7 +37,7 @@ Examples:
 #[command(mut_arg("nfs", |arg| arg.help("The version of NFS: 2 or 3 [default: a target's ?version=, else 2]")))]
 #[command(mut_arg("sessions", |arg| arg.hide(true)))]
 #[command(mut_arg("stateid", |arg| arg.hide(true)), mut_arg("open_files", |arg| arg.hide(true)))]
-#[command(mut_arg("transport", |arg| arg.help("tcp or udp [default: udp]")))]
+#[command(mut_arg("transport", |arg| arg.help("tcp, udp or rdma [default: udp]")))]
 #[command(mut_arg("connections", |arg| arg.help("Connections over all shards and targets [default: one a process, up to 128]")))]
 pub(super) struct Sfs {
     #[command(flatten)]

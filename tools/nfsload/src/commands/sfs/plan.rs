@@ -6,7 +6,7 @@ use nfsload_engine::host::{self, Topology};
 use nfsload_engine::{Error, Settings, Trial, lane_count};
 use nfsload_fleet::{Plan, world};
 use nfsload_pacing::Arrivals;
-use nfsload_rpc::{Transport, Version};
+use nfsload_rpc::{Netid, Version};
 use nfsload_workload::Workload;
 use nfsload_workload::units::Bytes;
 
@@ -33,8 +33,8 @@ impl Sfs {
         }
         self.load.target.nfs = Some(version);
         let target = &mut self.load.target;
-        target.transport = target.transport.or(flags.tcp.then_some(Transport::Tcp));
-        target.transport = target.named_transport()?.or(Some(Transport::Udp));
+        target.transport = target.transport.or(flags.tcp.then_some(Netid::Tcp));
+        target.transport = target.named_transport()?.or(Some(Netid::Udp));
         self.load.client.connections = target.named_connections(self.load.client.connections)?;
         workload.mix_file = workload.mix_file.take().or(flags.mix_path.clone());
         workload.block_file = workload.block_file.take().or(flags.block_path.clone());
