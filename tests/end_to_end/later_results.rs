@@ -148,7 +148,12 @@ fn rdma_is_read_shown_and_saved_as_itself() {
     let text = html::render(&[("a", &saved)]) + &text::saved(&saved);
     assert!(text.contains("over RDMA") && !text.contains("over TCP"), "{text}");
     let Saved::Report(report) = saved else { panic!() };
-    for place in ["/config/transport", "/config/driver", "/points/0/client", "/sensitivity"] {
+    for place in [
+        "/config/transport",
+        "/config/driver",
+        "/points/0/client/driver",
+        "/sensitivity/sweeps/0/transport",
+    ] {
         assert_eq!(json!(report).pointer(place), new.pointer(place));
     }
 }
