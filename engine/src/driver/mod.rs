@@ -6,6 +6,7 @@ mod delayed;
 mod dynamic;
 mod emulated;
 mod epoll;
+mod low_water;
 mod open;
 mod outgoing;
 mod receive_size;

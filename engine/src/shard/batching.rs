@@ -59,8 +59,8 @@ struct Mark {
 /// Lazy waking, for `--batch auto`.
 #[derive(Debug, Default)]
 pub(super) struct Moderation {
-    /// 0 turns it off.
     idle_service_ns: f64,
+    /// One for each connection, or none while it is off.
     marks: Vec<Mark>,
     /// Service times by operation, then by lane.
     services: Vec<Mean>,
@@ -72,7 +72,7 @@ pub(super) struct Moderation {
     credit_ns: f64,
     share: f64,
     review_ns: u64,
-    /// From the last review to the next.
+    /// From the last review to the next, which bounds how long a mark holds a reply.
     gap_ns: u64,
     is_any_raised: bool,
     /// The replies of the read in progress.

@@ -16,6 +16,7 @@ use socket2::Socket;
 
 use self::timer::Timer;
 use super::ancillary::{enable_stamps, read_error_queue};
+use super::low_water::LowWater;
 use super::outgoing::Outgoing;
 use super::receive_size::ReceiveSizer;
 use super::sys::{Plain, check, set_option};
@@ -64,6 +65,7 @@ struct Connection {
     /// No further edge will come, so a short receive is not the last.
     ending: bool,
     sizer: ReceiveSizer,
+    low_water: LowWater,
 }
 
 impl MioDriver {
@@ -85,6 +87,7 @@ impl MioDriver {
             listed_to_send: false,
             listed_to_receive: false,
             ending: false,
+            low_water: LowWater::default(),
             sizer: ReceiveSizer::new(config.discard_reads, BUFFER_BYTES),
         };
         Ok(Self {
@@ -264,7 +267,7 @@ impl Driver for MioDriver {
         )?;
         self.connections[connection].socket = Some(socket);
         self.connections[connection].watching_writable = true;
-        self.connections[connection].sizer.reset();
+        self.connections[connection].low_water = LowWater::default();
         Ok(())
     }
 
@@ -326,8 +329,7 @@ impl Driver for MioDriver {
 
     fn set_low_water(&mut self, id: ConnectionId, bytes: usize) -> bool {
         let connection = &mut self.connections[id];
-        connection.sizer.asked_low_water = bytes;
-        self.syscalls += connection.fd().map_or(0, |fd| connection.sizer.set_low_water(fd, 0));
+        self.syscalls += connection.fd().map_or(0, |fd| connection.low_water.ask(fd, bytes));
         true
     }
 

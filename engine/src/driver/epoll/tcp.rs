@@ -70,7 +70,11 @@ impl MioDriver {
         };
         match cause {
             Some(cause) => self.fail(id, cause, events),
-            None => self.syscalls += connection.sizer.update_low_water(fd, id, events, self.sleeps),
+            None => {
+                let steps = self.sleeps && self.config.discard_reads;
+                let skippable = if steps { events.skippable(id) } else { 0 };
+                self.syscalls += connection.low_water.await_step(fd, skippable);
+            }
         }
         false
     }

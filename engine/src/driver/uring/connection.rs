@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use socket2::Socket;
 
+use crate::driver::low_water::LowWater;
 use crate::driver::outgoing::Outgoing;
 use crate::driver::receive_size::ReceiveSizer;
 use crate::driver::udp::{Datagrams, Retry};
@@ -95,6 +96,7 @@ pub(super) struct Connection {
     /// The socket's buffer filled during this batch.
     pub congested: bool,
     pub sizer: ReceiveSizer,
+    pub low_water: LowWater,
     pub listed: bool,
     in_kernel: [bool; Op::ALL.len()],
 }
@@ -114,6 +116,7 @@ impl Connection {
             unsignaled_ns: None,
             congested: false,
             sizer,
+            low_water: LowWater::default(),
             listed: false,
             in_kernel: [false; _],
         }

@@ -20,6 +20,7 @@ use self::connection::{Connection, Op, State};
 pub(super) use self::ring::Features;
 use self::ring::{Completion, Ring};
 use super::ancillary::{RecvHeader, read_error_queue};
+use super::low_water::LowWater;
 use super::receive_size::ReceiveSizer;
 use super::udp::{Backoff, UdpReceiver, can_segment, drops, size_receive_buffer};
 use super::{ConnectionId, Driver, DriverConfig, Events, SocketState, Telemetry, Wait, ZeroCopy};
@@ -161,7 +162,7 @@ impl Driver for UringDriver {
         }
         self.connections[connection].socket = Some(socket);
         self.connections[connection].state = State::Opened;
-        self.connections[connection].sizer.reset();
+        self.connections[connection].low_water = LowWater::default();
         Ok(())
     }
 
@@ -207,10 +208,8 @@ impl Driver for UringDriver {
     }
 
     fn set_low_water(&mut self, id: ConnectionId, bytes: usize) -> bool {
-        let Connection { socket, sizer, .. } = &mut self.connections[id];
-        sizer.asked_low_water = bytes;
-        self.ring.syscalls +=
-            socket.as_ref().map_or(0, |it| sizer.set_low_water(it.as_raw_fd(), 0));
+        let Connection { socket, low_water, .. } = &mut self.connections[id];
+        self.ring.syscalls += socket.as_ref().map_or(0, |it| low_water.ask(it.as_raw_fd(), bytes));
         true
     }
 

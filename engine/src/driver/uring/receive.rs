@@ -26,12 +26,13 @@ impl UringDriver {
             };
             return self.push(id, Op::Receive, entry);
         }
-        let Connection { socket, sizer, .. } = &mut self.connections[id];
-        self.ring.syscalls += socket
-            .as_ref()
-            .map_or(0, |it| sizer.update_low_water(it.as_raw_fd(), id, events, self.sleeps));
+        let Connection { socket, low_water, .. } = &mut self.connections[id];
+        let steps = self.sleeps && self.config.discard_reads;
+        let skippable = if steps { events.skippable(id) } else { 0 };
+        self.ring.syscalls +=
+            socket.as_ref().map_or(0, |it| low_water.await_step(it.as_raw_fd(), skippable));
         // Only a poll heeds the mark. The flag is older than deferred task work.
-        let polls_first = sizer.has_low_water() && self.ring.features.defer_taskrun;
+        let polls_first = low_water.is_raised() && self.ring.features.defer_taskrun;
         let priority = if polls_first { RECVSEND_POLL_FIRST } else { 0 };
         let (op, start, len, flags) = match self.connections[id].sizer.next(id, events) {
             ReceiveMode::Copy(len) => (Op::Receive, self.buffers.start_of(id), len, 0),
