@@ -63,6 +63,9 @@ pub struct CallTime {
     pub recovering_ns: f64,
     /// In the emulated network.
     pub emulated_ns: f64,
+    /// The part of that in which a server fetched a Read chunk.
+    #[serde(default)]
+    pub emulated_fetch_ns: f64,
     /// Awaiting replies that never came, and how many such waits there were.
     pub unanswered_ns: f64,
     pub unanswered: u64,

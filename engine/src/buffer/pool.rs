@@ -41,12 +41,21 @@ pub struct PoolSlice {
 impl DataPool {
     /// Pools with the same `seed` give the same bytes.
     pub fn new(max_len: usize, seed: u64) -> Self {
-        let lap_bytes = MIN_LAP_BYTES.max(2 * max_len.next_multiple_of(BLOCK_BYTES));
+        let lap_bytes = Self::lap_bytes(max_len);
         let random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut pool = Self { areas: Vec::new(), current: 0, lap_bytes, cursor: 0, lap: 0, random };
         pool.add_area();
         pool.add_area();
         pool
+    }
+
+    fn lap_bytes(max_len: usize) -> usize {
+        MIN_LAP_BYTES.max(2 * max_len.next_multiple_of(BLOCK_BYTES))
+    }
+
+    /// How much memory a new pool takes.
+    pub(crate) fn bytes(max_len: usize) -> usize {
+        2 * (Self::lap_bytes(max_len) + 2 * BLOCK_BYTES)
     }
 
     /// The next `len` bytes, at most the `max_len` that the pool was made for.

@@ -147,10 +147,10 @@ pub trait Telemetry {
         None
     }
 
-    /// Summed over messages: their time in an emulated network, and that in which they waited at
-    /// its ends for the shard's CPU.
-    fn emulated_ns(&self) -> [f64; 2] {
-        self.inner().map_or([0.0; 2], Telemetry::emulated_ns)
+    /// Summed over messages: their time in an emulated network, that in which they waited at its
+    /// ends for the shard's CPU, and the part of the first that was for fetching Read chunks.
+    fn emulated_ns(&self) -> [f64; 3] {
+        self.inner().map_or([0.0; 3], Telemetry::emulated_ns)
     }
 
     /// That of the shard's thread, on the clock of [`Self::now_ns`].

@@ -41,10 +41,14 @@ impl HostCounters {
         let text = |name| read_trimmed(self.proc.join(name)).unwrap_or_default();
         let bytes = |at: &PathBuf| {
             let of_kernel = ["statistics/rx_bytes", "statistics/tx_bytes"].map(|it| number(at, it));
-            let port = rdma_port(at);
-            let of_card = ["counters/port_rcv_data", "counters/port_xmit_data"]
-                .map(|name| number(port.as_ref()?, name).map(|words| 4 * words));
-            [of_kernel, of_card].map(|counts| counts.map(Option::unwrap_or_default))
+            let of_cards = ["counters/port_rcv_data", "counters/port_xmit_data"].map(|name| {
+                rdma_ports(at)
+                    .iter()
+                    .filter_map(|port| number(port, name))
+                    .map(|words| 4 * words)
+                    .sum()
+            });
+            [of_kernel.map(Option::unwrap_or_default), of_cards]
         };
         HostReading {
             time: Instant::now(),
@@ -88,10 +92,14 @@ impl HostCounters {
     }
 }
 
-/// The directory of the RDMA port behind an interface, if it has one.
-fn rdma_port(interface: &Path) -> Option<PathBuf> {
-    let device = interface.join("device/infiniband").read_dir().ok()?.next()?.ok()?;
-    Some(device.path().join(format!("ports/{}", number(interface, "dev_port")? + 1)))
+/// The directories of the RDMA ports behind an interface, which may be a VLAN or a bond.
+fn rdma_ports(interface: &Path) -> Vec<PathBuf> {
+    let entries = |directory: PathBuf| directory.read_dir().into_iter().flatten().flatten();
+    let port = format!("ports/{}", number(interface, "dev_port").unwrap_or(0) + 1);
+    let own = entries(interface.join("device/infiniband")).map(|device| device.path().join(&port));
+    let lower = entries(interface.into())
+        .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(b"lower_"));
+    own.chain(lower.flat_map(|entry| rdma_ports(&entry.path()))).collect()
 }
 
 fn number(directory: &Path, name: &str) -> Option<u64> {
@@ -166,10 +174,10 @@ mod tests {
     }
 
     #[test]
-    fn a_cards_own_count_of_rdma_is_in_words() {
+    fn rdma_is_counted_in_words_by_the_card_beneath_a_vlan() {
         let root = tree(&[
-            ("ib0/dev_port", "1"),
-            ("ib0/device/infiniband/mlx4_0/ports/2/counters/port_xmit_data", "25"),
+            ("ib0/lower_a/dev_port", "1"),
+            ("ib0/lower_a/device/infiniband/mlx4_0/ports/2/counters/port_xmit_data", "25"),
         ]);
         let interfaces = vec![root.path().join("ib0")];
         let counters = HostCounters { interfaces, ..HostCounters::new([].into_iter()) };

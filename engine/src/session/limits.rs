@@ -7,6 +7,7 @@ use nfsload_workload::Layout;
 use nfsload_workload::units::format_size;
 
 use super::lanes::lane_count;
+use crate::buffer::DataPool;
 use crate::settings::Settings;
 use crate::shard_plan::{PhaseSizes, SET_UP_DATA_BYTES};
 use crate::transport::rdma::locked_bytes;
@@ -17,6 +18,8 @@ const MAX_CONNECTIONS: usize = 65_536;
 const MAX_DEPTH: usize = 65_536;
 /// Cards take work queues of this length, and servers grant far fewer credits.
 const MAX_RDMA_DEPTH: usize = 4096;
+/// For its entries in the work and completion queues.
+const QUEUE_BYTES_PER_CALL: usize = 2048;
 const MAX_CALLS_IN_FLIGHT: usize = 1 << 22;
 /// Files besides the connections: some for each shard, and some for the process.
 const FILES_PER_SHARD: usize = 4;
@@ -134,7 +137,11 @@ fn check_locked_memory(settings: &Settings) -> Result<(), Error> {
     let phases = [PhaseSizes::of_set_up(SET_UP_DATA_BYTES as usize), load]
         .map(|phase| phase.on(depth, read_bytes as usize));
     let each_bytes = locked_bytes(depth, settings.rdma_inline_bytes as usize, &phases);
-    let needed_bytes = connections as u64 * each_bytes as u64;
+    let addresses = settings.spread.iter().map(Vec::len).max().unwrap_or(0).max(1);
+    let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len());
+    let pools = if is_pooled && write_bytes > 0 { connections.min(lanes * addresses) } else { 0 };
+    let needed_bytes = (connections * (each_bytes + depth * QUEUE_BYTES_PER_CALL)
+        + pools * DataPool::bytes(write_bytes as usize)) as u64;
     let what = format!("RDMA on {connections} connections of depth {depth}");
     let remedy = "lower --connections, --depth or --io-size";
     if let Some(limit) = host::lockable_memory_bytes().filter(|&limit| limit < needed_bytes) {

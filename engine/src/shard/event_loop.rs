@@ -182,7 +182,8 @@ impl<K: Stack> ShardState<K> {
     pub(super) fn size_buffers(&mut self, phase: PhaseSizes) {
         let RpcClient { plan, connections, data, .. } = &mut self.client;
         let sizes = phase.on(plan.depth, plan.read_bytes);
-        self.transport.size_buffers(&Sizes { pool: data.pool.as_ref(), ..sizes });
+        let pool = data.pool.as_ref().filter(|_| phase.inline_bytes == 0);
+        self.transport.size_buffers(&Sizes { pool, ..sizes });
         connections.iter_mut().for_each(|it| it.size_queue(plan.depth, phase.inline_bytes));
     }
 

@@ -119,8 +119,8 @@ impl Telemetry for Emulated {
         Some(&*self.inner)
     }
 
-    fn emulated_ns(&self) -> [f64; 2] {
-        [self.held_ns, self.waited_ns]
+    fn emulated_ns(&self) -> [f64; 3] {
+        [self.held_ns, self.waited_ns, 0.0]
     }
 
     fn idle_correction_ns(&self) -> i64 {

@@ -134,7 +134,7 @@ impl Cards {
             };
             // SAFETY: the domain and the queue are of the ID's device.
             checked(unsafe { (library.rdma_create_qp)(id, domain, &mut attributes) })
-                .map(|()| max_inline_data as usize)
+                .map(|()| max_inline_data.min(attributes.cap.max_inline_data) as usize)
         };
         let copied_bytes = create(COPIED_BYTES)
             .or_else(|_| create(0))

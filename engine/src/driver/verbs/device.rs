@@ -37,8 +37,15 @@ impl Device {
         unsafe {
             it.channel = made((library.ibv_create_comp_channel)(context)).map_err(refused)?;
             rustix::io::ioctl_fionbio(it.fd(), true)?;
-            let cq =
-                (library.ibv_create_cq)(context, completions as i32, null_mut(), it.channel, 0);
+            // Each vector interrupts a CPU of its own, as a rule the one with its number.
+            let vector = rustix::thread::sched_getcpu() as i32 % (*context).num_comp_vectors.max(1);
+            let cq = (library.ibv_create_cq)(
+                context,
+                completions as i32,
+                null_mut(),
+                it.channel,
+                vector,
+            );
             it.cq = made(cq).map_err(refused)?;
         }
         Ok(it)

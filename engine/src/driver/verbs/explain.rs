@@ -1,9 +1,11 @@
 //! The cause and the remedy of each way in which this host can't use RDMA.
 
+use std::ffi::c_int;
 use std::io;
 
 use nfsload_workload::units::format_size;
 
+use super::ffi::{IBV_WC_RETRY_EXC_ERR, IBV_WC_RNR_RETRY_EXC_ERR, IBV_WC_WR_FLUSH_ERR};
 use crate::host;
 
 /// Within an error, a text that needs no further advice.
@@ -47,6 +49,18 @@ pub(super) fn no_route(error: io::Error) -> io::Error {
         "there is no RDMA route to it: {error}; check that it is up, and that `ip route get` or \
          --bind leads to it through an interface that `rdma link` lists"
     ))
+}
+
+/// For a completion with this status.
+pub(crate) fn failed_work(status: c_int) -> io::Error {
+    explained(match status {
+        IBV_WC_WR_FLUSH_ERR => "the connection was ended; see the server's log".into(),
+        IBV_WC_RETRY_EXC_ERR => "its card acknowledges nothing; check that it is up, and that the \
+            MTU and the flow control (PFC) agree along the path"
+            .into(),
+        IBV_WC_RNR_RETRY_EXC_ERR => "it had no buffer for a call; see the server's log".into(),
+        _ => format!("a work request failed with ibv_wc_status {status}; see both hosts' logs"),
+    })
 }
 
 /// Queues count as locked memory too. `bytes` is the size of what was to be locked, if known.

@@ -12,6 +12,9 @@ pub(super) const IBV_QPT_RC: c_int = 2;
 pub(super) const IBV_WR_SEND: c_int = 2;
 pub(super) const IBV_SEND_SIGNALED: c_uint = 2;
 pub(super) const IBV_SEND_INLINE: c_uint = 8;
+pub(super) const IBV_WC_WR_FLUSH_ERR: c_int = 5;
+pub(super) const IBV_WC_RETRY_EXC_ERR: c_int = 12;
+pub(super) const IBV_WC_RNR_RETRY_EXC_ERR: c_int = 13;
 pub(super) type PortSpace = c_uint;
 pub(super) const RDMA_PS_TCP: PortSpace = 0x106;
 /// Asks for as many RDMA Reads at once as the card can answer.
@@ -37,6 +40,8 @@ pub(super) struct DeviceEntry {
 pub(super) struct Context {
     pub device: *mut DeviceEntry,
     pub ops: ContextOps,
+    _fds: [c_int; 2],
+    pub num_comp_vectors: c_int,
 }
 
 /// The provider's own functions, which the header's inline ones call.
@@ -48,6 +53,7 @@ pub(super) struct ContextOps {
     _between: [usize; 12],
     pub post_send: unsafe extern "C" fn(*mut Qp, *mut SendWr, *mut *mut SendWr) -> c_int,
     pub post_recv: unsafe extern "C" fn(*mut Qp, *mut RecvWr, *mut *mut RecvWr) -> c_int,
+    _after: [usize; 5],
 }
 
 #[repr(C)]

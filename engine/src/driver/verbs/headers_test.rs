@@ -31,7 +31,7 @@ fn the_declarations_agree_with_the_headers() {
         )*)*};
     }
     fields! {
-        Context = "ibv_context" { device }
+        Context = "ibv_context" { device, num_comp_vectors }
         ContextOps = "ibv_context_ops" { poll_cq, req_notify_cq, post_send, post_recv }
         Qp = "ibv_qp" { context }
         CompChannel = "ibv_comp_channel" { fd }
@@ -68,6 +68,7 @@ fn the_declarations_agree_with_the_headers() {
     constants! {
         IBV_ACCESS_LOCAL_WRITE IBV_ACCESS_REMOTE_WRITE IBV_ACCESS_REMOTE_READ
         IBV_ACCESS_RELAXED_ORDERING IBV_QPT_RC IBV_WR_SEND IBV_SEND_SIGNALED IBV_SEND_INLINE
+        IBV_WC_WR_FLUSH_ERR IBV_WC_RETRY_EXC_ERR IBV_WC_RNR_RETRY_EXC_ERR
         RDMA_PS_TCP RDMA_MAX_RESP_RES RDMA_CM_EVENT_ADDR_RESOLVED RDMA_CM_EVENT_ADDR_ERROR
         RDMA_CM_EVENT_ROUTE_RESOLVED RDMA_CM_EVENT_ROUTE_ERROR RDMA_CM_EVENT_CONNECT_ERROR
         RDMA_CM_EVENT_UNREACHABLE RDMA_CM_EVENT_REJECTED RDMA_CM_EVENT_ESTABLISHED

@@ -13,7 +13,7 @@ use std::io;
 use std::ops::Range;
 
 pub(crate) use self::cards::Cards;
-pub(crate) use self::explain::remedy_in;
+pub(crate) use self::explain::{failed_work, remedy_in};
 pub use self::ffi::{Completion, Sge};
 pub(crate) use self::work::MAX_SGES;
 pub use self::work::{Receives, Sends};

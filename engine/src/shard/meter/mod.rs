@@ -63,7 +63,7 @@ struct Reading {
     now_ns: u64,
     usage: Usage,
     idle_correction_ns: i64,
-    emulated_ns: [f64; 2],
+    emulated_ns: [f64; 3],
     syscalls: u64,
     calls: u64,
 }
@@ -245,9 +245,10 @@ impl Meter {
             .saturating_add_signed(end.idle_correction_ns - start.idle_correction_ns);
         stats.busy_ns = (stats.cpu_ns + stats.off_cpu_ns).saturating_sub(idle_ns);
         (stats.syscalls, stats.calls) = (end.syscalls - start.syscalls, end.calls - start.calls);
-        let [held_ns, waited_ns] = [0, 1].map(|at| end.emulated_ns[at] - start.emulated_ns[at]);
+        let [held_ns, waited_ns, fetch_ns] =
+            [0, 1, 2].map(|at| end.emulated_ns[at] - start.emulated_ns[at]);
         stats.time.client_ns = (stats.time.client_ns + waited_ns).min(stats.time.total_ns);
-        stats.time.emulated_ns = held_ns;
+        (stats.time.emulated_ns, stats.time.emulated_fetch_ns) = (held_ns, fetch_ns);
         self.sockets.apportion(&mut stats.time);
         stats.tcp = self.sockets.totals();
         stats.tcp.min_rtt_ns = driver.min_round_trip_ns().unwrap_or(stats.tcp.min_rtt_ns);

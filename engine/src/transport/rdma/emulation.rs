@@ -32,12 +32,13 @@ pub struct Emulation {
     replies: BinaryHeap<Reverse<(u64, WorkId, u32)>>,
     pub(super) held_ns: f64,
     pub(super) waited_ns: f64,
+    pub(super) fetch_ns: f64,
     pub(super) idle_correction_ns: i64,
 }
 
 impl Emulation {
     pub fn new(network: Rc<Cell<Network>>, host_nic: HostNic) -> Self {
-        let (calls, transmitted, replies, held_ns, waited_ns, idle_correction_ns) =
+        let (calls, transmitted, replies, held_ns, waited_ns, fetch_ns, idle_correction_ns) =
             Default::default();
         Self {
             network,
@@ -47,6 +48,7 @@ impl Emulation {
             replies,
             held_ns,
             waited_ns,
+            fetch_ns,
             idle_correction_ns,
         }
     }
@@ -73,6 +75,7 @@ impl Emulation {
         let fetch_ns = if had_read_chunk { 2 * network.latency.as_nanos() as u64 } else { 0 };
         let due_ns = network.arrival_ns(&self.host_nic[1], now_ns, bytes, true) + fetch_ns;
         self.held_ns += (due_ns - now_ns) as f64;
+        self.fetch_ns += fetch_ns as f64;
         self.replies.push(Reverse((due_ns, work, len)));
     }
 

@@ -21,7 +21,9 @@ use self::connection::{Connection, State};
 pub use self::emulation::Emulation;
 use self::work_id::WorkId;
 use super::{ConnectionId, Events, Sizes, Transport};
-use crate::driver::verbs::{CmEvent, Completion, QueuePairPlan, Receives, Sends, Verbs};
+use crate::driver::verbs::{
+    CmEvent, Completion, QueuePairPlan, Receives, Sends, Verbs, failed_work,
+};
 use crate::driver::{Telemetry, Wait};
 use crate::socket::Endpoint;
 
@@ -141,8 +143,7 @@ impl Rdma {
             }
             connection.heard_ns = now_ns;
             if status != 0 {
-                let cause = format!("an RDMA work request failed with status {status}");
-                self.fail(id, io::Error::new(ErrorKind::ConnectionReset, cause), events);
+                self.fail(id, failed_work(status), events);
                 continue;
             }
             if work.is_send() {
@@ -182,6 +183,9 @@ impl Rdma {
                     connection.establish(self.offered.agreed_with(&private_data), copied_bytes);
                     connection.register(&mut *self.verbs, &self.pool_areas)?;
                     events.connected(id, self.verbs.now_ns());
+                    // Pinning memory is slow, and this one's first call has a deadline.
+                    self.review_ns = 0;
+                    break;
                 }
                 CmEvent::Closed(cause) => self.fail(id, cause, events),
             }
@@ -313,8 +317,8 @@ impl Telemetry for Rdma {
         self.emulation.as_ref().map_or(0, |it| it.idle_correction_ns)
     }
 
-    fn emulated_ns(&self) -> [f64; 2] {
-        self.emulation.as_ref().map_or([0.0; 2], |it| [it.held_ns, it.waited_ns])
+    fn emulated_ns(&self) -> [f64; 3] {
+        self.emulation.as_ref().map_or([0.0; 3], |it| [it.held_ns, it.waited_ns, it.fetch_ns])
     }
 
     fn min_round_trip_ns(&self) -> Option<f64> {

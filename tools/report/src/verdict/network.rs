@@ -35,7 +35,7 @@ impl Evidence<'_> {
         let is_full = |_: &_| least.midpoint(most) >= FULL;
         self.conditions.network.filter(is_full).map_or(0.0, |network| {
             let latency_ns = 2e9 * network.latency.as_secs_f64() * shard.time.answered as f64;
-            (shard.time.emulated_ns - latency_ns).max(0.0)
+            (shard.time.emulated_ns - shard.time.emulated_fetch_ns - latency_ns).max(0.0)
         })
     }
 

@@ -36,8 +36,11 @@ fn no_ok_calls(evidence: &Evidence<'_>) -> Option<String> {
 
 fn too_many_errors(evidence: &Evidence<'_>) -> Option<String> {
     has_too_many_errors(evidence).then(|| {
+        let is_rdma = evidence.measured.credits.is_some();
         let remedy = if 2 * evidence.dropped() >= evidence.calls.errors() {
             evidence.remedy_for_drops()
+        } else if evidence.calls.timed_out > evidence.calls.failed && is_rdma {
+            "Lower the load or --depth, or raise --timeout"
         } else if evidence.calls.timed_out > evidence.calls.failed {
             "Lower the load or --depth, or raise --timeout. Over UDP, a lossy path or a full socket \
              buffer on the server loses calls, and --retries sends them again"

@@ -59,9 +59,9 @@ fn errors(evidence: &Evidence<'_>) -> Option<String> {
             "{} They count toward neither the rate nor the latency. {}.",
             evidence.describe_errors(),
             match evidence.calls.timed_out > evidence.calls.failed {
-                true =>
+                true if evidence.measured.credits.is_none() =>
                     "Over UDP, the path or a full socket buffer on the server may have lost them",
-                false => evidence.advice_on_failures(),
+                _ => evidence.advice_on_failures(),
             }
         )
     })
@@ -125,7 +125,11 @@ fn window_limited(evidence: &Evidence<'_>, limit: Limit) -> Option<String> {
     };
     let added = evidence.conditions.network.filter(|network| !network.latency.is_zero());
     let added = added.map_or(String::new(), |network| {
-        format!(", of which --add-latency makes {}", time(2e6 * network.latency.as_secs_f64()))
+        let times = || evidence.measured.shards.iter().map(|shard| shard.time);
+        let calls = times().map(|it| it.answered).sum::<u64>().max(1) as f64;
+        let fetch_us = times().map(|it| it.emulated_fetch_ns).sum::<f64>() / calls / 1e3;
+        let added_us = 2e6 * network.latency.as_secs_f64() + fetch_us;
+        format!(", of which --add-latency makes {}", time(added_us))
     });
     Some(format!(
         "The server wasn't queueing: it answered in {} under load and in {} when idle{added}. \
