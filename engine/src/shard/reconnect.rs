@@ -106,6 +106,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         let connection = &mut self.client.connections[id];
         let (due_ns, cause) = match connection.state {
             State::Down { retry_ns } if retry_ns > now_ns => return retry_ns,
+            State::Down { .. } if !transport.may_connect(&connection.endpoint) => return now_ns,
             State::Down { .. } => {
                 connection.state = State::Connecting { deadline_ns: now_ns + CONNECT_NS };
                 if let Err(cause) = transport.connect(id, &connection.endpoint) {

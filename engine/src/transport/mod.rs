@@ -30,6 +30,11 @@ pub trait Transport: 'static {
     /// Comes before the first connection, and between phases.
     fn size_buffers(&mut self, sizes: &Sizes<'_>);
 
+    /// False while others that are connecting there have to go first.
+    fn may_connect(&self, _endpoint: &Endpoint) -> bool {
+        true
+    }
+
     /// Starts to connect, without blocking. A later turn reports `connected` or `closed`.
     fn connect(&mut self, connection: ConnectionId, endpoint: &Endpoint) -> io::Result<()>;
 

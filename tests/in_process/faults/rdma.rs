@@ -155,6 +155,13 @@ fn credits_bound_the_calls_in_flight_and_are_reported() {
 }
 
 #[test]
+fn many_connections_are_made_a_few_at_a_time() {
+    let setup = Setup { connections: 20, depth: 1, ..Setup::of("mixed") };
+    let measured = getattrs_over_rdma(setup, None).0.measure(None, Duration::from_millis(2));
+    assert_eq!(measured.completed.div_ceil(20), 10);
+}
+
+#[test]
 fn credits_that_lost_calls_hold_come_back_with_a_new_connection() {
     let mut setup = small(Setup { depth: 8, timeout: Some(SECOND), ..Setup::of("mixed") });
     setup.workload.mix = [(Op::Getattr, 1.0)].into();

@@ -20,17 +20,10 @@ use crate::transport::{Bulk, ConnectionId, Events, Rejection, Sizes};
 /// What follows the XID of an RPC call.
 const CALL: [u8; 4] = [0; 4];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum State {
-    Down,
-    Connecting,
-    Up,
-}
-
 pub(super) struct Connection {
     pub(super) id: ConnectionId,
     pub(super) generation: u16,
-    pub(super) state: State,
+    pub(super) is_up: bool,
     pub(super) is_to_post: bool,
     pub(super) heard_ns: u64,
     /// From posting a send until the peer's card has acknowledged it.
@@ -78,7 +71,7 @@ impl Connection {
         Self {
             id,
             generation: 0,
-            state: State::Down,
+            is_up: false,
             is_to_post: false,
             heard_ns: 0,
             min_round_trip_ns: None,
@@ -124,7 +117,7 @@ impl Connection {
     }
 
     pub(super) fn establish(&mut self, inline: Thresholds, copied_bytes: usize) {
-        (self.state, self.inline, self.copied_bytes) = (State::Up, inline, copied_bytes);
+        (self.is_up, self.inline, self.copied_bytes) = (true, inline, copied_bytes);
         let buffers = self.receives.layout.count as u32;
         self.consumed.clear();
         self.consumed.extend(0..buffers);
@@ -146,7 +139,7 @@ impl Connection {
     }
 
     pub(super) fn close(&mut self) {
-        (self.state, self.generation) = (State::Down, self.generation.wrapping_add(1));
+        (self.is_up, self.generation) = (false, self.generation.wrapping_add(1));
         let calls = &mut *self.calls.borrow_mut();
         calls.reset(calls.slots.len());
         (calls.credits, self.ready) = (0, 0);
@@ -184,7 +177,7 @@ impl Connection {
         now_ns: u64,
     ) -> io::Result<()> {
         self.is_to_post = false;
-        if self.state != State::Up {
+        if !self.is_up {
             return Ok(());
         }
         if !self.consumed.is_empty() {

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use nfsload_pacing::Network;
 
 use super::Rdma;
-use super::connection::{Connection, State};
+use super::connection::Connection;
 use super::work_id::WorkId;
 use crate::driver::{HostNic, OVERHEAD_SLICE_NS, WAKE_EARLY_NS, Wait, spin_for_overhead};
 use crate::transport::Events;
@@ -97,7 +97,7 @@ impl Rdma {
     /// Unless it has been closed since.
     fn connection_of(&mut self, work: WorkId) -> Option<&mut Connection> {
         Some(&mut self.connections[work.connection()])
-            .filter(|it| it.state == State::Up && it.generation == work.generation())
+            .filter(|it| it.is_up && it.generation == work.generation())
     }
 
     #[inline(never)]

@@ -11,13 +11,14 @@ mod emulation;
 mod work_id;
 
 use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
 use std::ops::Range;
 
 use nfsload_rpc::rdma::Thresholds;
 
 pub(crate) use self::buffers::locked_bytes;
 use self::calls::CallQueue;
-use self::connection::{Connection, State};
+use self::connection::Connection;
 pub use self::emulation::Emulation;
 use self::work_id::WorkId;
 use super::{ConnectionId, Events, Sizes, Transport};
@@ -36,6 +37,8 @@ const COMPLETIONS_AT_ONCE: usize = 64;
 /// a polling shard asks once a connection has been silent for this long, or while one is connecting.
 const SILENCE_NS: u64 = 10_000_000;
 const CONNECTING_NS: u64 = 200_000;
+/// Both ends pin memory for a connection, so of very many at once, none would be made in time.
+const CONNECTING_AT_ONCE: usize = 2;
 
 pub(crate) struct Rdma {
     verbs: Box<dyn Verbs>,
@@ -43,6 +46,7 @@ pub(crate) struct Rdma {
     offered: Thresholds,
     plan: QueuePairPlan,
     connections: Vec<Connection>,
+    connecting: Vec<(ConnectionId, SocketAddr)>,
     /// Those that have work requests to post, and those whose queue is yet to be reported as sent.
     to_post: Vec<ConnectionId>,
     unreported: Vec<ConnectionId>,
@@ -72,6 +76,7 @@ impl Rdma {
             offered,
             plan: QueuePairPlan { private_data: offered.private_data(), ..Default::default() },
             connections: Vec::new(),
+            connecting: Vec::new(),
             to_post: Vec::new(),
             unreported: Vec::new(),
             abandoned: Vec::new(),
@@ -138,7 +143,7 @@ impl Rdma {
                 events.answered(earlier, now_ns);
             }
             let connection = &mut self.connections[id];
-            if connection.state != State::Up || work.generation() != connection.generation {
+            if !connection.is_up || work.generation() != connection.generation {
                 continue;
             }
             connection.heard_ns = now_ns;
@@ -161,9 +166,8 @@ impl Rdma {
     /// Returns whether anything happened to a connection.
     #[cold]
     fn review(&mut self, events: &mut impl Events, now_ns: u64) -> io::Result<bool> {
-        let is_connecting = self.connections.iter().any(|it| it.state == State::Connecting);
-        let is_silent =
-            |it: &Connection| it.state == State::Up && now_ns > it.heard_ns + SILENCE_NS;
+        let is_connecting = !self.connecting.is_empty();
+        let is_silent = |it: &Connection| it.is_up && now_ns > it.heard_ns + SILENCE_NS;
         self.review_ns = now_ns + if is_connecting { CONNECTING_NS } else { SILENCE_NS };
         match is_connecting || self.connections.iter().any(is_silent) {
             true => self.take_events(events),
@@ -179,6 +183,7 @@ impl Rdma {
             has_worked = true;
             match event {
                 CmEvent::Established { private_data, copied_bytes } => {
+                    self.connecting.retain(|it| it.0 != id);
                     let connection = &mut self.connections[id];
                     connection.establish(self.offered.agreed_with(&private_data), copied_bytes);
                     connection.register(&mut *self.verbs, &self.pool_areas)?;
@@ -249,21 +254,27 @@ impl Transport for Rdma {
             }
             let connection = &mut self.connections[id];
             connection.size_buffers(sizes, &mut *self.verbs);
-            if connection.state == State::Up && self.failure.is_none() {
+            if connection.is_up && self.failure.is_none() {
                 self.failure = connection.register(&mut *self.verbs, &self.pool_areas).err();
             }
         }
     }
 
+    fn may_connect(&self, endpoint: &Endpoint) -> bool {
+        self.connecting.iter().filter(|it| it.1 == endpoint.address).count() < CONNECTING_AT_ONCE
+    }
+
     fn connect(&mut self, id: ConnectionId, endpoint: &Endpoint) -> io::Result<()> {
         self.verbs.connect(id, endpoint, &self.plan)?;
-        (self.connections[id].state, self.review_ns) = (State::Connecting, 0);
+        self.connecting.push((id, endpoint.address));
+        self.review_ns = 0;
         Ok(())
     }
 
     fn close(&mut self, id: ConnectionId) {
         self.verbs.close(id);
         self.connections[id].close();
+        self.connecting.retain(|it| it.0 != id);
         self.unreported.retain(|&other| other != id);
     }
 

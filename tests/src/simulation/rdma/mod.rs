@@ -276,6 +276,8 @@ impl<P: Peer> Verbs for Fabric<P> {
             granted: 1,
         };
         assert!(self.pairs.insert(id, pair).is_none(), "it was not closed");
+        let connecting = self.pending.values().filter(|it| matches!(it.1, Happening::Established));
+        assert!(connecting.count() < 4, "a server takes only a few connections at once");
         let happening = match self.peer.borrow_mut().accepts(address, self.now_ns) {
             true => Happening::Established,
             false => Happening::Closed(ErrorKind::ConnectionRefused),
