@@ -118,8 +118,10 @@ impl Client {
         let mut endpoint = Endpoint::new(address, source);
         endpoint.tries_reserved_port = tries_reserved_port;
         let kept_bytes = if transport == Netid::Rdma { NFS_REPLY_BYTES } else { KEPT_REPLY_BYTES };
+        // Loading libraries is no part of the time that the server has.
+        let link = open_link(transport)?;
         let connect = Connect { endpoint, kept_bytes, deadline_ns: after(timeout) };
-        let connection = stack::build(connect, open_link(transport)?)?;
+        let connection = stack::build(connect, link)?;
         // RDMA has no such ports, and servers take every call over it as secure.
         let has_reserved_port = transport == Netid::Rdma
             || tries_reserved_port && reserved_ports() == ReservedPorts::Used;
