@@ -3,6 +3,7 @@
 use nfsload_workload::Source;
 
 use super::client::Stack;
+use super::connection::Connection;
 use super::event_loop::{EventLoop, ShardState, Unreachable};
 use super::halt::Halt;
 use super::pace::Pace;
@@ -79,7 +80,9 @@ impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
             self.issue(self.now_ns);
             let (client, now_ns) = (&self.scheduler.client, self.now_ns);
             let is_up = |id: usize| client.connections[id].is_up();
-            if client.connections.iter().all(|it| it.is_up() || !it.is_worth_awaiting())
+            // Linux nfsd drops the oldest of many connections that have carried only a NULL.
+            let has_been_up = |it: &Connection<_, _>| it.is_up() || it.up_since_ns > since.start_ns;
+            if client.connections.iter().all(|it| has_been_up(it) || !it.is_worth_awaiting())
                 && client.lanes.iter().all(|lane| lane.connections_up > 0)
                 && self.obstacle().is_none()
                 && (self.protocol.has_reached_goal(is_up, now_ns)

@@ -37,7 +37,7 @@ const COMPLETIONS_AT_ONCE: usize = 64;
 /// a polling shard asks once a connection has been silent for this long, or while one is connecting.
 const SILENCE_NS: u64 = 10_000_000;
 const CONNECTING_NS: u64 = 200_000;
-/// Both ends pin memory for a connection, so of very many at once, none would be made in time.
+/// Both ends pin memory for a connection, so very many at once would miss their deadlines.
 const CONNECTING_AT_ONCE: usize = 2;
 
 pub(crate) struct Rdma {
