@@ -41,6 +41,7 @@ pub(super) struct RpcClient<K: Stack> {
     pub(super) to_flush: Vec<ConnectionId>,
     /// When a timeout or a connection next needs attention.
     pub(super) timer_ns: u64,
+    pub(super) next_to_connect: ConnectionId,
     pub(super) last_loss: Option<Cause>,
 }
 
@@ -75,6 +76,7 @@ impl<K: Stack> RpcClient<K> {
             to_flush: Vec::with_capacity(2 * connections.len()),
             connections,
             timer_ns: 0,
+            next_to_connect: 0,
             last_loss: None,
             plan,
         }

@@ -109,6 +109,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
             State::Down { .. } if !transport.may_connect(&connection.endpoint) => return now_ns,
             State::Down { .. } => {
                 connection.state = State::Connecting { deadline_ns: now_ns + CONNECT_NS };
+                self.client.next_to_connect = id + 1;
                 if let Err(cause) = transport.connect(id, &connection.endpoint) {
                     self.lose_connection(protocol, id, cause, now_ns);
                 }

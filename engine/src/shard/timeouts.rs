@@ -20,7 +20,9 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
     ) {
         self.client.timer_ns = u64::MAX;
         let mut next_ns = self.expire(protocol, now_ns, now_ns);
-        for id in 0..self.client.connections.len() {
+        // In turns, since a transport may let only a few connect at once.
+        let first = self.client.next_to_connect;
+        for id in (first..self.client.connections.len()).chain(0..first) {
             next_ns = next_ns.min(self.check_connection(protocol, transport, id, now_ns));
         }
         self.client.timer_ns = self.client.timer_ns.min(next_ns).max(now_ns + TIMER_GAP_NS);
