@@ -34,8 +34,8 @@ pub use shard_stats::ShardStats;
 #[doc(hidden)]
 pub use stats::Batch as SampleBatch;
 pub use stats::{
-    Addend, AddressLoad, Interval, OpMeasurement, Outage, Outcomes, PackedSamples, RawSample,
-    Samples, Stamps, TrialStats,
+    Addend, AddressLoad, DataServerLoad, Interval, OpMeasurement, Outage, Outcomes, PackedSamples,
+    PnfsLoad, RawSample, Samples, Stamps, TrialStats,
 };
 pub use target::Target;
 

@@ -120,6 +120,9 @@ pub struct Settings {
     /// In NFSv4.1, for each client: a shard at one address of a target.
     #[serde(default = "one")]
     pub sessions: usize,
+    /// Send READs and WRITEs to the data servers that layouts name. It needs NFSv4.1 or later.
+    #[serde(default)]
+    pub pnfs: bool,
     /// Write known data, and check that of every READ.
     pub verify: bool,
     pub seed: u64,
@@ -181,6 +184,7 @@ impl Settings {
             retries: 0,
             open_files: 16_384,
             sessions: 1,
+            pnfs: false,
             verify: false,
             seed: 1,
             share: Share::WHOLE,

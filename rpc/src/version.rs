@@ -14,6 +14,10 @@ pub enum Version {
     V3,
     #[serde(rename = "4.1")]
     V41,
+    #[serde(rename = "4.0")]
+    V40,
+    #[serde(rename = "4.2")]
+    V42,
 }
 
 impl Version {
@@ -22,8 +26,26 @@ impl Version {
         match self {
             Version::V2 => 2,
             Version::V3 => 3,
-            Version::V41 => 4,
+            Version::V40 | Version::V41 | Version::V42 => 4,
         }
+    }
+
+    /// The minor version, in NFSv4.
+    pub fn minor(self) -> Option<u32> {
+        match self {
+            Version::V2 | Version::V3 => None,
+            Version::V40 => Some(0),
+            Version::V41 => Some(1),
+            Version::V42 => Some(2),
+        }
+    }
+
+    pub fn is_v4(self) -> bool {
+        self.minor().is_some()
+    }
+
+    pub fn has_sessions(self) -> bool {
+        self.minor() > Some(0)
     }
 
     pub fn has(self, op: Op) -> bool {
@@ -35,7 +57,10 @@ impl Version {
 
 impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if *self == Version::V41 { f.pad("4.1") } else { self.number().fmt(f) }
+        match self.minor() {
+            Some(minor) => f.pad(&format!("4.{minor}")),
+            None => self.number().fmt(f),
+        }
     }
 }
 

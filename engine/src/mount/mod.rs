@@ -237,7 +237,7 @@ fn mount_at(
         export: target.export.clone(),
         lookups: 0,
     };
-    if version == Version::V41 {
+    if version.is_v4() {
         // It has shown that it is alive, and may now have to look up this client's name.
         nfs.timeout *= 3;
         let (root, limits) = nfs41::walk(&mut nfs, credential, &target.export)

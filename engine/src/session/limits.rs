@@ -57,8 +57,10 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
         };
         fault.map_or(Ok(()), |fault: String| Err(Error::Usage(format!("--existing {fault}"))))?;
     }
-    if (version, settings.transport) == (Version::V41, Transport::Udp) {
-        return Err(Error::Usage("NFSv4.1 does not run over UDP; use --transport tcp".into()));
+    if version.is_v4() && settings.transport == Transport::Udp {
+        return Err(Error::Usage(format!(
+            "NFSv{version} does not run over UDP; use --transport tcp"
+        )));
     }
     let is_rdma = settings.netid() == Netid::Rdma;
     if is_rdma {

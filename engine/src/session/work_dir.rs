@@ -398,7 +398,7 @@ fn clean(caller: &mut Caller<'_>, mut clean: Clean) -> Result<(), String> {
     if !caller.version.has(Op::Readdirplus) {
         clean.avoid_readdirplus();
     }
-    if caller.version == Version::V41 {
+    if caller.version.is_v4() {
         clean.distrust_rmdir();
     }
     caller.run(&mut clean)?;

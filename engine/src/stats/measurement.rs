@@ -3,8 +3,9 @@
 //! Their serialised form passes between hosts with one version of nfsload, and is not for keeping.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
+use nfsload_rpc::Netid;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
@@ -73,6 +74,52 @@ pub struct AddressLoad {
     pub calls: u64,
 }
 
+/// What one pNFS data server did while measuring.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DataServerLoad {
+    pub address: SocketAddr,
+    pub netid: Netid,
+    /// The READs, WRITEs and COMMITs that it answered. Each mirror's WRITE counts.
+    pub calls: u64,
+    pub read_bytes: u64,
+    pub write_bytes: u64,
+    /// Summed over those calls, from when each was ready to go to it.
+    pub service_ns: u64,
+}
+
+impl DataServerLoad {
+    #[doc(hidden)]
+    pub fn new(address: SocketAddr, netid: Netid) -> Self {
+        Self { address, netid, calls: 0, read_bytes: 0, write_bytes: 0, service_ns: 0 }
+    }
+}
+
+/// Where the I/O of a load with pNFS went.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PnfsLoad {
+    /// Each once, in order of address.
+    pub data_servers: Vec<DataServerLoad>,
+    /// The READs and WRITEs that went to the metadata server instead.
+    pub fallback_calls: u64,
+}
+
+impl PnfsLoad {
+    pub(crate) fn add(&mut self, load: &DataServerLoad) {
+        let key = |it: &DataServerLoad| (it.address, it.netid as u8);
+        let at = self.data_servers.binary_search_by_key(&key(load), key).unwrap_or_else(|at| {
+            self.data_servers.insert(at, DataServerLoad::new(load.address, load.netid));
+            at
+        });
+        let ours = &mut self.data_servers[at];
+        ours.calls += load.calls;
+        ours.read_bytes += load.read_bytes;
+        ours.write_bytes += load.write_bytes;
+        ours.service_ns += load.service_ns;
+    }
+}
+
 /// How far our times were from the kernel's, for the answered calls sent while measuring.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -137,6 +184,9 @@ pub struct TrialStats<S = Samples> {
     /// Over RDMA, and only then: the same for the connections' credits.
     #[serde(default)]
     pub credits: Option<u64>,
+    /// With [`crate::Settings::pnfs`].
+    #[serde(default)]
+    pub pnfs: Option<PnfsLoad>,
     /// The mean service time of the mix with one call in flight, taken before the warm-up.
     pub idle_service_ns: Option<u64>,
     /// The size of the working set as it was made, and the sum of the largest that its parts grew to.
@@ -260,6 +310,11 @@ impl TrialStats {
         self.upkeep_calls += other.upkeep_calls;
         self.slots = other.slots.map(|slots| slots + self.slots.unwrap_or(0)).or(self.slots);
         self.credits = other.credits.map(|it| it + self.credits.unwrap_or(0)).or(self.credits);
+        if let Some(theirs) = &other.pnfs {
+            let ours = self.pnfs.get_or_insert_default();
+            ours.fallback_calls += theirs.fallback_calls;
+            theirs.data_servers.iter().for_each(|load| ours.add(load));
+        }
         self.working_bytes += other.working_bytes;
         self.peak_working_bytes += other.peak_working_bytes;
         self.overwritten_appends += other.overwritten_appends;

@@ -12,7 +12,8 @@ pub use batches::Batch;
 pub use counters::{Cause, Incident};
 pub use intervals::{IntervalMerger, IntervalQueues};
 pub use measurement::{
-    AddressLoad, Interval, OpMeasurement, Outage, Outcomes, RawSample, Stamps, TrialStats,
+    AddressLoad, DataServerLoad, Interval, OpMeasurement, Outage, Outcomes, PnfsLoad, RawSample,
+    Stamps, TrialStats,
 };
 pub use raw::RawQueues;
 pub use recorder::{Recorder, Timeline};

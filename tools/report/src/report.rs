@@ -216,7 +216,7 @@ impl ExtendedConfig {
         Self {
             rdma_inline_bytes: is_rdma.then_some(settings.rdma_inline_bytes),
             netid: if is_rdma { Netid::Rdma } else { Netid::default() },
-            sessions: (settings.version == Version::V41).then_some(settings.sessions),
+            sessions: settings.version.has_sessions().then_some(settings.sessions),
             existing: settings.existing.as_ref().map(|existing| existing.path.clone()),
             batch_us: match settings.batching {
                 nfsload_engine::Batching::UpTo(time) => Some(time.as_nanos() as f64 / 1e3),
@@ -284,7 +284,7 @@ impl Config {
             nfs: settings.version,
             transport: settings.transport,
             retries: settings.retries,
-            open_files: (settings.version == Version::V41).then_some(settings.open_files),
+            open_files: settings.version.is_v4().then_some(settings.open_files),
             verify: settings.verify,
             auth: match settings.credential.clone() {
                 Credential::None => Auth::None,

@@ -119,7 +119,7 @@ pub(super) fn readlink(probe: &mut Probe<'_, '_>) -> Checked {
     let file = probe.file("file", 0)?.handle;
     let allowed: &[Status] = match probe.caller.version {
         Version::V2 => &[],
-        Version::V41 => &[Status::WRONG_TYPE, Status::INVAL],
+        version if version.is_v4() => &[Status::WRONG_TYPE, Status::INVAL],
         _ => &[Status::INVAL],
     };
     probe.refuses("a regular file", Request::Readlink { file: &file }, allowed)

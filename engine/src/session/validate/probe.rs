@@ -70,7 +70,7 @@ impl<'a, 'b> Probe<'a, 'b> {
     }
 
     pub(super) fn is_v41(&self) -> bool {
-        self.caller.version == Version::V41
+        self.caller.version.is_v4()
     }
 
     /// Ends the check if the server has left out a limit, which then reads as 0.

@@ -26,7 +26,7 @@ impl Sfs {
     pub(super) fn plan(&mut self) -> Result<Plan, Error> {
         let (flags, workload) = (&self.classic, &mut self.load.workload);
         let version = self.load.target.named_version()?.unwrap_or(Version::V2);
-        if version == Version::V41 {
+        if version.is_v4() {
             let message = "sfs runs NFSv2 and NFSv3 only, as SFS 1 and 2 did. For their load on \
                            NFSv4.1: nfsload run --workload sfs97 --nfs 4.1";
             return Err(Error::Usage(message.into()));
