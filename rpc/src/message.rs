@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::xdr::{Decoder, Encoder, Malformed};
+use crate::xdr::{Decoder, Encoder, Malformed, padded};
 
 const CALL: u32 = 0;
 const REPLY: u32 = 1;
@@ -65,6 +65,22 @@ impl CallHeader {
         header.copy_from_slice(&self.0);
         header[..4].copy_from_slice(&xid.to_be_bytes());
         header[PROCEDURE_AT..PROCEDURE_AT + 4].copy_from_slice(&procedure.to_be_bytes());
+    }
+
+    /// The same as another user and group, if the credential is AUTH_SYS.
+    #[doc(hidden)]
+    #[inline]
+    pub fn encode_as(&self, [uid, gid]: [u32; 2], xid: u32, procedure: u32, out: &mut Encoder<'_>) {
+        const FLAVOR_AT: usize = 24;
+        const MACHINE_AT: usize = 36;
+        let start = out.position();
+        self.encode(xid, procedure, out);
+        let word = |at: usize| Decoder::new(&self.0[at..]).u32().unwrap_or(0);
+        if word(FLAVOR_AT) == AUTH_SYS {
+            let uid_at = start + MACHINE_AT + 4 + padded(word(MACHINE_AT) as usize);
+            out.patch(uid_at, uid);
+            out.patch(uid_at + 4, gid);
+        }
     }
 }
 

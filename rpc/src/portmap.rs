@@ -82,7 +82,7 @@ fn port(input: &mut Decoder<'_>) -> Result<u16, Malformed> {
 }
 
 /// Parses `HOST.HIGH.LOW`, which ends in the port's two bytes (RFC 5665, section 5.2.3).
-fn universal_address(text: &[u8]) -> Option<SocketAddr> {
+pub(crate) fn universal_address(text: &[u8]) -> Option<SocketAddr> {
     let mut parts = str::from_utf8(text).ok()?.rsplitn(3, '.');
     let (low, high) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
     let host_without_zone = parts.next()?.split('%').next()?;

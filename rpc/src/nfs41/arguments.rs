@@ -1,11 +1,10 @@
 //! The operations that make up each call.
 
 use super::operation::*;
-use super::{StateId, attributes};
+use super::{Claim, Owner, StateId, attributes};
 use crate::fs::{Change, Name, Page, Request};
 use crate::xdr::Encoder;
 
-const MINOR_VERSION: u32 = 1;
 const EVERY_ACCESS: u32 = 0x3f;
 /// Read, modify, extend and execute: those that mean something for a file.
 const FILE_ACCESS: u32 = 0x2d;
@@ -31,14 +30,21 @@ pub struct Compound<'e, 'b> {
     out: &'e mut Encoder<'b>,
     count_at: usize,
     count: u32,
+    minor: u32,
 }
 
 impl<'e, 'b> Compound<'e, 'b> {
     #[inline(always)]
     pub fn new(out: &'e mut Encoder<'b>) -> Self {
+        Self::of_minor_version(1, out)
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn of_minor_version(minor: u32, out: &'e mut Encoder<'b>) -> Self {
         let tag = b"";
-        let count_at = out.opaque(tag).u32(MINOR_VERSION).position();
-        Self { out: out.u32(0), count_at, count: 0 }
+        let count_at = out.opaque(tag).u32(minor).position();
+        Self { out: out.u32(0), count_at, count: 0, minor }
     }
 
     #[inline(always)]
@@ -54,13 +60,13 @@ impl<'e, 'b> Compound<'e, 'b> {
     }
 
     #[inline(always)]
-    fn on(&mut self, file: &[u8]) -> &mut Self {
+    pub(super) fn on(&mut self, file: &[u8]) -> &mut Self {
         self.operation(PUTFH).opaque(file);
         self
     }
 
     #[inline(always)]
-    fn getattr(&mut self, bits: u64) {
+    pub(super) fn getattr(&mut self, bits: u64) {
         attributes::encode_bitmap(bits, self.operation(GETATTR));
     }
 
@@ -109,7 +115,9 @@ impl<'e, 'b> Compound<'e, 'b> {
                 self.getattr(attributes::CHANGES);
             }
             Request::Readlink { file } => _ = self.on(file).operation(READLINK),
-            Request::Create { at, guarded } => self.create_file(at, guarded, client),
+            Request::Create { at, guarded } => {
+                self.create_as(Owner { client, name: b"create", sequence: 0 }, at, guarded)
+            }
             Request::Mkdir(at) => self.make(at, NF4DIR, None, Change::NEW_DIRECTORY),
             Request::Symlink { at, target } => {
                 self.make(at, NF4LNK, Some(target), Change::NEW_SYMLINK)
@@ -157,10 +165,11 @@ impl<'e, 'b> Compound<'e, 'b> {
         attributes::encode_bitmap(bits, out.u32(page.max_bytes).u32(page.max_bytes));
     }
 
-    fn begin_open(&mut self, share: u32, client: u64, owner: &[u8]) -> &mut Encoder<'b> {
-        let unused_sequence = 0;
-        let out = self.operation(OPEN).u32(unused_sequence).u32(share | WANT_NO_DELEGATION);
-        out.u32(DENY_NONE).u64(client).opaque(owner)
+    fn begin_open(&mut self, owner: Owner<'_>, for_writing: bool) -> &mut Encoder<'b> {
+        let share = if for_writing { SHARE_BOTH } else { SHARE_READ };
+        let wish = if self.minor > 0 { WANT_NO_DELEGATION } else { 0 };
+        let out = self.operation(OPEN).u32(owner.sequence).u32(share | wish);
+        out.u32(DENY_NONE).u64(owner.client).opaque(owner.name)
     }
 
     fn describe_opened(&mut self) {
@@ -168,11 +177,12 @@ impl<'e, 'b> Compound<'e, 'b> {
         self.getattr(attributes::STAT);
     }
 
-    /// It has an owner of its own, so that closing the file leaves it open for I/O if it was.
-    fn create_file(&mut self, at: Name<'_>, guarded: bool, client: u64) {
+    /// With an owner of its own, closing the file leaves it open for I/O if it was.
+    #[doc(hidden)]
+    pub fn create_as(&mut self, owner: Owner<'_>, at: Name<'_>, guarded: bool) {
         let (creates, change) =
             (true, if guarded { Change::NEW_FILE } else { Change::EMPTIED_FILE });
-        let out = self.on(at.dir).begin_open(SHARE_BOTH, client, b"create");
+        let out = self.on(at.dir).begin_open(owner, true);
         attributes::encode_change(change, out.bool(creates).bool(guarded));
         out.u32(CLAIM_BY_NAME).opaque(at.name);
         self.operation(GETFH);
@@ -181,17 +191,27 @@ impl<'e, 'b> Compound<'e, 'b> {
 
     /// Opens a file that exists, for reading and perhaps for writing.
     pub fn open(&mut self, file: &[u8], client: u64, for_writing: bool) {
-        let (share, creates) = (if for_writing { SHARE_BOTH } else { SHARE_READ }, false);
-        self.on(file).begin_open(share, client, b"io").bool(creates).u32(CLAIM_BY_HANDLE);
-        self.describe_opened();
+        self.open_as(Owner { client, name: b"io", sequence: 0 }, Claim::Handle(file), for_writing);
     }
 
-    /// The same in a grace period, for a file that was open before the server's restart.
     #[doc(hidden)]
-    pub fn reclaim(&mut self, file: &[u8], client: u64, for_writing: bool) {
-        let (share, creates) = (if for_writing { SHARE_BOTH } else { SHARE_READ }, false);
-        let (out, no_delegation) = (self.on(file).begin_open(share, client, b"io"), 0);
-        out.bool(creates).u32(CLAIM_PREVIOUS).u32(no_delegation);
+    pub fn open_as(&mut self, owner: Owner<'_>, claim: Claim<'_>, for_writing: bool) {
+        let (Claim::Name(Name { dir: file, .. }) | Claim::Handle(file) | Claim::Previous(file)) =
+            claim;
+        let (creates, no_delegation) = (false, 0);
+        let out = self.on(file).begin_open(owner, for_writing).bool(creates);
+        match claim {
+            Claim::Name(at) => {
+                out.u32(CLAIM_BY_NAME).opaque(at.name);
+                self.operation(GETFH);
+            }
+            Claim::Handle(_) => _ = out.u32(CLAIM_BY_HANDLE),
+            Claim::Previous(_) => {
+                out.u32(CLAIM_PREVIOUS).u32(no_delegation);
+                return;
+            }
+        }
+        self.describe_opened();
     }
 
     #[doc(hidden)]
@@ -206,13 +226,13 @@ impl<'e, 'b> Compound<'e, 'b> {
 
     /// Opens a name for reading, and asks for nothing else.
     pub fn open_name(&mut self, at: Name<'_>, client: u64) {
-        let (out, creates) = (self.on(at.dir).begin_open(SHARE_READ, client, b"io"), false);
+        let owner = Owner { client, name: b"io", sequence: 0 };
+        let (out, creates) = (self.on(at.dir).begin_open(owner, false), false);
         out.bool(creates).u32(CLAIM_BY_NAME).opaque(at.name);
     }
 
     pub fn close(&mut self, file: &[u8], state: StateId) {
-        let unused_sequence = 0;
-        self.on(file).operation(CLOSE).u32(unused_sequence).fixed(&state.0);
+        self.close_in_sequence(file, state, 0);
     }
 
     pub fn return_delegation(&mut self, file: &[u8], state: StateId) {

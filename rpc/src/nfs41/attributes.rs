@@ -33,6 +33,7 @@ const TIME_METADATA: u64 = 1 << 52;
 const TIME_MODIFY: u64 = 1 << 53;
 const TIME_MODIFY_SET: u64 = 1 << 54;
 const MOUNTED_ON_FILEID: u64 = 1 << 55;
+pub(super) const FS_LAYOUT_TYPES: u64 = 1 << 62;
 
 /// What keeps a client's cache of a file's data right.
 pub(super) const CHANGES: u64 = CHANGE | SIZE | SPACE_USED | TIME_METADATA | TIME_MODIFY;

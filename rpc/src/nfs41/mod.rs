@@ -1,14 +1,23 @@
-//! NFS version 4.1 (RFC 8881): each file operation as the COMPOUND that a Linux client sends.
+//! NFS version 4.1 (RFC 8881), and its neighbours 4.0 and 4.2: each file operation as the COMPOUND that a Linux client sends.
 //!
 //! Sessions and open files are the caller's state. This module only encodes them.
 
 mod arguments;
 mod attributes;
+#[doc(hidden)]
+pub mod callback;
+mod owners;
+#[doc(hidden)]
+pub mod pnfs;
 mod results;
 mod sessions;
 
 pub use self::arguments::{Compound, WRITE_TRAILER};
+#[doc(hidden)]
+pub use self::owners::{ByteLock, Claim, Owner};
 pub use self::results::{Opened, Results};
+#[doc(hidden)]
+pub use self::sessions::Role;
 pub use self::sessions::{Channel, ClientId, Granted, Sequence, SessionId, SlotHints};
 
 /// The procedure that carries everything but NULL.
@@ -29,11 +38,13 @@ impl StateId {
     }
 }
 
-/// Those of SEQUENCE's status flags that concern a client with no back channel.
+/// Those of SEQUENCE's status flags that are acted on.
 #[doc(hidden)]
 pub mod status_flags {
     /// For an expired lease, all or some; by an administrator; or a delegation.
     pub const STATE_REVOKED: u32 = 0x8 | 0x10 | 0x20 | 0x40;
+    /// For the client, or for this session.
+    pub const BACK_CHANNEL_DOWN: u32 = 0x1 | 0x200;
     pub const RESTART_RECLAIM_NEEDED: u32 = 0x100;
 }
 
@@ -47,9 +58,12 @@ mod operation {
     pub(super) const GETATTR: u32 = 9;
     pub(super) const GETFH: u32 = 10;
     pub(super) const LINK: u32 = 11;
+    pub(super) const LOCK: u32 = 12;
+    pub(super) const LOCKU: u32 = 14;
     pub(super) const LOOKUP: u32 = 15;
     pub(super) const LOOKUPP: u32 = 16;
     pub(super) const OPEN: u32 = 18;
+    pub(super) const OPEN_CONFIRM: u32 = 20;
     pub(super) const PUTFH: u32 = 22;
     pub(super) const PUTROOTFH: u32 = 24;
     pub(super) const READ: u32 = 25;
@@ -57,15 +71,23 @@ mod operation {
     pub(super) const READLINK: u32 = 27;
     pub(super) const REMOVE: u32 = 28;
     pub(super) const RENAME: u32 = 29;
+    pub(super) const RENEW: u32 = 30;
     pub(super) const RESTOREFH: u32 = 31;
     pub(super) const SAVEFH: u32 = 32;
     pub(super) const SETATTR: u32 = 34;
+    pub(super) const SETCLIENTID: u32 = 35;
+    pub(super) const SETCLIENTID_CONFIRM: u32 = 36;
     pub(super) const WRITE: u32 = 38;
+    pub(super) const RELEASE_LOCKOWNER: u32 = 39;
     pub(super) const BIND_CONN_TO_SESSION: u32 = 41;
     pub(super) const EXCHANGE_ID: u32 = 42;
     pub(super) const CREATE_SESSION: u32 = 43;
     pub(super) const DESTROY_SESSION: u32 = 44;
     pub(super) const FREE_STATEID: u32 = 45;
+    pub(super) const GETDEVICEINFO: u32 = 47;
+    pub(super) const LAYOUTCOMMIT: u32 = 49;
+    pub(super) const LAYOUTGET: u32 = 50;
+    pub(super) const LAYOUTRETURN: u32 = 51;
     pub(super) const SEQUENCE: u32 = 53;
     pub(super) const TEST_STATEID: u32 = 55;
     pub(super) const DESTROY_CLIENTID: u32 = 57;

@@ -61,18 +61,20 @@ pub struct Results<'a> {
     pub(super) input: Decoder<'a>,
     status: Status,
     left: u32,
+    /// Those of its OPEN, once that has been read.
+    open_flags: u32,
 }
 
 impl<'a> Results<'a> {
     #[inline(always)]
     pub fn new(mut input: Decoder<'a>) -> Result<Self, Malformed> {
         let (status, _tag) = (Status(input.u32()?), input.opaque(MAX_TAG_BYTES)?);
-        Ok(Self { status, left: input.u32()?, input })
+        Ok(Self { status, left: input.u32()?, input, open_flags: 0 })
     }
 
     /// The number of the next operation, if that succeeded.
     #[inline(always)]
-    fn next(&mut self) -> Result<u32, Error> {
+    pub(super) fn next(&mut self) -> Result<u32, Error> {
         let Some(left) = self.left.checked_sub(1) else {
             return Err(if self.status == Status::OK {
                 Error::Malformed
@@ -210,7 +212,7 @@ impl<'a> Results<'a> {
     }
 
     /// Reads `first` and then a GETATTR. The work was done before them, so they may fail.
-    fn describe(&mut self, first: &[u32], reply: &mut Reply<'a>) -> Result<(), Error> {
+    pub(super) fn describe(&mut self, first: &[u32], reply: &mut Reply<'a>) -> Result<(), Error> {
         let mut read = || {
             for &number in first {
                 let input = self.expect(number)?;
@@ -241,9 +243,21 @@ impl<'a> Results<'a> {
     fn open(&mut self) -> Result<Opened, Error> {
         let input = self.expect(OPEN)?;
         let state = StateId(*input.array()?);
-        let _change_and_flags = (input.array::<CHANGE_INFO_BYTES>()?, input.u32()?);
+        let (_change, flags) = (input.array::<CHANGE_INFO_BYTES>()?, input.u32()?);
         bitmap(input)?;
-        Ok(Opened { state, delegation: delegation(input)? })
+        let delegation = delegation(input)?;
+        self.open_flags = flags;
+        Ok(Opened { state, delegation })
+    }
+
+    /// Whether the OPEN that has been read needs an OPEN_CONFIRM.
+    #[doc(hidden)]
+    pub fn must_confirm(&self) -> bool {
+        self.open_flags & 2 != 0
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.left == 0
     }
 
     /// Of a [`super::Compound::open`].

@@ -2,16 +2,19 @@
 
 use super::operation::*;
 use super::results::{Error, outcome};
-use super::{Compound, Results};
+use super::{Compound, Results, callback};
 use crate::fs::Status;
 use crate::message::AUTH_NONE;
 use crate::xdr::{Decoder, Encoder, Malformed, u32_at};
 
-const USE_NON_PNFS: u32 = 0x1_0000;
-/// No call comes back, but servers check that these make sense.
-const CALLBACK_PROGRAM: u32 = 0x4000_0000;
-const BACK_CHANNEL: Channel =
-    Channel { max_call_bytes: 4096, max_reply_bytes: 4096, max_operations: 2, slots: 1 };
+const BACK_CHANNEL: Channel = Channel {
+    max_call_bytes: 4096,
+    max_reply_bytes: 4096,
+    max_operations: callback::MAX_OPERATIONS,
+    slots: 1,
+};
+const CONN_BACK_CHAN: u32 = 2;
+const FORE_OR_BOTH: u32 = 3;
 /// Holds the reply to any call that changes something.
 const CACHED_REPLY_BYTES: u32 = 2048;
 
@@ -20,8 +23,12 @@ pub struct SessionId(u128);
 
 impl SessionId {
     #[inline(always)]
-    fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
+    pub(super) fn decode(input: &mut Decoder<'_>) -> Result<Self, Malformed> {
         Ok(Self(u128::from_ne_bytes(*input.array()?)))
+    }
+
+    pub(super) fn bytes(self) -> [u8; 16] {
+        self.0.to_ne_bytes()
     }
 }
 
@@ -60,6 +67,15 @@ impl Channel {
     }
 }
 
+/// What a server is asked to be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    NonPnfs = 0x1_0000,
+    MetadataServer = 0x2_0000,
+    DataServer = 0x4_0000,
+}
+
 /// A new session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Granted {
@@ -85,17 +101,28 @@ pub struct SlotHints {
 impl Compound<'_, '_> {
     /// A new `verifier` for the same `owner` ends all the state that it had.
     pub fn exchange_id(&mut self, owner: &[u8], verifier: u64) {
+        self.exchange_id_with(Role::NonPnfs, owner, verifier);
+    }
+
+    #[doc(hidden)]
+    pub fn exchange_id_with(&mut self, role: Role, owner: &[u8], verifier: u64) {
         let (no_protection, implementations) = (0, 0);
-        let out = self.operation(EXCHANGE_ID).u64(verifier).opaque(owner).u32(USE_NON_PNFS);
+        let out = self.operation(EXCHANGE_ID).u64(verifier).opaque(owner).u32(role as u32);
         out.u32(no_protection).u32(implementations);
     }
 
     pub fn create_session(&mut self, client: ClientId, asked: Channel) {
-        let flags = 0;
+        self.create_session_with(false, client, asked);
+    }
+
+    /// With `back_channel`, the server's calls come on this connection.
+    #[doc(hidden)]
+    pub fn create_session_with(&mut self, back_channel: bool, client: ClientId, asked: Channel) {
+        let flags = if back_channel { CONN_BACK_CHAN } else { 0 };
         let out = self.operation(CREATE_SESSION).u64(client.id).u32(client.sequence).u32(flags);
         asked.encode(out);
         BACK_CHANNEL.encode(out);
-        out.u32(CALLBACK_PROGRAM).u32(1).u32(AUTH_NONE);
+        out.u32(callback::PROGRAM).u32(1).u32(AUTH_NONE);
     }
 
     /// With `is_cached`, the server keeps its reply for a client that repeats the call.
@@ -112,11 +139,18 @@ impl Compound<'_, '_> {
     }
 
     pub fn bind_connection(&mut self, session: SessionId) {
-        let (fore_channel, uses_rdma) = (1, false);
-        self.operation(BIND_CONN_TO_SESSION)
-            .fixed(&session.0.to_ne_bytes())
-            .u32(fore_channel)
-            .bool(uses_rdma);
+        let fore_channel = 1;
+        self.bind(session, fore_channel);
+    }
+
+    #[doc(hidden)]
+    pub fn bind_back_channel(&mut self, session: SessionId) {
+        self.bind(session, FORE_OR_BOTH);
+    }
+
+    fn bind(&mut self, session: SessionId, direction: u32) {
+        let uses_rdma = false;
+        self.operation(BIND_CONN_TO_SESSION).fixed(&session.bytes()).u32(direction).bool(uses_rdma);
     }
 
     /// The connection must have carried one of the session's calls, or have been bound to it.
