@@ -1,7 +1,8 @@
 //! Tests of the `nfsload` binary as a user runs it. They make one program, since linking is slow.
 //!
-//! `ganesha`, `knfsd` and `rclone` are run by `tests/real-servers`, and `mpi` by `tests/mpi`. The rest need
-//! neither root nor a server, and are run by `tests/slow`. The quick ones are in `smoke.rs`.
+//! `ganesha`, `guest`, `knfsd` and `rclone` are run by `tests/real-servers`, and `mpi` by
+//! `tests/mpi`. The rest need neither root nor a server, and are run by `tests/slow`. The quick
+//! ones are in `smoke.rs`.
 
 mod calibrate;
 mod checks;
@@ -10,6 +11,7 @@ mod data_rates;
 mod existing;
 mod faults;
 mod ganesha;
+mod guest;
 mod harmless;
 mod interrupt;
 mod knfsd;

@@ -18,6 +18,7 @@ pub use binary::{Binary, Load, Server, target};
 pub use capture::Capture;
 pub use host::{drivers, has_ipv6, skip};
 pub use intercept::{Answer, InterceptedCall, intercept};
+pub use libc::O_DIRECT;
 pub use measured::Measured;
 pub use process::{Output, Process, Signal};
 pub use restriction::{Restriction, in_own_network};

@@ -50,6 +50,10 @@ impl Process {
         Process { command_line, child, output_dir }
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn stdout(&self) -> String {
         self.read("stdout")
     }

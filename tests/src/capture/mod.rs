@@ -1,14 +1,16 @@
-//! A packet capture of the loopback interface, decoded by tshark.
+//! A packet capture, decoded by tshark.
 
-use std::fs::File;
+mod rdma_keys;
+
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::net::UdpSocket;
+use std::net::{IpAddr, Ipv4Addr, UdpSocket};
 use std::path::Path;
 use std::process::Command;
 
 use tempfile::NamedTempFile;
 
-use crate::{PROCEDURES, Process, Signal};
+use crate::{Output, PROCEDURES, Process, Signal};
 
 #[rustfmt::skip]
 const DECODING: [&str; 10] = [
@@ -29,17 +31,52 @@ pub struct Capture {
 impl Capture {
     /// Captures all that `action` sends. For use in a private network namespace.
     pub fn during<T>(action: impl FnOnce() -> T) -> (Capture, T) {
-        let file = NamedTempFile::new().expect("a temporary file");
-        let mut dumpcap = Process::start(
-            Command::new("dumpcap").args(["-q", "-i", "lo", "-B", "512", "-w"]).arg(file.path()),
-        );
-        catch_up(&mut dumpcap, file.path(), b"the capture has begun");
-        let value = action();
-        catch_up(&mut dumpcap, file.path(), b"the capture is complete");
-        dumpcap.signal(Signal::Interrupt);
-        let output = dumpcap.finish();
+        let dumpcap = "dumpcap -q -i lo -B 512";
+        let (capture, output, value) = Self::record(dumpcap, Ipv4Addr::LOCALHOST.into(), action);
         assert!(output.stderr.contains("/0 (pcap:0/"), "the capture dropped packets: {output}");
-        (Capture { file }, value)
+        (capture, value)
+    }
+
+    /// Captures what leaves any interface but loopback. For use in a guest, where the route to
+    /// its own address `beyond` leads through one.
+    pub fn of_outgoing<T>(beyond: IpAddr, action: impl FnOnce() -> T) -> (Capture, T) {
+        let tcpdump = "tcpdump -i any -Q out -B 65536 -U -Z root";
+        let (capture, output, value) = Self::record(tcpdump, beyond, action);
+        assert!(output.stderr.contains("\n0 packets dropped"), "packets were dropped: {output}");
+        (capture, value)
+    }
+
+    fn record<T>(
+        command_line: &str,
+        marked: IpAddr,
+        action: impl FnOnce() -> T,
+    ) -> (Capture, Output, T) {
+        let file = NamedTempFile::new().expect("a temporary file");
+        let mut words = command_line.split(' ');
+        let mut command = Command::new(words.next().expect("a program"));
+        let mut recorder = Process::start(command.args(words).arg("-w").arg(file.path()));
+        catch_up(&mut recorder, file.path(), marked, b"the capture has begun");
+        let value = action();
+        catch_up(&mut recorder, file.path(), marked, b"the capture is complete");
+        recorder.signal(Signal::Interrupt);
+        (Capture { file }, recorder.finish(), value)
+    }
+
+    /// Lets tshark tell RDMA chunks apart that share a key. Fails if `server` strayed from a chunk.
+    pub fn make_rdma_keys_unique(&mut self, server: Ipv4Addr) {
+        let mut pcap = fs::read(&self.file).expect("the capture");
+        rdma_keys::make_unique(&mut pcap, server);
+        fs::write(&self.file, pcap).expect("room for the capture");
+    }
+
+    /// These fields of each packet that passes `filter`, with commas between repeated values.
+    pub fn fields<const N: usize>(&self, filter: &str, names: [&str; N]) -> Vec<[String; N]> {
+        // Only a second pass puts the data of an RDMA Write chunk back into its reply.
+        let mut arguments = vec!["-2", "-Y", filter, "-T", "fields"];
+        arguments.extend(names.iter().flat_map(|name| ["-e", name]));
+        let split = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>();
+        let text = self.decode(&arguments);
+        text.lines().map(|line| split(line).try_into().expect("a value for each field")).collect()
     }
 
     /// A line for each malformed packet.
@@ -85,10 +122,10 @@ impl Capture {
 }
 
 /// Sends `marker` to itself until it shows in the file, which then holds all that came before.
-fn catch_up(dumpcap: &mut Process, file: &Path, marker: &[u8]) {
-    let socket = UdpSocket::bind("127.0.0.1:0").expect("a free port");
-    socket.connect(socket.local_addr().expect("its address")).expect("a loopback route");
-    dumpcap.wait_until("a marker in the capture", |_| {
+fn catch_up(recorder: &mut Process, file: &Path, address: IpAddr, marker: &[u8]) {
+    let socket = UdpSocket::bind((address, 0)).expect("a free port");
+    socket.connect(socket.local_addr().expect("its address")).expect("a route");
+    recorder.wait_until("a marker in the capture", |_| {
         socket.send(marker).expect("a sent marker");
         tail(file).is_ok_and(|tail| tail.windows(marker.len()).any(|bytes| bytes == marker))
     });
