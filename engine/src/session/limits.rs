@@ -142,7 +142,7 @@ fn check_locked_memory(settings: &Settings) -> Result<(), Error> {
     let pools = if is_pooled && write_bytes > 0 { connections.min(lanes * addresses) } else { 0 };
     let needed_bytes = (connections * (each_bytes + depth * QUEUE_BYTES_PER_CALL)
         + pools * DataPool::bytes(write_bytes as usize)) as u64;
-    let what = format!("RDMA on {connections} connections of depth {depth}");
+    let what = format!("RDMA with --connections {connections} and --depth {depth}");
     let remedy = "lower --connections, --depth or --io-size";
     if let Some(limit) = host::lockable_memory_bytes().filter(|&limit| limit < needed_bytes) {
         let (needed, limit) = (format_size(needed_bytes), format_size(limit));
