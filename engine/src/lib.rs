@@ -51,14 +51,14 @@ pub mod internals {
         SocketState, Telemetry, Wait, open,
     };
     pub use crate::protocol::{
-        Backoff, Call, Encoded, Goal, Protocol, Purpose, Rpc, SessionPlan, Stateless,
+        Backoff, Call, Encoded, Goal, PnfsPlan, Protocol, Purpose, Rpc, SessionPlan, Stateless,
     };
     pub use crate::session::IdleProbe;
     pub use crate::shard::{CallTable, Halt, Pace, Shard, Unreachable, assemble};
     pub use crate::shard_plan::{LanePlan, SET_UP_DATA_BYTES, ShardPlan};
     pub use crate::shard_stats::{CallTime, HostLoad, TcpTotals};
     pub use crate::socket::Endpoint;
-    pub use crate::stack::{Link, StackPlan, new_shard};
+    pub use crate::stack::{Link, RdmaLink, StackPlan, new_shard};
     pub use crate::stats::{
         Cause, Incident, IntervalMerger, IntervalQueues, RawQueues, Recorder, Timeline,
     };

@@ -13,6 +13,8 @@ pub const SET_UP_DATA_BYTES: u32 = 128 << 10;
 pub(crate) const MAX_CALL_BYTES: usize = 1536;
 /// The longest listing that is asked for, with room to spare for a server that overshoots.
 const LISTING_BYTES: usize = 64 << 10;
+/// For each lane.
+pub(crate) const MAX_DATA_SERVERS: usize = 64;
 /// Holds any reply but for a READ's data and a listing's entries.
 const HEAD_BYTES: usize = 2048;
 /// Each call of set-up may have much data, so a transport that pins it need not take more at once.
@@ -60,6 +62,13 @@ pub struct LanePlan {
     pub endpoints: Vec<Endpoint>,
 }
 
+impl LanePlan {
+    /// As many as it has to its metadata server, as in Linux, whose nconnect also stops at 16.
+    pub(crate) fn connections_for_each_data_server(&self) -> usize {
+        self.endpoints.len().min(16)
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct ShardPlan {
     pub lanes: Vec<LanePlan>,
@@ -74,9 +83,19 @@ pub struct ShardPlan {
     pub write_bytes: usize,
     /// Starts the XIDs and the WRITE data. It must differ between runs, whatever their seed.
     pub entropy: u64,
+    /// Whether its lanes may connect to data servers too.
+    pub has_data_servers: bool,
 }
 
 impl ShardPlan {
+    pub(crate) fn most_connections(&self) -> usize {
+        let data_servers = if self.has_data_servers { MAX_DATA_SERVERS } else { 0 };
+        let of = |it: &LanePlan| {
+            it.endpoints.len() + data_servers * it.connections_for_each_data_server()
+        };
+        self.lanes.iter().map(of).sum()
+    }
+
     pub(crate) fn max_reply_bytes(&self) -> usize {
         max_reply_bytes(self.read_bytes)
     }

@@ -12,7 +12,7 @@ use crate::protocol::{Nfs4, SessionPlan, Stateless};
 use crate::shard::{Shard, assemble};
 use crate::shard_plan::ShardPlan;
 use crate::transport::rdma::{Emulation, Rdma};
-use crate::transport::{Sockets, Tcp, Transport, Udp};
+use crate::transport::{Mixed, Sockets, Tcp, Transport, Udp};
 
 /// Makes something that calls a server: a shard, or the client that mounts.
 pub(crate) trait Builder {
@@ -24,10 +24,20 @@ pub(crate) trait Builder {
 /// A transport, and the driver beneath it.
 pub enum Link {
     Sockets(SocketKind, Box<dyn Driver>),
-    Rdma { verbs: Box<dyn Verbs>, inline_bytes: usize, emulation: Option<Emulation> },
+    Rdma(RdmaLink),
+    /// TCP and RDMA.
+    Mixed(Box<dyn Driver>, RdmaLink),
 }
 
-pub(crate) fn build<B: Builder>(builder: B, link: Link) -> B::Built {
+pub struct RdmaLink {
+    pub verbs: Box<dyn Verbs>,
+    pub inline_bytes: usize,
+    pub emulation: Option<Emulation>,
+}
+
+/// The link may have up to `connections` connections.
+pub(crate) fn build<B: Builder>(builder: B, link: Link, connections: usize) -> B::Built {
+    let rdma = |it: RdmaLink| Rdma::new(it.verbs, it.inline_bytes, connections, it.emulation);
     match link {
         Link::Sockets(SocketKind::Tcp, driver) => {
             builder.build::<Sys, _>(Sockets::<Tcp>::new(driver))
@@ -35,8 +45,9 @@ pub(crate) fn build<B: Builder>(builder: B, link: Link) -> B::Built {
         Link::Sockets(SocketKind::Udp, driver) => {
             builder.build::<Sys, _>(Sockets::<Udp>::new(driver))
         }
-        Link::Rdma { verbs, inline_bytes, emulation } => {
-            builder.build::<Sys, _>(Rdma::new(verbs, inline_bytes, emulation))
+        Link::Rdma(link) => builder.build::<Sys, _>(rdma(link)),
+        Link::Mixed(driver, link) => {
+            builder.build::<Sys, _>(Mixed::new(Sockets::new(driver), rdma(link)))
         }
     }
 }
@@ -46,13 +57,14 @@ pub(crate) fn build<B: Builder>(builder: B, link: Link) -> B::Built {
 pub struct StackPlan {
     pub version: Version,
     pub transport: Netid,
-    /// In NFSv4.1, one for each lane.
+    /// In NFSv4, one for each lane.
     pub sessions: Vec<SessionPlan>,
 }
 
 pub fn new_shard(plan: ShardPlan, stack: &StackPlan, link: Link) -> Result<Box<dyn Shard>, Error> {
     let StackPlan { version, transport, .. } = *stack;
-    build((plan, stack), link)
+    let connections = plan.most_connections();
+    build((plan, stack), link, connections)
         .ok_or_else(|| Error::Usage(format!("NFSv{version} does not run over {transport}")))
 }
 
@@ -61,11 +73,17 @@ impl Builder for (ShardPlan, &StackPlan) {
 
     fn build<A: Auth, T: Transport>(self, transport: T) -> Self::Built {
         let (plan, stack) = self;
+        let netid = stack.transport;
         Some(match stack.version {
-            Version::V2 => assemble::<_, A, _>(Stateless::<Nfs2>::default(), transport, plan),
-            Version::V3 => assemble::<_, A, _>(Stateless::<Nfs3>::default(), transport, plan),
-            Version::V41 if T::IS_RELIABLE => {
-                assemble::<_, A, _>(Nfs4::new(&plan, &stack.sessions), transport, plan)
+            Version::V2 if const { T::OLDEST_VERSION <= 2 } => {
+                assemble::<_, A, _>(Stateless::<Nfs2>::default(), (transport, netid), plan)
+            }
+            Version::V3 if const { T::OLDEST_VERSION <= 3 } => {
+                assemble::<_, A, _>(Stateless::<Nfs3>::default(), (transport, netid), plan)
+            }
+            version if const { T::IS_RELIABLE } && version.is_v4() => {
+                let protocol = Nfs4::new(version, &plan, &stack.sessions);
+                assemble::<_, A, _>(protocol, (transport, netid), plan)
             }
             _ => return None,
         })

@@ -55,6 +55,19 @@ impl Ticket {
         Self { op, item, ..Self::default() }
     }
 
+    /// For `len` bytes of a READ or a WRITE, from `skip` bytes into it.
+    #[doc(hidden)]
+    #[inline]
+    pub fn part(&self, skip: u32, len: u32) -> Self {
+        Self { offset: self.offset + u64::from(skip), len, ..*self }
+    }
+
+    /// How far into its request a part starts, of a ticket that [`Self::for_request`] made.
+    #[doc(hidden)]
+    pub fn skipped_bytes(&self) -> usize {
+        self.offset as usize
+    }
+
     /// The file data that it reads or writes.
     #[inline]
     pub fn data_bytes(&self) -> u32 {

@@ -15,6 +15,11 @@ pub trait Auth: 'static {
     /// Writes a call's header, up to its arguments.
     fn sign(&mut self, xid: u32, procedure: u32, out: &mut Encoder<'_>);
 
+    /// The same as a layout's synthetic user and group, if the flavour can claim those.
+    fn sign_as(&mut self, _user: [u32; 2], xid: u32, procedure: u32, out: &mut Encoder<'_>) {
+        self.sign(xid, procedure, out);
+    }
+
     /// May rewrite the finished call, which lies at the start of `buffer`.
     #[inline(always)]
     fn seal(&mut self, _buffer: &mut [u8], _call: &mut Message) {}

@@ -18,6 +18,11 @@ impl Auth for Sys {
     }
 
     #[inline(always)]
+    fn sign_as(&mut self, user: [u32; 2], xid: u32, procedure: u32, out: &mut Encoder<'_>) {
+        self.0.encode_as(user, xid, procedure, out);
+    }
+
+    #[inline(always)]
     fn verify(&mut self, _: u32, reply: &mut Decoder<'_>, _: &mut Vec<u8>) -> Result<(), Refusal> {
         accept_reply(reply)
     }

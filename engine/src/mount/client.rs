@@ -15,7 +15,7 @@ use crate::driver::verbs::Cards;
 use crate::driver::{self, DriverConfig, Wait};
 use crate::settings::DriverKind;
 use crate::socket::{Endpoint, ReservedPorts, reserved_ports};
-use crate::stack::{self, Builder, Link};
+use crate::stack::{self, Builder, Link, RdmaLink};
 use crate::transport::{
     Bulk, ConnectionId, Events, Message, Rejection, SendQueue, Sizes, Transport,
 };
@@ -117,11 +117,10 @@ impl Client {
         let RpcAddress { address, transport, source } = place;
         let mut endpoint = Endpoint::new(address, source);
         endpoint.tries_reserved_port = tries_reserved_port;
-        let kept_bytes = if transport == Netid::Rdma { NFS_REPLY_BYTES } else { KEPT_REPLY_BYTES };
         // Loading libraries is no part of the time that the server has.
         let link = open_link(transport)?;
-        let connect = Connect { endpoint, kept_bytes, deadline_ns: after(timeout) };
-        let connection = stack::build(connect, link)?;
+        let connect = Connect { endpoint, netid: transport, deadline_ns: after(timeout) };
+        let connection = stack::build(connect, link, 1)?;
         // RDMA has no such ports, and servers take every call over it as secure.
         let has_reserved_port = transport == Netid::Rdma
             || tries_reserved_port && reserved_ports() == ReservedPorts::Used;
@@ -151,7 +150,7 @@ impl Client {
 fn open_link(netid: Netid) -> io::Result<Link> {
     if netid == Netid::Rdma {
         let verbs = Box::new(Cards::open()?);
-        return Ok(Link::Rdma { verbs, inline_bytes: INLINE_BYTES, emulation: None });
+        return Ok(Link::Rdma(RdmaLink { verbs, inline_bytes: INLINE_BYTES, emulation: None }));
     }
     let (transport, (discard_reads, spin, extras)) = (netid.sockets(), Default::default());
     let config = DriverConfig { connections: 1, transport, depth: 1, discard_reads, spin, extras };
@@ -182,7 +181,7 @@ struct Connection<A, T: Transport> {
 
 struct Connect {
     endpoint: Endpoint,
-    kept_bytes: usize,
+    netid: Netid,
     deadline_ns: u64,
 }
 
@@ -190,12 +189,12 @@ impl Builder for Connect {
     type Built = Result<Box<dyn Exchange>, RpcError>;
 
     fn build<A: Auth, T: Transport>(self, mut transport: T) -> Self::Built {
-        let (mut queue, mut inbox) = (transport.new_queue(0, 1), Inbox::default());
+        let (mut queue, mut inbox) = (transport.new_queue(0, self.netid, 1), Inbox::default());
         queue.reserve(MAX_CALL_BYTES);
         transport.size_buffers(&Sizes {
             calls: 1,
             call_bytes: MAX_CALL_BYTES,
-            kept_bytes: self.kept_bytes,
+            kept_bytes: if self.netid == Netid::Rdma { NFS_REPLY_BYTES } else { KEPT_REPLY_BYTES },
             max_reply_bytes: MAX_REPLY_BYTES,
             read_bytes: 0,
             pool: None,

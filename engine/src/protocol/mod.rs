@@ -4,14 +4,15 @@ mod call;
 mod nfs4;
 mod stateless;
 
-use nfsload_rpc::fs::{Reply, Request};
+use nfsload_rpc::fs::{Name, Reply, Request, V4Request};
+use nfsload_rpc::nfs41::pnfs::NetAddress;
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
 
 pub use self::call::{Call, Purpose};
 pub(crate) use self::nfs4::Nfs4;
-pub use self::nfs4::SessionPlan;
+pub use self::nfs4::{PnfsPlan, SessionPlan};
 pub use self::stateless::Stateless;
-use crate::stats::{Cause, Incident};
+use crate::stats::{Cause, Incident, PnfsLoad};
 use crate::transport::ConnectionId;
 
 /// A version of NFS, and all that a shard holds on its servers. One without state needs only the
@@ -26,12 +27,27 @@ pub trait Protocol: Sized + 'static {
 
     /// Its number in an RPC header.
     const VERSION: u32;
-    /// The names, in a result, of the calls that are no source's request. At most 16.
+    /// The names, in a result, of the calls that are no source's request. At most 32.
     const OTHER_CALLS: &[&str] = &[];
     /// For a call that a busy server has put off. The default is Linux's NFS_JUKEBOX_RETRY_TIME.
     const BUSY_BACKOFF: Backoff = Backoff { first_ns: 5_000_000_000, longest_ns: 5_000_000_000 };
 
+    /// Whether servers call it, on the connections that it has made.
+    const HAS_BACK_CHANNEL: bool = false;
+
     fn procedure(call: &Call<Self::State>) -> u32;
+
+    /// The user and group to call as, if not the lane's own.
+    #[inline(always)]
+    fn user(&self, _call: &Call<Self::State>) -> Option<[u32; 2]> {
+        None
+    }
+
+    /// What decides a WRITE's fresh data, if several calls must carry the same.
+    #[inline(always)]
+    fn data_key(&self, _call: &Call<Self::State>) -> Option<u64> {
+        None
+    }
 
     /// Writes a call's arguments, up to a WRITE's data.
     fn encode(
@@ -41,6 +57,36 @@ pub trait Protocol: Sized + 'static {
         out: &mut Encoder<'_>,
         now_ns: u64,
     ) -> Encoded;
+
+    /// The same for an operation that only NFSv4 has.
+    fn encode_v4(
+        &mut self,
+        _call: &mut Call<Self::State>,
+        request: V4Request<'_>,
+        _out: &mut Encoder<'_>,
+        _now_ns: u64,
+    ) -> Encoded {
+        unreachable!("this version has no {}", request.operation())
+    }
+
+    /// Follows [`Encoded::NeedsName`]. The source may not know the name.
+    fn encode_named(
+        &mut self,
+        _call: &mut Call<Self::State>,
+        _name: Option<Name<'_>>,
+        _out: &mut Encoder<'_>,
+    ) -> Encoded {
+        unreachable!("it has asked for no name")
+    }
+
+    /// Takes a server's own call.
+    fn take_callback(
+        &mut self,
+        _connection: ConnectionId,
+        _call: Decoder<'_>,
+        _rpc: &mut impl Rpc<Self>,
+    ) {
+    }
 
     /// Takes a call's results. After an error, the call counts as lost.
     fn decode(
@@ -57,8 +103,11 @@ pub trait Protocol: Sized + 'static {
         false
     }
 
-    /// Frees what a call held that got no usable reply. The shard ends it, or sends it again.
-    fn lost(&mut self, _call: &Call<Self::State>, _rpc: &mut impl Rpc<Self>, _now_ns: u64) {}
+    /// Frees what a call held that got no usable reply. Returns whether the shard is to end it or send
+    /// it again, which it is not if the call was only a part of a source's.
+    fn lost(&mut self, _call: &Call<Self::State>, _rpc: &mut impl Rpc<Self>, _now_ns: u64) -> bool {
+        true
+    }
 
     /// How many more of the sources' calls a connection may take. Connections may share them.
     fn free_slots(&self, _connection: ConnectionId) -> usize {
@@ -69,6 +118,12 @@ pub trait Protocol: Sized + 'static {
     /// event, and by the time that it returns.
     fn poll(&mut self, _rpc: &mut impl Rpc<Self>, _now_ns: u64) -> u64 {
         u64::MAX
+    }
+
+    /// Whether it has kept calls since it was polled that it can send at once.
+    #[inline(always)]
+    fn has_unsent(&self) -> bool {
+        false
     }
 
     /// Abandons the calls that it holds whose deadline is by `cutoff_ns`, and returns the next.
@@ -103,6 +158,11 @@ pub trait Protocol: Sized + 'static {
         None
     }
 
+    /// With pNFS: where I/O has gone since it was last asked.
+    fn take_pnfs_load(&mut self) -> Option<PnfsLoad> {
+        None
+    }
+
     /// The calls and slots that it holds, which are none between phases.
     fn held(&self) -> usize {
         0
@@ -122,6 +182,10 @@ pub enum Encoded {
     Request { trailer: &'static [u8] },
     /// The call with this index in [`Protocol::OTHER_CALLS`].
     Other(usize),
+    /// The same, whose reply may be this much longer than a head. With no index, it is the request.
+    Long { other: Option<usize>, reply_bytes: usize },
+    /// Nothing yet: it needs the directory and the name of the call's file.
+    NeedsName,
     /// Nothing: the protocol has kept a copy.
     Held,
     /// Nothing: it is to be offered again at this time.
@@ -131,13 +195,15 @@ pub enum Encoded {
 /// What a phase is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
-    /// Connecting, or calls that leave no file open.
+    /// Connecting, or calls whose files are not to stay open.
     SetUp,
     /// Set-up with READs that open their files, as a load's do. They go to the address with this
     /// index among each lane's, since each has open files of its own.
     OpenFiles {
         address: usize,
     },
+    /// Closing the files that set-up has had to open.
+    EndSetUp,
     Load,
     RenewLeases,
     CloseFiles,
@@ -145,9 +211,31 @@ pub enum Goal {
     Leave,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub struct DataServerPlan {
+    /// A connection of the same lane.
+    pub beside: ConnectionId,
+    pub address: NetAddress,
+    /// Its number in an RPC header.
+    pub version: u32,
+    pub has_synthetic_users: bool,
+}
+
 /// What a shard does for its protocol.
 pub trait Rpc<P: Protocol> {
     fn is_up(&self, connection: ConnectionId) -> bool;
+
+    /// Whether it has failed to connect, the last times that it tried.
+    fn is_failing(&self, connection: ConnectionId) -> bool;
+
+    /// Starts to connect to a data server. There may be no connection left for it.
+    fn add_connections(&mut self, plan: DataServerPlan) -> Vec<ConnectionId>;
+
+    /// Sends the reply to a server's call. Returns false if there is no room for it yet.
+    fn answer(&mut self, connection: ConnectionId, reply: &[u8]) -> bool;
+
+    /// Whether the lane's source looks at the data that it reads.
+    fn checks_data(&self, connection: ConnectionId) -> bool;
 
     /// Whether the connection is up, and can take a call now.
     fn has_room(&self, connection: ConnectionId) -> bool;

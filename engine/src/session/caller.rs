@@ -89,12 +89,17 @@ impl Source for OneCall<'_> {
         (!std::mem::replace(&mut self.is_issued, true)).then(|| Ticket::for_request(&self.request))
     }
 
-    fn request(&mut self, _: &Ticket) -> Request<'_> {
-        self.request
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        let mut request = self.request;
+        if let Request::Read { offset, len, .. } | Request::Write { offset, len, .. } = &mut request
+        {
+            (*offset, *len) = (*offset + ticket.skipped_bytes() as u64, ticket.data_bytes());
+        }
+        request
     }
 
-    fn fill(&self, _: &Ticket, data: &mut [u8]) {
-        data.copy_from_slice(self.data);
+    fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
+        data.copy_from_slice(&self.data[ticket.skipped_bytes()..][..data.len()]);
     }
 
     fn complete(&mut self, _: &Ticket, reply: &Reply<'_>) -> Verdict {

@@ -16,13 +16,14 @@ use nfsload_workload::Load;
 use super::lanes::LaneAssignment;
 use crate::driver::verbs::Cards;
 use crate::driver::{
-    self, Delayed, DriverConfig, Emulated, Extras, HostNic, StampRecorder, Stamped, ZeroCopy,
+    self, Delayed, Driver, DriverConfig, Emulated, Extras, HostNic, StampRecorder, Stamped,
+    ZeroCopy,
 };
 use crate::protocol::Goal;
 use crate::settings::DriverKind;
 use crate::shard::Shard;
 use crate::shard_plan::ShardPlan;
-use crate::stack::{Link, StackPlan, new_shard};
+use crate::stack::{Link, RdmaLink, StackPlan, new_shard};
 use crate::transport::rdma::Emulation;
 use crate::{Error, host};
 
@@ -199,12 +200,20 @@ fn start_worker(index: usize, worker_plan: WorkerPlan) -> Result<Worker, Error> 
         Error::Usage(format!("cannot run on CPU {cpu}: {error}; change --cpus"))
     })?;
     let network = Rc::<Cell<Network>>::default();
-    let (link, sockets) = if worker_plan.stack.transport == Netid::Rdma {
+    let open_rdma = || {
         let verbs = Box::new(Cards::open().map_err(|error| Error::Failed(error.to_string()))?);
         let emulation = host_nic.clone().map(|host_nic| Emulation::new(network.clone(), host_nic));
-        (Link::Rdma { verbs, inline_bytes, emulation }, SocketDriver::default())
+        Ok::<_, Error>(RdmaLink { verbs, inline_bytes, emulation })
+    };
+    let StackPlan { transport, ref sessions, .. } = worker_plan.stack;
+    let (link, sockets) = if sessions.iter().any(|it| it.pnfs.is_some_and(|pnfs| pnfs.has_rdma)) {
+        let (driver, sockets) = open_sockets(&worker_plan, &network)?;
+        (Link::Mixed(driver, open_rdma()?), sockets)
+    } else if transport == Netid::Rdma {
+        (Link::Rdma(open_rdma()?), SocketDriver::default())
     } else {
-        open_sockets(&worker_plan, &network)?
+        let (driver, sockets) = open_sockets(&worker_plan, &network)?;
+        (Link::Sockets(transport.sockets(), driver), sockets)
     };
     let WorkerPlan { plan, stack, lanes, .. } = worker_plan;
     let shard = new_shard(plan, &stack, link)?;
@@ -214,11 +223,10 @@ fn start_worker(index: usize, worker_plan: WorkerPlan) -> Result<Worker, Error> 
 fn open_sockets(
     worker_plan: &WorkerPlan,
     network: &Rc<Cell<Network>>,
-) -> Result<(Link, SocketDriver), Error> {
-    let &WorkerPlan { ref plan, ref stack, ref lanes, driver, extras, delay, ref host_nic, .. } =
-        worker_plan;
+) -> Result<(Box<dyn Driver>, SocketDriver), Error> {
+    let &WorkerPlan { ref plan, ref stack, driver, extras, delay, ref host_nic, .. } = worker_plan;
     let config = DriverConfig {
-        connections: lanes.iter().map(|lane| lane.connections).sum(),
+        connections: plan.most_connections(),
         transport: stack.transport.sockets(),
         depth: plan.depth,
         discard_reads: plan.read_bytes >= DISCARD_FROM_BYTES,
@@ -247,5 +255,5 @@ fn open_sockets(
         zero_copy: Some(opened.zero_copy),
         busy_poll_refusal: opened.busy_poll_refusal,
     };
-    Ok((Link::Sockets(config.transport, driver), sockets))
+    Ok((driver, sockets))
 }

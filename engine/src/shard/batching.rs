@@ -88,7 +88,7 @@ impl Moderation {
         }
         Self {
             idle_service_ns: idle_service_ns as f64,
-            marks: vec![Mark::default(); plan.lanes.iter().map(|lane| lane.endpoints.len()).sum()],
+            marks: vec![Mark::default(); plan.most_connections()],
             services: vec![Mean::default(); Op::COUNT + plan.lanes.len()],
             share: 2.0 * MOST_ADDED_SHARE,
             ..Self::default()

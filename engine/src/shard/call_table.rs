@@ -34,6 +34,11 @@ impl<S: Copy + Default> CallTable<S> {
         &mut self.slots[index]
     }
 
+    #[inline(always)]
+    pub(crate) fn live(&self) -> usize {
+        self.live
+    }
+
     /// An XID for a call that is not kept in the table.
     #[inline(always)]
     pub(crate) fn fresh_xid(&mut self) -> u32 {

@@ -1,14 +1,15 @@
 //! What a shard keeps from one phase to the next: its lanes, its connections and the calls on them.
 
-use nfsload_rpc::NFS_PROGRAM;
+use nfsload_rpc::{NFS_PROGRAM, Netid};
 
 use super::call_table::CallTable;
 use super::connection::Connection;
+use super::data_connections::DATA_WINDOWS;
 use super::encode::{SentCalls, WriteData};
 use super::lane::Lane;
 use super::node::Node;
 use crate::auth::Auth;
-use crate::protocol::{Call, Protocol};
+use crate::protocol::{Call, DataServerPlan, Protocol};
 use crate::shard_plan::ShardPlan;
 use crate::stats::Cause;
 use crate::transport::{ConnectionId, Transport};
@@ -34,6 +35,12 @@ pub(super) struct RpcClient<K: Stack> {
     pub(super) lanes: Vec<Lane<State<K>>>,
     pub(super) nodes: Vec<Node>,
     pub(super) connections: Vec<Connection<K::Auth, <K::Transport as Transport>::Queue>>,
+    /// Connections to data servers that are yet to be made, each with its number among its server's.
+    pub(super) planned: Vec<(DataServerPlan, usize)>,
+    /// With this many calls in flight, no further one goes to a data server.
+    pub(super) data_window: usize,
+    /// What the queues are sized for.
+    pub(super) inline_bytes: usize,
     pub(super) calls: CallTable<State<K>>,
     pub(super) data: WriteData,
     pub(super) sent: SentCalls,
@@ -46,7 +53,7 @@ pub(super) struct RpcClient<K: Stack> {
 }
 
 impl<K: Stack> RpcClient<K> {
-    pub(super) fn new(plan: ShardPlan, transport: &mut K::Transport) -> Self {
+    pub(super) fn new(plan: ShardPlan, transport: &mut K::Transport, netid: Netid) -> Self {
         let (mut lanes, mut nodes, mut connections) = (Vec::new(), Vec::new(), Vec::new());
         for (id, (lane, node, endpoint)) in plan.connections().enumerate() {
             let ours = &plan.lanes[lane];
@@ -58,7 +65,7 @@ impl<K: Stack> RpcClient<K> {
             }
             nodes[node].connections += 1;
             let auth = K::Auth::new(NFS_PROGRAM, K::Protocol::VERSION, &ours.credential);
-            let queue = transport.new_queue(id, plan.depth);
+            let queue = transport.new_queue(id, netid, plan.depth);
             connections.push(Connection::new(
                 (lane, node),
                 endpoint.clone(),
@@ -67,10 +74,15 @@ impl<K: Stack> RpcClient<K> {
                 plan.depth,
             ));
         }
+        let window = connections.len() * plan.depth;
+        let data_window = if plan.has_data_servers { DATA_WINDOWS * window } else { 0 };
         Self {
             lanes,
             nodes,
-            calls: CallTable::new(connections.len() * plan.depth, plan.entropy as u32),
+            planned: Vec::new(),
+            data_window,
+            inline_bytes: 0,
+            calls: CallTable::new(window + data_window, plan.entropy as u32),
             data: WriteData::new(plan.entropy),
             sent: SentCalls::default(),
             to_flush: Vec::with_capacity(2 * connections.len()),
@@ -99,7 +111,11 @@ impl<K: Stack> RpcClient<K> {
 
     /// The lane can send nothing until one of its calls in flight is answered.
     pub(super) fn await_open_calls(&mut self, lane: usize, now_ns: u64) {
-        for connection in &self.connections[self.lanes[lane].connections.clone()] {
+        let first_for_data = self.lanes.last().map_or(0, |last| last.connections.end);
+        let for_data = self.connections[first_for_data..].iter().filter(|it| it.lane == lane);
+        for connection in
+            self.connections[self.lanes[lane].connections.clone()].iter().chain(for_data)
+        {
             if connection.in_flight > 0 {
                 self.nodes[connection.node].holds_up(now_ns);
             }

@@ -56,6 +56,8 @@ pub(super) struct Connection<A, Q> {
     pub(super) lane: usize,
     pub(super) node: usize,
     pub(super) endpoint: Endpoint,
+    /// Whether it leads to a data server.
+    pub(super) is_data: bool,
     pub(super) auth: A,
     pub(super) state: State,
     /// How often it has been lost since it last stayed up for a while.
@@ -88,6 +90,7 @@ impl<A, Q: SendQueue> Connection<A, Q> {
             lane,
             node,
             endpoint,
+            is_data: false,
             auth,
             state: State::Down { retry_ns: 0 },
             failures: 0,

@@ -58,6 +58,9 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
         let is_over = self.is_draining && lanes.iter().all(|it| it.open_calls == it.control_calls);
         self.protocol_ns = if is_over { u64::MAX } else { protocol.poll(scheduler, *now_ns) };
         scheduler.issue(protocol, *now_ns, horizon_ns);
+        if protocol.has_unsent() {
+            self.protocol_ns = protocol.poll(scheduler, *now_ns);
+        }
     }
 
     /// Sends what is queued, waits at most until `limit_ns`, and takes what has come.
@@ -137,7 +140,7 @@ impl<K: Stack, S: Source> EventLoop<'_, K, S> {
                 is_within_reply: self.transport.is_within_reply(id),
                 silence_ns: connection.silence.length_ns(span.end_ns),
             });
-            meter.tick(telemetry, sample, span.end_ns);
+            meter.tick(telemetry, (sample, client.connections.len()), span.end_ns);
         }
     }
 
@@ -180,7 +183,8 @@ pub(super) struct ShardState<K: Stack> {
 
 impl<K: Stack> ShardState<K> {
     pub(super) fn size_buffers(&mut self, phase: PhaseSizes) {
-        let RpcClient { plan, connections, data, .. } = &mut self.client;
+        let RpcClient { plan, connections, data, inline_bytes, .. } = &mut self.client;
+        *inline_bytes = phase.inline_bytes;
         let sizes = phase.on(plan.depth, plan.read_bytes);
         let pool = data.pool.as_ref().filter(|_| phase.inline_bytes == 0);
         self.transport.size_buffers(&Sizes { pool, ..sizes });
@@ -208,7 +212,7 @@ impl<K: Stack> ShardState<K> {
         let scheduler = Scheduler {
             moderation: Moderation::new(&client.plan, idle_service_ns),
             timeouts: policy(&client.plan, K::Transport::IS_RELIABLE),
-            meter: Meter::new(client.connections.len(), spins),
+            meter: Meter::new(client.plan.most_connections(), spins),
             client,
             sources,
             paces,

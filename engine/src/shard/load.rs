@@ -87,6 +87,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         self.scheduler.meter.start(self.transport.telemetry(), sent_before.total(), self.now_ns);
         self.protocol.take_fewest_slots();
         self.transport.take_fewest_credits();
+        self.protocol.take_pnfs_load();
         self.scheduler.purpose = Purpose::Measured;
         self.scheduler.paces.iter_mut().for_each(|pace| pace.start_measuring(self.now_ns));
         let end_ns = self.run_until(|timeline| timeline.end_ns, halt, &mut drops)?;
@@ -98,6 +99,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         let sent = self.scheduler.client.sent;
         let mut stats =
             self.scheduler.meter.stop(self.transport.telemetry(), sent.total(), self.now_ns);
+        self.recorder().totals.pnfs = self.protocol.take_pnfs_load();
         let uncommitted = self.sum_of_loads(Load::uncommitted_bytes).saturating_sub(forgotten);
         let waived = self.sum_of_loads(Load::waived_commits) - waived;
         let unsent = self.scheduler.paces.iter_mut().map(|pace| pace.end(end_ns)).sum();
@@ -119,7 +121,9 @@ impl<K: Stack> EventLoop<'_, K, Load> {
                 recorder.outage(target, address, since_ns..self.now_ns, false);
             }
             let (connections, calls) = (node.connections, node.measured_calls);
-            recorder.totals.add_address(AddressLoad { target, address, connections, calls });
+            if !node.is_data_server {
+                recorder.totals.add_address(AddressLoad { target, address, connections, calls });
+            }
         }
         Ok(())
     }

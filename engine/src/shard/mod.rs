@@ -6,6 +6,7 @@ mod batching;
 mod call_table;
 mod client;
 mod connection;
+mod data_connections;
 mod encode;
 mod event_loop;
 mod halt;
@@ -24,6 +25,7 @@ mod timeout_policy;
 mod timeouts;
 mod wake_lead;
 
+use nfsload_rpc::Netid;
 use nfsload_rpc::fs::Op;
 use nfsload_workload::{Load, Source};
 
@@ -88,10 +90,10 @@ pub trait Shard {
 
 pub fn assemble<P: Protocol, A: Auth, T: Transport>(
     protocol: P,
-    mut transport: T,
+    (mut transport, netid): (T, Netid),
     plan: ShardPlan,
 ) -> Box<dyn Shard> {
-    let client = RpcClient::new(plan, &mut transport);
+    let client = RpcClient::new(plan, &mut transport, netid);
     let mut parts = ShardState::<(P, A, T)> { protocol, transport, client };
     parts.size_buffers(PhaseSizes::of_set_up(0));
     Box::new(parts)
@@ -113,7 +115,11 @@ impl<K: Stack> Shard for ShardState<K> {
         let data_bytes = if goal == Goal::SetUp { SET_UP_DATA_BYTES as usize } else { 0 };
         self.size_buffers(PhaseSizes::of_set_up(data_bytes));
         self.protocol.set_goal(goal);
-        self.set_up_phase(sources, data_bytes, |it| it.run_sources(halt))
+        let outcome = self.set_up_phase(sources, data_bytes, |it| it.run_sources(halt));
+        if outcome.is_ok() {
+            self.reach(Goal::EndSetUp);
+        }
+        outcome
     }
 
     fn run_load(

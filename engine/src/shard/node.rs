@@ -10,6 +10,7 @@ const PROMPT_NS: u64 = 250_000_000;
 pub(super) struct Node {
     pub(super) lane: usize,
     pub(super) address: IpAddr,
+    pub(super) is_data_server: bool,
     pub(super) connections: usize,
     pub(super) connections_up: usize,
     pub(super) measured_calls: u64,
@@ -50,12 +51,17 @@ impl Node {
         Self {
             lane,
             address,
+            is_data_server: false,
             connections,
             connections_up,
             measured_calls,
             has_refused: false,
             wait: None,
         }
+    }
+
+    pub(super) fn of_a_data_server(lane: usize, address: IpAddr) -> Self {
+        Self { is_data_server: true, ..Self::new(lane, address) }
     }
 
     #[inline]

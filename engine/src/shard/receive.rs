@@ -76,6 +76,10 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
         connection.queue_was_full || !connection.queue.is_empty()
     }
 
+    fn has_calls(&self, id: ConnectionId) -> bool {
+        self.scheduler.client.connections[id].in_flight > 0
+    }
+
     #[inline]
     fn received(&mut self, bytes: usize, now_ns: u64) {
         self.event_at(now_ns);
@@ -87,6 +91,10 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
     fn reply(&mut self, id: ConnectionId, reply: Decoder<'_>, now_ns: u64) -> bool {
         // Shortens its lifetime to that of the plaintext.
         let mut reply = reply;
+        if K::Protocol::HAS_BACK_CHANNEL && reply.rest().get(4..8) == Some(&[0; 4]) {
+            self.call(id, reply, now_ns);
+            return false;
+        }
         let Ok(xid) = reply.u32() else { return self.take_other(id, None, now_ns) };
         let scheduler = &mut *self.scheduler;
         let Some(&call) = scheduler.client.calls.remove(xid, id as u32) else {
@@ -108,6 +116,14 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
             Err(refusal) => self.refused(call, Cause::Refused(refusal), now_ns),
         }
         true
+    }
+
+    #[cold]
+    fn call(&mut self, id: ConnectionId, call: Decoder<'_>, _: u64) {
+        match K::Protocol::HAS_BACK_CHANNEL {
+            true => self.protocol.take_callback(id, call, self.scheduler),
+            false => self.stray(),
+        }
     }
 
     #[cold]

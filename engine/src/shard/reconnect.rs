@@ -32,7 +32,7 @@ impl<K: Stack> RpcClient<K> {
         let is_ours = matches!(connection.state, State::Pinging { xid: ours, .. } if ours == xid);
         if is_ours {
             (connection.state, connection.up_since_ns) = (State::Up, now_ns);
-            self.lanes[connection.lane].connections_up += 1;
+            self.lanes[connection.lane].connections_up += usize::from(!connection.is_data);
             self.nodes[connection.node].connections_up += 1;
         }
         is_ours
@@ -40,7 +40,8 @@ impl<K: Stack> RpcClient<K> {
 
     fn uncount(&mut self, id: ConnectionId) {
         let connection = &self.connections[id];
-        self.lanes[connection.lane].connections_up -= usize::from(connection.is_up());
+        self.lanes[connection.lane].connections_up -=
+            usize::from(connection.is_up() && !connection.is_data);
         self.nodes[connection.node].connections_up -= usize::from(connection.is_up());
     }
 
@@ -59,7 +60,7 @@ impl<K: Stack> RpcClient<K> {
             node.holds_up(now_ns);
             node.has_refused |= never_came_up;
         }
-        if never_came_up && lane.connections_up == 0 {
+        if never_came_up && lane.connections_up == 0 && !connection.is_data {
             lane.silence.asked(now_ns);
             lane.connect_error = Some(cause);
         }

@@ -5,12 +5,13 @@ use nfsload_workload::{Source, Verdict};
 
 use super::batching::Moderation;
 use super::client::{CallOf, RpcClient, Stack};
+use super::connection::Connection;
 use super::encode::enqueue;
 use super::meter::{Meter, Turn};
 use super::pace::Pace;
 use super::set_up_source::SetUpSource;
 use super::timeout_policy::TimeoutPolicy;
-use crate::protocol::{Backoff, Call, Protocol, Purpose, Rpc};
+use crate::protocol::{Backoff, Call, DataServerPlan, Protocol, Purpose, Rpc};
 use crate::stats::{Cause, Incident, Recorder};
 use crate::transport::{ConnectionId, SendQueue, Transport};
 
@@ -67,8 +68,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         call: &CallOf<K>,
         now_ns: u64,
     ) -> bool {
-        protocol.lost(call, self, now_ns);
-        !self.end_if_control(call)
+        protocol.lost(call, self, now_ns) & !self.end_if_control(call)
     }
 
     #[inline(always)]
@@ -96,16 +96,43 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
 }
 
 impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
+    #[inline]
     fn is_up(&self, id: ConnectionId) -> bool {
-        self.client.connections[id].is_up()
+        self.client.connections.get(id).is_some_and(Connection::is_up)
     }
 
+    fn is_failing(&self, id: ConnectionId) -> bool {
+        self.client.connections.get(id).is_some_and(|it| !it.is_worth_awaiting())
+    }
+
+    fn add_connections(&mut self, plan: DataServerPlan) -> Vec<ConnectionId> {
+        self.client.plan_data_connections(plan)
+    }
+
+    fn answer(&mut self, id: ConnectionId, reply: &[u8]) -> bool {
+        let connection = &mut self.client.connections[id];
+        if connection.queue.is_empty() && !connection.is_sending {
+            self.client.to_flush.push(id);
+        }
+        connection.queue.push_answer(reply)
+    }
+
+    #[inline]
+    fn checks_data(&self, id: ConnectionId) -> bool {
+        self.sources[self.client.connections[id].lane].has_own_data()
+    }
+
+    #[inline]
     fn has_room(&self, id: ConnectionId) -> bool {
-        let connection = &self.client.connections[id];
-        let is_shallow = connection.in_flight < self.client.plan.depth;
-        connection.is_up() && is_shallow && connection.queue_has_room(self.inline_bytes)
+        let RpcClient { connections, plan, calls, data_window, .. } = &*self.client;
+        connections.get(id).is_some_and(|it| {
+            let is_shallow =
+                it.in_flight < plan.depth && (!it.is_data || calls.live() < *data_window);
+            it.is_up() && is_shallow && it.queue_has_room(self.inline_bytes)
+        })
     }
 
+    #[inline]
     fn send(&mut self, protocol: &mut K::Protocol, call: CallOf<K>, now_ns: u64) {
         let xid = self.client.calls.insert(call);
         if self.enqueue(protocol, xid, now_ns) {
@@ -114,6 +141,9 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
             connection.in_flight += 1;
             lane.open_calls += usize::from(call.purpose == Purpose::Control);
             lane.control_calls += usize::from(call.purpose == Purpose::Control);
+            if connection.is_data {
+                self.client.nodes[connection.node].asked(now_ns);
+            }
         }
     }
 

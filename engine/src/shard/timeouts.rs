@@ -19,6 +19,7 @@ impl<K: Stack, S: Source> Scheduler<'_, K, S> {
         now_ns: u64,
     ) {
         self.client.timer_ns = u64::MAX;
+        self.client.make_data_connections(transport);
         let mut next_ns = self.expire(protocol, now_ns, now_ns);
         // In turns, since a transport may let only a few connect at once.
         let first = self.client.next_to_connect;

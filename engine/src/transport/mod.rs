@@ -1,5 +1,6 @@
 //! How a whole RPC message, with its bulk data, gets to a server and back.
 
+mod mixed;
 pub(crate) mod rdma;
 mod socket;
 mod tcp;
@@ -7,8 +8,10 @@ mod udp;
 
 use std::io;
 
+use nfsload_rpc::Netid;
 use nfsload_rpc::xdr::Decoder;
 
+pub(crate) use self::mixed::Mixed;
 pub(crate) use self::socket::Sockets;
 pub(crate) use self::tcp::Tcp;
 pub(crate) use self::udp::Udp;
@@ -24,8 +27,11 @@ pub trait Transport: 'static {
     /// Whether a message arrives unless its connection fails. If not, calls are sent again.
     const IS_RELIABLE: bool;
 
-    /// For a connection with at most `depth` calls in flight.
-    fn new_queue(&mut self, connection: ConnectionId, depth: usize) -> Self::Queue;
+    /// Of NFS. No shard is compiled for an older one.
+    const OLDEST_VERSION: u32 = 2;
+
+    /// For a connection with at most `depth` calls in flight. It may come during a phase.
+    fn new_queue(&mut self, connection: ConnectionId, netid: Netid, depth: usize) -> Self::Queue;
 
     /// Comes before the first connection, and between phases.
     fn size_buffers(&mut self, sizes: &Sizes<'_>);
@@ -100,6 +106,16 @@ pub trait SendQueue {
     /// Takes the call that lies at the start of [`Self::spare`].
     fn push(&mut self, call: &Message);
 
+    /// Takes the reply to a server's call, if there is room.
+    fn push_answer(&mut self, answer: &[u8]) -> bool {
+        let has_room = self.has_room(answer.len());
+        if has_room {
+            self.spare()[..answer.len()].copy_from_slice(answer);
+            self.push(&Message { len: answer.len(), bulk: Bulk::None });
+        }
+        has_room
+    }
+
     fn is_empty(&self) -> bool;
 
     fn clear(&mut self);
@@ -163,11 +179,18 @@ pub trait Events {
         true
     }
 
+    fn has_calls(&self, _connection: ConnectionId) -> bool {
+        true
+    }
+
     /// That many bytes were in hand at `now_ns`. The replies that they complete follow.
     fn received(&mut self, _bytes: usize, _now_ns: u64) {}
 
     /// One whole reply, from its XID on. Returns whether it answered a call.
     fn reply(&mut self, connection: ConnectionId, reply: Decoder<'_>, now_ns: u64) -> bool;
+
+    /// A server's own call, from a transport that tells those from replies.
+    fn call(&mut self, _connection: ConnectionId, _call: Decoder<'_>, _now_ns: u64) {}
 
     /// Takes the place of a reply.
     fn rejected(&mut self, connection: ConnectionId, xid: u32, why: Rejection, now_ns: u64);

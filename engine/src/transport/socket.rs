@@ -3,6 +3,7 @@
 use std::io;
 use std::marker::PhantomData;
 
+use nfsload_rpc::Netid;
 use nfsload_rpc::xdr::Decoder;
 
 use super::{Bulk, ConnectionId, Events, Message, SendQueue, Sizes, Transport};
@@ -74,11 +75,13 @@ pub(super) fn report(
 pub(crate) struct Sockets<F> {
     driver: Box<dyn Driver>,
     framings: Vec<F>,
+    /// The bytes of a reply that are kept, and that it may have.
+    reply_limits: [usize; 2],
 }
 
 impl<F: Framing> Sockets<F> {
     pub(crate) fn new(driver: Box<dyn Driver>) -> Self {
-        Self { driver, framings: Vec::new() }
+        Self { driver, framings: Vec::new(), reply_limits: [0; 2] }
     }
 }
 
@@ -87,12 +90,14 @@ impl<F: Framing> Transport for Sockets<F> {
 
     const IS_RELIABLE: bool = F::IS_RELIABLE;
 
-    fn new_queue(&mut self, connection: ConnectionId, depth: usize) -> Self::Queue {
+    fn new_queue(&mut self, connection: ConnectionId, _: Netid, depth: usize) -> Self::Queue {
         self.framings.resize_with(self.framings.len().max(connection + 1), F::default);
+        self.framings[connection].limit_replies(self.reply_limits[0], self.reply_limits[1]);
         FramedBatch(Batch::new(0, depth), PhantomData)
     }
 
     fn size_buffers(&mut self, &Sizes { kept_bytes, max_reply_bytes, .. }: &Sizes<'_>) {
+        self.reply_limits = [kept_bytes, max_reply_bytes];
         self.framings.iter_mut().for_each(|it| it.limit_replies(kept_bytes, max_reply_bytes));
     }
 

@@ -23,6 +23,9 @@ const RETRIES: u8 = 6;
 /// Holds most calls that have no data. A card that copies less is asked for none.
 const COPIED_BYTES: u32 = 220;
 
+/// Every device takes a completion queue this long.
+const LEAST_MAX_CQE: usize = 32_767;
+
 struct Connection {
     id: *mut CmId,
     peer: IpAddr,
@@ -112,7 +115,10 @@ impl Cards {
             // A queue pair that fails completes even its unsignalled sends.
             let completions = plan.connections * (plan.sends + plan.receives);
             // SAFETY: `contexts` keeps it open.
-            self.devices.push(unsafe { Device::new(library, context, completions) }?);
+            let new = |completions| unsafe { Device::new(library, context, completions) };
+            // Connections that are held in reserve are seldom all made.
+            let fewer = plan.first_connections * (plan.sends + plan.receives);
+            self.devices.push(new(completions).or_else(|_| new(fewer.max(LEAST_MAX_CQE)))?);
             self.watched.push(readable(self.devices[device].fd()));
         }
         let (domain, cq) = (self.devices[device].domain(peer)?, self.devices[device].cq);

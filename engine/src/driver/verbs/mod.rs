@@ -42,8 +42,9 @@ pub struct QueuePairPlan {
     /// The lengths of the work queues.
     pub sends: usize,
     pub receives: usize,
-    /// How many queue pairs share the completion queue.
+    /// How many queue pairs may share the completion queue, and how many are planned so far.
     pub connections: usize,
+    pub first_connections: usize,
 }
 
 /// What the connection manager reports.

@@ -191,10 +191,16 @@ impl Meter {
         self.sockets.connection
     }
 
-    /// `sample` is of the watched connection, if that is up and has a socket.
+    /// `sample` is of the watched one of `connections`, if that is up and has a socket.
     #[cold]
-    pub(super) fn tick(&mut self, driver: &dyn Telemetry, sample: Option<Sample>, now_ns: u64) {
+    pub(super) fn tick(
+        &mut self,
+        driver: &dyn Telemetry,
+        (sample, connections): (Option<Sample>, usize),
+        now_ns: u64,
+    ) {
         self.sockets.add(sample, self.reply_bytes());
+        self.sockets.connection %= connections;
         self.close_tick(driver.usage(!self.spins), now_ns);
     }
 

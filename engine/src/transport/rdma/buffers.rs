@@ -4,7 +4,7 @@
 use std::io;
 use std::ops::Range;
 
-use nfsload_rpc::rdma::Segment;
+use nfsload_rpc::rdma::{MIN_INLINE_BYTES, Segment};
 
 use super::SPARE_RECEIVES;
 use crate::buffer::Pages;
@@ -32,10 +32,11 @@ impl Layout {
         Self { count, each_bytes: inline_bytes, last_bytes: 0 }
     }
 
+    /// The last buffer is for the answer to a callback, of which there is one at a time.
     pub(super) fn of_calls(sizes: &Sizes<'_>) -> Self {
         let each_bytes =
             (CALL_HEADROOM_BYTES + sizes.call_bytes).next_multiple_of(CACHE_LINE_BYTES);
-        Self { count: sizes.calls, each_bytes, last_bytes: 0 }
+        Self { count: sizes.calls, each_bytes, last_bytes: MIN_INLINE_BYTES }
     }
 
     /// All READs whose data is not kept share the last buffer.

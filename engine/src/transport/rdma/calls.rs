@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use nfsload_rpc::rdma::Chunks;
+use nfsload_rpc::rdma::{CallHeader, Chunks};
+use nfsload_rpc::xdr::{Decoder, Encoder};
 
 use super::buffers::{CALL_HEADROOM_BYTES, Region};
 use crate::transport::{Bulk, Message, SendQueue};
@@ -28,6 +29,8 @@ pub(super) struct Calls {
     pub(super) handed: usize,
     /// How many calls the server allows in flight.
     pub(super) credits: usize,
+    /// The length of the answer to a callback that is yet to be handed over, with its header.
+    pub(super) answer_bytes: Option<usize>,
 }
 
 impl Calls {
@@ -43,7 +46,7 @@ impl Calls {
         self.free.extend((0..count as u32).rev());
         self.unposted.clear();
         self.unposted.reserve(count);
-        self.handed = 0;
+        (self.handed, self.answer_bytes) = (0, None);
     }
 
     #[inline(always)]
@@ -80,10 +83,26 @@ impl SendQueue for CallQueue {
         calls.unposted.push_back(slot);
     }
 
+    /// It takes no credit, and grants the back channel one (RFC 8167).
+    fn push_answer(&mut self, answer: &[u8]) -> bool {
+        let calls = &mut *self.0.borrow_mut();
+        let xid = Decoder::new(answer).u32().unwrap_or(0);
+        let header =
+            CallHeader { xid, credits: 1, read: &[], position: 0, chunks: Chunks::default() };
+        let len = header.encoded_bytes() + answer.len();
+        // SAFETY: a server with one credit has had the last answer before it calls again.
+        let mut out =
+            Encoder::new(unsafe { calls.region.bytes(calls.region.start_of_last(), len) });
+        header.encode(&mut out);
+        out.fixed(answer);
+        calls.answer_bytes = Some(len);
+        true
+    }
+
     #[inline(always)]
     fn is_empty(&self) -> bool {
         let calls = self.0.borrow();
-        calls.unposted.len() == calls.handed
+        calls.unposted.len() == calls.handed && calls.answer_bytes.is_none()
     }
 
     /// Closing the connection has done that.

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::io;
+use std::mem::take;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -34,6 +35,7 @@ pub(super) struct Connection {
     calls: Rc<RefCell<Calls>>,
     /// How many of the calls that were handed over may be posted.
     ready: usize,
+    answer_bytes: Option<usize>,
     /// The XID and the slot of each call that is posted and unanswered.
     posted: HashTable<(u32, u32)>,
     last_grant: usize,
@@ -80,6 +82,7 @@ impl Connection {
             copied_bytes: 0,
             calls: Rc::default(),
             ready: 0,
+            answer_bytes: None,
             // At most half full, so that it never grows.
             posted: HashTable::with_capacity(2 * depth + 2),
             last_grant: depth,
@@ -110,6 +113,9 @@ impl Connection {
 
     /// It must have no calls.
     pub(super) fn size_buffers(&mut self, sizes: &Sizes<'_>, verbs: &mut dyn Verbs) {
+        if self.depth == 0 {
+            return;
+        }
         let calls = &mut *self.calls.borrow_mut();
         calls.region.lay_out(Layout::of_calls(sizes), verbs);
         self.replies.lay_out(Layout::of_replies(sizes), verbs);
@@ -142,7 +148,7 @@ impl Connection {
         (self.is_up, self.generation) = (false, self.generation.wrapping_add(1));
         let calls = &mut *self.calls.borrow_mut();
         calls.reset(calls.slots.len());
-        (calls.credits, self.ready) = (0, 0);
+        (calls.credits, self.ready, self.answer_bytes) = (0, 0, None);
         self.posted.clear();
         self.send_queue = SendQueueUse { capacity: self.send_queue.capacity, ..Default::default() };
     }
@@ -152,6 +158,7 @@ impl Connection {
     pub(super) fn hand_over(&mut self) {
         let calls = &mut *self.calls.borrow_mut();
         (calls.handed, self.ready) = (calls.unposted.len(), calls.unposted.len());
+        self.answer_bytes = calls.answer_bytes.take().or(self.answer_bytes);
     }
 
     /// Takes the queued calls, to be posted as each is released. `hold` gets the length of each.
@@ -161,6 +168,7 @@ impl Connection {
             hold(calls.slots[slot as usize].message.whole_len());
         }
         calls.handed = calls.unposted.len();
+        self.answer_bytes = calls.answer_bytes.take().or(self.answer_bytes);
     }
 
     pub(super) fn release(&mut self) {
@@ -189,10 +197,17 @@ impl Connection {
             verbs.post_receives(self.id, receives)?;
         }
         let (calls, queue) = (&mut *self.calls.borrow_mut(), &mut self.send_queue);
+        let answer = self.answer_bytes.take_if(|_| queue.len < queue.capacity);
+        if let Some(len) = answer {
+            sends.elements()[0] = calls.region.element(calls.region.start_of_last(), len);
+            queue.len += 1;
+            let work = WorkId::send(self.id, self.generation, 1 + take(&mut queue.unsignaled));
+            sends.push(work.0, 1, true, false);
+        }
         // A grant may have shrunk since these calls were queued.
         let allowed = calls.credits.saturating_sub(self.posted.len());
         let count = self.ready.min(allowed).min(queue.capacity - queue.len);
-        if count == 0 {
+        if count == 0 && answer.is_none() {
             return Ok(());
         }
         (self.ready, calls.handed) = (self.ready - count, calls.handed - count);
@@ -219,7 +234,7 @@ impl Connection {
             let work = WorkId::send(self.id, self.generation, queue.unsignaled);
             // The first is signalled too, so that a connection soon knows its round trip.
             let is_signaled = queue.unsignaled == SIGNAL_EVERY || calls.credits == 1;
-            if is_signaled && queue.len == std::mem::take(&mut queue.unsignaled) {
+            if is_signaled && queue.len == take(&mut queue.unsignaled) {
                 queue.timed_ns = Some(now_ns);
             }
             sends.push(work.0, elements, is_signaled, is_short);
@@ -271,9 +286,14 @@ impl Connection {
     ) -> bool {
         self.consumed.push(work.index() as u32);
         events.received(len as usize, now_ns);
+        let received = Received::decode(self.message(work, len)).ok();
         // A call on the back channel has an XID of the server's choosing.
-        let is_call = |it: &Received<'_>| matches!(it.body, Body::Message { inline, .. } if inline.get(4..8) == Some(&CALL));
-        let received = Received::decode(self.message(work, len)).ok().filter(|it| !is_call(it));
+        if let Some(Received { body: Body::Message { inline, .. }, .. }) = received
+            && inline.get(4..8) == Some(&CALL)
+        {
+            events.call(self.id, Decoder::new(inline), now_ns);
+            return false;
+        }
         let index = received.and_then(|Received { xid, .. }| {
             let ((_, index), _) =
                 self.posted.find_entry(hash(xid), |it| it.0 == xid).ok()?.remove();

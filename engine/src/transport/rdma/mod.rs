@@ -14,10 +14,11 @@ use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::ops::Range;
 
+use nfsload_rpc::Netid;
 use nfsload_rpc::rdma::Thresholds;
 
 pub(crate) use self::buffers::locked_bytes;
-use self::calls::CallQueue;
+pub(crate) use self::calls::CallQueue;
 use self::connection::Connection;
 pub use self::emulation::Emulation;
 use self::work_id::WorkId;
@@ -30,7 +31,7 @@ use crate::socket::Endpoint;
 
 /// Only a signalled send frees the send queue, so that is longer than the window by twice this.
 const SIGNAL_EVERY: usize = 32;
-/// For what a server sends unasked.
+/// For callbacks, and whatever else a server sends unasked.
 const SPARE_RECEIVES: usize = 4;
 const COMPLETIONS_AT_ONCE: usize = 64;
 /// Only the connection manager knows that a server has hung up, and asking takes a system call. So
@@ -45,6 +46,8 @@ pub(crate) struct Rdma {
     emulation: Option<Box<Emulation>>,
     offered: Thresholds,
     plan: QueuePairPlan,
+    /// The last, for a connection that is added later.
+    sizes: Option<Sizes<'static>>,
     connections: Vec<Connection>,
     connecting: Vec<(ConnectionId, SocketAddr)>,
     /// Those that have work requests to post, and those whose queue is yet to be reported as sent.
@@ -67,6 +70,7 @@ impl Rdma {
     pub(crate) fn new(
         verbs: Box<dyn Verbs>,
         inline_bytes: usize,
+        most_connections: usize,
         emulation: Option<Emulation>,
     ) -> Self {
         let offered = Thresholds { send_bytes: inline_bytes, receive_bytes: inline_bytes };
@@ -74,7 +78,12 @@ impl Rdma {
             verbs,
             emulation: emulation.map(Box::new),
             offered,
-            plan: QueuePairPlan { private_data: offered.private_data(), ..Default::default() },
+            plan: QueuePairPlan {
+                private_data: offered.private_data(),
+                connections: most_connections,
+                ..Default::default()
+            },
+            sizes: None,
             connections: Vec::new(),
             connecting: Vec::new(),
             to_post: Vec::new(),
@@ -229,21 +238,29 @@ impl Transport for Rdma {
 
     const IS_RELIABLE: bool = true;
 
-    fn new_queue(&mut self, id: ConnectionId, depth: usize) -> CallQueue {
-        assert_eq!(id, self.connections.len(), "connections are numbered in order");
-        let plan = &mut self.plan;
+    const OLDEST_VERSION: u32 = 3;
+
+    fn new_queue(&mut self, id: ConnectionId, _: Netid, depth: usize) -> CallQueue {
+        let (plan, inline_bytes) = (&mut self.plan, self.offered.receive_bytes);
         (plan.sends, plan.receives) = (depth + 2 * SIGNAL_EVERY, depth + SPARE_RECEIVES);
-        plan.connections += 1;
+        plan.first_connections += 1;
         (self.sends, self.receives) =
-            (Sends::with_capacity(depth), Receives::with_capacity(plan.receives));
-        self.connections.push(Connection::new(id, depth, plan, self.offered.receive_bytes));
-        self.to_post.reserve(plan.connections);
-        self.unreported.reserve(plan.connections);
-        self.emulation.iter_mut().for_each(|it| it.reserve(plan.connections * plan.receives));
+            (Sends::with_capacity(depth + 1), Receives::with_capacity(plan.receives));
+        // Those in between are another transport's.
+        let unused = |id| Connection::new(id, 0, &QueuePairPlan::default(), 0);
+        self.connections.extend((self.connections.len()..id).map(unused));
+        self.connections.push(Connection::new(id, depth, plan, inline_bytes));
+        self.sizes.inspect(|sizes| self.connections[id].size_buffers(sizes, &mut *self.verbs));
+        self.to_post.reserve(id + 1);
+        self.unreported.reserve(id + 1);
+        self.emulation.iter_mut().for_each(|it| it.reserve((id + 1) * plan.receives));
         self.connections[id].queue()
     }
 
     fn size_buffers(&mut self, sizes: &Sizes<'_>) {
+        let Sizes { calls, call_bytes, kept_bytes, max_reply_bytes, read_bytes, .. } = *sizes;
+        self.sizes =
+            Some(Sizes { calls, call_bytes, kept_bytes, max_reply_bytes, read_bytes, pool: None });
         let areas = sizes.pool.iter().flat_map(|pool| pool.areas());
         self.pool_areas = areas.map(buffers::addresses).collect();
         for id in 0..self.connections.len() {
