@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation, two_maps};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -48,12 +48,13 @@ released! {
 }
 
 released! {
-    /// The first fields of [`TrialStats`]. It lacks where the calls' time went.
+    /// The first fields of [`TrialStats`]. It lacks where the calls' time went, and the operations
+    /// that only NFSv4 has.
     #[deprecated(note = "use `TrialStats`")]
     #[derive(Debug, Clone, Default, Serialize, Deserialize)]
     Measurement<S = Samples> => TrialStats {
         elapsed_ns: u64,
-        ops: BTreeMap<Op, OpMeasurement<S>>,
+        ops: BTreeMap<Op, OpMeasurement<S>> as rekeyed,
         unsent: u64,
         completed: u64,
         read_bytes: u64,
@@ -78,6 +79,27 @@ released! {
         #[serde(skip)]
         stamps: Option<Stamps>,
     }
+}
+
+/// The key of a map of operations, before or since NFSv4's were added.
+trait Key<From>: Ord + Sized {
+    fn of(key: From) -> Option<Self>;
+}
+
+impl Key<Op> for Operation {
+    fn of(op: Op) -> Option<Self> {
+        Some(op.into())
+    }
+}
+
+impl Key<Operation> for Op {
+    fn of(operation: Operation) -> Option<Self> {
+        operation.op()
+    }
+}
+
+fn rekeyed<A, B: Key<A>, V>(map: BTreeMap<A, V>) -> BTreeMap<B, V> {
+    map.into_iter().filter_map(|(key, value)| Some((B::of(key)?, value))).collect()
 }
 
 fn each_into<A: Into<B>, B>(all: Vec<A>) -> Vec<B> {
@@ -139,6 +161,11 @@ fn unpacked<S: Addend>(from: &Measurement<S>) -> Measurement {
 }
 
 impl Session {
+    #[deprecated(note = "use `operations_sent`, which has those that only NFSv4 has too")]
+    pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
+        two_maps::split(self.operations_sent()).0
+    }
+
     #[deprecated(note = "use `measure_trial`")]
     pub fn measure(
         &mut self,

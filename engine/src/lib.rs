@@ -25,7 +25,7 @@ pub use buffer::ShardAllocator;
 #[allow(deprecated)]
 pub use compat::{Measurement, ShardCost};
 pub use error::Error;
-pub use observer::{Observer, Task};
+pub use observer::{Observer, RawSample, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,
 };
@@ -35,7 +35,7 @@ pub use shard_stats::ShardStats;
 pub use stats::Batch as SampleBatch;
 pub use stats::{
     Addend, AddressLoad, DataServerLoad, Interval, OpMeasurement, Outage, Outcomes, PackedSamples,
-    PnfsLoad, RawSample, Samples, Stamps, TrialStats,
+    PnfsLoad, RawCall, Samples, Stamps, TrialStats,
 };
 pub use target::Target;
 

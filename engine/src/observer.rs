@@ -1,9 +1,10 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use nfsload_rpc::fs::Op;
 use serde::{Deserialize, Serialize};
 
-use crate::stats::{Interval, RawSample};
+use crate::stats::{Interval, RawCall};
 
 /// Is told what a session is doing, on the thread that called the session.
 pub trait Observer {
@@ -23,7 +24,28 @@ pub trait Observer {
     fn interval(&mut self, warming_up: bool, interval: &Interval);
 
     /// Some calls of one shard, if the trial asks for them.
+    fn raw_calls(&mut self, shard: usize, calls: &[RawCall]) {
+        self.raw_samples(shard, &calls.iter().map(RawSample::of).collect::<Vec<_>>());
+    }
+
+    /// The same in the released form, unless `raw_calls` is overridden.
     fn raw_samples(&mut self, _shard: usize, _samples: &[RawSample]) {}
+}
+
+/// A [`RawCall`] in which the nearest procedure stands in for an operation that only NFSv4 has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RawSample {
+    pub op: Op,
+    pub bytes: u32,
+    pub due_ns: u64,
+    pub latency_ns: u64,
+    pub service_ns: u64,
+}
+
+impl RawSample {
+    fn of(&RawCall { op, bytes, due_ns, latency_ns, service_ns }: &RawCall) -> Self {
+        Self { op: op.nearest(), bytes, due_ns, latency_ns, service_ns }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

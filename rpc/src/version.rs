@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::fs::Op;
+use crate::fs::{Op, Operation};
 
 /// A version of NFS.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,6 +52,14 @@ impl Version {
         const NEW_IN_V3: [Op; 6] =
             [Op::Access, Op::Mknod, Op::Readdirplus, Op::Fsinfo, Op::Pathconf, Op::Commit];
         self != Version::V2 || !NEW_IN_V3.contains(&op)
+    }
+
+    pub fn has_operation(self, operation: Operation) -> bool {
+        match operation.op() {
+            Some(op) => self.has(op),
+            None if matches!(operation, Operation::Open | Operation::Lock) => self.is_v4(),
+            None => self.minor() >= Some(2),
+        }
     }
 }
 

@@ -68,7 +68,7 @@ fn new_settings_are_shown_compared_and_saved_as_stored() {
         ("/config/arrivals", json!("bursty"), "bursty"),
         ("/config/auth", json!({"flavor": "krb5p", "principal": "a@B"}), "krb5p"),
         ("/config/xprtsec", json!("mtls"), "xprtsec"),
-        ("/config/workload/mix/clone", json!(1.5), "clone"),
+        ("/config/workload/mix/teleport", json!(1.5), "teleport"),
         ("/config/workload/files/sparse", json!(true), "sparse"),
         ("/config/workload/files/sizes/0/holes", json!(2), "holes"),
         ("/config/workload/read/access", json!("strided"), "strided"),
@@ -80,8 +80,8 @@ fn new_settings_are_shown_compared_and_saved_as_stored() {
         ),
         (
             "/config/workload/sequences",
-            json!([{"first": "clone", "then": "read", "percent": 1.5}]),
-            "clone",
+            json!([{"first": "teleport", "then": "read", "percent": 1.5}]),
+            "teleport",
         ),
     ] {
         let new = with("curve", &[(place, value)]);
@@ -162,8 +162,8 @@ fn rdma_is_read_shown_and_saved_as_itself() {
 fn a_part_that_cannot_be_read_is_left_out_and_said_to_be() {
     let op = sample("results/curve")["points"][0]["ops"]["read"].take();
     for (kind, place, value, word) in [
-        ("curve", "/points/2/ops/clone", op, "points.*.ops.clone"),
-        ("curve", "/calls_sent/clone", json!(3), "calls_sent.clone"),
+        ("curve", "/points/2/ops/teleport", op, "points.*.ops.teleport"),
+        ("curve", "/calls_sent/teleport", json!(3), "calls_sent.teleport"),
         ("rules", "/rules/checks/1/status", json!("waived"), "waived"),
         ("peak", "/peak/path/1/side", json!("astride"), "peak.path.*"),
         ("sensitivity", "/sensitivity/knob", json!("jitter"), "jitter"),

@@ -73,7 +73,12 @@ fn ten_minutes(lanes: u32, measure: fn(&mut Simulation<Witness>, Duration) -> Tr
     };
     near("the rate", measured.completed as f64 / 600.0, 100.0, 1.5);
     for (op, target) in setup.workload.shares() {
-        near(op.name(), 100.0 * measured.ops[&op].outcomes.ok as f64 / all.ok as f64, target, 0.1);
+        near(
+            op.name(),
+            100.0 * measured.ops[&op.into()].outcomes.ok as f64 / all.ok as f64,
+            target,
+            0.1,
+        );
     }
     for (sizes, full_percent, mean_kib) in
         [(&witness.reads, 90.9, 7.6), (&witness.writes, 50.0, 6.0)]

@@ -26,7 +26,7 @@ fn random_mixes_meet_their_shares_with_no_failure() {
         let all = measured.outcomes();
         assert_eq!((all.failed, all.timed_out), (0, 0), "{:?} in {setup:?}", measured.failures);
         for (op, target) in setup.workload.shares() {
-            let share = 100.0 * measured.ops[&op].outcomes.ok as f64 / all.ok as f64;
+            let share = 100.0 * measured.ops[&op.into()].outcomes.ok as f64 / all.ok as f64;
             assert!((share - target).abs() < 1.5, "{op} has {share}, not {target}, in {setup:?}");
         }
     }

@@ -252,7 +252,7 @@ fn run<P: Protocol, A: Auth>(protocol: P, key: u8) -> ([u64; 2], Seen) {
     let stats = simulation.measure(Some(5_000.0), Duration::from_secs(1));
     assert_eq!((stats.wrong_data, &stats.failures), (0, &BTreeMap::new()));
     assert!(simulation.is_at_rest());
-    let done = [Op::Read, Op::Write].map(|op| stats.ops[&op].outcomes.ok);
+    let done = [Op::Read, Op::Write].map(|op| stats.ops[&op.into()].outcomes.ok);
     assert!(done.iter().all(|&calls| calls > 100), "{done:?}");
     (done, seen.take())
 }

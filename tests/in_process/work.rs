@@ -23,7 +23,7 @@ fn sized(workload: &str, files: u64, file_size: u64, io_size: u64) -> Setup {
 }
 
 fn ok_calls(measured: &TrialStats, op: Op) -> u64 {
-    measured.ops.get(&op).map_or(0, |result| result.outcomes.ok)
+    measured.ops.get(&op.into()).map_or(0, |result| result.outcomes.ok)
 }
 
 #[track_caller]

@@ -48,7 +48,7 @@ fn point(rate: Option<f64>, seconds: f64, batches: &[(u64, f64, u64)]) -> Point 
     (measured.elapsed_ns, measured.completed) = ((seconds * 1e9) as u64, completed);
     (measured.send_lag, measured.truncations) = (Samples::coarse(), Samples::coarse());
     measured.service = latency.clone();
-    measured.ops = [(Op::Getattr, OpMeasurement { outcomes, latency })].into();
+    measured.ops = [(Op::Getattr.into(), OpMeasurement { outcomes, latency })].into();
     Point::of(&measured, &conditions(rate), Vec::new())
 }
 

@@ -2,22 +2,40 @@
 
 use std::fmt;
 
-use nfsload_rpc::fs::{Body, Op, Reply, Request, Stability, Status};
+use nfsload_rpc::fs::{Body, Name, Op, Operation, Reply, Request, Stability, Status, V4Request};
 
 /// A source's note of one call, from which it can build the call again for a resend.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Ticket {
+    /// For an operation that only NFSv4 has, the [`Operation::nearest`].
     pub op: Op,
     pub(crate) role: Role,
     /// How often its handle has turned out to be stale.
     pub(crate) stale_tries: u8,
-    /// Whether it is a WRITE that asks for DATA_SYNC.
-    pub(crate) is_data_sync: bool,
+    pub(crate) detail: Detail,
     /// Which file, name or job: the source's own business.
     pub(crate) item: u32,
     pub(crate) other: u32,
     pub(crate) len: u32,
     pub(crate) offset: u64,
+}
+
+/// What a ticket's `op` leaves unsaid. It takes one byte.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Detail {
+    #[default]
+    None,
+    /// A WRITE that asks for DATA_SYNC.
+    DataSync,
+    V4(Operation),
+}
+
+const _: () = assert!(size_of::<Ticket>() == 24);
+
+impl Detail {
+    pub(crate) fn of_write(stability: Stability) -> Self {
+        if stability == Stability::DataSync { Self::DataSync } else { Self::None }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -44,7 +62,7 @@ impl Ticket {
         match *request {
             Request::Read { len, .. } => Self { len, ..Self::new(Op::Read) },
             Request::Write { len, stability, .. } => {
-                Self { len, is_data_sync: stability == Stability::DataSync, ..Self::new(Op::Write) }
+                Self { len, detail: Detail::of_write(stability), ..Self::new(Op::Write) }
             }
             _ => Self::new(request.op()),
         }
@@ -53,6 +71,29 @@ impl Ticket {
     #[inline]
     pub(crate) fn on(op: Op, item: u32) -> Self {
         Self { op, item, ..Self::default() }
+    }
+
+    #[doc(hidden)]
+    pub fn for_v4_request(request: &V4Request<'_>) -> Self {
+        let len = if let V4Request::ReadPlus { len, .. } = *request { len } else { 0 };
+        Self { len, ..Self::v4(request.operation(), 0) }
+    }
+
+    #[inline]
+    pub(crate) fn v4(operation: Operation, item: u32) -> Self {
+        Self { detail: Detail::V4(operation), ..Self::on(operation.nearest(), item) }
+    }
+
+    #[inline(always)]
+    pub fn operation(&self) -> Operation {
+        if let Detail::V4(operation) = self.detail { operation } else { self.op.into() }
+    }
+
+    /// Whether only NFSv4 has its operation, so that [`Source::v4_request`] spells it.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn is_v4_only(&self) -> bool {
+        matches!(self.detail, Detail::V4(_))
     }
 
     /// The file data that it reads or writes.
@@ -65,7 +106,11 @@ impl Ticket {
     #[doc(hidden)]
     #[inline(always)]
     pub fn stable_from(&self) -> Stability {
-        if self.is_data_sync { Stability::DataSync } else { Stability::FileSync }
+        if matches!(self.detail, Detail::DataSync) {
+            Stability::DataSync
+        } else {
+            Stability::FileSync
+        }
     }
 
     /// Whether this SETATTR or CREATE cuts a file, which costs a server far more than others do.
@@ -197,6 +242,18 @@ pub trait Source {
     }
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_>;
+
+    /// Takes the place of `request` for a ticket that [`Ticket::is_v4_only`].
+    #[doc(hidden)]
+    fn v4_request(&mut self, ticket: &Ticket) -> V4Request<'_> {
+        unreachable!("this source issues no {}", ticket.operation())
+    }
+
+    /// The directory and the name of the ticket's file, which NFSv4.0 needs to open it.
+    #[doc(hidden)]
+    fn locate(&mut self, _ticket: &Ticket) -> Option<Name<'_>> {
+        None
+    }
 
     /// Whether WRITE data must come from `fill`. Otherwise any data will do.
     fn has_own_data(&self) -> bool {

@@ -22,7 +22,7 @@ fn message(random: &mut Xoshiro256PlusPlus) -> Vec<u8> {
     let shares = Workload::built_in("mixed").expect("it is built in").shares();
     let all: f64 = shares.values().sum();
     for (op, share) in shares {
-        let of_op = measurement.ops.entry(op).or_default();
+        let of_op = measurement.ops.entry(op.into()).or_default();
         of_op.outcomes.ok = (CALLS * share / all) as u64;
         for _ in 0..of_op.outcomes.ok {
             let (lag_ns, service_ns) = (log_logistic(2e3), log_logistic(300e3));

@@ -74,7 +74,7 @@ impl Session {
         let max_entries = (host::available_memory_bytes() / BYTES_PER_ENTRY).min(MAX_FILES);
         let settings = WalkSettings {
             path: names.map(Vec::from).collect(),
-            needs_data: self.settings.workload.calls(Op::Read),
+            needs_data: self.settings.workload.reads(),
             max_files: existing.max_files.map_or(MAX_FILES, |files| {
                 let exports =
                     (0..self.exports.len()).filter(|&it| !self.is_same_export_as_earlier(it));
@@ -137,7 +137,7 @@ impl Session {
     fn note_short_files(&self, set: &FileSet, observer: &mut dyn Observer) {
         let (workload, layout) = (&self.settings.workload, set.layout());
         let short = layout.files_shorter_than(workload.read.block.0);
-        if short > 0 && workload.calls(Op::Read) && workload.read.access != Access::Sequential {
+        if short > 0 && workload.reads() && workload.read.access != Access::Sequential {
             observer.note(&format!(
                 "{short} of the {} files are shorter than a READ of {}, which is then cut to the file's length.",
                 layout.files(),

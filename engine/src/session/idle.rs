@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 use crate::stats::TrialStats;
 
@@ -23,7 +23,7 @@ pub struct IdleProbe {
 #[derive(Debug)]
 struct Round {
     /// The mean of each procedure.
-    service_ns: BTreeMap<Op, f64>,
+    service_ns: BTreeMap<Operation, f64>,
     client_share: f64,
 }
 
@@ -54,7 +54,7 @@ impl IdleProbe {
     }
 
     /// The mean for a mix of these shares, and the client's part of it. `None` if no call succeeded.
-    pub fn estimate(&self, shares: &BTreeMap<Op, f64>) -> Option<(u64, f64)> {
+    pub fn estimate(&self, shares: &BTreeMap<Operation, f64>) -> Option<(u64, f64)> {
         let whole = [Round::of(&self.all)];
         let rounds = if self.rounds.len() > 1 { &self.rounds[1..] } else { &whole };
         let (mut sum_ns, mut weight) = (0.0, 0.0);
@@ -98,7 +98,7 @@ mod tests {
     use super::*;
     use crate::stats::{OpMeasurement, Outcomes};
 
-    fn slice(times_ns: &[(Op, u64)]) -> TrialStats {
+    fn slice(times_ns: &[(Operation, u64)]) -> TrialStats {
         let mut stats = <TrialStats>::default();
         for &(op, time_ns) in times_ns {
             let outcomes = Outcomes { ok: ROUND_CALLS, ..Outcomes::default() };
@@ -114,18 +114,21 @@ mod tests {
         let mut probe = IdleProbe::default();
         for slowness in [500, 1, 90, 1, 1, 1] {
             assert!(!probe.is_done(0));
-            probe.add(&slice(&[(Op::Getattr, 100 * slowness), (Op::Write, 1_100 * slowness)]));
+            probe.add(&slice(&[
+                (Operation::Getattr, 100 * slowness),
+                (Operation::Write, 1_100 * slowness),
+            ]));
         }
         assert!(probe.is_done(0));
-        let shares = [(Op::Getattr, 90.0), (Op::Write, 10.0)].into();
+        let shares = [(Operation::Getattr, 90.0), (Operation::Write, 10.0)].into();
         assert_eq!(probe.estimate(&shares).unwrap().0, 200);
     }
 
     #[test]
     fn a_slow_server_gets_what_there_is_and_a_silent_one_nothing() {
-        let (mut probe, shares) = (IdleProbe::default(), [(Op::Read, 100.0)].into());
+        let (mut probe, shares) = (IdleProbe::default(), [(Operation::Read, 100.0)].into());
         assert_eq!(probe.estimate(&shares), None);
-        probe.add(&slice(&[(Op::Read, 7_000)]));
+        probe.add(&slice(&[(Operation::Read, 7_000)]));
         assert_eq!(probe.estimate(&shares).unwrap().0, 7_000);
     }
 }

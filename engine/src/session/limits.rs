@@ -38,11 +38,14 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
     let (shards, targets) = (settings.shard_cpus.len(), settings.targets.len());
     settings.workload.check().map_err(|error| Error::Usage(error.to_string()))?;
     let version = settings.version;
-    if let Some(op) = settings.workload.shares().into_keys().find(|&op| !version.has(op)) {
+    if let Some(op) =
+        settings.workload.operation_shares().into_keys().find(|&op| !version.has_operation(op))
+    {
         return Err(Error::Usage(format!("NFSv{version} has no {op}; leave it out of the mix")));
     }
     if let Some(existing) = &settings.existing {
-        let fault = match settings.workload.shares().into_keys().find(|op| op.modifies()) {
+        let fault = match settings.workload.operation_shares().into_keys().find(|op| op.modifies())
+        {
             Some(op) => {
                 Some(format!("changes nothing, so its mix can't have {op}; leave that out"))
             }

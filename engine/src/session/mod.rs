@@ -25,7 +25,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use nfsload_pacing::Network;
 use nfsload_rpc::Transport;
-use nfsload_rpc::fs::{Body, Op, Request, TransferLimits};
+use nfsload_rpc::fs::{Body, Op, Operation, Request, TransferLimits};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{FileSet, Layout};
 
@@ -186,14 +186,15 @@ impl Session {
     }
 
     /// Every NFS call that has been sent, set-up and clean-up included.
-    pub fn calls_sent(&self) -> BTreeMap<Op, u64> {
+    pub fn operations_sent(&self) -> BTreeMap<Operation, u64> {
         let by_shard =
             self.pool.each(|worker| worker.shard.calls_sent(), || ()).unwrap_or_default();
-        let total = |op: Op| {
-            let probes: u64 = self.exports.iter().map(|export| export.mounted.calls(op)).sum();
+        let total = |op: Operation| {
+            let probes = |export: &Export| op.op().map_or(0, |op| export.mounted.calls(op));
+            let probes: u64 = self.exports.iter().map(probes).sum();
             (op, probes + by_shard.iter().map(|counts| counts[op as usize]).sum::<u64>())
         };
-        Op::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
+        Operation::ALL.into_iter().map(total).filter(|&(_, count)| count > 0).collect()
     }
 
     /// Removes the file set unless it is kept, and unmounts. An interruption does not stop it.
@@ -309,7 +310,8 @@ impl Session {
             let (option, size) = if op == Op::Read { ("rsize", rsize) } else { ("wsize", wsize) };
             let size = size.filter(|&size| size < limit_bytes);
             let limit_bytes = size.unwrap_or(limit_bytes);
-            if workload.calls(op) && block_bytes > limit_bytes.into() {
+            let calls = if op == Op::Read { workload.reads() } else { workload.calls(op) };
+            if calls && block_bytes > limit_bytes.into() {
                 let why = size.map(|_| format!(" ({option})")).unwrap_or_default();
                 let (op, target) = (op.name().to_uppercase(), &self.settings.targets[target]);
                 let (most, block) = (format_size(limit_bytes.into()), format_size(block_bytes));

@@ -27,7 +27,7 @@ fn address_count(endpoints: &[Endpoint]) -> usize {
 
 /// How many files one of `lanes` lanes keeps open at each of its addresses.
 fn open_files(settings: &Settings, lanes: usize, endpoints: &[Endpoint]) -> usize {
-    let does_io = settings.workload.calls(Op::Read) || settings.workload.calls(Op::Write);
+    let does_io = settings.workload.reads() || settings.workload.calls(Op::Write);
     if does_io { settings.open_files.div_ceil(lanes * address_count(endpoints)) } else { 0 }
 }
 

@@ -183,7 +183,7 @@ impl Session {
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
         let mut workload = self.settings.workload.clone();
-        let left_out = workload.leave_out(|op| ops.contains(&op));
+        let left_out = workload.leave_out(|op| op.op().is_some_and(|op| ops.contains(&op)));
         if left_out.is_empty() {
             return Ok(());
         }

@@ -63,7 +63,7 @@ impl Session {
         self.check_prepared()?;
         let probe = self.with_emulated_network(Self::probe_idle_service)?;
         self.wrong_data_in_probe = probe.all().wrong_data;
-        let estimate = probe.estimate(&self.settings.workload.shares());
+        let estimate = probe.estimate(&self.settings.workload.operation_shares());
         self.idle_client_share = estimate.map_or(0.0, |(_, client_share)| client_share);
         Ok(estimate.map(|(service_ns, _)| service_ns))
     }
@@ -301,7 +301,7 @@ impl Session {
             }
             show_intervals(queues.len(), observer);
             for (shard, raw) in raw.iter().enumerate() {
-                raw.drain(|samples| observer.raw_samples(shard, samples));
+                raw.drain(|samples| observer.raw_calls(shard, samples));
             }
         })?;
         show_intervals(1, observer);

@@ -3,7 +3,7 @@
 //! Replies that trickle in each cost a wake-up, a receive and a send. While the server has a queue,
 //! a connection's low-water mark is raised instead, so that several replies share a wake-up.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 use crate::settings::Batching;
 use crate::shard_plan::ShardPlan;
@@ -89,7 +89,7 @@ impl Moderation {
         Self {
             idle_service_ns: idle_service_ns as f64,
             marks: vec![Mark::default(); plan.lanes.iter().map(|lane| lane.endpoints.len()).sum()],
-            services: vec![Mean::default(); Op::COUNT + plan.lanes.len()],
+            services: vec![Mean::default(); Operation::COUNT + plan.lanes.len()],
             share: 2.0 * MOST_ADDED_SHARE,
             ..Self::default()
         }
@@ -112,9 +112,9 @@ impl Moderation {
     }
 
     #[inline(never)]
-    pub(super) fn sample(&mut self, op: Op, lane: usize, service_ns: u64) {
+    pub(super) fn sample(&mut self, op: Operation, lane: usize, service_ns: u64) {
         self.services[op as usize].add(service_ns as f64, 1.0);
-        self.services[Op::COUNT + lane].add(service_ns as f64, 1.0);
+        self.services[Operation::COUNT + lane].add(service_ns as f64, 1.0);
     }
 
     #[inline]
@@ -151,7 +151,8 @@ impl Moderation {
             means.iter().filter_map(|it| it.value()).reduce(f64::min).unwrap_or(0.0)
         };
         let latency_ns = least(&self.services);
-        let has_queue = least(&self.services[Op::COUNT..]) >= QUEUEING * self.idle_service_ns;
+        let has_queue =
+            least(&self.services[Operation::COUNT..]) >= QUEUEING * self.idle_service_ns;
         self.settle(latency_ns);
         let (reply_bytes, gap_ns) =
             (self.reply_bytes.value().unwrap_or(0.0), latency_ns as u64 / 2);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::{Op, Request};
+use nfsload_rpc::fs::{Operation, Request};
 use nfsload_rpc::xdr::{Encoder, padded};
 use nfsload_workload::{Source, Ticket};
 use rand::{RngCore, SeedableRng};
@@ -24,7 +24,7 @@ const OTHER_REPLY_BYTES: usize = 3072;
 
 /// Calls on the wire so far: by operation, and then the protocol's others.
 #[derive(Clone, Copy)]
-pub(super) struct SentCalls(pub(super) [u64; Op::COUNT + MAX_OTHER_CALLS]);
+pub(super) struct SentCalls(pub(super) [u64; Operation::COUNT + MAX_OTHER_CALLS]);
 
 impl Default for SentCalls {
     fn default() -> Self {
@@ -38,13 +38,14 @@ impl SentCalls {
     }
 
     pub(super) fn others(&self) -> u64 {
-        self.0[Op::COUNT..].iter().sum()
+        self.0[Operation::COUNT..].iter().sum()
     }
 
     /// By name.
     pub(super) fn since<P: Protocol>(&self, before: &Self) -> BTreeMap<String, u64> {
         const { assert!(P::OTHER_CALLS.len() <= MAX_OTHER_CALLS) };
-        let names = Op::ALL.map(Op::name).into_iter().chain(P::OTHER_CALLS.iter().copied());
+        let names =
+            Operation::ALL.map(Operation::name).into_iter().chain(P::OTHER_CALLS.iter().copied());
         let counts = self.0.iter().zip(before.0).map(|(after, before)| after - before);
         let mut named = BTreeMap::new();
         for (name, count) in names.zip(counts).filter(|&(_, count)| count > 0) {
@@ -105,7 +106,7 @@ impl<A: Auth, Q: SendQueue> Connection<A, Q> {
         self.auth.sign(xid, 0, &mut out);
         let len = out.position();
         self.push(&mut Message { len, bulk: Bulk::None });
-        sent.0[Op::Null as usize] += 1;
+        sent.0[Operation::Null as usize] += 1;
     }
 }
 
@@ -144,11 +145,11 @@ pub(super) fn enqueue<P: Protocol>(
             } else if let Some(len) = long_reply_bytes {
                 message.bulk = Bulk::LongReply { len };
             }
-            call.ticket.op as usize
+            call.ticket.operation() as usize
         }
         Encoded::Other(index) => {
             message.bulk = Bulk::LongReply { len: OTHER_REPLY_BYTES };
-            Op::COUNT + index
+            Operation::COUNT + index
         }
         put_off => {
             let call = *call;

@@ -24,7 +24,7 @@ mod timeout_policy;
 mod timeouts;
 mod wake_lead;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use nfsload_workload::{Load, Source};
 
 pub use self::call_table::CallTable;
@@ -72,7 +72,7 @@ pub trait Shard {
     }
 
     /// Every call encoded so far, by operation.
-    fn calls_sent(&self) -> [u64; Op::COUNT];
+    fn calls_sent(&self) -> [u64; Operation::COUNT];
 
     /// What a server has not granted, in words for the user.
     fn shortfall(&self) -> Option<String>;
@@ -136,7 +136,7 @@ impl<K: Stack> Shard for ShardState<K> {
         }
     }
 
-    fn calls_sent(&self) -> [u64; Op::COUNT] {
+    fn calls_sent(&self) -> [u64; Operation::COUNT] {
         std::array::from_fn(|op| self.client.sent.0[op])
     }
 

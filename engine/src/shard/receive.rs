@@ -97,7 +97,7 @@ impl<K: Stack, S: Source> Events for Receiver<'_, '_, K, S> {
         scheduler.moderation.unaccounted += 1;
         if xid % SAMPLE_EVERY == 0 && scheduler.moderation.is_on() {
             let service_ns = now_ns.saturating_sub(call.sent_ns);
-            scheduler.moderation.sample(call.ticket.op, connection.lane, service_ns);
+            scheduler.moderation.sample(call.ticket.operation(), connection.lane, service_ns);
         }
         let outcome = match connection.auth.verify(xid, &mut reply, self.plaintext) {
             Ok(()) => self.protocol.decode(&call, reply, scheduler, now_ns).map_err(Refusal::from),

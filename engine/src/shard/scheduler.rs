@@ -152,7 +152,7 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
                 recorder.ok(&call.ticket, counted, times_ns);
             }
             Verdict::Failed(failure) => {
-                return recorder.failed(call.ticket.op, counted, Cause::Failed(failure));
+                return recorder.failed(call.ticket.operation(), counted, Cause::Failed(failure));
             }
             Verdict::Continue(_) | Verdict::Stale(_) => {}
         }
@@ -166,7 +166,7 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
         self.client.last_loss = Some(cause);
         self.sources[lane].lost(&call.ticket);
         if let Some(recorder) = self.recorder.as_mut().filter(|_| call.purpose != Purpose::Upkeep) {
-            recorder.failed(call.ticket.op, call.purpose == Purpose::Measured, cause);
+            recorder.failed(call.ticket.operation(), call.purpose == Purpose::Measured, cause);
         }
     }
 

@@ -1,4 +1,4 @@
-use nfsload_rpc::fs::{Reply, Request};
+use nfsload_rpc::fs::{Name, Reply, Request, V4Request};
 use nfsload_workload::{SetupFailure, Source, Ticket, Verdict};
 
 /// A lane's set-up work, if it has any. One type for all such sources spares the loop a copy for each.
@@ -21,6 +21,14 @@ impl Source for SetUpSource<'_> {
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.0.as_mut().map_or(Request::Null, |source| source.request(ticket))
+    }
+
+    fn v4_request(&mut self, ticket: &Ticket) -> V4Request<'_> {
+        self.source().v4_request(ticket)
+    }
+
+    fn locate(&mut self, ticket: &Ticket) -> Option<Name<'_>> {
+        self.0.as_mut()?.locate(ticket)
     }
 
     fn has_own_data(&self) -> bool {

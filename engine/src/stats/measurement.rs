@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use nfsload_rpc::Netid;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -43,8 +43,9 @@ pub struct Interval<S = Samples> {
 
 /// One successful call that was due while measuring.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct RawSample {
-    pub op: Op,
+#[non_exhaustive]
+pub struct RawCall {
+    pub op: Operation,
     /// The file data that it asked to move.
     pub bytes: u32,
     /// From the start of measuring.
@@ -149,7 +150,7 @@ pub struct TrialStats<S = Samples> {
     /// The duration asked for, or less after an interruption.
     pub elapsed_ns: u64,
     /// Counts the calls that were due within `elapsed_ns`, those drained afterwards included.
-    pub ops: BTreeMap<Op, OpMeasurement<S>>,
+    pub ops: BTreeMap<Operation, OpMeasurement<S>>,
     /// Calls that were due but never sent.
     pub unsent: u64,
     /// Calls that succeeded within `elapsed_ns`, whenever they were due: the throughput.
@@ -273,9 +274,9 @@ impl TrialStats {
     }
 
     /// The percentages that `workload` asked for, given the COMMITs that its data called for.
-    pub fn target_shares(&self, workload: &Workload) -> BTreeMap<Op, f64> {
+    pub fn target_shares(&self, workload: &Workload) -> BTreeMap<Operation, f64> {
         let sent = |Outcomes { ok, failed, timed_out }| ok + failed + timed_out;
-        let commits = self.ops.get(&Op::Commit).map_or(0, |op| sent(op.outcomes));
+        let commits = self.ops.get(&Operation::Commit).map_or(0, |op| sent(op.outcomes));
         workload.target_shares(sent(self.outcomes()), commits, self.waived_commits)
     }
 

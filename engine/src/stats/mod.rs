@@ -12,7 +12,7 @@ pub use batches::Batch;
 pub use counters::{Cause, Incident};
 pub use intervals::{IntervalMerger, IntervalQueues};
 pub use measurement::{
-    AddressLoad, DataServerLoad, Interval, OpMeasurement, Outage, Outcomes, PnfsLoad, RawSample,
+    AddressLoad, DataServerLoad, Interval, OpMeasurement, Outage, Outcomes, PnfsLoad, RawCall,
     Stamps, TrialStats,
 };
 pub use raw::RawQueues;

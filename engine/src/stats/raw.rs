@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
 
-use super::measurement::RawSample;
+use super::measurement::RawCall;
 
 const CHUNK_SAMPLES: usize = 4096;
 /// 16 MiB, which holds 100 ms of five million calls a second.
 const CHUNKS: usize = 128;
 
 pub struct RawQueues {
-    full: ArrayQueue<Vec<RawSample>>,
-    empty: ArrayQueue<Vec<RawSample>>,
+    full: ArrayQueue<Vec<RawCall>>,
+    empty: ArrayQueue<Vec<RawCall>>,
 }
 
 impl Default for RawQueues {
@@ -24,7 +24,7 @@ impl Default for RawQueues {
 }
 
 impl RawQueues {
-    pub fn drain(&self, mut visit: impl FnMut(&[RawSample])) {
+    pub fn drain(&self, mut visit: impl FnMut(&[RawCall])) {
         // Bounded, or a shard that is faster than `visit` would keep the caller here.
         for mut chunk in std::iter::from_fn(|| self.full.pop()).take(CHUNKS + 1) {
             visit(&chunk);
@@ -36,7 +36,7 @@ impl RawQueues {
 
 pub(super) struct RawWriter {
     queues: Arc<RawQueues>,
-    chunk: Vec<RawSample>,
+    chunk: Vec<RawCall>,
     dropped: u64,
 }
 
@@ -46,7 +46,7 @@ impl RawWriter {
     }
 
     /// Drops the sample rather than wait for the control thread.
-    pub(super) fn push(&mut self, sample: RawSample) {
+    pub(super) fn push(&mut self, sample: RawCall) {
         if self.chunk.len() == self.chunk.capacity() {
             let Some(empty) = self.queues.empty.pop() else { return self.dropped += 1 };
             self.queues.full.force_push(std::mem::replace(&mut self.chunk, empty));
@@ -63,7 +63,7 @@ impl RawWriter {
 
 #[cfg(test)]
 mod tests {
-    use nfsload_rpc::fs::Op;
+    use nfsload_rpc::fs::Operation;
 
     use super::*;
 
@@ -73,7 +73,13 @@ mod tests {
         let mut writer = RawWriter::new(queues.clone());
         let (kept, mut next_ns) = ((CHUNKS * CHUNK_SAMPLES) as u64, 0);
         for due_ns in 0..kept + 5 {
-            writer.push(RawSample { op: Op::Null, bytes: 0, due_ns, latency_ns: 0, service_ns: 0 });
+            writer.push(RawCall {
+                op: Operation::Null,
+                bytes: 0,
+                due_ns,
+                latency_ns: 0,
+                service_ns: 0,
+            });
         }
         assert_eq!(writer.finish(), 5);
         queues.drain(|chunk| {

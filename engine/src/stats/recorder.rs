@@ -5,13 +5,13 @@ use std::net::IpAddr;
 use std::ops::Range;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use nfsload_workload::{Failure, Ticket};
 
 use super::batches::BatchClock;
 use super::counters::{Cause, Failures, Incident, Incidents};
 use super::intervals::IntervalQueues;
-use super::measurement::{OpMeasurement, Outage, Outcomes, RawSample, TrialStats};
+use super::measurement::{OpMeasurement, Outage, Outcomes, RawCall, TrialStats};
 use super::raw::{RawQueues, RawWriter};
 use super::samples::{RunLengths, Samples};
 
@@ -32,7 +32,7 @@ pub struct Recorder {
     /// With one call in flight, or 0 if that is not known.
     pub idle_service_ns: u64,
     /// Each one's `ok` is left to its latency to count.
-    ops: [OpMeasurement<RunLengths>; Op::COUNT],
+    ops: [OpMeasurement<RunLengths>; Operation::COUNT],
     service: RunLengths,
     send_lag: RunLengths,
     truncations: RunLengths,
@@ -59,7 +59,7 @@ impl Recorder {
         let mut recorder = Self {
             timeline,
             idle_service_ns: 0,
-            ops: Default::default(),
+            ops: std::array::from_fn(|_| Default::default()),
             service: RunLengths::default(),
             send_lag: RunLengths::default(),
             truncations: RunLengths::default(),
@@ -180,21 +180,21 @@ impl Recorder {
     ) {
         self.latency.record(latency_ns);
         if counted {
-            self.ops[ticket.op as usize].latency.record(latency_ns);
+            self.ops[ticket.operation() as usize].latency.record(latency_ns);
             self.service.record(service_ns);
             if ticket.truncates() {
                 self.truncations.record(latency_ns);
             }
             if let Some(raw) = &mut self.raw {
-                let (op, bytes) = (ticket.op, ticket.data_bytes());
+                let (op, bytes) = (ticket.operation(), ticket.data_bytes());
                 let due_ns = due_ns.saturating_sub(self.timeline.measure_ns);
-                raw.push(RawSample { op, bytes, due_ns, latency_ns, service_ns });
+                raw.push(RawCall { op, bytes, due_ns, latency_ns, service_ns });
             }
         }
     }
 
     #[cold]
-    pub(crate) fn failed(&mut self, op: Op, counted: bool, cause: Cause) {
+    pub(crate) fn failed(&mut self, op: Operation, counted: bool, cause: Cause) {
         // Wrong data spoils a trial whenever it comes.
         self.totals.wrong_data += u64::from(cause == Cause::Failed(Failure::WrongData));
         let record = &mut self.ops[op as usize].outcomes;
@@ -244,7 +244,7 @@ impl Recorder {
     }
 
     pub fn finish(self) -> TrialStats {
-        let ops = Op::ALL.into_iter().zip(self.ops).filter_map(|(op, record)| {
+        let ops = Operation::ALL.into_iter().zip(self.ops).filter_map(|(op, record)| {
             let latency = record.latency.finish();
             let outcomes = Outcomes { ok: latency.count(), ..record.outcomes };
             (outcomes != Outcomes::default()).then_some((op, OpMeasurement { outcomes, latency }))

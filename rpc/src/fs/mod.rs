@@ -1,14 +1,21 @@
 //! File operations and their results, in terms that no protocol version owns.
 
 mod op;
+mod operation;
 mod reply;
 mod request;
 mod status;
+#[doc(hidden)]
+pub mod two_maps;
+mod v4_request;
 
 pub use op::Op;
+pub use operation::Operation;
 pub use reply::{Attrs, Body, DirEntry, FileKind, Listed, Listing, Reply, Space, TransferLimits};
 pub use request::{Change, Name, Page, Request, Stability};
 pub use status::Status;
+#[doc(hidden)]
+pub use v4_request::{Extent, V4Request};
 
 /// The longest file handle of any version.
 pub const MAX_HANDLE_BYTES: usize = 128;

@@ -2,7 +2,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// A file operation, named and numbered as NFSv3's procedures are.
+/// A file operation, named and numbered as NFSv3's procedures are. [`super::Operation`] has
+/// those of NFSv4 too.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]

@@ -195,7 +195,9 @@ fn a_call_whose_connection_is_lost_is_replayed_and_runs_once() {
     simulation.peer().faults = vec![Fault::Reset];
     simulation.peer().chance = 0.02;
     let measured = simulation.measure_evenly(500.0, 10 * SECOND);
-    assert!(measured.incidents["reconnect"] > 50 && measured.ops[&Op::Remove].outcomes.ok > 100);
+    assert!(
+        measured.incidents["reconnect"] > 50 && measured.ops[&Op::Remove.into()].outcomes.ok > 100
+    );
     assert_eq!((errors(&measured), measured.incidents.get("session_lost")), (0, None));
     simulation.peer().chance = 0.0;
     assert_leaves_nothing(simulation);

@@ -183,7 +183,7 @@ fn an_emulated_network_adds_its_latency_twice_and_twice_more_for_a_read_chunk() 
         let mut simulation =
             Simulation::over_rdma(&setup, server, &RdmaControls::new(), Some(added));
         let measured = simulation.measure_evenly(100.0, SECOND);
-        let found_us = measured.ops[&op].latency.mean_ns() / 1e3;
+        let found_us = measured.ops[&op.into()].latency.mean_ns() / 1e3;
         assert!((found_us - expected_us).abs() < 80.0, "{op}: {found_us}");
         let fetch_us = measured.shards[0].time.emulated_fetch_ns / 1e3 / 100.0;
         assert!((fetch_us - (expected_us - 2_200.0)).abs() <= 20.0, "{op}: {fetch_us}");

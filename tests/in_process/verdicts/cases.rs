@@ -244,7 +244,8 @@ impl Case {
         let (mut simulation, controls) = Simulation::on_testbed(&setup, server, self.network);
         let call_ns = if shard == 0 { self.first_call_ns } else { self.capacities.call_ns };
         controls.borrow_mut().capacities = Capacities { call_ns, ..self.capacities };
-        let idle = (shard == 0).then(|| simulation.probe(&setup.workload.shares())).flatten();
+        let idle =
+            (shard == 0).then(|| simulation.probe(&setup.workload.operation_shares())).flatten();
         simulation.idle_service_ns = idle.map_or(0, |(service_ns, _)| service_ns);
         controls.borrow_mut().away_ns = 0;
         let mut stats = simulation.measure(self.rate, self.length);

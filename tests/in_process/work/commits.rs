@@ -147,7 +147,7 @@ fn assert_mix_is_met(setup: &Setup, simulation: &Simulation<Bookkeeper>, measure
     let targets = setup.workload.target_shares(calls, ok_calls(measured, Op::Commit), waived);
     for op in Op::ALL {
         let share = 100.0 * ok_calls(measured, op) as f64 / calls as f64;
-        let target = targets.get(&op).copied().unwrap_or(0.0);
+        let target = targets.get(&op.into()).copied().unwrap_or(0.0);
         assert!((share - target).abs() < 1.5, "{op} has {share}, not {target}, in {setup:?}");
     }
 }

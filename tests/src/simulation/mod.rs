@@ -19,7 +19,7 @@ use nfsload_engine::internals::{
 };
 use nfsload_engine::{Batching, Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
-use nfsload_rpc::fs::{Op, TransferLimits};
+use nfsload_rpc::fs::{Op, Operation, TransferLimits};
 use nfsload_rpc::message::{CallHeader, Credential, accept_reply};
 use nfsload_rpc::nfs41::Channel;
 use nfsload_rpc::xdr::{Decoder, Encoder};
@@ -271,7 +271,7 @@ impl<P: Peer> Simulation<P> {
     }
 
     /// The idle service time for a mix of these shares, and the client's part of it.
-    pub fn probe(&mut self, shares: &BTreeMap<Op, f64>) -> Option<(u64, f64)> {
+    pub fn probe(&mut self, shares: &BTreeMap<Operation, f64>) -> Option<(u64, f64)> {
         let (mut probe, start_ns) = (IdleProbe::default(), self.now_ns());
         while !probe.is_done(self.now_ns() - start_ns) {
             probe.add(&self.run(0.0, IdleProbe::SLICE, |_, _, _| Pace::limited(1)));

@@ -8,7 +8,7 @@ use nfsload_engine::{
 };
 use nfsload_pacing::Network;
 use nfsload_report::{Conditions, RankResult};
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Operation, two_maps};
 use nfsload_workload::Workload;
 use serde::{Deserialize, Serialize};
 
@@ -38,7 +38,7 @@ impl Measured {
 pub struct Summary {
     pub driver: DriverKind,
     pub file_set: FileSetSize,
-    pub calls_sent: BTreeMap<Op, u64>,
+    pub calls_sent: BTreeMap<Operation, u64>,
     /// As it is run, without what the server lacks.
     pub workload: Workload,
     /// The file data that a call is likely to move.
@@ -53,7 +53,7 @@ impl Summary {
     pub(crate) fn of(session: &Session) -> Self {
         let Settings { connections, depth, workload, .. } = session.settings();
         let (driver, file_set, calls_sent) =
-            (session.driver(), session.file_set(), session.calls_sent());
+            (session.driver(), session.file_set(), session.operations_sent());
         Self {
             driver,
             file_set,
@@ -87,7 +87,7 @@ impl Summary {
     ) -> Conditions {
         Conditions {
             rate: trial.rate,
-            target_shares: measured.target_shares(&self.workload),
+            target_shares: two_maps::split(measured.target_shares(&self.workload)).0,
             driver: self.driver,
             window: self.window,
             processes: trial.processes,
@@ -99,7 +99,7 @@ impl Summary {
     }
 }
 
-pub fn add_calls(total: &mut BTreeMap<Op, u64>, more: &BTreeMap<Op, u64>) {
+pub fn add_calls(total: &mut BTreeMap<Operation, u64>, more: &BTreeMap<Operation, u64>) {
     more.iter().for_each(|(&op, sent)| *total.entry(op).or_default() += sent);
 }
 
@@ -121,16 +121,19 @@ mod tests {
         let summary = |driver, op| Summary {
             driver,
             file_set: FileSetSize { files: 10, working_files: 2, bytes: 100 },
-            calls_sent: [(Op::Null, 1), (op, 5)].into(),
+            calls_sent: [(Operation::Null, 1), (op, 5)].into(),
             workload: Workload::built_in("mixed").unwrap(),
             data_bytes_per_call: 0.0,
             window: 8,
             ranks: 1,
         };
-        let total =
-            summary(DriverKind::Uring, Op::Read).merged(&summary(DriverKind::Mio, Op::Write));
+        let total = summary(DriverKind::Uring, Operation::Read)
+            .merged(&summary(DriverKind::Mio, Operation::Write));
         assert_eq!(total.file_set, FileSetSize { files: 20, working_files: 4, bytes: 200 });
-        assert_eq!(total.calls_sent, [(Op::Null, 2), (Op::Read, 5), (Op::Write, 5)].into());
+        assert_eq!(
+            total.calls_sent,
+            [(Operation::Null, 2), (Operation::Read, 5), (Operation::Write, 5)].into()
+        );
         assert_eq!((total.driver, total.window, total.ranks), (DriverKind::Mio, 16, 2));
 
         let mut each = Network::default();

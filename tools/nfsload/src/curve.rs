@@ -109,7 +109,9 @@ impl<'a> Curve<'a> {
         let trial = expected(fleet).pilot(rate, duration)?;
         let measured = fleet.measure(&trial, &mut SetUpOnly(&mut self.progress))?;
         self.progress.abandon();
-        let point = Point::of(&measured.total, &measured.conditions, Vec::new());
+        let workload = fleet.summary().workload;
+        let point =
+            Point::of_workload(&measured.total, &measured.conditions, &workload, Vec::new());
         if self.stop.load(Ordering::Relaxed) {
             return Err(Error::Interrupted);
         } else if point.wrong_data > 0 {
@@ -151,15 +153,15 @@ impl<'a> Curve<'a> {
         metrics::start(self.console)?;
         let mut fleet = Fleet::open(self.plan, self.stop.clone(), &mut self.progress)?;
         (self.report.config.driver, self.report.hosts) = (fleet.summary().driver, fleet.hosts());
-        let earlier = self.report.calls_sent.clone();
+        let mut sent = self.report.operations_sent();
         let outcome = work(&mut fleet, self);
         self.progress.abandon();
         if let Err(error) = fleet.run(Step::Close, &mut self.progress) {
             self.progress.abandon();
             self.warn("cleanup_failed", format!("Files may remain on the server: {error}"));
         }
-        self.report.calls_sent = fleet.summary().calls_sent;
-        add_calls(&mut self.report.calls_sent, &earlier);
+        add_calls(&mut sent, &fleet.summary().calls_sent);
+        self.report.set_operations_sent(sent);
         outcome
     }
 
@@ -211,7 +213,8 @@ impl<'a> Curve<'a> {
         let monitor_error = self.progress.end_monitor();
         let Measured { total, conditions, ranks } =
             measured.inspect_err(|_| metrics::update(|metrics| metrics.end_point(None)))?;
-        let mut point = Point::of(&total, &conditions, intervals);
+        let summary = fleet.summary();
+        let mut point = Point::of_workload(&total, &conditions, &summary.workload, intervals);
         metrics::update(|metrics| metrics.end_point(Some(point.calls)));
         if let Some((ranks, start_skew_us)) = ranks {
             point.add_ranks(ranks, start_skew_us);
@@ -219,8 +222,7 @@ impl<'a> Curve<'a> {
         self.bytes_per_call.inspect(|per_call| per_call.judge(&mut point));
         point.warnings.extend(monitor_error.map(|error| Finding::new("monitor_failed", error)));
         point.warnings.extend(self.progress.raw.as_mut().and_then(|raw| raw.end_point()));
-        let summary = fleet.summary();
-        self.report.calls_sent = summary.calls_sent;
+        self.report.set_operations_sent(summary.calls_sent);
         // A study's settings are those of its first sample.
         if self.report.points.is_empty() && self.report.surface.is_none() {
             self.report.config.workload = report::Config::recorded(summary.workload);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use nfsload_engine::{Error, Interval, Observer, Settings, Task, Trial};
 use nfsload_report::text::number;
 use nfsload_report::{Finding, Limit, Point};
-use nfsload_rpc::fs::{Op, TransferLimits};
+use nfsload_rpc::fs::{Operation, TransferLimits};
 
 use crate::values::rate::{Rate, RateList, Rates, Unit};
 
@@ -64,7 +64,8 @@ impl BytesPerCall {
 
     /// What the pilot found, unless chance explains the difference.
     pub(crate) fn corrected(self, pilot: &Point) -> Self {
-        let moving = [Op::Read, Op::Write].map(|op| pilot.ops.get(&op).map_or(0, |it| it.ok));
+        let moving = [Operation::Read, Operation::ReadPlus, Operation::Write]
+            .map(|op| pilot.operation(op).map_or(0, |it| it.ok));
         let (moving, found) =
             (moving.iter().sum::<u64>(), moved(pilot) / pilot.achieved_ops_per_sec);
         let chance = 1.0 / (moving as f64).sqrt();

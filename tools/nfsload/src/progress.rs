@@ -6,7 +6,7 @@ use std::io;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use nfsload_engine::{self as engine, Observer, RawSample, Task, Trial};
+use nfsload_engine::{self as engine, Observer, RawCall, Task, Trial};
 use nfsload_report::Interval;
 use nfsload_report::text::{
     self,
@@ -170,7 +170,7 @@ impl Observer for Progress {
         self.show_load();
     }
 
-    fn raw_samples(&mut self, shard: usize, samples: &[RawSample]) {
+    fn raw_calls(&mut self, shard: usize, samples: &[RawCall]) {
         if let Some(raw) = &mut self.raw {
             raw.write(shard, samples);
         }

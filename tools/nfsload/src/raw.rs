@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use nfsload_engine::{Error, RawSample};
+use nfsload_engine::{Error, RawCall};
 use nfsload_report::Finding;
 
 const HEADING: &str = "point,shard,procedure,bytes,due_ns,latency_ns,service_ns";
@@ -30,10 +30,10 @@ impl RawFile {
         Ok(Self { path: path.to_owned(), writer: Ok(writer), point: 0 })
     }
 
-    pub(crate) fn write(&mut self, shard: usize, samples: &[RawSample]) {
+    pub(crate) fn write(&mut self, shard: usize, samples: &[RawCall]) {
         let point = self.point;
         self.attempt(|writer| {
-            for RawSample { op, bytes, due_ns, latency_ns, service_ns } in samples {
+            for RawCall { op, bytes, due_ns, latency_ns, service_ns, .. } in samples {
                 writeln!(
                     writer,
                     "{point},{shard},{op},{bytes},{due_ns},{latency_ns},{service_ns}"

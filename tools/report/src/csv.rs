@@ -57,7 +57,7 @@ fn point(start: &Row, report: &Report, index: usize) -> Vec<Row> {
         .with(RATE_CI95, point.achieved_ops_per_sec_ci95);
     let all = totals(all, point);
     let all = report.peak.iter().fold(all, Row::with_peak);
-    let procedures = point.ops.iter().map(|(op, result)| {
+    let procedures = point.operations().map(|(op, result)| {
         let share = result.ok as f64 / point.calls.ok.max(1) as f64;
         (start.clone().with("procedure", op.name()))
             .with("achieved_ops_per_sec", share * point.achieved_ops_per_sec)

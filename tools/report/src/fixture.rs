@@ -4,7 +4,7 @@ use nfsload_engine::{
     DriverKind, FileSetSize, OpMeasurement, Outcomes, Poll, Samples, ShardStats, TrialStats,
 };
 use nfsload_pacing::Arrivals;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::Workload;
 
@@ -81,7 +81,7 @@ impl Case {
         (shard.syscalls, shard.calls) = (50_000, 100_000);
         let mut measured = <TrialStats>::default();
         (measured.elapsed_ns, measured.completed) = (10 * SECOND_NS, 100_000);
-        measured.ops = [(Op::Read, half.clone()), (Op::Write, half)].into();
+        measured.ops = [(Operation::Read, half.clone()), (Operation::Write, half)].into();
         (measured.service, measured.send_lag) = (all_taking(1_000_000), all_taking(1_000));
         (measured.idle_service_ns, measured.shards) = (Some(100_000), vec![shard]);
         let conditions = Conditions {
@@ -103,7 +103,7 @@ impl Case {
         case
     }
 
-    pub(crate) fn outcomes(&mut self, op: Op) -> &mut Outcomes {
+    pub(crate) fn outcomes(&mut self, op: Operation) -> &mut Outcomes {
         &mut self.measured.ops.get_mut(&op).unwrap().outcomes
     }
 

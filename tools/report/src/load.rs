@@ -134,14 +134,14 @@ fn fault(point: &Point) -> Option<&'static str> {
     let of_calls = |it: &Calls| [it.ok, it.failed, it.timed_out, it.unsent];
     let mut counts = (of_calls(&point.calls).into_iter())
         .chain(point.ranks.iter().flat_map(|it| of_calls(&it.calls)))
-        .chain(point.ops.values().flat_map(|it| [it.ok, it.failed, it.timed_out]))
+        .chain(point.operations().flat_map(|(_, it)| [it.ok, it.failed, it.timed_out]))
         .chain(point.intervals.iter().flat_map(|it| [it.ok, it.failed, it.timed_out]))
         .chain(point.wire_calls.values().copied());
     // So that no sum of them overflows later.
     if counts.try_fold(0, u64::checked_add).is_none() {
         return Some("an impossible count of calls");
     }
-    let mut histograms = (point.ops.values().map(|op| &op.histogram))
+    let mut histograms = (point.operations().map(|(_, op)| &op.histogram))
         .chain(point.intervals.iter().map(|interval| &interval.histogram))
         .chain([&point.service_histogram, &point.truncations.histogram]);
     histograms.any(|it| it.decode().is_none()).then_some("a histogram that can't be read")

@@ -153,7 +153,7 @@ impl Point {
     }
 
     fn percentile_us(&self, percentile: f64, search: &Search) -> Option<f64> {
-        let all = EncodedHistogram::sum(self.ops.values().map(|op| &op.histogram))?;
+        let all = EncodedHistogram::sum(self.operations().map(|(_, op)| &op.histogram))?;
         // A search that version 0.1.0 began has shorter trials, and must still be able to end.
         let fewest = fewest_calls(percentile / 100.0);
         let fewest = if search.fewest_calls >= fewest as f64 { fewest } else { 1 };
@@ -163,7 +163,7 @@ impl Point {
 
 #[cfg(test)]
 mod tests {
-    use nfsload_rpc::fs::Op;
+    use nfsload_rpc::fs::Operation;
     use nfsload_study::peak::PercentileLimit;
 
     use super::*;
@@ -181,7 +181,7 @@ mod tests {
         let verdict = |outcome: Outcome| (outcome.held, outcome.cause);
         assert_eq!(verdict(outcome(|_| ())), (true, Cause::Server));
         assert_eq!(verdict(outcome(|case| case.measured.unsent = 9_000)), (false, Cause::Server));
-        let failing = outcome(|case| case.outcomes(Op::Read).failed = 2_000);
+        let failing = outcome(|case| case.outcomes(Operation::Read).failed = 2_000);
         assert_eq!(verdict(failing), (false, Cause::Errors));
     }
 
@@ -206,7 +206,7 @@ mod tests {
 
     #[test]
     fn a_percentile_is_over_all_procedures() {
-        for op in [Op::Read, Op::Write] {
+        for op in [Operation::Read, Operation::Write] {
             let slow = |case: &mut Case| {
                 case.measured.ops.get_mut(&op).unwrap().latency = all_taking(9_000_000);
             };

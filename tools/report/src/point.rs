@@ -3,78 +3,109 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use nfsload_rpc::fs::Op;
-use serde::{Deserialize, Deserializer, Serialize};
+use nfsload_rpc::fs::{Op, Operation, two_maps};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Client, EncodedHistogram, Latency};
 
-/// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Point {
-    /// `None` is a closed loop.
-    pub requested_ops_per_sec: Option<f64>,
-    /// The rate of file data that this stands for, if one was asked for.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub requested_bytes_per_sec: Option<f64>,
-    pub achieved_ops_per_sec: f64,
-    /// Half the width of its 95% interval.
-    #[serde(default)]
-    pub achieved_ops_per_sec_ci95: Option<f64>,
-    #[serde(default)]
-    pub ci95_basis: Ci95Basis,
-    pub seconds: f64,
-    /// Those of LADDIS arrivals.
-    pub processes: Option<u32>,
-    pub read_bytes_per_sec: f64,
-    pub write_bytes_per_sec: f64,
-    /// Unstable data that no COMMIT had covered when measuring ended. Older results lack it.
-    pub uncommitted_bytes: Option<u64>,
-    pub file_set: FileSet,
-    pub working_set: WorkingSet,
-    pub calls: Calls,
-    /// From when a call was due.
-    pub latency_us: Option<Latency>,
-    /// From when a call was handed to the kernel.
-    pub service_us: Option<Latency>,
-    pub service_histogram: EncodedHistogram,
-    /// The mean service time with one call in flight.
-    pub idle_service_us: Option<f64>,
-    pub ops: BTreeMap<Op, OpResult>,
-    pub truncations: Truncations,
-    pub client: Client,
-    pub failures: BTreeMap<String, u64>,
-    pub incidents: BTreeMap<String, u64>,
-    pub outages: Vec<Outage>,
-    #[serde(default)]
-    pub addresses: Vec<AddressLoad>,
-    pub wrong_data: u64,
-    pub upkeep_calls: u64,
-    /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
-    #[serde(default)]
-    pub wire_calls: BTreeMap<String, u64>,
-    /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
-    pub slots: Option<u64>,
-    /// Over RDMA: the same for the connections' credits.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub credits: Option<u64>,
-    /// One for each of `hosts`, if there are several.
-    pub ranks: Vec<RankResult>,
-    /// The most by which they can have started apart.
-    pub start_skew_us: Option<f64>,
-    /// `None` if no call was under way, and in older results.
-    pub time_shares: Option<TimeShares>,
-    pub limited_by: Limit,
-    /// A later version's word, for which `limited_by` only stands in.
-    #[serde(skip)]
-    pub(crate) unknown_limit: Option<String>,
-    pub valid: bool,
-    pub problems: Vec<Finding>,
-    pub warnings: Vec<Finding>,
-    pub intervals: Vec<Interval>,
+nfsload_rpc::with_stored_form! {
+    #[serde(remote = "Point", expecting = "struct Point")]
+    /// A latency is `None` when there is no call to take it from: a zero would pass for a fast one.
+    #[derive(Debug, Clone, PartialEq)]
+    #[non_exhaustive]
+    pub struct Point {
+        /// `None` is a closed loop.
+        pub requested_ops_per_sec: Option<f64>,
+        /// The rate of file data that this stands for, if one was asked for.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub requested_bytes_per_sec: Option<f64>,
+        pub achieved_ops_per_sec: f64,
+        /// Half the width of its 95% interval.
+        #[serde(default)]
+        pub achieved_ops_per_sec_ci95: Option<f64>,
+        #[serde(default)]
+        pub ci95_basis: Ci95Basis,
+        pub seconds: f64,
+        /// Those of LADDIS arrivals.
+        pub processes: Option<u32>,
+        pub read_bytes_per_sec: f64,
+        pub write_bytes_per_sec: f64,
+        /// Unstable data that no COMMIT had covered when measuring ended. Older results lack it.
+        pub uncommitted_bytes: Option<u64>,
+        pub file_set: FileSet,
+        pub working_set: WorkingSet,
+        pub calls: Calls,
+        /// From when a call was due.
+        pub latency_us: Option<Latency>,
+        /// From when a call was handed to the kernel.
+        pub service_us: Option<Latency>,
+        pub service_histogram: EncodedHistogram,
+        /// The mean service time with one call in flight.
+        pub idle_service_us: Option<f64>,
+        /// [`Self::operations`] has those that only NFSv4 has too.
+        #[serde(skip)]
+        pub ops: BTreeMap<Op, OpResult>,
+        #[serde(rename = "ops")]
+        pub(crate) v4_ops: BTreeMap<Operation, OpResult>,
+        pub truncations: Truncations,
+        pub client: Client,
+        pub failures: BTreeMap<String, u64>,
+        pub incidents: BTreeMap<String, u64>,
+        pub outages: Vec<Outage>,
+        #[serde(default)]
+        pub addresses: Vec<AddressLoad>,
+        pub wrong_data: u64,
+        pub upkeep_calls: u64,
+        /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
+        #[serde(default)]
+        pub wire_calls: BTreeMap<String, u64>,
+        /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
+        pub slots: Option<u64>,
+        /// Over RDMA: the same for the connections' credits.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub credits: Option<u64>,
+        /// One for each of `hosts`, if there are several.
+        pub ranks: Vec<RankResult>,
+        /// The most by which they can have started apart.
+        pub start_skew_us: Option<f64>,
+        /// `None` if no call was under way, and in older results.
+        pub time_shares: Option<TimeShares>,
+        pub limited_by: Limit,
+        /// A later version's word, for which `limited_by` only stands in.
+        #[serde(skip)]
+        pub(crate) unknown_limit: Option<String>,
+        pub valid: bool,
+        pub problems: Vec<Finding>,
+        pub warnings: Vec<Finding>,
+        pub intervals: Vec<Interval>,
+    }
+}
+
+impl Serialize for Point {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let v4_ops = self.operations().map(|(op, result)| (op, result.clone())).collect();
+        Stored::serialize(&Self { v4_ops, ..self.clone() }, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Point {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let stored = Stored::deserialize(deserializer)?;
+        let (ops, v4_ops) = two_maps::split(stored.v4_ops);
+        Ok(Self { ops, v4_ops, ..stored })
+    }
 }
 
 impl Point {
+    /// Each operation that was asked for or sent.
+    pub fn operations(&self) -> impl Iterator<Item = (Operation, &OpResult)> {
+        two_maps::join(&self.ops, &self.v4_ops)
+    }
+
+    pub fn operation(&self, operation: Operation) -> Option<&OpResult> {
+        operation.op().map_or(self.v4_ops.get(&operation), |op| self.ops.get(&op))
+    }
+
     /// A queue grew throughout, so a longer run would give more. Processes queue nothing, and a
     /// load that held its rate left only its last moment unsent.
     pub(crate) fn latency_is_lower_bound(&self) -> bool {
@@ -108,7 +139,12 @@ impl Point {
             (&mut self.truncations.latency_us, self.truncations.ok),
         ];
         (whole.into_iter())
-            .chain(self.ops.values_mut().map(|it| (&mut it.latency_us, it.ok)))
+            .chain(
+                self.ops
+                    .values_mut()
+                    .chain(self.v4_ops.values_mut())
+                    .map(|it| (&mut it.latency_us, it.ok)),
+            )
             .chain(self.ranks.iter_mut().map(|it| (&mut it.latency_us, it.calls.ok)))
             .chain(self.intervals.iter_mut().map(|it| (&mut it.latency_us, it.ok)))
             .filter_map(|(times, calls)| Some((times.as_mut()?, calls)))

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use nfsload_engine::{DriverKind, Poll, Settings, Target, Trial};
 use nfsload_pacing::Arrivals;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation, two_maps};
 use nfsload_rpc::message::Credential;
 use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::Workload;
@@ -23,56 +23,63 @@ use crate::{
 /// Rises only when a field is removed or changes its meaning.
 pub const FORMAT: u32 = 1;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(remote = "Self")]
-#[non_exhaustive]
-pub struct Report {
-    pub format: u32,
-    /// RFC 3339, in UTC.
-    pub started: String,
-    pub config: Config,
-    /// It is stored within `config`, from where [`crate::Saved::from_json`] reads it.
-    #[serde(skip)]
-    pub extended_config: ExtendedConfig,
-    pub hosts: Vec<Host>,
-    /// From `--server-info` only.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub server_info: Vec<ServerFact>,
-    #[serde(deserialize_with = "crate::point::with_counts")]
-    pub points: Vec<Point>,
-    /// For a run of several points, if any is valid.
-    pub curve: Option<Curve>,
-    /// Whether the server passed validation, if it was validated.
-    pub validated: Option<bool>,
-    pub rules: Option<Rules>,
-    /// From `peak` only.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub peak: Option<Peak>,
-    /// From `surface` only.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub surface: Option<Surface>,
-    /// From `sensitivity` only.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub sensitivity: Option<Sensitivity>,
-    /// Every NFS call, those of set-up, warm-up and clean-up included.
-    pub calls_sent: BTreeMap<Op, u64>,
-    /// What the user was told along the way, such as a setting that had to give way.
-    pub notes: Vec<String>,
-    /// About the run as a whole. Each point has its own.
-    pub warnings: Vec<Finding>,
-    /// What a later version wrote, if the report was loaded.
-    #[serde(skip)]
-    pub(crate) unknowns: Unknowns,
+nfsload_rpc::with_stored_form! {
+    #[serde(remote = "Report", expecting = "struct Report")]
+    #[derive(Debug, Clone, PartialEq)]
+    #[non_exhaustive]
+    pub struct Report {
+        pub format: u32,
+        /// RFC 3339, in UTC.
+        pub started: String,
+        pub config: Config,
+        /// It is stored within `config`, from where [`crate::Saved::from_json`] reads it.
+        #[serde(skip)]
+        pub extended_config: ExtendedConfig,
+        pub hosts: Vec<Host>,
+        /// From `--server-info` only.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub server_info: Vec<ServerFact>,
+        #[serde(deserialize_with = "crate::point::with_counts")]
+        pub points: Vec<Point>,
+        /// For a run of several points, if any is valid.
+        pub curve: Option<Curve>,
+        /// Whether the server passed validation, if it was validated.
+        pub validated: Option<bool>,
+        pub rules: Option<Rules>,
+        /// From `peak` only.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub peak: Option<Peak>,
+        /// From `surface` only.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub surface: Option<Surface>,
+        /// From `sensitivity` only.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub sensitivity: Option<Sensitivity>,
+        /// Every NFS call, those of set-up, warm-up and clean-up included.
+        /// [`Self::operations_sent`] has those that only NFSv4 has too.
+        #[serde(skip)]
+        pub calls_sent: BTreeMap<Op, u64>,
+        #[serde(rename = "calls_sent")]
+        pub(crate) v4_calls_sent: BTreeMap<Operation, u64>,
+        /// What the user was told along the way, such as a setting that had to give way.
+        pub notes: Vec<String>,
+        /// About the run as a whole. Each point has its own.
+        pub warnings: Vec<Finding>,
+        /// What a later version wrote, if the report was loaded.
+        #[serde(skip)]
+        pub(crate) unknowns: Unknowns,
+    }
 }
 
 /// A report that was loaded is saved again with all that it had, and with no stand-in.
 impl Serialize for Report {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let stored = Self { v4_calls_sent: self.operations_sent(), ..self.clone() };
         if self.unknowns.is_empty() && self.extended_config == ExtendedConfig::default() {
-            return Self::serialize(self, serializer);
+            return Stored::serialize(&stored, serializer);
         }
-        let mut whole =
-            Self::serialize(self, serde_json::value::Serializer).map_err(ser::Error::custom)?;
+        let mut whole = Stored::serialize(&stored, serde_json::value::Serializer)
+            .map_err(ser::Error::custom)?;
         self.extended_config.add_to(&mut whole["config"]);
         self.unknowns.restore(&mut whole);
         whole.serialize(serializer)
@@ -81,7 +88,9 @@ impl Serialize for Report {
 
 impl<'de> Deserialize<'de> for Report {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::deserialize(deserializer)
+        let stored = Stored::deserialize(deserializer)?;
+        let (calls_sent, v4_calls_sent) = two_maps::split(stored.v4_calls_sent);
+        Ok(Self { calls_sent, v4_calls_sent, ..stored })
     }
 }
 
@@ -102,10 +111,20 @@ impl Report {
             surface: None,
             sensitivity: None,
             calls_sent: BTreeMap::new(),
+            v4_calls_sent: BTreeMap::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
             unknowns: Unknowns::default(),
         }
+    }
+
+    pub fn operations_sent(&self) -> BTreeMap<Operation, u64> {
+        let all = two_maps::join(&self.calls_sent, &self.v4_calls_sent);
+        all.map(|(operation, &sent)| (operation, sent)).collect()
+    }
+
+    pub fn set_operations_sent(&mut self, sent: BTreeMap<Operation, u64>) {
+        (self.calls_sent, self.v4_calls_sent) = two_maps::split(sent);
     }
 
     /// The transport of NFS, which `config` can name only if it has sockets.

@@ -82,7 +82,11 @@ fn changes_from_laddis(config: &Config) -> Vec<&'static str> {
         (workload.changes.append_percent, workload.changes.growth_percent, workload.stability())
     };
     let sameness = [
-        ("mix", ours.shares() == laddis.shares() && ours.sequences == laddis.sequences),
+        (
+            "mix",
+            ours.operation_shares() == laddis.operation_shares()
+                && ours.sequences == laddis.sequences,
+        ),
         ("file set", ours.files == laddis.files && ours.names == laddis.names),
         ("popularity", ours.popularity == laddis.popularity),
         ("transfers", same_io(&ours.read, &laddis.read) && same_io(&ours.write, &laddis.write)),

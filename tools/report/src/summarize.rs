@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use nfsload_engine::{self as engine, DriverKind, FileSetSize, Samples, ShardStats, TrialStats};
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Operation, two_maps};
+use nfsload_workload::Workload;
 
 use crate::client::Driver;
 use crate::number::{fraction, ratio};
@@ -15,8 +16,30 @@ use crate::{
 impl Point {
     /// Summarises a measurement and judges it.
     pub fn of(measured: &TrialStats, conditions: &Conditions, intervals: Vec<Interval>) -> Self {
+        Self::with_targets(measured, conditions, &BTreeMap::new(), intervals)
+    }
+
+    /// The same for a workload that may have operations which only NFSv4 has. `conditions` has no
+    /// room for their target shares.
+    pub fn of_workload(
+        measured: &TrialStats,
+        conditions: &Conditions,
+        workload: &Workload,
+        intervals: Vec<Interval>,
+    ) -> Self {
+        let (_, v4_targets) = two_maps::split(measured.target_shares(workload));
+        Self::with_targets(measured, conditions, &v4_targets, intervals)
+    }
+
+    fn with_targets(
+        measured: &TrialStats,
+        conditions: &Conditions,
+        v4_targets: &BTreeMap<Operation, f64>,
+        intervals: Vec<Interval>,
+    ) -> Self {
         let calls = calls(measured);
-        let ops = ops(measured, conditions, calls.sent());
+        let targets = two_maps::join(&conditions.target_shares, v4_targets).collect();
+        let (ops, v4_ops) = two_maps::split(ops(measured, &targets, calls.sent()));
         let FileSetSize { files, working_files, bytes } = conditions.file_set;
         let mut point = Self {
             requested_ops_per_sec: conditions.rate,
@@ -37,6 +60,7 @@ impl Point {
             service_histogram: EncodedHistogram::of(&measured.service),
             idle_service_us: measured.idle_service_ns.map(|ns| ns as f64 / 1e3),
             ops,
+            v4_ops,
             truncations: Truncations {
                 ok: measured.truncations.count(),
                 latency_us: Latency::of(&measured.truncations),
@@ -102,10 +126,14 @@ fn calls(measured: &TrialStats) -> Calls {
 }
 
 /// Lists each procedure that was asked for or sent, so that neither kind of miss can hide.
-fn ops(measured: &TrialStats, conditions: &Conditions, all_sent: u64) -> BTreeMap<Op, OpResult> {
+fn ops(
+    measured: &TrialStats,
+    targets: &BTreeMap<Operation, &f64>,
+    all_sent: u64,
+) -> BTreeMap<Operation, OpResult> {
     let no_samples = Samples::coarse();
-    let result = |op: Op| {
-        let target_percent = conditions.target_shares.get(&op).copied().unwrap_or(0.0);
+    let result = |op: Operation| {
+        let target_percent = targets.get(&op).map_or(0.0, |&&percent| percent);
         let found = measured.ops.get(&op);
         let engine::Outcomes { ok, failed, timed_out } =
             found.map(|found| found.outcomes).unwrap_or_default();
@@ -121,7 +149,7 @@ fn ops(measured: &TrialStats, conditions: &Conditions, all_sent: u64) -> BTreeMa
             histogram: EncodedHistogram::of(latency),
         })
     };
-    Op::ALL.into_iter().filter_map(|op| Some((op, result(op)?))).collect()
+    Operation::ALL.into_iter().filter_map(|op| Some((op, result(op)?))).collect()
 }
 
 fn client(measured: &TrialStats, driver: DriverKind) -> Client {
@@ -175,13 +203,13 @@ mod tests {
         case.measured.completed = 90_000;
         case.measured.read_bytes = 4_096_000;
         case.measured.unsent = 7;
-        case.outcomes(Op::Read).failed = 20_000;
-        case.outcomes(Op::Read).timed_out = 5_000;
+        case.outcomes(Operation::Read).failed = 20_000;
+        case.outcomes(Operation::Read).timed_out = 5_000;
         let point = case.point();
         assert_eq!(point.achieved_ops_per_sec, 9_000.0);
         assert_eq!(point.read_bytes_per_sec, 409_600.0);
         assert_eq!(point.calls.scheduled, 125_007);
-        assert_eq!(point.ops[&Op::Read].actual_percent, 60.0);
+        assert_eq!(point.operation(Operation::Read).unwrap().actual_percent, 60.0);
     }
 
     #[test]

@@ -12,6 +12,7 @@ pub const MAX_BLOCK_BYTES: u64 = 64 << 20;
 pub(crate) const MAX_TRANSFER_BLOCKS: u32 = 65_536;
 
 const PERCENT: RangeInclusive<f64> = 0.0..=100.0;
+const WEIGHT: RangeInclusive<f64> = 0.0..=1e15;
 
 type Checked = Result<(), WorkloadError>;
 
@@ -52,12 +53,16 @@ impl Workload {
     /// Refuses settings that can't be run.
     pub fn check(&self) -> Checked {
         check_format(self.format)?;
-        for (table, mix) in [("mix", &self.mix), ("mix_v2", &self.mix_v2)] {
-            for (op, &weight) in mix {
-                within(&format!("{table}.{op}"), weight, 0.0..=1e15)?;
-            }
+        for (operation, weight) in self.whole_mix() {
+            within(&format!("mix.{operation}"), weight, WEIGHT)?;
         }
-        require(!self.shares().is_empty(), "the mix is empty; give a procedure a share above 0")?;
+        for (op, &weight) in &self.mix_v2 {
+            within(&format!("mix_v2.{op}"), weight, WEIGHT)?;
+        }
+        require(
+            !self.operation_shares().is_empty(),
+            "the mix is empty; give a procedure a share above 0",
+        )?;
         let v2_calls = self.mix_v2.is_empty() || self.mix_v2.values().any(|&weight| weight > 0.0);
         require(v2_calls, "mix_v2 is empty; give a procedure a share above 0")?;
         self.check_files()?;
@@ -111,7 +116,7 @@ impl Workload {
             size_within("an up_to in files.sizes", class.largest(), class.size.0..=MAX_FILE_BYTES)?;
         }
         let needs_data =
-            self.calls(Op::Read) || self.calls(Op::Write) || files.bytes_per_op_per_sec.is_some();
+            self.reads() || self.calls(Op::Write) || files.bytes_per_op_per_sec.is_some();
         let empty = "the files are empty, but the workload needs data; give them a size";
         require(!needs_data || files.mean_bytes() >= 1.0, empty)?;
         if let Some(count) = files.count_per_op_per_sec {

@@ -1,6 +1,6 @@
 //! How much file data a workload's calls move.
 
-use nfsload_rpc::fs::{Op, TransferLimits};
+use nfsload_rpc::fs::{Operation, TransferLimits};
 
 use super::{Access, Io, Workload};
 
@@ -17,7 +17,9 @@ impl Workload {
             let share = shares.get(&op).map(|percent| percent / 100.0);
             share.map_or(0.0, |share| share * self.mean_call_bytes(io, limit_bytes.into()))
         };
-        of(Op::Read, &self.read, limits.read_bytes) + of(Op::Write, &self.write, limits.write_bytes)
+        of(Operation::Read, &self.read, limits.read_bytes)
+            + of(Operation::ReadPlus, &self.read, limits.read_bytes)
+            + of(Operation::Write, &self.write, limits.write_bytes)
     }
 
     fn mean_call_bytes(&self, io: &Io, limit_bytes: u64) -> f64 {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use nfsload_rpc::fs::Operation;
 use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
@@ -86,8 +87,10 @@ impl Source<'_> {
         let offset = error.span().map(|span| span.start);
         match names[..] {
             [wrong, ref known @ ..] if message.starts_with("unknown ") && !known.is_empty() => {
-                let message =
-                    format!("{} is not known here; {}", quoted(wrong), suggest(wrong, known));
+                let half = Operation::explain_half(wrong).filter(|_| known.contains(&"lock"));
+                let message = half.unwrap_or_else(|| {
+                    format!("{} is not known here; {}", quoted(wrong), suggest(wrong, known))
+                });
                 self.fault_at(offset, message)
             }
             [missing] if message.starts_with("missing field") => {
@@ -129,6 +132,8 @@ mod tests {
         for (rest, line, advice) in [
             ("wirte = 1", 4, "did you mean write?"),
             ("write\u{a0}= 1", 4, "no-break space"),
+            ("LOCKU = 1", 4, "sends LOCK and then LOCKU; use lock"),
+            ("copy = -1", 4, "mix.copy is -1"),
             ("READ = 1", 3, "twice"),
             ("write = \"x\"", 4, "a number"),
             ("[files]\ncuont = 1", 5, "did you mean count?"),

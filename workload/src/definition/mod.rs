@@ -6,6 +6,7 @@ mod commits;
 mod data;
 mod data_rate;
 mod from_toml;
+mod mix;
 pub(crate) mod overrides;
 mod version;
 
@@ -14,8 +15,8 @@ use std::time::Duration;
 
 use nfsload_pacing::Arrivals;
 use nfsload_rpc::Transport;
-use nfsload_rpc::fs::{Op, Stability};
-use serde::{Deserialize, Serialize};
+use nfsload_rpc::fs::{Op, Operation, Stability, two_maps};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 pub(crate) use check::MAX_TRANSFER_BLOCKS;
 pub use check::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_FILES};
@@ -31,44 +32,63 @@ use crate::units::{Bytes, Time};
 #[error("{0}")]
 pub struct WorkloadError(pub(crate) String);
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Workload {
-    /// The version of the file format.
-    #[serde(default = "first_format")]
-    pub format: u32,
-    pub name: String,
-    #[serde(default)]
-    pub description: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub arrivals: Option<Arrivals>,
-    /// The mean latency at which a curve's throughput is read.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub latency_limit: Option<Time>,
-    /// Weights of calls on the wire.
-    pub mix: BTreeMap<Op, f64>,
-    /// Takes the place of `mix` on NFSv2.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub mix_v2: BTreeMap<Op, f64>,
-    #[serde(default)]
-    pub files: Files,
-    #[serde(default)]
-    pub popularity: Popularity,
-    #[serde(default)]
-    pub read: Io,
-    #[serde(default)]
-    pub write: Io,
-    #[serde(default)]
-    pub changes: Changes,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub data: Data,
-    #[serde(default)]
-    pub names: Names,
-    #[serde(default)]
-    pub timeouts: Timeouts,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub sequences: Vec<Sequence>,
+nfsload_rpc::with_stored_form! {
+    #[serde(remote = "Workload", expecting = "struct Workload", deny_unknown_fields)]
+    #[derive(Debug, Clone, PartialEq)]
+    #[non_exhaustive]
+    pub struct Workload {
+        /// The version of the file format.
+        #[serde(default = "first_format")]
+        pub format: u32,
+        pub name: String,
+        #[serde(default)]
+        pub description: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub arrivals: Option<Arrivals>,
+        /// The mean latency at which a curve's throughput is read.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub latency_limit: Option<Time>,
+        /// Weights of calls on the wire. [`Self::whole_mix`] has those that only NFSv4 has too.
+        #[serde(skip)]
+        pub mix: BTreeMap<Op, f64>,
+        #[serde(rename = "mix")]
+        v4_mix: BTreeMap<Operation, f64>,
+        /// Takes the place of `mix` on NFSv2.
+        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        pub mix_v2: BTreeMap<Op, f64>,
+        #[serde(default)]
+        pub files: Files,
+        #[serde(default)]
+        pub popularity: Popularity,
+        #[serde(default)]
+        pub read: Io,
+        #[serde(default)]
+        pub write: Io,
+        #[serde(default)]
+        pub changes: Changes,
+        #[serde(default, skip_serializing_if = "is_default")]
+        pub data: Data,
+        #[serde(default)]
+        pub names: Names,
+        #[serde(default)]
+        pub timeouts: Timeouts,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub sequences: Vec<Sequence>,
+    }
+}
+
+impl Serialize for Workload {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Stored::serialize(&Self { v4_mix: self.whole_mix(), ..self.clone() }, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Workload {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let stored = Stored::deserialize(deserializer)?;
+        let (mix, v4_mix) = two_maps::split(stored.v4_mix);
+        Ok(Self { mix, v4_mix, ..stored })
+    }
 }
 
 fn first_format() -> u32 {
@@ -235,22 +255,6 @@ pub struct Sequence {
 }
 
 impl Workload {
-    /// Each operation that is ever called, with its percentage of the calls.
-    pub fn shares(&self) -> BTreeMap<Op, f64> {
-        let total: f64 = self.mix.values().sum();
-        let called = self.mix.iter().filter(|(_, weight)| **weight > 0.0);
-        called.map(|(&op, weight)| (op, weight * 100.0 / total)).collect()
-    }
-
-    pub fn calls(&self, op: Op) -> bool {
-        self.mix.get(&op).is_some_and(|&weight| weight > 0.0)
-    }
-
-    /// The fraction of calls that are one of `ops`.
-    pub(crate) fn fraction_of(&self, ops: &[Op]) -> f64 {
-        ops.iter().filter_map(|op| self.mix.get(op)).sum::<f64>() / self.mix.values().sum::<f64>()
-    }
-
     pub fn stability(&self) -> Stability {
         let commits = self.calls(Op::Commit) || self.changes.commits == Some(Commits::ByNeed);
         let implied = if commits { Stability::Unstable } else { Stability::FileSync };

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation};
 
 use super::{Access, Commits, Files, SizeClass, TransferClass, Workload, WorkloadError};
 use crate::units::{Bytes, format_size};
@@ -32,12 +32,7 @@ impl Workload {
     pub fn apply(&mut self, overrides: &Overrides) -> Result<Vec<String>, WorkloadError> {
         let mut notes = Vec::new();
         if let Some(mix) = &overrides.mix {
-            self.mix = mix.clone();
-            self.mix_v2 = mix.clone();
-            // A share that is given in so many words is meant.
-            if self.calls(Op::Commit) && self.commits() == Some(Commits::ByNeed) {
-                self.changes.commits = Some(Commits::ByShare);
-            }
+            self.override_mix(mix.iter().map(|(&op, &weight)| (op.into(), weight)).collect());
         }
         if let Some(sizes) = &overrides.block_sizes {
             self.read.transfers = sizes.read.clone();
@@ -66,10 +61,23 @@ impl Workload {
         self.check().map(|()| notes)
     }
 
+    /// What [`Overrides::mix`] does, for a mix of any operations.
+    #[doc(hidden)]
+    pub fn override_mix(&mut self, weights: BTreeMap<Operation, f64>) {
+        self.set_whole_mix(weights);
+        self.mix_v2 = self.mix.clone();
+        // A share that is given in so many words is meant.
+        if self.calls(Op::Commit) && self.commits() == Some(Commits::ByNeed) {
+            self.changes.commits = Some(Commits::ByShare);
+        }
+    }
+
     /// Takes calls out of the mix, and returns those that it had. The others keep their proportions.
     #[doc(hidden)]
-    pub fn leave_out(&mut self, is_unwanted: impl Fn(Op) -> bool) -> Vec<Op> {
-        let had = self.shares().into_keys().filter(|&op| is_unwanted(op)).collect();
+    pub fn leave_out(&mut self, is_unwanted: impl Fn(Operation) -> bool) -> Vec<Operation> {
+        let had = self.operation_shares().into_keys().filter(|&op| is_unwanted(op)).collect();
+        self.v4_mix.retain(|&operation, _| !is_unwanted(operation));
+        let is_unwanted = |op: Op| is_unwanted(op.into());
         self.mix.retain(|&op, _| !is_unwanted(op));
         self.mix_v2.retain(|&op, _| !is_unwanted(op));
         self.sequences.retain(|it| !is_unwanted(it.first) && !is_unwanted(it.then));
@@ -90,7 +98,8 @@ impl Workload {
         overrides: &Overrides,
     ) -> Result<Option<String>, WorkloadError> {
         let needs_room = |op, access| {
-            (self.calls(op) || self.mix_v2.contains_key(&op)) && access != Access::Sequential
+            let calls = if op == Op::Read { self.reads() } else { self.calls(op) };
+            (calls || self.mix_v2.contains_key(&op)) && access != Access::Sequential
         };
         let needs_room =
             needs_room(Op::Read, self.read.access) || needs_room(Op::Write, self.write.access);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use nfsload_rpc::Version;
-use nfsload_rpc::fs::{Op, Stability};
+use nfsload_rpc::fs::{Op, Operation, Stability};
 
 use super::{Workload, WorkloadError};
 use crate::units::format_size;
@@ -16,6 +16,10 @@ impl Workload {
     /// change, for the user.
     pub fn fit_to(&mut self, version: Version) -> Result<Vec<String>, WorkloadError> {
         let mut notes = Vec::new();
+        if version == Version::V2 && !self.mix_v2.is_empty() && self.mix_v2 != self.mix {
+            self.v4_mix.clear();
+        }
+        self.check_v4_mix(version)?;
         if version == Version::V2 {
             self.check_v2_mix()?;
             self.check_v2_sizes()?;
@@ -37,6 +41,22 @@ impl Workload {
         }
         self.mix_v2.clear();
         self.check().map(|()| notes)
+    }
+
+    /// Nothing that an earlier version has could take the place of these operations.
+    fn check_v4_mix(&self, version: Version) -> Result<(), WorkloadError> {
+        let is_missing = |it: &Operation| it.op().is_none() && !version.has_operation(*it);
+        let missing: Vec<_> = self.operation_shares().into_keys().filter(is_missing).collect();
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let in_every_v4 = missing.iter().all(|&it| Version::V40.has_operation(it));
+        let (flag, them) =
+            (if in_every_v4 { "4" } else { "4.2" }, if missing.len() > 1 { "them" } else { "it" });
+        let names = missing.iter().map(|it| it.name()).collect::<Vec<_>>().join(", ");
+        Err(WorkloadError(format!(
+            "the mix has {names}, which NFSv{version} lacks; use --nfs {flag}, or leave {them} out"
+        )))
     }
 
     pub(super) fn check_v2_mix(&self) -> Result<(), WorkloadError> {

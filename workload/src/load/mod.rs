@@ -20,7 +20,7 @@ mod transfers;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Op, Reply, Request, Stability, TransferLimits};
+use nfsload_rpc::fs::{Name, Op, Reply, Request, Stability, TransferLimits};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::commits::{ByNeed, ByShare, Commits, Policy};
@@ -35,7 +35,7 @@ use self::popularity::Chooser;
 use self::transfers::Transfers;
 use crate::definition::{self, Access, Popularity};
 use crate::set::{FileSet, Handle, Location};
-use crate::source::{SetupFailure, Source, Ticket, Verdict};
+use crate::source::{Detail, SetupFailure, Source, Ticket, Verdict};
 
 const FILE_MAKERS: [Op; 4] = [Op::Create, Op::Symlink, Op::Mknod, Op::Link];
 /// How many files may wait for the second step of a sequence.
@@ -113,7 +113,7 @@ impl Load {
         };
         let stability = workload.stability();
         let mut writes = Transfers::new(Op::Write, &workload.write, limits.write_bytes, window);
-        writes.is_data_sync = stability == Stability::DataSync;
+        writes.detail = Detail::of_write(stability);
         writes.appends_in_order = set.writes_in_order;
         let policy = match workload.commits() {
             None => Policy::None,
@@ -317,6 +317,10 @@ impl Source for Load {
     #[inline(always)]
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.build_request(ticket)
+    }
+
+    fn locate(&mut self, ticket: &Ticket) -> Option<Name<'_>> {
+        Some(self.set.locate(self.subject(ticket), &mut self.locations[0]))
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use std::iter::{StepBy, Take};
 use std::ops::Range;
 
-use nfsload_rpc::fs::{Op, Reply, Request, Status};
+use nfsload_rpc::fs::{Name, Op, Reply, Request, Status};
 
 use super::Load;
 use crate::source::{Failure, SetupFailure, Source, Ticket, Verdict};
@@ -45,6 +45,10 @@ impl Source for Opener<'_> {
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.load.request(ticket)
+    }
+
+    fn locate(&mut self, ticket: &Ticket) -> Option<Name<'_>> {
+        self.load.locate(ticket)
     }
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {

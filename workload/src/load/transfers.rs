@@ -8,7 +8,7 @@ use slab::Slab;
 
 use super::popularity::{Weights, below};
 use crate::definition::{Access, Files, Io, SizeClass, TransferClass};
-use crate::source::Ticket;
+use crate::source::{Detail, Ticket};
 
 const KIB: u64 = 1024;
 
@@ -31,7 +31,7 @@ pub(super) struct Transfers {
     pub(super) access: Access,
     pub(super) block_bytes: u64,
     pub(super) call_bytes: u64,
-    pub(super) is_data_sync: bool,
+    pub(super) detail: Detail,
     /// Whether an append has one call in flight at a time.
     pub(super) appends_in_order: bool,
     in_flight_limit: u32,
@@ -53,7 +53,7 @@ impl Transfers {
             access: io.access,
             block_bytes: io.block.0,
             call_bytes,
-            is_data_sync: false,
+            detail: Detail::None,
             appends_in_order: false,
             in_flight_limit: io.biods.max(1).saturating_mul(io.block.0.div_ceil(call_bytes) as u32),
             classes: io.transfers.clone().into(),
@@ -132,8 +132,8 @@ impl Transfers {
         if transfer.is_ready {
             self.ready.push_front(id);
         }
-        let (len, is_data_sync) = (len as u32, self.is_data_sync);
-        Ticket { other: id, offset, len, is_data_sync, ..Ticket::on(self.op, transfer.rank) }
+        let (len, detail) = (len as u32, self.detail);
+        Ticket { other: id, offset, len, detail, ..Ticket::on(self.op, transfer.rank) }
     }
 
     /// Ends a call, and returns its transfer if that ends too. A failure cuts the transfer short.

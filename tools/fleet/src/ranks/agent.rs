@@ -154,7 +154,12 @@ impl State {
                 let (settings, summary) = (session.settings(), Summary::of(session));
                 let conditions =
                     summary.conditions(settings, &own_part(trial, settings), &stats, stop);
-                let result = RankResult::of(&Point::of(&stats, &conditions, Vec::new()));
+                let result = RankResult::of(&Point::of_workload(
+                    &stats,
+                    &conditions,
+                    &summary.workload,
+                    Vec::new(),
+                ));
                 return Ok(Reply::Measured { measurement: Box::new(stats), result, late_ns });
             }
             _ => {}

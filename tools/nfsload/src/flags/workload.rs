@@ -81,9 +81,11 @@ impl WorkloadFlags {
             .as_ref()
             .map(|path| input::read_pasted(path, input::MAX_BYTES, parse_mix_with_notes));
         let (filed_mix, mix_notes) = filed_mix.transpose()?.unzip();
+        let filed_mix =
+            filed_mix.map(|mix| mix.into_iter().map(|(op, it)| (op.into(), it)).collect());
         let block_sizes = self.block_file.as_ref().map(|path| input::read(path, parse_block_sizes));
         let overrides = Overrides {
-            mix: filed_mix.or(self.mix.as_ref().map(Mix::percentages)),
+            mix: None,
             block_sizes: block_sizes.transpose()?,
             io_size: self.io_size,
             file_size: self.file_size,
@@ -93,6 +95,9 @@ impl WorkloadFlags {
         let base = self.base();
         let mut workload = base.clone();
         self.set_writes(&mut workload);
+        if let Some(mix) = filed_mix.or(self.mix.as_ref().map(Mix::percentages)) {
+            workload.override_mix(mix);
+        }
         let mut notes = workload.apply(&overrides).map_err(usage)?;
         if self.existing.is_some() {
             // They are about files that would be made.
@@ -117,7 +122,7 @@ impl WorkloadFlags {
     /// A call that --mix names in so many words stays, for the session to refuse.
     fn keep_reading_calls(&self, workload: &mut Workload) -> Result<Option<String>, Error> {
         let left_out = workload.leave_out(|op| op.modifies() && self.mix.is_none());
-        if workload.shares().is_empty() {
+        if workload.operation_shares().is_empty() {
             return Err(Error::Usage(format!(
                 "--existing changes nothing, and {} has no other calls; choose another --workload",
                 workload.name

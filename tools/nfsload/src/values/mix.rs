@@ -3,18 +3,18 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 /// Weights above zero, at least one.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Mix(BTreeMap<Op, f64>);
+pub(crate) struct Mix(BTreeMap<Operation, f64>);
 
 impl Mix {
     fn total(&self) -> f64 {
         self.0.values().sum()
     }
 
-    pub(crate) fn percentages(&self) -> BTreeMap<Op, f64> {
+    pub(crate) fn percentages(&self) -> BTreeMap<Operation, f64> {
         self.0.iter().map(|(&op, weight)| (op, 100.0 * weight / self.total())).collect()
     }
 
@@ -50,13 +50,18 @@ impl FromStr for Mix {
     }
 }
 
-fn procedure(name: &str) -> Result<Op, String> {
-    Op::from_name(name).ok_or_else(|| {
-        format!("{name:?} is no NFSv3 procedure; {}", super::suggest(name, &Op::ALL.map(Op::name)))
+fn procedure(name: &str) -> Result<Operation, String> {
+    Operation::from_name(name).ok_or_else(|| {
+        Operation::explain_half(name).unwrap_or_else(|| {
+            format!(
+                "{name:?} is no NFS operation; {}",
+                super::suggest(name, &Operation::ALL.map(Operation::name))
+            )
+        })
     })
 }
 
-fn weight(op: Op, text: &str) -> Result<f64, String> {
+fn weight(op: Operation, text: &str) -> Result<f64, String> {
     let weight = text.strip_suffix('%').unwrap_or(text).parse().ok();
     weight
         .filter(|weight| *weight == 0.0 || (1e-6..=1e15).contains(weight))
@@ -72,7 +77,7 @@ mod tests {
     #[test]
     fn weights_become_percentages_and_scaling_is_mentioned() {
         let mix: Mix = "READ=3, write=1,link=0".parse().unwrap();
-        assert_eq!(mix.percentages(), [(Op::Read, 75.0), (Op::Write, 25.0)].into());
+        assert_eq!(mix.percentages(), [(Operation::Read, 75.0), (Operation::Write, 25.0)].into());
         assert!(mix.scaling_note().unwrap().contains("total 4,"));
         for whole in ["getattr", "read=33.3%,write=33.3%,link=33.4%"] {
             assert_eq!(whole.parse::<Mix>().unwrap().scaling_note(), None);
@@ -84,7 +89,9 @@ mod tests {
         for (text, advice) in [
             ("raed=1", "did you mean read?"),
             ("getatr", "did you mean getattr?"),
-            ("open=1", "choose from null, getattr"),
+            ("delegreturn=1", "choose from null, getattr"),
+            ("open=1,CLOSE=1", "sends OPEN and then CLOSE; use open"),
+            ("locku", "use lock"),
             ("read=1,read=2", "twice"),
             ("read=0", "above 0"),
             ("read=-1", "positive"),

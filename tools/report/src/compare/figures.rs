@@ -49,12 +49,12 @@ pub(super) fn of_points(title: String, sides: [Vec<&Point>; 2]) -> Pair {
         row("mean latency", false, &|it| Some(it.latency_us?.mean), &mean),
         row("p99 latency", false, &|it| it.latency_us?.shown_p99(), &p99),
     ];
-    let mut ops: Vec<_> = all().flat_map(|point| point.ops.keys()).collect();
+    let mut ops: Vec<_> = all().flat_map(|point| point.operations().map(|(op, _)| op)).collect();
     ops.sort();
     ops.dedup();
     let procedures = ops.into_iter().map(|op| {
-        let figure = |point: &Point| part(point, mean(point)?, point.ops.get(op)?);
-        row(op.name(), false, &|it| Some(it.ops.get(op)?.latency_us?.mean), &figure)
+        let figure = |point: &Point| part(point, mean(point)?, point.operation(op)?);
+        row(op.name(), false, &|it| Some(it.operation(op)?.latency_us?.mean), &figure)
     });
     let procedures = procedures.collect();
     let is_untested = |rows: &[Row]| rows.iter().any(|row| row.verdict == Verdict::CannotTell);

@@ -87,7 +87,7 @@ fn outages(page: &mut Page, report: &Report, point: &Point) {
 
 fn procedures(page: &mut Page, point: &Point) {
     page.element("h3", "By kind of operation");
-    let rows = point.ops.iter().map(|(op, it)| {
+    let rows = point.operations().map(|(op, it)| {
         let [target, actual] = [it.target_percent, it.actual_percent].map(|it| format!("{it:.1}%"));
         let counts =
             [op.name().to_owned(), target, actual, count(it.ok), count(it.failed + it.timed_out)];

@@ -19,8 +19,8 @@ pub(super) fn chart() -> Chart {
 
 pub(super) fn of_latency(point: &Point) -> Vec<DataPoint> {
     // A later version's operations are left out of `ops`, and the rest are not the whole.
-    let is_whole = point.ops.values().map(|op| op.ok).sum::<u64>() == point.calls.ok;
-    of(point.ops.values().map(|op| &op.histogram), point.latency_us.filter(|_| is_whole))
+    let is_whole = point.operations().map(|(_, op)| op.ok).sum::<u64>() == point.calls.ok;
+    of(point.operations().map(|(_, op)| &op.histogram), point.latency_us.filter(|_| is_whole))
 }
 
 pub(super) fn of_service(point: &Point) -> Vec<DataPoint> {

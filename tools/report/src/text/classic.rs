@@ -1,6 +1,6 @@
 //! The report and the summary line that users of LADDIS and SFS know.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use nfsload_workload::{Layout, Names};
 
 use super::facts::paragraph;
@@ -89,9 +89,12 @@ fn procedures(report: &Report, point: &Point) -> String {
         row(WIDTHS, ["procedure", "mix", "mix", "count", "count", "ms", "ms", "ms", "time"]),
     ];
     let time_us = |result: &OpResult| result.ok as f64 * result.latency_us.map_or(0.0, |l| l.mean);
-    let all_us: f64 = point.ops.values().map(time_us).sum();
-    for op in Op::ALL.into_iter().filter(|&op| report.config.nfs.has(op)) {
-        let result = point.ops.get(&op);
+    let all_us: f64 = point.operations().map(|(_, result)| time_us(result)).sum();
+    for op in Operation::ALL.into_iter().filter(|&op| report.config.nfs.has_operation(op)) {
+        if op.op().is_none() && point.operation(op).is_none() {
+            continue;
+        }
+        let result = point.operation(op);
         let share = |of: &dyn Fn(&OpResult) -> f64| format!("{:.1}%", result.map_or(0.0, of));
         let count = |of: fn(&OpResult) -> u64| result.map_or(0, of).to_string();
         let time = |of: fn(Latency) -> Option<f64>| {
@@ -180,10 +183,17 @@ mod tests {
     fn a_row_has_the_deviation_the_interval_and_the_share_of_time() {
         let mut case = Case::paced();
         let reads = [1_000_000, 5_000_000].repeat(5_000).into_iter().collect();
-        case.measured.ops.get_mut(&Op::Read).unwrap().latency = reads;
+        case.measured.ops.get_mut(&Operation::Read).unwrap().latency = reads;
         let mut point = case.point();
         point.ci95_basis = crate::Ci95Basis::Batches;
-        point.ops.get_mut(&Op::Read).unwrap().latency_us.as_mut().unwrap().mean_ci95 = Some(39.0);
+        point
+            .ops
+            .get_mut(&nfsload_rpc::fs::Op::Read)
+            .unwrap()
+            .latency_us
+            .as_mut()
+            .unwrap()
+            .mean_ci95 = Some(39.0);
         let text = classic_report(&by_the_rules(), &point, "x");
         let row = |name| words(text.lines().find(|line| line.starts_with(name)).unwrap());
         assert_eq!(row("read "), "read 50.0% 50.0% 50000 0 3.000 2.000 0.039 75.0%");

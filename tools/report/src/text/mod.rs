@@ -78,7 +78,7 @@ pub fn labelled(label: &str, text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use nfsload_rpc::fs::Op;
+    use nfsload_rpc::fs::Operation;
 
     use super::*;
     use crate::fixture::{Case, all_taking};
@@ -114,8 +114,8 @@ mod tests {
     #[test]
     fn extreme_points_fit_the_terminal() {
         let mut huge = Case::paced();
-        huge.outcomes(Op::Read).ok = 1 << 50;
-        huge.outcomes(Op::Write).failed = 1 << 49;
+        huge.outcomes(Operation::Read).ok = 1 << 50;
+        huge.outcomes(Operation::Write).failed = 1 << 49;
         huge.measured.unsent = 1 << 55;
         huge.measured.completed = 1 << 40;
         huge.measured.read_bytes = 1 << 60;

@@ -1,6 +1,6 @@
 //! The summary of one point. The verdict comes last, where the eye rests in a terminal.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 use super::facts::{Fact, fact, paragraph, paragraphs};
 use super::tables;
@@ -63,7 +63,10 @@ fn calls(calls: &Calls) -> String {
 fn wire_calls(point: &Point) -> Option<String> {
     let operations = point.slots.map(|_| point.calls.sent()).filter(|&sent| sent > 0)?;
     let each = point.wire_calls.values().sum::<u64>() as f64 / operations as f64;
-    let is_added = |name: &str| Op::ALL.iter().all(|op| op.name() != name);
+    let is_added = |name: &str| {
+        Operation::from_name(name)
+            .is_none_or(|op| point.operation(op).is_none() && op.op().is_none())
+    };
     let added = point.wire_calls.iter().filter(|(name, _)| is_added(name));
     let added: Vec<_> = added.map(|(name, &calls)| format!("{name} {}", count(calls))).collect();
     let colon = if added.is_empty() { "" } else { ": " };

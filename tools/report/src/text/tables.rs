@@ -52,7 +52,7 @@ pub(super) fn procedures(point: &Point) -> String {
     let names =
         ["procedure", "target", "actual", "ok", "errors", "mean", "±95%", "p50", "p99", "p99.9"];
     let mut lines = vec![row(WIDTHS, names)];
-    for (op, result) in &point.ops {
+    for (op, result) in point.operations() {
         let [target, actual] =
             [result.target_percent, result.actual_percent].map(|share| format!("{share:.1}%"));
         let ok = count_within(result.ok, 11);

@@ -116,7 +116,7 @@ impl Evidence<'_> {
 #[cfg(test)]
 mod tests {
     use nfsload_engine::Outage;
-    use nfsload_rpc::fs::Op;
+    use nfsload_rpc::fs::Operation;
 
     use crate::Limit;
     use crate::fixture::{Case, SECOND_NS, all_taking};
@@ -136,7 +136,10 @@ mod tests {
             let (address, length_ns) = ([10, 0, 0, 1].into(), scale * SECOND_NS / 10);
             let outage = Outage { target: 0, address, start_ns: 0, length_ns, ended: true };
             assert_eq!(limit_with(|case| case.measured.outages.push(outage)), limit);
-            assert_eq!(limit_with(|case| case.outcomes(Op::Read).timed_out = scale * 10), limit);
+            assert_eq!(
+                limit_with(|case| case.outcomes(Operation::Read).timed_out = scale * 10),
+                limit
+            );
             for kind in ["jukebox_retry", "grace_retry"] {
                 let retries = [(kind.into(), scale * 100)];
                 assert_eq!(limit_with(|case| case.measured.incidents = retries.into()), limit);

@@ -18,7 +18,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use nfsload_engine::TrialStats;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Operation, two_maps};
 
 pub(crate) use self::grants::{CREDITS_LIMITED, SLOTS_LIMITED};
 pub(crate) use self::limit::QUEUEING;
@@ -37,7 +37,7 @@ struct Evidence<'a> {
     measured: &'a TrialStats,
     conditions: &'a Conditions,
     calls: Calls,
-    ops: &'a BTreeMap<Op, OpResult>,
+    ops: BTreeMap<Operation, &'a OpResult>,
     client: &'a Client,
     latency_us: Option<Latency>,
     /// Summed over the shards.
@@ -52,7 +52,7 @@ impl Point {
             measured,
             conditions,
             calls: self.calls,
-            ops: &self.ops,
+            ops: two_maps::join(&self.ops, &self.v4_ops).collect(),
             client: &self.client,
             latency_us: self.latency_us,
             total_ns: measured.shards.iter().map(|shard| shard.time.total_ns).sum(),

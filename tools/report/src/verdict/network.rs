@@ -1,7 +1,7 @@
 //! The network's part in a limit, real or emulated. What the user added is no fault of the client's.
 
 use nfsload_engine::ShardStats;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 use super::Evidence;
 use super::client::{NOTABLE, share_of_calls};
@@ -72,7 +72,8 @@ impl Evidence<'_> {
         let calls = self.per_second(self.measured.completed);
         let [read, written] = [self.measured.read_bytes, self.measured.write_bytes]
             .map(|bytes| self.per_second(bytes));
-        let listings = [Op::Readdir, Op::Readdirplus].iter().filter_map(|op| self.ops.get(op));
+        let listings =
+            [Operation::Readdir, Operation::Readdirplus].iter().filter_map(|op| self.ops.get(op));
         let listed = self.per_second(listings.map(|result| result.ok).sum()) * LISTING_BYTES;
         let held = |data_bytes: f64, header_bytes: f64| {
             let bits = 8.0 * (data_bytes + calls * header_bytes);

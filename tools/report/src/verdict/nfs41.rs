@@ -37,7 +37,7 @@ pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
-    use nfsload_rpc::fs::Op;
+    use nfsload_rpc::fs::Operation;
 
     use crate::fixture::Case;
 
@@ -49,7 +49,7 @@ mod tests {
     fn io_errors_point_to_open_files_only_in_nfs41() {
         for (failed, slots) in [(1, None), (1, Some(128)), (5_000, None), (5_000, Some(128))] {
             let mut case = Case::paced();
-            case.outcomes(Op::Read).failed = failed;
+            case.outcomes(Operation::Read).failed = failed;
             (case.measured.failures, case.measured.slots) = ([("IO".into(), failed)].into(), slots);
             assert_eq!(crate::text::point(&case.point()).contains("--open-files"), slots.is_some());
         }

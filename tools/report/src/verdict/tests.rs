@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use nfsload_engine::{Outage, TrialStats};
 use nfsload_pacing::Network;
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation};
 
 use crate::fixture::{Case, SECOND_NS, all_taking};
 use crate::{Finding, Limit, Point};
@@ -135,12 +135,12 @@ fn the_window_is_the_limit_while_the_server_does_not_queue() {
 #[test]
 fn one_percent_of_errors_is_invalid_and_the_commonest_cause_comes_first() {
     let mut case = Case::paced();
-    case.outcomes(Op::Write).ok = 49_000;
-    case.outcomes(Op::Write).failed = 900;
-    case.outcomes(Op::Write).timed_out = 99;
+    case.outcomes(Operation::Write).ok = 49_000;
+    case.outcomes(Operation::Write).failed = 900;
+    case.outcomes(Operation::Write).timed_out = 99;
     case.measured.failures = [("IO".into(), 1), ("NOSPC".into(), 899)].into();
     expect(&case, Limit::Rate, &[], &["errors"]);
-    case.outcomes(Op::Write).timed_out = 100;
+    case.outcomes(Operation::Write).timed_out = 100;
     let point = expect(&case, Limit::Rate, &["too_many_errors"], &[]);
     assert!(point.problems[0].message.contains("NOSPC (899), timed out (100), IO (1)."));
 }
@@ -148,7 +148,7 @@ fn one_percent_of_errors_is_invalid_and_the_commonest_cause_comes_first() {
 #[test]
 fn unsent_calls_do_not_dilute_the_errors() {
     let mut case = Case::paced();
-    case.outcomes(Op::Read).timed_out = 2_000;
+    case.outcomes(Operation::Read).timed_out = 2_000;
     case.measured.unsent = 10_000_000;
     expect(&case, Limit::Server, &["too_many_errors"], &["unsent_calls"]);
 }
@@ -156,12 +156,12 @@ fn unsent_calls_do_not_dilute_the_errors() {
 #[test]
 fn a_share_may_miss_by_one_and_a_half_points() {
     let mut case = Case::paced();
-    (case.outcomes(Op::Read).ok, case.outcomes(Op::Write).ok) = (51_500, 48_500);
+    (case.outcomes(Operation::Read).ok, case.outcomes(Operation::Write).ok) = (51_500, 48_500);
     expect(&case, Limit::Rate, &[], &[]);
-    case.outcomes(Op::Read).ok += 10;
+    case.outcomes(Operation::Read).ok += 10;
     let point = expect(&case, Limit::Rate, &["mix_missed"], &[]);
     assert!(!point.problems[0].message.contains("run longer"));
-    (case.outcomes(Op::Read).ok, case.outcomes(Op::Write).ok) = (6, 5);
+    (case.outcomes(Operation::Read).ok, case.outcomes(Operation::Write).ok) = (6, 5);
     let point = expect(&case, Limit::Rate, &["mix_missed"], &[]);
     assert!(point.problems[0].message.contains("run longer"));
 }
@@ -254,7 +254,7 @@ fn replies_dropped_by_our_socket_are_blamed_on_the_client() {
     case.measured.incidents.insert("socket_buffer_drop".into(), 1);
     expect(&case, Limit::Server, &[], &warnings);
     case.measured.incidents.insert("socket_buffer_drop".into(), 2_000);
-    case.outcomes(Op::Read).timed_out = 2_000;
+    case.outcomes(Operation::Read).timed_out = 2_000;
     let point = expect(&case, Limit::Client, &["too_many_errors", "client_fell_short"], &warnings);
     assert!(point.problems.iter().all(|found| found.message.contains("net.core.rmem_max")));
     case.measured.incidents = [("reassembly_drop".into(), 2_000)].into();

@@ -1,6 +1,6 @@
 //! Where the server did other work than the workload's label promises.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 
 use super::{Evidence, count_if_any};
 use crate::number::{bytes, count, fraction, percent};
@@ -24,7 +24,7 @@ pub(super) fn upkeep_calls(evidence: &Evidence<'_>) -> Option<String> {
 
 pub(super) fn appends_overwrote(evidence: &Evidence<'_>) -> Option<String> {
     let (writes, overwritten) =
-        (evidence.ops.get(&Op::Write)?.ok, evidence.measured.overwritten_appends);
+        (evidence.ops.get(&Operation::Write)?.ok, evidence.measured.overwritten_appends);
     (fraction(overwritten, writes) > 0.1).then(|| {
         format!(
             "{} writes that were to append overwrote instead, because the files had reached their \
@@ -49,9 +49,10 @@ pub(super) fn uncommitted_data(evidence: &Evidence<'_>) -> Option<String> {
 }
 
 pub(super) fn small_working_set(evidence: &Evidence<'_>) -> Option<String> {
-    let reads = evidence.conditions.target_shares.get(&Op::Read)?;
+    let reads = [Operation::Read, Operation::ReadPlus].iter().filter_map(|op| evidence.ops.get(op));
+    let reads: f64 = reads.map(|result| result.target_percent).sum();
     let size = evidence.measured.working_bytes;
-    (*reads >= MAIN_PERCENT && (1..CACHED_BYTES).contains(&size)).then(|| {
+    (reads >= MAIN_PERCENT && (1..CACHED_BYTES).contains(&size)).then(|| {
         format!(
             "The working set is only {}, which any server holds in memory, so these READs measure \
              its cache. To reach its storage, make the set larger than its memory with --files \

@@ -1,5 +1,5 @@
 use nfsload_engine::{Samples, TrialStats};
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use proptest::collection::vec;
 use proptest::prelude::*;
 
@@ -42,7 +42,7 @@ fn sent_interval(start_ns: u64, times_ns: &[u64]) -> Interval<PackedSamples> {
 
 fn sent_measurement(times_ns: &[u64]) -> TrialStats<PackedSamples> {
     let mut measurement = <TrialStats>::default();
-    let reads = measurement.ops.entry(Op::Read).or_default();
+    let reads = measurement.ops.entry(Operation::Read).or_default();
     (reads.outcomes.ok, reads.latency) =
         (times_ns.len() as u64, times_ns.iter().copied().collect());
     postcard::from_bytes(&postcard::to_stdvec(&measurement).unwrap()).unwrap()
@@ -74,7 +74,7 @@ proptest! {
         }
         let all = ranks.concat();
         prop_assert_eq!([total.outcomes().ok, log.1[0].outcomes.ok], [all.len() as u64; 2]);
-        assert_same(&total.ops[&Op::Read].latency, Samples::fine(), &all);
+        assert_same(&total.ops[&Operation::Read].latency, Samples::fine(), &all);
         assert_same(&log.1[0].latency, Samples::coarse(), &all);
     }
 }

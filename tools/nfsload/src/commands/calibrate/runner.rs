@@ -3,9 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use nfsload_engine::{
-    Error, Interval, Observer, RawSample, Session, Settings, Stamps, Task, Trial,
-};
+use nfsload_engine::{Error, Interval, Observer, RawCall, Session, Settings, Stamps, Task, Trial};
 use nfsload_fleet::Measured;
 use nfsload_report::{Limit, Point};
 
@@ -143,7 +141,7 @@ impl Observer for Runner {
 
     fn interval(&mut self, _: bool, _: &Interval) {}
 
-    fn raw_samples(&mut self, _: usize, samples: &[RawSample]) {
+    fn raw_calls(&mut self, _: usize, samples: &[RawCall]) {
         let early = samples.iter().filter(|call| call.due_ns < self.record_until_ns);
         self.sent_ns.extend(
             early.map(|call| (call.due_ns + call.latency_ns).saturating_sub(call.service_ns)),

@@ -130,7 +130,7 @@ impl PeakFlags {
         (search.accuracy, search.auto_duration) = (self.accuracy, self.auto_duration);
         search.cautious = workload.file_count(Some(1e9)) != workload.file_count(Some(1.0));
         search.trial_seconds = self.timing.duration.as_secs_f64();
-        if workload.shares().values().filter(|&&share| share > 0.0).count() > 1 {
+        if workload.operation_shares().values().filter(|&&share| share > 0.0).count() > 1 {
             search.fewest_calls = search.fewest_calls.max(CALLS_TO_MEET_A_MIX);
         }
         search.budget_seconds = self.budget.map(|budget| budget.as_secs_f64());

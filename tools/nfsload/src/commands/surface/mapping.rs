@@ -96,7 +96,7 @@ impl Mapping {
         let seed = self.study.grid().seed(sample, &known.collect::<Vec<_>>());
         let log = state.logs.get(&sample).cloned().unwrap_or_default();
         let ended = curve.with_fleet(|fleet, curve| {
-            if whole.calls_sent.is_empty() {
+            if whole.operations_sent().is_empty() {
                 (whole.config.driver, whole.config.seed) =
                     (fleet.summary().driver, plan.settings.seed);
                 whole.hosts = fleet.hosts();
@@ -106,8 +106,10 @@ impl Mapping {
                 state.save().unwrap_or_else(|error| curve.console.labelled("Warning", &error));
             })
         });
-        let Report { calls_sent, warnings, peak, .. } = curve.report;
-        add_calls(&mut whole.calls_sent, &calls_sent);
+        let mut sent = curve.report.operations_sent();
+        let Report { warnings, peak, .. } = curve.report;
+        add_calls(&mut sent, &whole.operations_sent());
+        whole.set_operations_sent(sent);
         whole.warnings.extend(warnings);
         for note in curve.progress.notes() {
             if !whole.notes.contains(note) {
