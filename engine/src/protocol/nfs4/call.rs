@@ -9,18 +9,27 @@ use crate::transport::ConnectionId;
 
 pub(super) type Call = crate::protocol::Call<CallState>;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// Those up to `ReclaimComplete` take a slot, as do those from `Request` on.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
-    /// The OPEN that a source's READ or WRITE needs first.
+    /// The OPEN that a source's call needs first.
     Open,
     /// The same after a restart, for a file that was open.
     Reclaim,
     TestStateid,
-    /// The CLOSE that ends a source's CREATE.
-    CloseCreated,
+    GetLayout,
+    GetDevice,
+    /// Only a name: it goes as a `Part`.
+    CommitLayout,
+    /// A release that ends a source's call, as CLOSE does a CREATE.
+    Finish,
     Close,
     ReturnDelegation,
     FreeStateid,
+    ConfirmOpen,
+    Unlock,
+    ReleaseLockOwner,
+    ReturnLayout,
     Renew,
     /// A lone SEQUENCE, to learn the number of a slot in doubt.
     Probe,
@@ -28,52 +37,58 @@ pub(super) enum Kind {
     ExchangeId,
     CreateSession,
     BindConnection,
+    BindBackChannel,
     DestroySession,
     DestroyClient,
+    /// Only names: what `ExchangeId`, `CreateSession` and `Renew` are in NFSv4.0.
+    SetClientId,
+    ConfirmClientId,
+    RenewClientId,
     /// A source's NULL, the one call that is no COMPOUND.
     Null,
-    /// The COMPOUND of any other request of a source.
+    /// A part of a transfer, for a data server of NFSv3.
+    PartV3,
+    /// The COMPOUND of a source's request that needs no state.
     #[default]
     Request,
     /// The same under an open stateid.
     Io,
+    /// Each of these three has a release ready, which is to end it.
+    Create,
+    OpenOnce,
+    Lock,
+    Part,
 }
 
 impl Kind {
     /// Of those that are no request, in order.
+    #[rustfmt::skip]
     pub(super) const NAMES: [&str; Kind::Null as usize] = [
-        "open",
-        "open_reclaim",
-        "test_stateid",
-        "close",
-        "close",
-        "delegreturn",
-        "free_stateid",
-        "sequence",
-        "sequence",
-        "reclaim_complete",
-        "exchange_id",
-        "create_session",
-        "bind_conn_to_session",
-        "destroy_session",
-        "destroy_clientid",
+        "open", "open_reclaim", "test_stateid", "layoutget", "getdeviceinfo", "layoutcommit",
+        "close", "close", "delegreturn", "free_stateid", "open_confirm", "locku",
+        "release_lockowner", "layoutreturn", "sequence", "sequence", "reclaim_complete",
+        "exchange_id", "create_session", "bind_conn_to_session", "bind_conn_to_session",
+        "destroy_session", "destroy_clientid", "setclientid", "setclientid_confirm", "renew",
     ];
 
     #[inline(always)]
     pub(super) fn is_request(self) -> bool {
-        matches!(self, Kind::Request | Kind::Io)
+        self >= Kind::Request
     }
 
     pub(super) fn is_release(self) -> bool {
-        matches!(
-            self,
-            Kind::CloseCreated | Kind::Close | Kind::ReturnDelegation | Kind::FreeStateid
-        )
+        (Kind::Finish..=Kind::ReturnLayout).contains(&self)
     }
 
     #[inline(always)]
     pub(super) fn has_slot(self) -> bool {
-        self.is_request() || self as u8 <= Kind::ReclaimComplete as u8
+        self.is_request() || self <= Kind::ReclaimComplete
+    }
+
+    /// Whether NFSv4.0 orders it by its owner, whose last reply the server keeps.
+    pub(super) fn has_owner(self) -> bool {
+        use Kind::*;
+        matches!(self, Open | Reclaim | Create | OpenOnce | Lock) || self.is_release()
     }
 }
 
@@ -83,7 +98,7 @@ pub(crate) struct CallState {
     /// Whether it has its slot already: it is a probe, or a replay of that slot's last call.
     pub(super) keeps_slot: bool,
     pub(super) slot: Slot,
-    /// The open file that it uses, or the release that it sends. For a probe, [`STEPPED_BACK`] or 0.
+    /// The open file that it uses, its release, or its part. For a probe, [`STEPPED_BACK`] or 0.
     pub(super) item: u32,
 }
 
@@ -94,9 +109,10 @@ pub(super) const STEPPED_BACK: u32 = 1;
 /// not worth the server's cache.
 #[inline(always)]
 pub(super) fn is_cached(call: &Call) -> bool {
+    use Kind::*;
     match call.state.kind {
-        Kind::Request => call.ticket.op.modifies() && call.ticket.op != Op::Write,
-        Kind::Io | Kind::Null | Kind::Renew | Kind::Probe | Kind::TestStateid => false,
+        Request => call.ticket.op.modifies() && call.ticket.op != Op::Write,
+        Io | Null | Renew | Probe | TestStateid | GetLayout | GetDevice | Part | PartV3 => false,
         _ => true,
     }
 }
