@@ -1,10 +1,11 @@
 //! Any bytes from a server: as a stream of records, as a message over RDMA, and as the results of each procedure.
 #![no_main]
 
-use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op, Reply};
+use nfsload_rpc::fs::{Operation, Body, Listed, MAX_HANDLE_BYTES, Op, Reply};
 use nfsload_rpc::message::accept_reply;
 use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
+use nfsload_rpc::nfs41::v42::V4Body;
 use nfsload_rpc::nfs41::{Results, Sequence, SessionId};
 use nfsload_rpc::record::RecordReader;
 use nfsload_rpc::xdr::{Decoder, Malformed};
@@ -12,6 +13,7 @@ use nfsload_rpc::{Codec, mount, portmap, rdma};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     let (op, piece_bytes, bytes) = input;
+    let _ = v42_results(Operation::ALL[usize::from(op) % Operation::COUNT], bytes, piece_bytes.into());
     let op = Op::ALL[usize::from(op) % Op::COUNT];
     check(Nfs2::decode(op, &mut Decoder::new(bytes)));
     check(Nfs3::decode(op, &mut Decoder::new(bytes)));
@@ -44,6 +46,16 @@ fn compound_results(op: Op, bytes: &[u8]) -> Result<(), Malformed> {
     }
     let _ = (fresh()?.opened(), fresh()?.lease(), fresh()?.client_id());
     fresh()?.sequence(&Sequence { session: SessionId::default(), number: 0, slot: 0 }).map(drop)
+}
+
+fn v42_results(operation: Operation, bytes: &[u8], skipped: usize) -> Result<(), Malformed> {
+    let reply = Results::new(Decoder::with_skipped(bytes, skipped))?.v4_reply(operation, 16..4096)?;
+    match V4Body::of(operation, &reply.body).expect("it was accepted") {
+        V4Body::Segments(segments) => assert!(segments.count() <= bytes.len()),
+        V4Body::Names { names, .. } => assert!(names.count() <= bytes.len()),
+        _ => {}
+    }
+    Ok(())
 }
 
 fn set_up_results(bytes: &[u8]) {

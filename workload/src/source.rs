@@ -1,6 +1,7 @@
 //! The contract between a shard and whatever supplies its calls.
 
 use std::fmt;
+use std::ops::Range;
 
 use nfsload_rpc::fs::{Body, Name, Op, Operation, Reply, Request, Stability, Status, V4Request};
 
@@ -75,8 +76,17 @@ impl Ticket {
 
     #[doc(hidden)]
     pub fn for_v4_request(request: &V4Request<'_>) -> Self {
-        let len = if let V4Request::ReadPlus { len, .. } = *request { len } else { 0 };
-        Self { len, ..Self::v4(request.operation(), 0) }
+        let ticket = Self::v4(request.operation(), 0);
+        match *request {
+            V4Request::ReadPlus { offset, len, .. } => Self { offset, len, ..ticket },
+            _ => ticket,
+        }
+    }
+
+    /// What a READ_PLUS asks for.
+    #[doc(hidden)]
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.offset + u64::from(self.len)
     }
 
     #[inline]

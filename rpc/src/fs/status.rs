@@ -100,6 +100,11 @@ statuses! {
     PNFS_NO_LAYOUT = 10080, "no layout covers that I/O";
     WRONG_TYPE = 10083, "wrong type of file";
     DELEG_REVOKED = 10087, "the delegation was revoked";
+    UNION_NOTSUPP = 10090, "that kind of content is not supported";
+    OFFLOAD_DENIED = 10091, "the copy is not allowed";
+    OFFLOAD_NO_REQS = 10094, "the server can't copy synchronously";
+    NOXATTR = 10095, "no such extended attribute";
+    XATTR2BIG = 10096, "the extended attribute is too large";
 }
 
 impl Status {

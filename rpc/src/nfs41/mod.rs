@@ -11,6 +11,8 @@ mod owners;
 pub mod pnfs;
 mod results;
 mod sessions;
+#[doc(hidden)]
+pub mod v42;
 
 pub use self::arguments::{Compound, WRITE_TRAILER};
 #[doc(hidden)]

@@ -4,6 +4,7 @@ mod common;
 mod nfs2;
 mod nfs3;
 mod nfs41;
+mod nfs42;
 mod rdma;
 mod record;
 mod setup;
