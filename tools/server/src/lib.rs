@@ -37,5 +37,5 @@ mod responder;
 pub use config::{Backend, Config, ServiceDist, ServiceModel};
 pub use error::Error;
 pub use net::Server;
-pub use protocol::nfs41::StateCounts;
+pub use protocol::nfs4::StateCounts;
 pub use responder::Responder;

@@ -14,7 +14,7 @@ use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Prebuilt, Procedures};
-use crate::protocol::nfs41::{self, Clients, Compound, Params, StateCounts};
+use crate::protocol::nfs4::{self, Clients, Compound, Params, StateCounts};
 use crate::protocol::rpc::{self, Header, MAX_CALL_BYTES, MAX_HEAD_BYTES, Refusal};
 
 /// With its headers, a reply of this much data fits in a datagram.
@@ -31,7 +31,7 @@ pub struct Responder {
     params: Params,
     /// Locked before the file system.
     clients: Arc<Mutex<Clients>>,
-    cache: nfs41::ResultCache,
+    cache: nfs4::ResultCache,
     pub(crate) headroom: Headroom,
 }
 
@@ -74,10 +74,10 @@ impl Responder {
             mounts: Arc::default(),
             write_verifier: instance,
             max_transfer_bytes: MAX_TRANSFER_BYTES,
-            last_version: nfs41::VERSION,
+            last_version: nfs4::VERSION,
             clients: Arc::new(Mutex::new(Clients::new(config, &params, headroom.clone()))),
             params,
-            cache: nfs41::ResultCache::default(),
+            cache: nfs4::ResultCache::default(),
             headroom,
         }
     }
@@ -153,8 +153,8 @@ impl Responder {
         match (header.program, header.version) {
             (NFS_PROGRAM, nfs3::VERSION) => self.nfs3(&header, input, out).map(|()| true),
             (NFS_PROGRAM, nfs2::VERSION) => self.nfs2(&header, input, out).map(|()| true),
-            (NFS_PROGRAM, nfs41::VERSION) if self.last_version == nfs41::VERSION => {
-                self.nfs41((&header, call_bytes), input, out).map(|()| true)
+            (NFS_PROGRAM, nfs4::VERSION) if self.last_version == nfs4::VERSION => {
+                self.nfs4((&header, call_bytes), input, out).map(|()| true)
             }
             (NFS_PROGRAM, _) => {
                 Err(Refusal::Version { low: nfs2::VERSION, high: self.last_version })
@@ -208,15 +208,15 @@ impl Responder {
     }
 
     #[inline(never)]
-    fn nfs41(
+    fn nfs4(
         &mut self,
         (header, call_bytes): (&Header<'_>, usize),
         input: &mut Decoder<'_>,
         out: &mut Output<'_>,
     ) -> Result<(), Refusal> {
         match header.procedure {
-            nfs41::NULL => return Ok(()),
-            nfs41::COMPOUND => {}
+            nfs4::NULL => return Ok(()),
+            nfs4::COMPOUND => {}
             _ => return Err(Refusal::Procedure),
         }
         let (caller, write_verifier) = (header.caller, self.write_verifier);

@@ -4,5 +4,5 @@ mod common;
 pub(crate) mod mount;
 pub(crate) mod nfs2;
 pub(crate) mod nfs3;
-pub(crate) mod nfs41;
+pub(crate) mod nfs4;
 pub(crate) mod rpc;
