@@ -5,25 +5,32 @@ use std::time::Duration;
 
 use nfsload_engine::{Error, Poll, Settings, Target, host};
 use nfsload_rpc::Transport;
-use nfsload_server::{Backend, Config, Server, ServiceDist, ServiceModel};
+use nfsload_server::{
+    Backend, Config, LayoutType, Options, Pnfs, Server, ServiceDist, ServiceModel,
+};
 
 /// Files besides the connections: some for each shard, and some for the process and the server.
 const FILES_PER_SHARD: usize = 4;
 const OTHER_FILES: usize = 32;
 
 pub fn start(config: Config) -> Result<Server, Error> {
-    Server::start_within(config, host::available_memory_bytes)
+    start_with_options(config, &Options::default())
+}
+
+#[doc(hidden)]
+pub fn start_with_options(config: Config, options: &Options) -> Result<Server, Error> {
+    Server::start_within(config, options, host::available_memory_bytes)
         .map_err(|error| Error::Failed(error.to_string()))
 }
 
-/// Returns the target that names it too.
+/// One that suits `settings`. Returns the target that names it too.
 pub(crate) fn start_on(
     cpu: usize,
-    poll: Poll,
+    settings: &Settings,
     backend: Backend,
     service_time: Option<Duration>,
 ) -> Result<(Server, Target), Error> {
-    let server = start(Config {
+    let config = Config {
         cpus: vec![cpu],
         backend,
         service: service_time.map(|time| ServiceModel {
@@ -32,9 +39,12 @@ pub(crate) fn start_on(
             workers: 1,
         }),
         memory_limit_bytes: default_memory_bytes(),
-        spin: poll == Poll::Spin,
+        spin: settings.poll == Poll::Spin,
         ..Config::default()
-    })?;
+    };
+    let mut options = Options::default();
+    options.pnfs = settings.pnfs.then(|| Pnfs::new(LayoutType::FlexFiles));
+    let server = start_with_options(config, &options)?;
     let target = url(server.address()).parse().map_err(Error::Failed)?;
     Ok((server, target))
 }
@@ -42,7 +52,11 @@ pub(crate) fn start_on(
 /// With the server in this process, both ends of each TCP connection count against its limit.
 pub(crate) fn check_file_limit(settings: &Settings) -> Result<(), Error> {
     let connections = settings.connections;
-    let needed = 2 * connections + FILES_PER_SHARD * settings.shard_cpus.len() + OTHER_FILES;
+    let data_servers =
+        if settings.pnfs { Pnfs::new(LayoutType::FlexFiles).data_servers } else { 0 };
+    let needed = 2 * connections * (1 + data_servers)
+        + FILES_PER_SHARD * settings.shard_cpus.len()
+        + OTHER_FILES;
     let limit = host::raise_file_limit();
     if settings.transport == Transport::Tcp && needed as u64 > limit {
         return Err(Error::Failed(format!(

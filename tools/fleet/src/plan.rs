@@ -28,7 +28,7 @@ impl Plan {
     /// Starts the built-in server if it is wanted, once the options are known to be sound.
     pub fn new(mut settings: Settings, options: HostOptions) -> Result<Self, Error> {
         let (server_cpu, notes) = options.apply(&mut settings)?;
-        let start = |cpu| built_in::start_on(cpu, settings.poll, Backend::Memory, None);
+        let start = |cpu| built_in::start_on(cpu, &settings, Backend::Memory, None);
         let (server, own) = server_cpu.map(start).transpose()?.unzip();
         let rank = world::rank();
         settings.share = Share { rank, ranks: world::ranks(), has_common_servers: own.is_none() };
@@ -62,7 +62,7 @@ impl Plan {
         let placement = constraints.place(&host::Topology::of_this_host())?;
         let cpu = placement.server_cpu.expect("a built-in server was asked for");
         settings.poll = resolve_poll(self.options.poll, !placement.shares_a_cpu());
-        let (server, target) = built_in::start_on(cpu, settings.poll, Backend::Null, service_time)?;
+        let (server, target) = built_in::start_on(cpu, &settings, Backend::Null, service_time)?;
         settings.targets = vec![target];
         (settings.shard_cpus, settings.connections) = (placement.shard_cpus, placement.connections);
         (settings.spread, settings.sources) = (Vec::new(), Vec::new());

@@ -11,6 +11,8 @@ pub enum Error {
     CpuNotAllowed { cpu: usize, allowed: Vec<usize> },
     #[error("the service-time queue cannot have {workers} workers: choose from 1 to {most}")]
     Workers { workers: usize, most: usize },
+    #[error("cannot serve these layouts: {0}")]
+    Layouts(&'static str),
     #[error("cannot start a server thread: {0}; check the limits on open files and processes")]
     Thread(io::Error),
 }

@@ -26,16 +26,20 @@
 
 mod backend;
 mod config;
+mod counts;
 mod error;
 mod headroom;
 mod net;
+mod options;
 mod output;
 mod protocol;
 mod queue;
 mod responder;
 
 pub use config::{Backend, Config, ServiceDist, ServiceModel};
+pub use counts::{IoCounts, PnfsCounts};
 pub use error::Error;
 pub use net::Server;
-pub use protocol::nfs4::StateCounts;
+pub use options::{LayoutType, Options, Pnfs};
+pub use protocol::nfs4::{Callback, StateCounts};
 pub use responder::Responder;

@@ -60,6 +60,14 @@ impl<'a> Output<'a> {
         self.u32(bytes.len() as u32).bytes(bytes).zeros(padding(bytes.len()))
     }
 
+    /// An opaque whose body is whole words of XDR.
+    pub(crate) fn nested(&mut self, body: impl FnOnce(&mut Self)) -> &mut Self {
+        let start = self.u32(0).position();
+        body(self);
+        self.patch(start - 4, (self.position() - start) as u32);
+        self
+    }
+
     /// Replaces the word that starts `distance` bytes before the end.
     #[inline]
     pub(crate) fn patch_back(&mut self, distance: usize, value: u32) -> &mut Self {

@@ -1,5 +1,6 @@
 //! The server without its network: a call's bytes in, its reply's bytes out.
 
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -7,14 +8,17 @@ use nfsload_rpc::NFS_PROGRAM;
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::Decoder;
 
-use crate::backend::{MAX_TRANSFER_BYTES, Memory, Null};
+use crate::backend::{DataServer, MAX_TRANSFER_BYTES, Memory, Null};
 use crate::config::{Backend, Config};
+use crate::counts::{Event, PnfsCounts, Tally};
+use crate::error::Error;
 use crate::headroom::Headroom;
+use crate::options::Options;
 use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Prebuilt, Procedures};
-use crate::protocol::nfs4::{self, Clients, Compound, Params, StateCounts};
+use crate::protocol::nfs4::{self, Callback, Clients, Compound, Origin, Params, StateCounts};
 use crate::protocol::rpc::{self, Header, MAX_CALL_BYTES, MAX_HEAD_BYTES, Refusal};
 
 /// With its headers, a reply of this much data fits in a datagram.
@@ -33,6 +37,11 @@ pub struct Responder {
     clients: Arc<Mutex<Clients>>,
     cache: nfs4::ResultCache,
     pub(crate) headroom: Headroom,
+    /// That of the messages being answered.
+    pub(crate) origin: Origin,
+    /// With pNFS, the metadata server's and then each data server's.
+    tallies: Arc<[Tally]>,
+    data_server_verifiers: Vec<u64>,
 }
 
 #[derive(Clone)]
@@ -55,20 +64,39 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Responder {
     /// The address, the CPUs, the service model and spinning don't matter here.
     pub fn new(config: &Config) -> Self {
-        Self::within(config, Headroom::default())
+        Self::within(config, &Options::default(), Headroom::default())
     }
 
-    pub(crate) fn within(config: &Config, headroom: Headroom) -> Self {
-        let instance = rand::random();
+    /// Its layouts name the port of `config`, or 2049 if that is 0.
+    pub fn with_options(config: &Config, options: &Options) -> Result<Self, Error> {
+        Self::check(config, options).map(|()| Self::within(config, options, Headroom::default()))
+    }
+
+    pub(crate) fn check(config: &Config, options: &Options) -> Result<(), Error> {
+        let Some(pnfs) = options.pnfs else { return Ok(()) };
+        let clash = || {
+            let taken = pnfs.data_server_at(config.listen.ip());
+            taken.map(|_| "a data server would have the address of the metadata server")
+        };
+        pnfs.fault().or_else(clash).map_or(Ok(()), |fault| Err(Error::Layouts(fault)))
+    }
+
+    /// The options have been checked.
+    pub(crate) fn within(config: &Config, options: &Options, headroom: Headroom) -> Self {
+        let instance: u64 = rand::random();
         let store = match config.backend {
             Backend::Null => Store::Null(Arc::new(Prebuilt::new(instance, MAX_TRANSFER_BYTES))),
             Backend::Memory => {
                 let mut memory = Memory::new(config.memory_limit_bytes, instance);
                 memory.headroom = headroom.clone();
+                memory.commits_for_data_servers =
+                    options.pnfs.is_some_and(|it| it.commit_through_mds);
                 Store::Memory(Arc::new(Mutex::new(memory)))
             }
         };
-        let params = Params::new(config, instance);
+        let params = Params::new(config, options, instance);
+        let data_servers = options.pnfs.map_or(0, |pnfs| pnfs.data_servers as u64);
+        let servers = options.pnfs.map_or(0, |pnfs| 1 + pnfs.data_servers);
         Self {
             store,
             mounts: Arc::default(),
@@ -79,6 +107,11 @@ impl Responder {
             params,
             cache: nfs4::ResultCache::default(),
             headroom,
+            origin: Origin::default(),
+            tallies: (0..servers).map(|_| Tally::default()).collect(),
+            data_server_verifiers: (1..=data_servers)
+                .map(|number| instance ^ number << 48)
+                .collect(),
         }
     }
 
@@ -97,6 +130,18 @@ impl Responder {
     /// Returns false, having appended nothing, if the message is not an RPC call.
     pub fn answer(&mut self, call: &[u8], reply: &mut Vec<u8>) -> bool {
         self.respond_in_full(call, reply).is_some()
+    }
+
+    pub(crate) fn origin_of(&self, address: IpAddr, connection: u64) -> Origin {
+        let data_server = self.params.pnfs.and_then(|pnfs| pnfs.data_server_at(address));
+        Origin { data_server, connection: Some(connection) }
+    }
+
+    /// Takes a message that is no call, and may be the reply to a callback.
+    pub(crate) fn take_reply(&self, message: &[u8]) {
+        if let Some(connection) = self.origin.connection {
+            lock(&self.clients).take_reply(connection, message);
+        }
     }
 
     /// Appends the reply with its trailing zeros, and returns whether an NFS procedure ran.
@@ -150,6 +195,9 @@ impl Responder {
     fn dispatch(&mut self, input: &mut Decoder<'_>, out: &mut Output<'_>) -> Result<bool, Refusal> {
         let call_bytes = rpc::XID_AND_TYPE_BYTES + input.rest().len();
         let header = rpc::header(input)?;
+        if let Some(index) = self.origin.data_server {
+            return self.data_server(index, (&header, call_bytes), input, out).map(|()| true);
+        }
         match (header.program, header.version) {
             (NFS_PROGRAM, nfs3::VERSION) => self.nfs3(&header, input, out).map(|()| true),
             (NFS_PROGRAM, nfs2::VERSION) => self.nfs2(&header, input, out).map(|()| true),
@@ -219,22 +267,94 @@ impl Responder {
             nfs4::COMPOUND => {}
             _ => return Err(Refusal::Procedure),
         }
-        let (caller, write_verifier) = (header.caller, self.write_verifier);
-        let Self { store, params, clients, cache, .. } = self;
-        Ok(match store {
-            Store::Null(_) => {
-                let (fs, clients) = (&mut Null, None);
-                Compound { fs, out, clients, cache, params, caller, write_verifier, call_bytes }
-                    .run(input)
+        let (caller, write_verifier) = (header.caller, self.verifier_here());
+        let Self { store, params, clients, cache, origin, tallies, .. } = self;
+        let tally = tallies.get(origin.data_server.map_or(0, |index| index + 1));
+        // Not a closure, since the file system's type differs.
+        macro_rules! run {
+            ($fs:expr, $clients:expr) => {{
+                let (fs, clients, origin, error_body) = ($fs, $clients, *origin, Vec::new());
+                Compound {
+                    fs,
+                    out,
+                    clients,
+                    cache,
+                    params,
+                    caller,
+                    write_verifier,
+                    call_bytes,
+                    origin,
+                    tally,
+                    error_body,
+                }
+                .run(input)
+            }};
+        }
+        let Store::Memory(memory) = store else { return Ok(run!(&mut Null, None)?) };
+        let clients = &mut *lock(clients);
+        clients.tick();
+        let memory = &mut *lock(memory);
+        Ok(match (origin.data_server, &params.pnfs, tally) {
+            (Some(index), Some(pnfs), Some(tally)) => {
+                run!(&mut DataServer { memory, pnfs, index, caller, tally }, Some(clients))
+            }
+            _ => run!(memory, Some(clients)),
+        }?)
+    }
+
+    /// Where COMMIT goes to the metadata server, all must have its verifier (RFC 8881, 13.7).
+    fn verifier_here(&self) -> u64 {
+        match (self.origin.data_server, &self.params.pnfs) {
+            (Some(index), Some(pnfs)) if !pnfs.commit_through_mds => {
+                self.data_server_verifiers[index]
+            }
+            _ => self.write_verifier,
+        }
+    }
+
+    /// A data server has one version of NFS, and no MOUNT.
+    #[inline(never)]
+    fn data_server(
+        &mut self,
+        index: usize,
+        (header, call_bytes): (&Header<'_>, usize),
+        input: &mut Decoder<'_>,
+        out: &mut Output<'_>,
+    ) -> Result<(), Refusal> {
+        let pnfs = self.params.pnfs.as_ref().filter(|_| header.program == NFS_PROGRAM);
+        let pnfs = pnfs.ok_or(Refusal::Program)?;
+        let version = if pnfs.has_v4_data_servers() { nfs4::VERSION } else { nfs3::VERSION };
+        if header.version != version {
+            return Err(Refusal::Version { low: version, high: version });
+        } else if version == nfs4::VERSION {
+            return self.nfs4((header, call_bytes), input, out);
+        }
+        let op = *Op::ALL.get(header.procedure as usize).ok_or(Refusal::Procedure)?;
+        let (max_transfer_bytes, write_verifier) = (self.max_transfer_bytes, self.verifier_here());
+        let Ok(call) = &Call::decode(op, input, max_transfer_bytes) else {
+            return Err(Refusal::Arguments);
+        };
+        let (caller, tally) = (header.caller, &self.tallies[index + 1]);
+        match op {
+            Op::Read => tally.add(Event::Read),
+            Op::Write => tally.add(Event::Write),
+            Op::Commit => tally.add(Event::Commit),
+            _ => {}
+        }
+        match &self.store {
+            Store::Null(prebuilt) => {
+                prebuilt.run(op, call, out);
+                if matches!(op, Op::Write | Op::Commit) {
+                    out.rewind(out.position() - size_of_val(&write_verifier));
+                    out.u64(write_verifier);
+                }
             }
             Store::Memory(memory) => {
-                let mut clients = lock(clients);
-                clients.tick();
-                let (fs, clients) = (&mut *lock(memory), Some(&mut *clients));
-                Compound { fs, out, clients, cache, params, caller, write_verifier, call_bytes }
-                    .run(input)
+                let fs = &mut DataServer { memory: &mut lock(memory), pnfs, index, caller, tally };
+                Procedures { fs, out, caller, write_verifier, max_transfer_bytes }.run(call);
             }
-        }?)
+        }
+        Ok(())
     }
 
     #[cold]
@@ -269,6 +389,57 @@ impl Responder {
     /// Forgets every open and delegation.
     pub fn revoke_stateids(&mut self) {
         lock(&self.clients).revoke_states();
+    }
+
+    /// Answers a message that came to `address`, on the connection of that number.
+    ///
+    /// Returns false, having appended nothing, if it is not a call: the reply to a callback, say.
+    pub fn answer_at(
+        &mut self,
+        address: IpAddr,
+        connection: u64,
+        message: &[u8],
+        reply: &mut Vec<u8>,
+    ) -> bool {
+        self.origin = self.origin_of(address, connection);
+        let is_call = self.answer(message, reply);
+        if !is_call {
+            self.take_reply(message);
+        }
+        self.origin = Origin::default();
+        is_call
+    }
+
+    /// Takes the connection out of every back channel.
+    pub fn close_connection(&self, connection: u64) {
+        lock(&self.clients).close_connection(connection);
+    }
+
+    /// The connection and the RPC message of a callback, if a session with an idle back channel
+    /// has a use for it. One that was lost with its connection is sent again first.
+    pub fn call_back(&self, kind: Callback) -> Option<(u64, Vec<u8>)> {
+        lock(&self.clients).call_back(kind, &self.params)
+    }
+
+    /// Gives the data server at `address` another write verifier. It keeps its data and sessions.
+    pub fn restart_data_server(&mut self, address: IpAddr) {
+        let verifier = match (self.origin_of(address, 0).data_server, &self.params.pnfs) {
+            (Some(_), Some(pnfs)) if pnfs.commit_through_mds => &mut self.write_verifier,
+            (Some(index), _) => &mut self.data_server_verifiers[index],
+            (None, _) => return,
+        };
+        *verifier = verifier.wrapping_add(1);
+    }
+
+    pub fn pnfs_counts(&self) -> PnfsCounts {
+        let mut counts = lock(&self.clients).pnfs_counts();
+        let mut servers = self.tallies.iter().map(Tally::read);
+        counts.metadata_server = servers.next().unwrap_or_default();
+        counts.data_servers = servers.collect();
+        if let Store::Memory(memory) = &self.store {
+            lock(memory).count_uncommitted(&mut counts);
+        }
+        counts
     }
 
     pub fn state_counts(&self) -> StateCounts {

@@ -1,8 +1,12 @@
 //! What a file system offers, in terms that belong to no one version of NFS.
 
+mod cluster;
+mod data_server;
 mod memory;
 mod null;
 
+pub(crate) use cluster::{READER_UID, data_handle, file_handle, synthetic_owner};
+pub(crate) use data_server::DataServer;
 pub(crate) use memory::Memory;
 use nfsload_rpc::fs::Status;
 pub(crate) use null::Null;
@@ -93,6 +97,21 @@ pub(crate) struct Sattr {
     pub modified: SetTime,
 }
 
+/// `stable_how`
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stable {
+    Unstable,
+    DataSync,
+    FileSync,
+}
+
+impl Stable {
+    #[inline]
+    pub(crate) fn from_number(number: u32) -> Option<Self> {
+        [Self::Unstable, Self::DataSync, Self::FileSync].get(number as usize).copied()
+    }
+}
+
 /// A name within a directory: `diropargs`.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct DirOp<'a> {
@@ -167,6 +186,12 @@ pub(crate) trait FileSystem {
     fn read(&self, file: &[u8], offset: u64, count: u32, out: &mut Output<'_>);
     /// `data` is shorter than `count` only for a file system that asked not to be shown it.
     fn write(&mut self, file: &[u8], offset: u64, count: u32, data: &[u8]) -> Outcome<()>;
+    /// The same at an offset and a count. Only a data server minds how stable it is to be.
+    #[inline(always)]
+    fn write_as(&mut self, _: Stable, file: &[u8], at: (u64, u32), data: &[u8]) -> Outcome<()> {
+        self.write(file, at.0, at.1, data)
+    }
+    fn commit(&mut self, file: &[u8]) -> Outcome<()>;
     fn create(&mut self, at: DirOp<'_>, new: New<'_>, set: &Sattr, by: Owner) -> Outcome<Object>;
     fn remove(&mut self, dirop: DirOp<'_>) -> Outcome<()>;
     fn remove_directory(&mut self, dirop: DirOp<'_>) -> Outcome<()>;
@@ -175,4 +200,8 @@ pub(crate) trait FileSystem {
     /// Offers the entries after `cookie`, and returns whether the listing is complete.
     fn list(&self, directory: &[u8], cookie: u64, take: TakeEntry<'_>) -> Outcome<bool>;
     fn space(&self) -> Space;
+    /// Learns that data servers have written up to `end`. Returns the size, if that changes it.
+    fn commit_layout(&mut self, _file: &[u8], _end: u64) -> Outcome<Option<u64>> {
+        Ok(None)
+    }
 }

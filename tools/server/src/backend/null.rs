@@ -56,6 +56,10 @@ impl FileSystem for Null {
         Ok(())
     }
 
+    fn commit(&mut self, _: &[u8]) -> Outcome<()> {
+        Ok(())
+    }
+
     fn create(&mut self, _: DirOp<'_>, new: New<'_>, _: &Sattr, _: Owner) -> Outcome<Object> {
         Ok(object(new.kind(), 2))
     }

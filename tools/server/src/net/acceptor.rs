@@ -1,4 +1,4 @@
-//! The listening socket, whose connections are dealt to the threads in turn.
+//! The listening sockets, whose connections are dealt to the threads in turn.
 
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -9,9 +9,12 @@ use mio::Waker;
 use mio::net::{TcpListener, TcpStream};
 use socket2::{Domain, Socket, Type};
 
+use super::FIRST_CONNECTION;
+
 /// What a thread can be told.
 pub(super) enum Message {
-    Serve(TcpStream),
+    Serve { connection: usize, stream: TcpStream },
+    CallBack { connection: usize, call: Vec<u8> },
     Stop,
 }
 
@@ -30,6 +33,11 @@ impl ThreadHandle {
     }
 }
 
+/// The one that serves a connection.
+pub(super) fn thread_of(connection: usize, handles: &[ThreadHandle]) -> &ThreadHandle {
+    &handles[(connection - FIRST_CONNECTION) % handles.len()]
+}
+
 pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     if address.is_ipv6() {
@@ -46,28 +54,31 @@ pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 pub(super) struct Acceptor {
-    pub listener: TcpListener,
+    pub listeners: Vec<TcpListener>,
     handles: Vec<ThreadHandle>,
-    accepted: usize,
+    /// None is used twice, since held replies and callbacks can outlive their connection.
+    next_connection: usize,
     /// Connections may be waiting that no event will announce, as after running out of descriptors.
     pub must_retry: bool,
 }
 
 impl Acceptor {
-    pub(super) fn new(listener: TcpListener, handles: Vec<ThreadHandle>) -> Self {
-        Self { listener, handles, accepted: 0, must_retry: false }
+    pub(super) fn new(listeners: Vec<TcpListener>, handles: Vec<ThreadHandle>) -> Self {
+        Self { listeners, handles, next_connection: FIRST_CONNECTION, must_retry: false }
     }
 
     pub(super) fn accept_all(&mut self) {
-        loop {
-            match self.listener.accept() {
-                Ok((stream, _)) => {
-                    let handle = &self.handles[self.accepted % self.handles.len()];
-                    handle.send(Message::Serve(stream));
-                    self.accepted += 1;
-                }
-                Err(error) => return self.must_retry = error.kind() != ErrorKind::WouldBlock,
-            }
+        self.must_retry = false;
+        for listener in &self.listeners {
+            let error = loop {
+                let (connection, stream) = match listener.accept() {
+                    Ok((stream, _)) => (self.next_connection, stream),
+                    Err(error) => break error,
+                };
+                thread_of(connection, &self.handles).send(Message::Serve { connection, stream });
+                self.next_connection += 1;
+            };
+            self.must_retry |= error.kind() != ErrorKind::WouldBlock;
         }
     }
 }

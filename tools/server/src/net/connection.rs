@@ -1,6 +1,7 @@
 //! One client's TCP connection.
 
 use std::io::{self, ErrorKind, Read};
+use std::net::IpAddr;
 
 use mio::event::Event;
 use mio::net::TcpStream;
@@ -13,6 +14,7 @@ use super::recipient::Recipient;
 use super::send_buffer::SendBuffer;
 use super::service::Service;
 use crate::headroom::Use;
+use crate::protocol::nfs4::Origin;
 use crate::protocol::rpc::{MAX_CALL_BYTES, MAX_HEAD_BYTES};
 use crate::responder::Responder;
 
@@ -30,6 +32,7 @@ const TURN_BYTES: usize = 256 << 10;
 
 pub(super) struct Connection {
     stream: TcpStream,
+    origin: Origin,
     reader: RecordReader,
     replies: Replies,
     /// Input that was received but that there was no room to answer. It comes before any more.
@@ -49,13 +52,20 @@ struct Replies {
     connection: usize,
     send_buffer: SendBuffer,
     held_bytes: usize,
+    was_called_back: bool,
 }
 
 impl Replies {
     #[inline(always)]
     fn answer(&mut self, call: &mut Decoder<'_>, service: &mut Service) -> io::Result<()> {
         let (start, buffer) = self.send_buffer.begin();
+        let message = call.rest();
         let Some(info) = service.responder.respond(call, buffer) else {
+            if self.was_called_back {
+                self.send_buffer.take_message(start);
+                service.responder.take_reply(message);
+                return Ok(());
+            }
             // RPC has no reply to what is not a call, and silence would leave the peer waiting.
             return Err(ErrorKind::InvalidData.into());
         };
@@ -81,11 +91,17 @@ impl Replies {
 }
 
 impl Connection {
-    pub(super) fn new(id: usize, stream: TcpStream, responder: &Responder) -> Self {
+    pub(super) fn new(id: usize, stream: TcpStream, local: IpAddr, responder: &Responder) -> Self {
         Self {
             stream,
+            origin: responder.origin_of(local, id as u64),
             reader: RecordReader::new(responder.keep_bytes(), MAX_CALL_BYTES),
-            replies: Replies { connection: id, send_buffer: SendBuffer::default(), held_bytes: 0 },
+            replies: Replies {
+                connection: id,
+                send_buffer: SendBuffer::default(),
+                held_bytes: 0,
+                was_called_back: false,
+            },
             backlog: Vec::new(),
             readable: false,
             writable: true,
@@ -110,6 +126,13 @@ impl Connection {
         self.replies.send_buffer.finish(start, reply.trailing_zeros);
     }
 
+    pub(super) fn call_back(&mut self, call: &[u8]) {
+        let (start, buffer) = self.replies.send_buffer.begin();
+        buffer.extend_from_slice(call);
+        self.replies.send_buffer.finish(start, 0);
+        self.replies.was_called_back = true;
+    }
+
     /// Whether another turn would get somewhere without a new event.
     pub(super) fn has_work(&self) -> bool {
         self.replies.has_room() && (!self.backlog.is_empty() || self.readable && !self.input_ended)
@@ -122,6 +145,7 @@ impl Connection {
 
     /// Receives, answers and sends. After an error the connection must be closed.
     pub(super) fn serve(&mut self, service: &mut Service, buffer: &mut Vec<u8>) -> io::Result<()> {
+        service.responder.origin = self.origin;
         self.flush()?;
         let mut taken_bytes = 0;
         while taken_bytes < TURN_BYTES && self.has_work() {

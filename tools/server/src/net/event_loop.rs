@@ -17,7 +17,7 @@ use super::recipient::Recipient;
 use super::service::Service;
 use super::timer::Timer;
 use super::udp::Endpoint;
-use super::{DATAGRAMS, FIRST_CONNECTION, LISTENER, TIMER, WAKER};
+use super::{DATAGRAMS, LISTENER, TIMER, WAKER};
 use crate::headroom::Use;
 
 /// With `spin`, how long the thread polls after a call and before a departure.
@@ -33,9 +33,7 @@ pub(super) struct EventLoop {
     acceptor: Option<Acceptor>,
     udp: Endpoint,
     service: Service,
-    /// By an id that is never used twice, since held replies can outlive their connection.
     connections: BTreeMap<usize, Box<Connection>>,
-    next_id: usize,
     /// The connections that get the next turns.
     ready: Vec<usize>,
     spin: bool,
@@ -59,7 +57,6 @@ impl EventLoop {
             acceptor: None,
             service,
             connections: BTreeMap::new(),
-            next_id: FIRST_CONNECTION,
             ready: Vec::new(),
             spin,
             spin_until: Instant::now(),
@@ -69,7 +66,9 @@ impl EventLoop {
 
     /// Makes this the thread that accepts for all.
     pub(super) fn accept(&mut self, mut acceptor: Acceptor) -> io::Result<()> {
-        self.poll.registry().register(&mut acceptor.listener, LISTENER, Interest::READABLE)?;
+        for listener in &mut acceptor.listeners {
+            self.poll.registry().register(listener, LISTENER, Interest::READABLE)?;
+        }
         self.acceptor = Some(acceptor);
         Ok(())
     }
@@ -129,7 +128,13 @@ impl EventLoop {
     fn read_messages(&mut self) -> bool {
         while let Ok(message) = self.messages.try_recv() {
             match message {
-                Message::Serve(stream) => self.add_connection(stream),
+                Message::Serve { connection, stream } => self.add_connection(connection, stream),
+                Message::CallBack { connection: id, call } => {
+                    if let Some(connection) = self.connections.get_mut(&id) {
+                        connection.call_back(&call);
+                        self.ready.push(id);
+                    }
+                }
                 Message::Stop => return false,
             }
         }
@@ -137,15 +142,15 @@ impl EventLoop {
     }
 
     /// A socket that can't be watched, or that there is no memory for, is closed, which tells its client.
-    fn add_connection(&mut self, mut stream: TcpStream) {
-        let (id, interest) = (self.next_id, Interest::READABLE | Interest::WRITABLE);
+    fn add_connection(&mut self, id: usize, mut stream: TcpStream) {
+        let interest = Interest::READABLE | Interest::WRITABLE;
         let responder = &self.service.responder;
         if responder.headroom.take(responder.keep_bytes() as u64, Use::Connection)
             && self.poll.registry().register(&mut stream, Token(id), interest).is_ok()
+            && let Ok(address) = stream.local_addr()
         {
-            let connection = Connection::new(id, stream, &self.service.responder);
+            let connection = Connection::new(id, stream, address.ip(), responder);
             self.connections.insert(id, Box::new(connection));
-            self.next_id += 1;
         }
     }
 
@@ -175,6 +180,7 @@ impl EventLoop {
                 return connection.has_work();
             }
             self.connections.remove(id);
+            self.service.responder.close_connection(*id as u64);
             false
         });
         self.spin_until = Instant::now() + SPIN;

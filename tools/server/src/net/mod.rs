@@ -5,31 +5,33 @@ mod connection;
 mod delay;
 mod event_loop;
 mod overhead;
+mod recaller;
 mod recipient;
 mod send_buffer;
 mod service;
 mod timer;
 mod udp;
 
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::net::SocketAddr;
-use std::sync::mpsc::channel;
+use std::sync::mpsc::{Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use acceptor::{Acceptor, Message, ThreadHandle};
+use acceptor::{Acceptor, Message};
 use core_affinity::CoreId;
 use event_loop::EventLoop;
 use mio::Token;
 use mio::net::TcpListener;
 use overhead::Overhead;
+use recaller::Recaller;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use service::Service;
 use socket2::Socket;
 
 use crate::headroom::Headroom;
 use crate::queue::MAX_WORKERS;
-use crate::{Config, Error};
+use crate::{Callback, Config, Error, Options, PnfsCounts, Responder, StateCounts};
 
 const WAKER: Token = Token(0);
 const LISTENER: Token = Token(1);
@@ -45,41 +47,62 @@ const PORT_ATTEMPTS: usize = 100;
 pub struct Server {
     address: SocketAddr,
     overhead: Overhead,
-    handles: Vec<ThreadHandle>,
+    recaller: Recaller,
+    /// Dropping it ends the thread that recalls layouts.
+    recalls: Option<Sender<()>>,
     threads: Vec<JoinHandle<()>>,
 }
 
 impl Server {
     /// Returns once the server listens. Raises the process's soft limit on open files.
     pub fn start(config: Config) -> Result<Server, Error> {
-        Self::start_with(config, Headroom::default())
+        Self::start_with_options(config, &Options::default())
+    }
+
+    /// The same. Data servers listen for TCP on their own addresses, at the same port.
+    pub fn start_with_options(config: Config, options: &Options) -> Result<Server, Error> {
+        Self::start_with(config, options, Headroom::default())
     }
 
     /// The same, but it refuses work while the process has few `available_bytes` of memory.
     #[doc(hidden)]
-    pub fn start_within(config: Config, available_bytes: fn() -> u64) -> Result<Server, Error> {
-        Self::start_with(config, Headroom::new(available_bytes))
+    pub fn start_within(
+        config: Config,
+        options: &Options,
+        available_bytes: fn() -> u64,
+    ) -> Result<Server, Error> {
+        Self::start_with(config, options, Headroom::new(available_bytes))
     }
 
-    fn start_with(config: Config, headroom: Headroom) -> Result<Server, Error> {
+    fn start_with(
+        mut config: Config,
+        options: &Options,
+        headroom: Headroom,
+    ) -> Result<Server, Error> {
         check(&config)?;
+        Responder::check(&config, options)?;
         // The usual soft limit of 1,024 is too few. If this fails, accepting waits for room.
         let Rlimit { maximum, .. } = getrlimit(Resource::Nofile);
         let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-        let cannot_listen = |cause| Error::Listen { address: config.listen, cause };
-        let (listener, sockets) =
-            listen(config.listen, config.cpus.len().max(1)).map_err(cannot_listen)?;
-        let address = listener.local_addr().map_err(cannot_listen)?;
+        let (address, listeners, sockets) = listen(&config, options)?;
+        config.listen = address;
 
-        let service = Service::new(&config, headroom);
+        let service = Service::new(&config, options, headroom);
         let new_loop = |udp| EventLoop::new(service.clone(), udp, config.spin);
         let loops: Result<(Vec<_>, Vec<_>), _> = sockets.into_iter().map(new_loop).collect();
         let (mut loops, handles) = loops.map_err(Error::Thread)?;
-        loops[0].accept(Acceptor::new(listener, handles.clone())).map_err(Error::Thread)?;
+        loops[0].accept(Acceptor::new(listeners, handles.clone())).map_err(Error::Thread)?;
 
-        let mut server = Server { address, overhead: service.overhead, handles, threads: vec![] };
+        let (overhead, recaller) =
+            (service.overhead, Recaller { responder: service.responder, handles });
+        let mut server = Server { address, overhead, recaller, recalls: None, threads: vec![] };
         for (index, event_loop) in loops.into_iter().enumerate() {
             server.threads.push(spawn(event_loop, config.cpus.get(index).copied())?);
+        }
+        if let Some(gap) = options.recall_every {
+            let (recalls, thread) = server.recaller.clone().spawn(gap).map_err(Error::Thread)?;
+            server.recalls = Some(recalls);
+            server.threads.push(thread);
         }
         Ok(server)
     }
@@ -96,9 +119,27 @@ impl Server {
     }
 }
 
+/// For this project's tests. These change without notice.
+#[doc(hidden)]
+impl Server {
+    /// Returns whether there was a client to call.
+    pub fn call_back(&self, kind: Callback) -> bool {
+        self.recaller.call_back(kind)
+    }
+
+    pub fn pnfs_counts(&self) -> PnfsCounts {
+        self.recaller.responder.pnfs_counts()
+    }
+
+    pub fn state_counts(&self) -> StateCounts {
+        self.recaller.responder.state_counts()
+    }
+}
+
 impl Drop for Server {
     fn drop(&mut self) {
-        for handle in &self.handles {
+        self.recalls = None;
+        for handle in &self.recaller.handles {
             handle.send(Message::Stop);
         }
         for thread in self.threads.drain(..) {
@@ -108,17 +149,36 @@ impl Drop for Server {
     }
 }
 
-/// A TCP listener, and a UDP socket for each thread on the same port.
-fn listen(address: SocketAddr, threads: usize) -> io::Result<(TcpListener, Vec<Socket>)> {
-    let attempts = if address.port() == 0 { PORT_ATTEMPTS } else { 1 };
-    for _ in 0..attempts {
-        let listener = acceptor::listen(address)?;
-        match udp::bind(listener.local_addr()?, threads) {
-            Err(error) if error.kind() == ErrorKind::AddrInUse => {}
-            sockets => return Ok((listener, sockets?)),
+/// The address with its port, the TCP listeners, and a UDP socket for each thread.
+type Sockets = (SocketAddr, Vec<TcpListener>, Vec<Socket>);
+
+fn listen(config: &Config, options: &Options) -> Result<Sockets, Error> {
+    let mut attempts = if config.listen.port() == 0 { PORT_ATTEMPTS } else { 1 };
+    loop {
+        attempts -= 1;
+        match listen_once(config, options) {
+            Err(Error::Listen { cause, .. })
+                if attempts > 0 && cause.kind() == ErrorKind::AddrInUse => {}
+            outcome => return outcome,
         }
     }
-    Err(ErrorKind::AddrInUse.into())
+}
+
+fn listen_once(config: &Config, options: &Options) -> Result<Sockets, Error> {
+    let cannot_listen = |address| move |cause| Error::Listen { address, cause };
+    let first = acceptor::listen(config.listen).map_err(cannot_listen(config.listen))?;
+    let address = first.local_addr().map_err(cannot_listen(config.listen))?;
+    let sockets =
+        udp::bind(address, config.cpus.len().max(1)).map_err(cannot_listen(config.listen))?;
+    let mut listeners = vec![first];
+    // A listener on every address has those of the data servers too.
+    if let Some(pnfs) = options.pnfs.filter(|_| !address.ip().is_unspecified()) {
+        for ip in (0..pnfs.data_servers).flat_map(|server| pnfs.addresses(server)) {
+            let address = SocketAddr::from((ip, address.port()));
+            listeners.push(acceptor::listen(address).map_err(cannot_listen(address))?);
+        }
+    }
+    Ok((address, listeners, sockets))
 }
 
 fn check(config: &Config) -> Result<(), Error> {

@@ -3,7 +3,7 @@
 use super::delay::DelayQueue;
 use super::overhead::Overhead;
 use crate::headroom::Headroom;
-use crate::{Config, Responder};
+use crate::{Config, Options, Responder};
 
 /// Each thread has a clone.
 #[derive(Clone)]
@@ -14,10 +14,10 @@ pub(super) struct Service {
 }
 
 impl Service {
-    pub(super) fn new(config: &Config, headroom: Headroom) -> Self {
+    pub(super) fn new(config: &Config, options: &Options, headroom: Headroom) -> Self {
         let overhead = Overhead::default();
         let delay = config.service.as_ref().map(|model| DelayQueue::new(model, overhead.clone()));
-        Self { responder: Responder::within(config, headroom), delay, overhead }
+        Self { responder: Responder::within(config, options, headroom), delay, overhead }
     }
 
     /// The queue in which an NFS reply must wait. Without one, this thread takes the overhead now.

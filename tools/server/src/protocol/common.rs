@@ -10,7 +10,6 @@ pub(super) type Decoded<T> = Result<T, Malformed>;
 
 /// For names and paths: a long one gets NAMETOOLONG, which says more than GARBAGE_ARGS.
 pub(super) const UNLIMITED: usize = u32::MAX as usize;
-pub(super) const FILE_SYNC: u32 = 2;
 /// Cookies stay good for as long as their directory exists, so there is nothing to verify.
 pub(super) const COOKIE_VERIFIER: u64 = 0;
 /// The end of a listing, and `eof`.

@@ -17,7 +17,7 @@ const CALL: u32 = 0;
 const REPLY: u32 = 1;
 const MSG_ACCEPTED: u32 = 0;
 const MSG_DENIED: u32 = 1;
-const MAX_AUTH_BYTES: usize = 400;
+pub(crate) const MAX_AUTH_BYTES: usize = 400;
 const MAX_MACHINE_BYTES: usize = 255;
 const MAX_GROUPS: u32 = 16;
 const NOBODY: Owner = Owner { uid: 65534, gid: 65534 };
@@ -115,4 +115,23 @@ pub(crate) fn refuse(xid: u32, refusal: Refusal, out: &mut Output<'_>) {
     for &word in words {
         out.u32(word);
     }
+}
+
+/// Writes the header of a callback to a program, version and procedure.
+pub(crate) fn call(xid: u32, to: [u32; 3], credential: &(u32, Vec<u8>), out: &mut Output<'_>) {
+    out.u32(xid).u32(CALL).u32(RPC_VERSION).u32(to[0]).u32(to[1]).u32(to[2]);
+    out.u32(credential.0).opaque(&credential.1).u32(AUTH_NONE).opaque(&[]);
+}
+
+/// Reads the XID, if the message is a reply.
+pub(crate) fn reply_xid(input: &mut Decoder<'_>) -> Option<u32> {
+    let xid = input.u32().ok()?;
+    (input.u32() == Ok(REPLY)).then_some(xid)
+}
+
+/// Reads from after [`reply_xid`] up to the results, and fails if there are none.
+pub(crate) fn accepted(input: &mut Decoder<'_>) -> Result<(), Malformed> {
+    const SUCCESS: u32 = 0;
+    let (status, _flavor, _verifier) = (input.u32()?, input.u32()?, input.opaque(MAX_AUTH_BYTES)?);
+    if (status, input.u32()?) == (MSG_ACCEPTED, SUCCESS) { Ok(()) } else { Err(Malformed) }
 }

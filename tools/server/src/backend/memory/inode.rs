@@ -2,8 +2,9 @@
 
 use nfsload_rpc::fs::Status;
 
+use super::contents::Contents;
 use super::directory::Directory;
-use super::pages::{PAGE_BYTES, Pages};
+use super::pages::PAGE_BYTES;
 use crate::backend::{Attributes, Kind, MAX_FILE_BYTES, New, Outcome, Owner, Sattr, SetTime, Time};
 
 /// About what an inode takes, with its share of the tree that holds it.
@@ -15,7 +16,7 @@ pub(super) struct Inode {
 }
 
 pub(super) enum Body {
-    File { pages: Pages, verifier: Option<u64> },
+    File { contents: Contents, verifier: Option<u64> },
     Directory(Directory),
     Symlink(Box<[u8]>),
     Special,
@@ -25,8 +26,12 @@ impl Inode {
     pub(super) fn new(new: New<'_>, id: u64, parent: u64, owner: Owner, now: Time) -> Self {
         let mut attributes = Attributes::new(new.kind(), id, owner, now);
         let body = match new {
-            New::File | New::GuardedFile => Body::File { pages: Pages::default(), verifier: None },
-            New::ExclusiveFile(key) => Body::File { pages: Pages::default(), verifier: Some(key) },
+            New::File | New::GuardedFile => {
+                Body::File { contents: Contents::default(), verifier: None }
+            }
+            New::ExclusiveFile(key) => {
+                Body::File { contents: Contents::default(), verifier: Some(key) }
+            }
             New::Directory => {
                 attributes.size = PAGE_BYTES;
                 Body::Directory(Directory::new(parent))
@@ -60,9 +65,9 @@ impl Inode {
         }
     }
 
-    pub(super) fn pages(&self) -> Outcome<&Pages> {
+    pub(super) fn contents(&self) -> Outcome<&Contents> {
         match &self.body {
-            Body::File { pages, .. } => Ok(pages),
+            Body::File { contents, .. } => Ok(contents),
             Body::Directory(_) => Err(Status::ISDIR),
             _ => Err(Status::INVAL),
         }
@@ -74,11 +79,11 @@ impl Inode {
     }
 
     pub(super) fn write(&mut self, offset: u64, data: &[u8], now: Time) {
-        if let Body::File { pages, .. } = &mut self.body
+        if let Body::File { contents, .. } = &mut self.body
             && !data.is_empty()
         {
-            pages.write(offset, data);
-            self.attributes.used_bytes = pages.used_bytes();
+            contents.write(offset, data);
+            self.attributes.used_bytes = contents.used_bytes();
             self.attributes.size = self.attributes.size.max(offset + data.len() as u64);
             self.mark_modified(now);
         }
@@ -109,12 +114,12 @@ impl Inode {
     }
 
     fn resize(&mut self, size: u64, now: Time) -> Outcome<()> {
-        let Body::File { pages, .. } = &mut self.body else { return Err(Status::INVAL) };
+        let Body::File { contents, .. } = &mut self.body else { return Err(Status::INVAL) };
         if size > MAX_FILE_BYTES {
             return Err(Status::FBIG);
         }
-        pages.truncate(size);
-        self.attributes.used_bytes = pages.used_bytes();
+        contents.truncate(size);
+        self.attributes.used_bytes = contents.used_bytes();
         self.attributes.size = size;
         self.mark_modified(now);
         Ok(())

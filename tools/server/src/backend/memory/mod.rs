@@ -1,7 +1,9 @@
 //! A file system in memory.
 
+mod contents;
 mod directory;
 mod inode;
+mod mirrors;
 mod pages;
 #[cfg(test)]
 mod tests;
@@ -11,6 +13,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use inode::{Body, INODE_BYTES, Inode};
+pub(super) use mirrors::Placement;
 use nfsload_rpc::fs::Status;
 use tree::{is_dot, name_cost_bytes};
 
@@ -19,7 +22,7 @@ use super::{
     MAX_PATH_BYTES, New, Object, Outcome, Owner, Sattr, Space, TakeEntry,
 };
 use crate::headroom::Headroom;
-use crate::output::{Output, padding};
+use crate::output::Output;
 
 const ROOT: u64 = 1;
 
@@ -33,6 +36,8 @@ pub(crate) struct Memory {
     /// The most that `used_bytes` has been.
     peak_bytes: u64,
     pub(crate) headroom: Headroom,
+    /// Whether a COMMIT here covers what the data servers have written.
+    pub(crate) commits_for_data_servers: bool,
     clock: Duration,
 }
 
@@ -47,6 +52,7 @@ impl Memory {
             used_bytes: INODE_BYTES,
             peak_bytes: 0,
             headroom: Headroom::default(),
+            commits_for_data_servers: false,
             clock: Duration::ZERO,
         };
         let mut root = Inode::new(New::Directory, ROOT, ROOT, Owner::default(), memory.tick());
@@ -110,28 +116,38 @@ impl FileSystem for Memory {
 
     fn readable(&self, file: &[u8], offset: u64, count: u32) -> Outcome<(u32, bool)> {
         let inode = self.resolve(file)?;
-        inode.pages()?;
+        inode.contents()?;
         let left = inode.attributes.size.saturating_sub(offset);
         Ok((left.min(count.into()) as u32, left <= count.into()))
     }
 
     fn read(&self, file: &[u8], offset: u64, count: u32, out: &mut Output<'_>) {
-        if let Ok(pages) = self.resolve(file).and_then(Inode::pages) {
-            pages.read(offset, count as usize, out);
-            out.end_with_zeros(padding(count as usize));
-        }
+        self.read_mirror(file, 0, (offset, count), out);
     }
 
     fn write(&mut self, file: &[u8], offset: u64, _: u32, data: &[u8]) -> Outcome<()> {
         let inode = self.resolve(file)?;
-        let pages = inode.pages()?;
+        let contents = inode.contents()?;
         if offset.saturating_add(data.len() as u64) > MAX_FILE_BYTES {
             return Err(Status::FBIG);
         }
         let id = inode.attributes.id;
-        self.require_room(pages.growth_bytes(offset, data.len()))?;
+        self.require_room(contents.growth_bytes(offset, data.len()))?;
         self.update(id, |inode, now| inode.write(offset, data, now));
         Ok(())
+    }
+
+    fn commit(&mut self, file: &[u8]) -> Outcome<()> {
+        let is_regular = self.resolve(file)?.contents().is_ok();
+        if is_regular && self.commits_for_data_servers {
+            self.commit_everywhere(file)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn commit_layout(&mut self, file: &[u8], end: u64) -> Outcome<Option<u64>> {
+        self.grow(file, end)
     }
 
     fn create(&mut self, at: DirOp<'_>, new: New<'_>, set: &Sattr, by: Owner) -> Outcome<Object> {

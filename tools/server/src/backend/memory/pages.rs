@@ -8,7 +8,7 @@ use crate::output::Output;
 pub(super) const PAGE_BYTES: u64 = 4096;
 
 /// Pages by number. One that is missing reads as zeros.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Pages(BTreeMap<u64, Box<[u8]>>);
 
 /// The pages that `len` bytes at `offset` touch, each with the part that they touch.

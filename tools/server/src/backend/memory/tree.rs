@@ -49,7 +49,10 @@ impl Memory {
     }
 
     pub(super) fn resolve(&self, handle: &[u8]) -> Outcome<&Inode> {
-        let ([instance, id, _, _], []) = handle.as_chunks() else { return Err(Status::BADHANDLE) };
+        // One that ends otherwise is a data server's.
+        let ([instance, id, _, [.., 0]], []) = handle.as_chunks::<8>() else {
+            return Err(Status::BADHANDLE);
+        };
         let inode = self.inodes.get(&u64::from_be_bytes(*id));
         inode.filter(|_| u64::from_be_bytes(*instance) == self.instance).ok_or(Status::STALE)
     }

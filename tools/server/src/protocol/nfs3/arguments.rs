@@ -3,8 +3,8 @@
 use nfsload_rpc::fs::Op;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
-use crate::backend::{DirOp, Kind, New, Sattr, SetTime, Time};
-use crate::protocol::common::{Decoded, FILE_SYNC, UNLIMITED};
+use crate::backend::{DirOp, Kind, New, Sattr, SetTime, Stable, Time};
+use crate::protocol::common::{Decoded, UNLIMITED};
 
 const MAX_HANDLE_BYTES: usize = 64;
 
@@ -55,7 +55,7 @@ pub(crate) struct Write<'a> {
     pub file: &'a [u8],
     pub offset: u64,
     pub count: u32,
-    pub stable: u32,
+    pub stable: Stable,
     pub data: &'a [u8],
 }
 
@@ -158,7 +158,8 @@ fn sattr(input: &mut Decoder<'_>) -> Decoded<Sattr> {
 fn write<'a>(input: &mut Decoder<'a>, max_bytes: u32) -> Decoded<Write<'a>> {
     let (file, offset, count, stable) = (handle(input)?, input.u64()?, input.u32()?, input.u32()?);
     let (len, data) = input.trailing_opaque()?;
-    if stable > FILE_SYNC || len != count {
+    let stable = Stable::from_number(stable).ok_or(Malformed)?;
+    if len != count {
         return Err(Malformed);
     }
     let count = count.min(max_bytes);

@@ -45,7 +45,7 @@ impl Prebuilt {
                 out.end_with_zeros(padded(count as usize));
             }
             Call::Write(write) => {
-                out.bytes(results).patch_back(16, write.count).patch_back(12, write.stable);
+                out.bytes(results).patch_back(16, write.count).patch_back(12, write.stable as u32);
             }
             Call::List(list) if !self.has_room(list) => self.encode(call, out),
             _ if op == Op::Mknod => self.encode(call, out),

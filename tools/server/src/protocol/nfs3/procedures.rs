@@ -116,8 +116,8 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
 
     fn write(&mut self, write: &Write<'_>) {
         let &Write { file, offset, count, stable, data } = write;
-        if self.change(file, |fs| fs.write(file, offset, count, data)) {
-            self.out.u32(count).u32(stable).u64(self.write_verifier);
+        if self.change(file, |fs| fs.write_as(stable, file, (offset, count), data)) {
+            self.out.u32(count).u32(stable as u32).u64(self.write_verifier);
         }
     }
 
@@ -200,7 +200,7 @@ impl<F: FileSystem> Procedures<'_, '_, F> {
     }
 
     fn commit(&mut self, file: &[u8]) {
-        if self.change(file, |fs| fs.attributes(file).map(drop)) {
+        if self.change(file, |fs| fs.commit(file)) {
             self.out.u64(self.write_verifier);
         }
     }

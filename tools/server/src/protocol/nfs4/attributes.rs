@@ -50,13 +50,15 @@ const TIME_METADATA: u32 = 52;
 const TIME_MODIFY: u32 = 53;
 const TIME_MODIFY_SET: u32 = 54;
 const MOUNTED_ON_FILEID: u32 = 55;
+const FS_LAYOUT_TYPE: u32 = 62;
+const SUPPATTR_EXCLCREAT: u32 = 75;
 
 /// The bits from `first` to `last`.
-const fn span(first: u32, last: u32) -> u64 {
+const fn span(first: u32, last: u32) -> u128 {
     (2 << last) - (1 << first)
 }
 
-const READABLE: u64 = span(SUPPORTED_ATTRS, RDATTR_ERROR)
+const READABLE: u128 = span(SUPPORTED_ATTRS, RDATTR_ERROR)
     | span(FILEHANDLE, FILES_TOTAL)
     | span(MAXFILESIZE, MAXWRITE)
     | 1 << MODE
@@ -64,30 +66,36 @@ const READABLE: u64 = span(SUPPORTED_ATTRS, RDATTR_ERROR)
     | span(RAWDEV, SPACE_USED)
     | 1 << TIME_ACCESS
     | span(TIME_METADATA, TIME_MODIFY)
-    | 1 << MOUNTED_ON_FILEID;
-const SUPPORTED: u64 = READABLE | 1 << TIME_ACCESS_SET | 1 << TIME_MODIFY_SET;
+    | 1 << MOUNTED_ON_FILEID
+    | 1 << FS_LAYOUT_TYPE
+    | 1 << SUPPATTR_EXCLCREAT;
+const SET_ONLY: u128 = 1 << TIME_ACCESS_SET | 1 << TIME_MODIFY_SET;
+const SETTABLE: u128 = 1 << SIZE | 1 << MODE | span(OWNER, OWNER_GROUP) | SET_ONLY;
+const SUPPORTED: u128 = READABLE | SET_ONLY;
 
-/// Its first 64 bits, and whether a later one is set.
+/// Its first 96 bits, and whether a later one is set.
 #[inline(always)]
-pub(super) fn bitmap(input: &mut Decoder<'_>) -> Result<(u64, bool), Malformed> {
+pub(super) fn bitmap(input: &mut Decoder<'_>) -> Result<(u128, bool), Malformed> {
     let words = input.u32()?;
     let low = if words > 0 { input.u32()? } else { 0 };
     let high = if words > 1 { input.u32()? } else { 0 };
+    let third = if words > 2 { input.u32()? } else { 0 };
     let mut has_more = false;
-    for _ in 2..words {
+    for _ in 3..words {
         has_more |= input.u32()? != 0;
     }
-    Ok((u64::from(high) << 32 | u64::from(low), has_more))
+    Ok((u128::from(third) << 64 | u128::from(high) << 32 | u128::from(low), has_more))
 }
 
-pub(super) fn write_bitmap<'a, 'o>(bits: u64, out: &'a mut Output<'o>) -> &'a mut Output<'o> {
+pub(super) fn write_bitmap<'a, 'o>(bits: u128, out: &'a mut Output<'o>) -> &'a mut Output<'o> {
     match bits {
         0 => out.u32(0),
-        _ => out.u32(2).u64(bits.rotate_left(32)),
+        _ if bits >> 64 == 0 => out.u32(2).u64((bits as u64).rotate_left(32)),
+        _ => out.u32(3).u64((bits as u64).rotate_left(32)).u32((bits >> 64) as u32),
     }
 }
 
-fn numbers(mut bits: u64) -> impl Iterator<Item = u32> {
+fn numbers(mut bits: u128) -> impl Iterator<Item = u32> {
     std::iter::from_fn(move || {
         let number = (bits != 0).then_some(bits.trailing_zeros())?;
         bits &= bits - 1;
@@ -96,7 +104,7 @@ fn numbers(mut bits: u64) -> impl Iterator<Item = u32> {
 }
 
 #[inline]
-pub(super) fn includes_handle(asked: u64) -> bool {
+pub(super) fn includes_handle(asked: u128) -> bool {
     asked & 1 << FILEHANDLE != 0
 }
 
@@ -107,7 +115,7 @@ pub(super) fn change(of: &Attributes) -> u64 {
 
 /// `fattr4`, without those that are not supported.
 pub(super) fn write(
-    asked: u64,
+    asked: u128,
     object: &Object,
     (fs, params): (&impl FileSystem, &Params),
     out: &mut Output<'_>,
@@ -143,6 +151,11 @@ pub(super) fn write(
             TIME_ACCESS => write_time(of.accessed, out),
             TIME_METADATA => write_time(of.changed, out),
             TIME_MODIFY => write_time(of.modified, out),
+            FS_LAYOUT_TYPE => match params.pnfs {
+                Some(pnfs) => out.u32(1).u32(pnfs.layout_type as u32),
+                None => out.u32(0),
+            },
+            SUPPATTR_EXCLCREAT => write_bitmap(SETTABLE, out),
             _ => unreachable!("attribute {number} is not readable"),
         };
     }
@@ -154,14 +167,14 @@ fn write_time<'a, 'o>(time: Time, out: &'a mut Output<'o>) -> &'a mut Output<'o>
 }
 
 /// In decimal, as suits AUTH_SYS.
-fn write_id<'a, 'o>(id: u32, out: &'a mut Output<'o>) -> &'a mut Output<'o> {
+pub(super) fn write_id<'a, 'o>(id: u32, out: &'a mut Output<'o>) -> &'a mut Output<'o> {
     let mut digits = [0; 10];
     write!(&mut digits[..], "{id}").expect("ten digits hold any ID");
     out.opaque(&digits[..=id.max(1).ilog10() as usize])
 }
 
 /// An `fattr4` to be set, and its bitmap.
-pub(super) fn sattr(input: &mut Decoder<'_>) -> OpResult<(Sattr, u64)> {
+pub(super) fn sattr(input: &mut Decoder<'_>) -> OpResult<(Sattr, u128)> {
     let ((bits, has_more), values) = (bitmap(input)?, input.opaque(usize::MAX)?);
     if has_more || bits & !SUPPORTED != 0 {
         return Err(OpError(ATTRNOTSUPP));

@@ -48,3 +48,11 @@ impl Channel {
         (u128::from(number) << 64 | u128::from(self.slots - 1)).to_be_bytes()
     }
 }
+
+/// What tells one call on a session from all others.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SlotPlace {
+    pub session: SessionId,
+    pub sequence: u32,
+    pub slot: u32,
+}

@@ -7,11 +7,13 @@ use std::time::{Duration, Instant};
 use nfsload_rpc::fs::Status;
 
 use super::Params;
+use super::back_channel::{BackChannel, Subject};
 use super::channel::{Channel, SessionId};
 use super::error::*;
-use super::state::{StateId, StateOwner, StateTable};
+use super::state::{Name, StateId, StateOwner, StateTable};
 use crate::Config;
 use crate::backend::{Handle, Outcome};
+use crate::counts::PnfsCounts;
 use crate::headroom::{Headroom, Use};
 
 /// With these, no client can make the server's memory grow without end.
@@ -34,7 +36,9 @@ pub struct StateCounts {
     pub revoked: usize,
 }
 
-struct Client {
+pub(super) struct Client {
+    /// Each data server has clients of its own. None stands for the metadata server.
+    pub data_server: Option<usize>,
     owner: Vec<u8>,
     verifier: u64,
     /// Whether it has had a session.
@@ -44,7 +48,11 @@ struct Client {
     last_created: Outcome<(SessionId, Channel)>,
     has_reclaimed: bool,
     expiry: Duration,
-    states: StateTable,
+    pub states: StateTable,
+    /// What it asked to hear about devices.
+    pub notifications: u32,
+    /// Part of its device IDs, since one that was deleted must never come back.
+    pub device_generation: u32,
 }
 
 #[derive(Clone, Default)]
@@ -59,11 +67,14 @@ pub(super) struct Session {
     pub client: u64,
     pub channel: Channel,
     pub slots: Vec<Slot>,
+    pub target_highest_slot: u32,
+    pub minor_version: u32,
+    pub back: BackChannel,
 }
 
 pub(crate) struct Clients {
-    clients: BTreeMap<u64, Client>,
-    sessions: BTreeMap<SessionId, Session>,
+    pub(super) clients: BTreeMap<u64, Client>,
+    pub(super) sessions: BTreeMap<SessionId, Session>,
     total_slots: usize,
     total_states: usize,
     /// The last given to a client, a session or a stateid. None is given twice.
@@ -78,6 +89,11 @@ pub(crate) struct Clients {
     grace_end: Duration,
     next_sweep: Duration,
     pub(super) headroom: Headroom,
+    /// Those that are sums of events.
+    pub(super) counts: PnfsCounts,
+    /// The session and the XID of the last callback.
+    pub(super) last_called: SessionId,
+    pub(super) last_xid: u32,
 }
 
 impl Clients {
@@ -97,6 +113,9 @@ impl Clients {
             grace_end: config.grace_time,
             next_sweep: Duration::ZERO,
             headroom,
+            counts: PnfsCounts::default(),
+            last_called: SessionId::default(),
+            last_xid: 0,
         }
     }
 
@@ -133,9 +152,20 @@ impl Clients {
         StateCounts {
             clients,
             sessions,
-            opens: self.total_states - delegations,
+            opens: self.total_states - delegations - self.pnfs_counts().layouts_held,
             delegations,
             revoked,
+        }
+    }
+
+    pub(crate) fn pnfs_counts(&self) -> PnfsCounts {
+        let states = || self.clients.values().map(|client| &client.states);
+        let pending = self.sessions.values().filter(|session| session.back.pending.is_some());
+        PnfsCounts {
+            layouts_held: states().map(StateTable::layouts).sum(),
+            recalls_outstanding: states().map(StateTable::recalled_layouts).sum(),
+            callbacks_outstanding: pending.count(),
+            ..self.counts.clone()
         }
     }
 
@@ -151,7 +181,7 @@ impl Clients {
         self.number
     }
 
-    fn client(&mut self, id: u64) -> Outcome<&mut Client> {
+    pub(super) fn client(&mut self, id: u64) -> Outcome<&mut Client> {
         self.clients.get_mut(&id).ok_or(STALE_CLIENTID)
     }
 
@@ -161,18 +191,27 @@ impl Clients {
     }
 
     /// The client's ID, the number for its next CREATE_SESSION, and whether it has had a session.
-    pub(super) fn exchange_id(&mut self, owner: &[u8], verifier: u64) -> Outcome<(u64, u32, bool)> {
-        let is_same = |it: &Client| it.is_confirmed && it.verifier == verifier && it.owner == owner;
+    pub(super) fn exchange_id(
+        &mut self,
+        data_server: Option<usize>,
+        owner: &[u8],
+        verifier: u64,
+    ) -> Outcome<(u64, u32, bool)> {
+        let is_owners = |it: &Client| it.data_server == data_server && it.owner == owner;
+        let is_same = |it: &Client| it.is_confirmed && it.verifier == verifier && is_owners(it);
         if let Some((&id, client)) = self.clients.iter().find(|(_, client)| is_same(client)) {
             return Ok((id, client.sequence.wrapping_add(1), true));
         }
-        self.remove_clients(|_, client| !client.is_confirmed && client.owner == owner);
+        self.remove_clients(|_, client| !client.is_confirmed && is_owners(client));
         let bytes = STATE_BYTES + owner.len() as u64;
         if self.clients.len() >= MAX_CLIENTS || !self.headroom.take(bytes, Use::Calls) {
             return Err(DELAY);
         }
         let id = self.next_number();
         let client = Client {
+            data_server,
+            notifications: 0,
+            device_generation: 0,
             owner: owner.into(),
             verifier,
             is_confirmed: false,
@@ -189,7 +228,8 @@ impl Clients {
     pub(super) fn create_session(
         &mut self,
         (id, sequence): (u64, u32),
-        channel: Channel,
+        (channel, back): (Channel, BackChannel),
+        minor_version: u32,
     ) -> Outcome<(SessionId, Channel)> {
         let (session, slots) = (channel.session_id(self.next_number()), channel.slots as usize);
         let has_room = self.total_slots + slots <= MAX_TOTAL_SLOTS
@@ -204,12 +244,16 @@ impl Clients {
         client.last_created?;
         // What the same owner held before it started afresh goes only now.
         if !std::mem::replace(&mut client.is_confirmed, true) {
-            let owner = client.owner.clone();
-            self.remove_clients(|other, client| other != id && client.owner == owner);
+            let (data_server, owner) = (client.data_server, client.owner.clone());
+            self.remove_clients(|other, it| {
+                other != id && it.data_server == data_server && it.owner == owner
+            });
         }
         self.total_slots += slots;
         let slots = vec![Slot::default(); slots];
-        self.sessions.insert(session, Session { client: id, channel, slots });
+        let target_highest_slot = channel.slots - 1;
+        let new = Session { client: id, channel, slots, target_highest_slot, minor_version, back };
+        self.sessions.insert(session, new);
         self.renew(id).map(|()| (session, channel))
     }
 
@@ -218,7 +262,15 @@ impl Clients {
     }
 
     pub(super) fn destroy_session(&mut self, id: &SessionId) -> Outcome<()> {
-        self.total_slots -= self.sessions.remove(id).ok_or(BADSESSION)?.slots.len();
+        let session = self.sessions.remove(id).ok_or(BADSESSION)?;
+        self.total_slots -= session.slots.len();
+        // No answer can come now.
+        let states = self.states(session.client)?;
+        match session.back.pending.map(|pending| pending.subject) {
+            Some(Subject::Layout(file)) => states.settle_recall(Some(&file), DELAY),
+            Some(Subject::AllLayouts) => states.settle_recall(None, DELAY),
+            _ => {}
+        }
         Ok(())
     }
 
@@ -255,7 +307,34 @@ impl Clients {
         Ok(&mut self.client(id)?.states)
     }
 
-    /// The open, and a delegation if one is new.
+    /// For whatever may add or remove states, so that they are counted.
+    pub(super) fn change_states<T>(
+        &mut self,
+        id: u64,
+        change: impl FnOnce(&mut StateTable) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let states = self.states(id)?;
+        let (before, outcome, after) = (states.len(), change(states), states.len());
+        self.total_states = self.total_states + after - before;
+        outcome
+    }
+
+    /// A name that no stateid has had, if there is room for one more.
+    pub(super) fn name_for_state(&mut self, client: u64) -> Outcome<Name> {
+        if self.total_states >= MAX_TOTAL_STATES || !self.headroom.take(STATE_BYTES, Use::Calls) {
+            return Err(Status::NOSPC);
+        }
+        Ok(self.fresh_name(client))
+    }
+
+    fn fresh_name(&mut self, client: u64) -> Name {
+        let mut name = Name::default();
+        name[..4].copy_from_slice(&(client as u32).to_be_bytes());
+        name[4..].copy_from_slice(&self.next_number().to_be_bytes());
+        name
+    }
+
+    /// The open, and a delegation if one is new. [`Self::may_open`] has found room for them.
     pub(super) fn open(
         &mut self,
         id: u64,
@@ -263,19 +342,20 @@ impl Clients {
         access: u32,
     ) -> Outcome<(StateId, Option<StateId>)> {
         let (owner, delegates) = (StateOwner::Open(self.hasher.hash_one(owner)), self.delegates);
-        let fresh = [self.next_number(), self.next_number()];
-        let states = self.states(id)?;
-        let (before, open) = (states.len(), states.grant(file, owner, access, fresh[0]));
-        let delegation = (delegates && !states.is_delegated(file))
-            .then(|| states.grant(file, StateOwner::Delegation, access, fresh[1]));
-        let added = states.len() - before;
-        self.total_states += added;
-        Ok((open, delegation))
+        let fresh = [self.fresh_name(id), self.fresh_name(id)];
+        self.change_states(id, |states| {
+            let open = states.grant(file, owner, access, fresh[0]);
+            let delegation = (delegates && !states.is_delegated(file))
+                .then(|| states.grant(file, StateOwner::Delegation, access, fresh[1]));
+            Ok((open, delegation))
+        })
     }
 
-    pub(super) fn release(&mut self, id: u64, at: (&StateId, &Handle), op: u32) -> Outcome<()> {
-        self.states(id)?.release(at.0, at.1, op)?;
-        self.total_states -= 1;
-        Ok(())
+    /// What the owner of a data server's client holds at the metadata server.
+    pub(super) fn states_at_metadata_server(&self, id: u64) -> Option<&StateTable> {
+        let owner = &self.clients.get(&id)?.owner;
+        let is_same =
+            |it: &&Client| it.data_server.is_none() && it.is_confirmed && it.owner == *owner;
+        self.clients.values().find(is_same).map(|client| &client.states)
     }
 }

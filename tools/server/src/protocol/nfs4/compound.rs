@@ -7,8 +7,10 @@ use super::attributes::{self, bitmap};
 use super::error::*;
 use super::opcode::*;
 use super::slot::ActiveSlot;
+use super::state::{StateId, StateTable};
 use super::{Clients, Params, ResultCache};
 use crate::backend::{FileSystem, HANDLE_BYTES, Handle, Object, Outcome, Owner};
+use crate::counts::Tally;
 use crate::output::Output;
 
 const MINOR_VERSION: u32 = 1;
@@ -16,6 +18,15 @@ const MAX_TAG_BYTES: usize = 1024;
 const MAX_HANDLE_BYTES: usize = 128;
 /// A session's limits on size count these too.
 const REPLY_HEADER_BYTES: usize = 24;
+
+/// Where a message came in.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Origin {
+    /// None stands for the metadata server.
+    pub data_server: Option<usize>,
+    /// Without one, there can be no back channel.
+    pub connection: Option<u64>,
+}
 
 pub(crate) struct Compound<'a, 'o, F> {
     pub fs: &'a mut F,
@@ -29,6 +40,11 @@ pub(crate) struct Compound<'a, 'o, F> {
     pub write_verifier: u64,
     /// The length of the whole RPC message.
     pub call_bytes: usize,
+    pub origin: Origin,
+    /// Only with pNFS.
+    pub tally: Option<&'a Tally>,
+    /// What follows the status, for the few errors that say more.
+    pub error_body: Vec<u8>,
 }
 
 /// What one operation leaves for the next.
@@ -37,12 +53,24 @@ pub(super) struct Context {
     pub current: Option<Handle>,
     pub saved: Option<Handle>,
     pub slot: ActiveSlot,
+    pub minor_version: u32,
+    /// The last that an operation returned.
+    pub current_state: Option<StateId>,
 }
 
 impl Context {
     #[inline]
     pub(super) fn current(&self) -> Outcome<&Handle> {
         self.current.as_ref().ok_or(NOFILEHANDLE)
+    }
+
+    /// Reads a stateid, which may stand for the current one.
+    #[inline(always)]
+    pub(super) fn stateid(&self, input: &mut Decoder<'_>) -> OpResult<StateId> {
+        match StateId::read(input)? {
+            StateId::CURRENT => self.current_state.ok_or(OpError(BAD_STATEID)),
+            state => Ok(state),
+        }
     }
 
     pub(super) fn saved(&self) -> Outcome<&Handle> {
@@ -64,7 +92,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             self.out.patch(start, MINOR_VERS_MISMATCH.0);
             return Ok(());
         }
-        let (count_at, mut context, mut done) = (self.out.position() - 4, Context::default(), 0);
+        let (count_at, mut done) = (self.out.position() - 4, 0);
+        let mut context = Context { minor_version, ..Context::default() };
         while done < count {
             let (number, result_at) = (input.u32().unwrap_or(ILLEGAL), self.out.flush_zeros());
             self.out.u64(u64::from(number) << 32);
@@ -95,11 +124,22 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(self.clients.as_deref_mut().map_or(Ok(()), run)?)
     }
 
+    /// Gives the default on the null back end.
+    pub(super) fn with_states<T: Default>(
+        &mut self,
+        client: u64,
+        change: impl FnOnce(&mut StateTable) -> Outcome<T>,
+    ) -> OpResult<T> {
+        let Some(clients) = &mut self.clients else { return Ok(T::default()) };
+        Ok(clients.change_states(client, change)?)
+    }
+
     #[cold]
     fn fail(&mut self, number: u32, status: Status, [start, result_at]: [usize; 2]) {
         self.out.rewind(result_at);
         self.out.patch(start, status.0);
         self.out.u32(if is_defined(number) { number } else { ILLEGAL }).u32(status.0);
+        self.out.bytes(&self.error_body);
         if number == SETATTR {
             attributes::write_bitmap(0, self.out);
         }
@@ -148,6 +188,9 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         context: &mut Context,
     ) -> OpResult {
         match number {
+            _ if self.origin.data_server.is_some() && !is_for_data_servers(number) => {
+                return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));
+            }
             PUTROOTFH => context.current = Some(self.fs.mount(b"/")?),
             SAVEFH => context.saved = Some(*context.current()?),
             RESTOREFH => context.current = Some(*context.saved()?),
@@ -164,16 +207,22 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             RENAME => self.rename(input, context)?,
             LINK => self.link(input, context)?,
             OPEN => self.open(input, context)?,
+            OPEN_DOWNGRADE => self.downgrade(input, context)?,
             CLOSE => self.close(input, context)?,
             DELEGRETURN => self.release(input, context, DELEGRETURN)?,
             TEST_STATEID => self.test_stateids(input, context.slot.client)?,
             FREE_STATEID => self.free_stateid(input, context.slot.client)?,
             EXCHANGE_ID => self.exchange_id(input)?,
-            CREATE_SESSION => self.create_session(input)?,
+            CREATE_SESSION => self.create_session(input, context.minor_version)?,
             BIND_CONN_TO_SESSION => self.bind_connection(input)?,
             DESTROY_SESSION => self.destroy_session(input)?,
             DESTROY_CLIENTID => self.destroy_client(input)?,
             RECLAIM_COMPLETE => self.reclaim_complete(input, context.slot.client)?,
+            SECINFO_NO_NAME => self.secinfo_no_name(input, context)?,
+            LAYOUTGET => self.layoutget(input, context)?,
+            GETDEVICEINFO => self.getdeviceinfo(input, context.slot.client)?,
+            LAYOUTCOMMIT => self.layoutcommit(input, context)?,
+            LAYOUTRETURN => self.layoutreturn(input, context)?,
             SEQUENCE => return Err(OpError(SEQUENCE_POS)),
             _ => {
                 return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));
@@ -185,6 +234,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     /// Whether it is stale shows when it is used, so a file that has gone can still be closed.
     #[inline(always)]
     fn put_handle(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
+        context.current_state = None;
         context.current = match input.opaque(MAX_HANDLE_BYTES)?.try_into() {
             Ok(handle) => Some(handle),
             Err(_) if F::KEEPS_DATA => return Err(OpError(Status::BADHANDLE)),
@@ -211,4 +261,10 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
 fn is_defined(number: u32) -> bool {
     (ACCESS..=RECLAIM_COMPLETE).contains(&number)
+}
+
+/// Among the rarer operations.
+fn is_for_data_servers(number: u32) -> bool {
+    matches!(number, BIND_CONN_TO_SESSION..=DESTROY_SESSION)
+        || matches!(number, PUTROOTFH | COMMIT | SEQUENCE | DESTROY_CLIENTID | RECLAIM_COMPLETE)
 }

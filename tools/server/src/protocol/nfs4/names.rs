@@ -5,8 +5,9 @@ use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{change, sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADNAME, OpError, OpResult};
+use super::error::{BADNAME, NOFILEHANDLE, OpError, OpResult};
 use crate::backend::{DirOp, FileSystem, Handle, Kind, New, Outcome};
+use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 
 /// Reads a name in `directory`.
 pub(super) fn dirop<'a, 'i: 'a>(
@@ -45,6 +46,18 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             return Err(OpError(Status::NOENT));
         }
         context.current = Some(parent);
+        Ok(())
+    }
+
+    /// Every file takes the same flavours.
+    pub(super) fn secinfo_no_name(
+        &mut self,
+        input: &mut Decoder<'_>,
+        context: &mut Context,
+    ) -> OpResult {
+        let _style = input.u32()?;
+        context.current.take().ok_or(NOFILEHANDLE)?;
+        self.out.u32(2).u32(AUTH_SYS).u32(AUTH_NONE);
         Ok(())
     }
 

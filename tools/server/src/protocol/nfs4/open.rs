@@ -8,7 +8,7 @@ use super::compound::{Compound, Context};
 use super::error::{BADXDR, OpError, OpResult, SYMLINK, WRONG_TYPE};
 use super::names::dirop;
 use super::opcode::CLOSE;
-use super::state::{READING, StateId, WRITING};
+use super::state::{READING, StateId, StateTable, WRITING};
 use crate::backend::{FileSystem, Handle, Kind, New, Sattr};
 use crate::output::Output;
 
@@ -20,7 +20,7 @@ const CLAIM_PREVIOUS: u32 = 1;
 const CLAIM_FH: u32 = 4;
 
 /// What to make, with which attributes, and their bitmap.
-type Creation = (New<'static>, (Sattr, u64));
+type Creation = (New<'static>, (Sattr, u128));
 
 fn creation(input: &mut Decoder<'_>) -> OpResult<Creation> {
     Ok(match input.u32()? {
@@ -56,7 +56,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         let flags = 0;
         write_bitmap(creation.map_or(0, |(_, (_, bits))| bits), self.out.u32(flags));
         write_delegation(delegation, share, self.out);
-        context.current = Some(file);
+        (context.current, context.current_state) = (Some(file), Some(state));
         Ok(())
     }
 
@@ -83,6 +83,16 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             Kind::Symlink => Err(OpError(SYMLINK)),
             _ => Err(OpError(WRONG_TYPE)),
         }
+    }
+
+    pub(super) fn downgrade(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
+        let (state, _sequence) = (context.stateid(input)?, input.u32()?);
+        let (access, _deny, file) = (input.u32()? & !WANTS, input.u32()?, context.current()?);
+        let narrow = |states: &mut StateTable| states.downgrade(&state, file, access).map(Some);
+        let state = self.with_states(context.slot.client, narrow)?.unwrap_or(state);
+        state.write(self.out);
+        context.current_state = Some(state);
+        Ok(())
     }
 
     pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
@@ -115,8 +125,15 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         context: &Context,
         op: u32,
     ) -> OpResult {
-        let (state, file) = (StateId::read(input)?, context.current()?);
-        self.with_clients(|clients| clients.release(context.slot.client, (&state, file), op))
+        let (state, file) = (context.stateid(input)?, context.current()?);
+        let ends_layout = op == CLOSE && self.params.pnfs.is_some_and(|pnfs| pnfs.return_on_close);
+        self.with_states(context.slot.client, |states| {
+            states.release(&state, file, op)?;
+            if ends_layout {
+                states.end_layout_if_closed(file);
+            }
+            Ok(())
+        })
     }
 }
 

@@ -7,7 +7,7 @@ use crate::output::Output;
 const CAPACITY: usize = 32;
 
 /// The attributes that were asked for, and for a listing the limit on its size.
-type Key = (u64, Option<u32>);
+type Key = (u128, Option<u32>);
 
 /// Each thread has its own.
 #[derive(Clone, Default)]

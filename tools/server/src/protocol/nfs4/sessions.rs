@@ -3,20 +3,27 @@
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Decoder;
 
-use super::channel::{Channel, MIN_MESSAGE_BYTES};
+use super::back_channel::BackChannel;
+use super::channel::{Channel, MIN_MESSAGE_BYTES, SessionId};
 use super::compound::Compound;
-use super::error::{OpError, OpResult};
+use super::error::{BADSESSION, OpError, OpResult, STALE_CLIENTID};
 use super::slot::ActiveSlot;
 use crate::backend::FileSystem;
-use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 
 const MAX_OWNER_BYTES: usize = 1024;
 const USE_NON_PNFS: u32 = 0x1_0000;
+const USE_PNFS_MDS: u32 = 0x2_0000;
+const USE_PNFS_DS: u32 = 0x4_0000;
 const CONFIRMED: u32 = 0x8000_0000;
 const ADMIN_STATE_REVOKED: u32 = 0x20;
+const CB_PATH_DOWN_SESSION: u32 = 0x200;
+const CONN_BACK_CHAN: u32 = 2;
 const NO_PROTECTION: u32 = 0;
 const FORE_CHANNEL: u32 = 1;
+const BACK_CHANNEL: u32 = 2;
+const BOTH_CHANNELS: u32 = 3;
 const FORE_CHANNEL_OR_BOTH: u32 = 3;
+const BACK_CHANNEL_OR_BOTH: u32 = 7;
 
 impl<F: FileSystem> Compound<'_, '_, F> {
     #[inline(always)]
@@ -29,17 +36,37 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         let (ids, _highest_slot, is_cached) = (input.array::<24>()?, input.u32()?, input.bool()?);
         // The session, sequence and slot; the highest slot, twice; and the status flags.
         let mut result = [0; 36];
-        if let Some(clients) = &mut self.clients {
-            *active = ActiveSlot::acquire(clients, ids, is_cached, operations, self.call_bytes)?;
-            if clients.states(active.client)?.revoked() > 0 {
-                result[32..].copy_from_slice(&ADMIN_STATE_REVOKED.to_be_bytes());
-            }
-        }
         result[..24].copy_from_slice(ids);
         result[24..28].copy_from_slice(&ids[12..16]);
         result[28..32].copy_from_slice(&ids[12..16]);
+        if F::KEEPS_DATA {
+            self.check_session_is_here(Decoder::new(ids).array()?)?;
+        }
+        if let Some(clients) = &mut self.clients {
+            *active = ActiveSlot::acquire(clients, ids, is_cached, operations, self.call_bytes)?;
+            let has_revoked = clients.states(active.client)?.revoked() > 0;
+            let session = clients.session(&active.place.session)?;
+            let flags = if has_revoked { ADMIN_STATE_REVOKED } else { 0 }
+                | if session.back.is_down() { CB_PATH_DOWN_SESSION } else { 0 };
+            result[28..32].copy_from_slice(&session.target_highest_slot.to_be_bytes());
+            result[32..].copy_from_slice(&flags.to_be_bytes());
+        }
         self.out.bytes(&result);
         Ok(())
+    }
+
+    /// One table has the clients of the metadata server and of every data server.
+    fn check_client_is_here(&mut self, client: u64) -> OpResult {
+        let here = self.origin.data_server;
+        self.with_clients(|clients| {
+            if clients.client(client)?.data_server == here { Ok(()) } else { Err(STALE_CLIENTID) }
+        })
+    }
+
+    fn check_session_is_here(&mut self, session: &SessionId) -> OpResult {
+        let Some(clients) = &mut self.clients else { return Ok(()) };
+        let client = clients.session(session)?.client;
+        self.check_client_is_here(client).map_err(|_| OpError(BADSESSION))
     }
 
     pub(super) fn exchange_id(&mut self, input: &mut Decoder<'_>) -> OpResult {
@@ -54,29 +81,41 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             let _date = input.array::<12>()?;
         }
         let (id, sequence, is_confirmed) = match &mut self.clients {
-            Some(clients) => clients.exchange_id(owner, verifier)?,
+            Some(clients) => clients.exchange_id(self.origin.data_server, owner, verifier)?,
             None => (rand::random(), 1, false),
         };
-        let flags = USE_NON_PNFS | if is_confirmed { CONFIRMED } else { 0 };
-        let (name, minor_name, implementations) = (self.params.identity.to_be_bytes(), 0, 0);
+        let (role, number) = match (self.params.pnfs, self.origin.data_server) {
+            (None, _) => (USE_NON_PNFS, 0),
+            (Some(_), None) => (USE_PNFS_MDS, 0),
+            (Some(_), Some(index)) => (USE_PNFS_DS, index as u64 + 1),
+        };
+        let flags = role | if is_confirmed { CONFIRMED } else { 0 };
+        let (scope, name) = (self.params.identity, self.params.identity.wrapping_add(number));
+        let (minor_name, implementations) = (0, 0);
         self.out.u64(id).u32(sequence).u32(flags).u32(NO_PROTECTION);
-        // The server's name serves as its scope too.
-        self.out.u64(minor_name).opaque(&name).opaque(&name).u32(implementations);
+        self.out.u64(minor_name).opaque(&name.to_be_bytes()).opaque(&scope.to_be_bytes());
+        self.out.u32(implementations);
         Ok(())
     }
 
-    pub(super) fn create_session(&mut self, input: &mut Decoder<'_>) -> OpResult {
-        let (client, sequence, _flags) = (input.u64()?, input.u32()?, input.u32()?);
+    pub(super) fn create_session(&mut self, input: &mut Decoder<'_>, minor: u32) -> OpResult {
+        let (client, sequence, flags) = (input.u64()?, input.u32()?, input.u32()?);
         let (asked, back) = (Channel::read(input, self.params.slots)?, Channel::read(input, 1)?);
-        skip_callback(input)?;
+        let mut callbacks = BackChannel::read(input)?;
+        let bound =
+            self.origin.connection.filter(|_| flags & CONN_BACK_CHAN != 0 && back.slots > 0);
+        bound.into_iter().for_each(|connection| callbacks.bind(connection));
+        self.check_client_is_here(client)?;
         if asked.slots == 0 || asked.call_bytes.min(asked.reply_bytes) < MIN_MESSAGE_BYTES {
             return Err(OpError(Status::TOOSMALL));
         }
         let (session, fore) = match &mut self.clients {
-            Some(clients) => clients.create_session((client, sequence), asked)?,
+            Some(clients) => {
+                clients.create_session((client, sequence), (asked, callbacks), minor)?
+            }
             None => (asked.session_id(rand::random()), asked),
         };
-        let flags = 0;
+        let flags = if bound.is_some() { CONN_BACK_CHAN } else { 0 };
         fore.write(self.out.bytes(&session).u32(sequence).u32(flags));
         back.write(self.out);
         Ok(())
@@ -85,21 +124,31 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     /// Without state protection, any connection may serve any session.
     pub(super) fn bind_connection(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let (session, direction, _uses_rdma) = (input.array()?, input.u32()?, input.bool()?);
-        self.with_clients(|clients| clients.session(session).map(drop))?;
-        if !matches!(direction, FORE_CHANNEL | FORE_CHANNEL_OR_BOTH) {
-            return Err(OpError(Status::INVAL));
+        self.check_session_is_here(session)?;
+        let granted = match (direction, self.origin.connection) {
+            (FORE_CHANNEL, _) | (FORE_CHANNEL_OR_BOTH, None) => FORE_CHANNEL,
+            (BACK_CHANNEL, Some(_)) => BACK_CHANNEL,
+            (FORE_CHANNEL_OR_BOTH | BACK_CHANNEL_OR_BOTH, Some(_)) => BOTH_CHANNELS,
+            _ => return Err(OpError(Status::INVAL)),
+        };
+        if let Some(connection) = self.origin.connection.filter(|_| granted != FORE_CHANNEL) {
+            self.with_clients(|clients| {
+                clients.session(session).map(|it| it.back.bind(connection))
+            })?;
         }
-        self.out.bytes(session).u32(FORE_CHANNEL).bool(false);
+        self.out.bytes(session).u32(granted).bool(false);
         Ok(())
     }
 
     pub(super) fn destroy_session(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let session = input.array()?;
+        self.check_session_is_here(session)?;
         self.with_clients(|clients| clients.destroy_session(session))
     }
 
     pub(super) fn destroy_client(&mut self, input: &mut Decoder<'_>) -> OpResult {
         let client = input.u64()?;
+        self.check_client_is_here(client)?;
         self.with_clients(|clients| clients.destroy_client(client))
     }
 
@@ -110,21 +159,4 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         }
         self.with_clients(|clients| clients.reclaim_complete(client))
     }
-}
-
-/// The program and the credentials for calls that this server never makes.
-fn skip_callback(input: &mut Decoder<'_>) -> OpResult {
-    let _program = input.u32()?;
-    for _ in 0..input.u32()? {
-        match input.u32()? {
-            AUTH_NONE => {}
-            AUTH_SYS => {
-                let _stamp_and_machine = (input.u32()?, input.opaque(usize::MAX)?);
-                let (_user_and_group, groups) = (input.u64()?, input.u32()?);
-                input.fixed(4 * groups as usize)?;
-            }
-            _ => return Err(OpError(Status::NOTSUPP)),
-        }
-    }
-    Ok(())
 }

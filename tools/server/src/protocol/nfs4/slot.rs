@@ -3,7 +3,7 @@
 use nfsload_rpc::xdr::Decoder;
 
 use super::Clients;
-use super::channel::{MIN_MESSAGE_BYTES, SessionId};
+use super::channel::{MIN_MESSAGE_BYTES, SlotPlace};
 use super::error::*;
 use crate::headroom::Use;
 use crate::output::Output;
@@ -14,8 +14,9 @@ pub(super) struct ActiveSlot {
     pub client: u64,
     /// Whether it repeats the slot's last call, and so must not run.
     pub is_retry: bool,
-    /// Where to keep the reply, or to find it for a retry.
-    cache: Option<(SessionId, usize)>,
+    pub place: SlotPlace,
+    /// Whether the reply is to be kept, or to be found for a retry.
+    uses_cache: bool,
     reply_bytes: usize,
     cached_bytes: usize,
 }
@@ -24,7 +25,8 @@ impl Default for ActiveSlot {
     #[inline]
     fn default() -> Self {
         let (reply_bytes, cached_bytes) = (MAX_CALL_BYTES, usize::MAX);
-        Self { client: 0, is_retry: false, cache: None, reply_bytes, cached_bytes }
+        let place = SlotPlace::default();
+        Self { client: 0, is_retry: false, place, uses_cache: false, reply_bytes, cached_bytes }
     }
 }
 
@@ -58,7 +60,8 @@ impl ActiveSlot {
         Ok(Self {
             client,
             is_retry,
-            cache: (is_cached || is_retry).then_some((*id, index)),
+            place: SlotPlace { session: *id, sequence, slot: index as u32 },
+            uses_cache: is_cached || is_retry,
             reply_bytes: channel.reply_bytes as usize,
             cached_bytes: if is_cached { cached_bytes } else { usize::MAX },
         })
@@ -75,7 +78,10 @@ impl ActiveSlot {
 
     /// Keeps the results from `start` on, or replaces them with those that were kept.
     pub(super) fn finish(&self, clients: &mut Clients, start: usize, out: &mut Output<'_>) {
-        let Some((id, index)) = self.cache else { return };
+        if !self.uses_cache {
+            return;
+        }
+        let (id, index) = (self.place.session, self.place.slot as usize);
         let Ok(session) = clients.session(&id) else { return };
         let kept = &mut session.slots[index].reply;
         if !self.is_retry {
