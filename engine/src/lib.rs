@@ -25,6 +25,7 @@ pub use buffer::ShardAllocator;
 #[allow(deprecated)]
 pub use compat::{Measurement, ShardCost};
 pub use error::Error;
+pub use mount::highest_minor_version;
 pub use observer::{Observer, RawSample, Task};
 pub use session::{
     Check, CheckOutcome, Fate, FileSetSize, Procedure, Session, SweepOptions, Swept, lane_count,

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use nfsload_pacing::{Arrivals, Network};
+use nfsload_rpc::fs::Operation;
 use nfsload_rpc::message::Credential;
 use nfsload_rpc::{Netid, Transport, Version};
 use nfsload_workload::Workload;
@@ -200,6 +201,10 @@ impl Settings {
     /// The transport of NFS.
     pub fn netid(&self) -> Netid {
         self.netid.or_sockets(self.transport)
+    }
+
+    pub(crate) fn has_read_plus(&self) -> bool {
+        self.workload.calls_any(&[Operation::ReadPlus])
     }
 
     pub fn set_netid(&mut self, netid: Netid) {

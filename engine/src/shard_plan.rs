@@ -38,13 +38,14 @@ impl PhaseSizes {
     }
 
     /// For a connection of this depth, in a load whose READs have up to `read_bytes`.
-    pub(crate) fn on(self, depth: usize, read_bytes: usize) -> Sizes<'static> {
+    pub(crate) fn on(self, depth: usize, read_bytes: usize, has_read_plus: bool) -> Sizes<'static> {
         Sizes {
             calls: depth.min(self.most_calls),
             call_bytes: MAX_CALL_BYTES + self.inline_bytes,
             kept_bytes: HEAD_BYTES + self.kept_bytes,
             max_reply_bytes: max_reply_bytes(read_bytes),
             read_bytes,
+            long_reply_bytes: if has_read_plus { HEAD_BYTES + read_bytes } else { 0 },
             pool: None,
         }
     }
@@ -83,6 +84,8 @@ pub struct ShardPlan {
     pub write_bytes: usize,
     /// Starts the XIDs and the WRITE data. It must differ between runs, whatever their seed.
     pub entropy: u64,
+    /// Whether the load has READ_PLUS, whose data can't be told from the rest of its reply.
+    pub has_read_plus: bool,
     /// Whether its lanes may connect to data servers too.
     pub has_data_servers: bool,
 }

@@ -11,11 +11,11 @@ use nfsload_engine::internals::{
     Auth, Bulk, Call, ConnectionId, Encoded, Endpoint, Message, Protocol, Rpc, SendQueue, Sizes,
     Stateless, Sys, Telemetry, Transport, TransportEvents, Wait, assemble,
 };
-use nfsload_rpc::Codec;
 use nfsload_rpc::fs::{Op, Request};
 use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::nfs3::Nfs3;
 use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
+use nfsload_rpc::{Codec, Netid};
 use nfsload_server::Backend;
 use nfsload_tests::simulation::{Peer, Setup, Simulation, Steady};
 
@@ -84,7 +84,7 @@ impl Transport for InMemory {
 
     const IS_RELIABLE: bool = true;
 
-    fn new_queue(&mut self, _: ConnectionId, _: usize) -> Messages {
+    fn new_queue(&mut self, _: ConnectionId, _: Netid, _: usize) -> Messages {
         Messages::default()
     }
 
@@ -246,7 +246,7 @@ fn run<P: Protocol, A: Auth>(protocol: P, key: u8) -> ([u64; 2], Seen) {
         Simulation::with_shard(&setup, Steady::new(Backend::Memory), |plan, server| {
             let (seen, connecting, posted) = (seen.clone(), Vec::new(), Vec::new());
             let transport = InMemory { server, seen, key, now_ns: 1, connecting, posted };
-            assemble::<_, A, _>(protocol, transport, plan)
+            assemble::<_, A, _>(protocol, (transport, Netid::Tcp), plan)
         });
     seen.take();
     let stats = simulation.measure(Some(5_000.0), Duration::from_secs(1));

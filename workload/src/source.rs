@@ -81,10 +81,10 @@ impl Ticket {
         Self { offset: self.offset + u64::from(skip), len, ..*self }
     }
 
-    /// How far into its request a part starts, of a ticket that [`Self::for_request`] made.
+    /// The bytes of its file that it reads or writes. [`Self::for_request`] counts from the request's offset.
     #[doc(hidden)]
-    pub fn skipped_bytes(&self) -> usize {
-        self.offset as usize
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.offset + u64::from(self.data_bytes())
     }
 
     #[doc(hidden)]
@@ -94,12 +94,6 @@ impl Ticket {
             V4Request::ReadPlus { offset, len, .. } => Self { offset, len, ..ticket },
             _ => ticket,
         }
-    }
-
-    /// What a READ_PLUS asks for.
-    #[doc(hidden)]
-    pub fn range(&self) -> Range<u64> {
-        self.offset..self.offset + u64::from(self.len)
     }
 
     #[inline]

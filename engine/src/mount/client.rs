@@ -197,6 +197,7 @@ impl Builder for Connect {
             kept_bytes: if self.netid == Netid::Rdma { NFS_REPLY_BYTES } else { KEPT_REPLY_BYTES },
             max_reply_bytes: MAX_REPLY_BYTES,
             read_bytes: 0,
+            long_reply_bytes: 0,
             pool: None,
         });
         transport.connect(0, &self.endpoint)?;

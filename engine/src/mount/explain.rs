@@ -96,15 +96,14 @@ pub(super) fn fault(program: Program, place: RpcAddress, fault: &RpcError) -> St
 pub(super) fn not_served(
     place: RpcAddress,
     version: Version,
-    served: &[(u32, Netid)],
+    served: &[(Version, Netid)],
 ) -> Option<String> {
     let RpcAddress { address, transport, .. } = place;
     let names = list(served.iter().map(|(number, over)| format!("NFSv{number} over {over}")))?;
-    let nearest = served.iter().filter(|&&served| served != (4, Netid::Udp)).max_by_key(
-        |&&(number, over)| (number == version.number(), over == transport, number == 3),
-    );
+    let nearest = served.iter().max_by_key(|&&(it, over)| {
+        (it.number() == version.number(), over == transport, it == Version::V3, it.minor())
+    });
     let or_flags = nearest.map_or(String::new(), |(number, over)| {
-        let number = if *number == 4 { "4.1".to_owned() } else { number.to_string() };
         format!(", or use --nfs {number} --transport {}", over.to_string().to_lowercase())
     });
     Some(format!(
@@ -117,7 +116,7 @@ pub(super) fn no_mount(nfs: RpcAddress, portmapper_failed: bool) -> String {
     let portmapper = if portmapper_failed { "does not answer" } else { "does not list it" };
     format!(
         "{nfs} serves NFS but not MOUNT, and the portmapper on port {} {portmapper}; start the \
-         server's mountd and rpcbind, give MOUNT's port with --mount-port, or use --nfs 4.1, \
+         server's mountd and rpcbind, give MOUNT's port with --mount-port, or use --nfs 4, \
          which needs neither",
         portmap::PORT
     )

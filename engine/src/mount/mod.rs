@@ -9,6 +9,7 @@ mod services;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::sync::mpsc;
 use std::thread;
@@ -22,6 +23,7 @@ use self::client::{Client, RpcAddress, RpcError, RpcProgram};
 pub(crate) use self::nfs41::ServerLimits;
 use self::services::Services;
 use crate::Error;
+use crate::settings::Settings;
 use crate::target::Target;
 
 const RESOLVE_TIMEOUT: Duration = Duration::from_secs(6);
@@ -29,6 +31,7 @@ const CALL_TIMEOUT: Duration = Duration::from_secs(3);
 const UNMOUNT_TIMEOUT: Duration = Duration::from_secs(1);
 /// How long one address of a name has to itself, before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(500);
+const MINOR_VERSIONS: [Version; 3] = [Version::V40, Version::V41, Version::V42];
 const MAX_ADDRESSES: usize = 8;
 
 /// An export that is ready for NFS calls.
@@ -39,7 +42,7 @@ pub(crate) struct Mounted {
     pub(crate) root: Vec<u8>,
     /// The one given, or AUTH_NONE if the export offers only that.
     pub(crate) credential: Credential,
-    /// For NFSv4.1.
+    /// For NFSv4.
     pub(crate) v41: Option<ServerLimits>,
     version: Version,
     transport: Netid,
@@ -52,6 +55,10 @@ pub(crate) struct Mounted {
 }
 
 impl Mounted {
+    fn caller(&self) -> nfs41::Caller<'_> {
+        (&self.credential, self.version.minor().unwrap_or(0))
+    }
+
     /// The NFS calls that mounting made.
     pub(crate) fn calls(&self, op: Op) -> u64 {
         match op {
@@ -83,7 +90,7 @@ impl Mounted {
     }
 
     pub(crate) fn is_in_grace(&self) -> bool {
-        let in_grace = |mut nfs| nfs41::is_in_grace(&mut nfs, &self.credential, &self.root);
+        let in_grace = |mut nfs| nfs41::is_in_grace(&mut nfs, self.caller(), &self.root);
         self.v41.is_some() && Client::connect(self.mount_place, CALL_TIMEOUT).is_ok_and(in_grace)
     }
 
@@ -139,6 +146,28 @@ pub(crate) fn mount(
             mount_any(target, credential, &addresses, options)
         })
         .map_err(|cause| Error::Failed(format!("cannot mount {target}: {cause}")))
+}
+
+/// The highest minor version of NFSv4 that all the targets have. One that can't be asked is left for
+/// its mount to explain.
+pub fn highest_minor_version(settings: &Settings) -> Version {
+    let of = |target: &Target| {
+        let (credential, mut addresses) =
+            (target.credential(&settings.credential), resolve(&target.host).ok()?);
+        let source = choose_source(&settings.sources, &mut addresses).ok()?;
+        let (version, transport, portmap_port, timeout) =
+            (Version::V42, settings.netid(), portmap::PORT, CALL_TIMEOUT);
+        let options = MountOptions { version, transport, source, portmap_port, timeout };
+        let mut nfs = addresses
+            .into_iter()
+            .find_map(|it| Services::new(target, &credential, it, options).nfs().ok())?;
+        MINOR_VERSIONS.into_iter().rfind(|it| {
+            nfs41::has_minor_version(&mut nfs, (&credential, it.minor().unwrap_or(0))) == Some(true)
+        })
+    };
+    let mut asked = HashSet::new();
+    let servers = settings.targets.iter().filter(|it| asked.insert((&it.host, it.nfs_port)));
+    servers.map_while(of).min_by_key(|version| version.minor()).unwrap_or(Version::V42)
 }
 
 /// Leaves in `addresses` those that the source can reach.
@@ -221,7 +250,7 @@ fn mount_at(
     address: SocketAddr,
     options: MountOptions,
 ) -> Result<Mounted, (Stage, String)> {
-    let mut services = Services::new(target, address, options);
+    let mut services = Services::new(target, credential, address, options);
     let mut nfs = services.nfs().map_err(|cause| (Stage::FindingNfs, cause))?;
     let (address, mount_place, MountOptions { version, transport, .. }) =
         (nfs.place.address, nfs.place, options);
@@ -240,8 +269,14 @@ fn mount_at(
     if version.is_v4() {
         // It has shown that it is alive, and may now have to look up this client's name.
         nfs.timeout *= 3;
-        let (root, limits) = nfs41::walk(&mut nfs, credential, &target.export)
-            .map_err(|cause| (Stage::Mounting, cause))?;
+        let (root, limits) =
+            nfs41::walk(&mut nfs, mounted.caller(), &target.export).map_err(|cause| {
+                let lacks_it = nfs41::has_minor_version(&mut nfs, mounted.caller()) == Some(false);
+                (
+                    Stage::Mounting,
+                    lacks_it.then(|| services.lacks_version(nfs.place)).flatten().unwrap_or(cause),
+                )
+            })?;
         return Ok(Mounted { root, v41: Some(limits), ..mounted });
     }
     let (mut mountd, mount_version) =

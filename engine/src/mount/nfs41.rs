@@ -1,4 +1,4 @@
-//! What stands for mounting in NFSv4.1: a short session that walks from the server's root.
+//! What stands for mounting in NFSv4: a short session that walks from the server's root.
 
 use std::thread;
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use nfsload_rpc::NFS_PROGRAM;
 use nfsload_rpc::fs::{Body, FileKind, Listed, Name, Op, Page, Request, Status};
 use nfsload_rpc::message::{Credential, Refusal};
+use nfsload_rpc::nfs41::pnfs::LayoutType;
 use nfsload_rpc::nfs41::{COMPOUND, Channel, Compound, Granted, Results, Sequence, StateId};
 use nfsload_rpc::xdr::{Decoder, Malformed};
 use nfsload_workload::MAX_BLOCK_BYTES;
@@ -39,6 +40,9 @@ pub(crate) struct ServerLimits {
     pub(crate) channel: Channel,
     /// Whether it was in its grace period.
     pub(crate) in_grace: bool,
+    /// Whether the export offers layouts, and the first type of them that is known here.
+    pub(crate) has_layouts: bool,
+    pub(crate) layout_type: Option<LayoutType>,
 }
 
 impl ServerLimits {
@@ -59,20 +63,35 @@ enum CompoundError {
 struct ShortSession<'a> {
     nfs: &'a mut Client,
     program: RpcProgram,
+    minor: u32,
     client: Option<u64>,
     session: Option<(Granted, u32)>,
 }
 
+/// As whom to call, and in which minor version.
+pub(super) type Caller<'a> = (&'a Credential, u32);
+
 type Read<T> = Result<Result<T, Status>, Malformed>;
 
 impl<'a> ShortSession<'a> {
-    fn new(nfs: &'a mut Client, credential: &Credential) -> Self {
+    fn new(nfs: &'a mut Client, (credential, minor): Caller<'_>) -> Self {
         let program = RpcProgram::new(NFS_PROGRAM, 4, credential);
-        Self { nfs, program, client: None, session: None }
+        Self { nfs, program, minor, client: None, session: None }
     }
 
     fn begin(&mut self) -> Result<Channel, CompoundError> {
         let owner = format!("nfsload {:016x}", rand::random::<u64>());
+        if self.minor == 0 {
+            let (client, confirmation) = self
+                .ask(|it| it.set_client_id(owner.as_bytes(), 1), |it| it.unconfirmed_client_id())?;
+            let unless_refused = |status| if status == Status::OK { Ok(()) } else { Err(status) };
+            self.ask(
+                |it| it.confirm_client_id(client, confirmation),
+                |it| Ok(unless_refused(it.status())),
+            )?;
+            self.client = Some(client);
+            return Ok(ASKED);
+        }
         let client = self.ask(|it| it.exchange_id(owner.as_bytes(), 1), |it| it.client_id())?;
         self.client = Some(client.id);
         let granted = self.ask(|it| it.create_session(client, ASKED), |it| it.granted())?;
@@ -106,8 +125,9 @@ impl<'a> ShortSession<'a> {
     ) -> Result<Result<T, Status>, RpcError> {
         let sequence =
             self.session.map(|(it, number)| Sequence { session: it.session, number, slot: 0 });
+        let minor = self.minor;
         let reply = self.nfs.call(&self.program, COMPOUND, |out| {
-            let mut compound = Compound::new(out);
+            let mut compound = Compound::of_minor_version(minor, out);
             sequence.inspect(|sequence| compound.sequence(sequence, 0, false));
             operations(&mut compound);
         });
@@ -181,10 +201,6 @@ impl<'a> ShortSession<'a> {
             CompoundError::Status(status @ (Status::PERM | Status::ACCES)) => {
                 explain::root_refused(&status, had_reserved_port)
             }
-            CompoundError::Status(Status::MINOR_VERS_MISMATCH) => format!(
-                "{place} serves NFSv4, but not its minor version 1; enable that on the server, or \
-                 try --nfs 3"
-            ),
             CompoundError::Status(Status::WRONGSEC) => "the export does not accept this security \
                 flavour, as when it takes only Kerberos, which nfsload does not speak; add \
                 sec=sys to it, and use --auth sys"
@@ -206,7 +222,7 @@ impl Drop for ShortSession<'_> {
             let _ends_with_its_lease =
                 self.ask_once(|it| it.destroy_session(granted.session), status);
         }
-        if let Some(client) = self.client {
+        if let Some(client) = self.client.filter(|_| self.minor > 0) {
             let _ends_with_its_lease = self.ask_once(|it| it.destroy_client(client), status);
         }
     }
@@ -215,10 +231,10 @@ impl Drop for ShortSession<'_> {
 /// The handle of the directory at `path`.
 pub(super) fn walk(
     nfs: &mut Client,
-    credential: &Credential,
+    caller: Caller<'_>,
     path: &str,
 ) -> Result<(Vec<u8>, ServerLimits), String> {
-    let mut session = ShortSession::new(nfs, credential);
+    let mut session = ShortSession::new(nfs, caller);
     let channel = session.begin().map_err(|error| session.explain(&error))?;
     let least_bytes = channel.max_call_bytes.min(channel.max_reply_bytes);
     if channel.max_operations < Channel::OPERATIONS_NEEDED || least_bytes < LEAST_MESSAGE_BYTES {
@@ -262,12 +278,23 @@ pub(super) fn walk(
     }
     let lease = session.lease(&dir).map_err(|error| session.explain(&error))?;
     let in_grace = session.is_in_grace(&dir);
-    Ok((dir, ServerLimits { lease, channel, in_grace }))
+    let layouts =
+        (caller.1 > 0).then(|| session.ask(|it| it.get_layout_types(&dir), |it| it.layout_type()));
+    let (has_layouts, layout_type) = layouts.and_then(Result::ok).unwrap_or_default();
+    Ok((dir, ServerLimits { lease, channel, in_grace, has_layouts, layout_type }))
+}
+
+/// Whether a server of NFSv4 has this minor version, if it says. The COMPOUND is empty.
+pub(super) fn has_minor_version(nfs: &mut Client, (credential, minor): Caller<'_>) -> Option<bool> {
+    let program = RpcProgram::new(NFS_PROGRAM, 4, credential);
+    let reply =
+        nfs.call(&program, COMPOUND, |out| _ = Compound::of_minor_version(minor, out)).ok()?;
+    Decoder::new(&reply).u32().ok().map(|status| Status(status) != Status::MINOR_VERS_MISMATCH)
 }
 
 /// Fails if the server refuses a call on `root` over this connection.
-pub(super) fn check(nfs: &mut Client, credential: &Credential, root: &[u8]) -> Result<(), String> {
-    let mut session = ShortSession::new(nfs, credential);
+pub(super) fn check(nfs: &mut Client, caller: Caller<'_>, root: &[u8]) -> Result<(), String> {
+    let mut session = ShortSession::new(nfs, caller);
     match session.begin().and_then(|_| session.lease(root)) {
         Err(
             error @ (CompoundError::Rpc(RpcError::Refused(Refusal::Auth(_)))
@@ -277,7 +304,7 @@ pub(super) fn check(nfs: &mut Client, credential: &Credential, root: &[u8]) -> R
     }
 }
 
-pub(super) fn is_in_grace(nfs: &mut Client, credential: &Credential, root: &[u8]) -> bool {
-    let mut session = ShortSession::new(nfs, credential);
+pub(super) fn is_in_grace(nfs: &mut Client, caller: Caller<'_>, root: &[u8]) -> bool {
+    let mut session = ShortSession::new(nfs, caller);
     session.begin().is_ok() && session.is_in_grace(root)
 }

@@ -111,7 +111,7 @@ pub(super) fn choose_credential(
 /// Failures that say nothing about the mount are left for the run to meet and count.
 pub(super) fn check(nfs: &mut Client, mounted: &Mounted) -> Result<(), String> {
     if mounted.v41.is_some() {
-        return super::nfs41::check(nfs, &mounted.credential, &mounted.root);
+        return super::nfs41::check(nfs, mounted.caller(), &mounted.root);
     }
     let ask = if mounted.version == Version::V2 { status_of::<Nfs2> } else { status_of::<Nfs3> };
     let status = ask(nfs, &mounted.credential, &probe(mounted));

@@ -2,14 +2,14 @@
 
 use std::net::SocketAddr;
 
-use nfsload_rpc::message::Refusal;
+use nfsload_rpc::message::{Credential, Refusal};
 use nfsload_rpc::portmap::Service;
-use nfsload_rpc::{NFS_PROGRAM, Netid, mount, rdma};
+use nfsload_rpc::{NFS_PROGRAM, Netid, Version, mount, rdma};
 
 use super::client::{Client, RpcAddress, RpcError};
 use super::explain::{self, Program};
 use super::portmapper::Portmapper;
-use super::{MountOptions, Target};
+use super::{MINOR_VERSIONS, MountOptions, Target, nfs41};
 
 const NFS_PORT: u16 = 2049;
 const NFS_VERSIONS: [u32; 3] = [2, 3, 4];
@@ -19,6 +19,7 @@ type Mountd = (Client, u32);
 
 pub(super) struct Services<'a> {
     target: &'a Target,
+    credential: &'a Credential,
     /// Where the portmapper would be.
     host: RpcAddress,
     options: MountOptions,
@@ -26,13 +27,18 @@ pub(super) struct Services<'a> {
 }
 
 impl<'a> Services<'a> {
-    pub(super) fn new(target: &'a Target, address: SocketAddr, options: MountOptions) -> Self {
+    pub(super) fn new(
+        target: &'a Target,
+        credential: &'a Credential,
+        address: SocketAddr,
+        options: MountOptions,
+    ) -> Self {
         let host = RpcAddress { address, transport: Netid::Tcp, source: options.source };
         let host = host.at(options.portmap_port, Netid::Tcp);
         let may_use_udp = options.transport == Netid::Udp;
         // Many firewalls drop this port, and a run can do without it.
         let portmapper = Portmapper::new(host, may_use_udp, options.timeout / 2);
-        Self { target, host, options, portmapper }
+        Self { target, credential, host, options, portmapper }
     }
 
     pub(super) fn nfs(&mut self) -> Result<Client, String> {
@@ -44,6 +50,12 @@ impl<'a> Services<'a> {
             explain::not_served(place, version, &self.alternatives(&fault))
                 .unwrap_or_else(|| explain::fault(Program::Nfs, place, &fault))
         })
+    }
+
+    /// For a server of NFSv4 that lacks the minor version.
+    pub(super) fn lacks_version(&mut self, place: RpcAddress) -> Option<String> {
+        let fault = RpcError::Refused(Refusal::VersionMismatch { low: 4, high: 4 });
+        explain::not_served(place, self.options.version, &self.alternatives(&fault))
     }
 
     fn nfs_place(&mut self, versions: &[u32], transport: Netid) -> RpcAddress {
@@ -73,7 +85,7 @@ impl<'a> Services<'a> {
     /// The versions and transports that answer, if `fault` suggests that others might.
     ///
     /// Each is called, since the range in a refusal may have holes and a portmapper may be stale.
-    fn alternatives(&mut self, fault: &RpcError) -> Vec<(u32, Netid)> {
+    fn alternatives(&mut self, fault: &RpcError) -> Vec<(Version, Netid)> {
         let ([_, other], asked) = (self.transports(), self.options.transport);
         let transports = match fault {
             RpcError::Refused(Refusal::VersionMismatch { .. }) if asked == Netid::Rdma => {
@@ -91,7 +103,20 @@ impl<'a> Services<'a> {
             let Ok(mut client) = Client::connect(place, self.options.timeout / 3) else { continue };
             for version in NFS_VERSIONS {
                 match client.ping(NFS_PROGRAM, version) {
-                    Ok(()) => served.push((version, transport)),
+                    Ok(()) if version < 4 => served
+                        .push((if version == 2 { Version::V2 } else { Version::V3 }, transport)),
+                    Ok(()) if transport == Netid::Udp => {}
+                    Ok(()) => {
+                        let has = |it: &Version| {
+                            nfs41::has_minor_version(
+                                &mut client,
+                                (self.credential, it.minor().unwrap_or(0)),
+                            ) != Some(false)
+                        };
+                        served.extend(
+                            MINOR_VERSIONS.into_iter().filter(has).map(|it| (it, transport)),
+                        );
+                    }
                     Err(RpcError::Refused(_)) => {}
                     Err(_) => break,
                 }

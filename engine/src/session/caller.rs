@@ -93,13 +93,13 @@ impl Source for OneCall<'_> {
         let mut request = self.request;
         if let Request::Read { offset, len, .. } | Request::Write { offset, len, .. } = &mut request
         {
-            (*offset, *len) = (*offset + ticket.skipped_bytes() as u64, ticket.data_bytes());
+            (*offset, *len) = (*offset + ticket.range().start, ticket.data_bytes());
         }
         request
     }
 
     fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
-        data.copy_from_slice(&self.data[ticket.skipped_bytes()..][..data.len()]);
+        data.copy_from_slice(&self.data[ticket.range().start as usize..][..data.len()]);
     }
 
     fn complete(&mut self, _: &Ticket, reply: &Reply<'_>) -> Verdict {

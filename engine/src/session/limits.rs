@@ -65,6 +65,9 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
             "NFSv{version} does not run over UDP; use --transport tcp"
         )));
     }
+    if settings.pnfs {
+        check_pnfs(settings)?;
+    }
     let is_rdma = settings.netid() == Netid::Rdma;
     if is_rdma {
         check_rdma(settings)?;
@@ -101,6 +104,19 @@ pub(super) fn check_settings(settings: &Settings) -> Result<(), Error> {
         )));
     }
     Ok(())
+}
+
+fn check_pnfs(settings: &Settings) -> Result<(), Error> {
+    let fault = if !settings.version.has_sessions() {
+        "--pnfs needs --nfs 4.1 or 4.2"
+    } else if settings.open_files == 0 {
+        "--pnfs gets a file's layout under its open; leave out --stateid anonymous"
+    } else if settings.workload.data.is_pooled() && !settings.verify {
+        "--pnfs must give every mirror the same data, which the pool can't; use --data fresh"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Usage(fault.into()))
 }
 
 fn check_rdma(settings: &Settings) -> Result<(), Error> {
@@ -140,7 +156,7 @@ fn check_locked_memory(settings: &Settings) -> Result<(), Error> {
         [u64::from(verify) * read_bytes, u64::from(!is_pooled) * write_bytes];
     let load = PhaseSizes::of_load(kept_bytes as usize, inline_bytes as usize);
     let phases = [PhaseSizes::of_set_up(SET_UP_DATA_BYTES as usize), load]
-        .map(|phase| phase.on(depth, read_bytes as usize));
+        .map(|phase| phase.on(depth, read_bytes as usize, settings.has_read_plus()));
     let each_bytes = locked_bytes(depth, settings.rdma_inline_bytes as usize, &phases);
     let addresses = settings.spread.iter().map(Vec::len).max().unwrap_or(0).max(1);
     let lanes = lane_count(settings.shard_cpus.len(), settings.targets.len());

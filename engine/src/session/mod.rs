@@ -98,6 +98,7 @@ impl Session {
                 write_bytes: SAFE_TRANSFER_BYTES,
             };
             let (mounted, routes) = Routes::mount(&settings, target)?;
+            open_files::check_layouts(&settings, target, mounted.v41, observer)?;
             let (work_dir, support, is_probed_for_load, set) = Default::default();
             exports.push(Export {
                 mounted,
@@ -385,6 +386,8 @@ fn worker_plans(
             read_bytes: block_if_called(Op::Read, workload.read.block.0),
             write_bytes: block_if_called(Op::Write, workload.write.block.0),
             entropy: rand::random(),
+            has_read_plus: settings.has_read_plus(),
+            has_data_servers: settings.pnfs,
         };
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
         let extras = Extras { stamps, zero_copy, busy_poll };

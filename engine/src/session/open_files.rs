@@ -1,6 +1,7 @@
-//! What a session does only in NFSv4.1: waiting out a grace period, and opening files ahead.
+//! What a session does only in NFSv4: waiting out a grace period, and opening files ahead.
 
 use std::collections::BTreeSet;
+use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -11,8 +12,9 @@ use super::file_sets::{ShardOutcome, run_sources};
 use super::lanes::LaneAssignment;
 use super::thread_pool::Worker;
 use super::{Session, advice};
+use crate::driver::verbs::Cards;
 use crate::mount::ServerLimits;
-use crate::protocol::{Goal, SessionPlan};
+use crate::protocol::{Goal, PnfsPlan, SessionPlan};
 use crate::settings::Settings;
 use crate::shard::Halt;
 use crate::socket::Endpoint;
@@ -42,7 +44,40 @@ pub(super) fn session_plan(
         channel: v41.channel,
         sessions: settings.sessions,
         open_files: open_files(settings, lanes, endpoints),
+        pnfs: v41.layout_type.filter(|_| settings.pnfs).map(|layout_type| {
+            static HAS_RDMA: LazyLock<bool> = LazyLock::new(|| Cards::open().is_ok());
+            PnfsPlan { layout_type, has_rdma: *HAS_RDMA }
+        }),
     }
+}
+
+/// Refuses `--pnfs` where there are no layouts to be had, and notes those that go unused.
+pub(super) fn check_layouts(
+    settings: &Settings,
+    target: usize,
+    v41: Option<ServerLimits>,
+    observer: &mut dyn Observer,
+) -> Result<(), Error> {
+    let (name, (has_layouts, kind)) = (
+        &settings.targets[target],
+        v41.map(|it| (it.has_layouts, it.layout_type)).unwrap_or_default(),
+    );
+    let lack = match (settings.pnfs, kind) {
+        (true, None) if has_layouts => {
+            "only layouts of a type that nfsload does not speak, which are flexible files and files"
+        }
+        (true, None) => "no layouts",
+        (false, Some(_))
+            if settings.targets.iter().position(|it| it.host == name.host) == Some(target) =>
+        {
+            observer.note(&format!("{name} offers pNFS layouts, so this I/O is not on its usual path. Give --pnfs to send it to the data servers."));
+            return Ok(());
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::Failed(format!(
+        "{name} offers {lack}; enable pNFS on the export, or leave out --pnfs"
+    )))
 }
 
 impl Session {

@@ -94,6 +94,11 @@ impl<K: Stack> RpcClient<K> {
         }
     }
 
+    /// Whether the connection has been made, and is worth awaiting.
+    pub(super) fn is_of_use(&self, id: ConnectionId) -> bool {
+        self.connections.get(id).is_some_and(Connection::is_worth_awaiting)
+    }
+
     pub(super) fn open_calls(&self) -> usize {
         self.lanes.iter().map(|lane| lane.open_calls).sum()
     }

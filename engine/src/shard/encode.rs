@@ -16,11 +16,9 @@ use crate::buffer::DataPool;
 use crate::protocol::{Encoded, Protocol};
 use crate::transport::{Bulk, Message, SendQueue};
 
-const MAX_OTHER_CALLS: usize = 16;
+const MAX_OTHER_CALLS: usize = 32;
 /// Linux's PATH_MAX.
 const MAX_TARGET_BYTES: usize = 4096;
-/// The names that a server gives itself may be this long.
-const OTHER_REPLY_BYTES: usize = 3072;
 
 /// Calls on the wire so far: by operation, and then the protocol's others.
 #[derive(Clone, Copy)]
@@ -72,7 +70,7 @@ impl WriteData {
     #[inline(always)]
     fn append(
         &mut self,
-        len: usize,
+        (len, key): (usize, Option<u64>),
         ticket: &Ticket,
         source: &(impl Source + ?Sized),
         out: &mut Encoder<'_>,
@@ -87,7 +85,11 @@ impl WriteData {
         } else {
             // A queue holds little more than one large WRITE, so however deep the window, data is
             // made shortly before it is sent, and in memory that was used a moment ago.
-            source.fill_fresh(ticket, self.keys.next_u64(), out.reserve(len));
+            source.fill_fresh(
+                ticket,
+                key.unwrap_or_else(|| self.keys.next_u64()),
+                out.reserve(len),
+            );
         }
         out.reserve(padded(len) - len).fill(0);
     }
@@ -122,34 +124,53 @@ pub(super) fn enqueue<P: Protocol>(
     (data, sent): (&mut WriteData, &mut SentCalls),
 ) -> bool {
     let (call, mut out) = (calls.call(xid), Encoder::new(connection.queue.spare()));
-    let request = source.request(&call.ticket);
-    let [read_bytes, write_bytes, long_reply_bytes] = match request {
-        Request::Read { len, .. } => [Some(len as usize), None, None],
-        Request::Write { len, .. } => [None, Some(len as usize), None],
-        Request::Readdir(page) | Request::Readdirplus(page) => {
-            [None, None, Some(page.max_bytes as usize)]
+    match protocol.user(call) {
+        None => connection.auth.sign(xid, P::procedure(call), &mut out),
+        Some(user) => connection.auth.sign_as(user, xid, P::procedure(call), &mut out),
+    }
+    let (mut read_bytes, mut write_bytes, mut long_reply_bytes) = (None, None, None);
+    let mut encoded = if P::VERSION >= 4 && call.ticket.is_v4_only() {
+        protocol.encode_v4(call, source.v4_request(&{ call.ticket }), &mut out, now_ns)
+    } else {
+        let request = source.request(&call.ticket);
+        match request {
+            Request::Read { len, .. } => read_bytes = Some(len as usize),
+            Request::Write { len, .. } => write_bytes = Some(len as usize),
+            Request::Readdir(page) | Request::Readdirplus(page) => {
+                long_reply_bytes = Some(page.max_bytes as usize);
+            }
+            Request::Readlink { .. } => long_reply_bytes = Some(MAX_TARGET_BYTES),
+            _ => {}
         }
-        Request::Readlink { .. } => [None, None, Some(MAX_TARGET_BYTES)],
-        _ => [None; 3],
+        protocol.encode(call, request, &mut out, now_ns)
     };
-    connection.auth.sign(xid, P::procedure(call), &mut out);
+    if let Encoded::NeedsName = encoded {
+        encoded = protocol.encode_named(call, source.locate(&{ call.ticket }), &mut out);
+    }
     // Filled in place: moving it would stall the processor on its own stores.
     let mut message = Message { len: 0, bulk: Bulk::None };
-    let kind = match protocol.encode(call, request, &mut out, now_ns) {
+    let kind = match encoded {
         Encoded::Request { trailer } => {
             if let Some(len) = read_bytes {
                 message.bulk = Bulk::InReply { len };
             } else if let Some(len) = write_bytes {
-                data.append(len, &call.ticket, source, &mut out, &mut message.bulk);
+                data.append(
+                    (len, protocol.data_key(call)),
+                    &call.ticket,
+                    source,
+                    &mut out,
+                    &mut message.bulk,
+                );
                 out.reserve(trailer.len()).copy_from_slice(trailer);
             } else if let Some(len) = long_reply_bytes {
                 message.bulk = Bulk::LongReply { len };
             }
             call.ticket.operation() as usize
         }
-        Encoded::Other(index) => {
-            message.bulk = Bulk::LongReply { len: OTHER_REPLY_BYTES };
-            Operation::COUNT + index
+        Encoded::Other(index) => Operation::COUNT + index,
+        Encoded::Long { other, reply_bytes } => {
+            message.bulk = Bulk::LongReply { len: reply_bytes };
+            other.map_or(call.ticket.operation() as usize, |index| Operation::COUNT + index)
         }
         put_off => {
             let call = *call;

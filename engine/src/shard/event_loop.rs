@@ -185,7 +185,7 @@ impl<K: Stack> ShardState<K> {
     pub(super) fn size_buffers(&mut self, phase: PhaseSizes) {
         let RpcClient { plan, connections, data, inline_bytes, .. } = &mut self.client;
         *inline_bytes = phase.inline_bytes;
-        let sizes = phase.on(plan.depth, plan.read_bytes);
+        let sizes = phase.on(plan.depth, plan.read_bytes, plan.has_read_plus);
         let pool = data.pool.as_ref().filter(|_| phase.inline_bytes == 0);
         self.transport.size_buffers(&Sizes { pool, ..sizes });
         connections.iter_mut().for_each(|it| it.size_queue(plan.depth, phase.inline_bytes));
@@ -237,8 +237,11 @@ impl<K: Stack> ShardState<K> {
         // The first turn learns of the connections that the server closed while the shard was idle.
         let outcome = it.turn(0).and_then(|()| work(&mut it));
         it.scheduler.moderation.end(it.transport);
-        if it.open_calls() > 0 {
-            it.scheduler.expire(it.protocol, u64::MAX, it.now_ns);
+        // Giving up what the protocol holds may park further calls.
+        for _ in 0..2 {
+            if it.open_calls() > 0 {
+                it.scheduler.expire(it.protocol, u64::MAX, it.now_ns);
+            }
         }
         it.scheduler.client.end_phase();
         outcome

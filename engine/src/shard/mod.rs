@@ -136,7 +136,7 @@ impl<K: Stack> Shard for ShardState<K> {
 
     fn reach(&mut self, goal: Goal) {
         self.protocol.set_goal(goal);
-        let is_of_use = |id: usize| self.client.connections[id].is_worth_awaiting();
+        let is_of_use = |id: usize| self.client.is_of_use(id);
         if !self.protocol.has_reached_goal(is_of_use, self.now_ns()) {
             let _left_to_the_lease = self.set_up_phase(&mut [], 0, |it| it.await_protocol());
         }

@@ -12,6 +12,7 @@ use super::pace::Pace;
 use super::set_up_source::SetUpSource;
 use super::timeout_policy::TimeoutPolicy;
 use crate::protocol::{Backoff, Call, DataServerPlan, Protocol, Purpose, Rpc};
+use crate::shard_plan::MAX_CALL_BYTES;
 use crate::stats::{Cause, Incident, Recorder};
 use crate::transport::{ConnectionId, SendQueue, Transport};
 
@@ -142,6 +143,9 @@ impl<K: Stack, S: Source> Rpc<K::Protocol> for Scheduler<'_, K, S> {
             lane.open_calls += usize::from(call.purpose == Purpose::Control);
             lane.control_calls += usize::from(call.purpose == Purpose::Control);
             if connection.is_data {
+                // Further calls may be waiting for the queue, so its being sent must end a sleep.
+                connection.queue_was_full =
+                    !connection.queue.has_room(MAX_CALL_BYTES + self.inline_bytes);
                 self.client.nodes[connection.node].asked(now_ns);
             }
         }

@@ -79,7 +79,7 @@ impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
         loop {
             self.issue(self.now_ns);
             let (client, now_ns) = (&self.scheduler.client, self.now_ns);
-            let is_up = |id: usize| client.connections[id].is_up();
+            let is_up = |id: usize| client.connections.get(id).is_some_and(Connection::is_up);
             // Linux nfsd drops the oldest of many connections that have carried only a NULL.
             let has_been_up = |it: &Connection<_, _>| it.is_up() || it.up_since_ns > since.start_ns;
             if client.connections.iter().all(|it| has_been_up(it) || !it.is_worth_awaiting())
@@ -99,7 +99,7 @@ impl<K: Stack> EventLoop<'_, K, SetUpSource<'_>> {
         while self.now_ns < (start_ns + LONGEST_NS).min(progress_ns + STANDSTILL_NS) {
             self.issue(self.now_ns);
             let client = &self.scheduler.client;
-            let is_of_use = |id: usize| client.connections[id].is_worth_awaiting();
+            let is_of_use = |id: usize| client.is_of_use(id);
             if self.protocol.has_reached_goal(is_of_use, self.now_ns) && self.open_calls() == 0 {
                 break;
             }

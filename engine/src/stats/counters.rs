@@ -67,10 +67,13 @@ pub enum Incident {
     ClientLost,
     OpenLost,
     SessionRefused,
+    LayoutRecalled,
+    /// A data server refused a call, so its layout was returned.
+    LayoutError,
 }
 
 /// Each with its name in a result.
-const INCIDENTS: [(Incident, &str); 13] = [
+const INCIDENTS: [(Incident, &str); 15] = [
     (Incident::ConnectionLost, "reconnect"),
     (Incident::StrayReply, "late_reply"),
     (Incident::Resend, "resend"),
@@ -84,6 +87,8 @@ const INCIDENTS: [(Incident, &str); 13] = [
     (Incident::ClientLost, "client_id_lost"),
     (Incident::OpenLost, "open_lost"),
     (Incident::SessionRefused, "session_refused"),
+    (Incident::LayoutRecalled, "layout_recalled"),
+    (Incident::LayoutError, "layout_error"),
 ];
 
 /// How many incidents there were of each kind.

@@ -89,7 +89,32 @@ pub struct Sizes<'a> {
     pub max_reply_bytes: usize,
     /// The most data in a READ of the load.
     pub read_bytes: usize,
+    /// The longest of its replies that are in one piece, if that is longer than a listing.
+    pub long_reply_bytes: usize,
     pub pool: Option<&'a DataPool>,
+}
+
+impl Sizes<'_> {
+    fn without_pool(self) -> Sizes<'static> {
+        let Self {
+            calls,
+            call_bytes,
+            kept_bytes,
+            max_reply_bytes,
+            read_bytes,
+            long_reply_bytes,
+            ..
+        } = self;
+        Sizes {
+            calls,
+            call_bytes,
+            kept_bytes,
+            max_reply_bytes,
+            read_bytes,
+            long_reply_bytes,
+            pool: None,
+        }
+    }
 }
 
 /// One connection's calls that are encoded and not yet sent. Each is written where it will leave from.

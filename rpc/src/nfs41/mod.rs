@@ -1,4 +1,5 @@
-//! NFS version 4.1 (RFC 8881), and its neighbours 4.0 and 4.2: each file operation as the COMPOUND that a Linux client sends.
+//! NFS version 4.1 (RFC 8881), and its neighbours 4.0 and 4.2: each file operation as the COMPOUND
+//! that a Linux client sends.
 //!
 //! Sessions and open files are the caller's state. This module only encodes them.
 

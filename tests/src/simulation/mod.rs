@@ -14,8 +14,8 @@ use std::time::Duration;
 
 use nfsload_engine::internals::{
     Driver, DriverConfig, Emulated, Emulation, Endpoint, Goal, Halt, IdleProbe, IntervalQueues,
-    LanePlan, Link, Pace, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan, StackPlan,
-    Timeline, new_shard,
+    LanePlan, Link, Pace, RdmaLink, Recorder, SET_UP_DATA_BYTES, SessionPlan, Shard, ShardPlan,
+    StackPlan, Timeline, new_shard,
 };
 use nfsload_engine::{Batching, Interval, Poll, TrialStats};
 use nfsload_pacing::{Network as AddedNetwork, ProcessPlan, Processes, Schedule};
@@ -89,6 +89,7 @@ impl Setup {
                 channel,
                 sessions: 1,
                 open_files: 1000,
+                pnfs: None,
             },
         }
     }
@@ -157,7 +158,7 @@ impl<P: Peer> Simulation<P> {
         let emulation = added.map(|added| Emulation::new(Rc::new(added.into()), Arc::default()));
         Self::with_link(setup, peer, Netid::Rdma, |peer| {
             let verbs = Box::new(Fabric::new(peer, controls.clone(), setup.seed));
-            Link::Rdma { verbs, inline_bytes, emulation }
+            Link::Rdma(RdmaLink { verbs, inline_bytes, emulation })
         })
     }
 
@@ -182,7 +183,9 @@ impl<P: Peer> Simulation<P> {
         let Setup { ref workload, lanes, depth, verify, seed, .. } = *setup;
         let root = mount(&mut peer, setup.version);
         let most_bytes = match (setup.version, setup.transport) {
-            (Version::V41, _) => setup.sessions.channel.max_call_bytes - COMPOUND_HEAD_BYTES,
+            (version, _) if version.is_v4() => {
+                setup.sessions.channel.max_call_bytes - COMPOUND_HEAD_BYTES
+            }
             (Version::V3, Transport::Tcp) => 1 << 20,
             _ => 8 << 10,
         };
@@ -225,7 +228,7 @@ impl<P: Peer> Simulation<P> {
             let random = next_stream(&mut simulation.random);
             simulation.loads.push(Load::new(set.clone(), settings, random));
         }
-        if setup.version == Version::V41 {
+        if setup.version.is_v4() {
             simulation.open_working_files(setup.sessions.open_files);
         }
         simulation
@@ -361,6 +364,8 @@ fn plan(setup: &Setup) -> ShardPlan {
             0
         },
         entropy: setup.seed,
+        has_read_plus: setup.workload.calls_any(&[Operation::ReadPlus]),
+        has_data_servers: setup.sessions.pnfs.is_some(),
     }
 }
 

@@ -28,6 +28,9 @@ fn header(settings: &Settings, writes: bool) -> String {
     let shown = targets.iter().take(TARGETS_SHOWN).map(Target::to_string);
     let targets = shown.chain(more).collect::<Vec<_>>().join(", ");
     let mut protocol = format!("NFSv{} over {}", settings.version, settings.netid());
+    if settings.pnfs {
+        protocol += ", with pNFS";
+    }
     if let Some(addresses) = settings.spread.first() {
         protocol += &format!(", spread over {} of its addresses", addresses.len());
     }

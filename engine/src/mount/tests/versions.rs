@@ -84,5 +84,8 @@ fn what_is_served_is_listed_with_the_flags_that_choose_it() {
     let only_v4 =
         serve_tcp(|call| if call.version == 4 { success(&[]) } else { accepted(&[2, 4, 4]) });
     let message = directly(V3, Tcp, only_v4).unwrap_err();
-    assert!(message.contains("only NFSv4 over TCP;") && message.contains("--nfs 4.1"), "{message}");
+    assert!(
+        message.contains("only NFSv4.0 over TCP, NFSv4.1") && message.contains("--nfs 4.2"),
+        "{message}"
+    );
 }

@@ -76,6 +76,11 @@ impl Kind {
         self >= Kind::Request
     }
 
+    #[inline(always)]
+    pub(super) fn is_part(self) -> bool {
+        matches!(self, Kind::Part | Kind::PartV3)
+    }
+
     pub(super) fn is_release(self) -> bool {
         (Kind::Finish..=Kind::ReturnLayout).contains(&self)
     }

@@ -1,17 +1,19 @@
 //! What one lane holds at one address of a server.
 
 use std::collections::VecDeque;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::Duration;
 
-use nfsload_rpc::fs::{Attrs, Status};
-use nfsload_rpc::nfs41::{Channel, ClientId, SessionId, StateId};
-use slab::Slab;
+use nfsload_rpc::fs::Status;
+use nfsload_rpc::nfs41::{Channel, ClientId, Role, SessionId};
 
 use super::call::{Call, Kind};
-use super::opens::{Handle, OpenFiles};
+use super::opens::OpenFiles;
+use super::owners::Owners;
+use super::pnfs::{Layouts, PnfsPlan};
+use super::releases::Releases;
 use super::sessions::{MAX_SLOTS, Sessions, Slot};
 use crate::protocol::Goal;
-use crate::shard_plan::ShardPlan;
 use crate::transport::ConnectionId;
 
 /// The waits between tries at a call of its own double from the one to the other.
@@ -31,6 +33,21 @@ pub struct SessionPlan {
     pub sessions: usize,
     /// How many files the lane keeps open for the load's I/O. 0 uses the anonymous stateid.
     pub open_files: usize,
+    pub pnfs: Option<PnfsPlan>,
+}
+
+/// What a client has from its shard.
+pub(super) struct ClientPlan {
+    pub(super) lane: usize,
+    pub(super) address: usize,
+    pub(super) connections: Vec<ConnectionId>,
+    pub(super) depth: usize,
+    /// It tells the client from every other in the world.
+    pub(super) owner: Vec<u8>,
+    pub(super) minor: u32,
+    /// Whether the load writes, and whether the lane has clients at other addresses.
+    pub(super) writes: bool,
+    pub(super) has_siblings: bool,
 }
 
 /// A client that can't be destroyed, since it holds state that it has lost track of, starts over
@@ -42,15 +59,12 @@ pub(super) enum Purge {
     Tried,
 }
 
-/// An open, a delegation or a revoked stateid that is to be given back.
-pub(super) struct Release {
-    pub(super) kind: Kind,
-    pub(super) handle: Handle,
-    pub(super) stateid: StateId,
-    pub(super) tries: u32,
-    /// The CREATE that ends with it, while that is not in the call table, and what it made.
-    pub(super) create: Option<Call>,
-    pub(super) attrs: Option<Attrs>,
+/// The files that set-up has opened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Transients {
+    None,
+    Open,
+    Closing,
 }
 
 /// A session that is to be destroyed.
@@ -66,26 +80,6 @@ pub(super) struct EndedSession {
 impl EndedSession {
     pub(super) fn new((session, connection): (SessionId, ConnectionId)) -> Self {
         Self { session, connection, needs_binding: false, tries: 0 }
-    }
-}
-
-pub(super) struct Releases {
-    pub(super) all: Slab<Release>,
-    pub(super) unsent: VecDeque<u32>,
-    /// Those that the server has put off, each with the time of its next try.
-    pub(super) delayed: Vec<(u64, u32)>,
-}
-
-impl Releases {
-    pub(super) fn is_closing(&self, handle: &[u8]) -> bool {
-        self.all.iter().any(|(_, it)| it.kind == Kind::Close && it.handle.bytes() == handle)
-    }
-
-    pub(super) fn add(&mut self, kind: Kind, handle: Handle, stateid: StateId) -> &mut Release {
-        let key =
-            self.all.insert(Release { kind, handle, stateid, tries: 0, create: None, attrs: None });
-        self.unsent.push_back(key as u32);
-        &mut self.all[key]
     }
 }
 
@@ -108,8 +102,12 @@ pub(super) struct Client {
     turn: usize,
     /// The most calls that they hold together.
     pub(super) window: usize,
+    pub(super) minor: u32,
+    pub(super) role: Role,
     pub(super) owner: Vec<u8>,
     pub(super) verifier: u64,
+    /// In NFSv4.0: what confirms `id`.
+    pub(super) confirmation: u64,
     pub(super) channel: Channel,
     pub(super) id: Option<ClientId>,
     pub(super) sessions: Sessions,
@@ -141,10 +139,23 @@ pub(super) struct Client {
     /// When it was first told of a grace period, if no file has been opened since.
     pub(super) grace_since_ns: Option<u64>,
     pub(super) opens: OpenFiles,
+    /// Whether a load's I/O goes under an open, and whether it needs one for writing.
+    pub(super) opens_for_io: bool,
     pub(super) opens_for_writing: bool,
+    pub(super) transients: Transients,
+    pub(super) owners: Owners,
+    /// Keeps its locks apart from every other client's.
+    pub(super) lock_salt: u32,
+    /// Calls that were to open a file whose name is unknown.
+    pub(super) unnamed: Vec<Call>,
+    pub(super) layouts: Layouts,
+    /// A session whose back channel is down.
+    pub(super) unbound: Option<SessionId>,
+    /// With pNFS: whether all its slots have been taken at once, since it was last asked.
+    pub(super) ran_out: bool,
     pub(super) scan: Option<Scan>,
     pub(super) scans_in_flight: usize,
-    /// Calls that wait for the OPEN of the file with this index.
+    /// Calls that wait for something to happen to the file with this index.
     pub(super) waiters: Vec<(u32, Call)>,
     pub(super) releases: Releases,
 }
@@ -155,22 +166,20 @@ pub(super) fn wait_ns(failures: u32) -> u64 {
 }
 
 impl Client {
-    /// `owner` tells it from every other client in the world.
-    pub(super) fn new(
-        (lane, address): (usize, usize),
-        connections: Vec<ConnectionId>,
-        owner: String,
-        plan: &SessionPlan,
-        shard: &ShardPlan,
-    ) -> Self {
-        let (window, writes) = (connections.len() * shard.depth, shard.write_bytes > 0);
-        let capacity = if plan.open_files == 0 { 0 } else { plan.open_files.max(window + 1) };
+    pub(super) fn new(ours: ClientPlan, plan: &SessionPlan) -> Self {
+        let ClientPlan { lane, address, connections, depth, owner, minor, writes, has_siblings } =
+            ours;
+        let window = connections.len() * depth;
         Self {
             lane,
             address,
             turn: 0,
             window,
-            owner: owner.into_bytes(),
+            minor,
+            role: if plan.pnfs.is_some() { Role::MetadataServer } else { Role::NonPnfs },
+            lock_salt: BuildHasherDefault::<DefaultHasher>::new().hash_one(&owner) as u32,
+            owner,
+            confirmation: 0,
             verifier: 1,
             // Each asks for all, in case the others are refused.
             channel: Channel { slots: (window as u32).min(MAX_SLOTS), ..plan.channel },
@@ -194,18 +203,45 @@ impl Client {
             ended_sessions: VecDeque::new(),
             lingering_sessions: VecDeque::new(),
             grace_since_ns: None,
-            opens: OpenFiles::new(capacity),
+            // A COPY has two files.
+            opens: OpenFiles::new(plan.open_files.max(2 * window + 1)),
+            opens_for_io: plan.open_files > 0,
+            transients: Transients::None,
+            owners: Owners::new(2 * window),
+            unnamed: Vec::new(),
+            layouts: Layouts::new(plan.pnfs, has_siblings),
+            unbound: None,
+            ran_out: false,
             opens_for_writing: writes,
             scan: None,
             scans_in_flight: 0,
             waiters: Vec::with_capacity(window),
-            releases: Releases {
-                all: Slab::with_capacity(3 * window),
-                unsent: VecDeque::with_capacity(3 * window),
-                delayed: Vec::new(),
-            },
+            releases: Releases::new(3 * window),
             connections,
         }
+    }
+
+    /// Its counterpart at a data server, which knows its stateids by its having the same owner.
+    pub(super) fn of_a_data_server(&self, connections: Vec<ConnectionId>, minor: u32) -> Self {
+        let (lane, address, depth) =
+            (self.lane, self.address, self.window / self.connections.len());
+        let (owner, writes, has_siblings) = (self.owner.clone(), false, false);
+        let ours =
+            ClientPlan { lane, address, connections, depth, owner, minor, writes, has_siblings };
+        let lease = Duration::from_nanos(3 * self.renewal_gap_ns);
+        let plan = SessionPlan {
+            lease,
+            channel: self.channel,
+            sessions: self.wanted_sessions,
+            open_files: 0,
+            pnfs: None,
+        };
+        Self { role: Role::DataServer, verifier: self.verifier, ..Self::new(ours, &plan) }
+    }
+
+    #[inline]
+    pub(super) fn is_of_a_data_server(&self) -> bool {
+        self.role == Role::DataServer
     }
 
     #[inline]
@@ -232,7 +268,8 @@ impl Client {
     /// Returns whether that has left a session to destroy.
     #[inline(always)]
     pub(super) fn free_slot(&mut self, slot: Slot) -> bool {
-        let ended = self.sessions.free(slot).filter(|_| self.id.is_some());
+        self.ran_out |= self.role != Role::NonPnfs && self.sessions.free_slots() == 0;
+        let ended = self.sessions.free(slot).filter(|_| self.id.is_some() && self.minor > 0);
         ended.map(|ended| self.ended_sessions.push_back(EndedSession::new(ended))).is_some()
     }
 
@@ -266,12 +303,14 @@ impl Client {
     pub(super) fn begin_reclaim(&mut self) {
         self.is_ready = false;
         self.opens.lose_all();
+        self.layouts.forget();
         self.begin_scan(Kind::Reclaim);
     }
 
     /// Has it ask for a client ID again. With a new verifier, the server drops all that it still holds.
     pub(super) fn start_over(&mut self, has_new_verifier: bool) {
-        self.verifier += u64::from(has_new_verifier);
+        // At a data server that is the metadata server too, a new one would end the other client.
+        self.verifier += u64::from(has_new_verifier && !self.is_of_a_data_server());
         (self.id, self.doubtful_refusals, self.renew_ns) = (None, 0, u64::MAX);
         self.sessions.retire_all(drop);
         self.ended_sessions.clear();
@@ -284,6 +323,7 @@ impl Client {
         let has_sessions = self.sessions.live() >= self.wanted_sessions || self.refusals > 0;
         match goal {
             Goal::RenewLeases => self.renew_ns > now_ns,
+            Goal::EndSetUp => self.transients == Transients::None,
             Goal::CloseFiles => self.opens.is_empty() && self.releases.all.is_empty(),
             Goal::Leave => {
                 self.id.is_none() && !self.is_negotiating && self.purge != Purge::UnderWay
@@ -294,8 +334,8 @@ impl Client {
 
     /// The sources' calls that it holds, and the slots of any but its own probes.
     pub(super) fn held(&self) -> usize {
-        let creates = self.releases.all.iter().filter(|(_, it)| it.create.is_some()).count();
+        let finishing = self.releases.all.iter().filter(|(_, it)| it.call.is_some()).count();
         let probes = self.in_doubt.iter().filter(|(_, it)| it.state.kind == Kind::Probe).count();
-        self.waiters.len() + creates + self.sessions.taken_slots() - probes
+        self.waiters.len() + self.unnamed.len() + finishing + self.sessions.taken_slots() - probes
     }
 }

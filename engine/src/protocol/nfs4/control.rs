@@ -1,13 +1,15 @@
 //! Sending a client's own calls, and those that make and end its sessions.
 
 use nfsload_rpc::fs::Status;
-use nfsload_rpc::nfs41::{Channel, Results};
+use nfsload_rpc::nfs41::{Channel, ClientId, Granted, Results, SessionId};
 use nfsload_rpc::xdr::Malformed;
 
 use super::Nfs4;
-use super::call::{Call, CallState, Kind, control_call};
+use super::call::{Call, Kind, control_call};
 use super::client::{Client, EndedSession, MAX_TRIES, Purge, wait_ns};
+use super::sessions::MAX_SLOTS;
 use crate::protocol::{Goal, Rpc};
+use crate::settings::Settings;
 use crate::stats::Incident;
 
 /// A client gives up once it has had to recover this often with no call getting through.
@@ -18,6 +20,11 @@ impl Nfs4 {
     pub(super) fn serve_clients(&mut self, rpc: &mut impl Rpc<Self>, now_ns: u64) {
         (self.has_work, self.wake_ns) = (false, u64::MAX);
         for index in 0..self.clients.len() {
+            self.take_unnamed(index, rpc, now_ns);
+            self.clients[index].go_on_with_bulk_return();
+            if self.goal == Goal::EndSetUp {
+                self.clients[index].close_transients();
+            }
             let outcomes = [
                 self.send_in_doubt(index, rpc, now_ns),
                 self.send_scan(index, rpc, now_ns),
@@ -34,37 +41,6 @@ impl Nfs4 {
         }
     }
 
-    /// `None` if there was no room for all.
-    fn send_releases(&mut self, index: usize, rpc: &mut impl Rpc<Self>, now_ns: u64) -> Option<()> {
-        let (is_closing, releases) = (self.is_closing(), &mut self.clients[index].releases);
-        let due = releases.delayed.extract_if(.., |(wake_ns, _)| *wake_ns <= now_ns);
-        releases.unsent.extend(due.map(|(_, key)| key));
-        loop {
-            let client = &mut self.clients[index];
-            if is_closing
-                && client.releases.unsent.is_empty()
-                && client.releases.delayed.len() < client.window
-                && let Some((handle, stateid)) = client.opens.shed()
-            {
-                client.releases.add(Kind::Close, handle, stateid);
-            }
-            let Some(&item) = client.releases.unsent.front().filter(|_| client.is_ready) else {
-                return Some(());
-            };
-            let id = client.pick_with_slot(|id| rpc.has_room(id))?;
-            client.releases.unsent.pop_front();
-            let release = &mut client.releases.all[item as usize];
-            let call = match release.create.take() {
-                Some(call) => {
-                    let state = CallState { kind: Kind::CloseCreated, item, ..Default::default() };
-                    Call { connection: id as u32, state, ..call }
-                }
-                None => control_call(id, release.kind, item, now_ns),
-            };
-            rpc.send(self, call, now_ns);
-        }
-    }
-
     /// Takes the next step towards the goal. `None` if there was no room for it.
     fn negotiate(&mut self, index: usize, rpc: &mut impl Rpc<Self>, now_ns: u64) -> Option<()> {
         let client = &mut self.clients[index];
@@ -72,6 +48,19 @@ impl Nfs4 {
             return Some(());
         }
         let is_leaving = self.goal == Goal::Leave && client.purge != Purge::UnderWay;
+        // NFSv4.0 has no call for either of these, nor has a data server one for the second.
+        if is_leaving && client.minor == 0 {
+            client.start_over(false);
+            return Some(());
+        }
+        let reclaims_silently = client.minor == 0 || client.is_of_a_data_server();
+        if reclaims_silently
+            && !client.is_ready
+            && client.sessions.live() > 0
+            && client.scan.is_none()
+        {
+            (client.is_ready, client.failures, self.has_work) = (true, 0, true);
+        }
         if is_leaving {
             let Client { sessions, ended_sessions, .. } = client;
             sessions.retire_all(|ended| ended_sessions.push_back(EndedSession::new(ended)));
@@ -92,6 +81,9 @@ impl Nfs4 {
             _ if is_leaving => (Kind::DestroyClient, client.pick(has_room)?),
             _ if live > 0 && !client.is_ready && client.scan.is_none() => {
                 (Kind::ReclaimComplete, client.pick_with_slot(has_room)?)
+            }
+            _ if live > 0 && client.unbound.is_some() => {
+                (Kind::BindBackChannel, client.pick(has_room)?)
             }
             _ if live > 0 && client.renew_ns <= now_ns => {
                 (Kind::Renew, client.pick_with_slot(has_room)?)
@@ -115,6 +107,23 @@ impl Nfs4 {
         let (id, longest_bytes) = (call.connection(), self.longest_bytes);
         let client = self.client_of(id);
         let outcome = match call.state.kind {
+            Kind::ExchangeId if client.minor == 0 => {
+                results.unconfirmed_client_id()?.map(|(id, confirmation)| {
+                    (client.id, client.confirmation) =
+                        (Some(ClientId { id, sequence: 0 }), confirmation);
+                })
+            }
+            Kind::CreateSession if client.minor == 0 => {
+                let granted = Granted { session: SessionId::default(), channel: client.channel };
+                let count = if results.status() == Status::OK {
+                    client.window.div_ceil(MAX_SLOTS as usize)
+                } else {
+                    0
+                };
+                (0..count.min(Settings::MAX_SESSIONS))
+                    .for_each(|_| client.sessions.add(granted, id));
+                return Ok(results.status());
+            }
             Kind::ExchangeId => results.client_id()?.map(|it| client.id = Some(it)),
             Kind::CreateSession => results.granted()?.and_then(|granted| {
                 // Transfers were sized by the session that mounted, so one with less room is no use.
@@ -146,15 +155,18 @@ impl Nfs4 {
         self.has_work = true;
         let client = self.client_of(id);
         client.is_negotiating = false;
+        let is_of_a_data_server = client.is_of_a_data_server();
         let is_settled = status.is_some_and(|status| status != Status::JUKEBOX);
         client.last_refusal = status.filter(|&status| status != Status::OK).or(client.last_refusal);
         match (kind, status) {
             (Kind::CreateSession, Some(status)) => {
                 client.end_create_session(status, rpc, now_ns);
+                // Unlike RECLAIM_COMPLETE elsewhere, no call follows that would start the count.
+                client.renew_ns = client.renew_ns.min(now_ns + client.renewal_gap_ns);
                 let (recoveries, lane, cause) =
                     (client.recoveries, client.lane, client.last_refusal);
                 self.fewest_slots = self.fewest_slots.min(self.usable_slots());
-                if recoveries >= MAX_RECOVERIES {
+                if recoveries >= MAX_RECOVERIES && !is_of_a_data_server {
                     let cause = cause.map_or(String::new(), |status| format!(": {status}"));
                     let reason = format!(
                         "the server has lost this client's state {recoveries} times with no call \
@@ -163,7 +175,12 @@ impl Nfs4 {
                     self.failure = Some((lane, reason));
                 }
             }
-            (Kind::ExchangeId | Kind::Renew, Some(Status::OK)) => {}
+            (Kind::ExchangeId, Some(Status::OK)) => {}
+            (Kind::Renew, Some(Status::OK)) => client.renew_ns = now_ns + client.renewal_gap_ns,
+            (Kind::Renew, Some(status @ (Status::STALE_CLIENTID | Status::EXPIRED))) => {
+                client.lose_lease(call, status, rpc, now_ns);
+            }
+            (Kind::BindBackChannel, _) if is_settled => client.unbound = None,
             (Kind::ReclaimComplete, _) if is_settled => {
                 // The server may have restarted once more meanwhile.
                 (client.is_ready, client.failures) = (client.scan.is_none(), 0);
@@ -180,7 +197,7 @@ impl Nfs4 {
                 }
             }
             (Kind::DestroyClient, Some(Status::CLIENTID_BUSY))
-                if client.purge == Purge::Unneeded =>
+                if client.purge == Purge::Unneeded && !is_of_a_data_server =>
             {
                 client.purge = Purge::UnderWay;
                 client.start_over(true);

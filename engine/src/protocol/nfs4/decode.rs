@@ -1,18 +1,16 @@
 //! From a COMPOUND's results to the call that waits for them.
 
-use nfsload_rpc::fs::{Body, Op, Reply, Status};
+use nfsload_rpc::fs::{Body, Operation, Reply, Status};
 use nfsload_rpc::message::Refusal;
-use nfsload_rpc::nfs41::{Opened, Results};
+use nfsload_rpc::nfs41::Results;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::Nfs4;
 use super::call::{Call, CallState, Kind};
-use super::client::wait_ns;
-use super::opens::{Access, Handle};
-use super::recovery::{complete_bare, is_lost_state, is_revoked};
+use super::pnfs::Outcome;
+use super::recovery::complete_bare;
 use crate::protocol::Rpc;
-use crate::stats::{Cause, Incident};
-use crate::transport::ConnectionId;
+use crate::stats::Cause;
 
 impl Nfs4 {
     #[inline(always)]
@@ -24,12 +22,20 @@ impl Nfs4 {
         now_ns: u64,
     ) -> Result<(), Malformed> {
         let (id, CallState { kind, slot, .. }) = (call.connection(), call.state);
-        if kind == Kind::Null {
-            complete_bare(*call, Status::OK, rpc, now_ns);
+        if matches!(kind, Kind::Null | Kind::PartV3) {
+            match kind {
+                Kind::Null => complete_bare(*call, Status::OK, rpc, now_ns),
+                _ => self.take_part_v3(call, results, rpc, now_ns),
+            }
             return Ok(());
         }
         let mut results = Results::new(results)?;
-        if kind.has_slot() {
+        if kind.has_slot() && self.client_of(id).minor == 0 {
+            if results.status() == Status::OK {
+                self.client_of(id).recoveries = 0;
+            }
+            self.free_slot(call);
+        } else if kind.has_slot() {
             let client = self.client_of(id);
             let (hints, flags) =
                 match results.sequence_and_flags(&client.sessions.sequence(slot))? {
@@ -45,22 +51,23 @@ impl Nfs4 {
                 client.recoveries = 0;
             }
             let has_new_flags = flags != client.status_flags;
+            let session = client.sessions.sequence(slot).session;
             if client.sessions.follow(slot, hints) {
                 self.fewest_slots = self.fewest_slots.min(self.usable_slots());
             }
             self.free_slot(call);
             if has_new_flags {
-                self.take_status_flags(id, flags);
+                self.take_status_flags(id, session, flags);
             }
         }
-        if (kind, call.ticket.op) == (Kind::Request, Op::Getattr)
+        if (kind, call.ticket.operation()) == (Kind::Request, Operation::Getattr)
             && let attrs @ Some(_) = results.whole_stat()
         {
             rpc.complete(call, &Reply { status: Status::OK, attrs, body: Body::None }, now_ns);
             return Ok(());
         }
         // The rare paths get copies, so that the usual one can stay in registers.
-        if !kind.is_request() || call.ticket.op == Op::Create {
+        if !matches!(kind, Kind::Request | Kind::Io) || call.ticket.is_v4_only() {
             self.take_rarer(*call, results, rpc, now_ns);
             return Ok(());
         }
@@ -88,8 +95,11 @@ impl Nfs4 {
     /// For results that are malformed after their SEQUENCE, so that the slot is not in doubt.
     #[cold]
     fn take_malformed(&mut self, call: Call, rpc: &mut impl Rpc<Self>, now_ns: u64) {
-        if self.undo(&call, rpc, now_ns) {
-            rpc.abandon(&call, Cause::Refused(Refusal::Malformed));
+        let cause = Cause::Refused(Refusal::Malformed);
+        if call.state.kind == Kind::Part {
+            self.end_part(call.state.item, Outcome::Lost(cause), rpc, now_ns);
+        } else if self.undo(&call, rpc, now_ns) {
+            rpc.abandon(&call, cause);
         }
     }
 
@@ -106,21 +116,14 @@ impl Nfs4 {
             _ if call.state.keeps_slot && results.status() == Status::RETRY_UNCACHED_REP => {
                 return self.take_unknown_outcome(call, rpc, now_ns);
             }
-            Kind::Reclaim | Kind::TestStateid => self.read_scan(&call, &mut results, rpc),
-            Kind::Request => results.created().map(|created| match created {
-                Ok((opened, reply)) => self.take_created(&call, opened, &reply, rpc, now_ns),
-                Err(status) => self.take_refusal(call, status, rpc, now_ns),
-            }),
-            Kind::Open => results.opened().map(|opened| {
-                self.end_open(&call, opened.ok(), rpc, now_ns);
-                match opened {
-                    Ok(_) => rpc.park(call, now_ns),
-                    Err(status) => self.take_refusal(call, status, rpc, now_ns),
-                }
-            }),
-            kind if kind.is_release() => {
-                return self.take_release(&call, results.status(), rpc, now_ns);
-            }
+            Kind::Reclaim | Kind::TestStateid => self.read_scan(&call, &mut results, rpc, now_ns),
+            Kind::Part => return self.take_part(&call, results, rpc, now_ns),
+            Kind::Request | Kind::Io => self.take_v4_only(&call, &mut results, rpc, now_ns),
+            Kind::Open => self.take_open(&call, &mut results, rpc, now_ns),
+            Kind::Create | Kind::OpenOnce => self.take_brief_open(&call, &mut results, rpc, now_ns),
+            Kind::Lock => self.take_lock(&call, &mut results, rpc, now_ns),
+            Kind::GetLayout | Kind::GetDevice => self.take_get(&call, &mut results, rpc, now_ns),
+            kind if kind.is_release() => self.take_release(&call, &mut results, rpc, now_ns),
             _ => (self.read_negotiation(&call, &mut results))
                 .map(|status| self.end_negotiation(&call, Some(status), rpc, now_ns)),
         };
@@ -129,78 +132,24 @@ impl Nfs4 {
         }
     }
 
-    pub(super) fn note_opened(&mut self, id: ConnectionId, handle: Handle, opened: Opened) {
-        self.client_of(id).grace_since_ns = None;
-        if let Some(stateid) = opened.delegation {
-            self.client_of(id).releases.add(Kind::ReturnDelegation, handle, stateid);
-            self.has_work = true;
-        }
-    }
-
-    fn take_created(
+    /// For the operations of NFSv4.2.
+    fn take_v4_only(
         &mut self,
         call: &Call,
-        opened: Opened,
-        reply: &Reply<'_>,
+        results: &mut Results<'_>,
         rpc: &mut impl Rpc<Self>,
         now_ns: u64,
-    ) {
-        // With no handle it can't be closed, and stays open until the client ends.
-        let Body::Handle(handle) = reply.body else { return rpc.complete(call, reply, now_ns) };
-        let (id, handle) = (call.connection(), Handle::new(handle));
-        self.note_opened(id, handle, opened);
-        let release = self.client_of(id).releases.add(Kind::Close, handle, opened.state);
-        (release.create, release.attrs) = (Some(*call), reply.attrs);
-        self.has_work = true;
-    }
-
-    /// Lets the calls that waited go on. If the file is not open, the first of them opens it.
-    pub(super) fn end_open(
-        &mut self,
-        call: &Call,
-        opened: Option<Opened>,
-        rpc: &mut impl Rpc<Self>,
-        now_ns: u64,
-    ) {
-        let (id, index) = (call.connection(), call.state.item);
-        let file = self.client_of(id).opens.file(index);
-        file.users -= 1;
-        file.access = opened.map_or(Access::Closed, |opened| Access::Open(opened.state));
-        let handle = file.handle;
-        opened.inspect(|&opened| self.note_opened(id, handle, opened));
-        for (_, mut call) in self.client_of(id).waiters.extract_if(.., |it| it.0 == index) {
-            // Their wait was the server's doing, and no lateness of the client's.
-            if opened.is_some() && !call.was_sent {
-                call.sent_ns = now_ns;
-            }
-            rpc.park(call, now_ns);
+    ) -> Result<(), Malformed> {
+        let reply = results.v4_reply(call.ticket.operation(), call.ticket.range())?;
+        if call.state.kind == Kind::Io {
+            self.client_of(call.connection()).opens.file(call.state.item).users -= 1;
         }
-    }
-
-    fn take_release(&mut self, call: &Call, status: Status, rpc: &mut impl Rpc<Self>, now_ns: u64) {
-        let client = self.client_of(call.connection());
-        if matches!(status, Status::JUKEBOX | Status::GRACE) {
-            rpc.note(if status == Status::GRACE { Incident::Grace } else { Incident::Jukebox });
-            let call = Call { retries: call.retries.saturating_add(1), ..*call };
-            let tries = client.releases.all[call.state.item as usize].tries + 1;
-            return self.repeat_release(
-                &call,
-                true,
-                now_ns + wait_ns(tries.max(call.retries.into())),
-            );
+        // As in Linux, no layout applies to it.
+        self.pnfs.fallback_calls += u64::from(matches!(reply.body, Body::Read { .. }));
+        match reply.status {
+            Status::OK => rpc.complete(call, &reply, now_ns),
+            status => self.take_refusal(*call, status, rpc, now_ns),
         }
-        let release = client.releases.all.remove(call.state.item as usize);
-        if is_revoked(status) && release.kind != Kind::FreeStateid {
-            client.releases.add(Kind::FreeStateid, release.handle, release.stateid);
-        }
-        // Closing may have waited for room among those that are put off.
-        self.has_work = true;
-        if call.state.kind == Kind::CloseCreated {
-            // An open that the server has forgotten is as closed as any, and its file was made.
-            let is_gone = is_lost_state(status) || status == Status::STALE;
-            let (status, attrs) = (if is_gone { Status::OK } else { status }, release.attrs);
-            let body = Body::Handle(release.handle.bytes());
-            rpc.complete(call, &Reply { status, attrs, body }, now_ns);
-        }
+        Ok(())
     }
 }

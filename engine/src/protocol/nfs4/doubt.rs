@@ -24,6 +24,9 @@ impl Nfs4 {
         if call.state.kind == Kind::Probe {
             return self.send_again(call, now_ns);
         }
+        if self.client_of(call.connection()).minor == 0 {
+            return self.free_slot(call);
+        }
         self.client_of(call.connection()).sessions.step(call.state.slot, 1);
         let mut probe = control_call(call.connection(), Kind::Probe, 0, now_ns);
         probe.state.slot = call.state.slot;
@@ -123,8 +126,8 @@ impl Nfs4 {
         rpc: &mut impl Rpc<Self>,
         now_ns: u64,
     ) {
-        if call.state.kind == Kind::CloseCreated {
-            self.repeat_release(&call, true, now_ns);
+        if call.state.kind == Kind::Finish {
+            self.repeat_release(&call, true, now_ns, rpc);
         } else if self.undo(&call, rpc, now_ns) {
             rpc.resend_if_safe(call, now_ns);
         }

@@ -17,7 +17,11 @@ impl Client {
     /// Starts a COMPOUND on the call's own slot, or else on a free one, of which there must be one.
     /// As in Linux, NFSv4.0 has slots too, which the server never sees.
     #[inline(always)]
-    pub(super) fn sequenced<'e, 'b>(&mut self, out: &'e mut Encoder<'b>, call: &mut Call) -> Compound<'e, 'b> {
+    pub(super) fn sequenced<'e, 'b>(
+        &mut self,
+        out: &'e mut Encoder<'b>,
+        call: &mut Call,
+    ) -> Compound<'e, 'b> {
         let sessions = &mut self.sessions;
         if !call.state.keeps_slot {
             call.state.slot = sessions.take();
@@ -40,7 +44,8 @@ impl Nfs4 {
         now_ns: u64,
     ) -> Encoded {
         let (index, mut stateid) = (self.client_indices[call.connection()], StateId::ANONYMOUS);
-        let (client, is_write) = (&mut self.clients[index], matches!(request, Request::Write { .. }));
+        let (client, is_write) =
+            (&mut self.clients[index], matches!(request, Request::Write { .. }));
         match &mut request {
             Request::Null => {
                 call.state.kind = Kind::Null;
@@ -54,14 +59,17 @@ impl Nfs4 {
             Request::Read { file, .. } | Request::Write { file, .. }
                 if self.goal != Goal::SetUp && client.opens_for_io =>
             {
-                (call.state.item, stateid) = match self.open_file(call, (file, is_write), out, now_ns) {
-                    Ok(open) => open,
-                    Err(instead) => return instead,
-                };
+                (call.state.item, stateid) =
+                    match self.open_file(call, (file, is_write), out, now_ns) {
+                        Ok(open) => open,
+                        Err(instead) => return instead,
+                    };
                 self.clients[index].opens.file(call.state.item).users += 1;
                 call.state.kind = Kind::Io;
             }
-            &mut Request::Create { at, guarded } => return self.encode_create(call, at, guarded, out),
+            &mut Request::Create { at, guarded } => {
+                return self.encode_create(call, at, guarded, out);
+            }
             Request::Setattr { file, change } => {
                 change.size.inspect(|&size| client.note_size(file, size));
             }
@@ -77,7 +85,13 @@ impl Nfs4 {
     }
 
     #[inline(never)]
-    fn encode_create(&mut self, call: &mut Call, at: Name<'_>, guarded: bool, out: &mut Encoder<'_>) -> Encoded {
+    fn encode_create(
+        &mut self,
+        call: &mut Call,
+        at: Name<'_>,
+        guarded: bool,
+        out: &mut Encoder<'_>,
+    ) -> Encoded {
         self.prepare_close(call, Kind::Create, &[]);
         let client = self.client_of(call.connection());
         let owner = client.releases.all[call.state.item as usize].owner.expect("it was given one");
@@ -101,7 +115,22 @@ impl Nfs4 {
             V4Request::Lock { file } => return self.begin_lock(call, file, out, now_ns),
             _ => {}
         }
-        todo!()
+        let (mut stateids, mut own_file) = ([StateId::ANONYMOUS; 2], None);
+        // The source of a COPY comes first, and is used too lately to make way for the other.
+        for (at, needed) in request.needed_stateids().into_iter().enumerate().rev() {
+            let Some(needed) = needed else { continue };
+            match self.open_file(call, (needed.file, needed.for_writing), out, now_ns) {
+                Ok((index, stateid)) => (own_file, stateids[at]) = (Some(index), stateid),
+                Err(instead) => return instead,
+            }
+        }
+        let client = self.client_of(call.connection());
+        if let Some(index) = own_file {
+            client.opens.file(index).users += 1;
+            (call.state.kind, call.state.item) = (Kind::Io, index);
+        }
+        client.sequenced(out, call).v4_request(&request, stateids);
+        Encoded::Long { other: None, reply_bytes: request.long_reply_bytes().unwrap_or(0) }
     }
 
     /// A call that the client has chosen to send.
@@ -114,7 +143,12 @@ impl Nfs4 {
         }
     }
 
-    pub(super) fn encode_with_name(&mut self, call: &mut Call, name: Option<Name<'_>>, out: &mut Encoder<'_>) -> Encoded {
+    pub(super) fn encode_with_name(
+        &mut self,
+        call: &mut Call,
+        name: Option<Name<'_>>,
+        out: &mut Encoder<'_>,
+    ) -> Encoded {
         let (mut kind, item) = (call.state.kind, call.state.item);
         let client = self.client_of(call.connection());
         let mut compound = match kind.has_slot() {
@@ -122,7 +156,9 @@ impl Nfs4 {
             false => Compound::of_minor_version(client.minor, out),
         };
         match kind {
-            Kind::Open | Kind::Reclaim | Kind::OpenOnce => client.encode_open(call, name, &mut compound),
+            Kind::Open | Kind::Reclaim | Kind::OpenOnce => {
+                client.encode_open(call, name, &mut compound)
+            }
             Kind::Lock => client.encode_lock(item, &mut compound),
             Kind::GetLayout | Kind::GetDevice => return client.encode_get(call, &mut compound),
             Kind::TestStateid => {
@@ -147,7 +183,9 @@ impl Client {
     fn encode_negotiation(&self, kind: Kind, compound: &mut Compound<'_, '_>) {
         let has_back_channel = self.role == Role::MetadataServer;
         match (kind, self.id, self.ended_sessions.front(), self.unbound) {
-            (Kind::ExchangeId, ..) => compound.exchange_id_with(self.role, &self.owner, self.verifier),
+            (Kind::ExchangeId, ..) => {
+                compound.exchange_id_with(self.role, &self.owner, self.verifier)
+            }
             (Kind::CreateSession, Some(id), ..) => {
                 compound.create_session_with(has_back_channel, id, self.channel)
             }

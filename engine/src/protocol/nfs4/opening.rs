@@ -71,14 +71,21 @@ impl Nfs4 {
     pub(super) fn prepare_close(&mut self, call: &mut Call, kind: Kind, handle: &[u8]) {
         if call.state.kind == Kind::Request {
             let client = self.client_of(call.connection());
-            let (key, release) = client.releases.prepare(kind, Handle::new(handle), StateId::ANONYMOUS);
+            let (key, release) =
+                client.releases.prepare(kind, Handle::new(handle), StateId::ANONYMOUS);
             release.owner = Some(client.owners.take());
             (call.state.kind, call.state.item) = (kind, key);
         }
     }
 
     /// Each lock has an owner and a byte of its own, so that none waits for another.
-    pub(super) fn begin_lock(&mut self, call: &mut Call, handle: &[u8], out: &mut Encoder<'_>, now_ns: u64) -> Encoded {
+    pub(super) fn begin_lock(
+        &mut self,
+        call: &mut Call,
+        handle: &[u8],
+        out: &mut Encoder<'_>,
+        now_ns: u64,
+    ) -> Encoded {
         let for_writing = self.client_of(call.connection()).locks_exclusively();
         let (index, stateid) = match self.open_file(call, (handle, for_writing), out, now_ns) {
             Ok(open) => open,
@@ -151,7 +158,9 @@ impl Nfs4 {
         rpc: &mut impl Rpc<Self>,
         now_ns: u64,
     ) -> Result<(), Malformed> {
-        let bare = |(opened, attrs): (_, Option<Attrs>)| (opened, Reply { status: Status::OK, attrs, body: Body::None });
+        let bare = |(opened, attrs): (_, Option<Attrs>)| {
+            (opened, Reply { status: Status::OK, attrs, body: Body::None })
+        };
         let (key, is_create) = (call.state.item, call.state.kind == Kind::Create);
         let outcome = if is_create { results.created()? } else { results.opened_file()?.map(bare) };
         self.has_work = true;
@@ -221,7 +230,12 @@ impl Nfs4 {
 
 impl Client {
     /// For `Open`, `Reclaim` and `OpenOnce`. `name` is that of its file, in NFSv4.0.
-    pub(super) fn encode_open(&mut self, call: &Call, name: Option<Name<'_>>, compound: &mut Compound<'_, '_>) {
+    pub(super) fn encode_open(
+        &mut self,
+        call: &Call,
+        name: Option<Name<'_>>,
+        compound: &mut Compound<'_, '_>,
+    ) {
         let (kind, item, client) = (call.state.kind, call.state.item, self.number());
         let (handle, owner, for_writing) = if kind == Kind::OpenOnce {
             let release = &self.releases.all[item as usize];
@@ -287,7 +301,13 @@ impl Client {
     }
 
     /// Lets the calls that waited go on. If the file is not open, the first of them opens it.
-    pub(super) fn end_open(&mut self, index: u32, stateid: Option<StateId>, rpc: &mut impl Rpc<Nfs4>, now_ns: u64) {
+    pub(super) fn end_open(
+        &mut self,
+        index: u32,
+        stateid: Option<StateId>,
+        rpc: &mut impl Rpc<Nfs4>,
+        now_ns: u64,
+    ) {
         let file = self.opens.file(index);
         file.users -= 1;
         file.access = stateid.map_or(Access::Closed, Access::Open);

@@ -6,6 +6,9 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 use nfsload_rpc::fs::MAX_HANDLE_BYTES;
 use nfsload_rpc::nfs41::StateId;
 
+use super::owners::Owner;
+use super::pnfs::FileLayout;
+
 #[derive(Clone, Copy)]
 pub(super) struct Handle {
     len: u8,
@@ -42,7 +45,36 @@ pub(super) struct File {
     pub(super) users: u32,
     /// Since the clock's hand last passed.
     was_used: bool,
+    pub(super) is_writable: bool,
+    /// Whether set-up has opened it, and is to close it.
+    pub(super) is_transient: bool,
+    /// In NFSv4.0: whether a LOCK has its owner's sequence number, and that owner.
+    pub(super) is_locking: bool,
+    pub(super) owner: Option<Owner>,
+    pub(super) layout: FileLayout,
+    /// With pNFS: as its OPEN gave it, and as this client has changed it since.
+    pub(super) size: u64,
     pub(super) handle: Handle,
+}
+
+impl File {
+    fn new(handle: &[u8]) -> Self {
+        let (users, was_used, is_writable, is_transient, is_locking, owner, layout, size) =
+            Default::default();
+        let (access, handle) = (Access::Closed, Handle::new(handle));
+        Self {
+            access,
+            users,
+            was_used,
+            is_writable,
+            is_transient,
+            is_locking,
+            owner,
+            layout,
+            size,
+            handle,
+        }
+    }
 }
 
 /// When it is full, a file that has not been used for long makes way, by the clock algorithm.
@@ -55,7 +87,6 @@ pub(super) struct OpenFiles {
 }
 
 impl OpenFiles {
-    /// It must hold more files than there are calls in flight.
     pub(super) fn new(capacity: usize) -> Self {
         // A table that is at most half full tidies itself in place, without allocating.
         let (files, by_handle) =
@@ -63,9 +94,18 @@ impl OpenFiles {
         Self { capacity, files, by_handle, hasher: DefaultHashBuilder::default(), hand: 0 }
     }
 
+    pub(super) fn len(&self) -> u32 {
+        self.files.len() as u32
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut File> {
+        self.files.iter_mut()
+    }
+
     #[inline]
-    pub(super) fn is_in_use(&self) -> bool {
-        self.capacity > 0
+    pub(super) fn index_of(&self, handle: &[u8]) -> Option<u32> {
+        let is_it = |&index: &u32| self.files[index as usize].handle.bytes() == handle;
+        self.by_handle.find(self.hasher.hash_one(handle), is_it).copied()
     }
 
     #[inline]
@@ -73,34 +113,28 @@ impl OpenFiles {
         &mut self.files[index as usize]
     }
 
-    /// The file's index. Shows `evicted` the open file that had to make way for it.
+    /// The file's index. Shows `evicted` the file that had to make way for it.
     #[inline]
-    pub(super) fn find(&mut self, handle: &[u8], evicted: impl FnOnce(Handle, StateId)) -> u32 {
-        let is_it = |&index: &u32| self.files[index as usize].handle.bytes() == handle;
-        let index = match self.by_handle.find(self.hasher.hash_one(handle), is_it) {
-            Some(&index) => index,
-            None => self.admit(handle, evicted),
-        };
+    pub(super) fn find(&mut self, handle: &[u8], evicted: impl FnOnce(&mut File)) -> u32 {
+        let index = self.index_of(handle).unwrap_or_else(|| self.admit(handle, evicted));
         self.file(index).was_used = true;
         index
     }
 
-    fn admit(&mut self, handle: &[u8], evicted: impl FnOnce(Handle, StateId)) -> u32 {
-        let file =
-            File { access: Access::Closed, users: 0, was_used: false, handle: Handle::new(handle) };
-        let index = if self.files.len() < self.capacity {
-            self.files.push(file);
-            self.files.len() - 1
-        } else {
-            let index = self.least_needed();
-            let old = std::mem::replace(&mut self.files[index], file);
+    fn admit(&mut self, handle: &[u8], evicted: impl FnOnce(&mut File)) -> u32 {
+        let is_full = self.files.len() >= self.capacity;
+        let index = if let Some(index) = is_full.then(|| self.least_needed()).flatten() {
+            let mut old = std::mem::replace(&mut self.files[index], File::new(handle));
             let hash = self.hasher.hash_one(old.handle.bytes());
-            let entry = self.by_handle.find_entry(hash, |&other| other as usize == index);
-            entry.expect("every file is in the table").remove();
-            if let Access::Open(state) = old.access {
-                evicted(old.handle, state);
+            // While files are being shed, the table is empty.
+            if let Ok(entry) = self.by_handle.find_entry(hash, |&other| other as usize == index) {
+                entry.remove();
             }
+            evicted(&mut old);
             index
+        } else {
+            self.files.push(File::new(handle));
+            self.files.len() - 1
         };
         let hash_of =
             |&index: &u32| self.hasher.hash_one(self.files[index as usize].handle.bytes());
@@ -108,20 +142,23 @@ impl OpenFiles {
         index as u32
     }
 
-    fn least_needed(&mut self) -> usize {
-        loop {
+    /// `None` if all are in use, as they may be while their layouts are returned.
+    fn least_needed(&mut self) -> Option<usize> {
+        (0..2 * self.files.len()).find_map(|_| {
             self.hand = (self.hand + 1) % self.files.len();
             let file = &mut self.files[self.hand];
-            if !std::mem::take(&mut file.was_used) && file.users == 0 {
-                return self.hand;
-            }
-        }
+            (!std::mem::take(&mut file.was_used) && file.users == 0).then_some(self.hand)
+        })
     }
 
-    /// The server has forgotten them.
+    /// The server has forgotten them, and their layouts.
     pub(super) fn lose_all(&mut self) {
-        let open = self.files.iter_mut().filter(|file| matches!(file.access, Access::Open(_)));
-        open.for_each(|file| file.access = Access::Lost);
+        for file in &mut self.files {
+            file.layout.held = None;
+            if matches!(file.access, Access::Open(_)) {
+                file.access = Access::Lost;
+            }
+        }
     }
 
     /// The first file from this index on that `is_wanted`.
@@ -129,13 +166,10 @@ impl OpenFiles {
         (start..self.files.len() as u32).find(|&index| is_wanted(self.files[index as usize].access))
     }
 
-    /// Gives up the next open file, while none is in use. After the last, it is empty.
-    pub(super) fn shed(&mut self) -> Option<(Handle, StateId)> {
+    /// Gives up the next file, while none is in use.
+    pub(super) fn shed(&mut self) -> Option<File> {
         self.by_handle.clear();
-        std::iter::from_fn(|| self.files.pop()).find_map(|file| match file.access {
-            Access::Open(state) => Some((file.handle, state)),
-            _ => None,
-        })
+        self.files.pop()
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -162,18 +196,20 @@ mod tests {
     fn each_file_that_is_opened_is_given_up_once_and_never_while_in_use() {
         let (mut random, mut opens) = (Xoshiro256PlusPlus::seed_from_u64(1), OpenFiles::new(8));
         let (mut open, table_capacity) = (BTreeSet::new(), opens.by_handle.capacity());
-        let busy = opens.find(b"busy", |_, _| unreachable!());
+        let busy = opens.find(b"busy", |_| unreachable!());
         opens.file(busy).users = 1;
         for _ in 0..20_000 {
             let handle = vec![random.random_range(0..10); random.random_range(127..=128)];
-            let index = opens.find(&handle, |old, _| assert!(open.remove(old.bytes())));
+            let index = opens.find(&handle, |old| assert!(open.remove(old.handle.bytes())));
             let was_closed = opens.file(index).access == Access::Closed;
             opens.file(index).access = Access::Open(StateId::ANONYMOUS);
             assert_eq!(open.insert(handle), was_closed);
         }
         assert_eq!(opens.file(busy).handle.bytes(), b"busy");
         assert!(opens.by_handle.capacity() <= table_capacity);
-        let shed = std::iter::from_fn(|| opens.shed()).map(|(handle, _)| handle.bytes().to_vec());
+        let shed = std::iter::from_fn(|| opens.shed())
+            .filter(|it| it.users == 0)
+            .map(|it| it.handle.bytes().to_vec());
         assert_eq!(shed.collect::<BTreeSet<_>>(), open);
     }
 }

@@ -5,20 +5,22 @@ use nfsload_rpc::nfs41::status_flags;
 
 use super::Nfs4;
 use super::call::{Call, CallState, Kind};
-use super::client::{Client, MAX_TRIES, wait_ns};
+use super::client::{Client, wait_ns};
 use super::opens::Access;
+use super::pnfs::Outcome;
 use crate::protocol::{Goal, Purpose, Rpc};
 use crate::stats::Incident;
 
 /// Set-up waits out a grace period of this length, whatever its calls' timeouts.
 const MAX_GRACE_NS: u64 = 300_000_000_000;
 /// A call that has waited this often is failed, if its file's open is lost once more.
-const MAX_REOPENS: u8 = 12;
+pub(super) const MAX_REOPENS: u8 = 12;
 
 /// Whether the server has said that an open is gone.
 pub(super) fn is_lost_state(status: Status) -> bool {
     use Status as S;
-    is_revoked(status) || matches!(status, S::STALE_STATEID | S::OLD_STATEID | S::BAD_STATEID)
+    is_revoked(status)
+        || matches!(status, S::STALE_STATEID | S::OLD_STATEID | S::BAD_STATEID | S::BAD_SEQID)
 }
 
 /// The server keeps such a stateid, and a flag set in every SEQUENCE, until it is freed.
@@ -30,13 +32,34 @@ impl Client {
     /// Returns whether the status says that the file is no longer open.
     pub(super) fn lose_open(&mut self, index: u32, status: Status) -> bool {
         let file = self.opens.file(index);
-        if let (Access::Open(stateid), true) = (file.access, is_lost_state(status)) {
-            file.access = Access::Closed;
-            if is_revoked(status) || self.status_flags & status_flags::STATE_REVOKED != 0 {
+        // In NFSv4.0, that is of a call which a later OPEN of the same file has overtaken.
+        let is_lost = is_lost_state(status) && (self.minor, status) != (0, Status::OLD_STATEID);
+        if let (Access::Open(stateid), true) = (file.access, is_lost) {
+            (file.access, file.owner) = (Access::Closed, None);
+            if self.minor > 0
+                && (is_revoked(status) || self.status_flags & status_flags::STATE_REVOKED != 0)
+            {
                 self.releases.add(Kind::FreeStateid, file.handle, stateid);
             }
+            self.return_layout(index, None);
         }
         is_lost_state(status)
+    }
+
+    /// In NFSv4.0, for a call that found the client forgotten. Later ones from before then say nothing new.
+    pub(super) fn lose_lease(
+        &mut self,
+        call: &Call,
+        status: Status,
+        rpc: &mut impl Rpc<Nfs4>,
+        now_ns: u64,
+    ) {
+        if !self.sessions.is_retired(call.state.slot) {
+            self.start_over(false);
+            self.slow_recovery(now_ns);
+            self.last_refusal = Some(status);
+            rpc.note(Incident::ClientLost);
+        }
     }
 }
 
@@ -69,6 +92,17 @@ impl Nfs4 {
             }
             Status::RETRY_UNCACHED_REP if call.state.keeps_slot => {
                 return rpc.resend_if_safe(call, now_ns);
+            }
+            Status::STALE_CLIENTID | Status::EXPIRED
+                if client.minor == 0 && call.state.kind != Kind::Io =>
+            {
+                client.lose_lease(&call, status, rpc, now_ns);
+                self.has_work = true;
+                Incident::Resend
+            }
+            // Its owner has been dropped, and the next one starts a sequence of its own.
+            Status::BAD_SEQID if call.state.kind != Kind::Io && call.retries < MAX_REOPENS => {
+                Incident::OpenLost
             }
             _ if call.state.kind == Kind::Io
                 && call.retries < MAX_REOPENS
@@ -105,7 +139,7 @@ impl Nfs4 {
         if call.state.kind.is_release() {
             rpc.note(why);
             let wait_ns = if status == S::JUKEBOX { wait_ns(1) } else { 0 };
-            return self.repeat_release(call, true, now_ns + wait_ns);
+            return self.repeat_release(call, true, now_ns + wait_ns, rpc);
         }
         let would_fail_again = matches!(
             status,
@@ -137,29 +171,22 @@ impl Nfs4 {
     /// Frees what a call held besides its slot. Returns whether a source waits for it.
     #[cold]
     pub(super) fn undo(&mut self, call: &Call, rpc: &mut impl Rpc<Self>, now_ns: u64) -> bool {
-        match call.state.kind {
-            Kind::Io => self.client_of(call.connection()).opens.file(call.state.item).users -= 1,
+        let (CallState { kind, item, .. }, client) =
+            (call.state, self.client_of(call.connection()));
+        match kind {
+            Kind::Io => client.opens.file(item).users -= 1,
             Kind::Null | Kind::Request | Kind::Probe => {}
-            Kind::Open => self.end_open(call, None, rpc, now_ns),
+            Kind::Open => client.end_open(item, None, rpc, now_ns),
+            Kind::Create | Kind::OpenOnce | Kind::Lock => _ = client.end_release(item, rpc, now_ns),
+            Kind::GetLayout | Kind::GetDevice => client.end_get(call, rpc, now_ns),
+            Kind::Part | Kind::PartV3 => {
+                self.end_part(item, Outcome::Retry(Incident::Resend), rpc, now_ns);
+                return false;
+            }
             Kind::Reclaim | Kind::TestStateid => self.end_scan(call, true),
-            kind if kind.is_release() => self.repeat_release(call, false, now_ns),
+            _ if kind.is_release() => self.repeat_release(call, false, now_ns, rpc),
             _ => self.end_negotiation(call, None, rpc, now_ns),
         }
         call.purpose != Purpose::Control
-    }
-
-    /// Sends a release again at `wake_ns`, with its CREATE if that is to wait for it.
-    pub(super) fn repeat_release(&mut self, call: &Call, keeps_create: bool, wake_ns: u64) {
-        let CallState { kind, item: key, .. } = call.state;
-        let releases = &mut self.client_of(call.connection()).releases;
-        let release = &mut releases.all[key as usize];
-        release.create = Some(*call).filter(|_| keeps_create && kind == Kind::CloseCreated);
-        release.tries += u32::from(release.create.is_none());
-        if release.tries > MAX_TRIES {
-            releases.all.remove(key as usize);
-        } else {
-            releases.delayed.push((wake_ns, key));
-        }
-        self.has_work = true;
     }
 }

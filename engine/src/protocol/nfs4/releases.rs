@@ -51,13 +51,30 @@ impl Releases {
 
     pub(super) fn is_closing(&self, handle: &[u8]) -> bool {
         let closes = |it: &Release| matches!(it.kind, Kind::Close | Kind::ReturnLayout);
-        self.all.iter().any(|(_, it)| closes(it) && it.file.is_none() && it.handle.bytes() == handle)
+        self.all
+            .iter()
+            .any(|(_, it)| closes(it) && it.file.is_none() && it.handle.bytes() == handle)
     }
 
     /// One that is not yet to be sent.
-    pub(super) fn prepare(&mut self, kind: Kind, handle: Handle, stateid: StateId) -> (u32, &mut Release) {
+    pub(super) fn prepare(
+        &mut self,
+        kind: Kind,
+        handle: Handle,
+        stateid: StateId,
+    ) -> (u32, &mut Release) {
         let (owner, layout, file, tries, call, attrs) = Default::default();
-        let key = self.all.insert(Release { kind, handle, stateid, owner, layout, file, tries, call, attrs });
+        let key = self.all.insert(Release {
+            kind,
+            handle,
+            stateid,
+            owner,
+            layout,
+            file,
+            tries,
+            call,
+            attrs,
+        });
         (key as u32, &mut self.all[key])
     }
 
@@ -91,22 +108,34 @@ impl Releases {
 
 impl Client {
     pub(super) fn encode_release(&self, key: u32, compound: &mut Compound<'_, '_>) -> Kind {
-        let Release { kind, ref handle, stateid, owner, ref layout, .. } = self.releases.all[key as usize];
+        let Release { kind, ref handle, stateid, owner, ref layout, .. } =
+            self.releases.all[key as usize];
         let (file, sequence) = (handle.bytes(), owner.map_or(0, |owner| owner.sequence));
         match (kind, owner, layout) {
             (Kind::ConfirmOpen, ..) => compound.confirm_open(file, stateid, sequence),
             (Kind::Close, ..) => compound.close_in_sequence(file, stateid, sequence),
             (Kind::ReturnDelegation, ..) => compound.return_delegation(file, stateid),
-            (Kind::Unlock, Some(owner), _) => compound.unlock(file, self.lock_of(owner), stateid, sequence),
-            (Kind::ReleaseLockOwner, Some(owner), _) => compound.release_lock_owner(owner.of(self.number())),
-            (Kind::ReturnLayout, _, layout) => self.encode_return(file, layout.as_deref(), compound),
+            (Kind::Unlock, Some(owner), _) => {
+                compound.unlock(file, self.lock_of(owner), stateid, sequence)
+            }
+            (Kind::ReleaseLockOwner, Some(owner), _) => {
+                compound.release_lock_owner(owner.of(self.number()))
+            }
+            (Kind::ReturnLayout, _, layout) => {
+                self.encode_return(file, layout.as_deref(), compound)
+            }
             _ => compound.free_stateid(stateid.latest()),
         }
         kind
     }
 
     /// Removes it, and lets go of its file. If that was to be opened by it, it is not.
-    pub(super) fn end_release(&mut self, key: u32, rpc: &mut impl Rpc<Nfs4>, now_ns: u64) -> Release {
+    pub(super) fn end_release(
+        &mut self,
+        key: u32,
+        rpc: &mut impl Rpc<Nfs4>,
+        now_ns: u64,
+    ) -> Release {
         let release = self.releases.all.remove(key as usize);
         match (release.kind, release.file) {
             (Kind::ConfirmOpen, Some(index)) => self.end_open(index, None, rpc, now_ns),
@@ -117,7 +146,9 @@ impl Client {
                 file.layout.is_returning &= kind != Kind::ReturnLayout;
                 self.wake(index, rpc, now_ns);
             }
-            (Kind::ReturnLayout, None) if release.layout.is_none() => self.layouts.end_bulk_return(),
+            (Kind::ReturnLayout, None) if release.layout.is_none() => {
+                self.layouts.end_bulk_return()
+            }
             _ => {}
         }
         release
@@ -126,7 +157,12 @@ impl Client {
 
 impl Nfs4 {
     /// `None` if there was no room for all.
-    pub(super) fn send_releases(&mut self, index: usize, rpc: &mut impl Rpc<Self>, now_ns: u64) -> Option<()> {
+    pub(super) fn send_releases(
+        &mut self,
+        index: usize,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) -> Option<()> {
         let (is_closing, releases) = (self.is_closing(), &mut self.clients[index].releases);
         let due = releases.delayed.extract_if(.., |(wake_ns, _)| *wake_ns <= now_ns);
         releases.unsent.extend(due.map(|(_, key)| key));
@@ -134,9 +170,14 @@ impl Nfs4 {
             let client = &mut self.clients[index];
             let Client { releases, opens, window, .. } = client;
             let may_shed = |it: &Releases| {
-                it.unsent.is_empty() && it.delayed.len() < *window && it.all.iter().all(|it| it.1.file.is_none())
+                it.unsent.is_empty()
+                    && it.delayed.len() < *window
+                    && it.all.iter().all(|it| it.1.file.is_none())
             };
-            while is_closing && may_shed(releases) && let Some(mut file) = opens.shed() {
+            while is_closing
+                && may_shed(releases)
+                && let Some(mut file) = opens.shed()
+            {
                 releases.give_up(&mut file);
             }
             let Some(&item) = client.releases.unsent.front().filter(|_| client.is_ready) else {
@@ -201,13 +242,16 @@ impl Nfs4 {
             _ => {}
         }
         let release = client.end_release(key, rpc, now_ns);
-        let mut then = |kind| client.releases.add(kind, release.handle, stateid).owner = release.owner;
+        let mut then =
+            |kind| client.releases.add(kind, release.handle, stateid).owner = release.owner;
         match (kind, status) {
             (Kind::ReturnLayout, _) if stateid != StateId::ANONYMOUS => then(Kind::Close),
             (Kind::ReturnLayout | Kind::FreeStateid, _) => {}
             (Kind::Unlock, Status::OK) if client.minor == 0 => then(Kind::ReleaseLockOwner),
             (Kind::Unlock, Status::OK) => then(Kind::FreeStateid),
-            (Kind::Close, Status::OK) => release.owner.into_iter().for_each(|it| client.owners.give_back(it)),
+            (Kind::Close, Status::OK) => {
+                release.owner.into_iter().for_each(|it| client.owners.give_back(it))
+            }
             _ if is_revoked(status) && client.minor > 0 => then(Kind::FreeStateid),
             _ => {}
         }
@@ -223,7 +267,13 @@ impl Nfs4 {
     }
 
     /// Sends a release again at `wake_ns`, with the source's call if that is to wait for it.
-    pub(super) fn repeat_release(&mut self, call: &Call, keeps_call: bool, wake_ns: u64, rpc: &mut impl Rpc<Self>) {
+    pub(super) fn repeat_release(
+        &mut self,
+        call: &Call,
+        keeps_call: bool,
+        wake_ns: u64,
+        rpc: &mut impl Rpc<Self>,
+    ) {
         let CallState { kind, item: key, .. } = call.state;
         let client = self.client_of(call.connection());
         let release = &mut client.releases.all[key as usize];

@@ -2,7 +2,7 @@
 //! find those that the server has revoked (8.5).
 
 use nfsload_rpc::fs::Status;
-use nfsload_rpc::nfs41::{Results, status_flags};
+use nfsload_rpc::nfs41::{Results, SessionId, status_flags};
 use nfsload_rpc::xdr::Malformed;
 
 use super::Nfs4;
@@ -15,11 +15,13 @@ use crate::transport::ConnectionId;
 
 impl Nfs4 {
     /// Only a flag that is new is acted on, since one may stay set for state that is out of reach.
-    /// Those of the back channel mean nothing to a client that has none.
     #[cold]
-    pub(super) fn take_status_flags(&mut self, id: ConnectionId, flags: u32) {
+    pub(super) fn take_status_flags(&mut self, id: ConnectionId, session: SessionId, flags: u32) {
         let client = self.client_of(id);
         let new = flags & !std::mem::replace(&mut client.status_flags, flags);
+        if client.layouts.is_on() && new & status_flags::BACK_CHANNEL_DOWN != 0 {
+            client.unbound = Some(session);
+        }
         if client.is_ready && new & status_flags::RESTART_RECLAIM_NEEDED != 0 {
             client.begin_reclaim();
         } else if client.is_ready && new & status_flags::STATE_REVOKED != 0 {
@@ -75,6 +77,7 @@ impl Nfs4 {
         call: &Call,
         results: &mut Results<'_>,
         rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
     ) -> Result<(), Malformed> {
         let (id, kind) = (call.connection(), call.state.kind);
         let outcome = match kind {
@@ -84,11 +87,11 @@ impl Nfs4 {
         self.end_scan(call, matches!(outcome, Err(Status::JUKEBOX | Status::GRACE)));
         let client = self.client_of(id);
         let file = client.opens.file(call.state.item);
+        file.owner = file.owner.filter(|_| outcome.is_ok());
         match (outcome, file.access) {
             (Ok(Some(opened)), Access::Lost) => {
-                file.access = Access::Open(opened.state);
-                let handle = file.handle;
-                self.note_opened(id, handle, opened);
+                file.users += 1;
+                client.take_opened(call.state.item, opened, results.must_confirm(), rpc, now_ns);
             }
             (Err(Status::NO_GRACE), _) => client.scan = None,
             (Err(status), Access::Open(_))

@@ -1,5 +1,6 @@
 //! A client's sessions and their slots, which all its connections share.
 
+use nfsload_rpc::fs::Status;
 use nfsload_rpc::nfs41::{Granted, Sequence, SessionId, SlotHints};
 
 use crate::transport::ConnectionId;
@@ -42,6 +43,8 @@ struct Session {
     is_retired: bool,
     /// What the next call on each slot carries.
     numbers: Box<[u32; MAX_SLOTS as usize]>,
+    /// What the last call on the back channel's one slot carried.
+    callback_number: u32,
 }
 
 /// An index is free again once its session is retired and has no call.
@@ -82,6 +85,7 @@ impl Sessions {
             used_words: 0,
             is_retired: false,
             numbers: Box::new([1; _]),
+            callback_number: 0,
         };
         match self.0.iter_mut().find(|old| old.has_ended()) {
             Some(old) => *old = session,
@@ -134,6 +138,28 @@ impl Sessions {
         let session = &mut self.0[slot.session()];
         let allowed = hints.highest.min(hints.target_highest).min(session.granted - 1) + 1;
         !session.is_retired && allowed < std::mem::replace(&mut session.allowed, allowed)
+    }
+
+    /// For a CB_RECALL_SLOT.
+    pub(super) fn lower(&mut self, id: SessionId, target_highest: u32) {
+        for session in self.0.iter_mut().filter(|session| session.id == id) {
+            session.allowed = session.allowed.min(target_highest.saturating_add(1));
+        }
+    }
+
+    /// The answer to a CB_SEQUENCE. No reply is kept, since every callback is safe to repeat.
+    pub(super) fn take_callback(&mut self, sequence: Sequence) -> Status {
+        let ours = self.0.iter_mut().find(|it| it.id == sequence.session && !it.has_ended());
+        let Some(Session { callback_number, .. }) = ours else { return Status::BADSESSION };
+        match (sequence.slot, sequence.number.wrapping_sub(*callback_number)) {
+            (1.., _) => Status::BADSLOT,
+            (_, 0) => Status::RETRY_UNCACHED_REP,
+            (_, 1) => {
+                *callback_number = sequence.number;
+                Status::OK
+            }
+            _ => Status::SEQ_MISORDERED,
+        }
     }
 
     /// Returns the session if it has ended with that.

@@ -15,8 +15,8 @@ use crate::transport::{ConnectionId, Sizes};
 pub(super) const CALL_HEADROOM_BYTES: usize = 192;
 /// Before a READ's data, for the part of its reply that came inline.
 pub(super) const REPLY_HEADROOM_BYTES: usize = 1024;
-/// Holds a load's listing or a link's target, even if nobody is to read it.
-const LEAST_REPLY_BYTES: usize = 10 << 10;
+/// Holds a load's listing, a link's target or a layout, even if nobody is to read it.
+const LEAST_REPLY_BYTES: usize = 16 << 10;
 const CACHE_LINE_BYTES: usize = 64;
 
 /// Equal buffers, and perhaps one more of another size behind them.
@@ -41,7 +41,11 @@ impl Layout {
 
     /// All READs whose data is not kept share the last buffer.
     pub(super) fn of_replies(sizes: &Sizes<'_>) -> Self {
-        let kept_bytes = sizes.kept_bytes.max(LEAST_REPLY_BYTES).next_multiple_of(CACHE_LINE_BYTES);
+        let kept_bytes = sizes
+            .kept_bytes
+            .max(sizes.long_reply_bytes)
+            .max(LEAST_REPLY_BYTES)
+            .next_multiple_of(CACHE_LINE_BYTES);
         let last_bytes = if sizes.read_bytes > kept_bytes { sizes.read_bytes + 3 } else { 0 };
         Self { count: sizes.calls, each_bytes: REPLY_HEADROOM_BYTES + kept_bytes, last_bytes }
     }

@@ -258,9 +258,7 @@ impl Transport for Rdma {
     }
 
     fn size_buffers(&mut self, sizes: &Sizes<'_>) {
-        let Sizes { calls, call_bytes, kept_bytes, max_reply_bytes, read_bytes, .. } = *sizes;
-        self.sizes =
-            Some(Sizes { calls, call_bytes, kept_bytes, max_reply_bytes, read_bytes, pool: None });
+        self.sizes = Some(sizes.without_pool());
         let areas = sizes.pool.iter().flat_map(|pool| pool.areas());
         self.pool_areas = areas.map(buffers::addresses).collect();
         for id in 0..self.connections.len() {

@@ -22,6 +22,7 @@ const READING: u32 = 1;
 const WRITING: u32 = 2;
 const ANY_MODE: u32 = 3;
 const RETURN_FILE: u32 = 1;
+const RETURN_ALL: u32 = 3;
 /// Changes and deletions.
 const NOTIFICATIONS: u32 = 0b110;
 
@@ -118,6 +119,16 @@ impl Compound<'_, '_> {
             out.u32(statistics);
         }
         out.patch(body_at - 4, (out.position() - body_at) as u32);
+    }
+
+    /// Ends a recall of all layouts.
+    pub fn return_all_layouts(&mut self, kind: LayoutType) {
+        let is_reclaim = false;
+        self.operation(LAYOUTRETURN)
+            .bool(is_reclaim)
+            .u32(kind as u32)
+            .u32(ANY_MODE)
+            .u32(RETURN_ALL);
     }
 
     /// A data server gives no attributes, so nothing follows the data.

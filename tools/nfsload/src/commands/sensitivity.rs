@@ -104,7 +104,9 @@ impl Sensitivity {
         let mut plans = Vec::new();
         for protocol in protocols {
             if protocol.is_some() {
-                (self.load.target.nfs, self.load.target.transport) = protocol.unzip();
+                let (version, transport) = protocol.unzip();
+                (self.load.target.nfs, self.load.target.transport) =
+                    (version.map(Into::into), transport);
             }
             let mut plan = self.load.plan()?;
             self.load.workload.seed = Some(plan.settings.seed);

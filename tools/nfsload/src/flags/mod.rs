@@ -10,6 +10,7 @@ mod output;
 mod scale_out;
 mod target;
 mod timing;
+mod version;
 mod workload;
 
 pub(crate) use client::ClientFlags;

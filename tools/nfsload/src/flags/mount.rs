@@ -4,11 +4,12 @@
 use std::net::{IpAddr, ToSocketAddrs};
 
 use nfsload_engine::{Error, Settings, Target};
+use nfsload_rpc::Netid;
 use nfsload_rpc::fs::Op;
-use nfsload_rpc::{Netid, Version};
 use nfsload_workload::text::suggest;
 use nfsload_workload::units::{format_size, parse_size};
 
+use super::version::AskedVersion;
 use crate::values;
 use crate::values::mount_options::{KEYS, MountOptions};
 use crate::values::mount_table::Mount;
@@ -106,25 +107,11 @@ impl<'a> Mounts<'a> {
         self.given.get(key).map_or_else(of_mounts, |text| vec![text])
     }
 
-    pub(super) fn version(&mut self, flag: Asked<Version>) -> Result<Option<Version>, Error> {
-        let version = self.settle("vers", flag, |text| match text {
-            "2" => Ok(Version::V2),
-            "3" => Ok(Version::V3),
-            "4" | "4.1" | "4.2" => Ok(Version::V41),
-            "4.0" => Err("nfsload does not speak NFSv4.0, whose calls differ from those of 4.1. \
-                          To measure 4.1 instead, give -o vers=4.1"
-                .into()),
-            _ => Err("choose 2, 3 or 4.1".into()),
-        })?;
-        let inexact = self.written("vers").into_iter().find(|text| matches!(*text, "4" | "4.2"));
-        let note = inexact.filter(|_| version == Some(Version::V41)).map(|text| {
-            format!(
-                "vers={text} is measured as NFSv4.1, the only minor version that nfsload speaks. \
-                 NFSv4.2 has the same calls, and adds others such as READ_PLUS."
-            )
-        });
-        self.notes.extend(note);
-        Ok(version)
+    pub(super) fn version(
+        &mut self,
+        flag: Asked<AskedVersion>,
+    ) -> Result<Option<AskedVersion>, Error> {
+        self.settle("vers", flag, |text| Ok(AskedVersion::parse(text)?))
     }
 
     pub(super) fn transport(&mut self, flag: Option<Netid>) -> Result<Option<Netid>, Error> {

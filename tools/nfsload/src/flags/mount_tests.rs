@@ -2,6 +2,7 @@ use std::path::Path;
 
 use clap::{Args, Command, FromArgMatches};
 use nfsload_fleet::Plan;
+use nfsload_rpc::Version;
 
 use super::*;
 use crate::flags::LoadFlags;
@@ -61,7 +62,7 @@ fn what_we_cannot_do_is_refused_from_either_source() {
         ("sec=krb5", "-o sec=sys"),
         ("sec=krb5i:krb5p", "-o sec=sys"),
         ("xprtsec=mtls", "-o xprtsec=none"),
-        ("vers=4.0", "-o vers=4.1"),
+        ("vers=4.3", "4.2"),
         ("ro", "--existing"),
         ("rsize=8", "1024"),
         ("nconnect=0", "from 1"),
@@ -76,12 +77,15 @@ fn what_we_cannot_do_is_refused_from_either_source() {
 }
 
 #[test]
-fn a_later_minor_version_is_measured_as_ours_with_a_note() {
-    for options in ["vers=4", "vers=4.2", "vers=4,minorversion=2"] {
-        let plan = plan("", &[options]).unwrap();
-        assert!(plan.settings.version == Version::V41 && has_note(&plan, "measured as NFSv4.1"));
+fn a_mounts_minor_version_is_the_one_measured() {
+    for (options, version) in [
+        ("vers=4.0", Version::V40),
+        ("vers=4.1", Version::V41),
+        ("vers=4.2", Version::V42),
+        ("vers=4,minorversion=2", Version::V42),
+    ] {
+        assert_eq!(plan("", &[options]).unwrap().settings.version, version, "{options}");
     }
-    assert!(!has_note(&plan("", &["vers=4.1"]).unwrap(), "measured as"));
 }
 
 #[test]

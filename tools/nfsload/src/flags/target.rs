@@ -1,5 +1,5 @@
 use clap::{Args, ValueEnum};
-use nfsload_engine::{Error, Settings, host};
+use nfsload_engine::{Error, Settings, highest_minor_version, host};
 use nfsload_fleet::HostOptions;
 use nfsload_rpc::message::{Credential, MAX_GROUPS};
 use nfsload_rpc::{Netid, Version};
@@ -8,6 +8,7 @@ use nfsload_workload::units::parse_size;
 
 use super::mount::Mounts;
 use super::scale_out::ScaleOutFlags;
+use super::version::AskedVersion;
 use crate::values::{self, choice, target::GivenTarget};
 
 #[derive(Debug, Clone, Args)]
@@ -21,9 +22,13 @@ pub(crate) struct TargetFlags {
     /// here are noted
     #[arg(short = 'o', long = "options", value_name = "LIST")]
     options: Vec<String>,
-    /// The version of NFS: 2, 3 or 4.1 [default: a target's ?version=, else 3]
-    #[arg(long, value_name = "VERSION", value_parser = version)]
-    pub(crate) nfs: Option<Version>,
+    /// The version of NFS: 2, 3, 4.0, 4.1, 4.2, or 4 for the highest that the server has
+    /// [default: a target's ?version=, else 3, or 4 with --pnfs]
+    #[arg(long, value_name = "VERSION", value_parser = AskedVersion::parse)]
+    pub(crate) nfs: Option<AskedVersion>,
+    /// Send READs and WRITEs to the data servers that pNFS layouts name
+    #[arg(long)]
+    pnfs: bool,
     /// tcp, udp or rdma [default: tcp]
     #[arg(long, value_name = "NAME", value_parser = transport)]
     pub(crate) transport: Option<Netid>,
@@ -33,11 +38,11 @@ pub(crate) struct TargetFlags {
     /// How often an unanswered call is sent again over UDP [default: 0]
     #[arg(long, value_name = "N")]
     retries: Option<u8>,
-    /// What NFSv4.1's READs and WRITEs go under [default: open]
+    /// What NFSv4's READs and WRITEs go under [default: open]
     #[arg(id = "stateid", long = "stateid", value_name = "KIND")]
     #[arg(value_parser = choice([("open", false), ("anonymous", true)]))]
     is_anonymous: Option<bool>,
-    /// How many files NFSv4.1 keeps open; I/O on any other opens it first [default: 16384]
+    /// How many files NFSv4 keeps open; I/O on any other opens it first [default: 16384]
     #[arg(long, value_name = "N", value_parser = values::count::<10_000_000>)]
     open_files: Option<usize>,
     /// NFSv4.1 sessions for each shard and address; more get past a server's limit on slots [default: 1]
@@ -69,16 +74,6 @@ enum AuthChoice {
     None,
 }
 
-fn version(text: &str) -> Result<Version, &'static str> {
-    match text {
-        "2" => Ok(Version::V2),
-        "3" => Ok(Version::V3),
-        "4.1" => Ok(Version::V41),
-        "4" | "4.0" | "4.2" => Err("nfsload speaks only one minor version of NFSv4: give 4.1"),
-        _ => Err("choose 2, 3 or 4.1"),
-    }
-}
-
 fn transport(text: &str) -> Result<Netid, &'static str> {
     match text.to_ascii_lowercase().as_str() {
         "tcp" => Ok(Netid::Tcp),
@@ -102,7 +97,9 @@ impl TargetFlags {
         let mut mounts = self.mounts()?;
         let is_anonymous = mounts.is_anonymous(self.auth.map(|auth| auth == AuthChoice::None))?;
         settings.credential = self.credential(is_anonymous, &mut mounts.notes)?;
-        settings.version = mounts.version(self.version_of_flags()?)?.unwrap_or(Version::V3);
+        settings.version =
+            mounts.version(self.version_of_flags()?)?.unwrap_or(self.default_version()).highest();
+        settings.pnfs = self.pnfs;
         let netid = mounts.transport(self.transport)?.unwrap_or_default();
         settings.set_netid(netid);
         if netid == Netid::Rdma && self.targets.is_empty() {
@@ -121,8 +118,8 @@ impl TargetFlags {
         settings.mount_options = (!self.options.is_empty()).then(|| self.options.join(","));
         settings.retries = self.retries()?;
         settings.open_files = self.open_files()?.unwrap_or(settings.open_files);
-        if self.sessions.is_some() && settings.version != Version::V41 {
-            return Err(Error::Usage("--sessions needs --nfs 4.1".into()));
+        if self.sessions.is_some() && !settings.version.has_sessions() {
+            return Err(Error::Usage("--sessions needs --nfs 4.1 or 4.2".into()));
         }
         settings.sessions = self.sessions.unwrap_or(settings.sessions);
         options.built_in_server = self.targets.is_empty();
@@ -134,6 +131,11 @@ impl TargetFlags {
             targets.push("localhost:/".parse().map_err(Error::Failed)?);
         }
         mounts.notes.extend(self.scale_out.apply(&targets, settings, options)?);
+        if self.asked_version()?.unwrap_or(self.default_version()) == AskedVersion::AnyMinor
+            && !options.built_in_server
+        {
+            settings.version = highest_minor_version(settings);
+        }
         Ok(mounts.notes)
     }
 
@@ -150,22 +152,32 @@ impl TargetFlags {
         self.mounts()?.connections(flag, self.parts())
     }
 
+    /// With `--nfs 4`, the highest that it may turn out to be.
     pub(crate) fn version(&self) -> Result<Version, Error> {
-        Ok(self.named_version()?.unwrap_or(Version::V3))
+        Ok(self.asked_version()?.unwrap_or(self.default_version()).highest())
+    }
+
+    fn default_version(&self) -> AskedVersion {
+        if self.pnfs { AskedVersion::AnyMinor } else { Version::V3.into() }
     }
 
     /// The one version that the flags and the targets name, if any does.
     pub(crate) fn named_version(&self) -> Result<Option<Version>, Error> {
+        Ok(self.asked_version()?.map(AskedVersion::highest))
+    }
+
+    fn asked_version(&self) -> Result<Option<AskedVersion>, Error> {
         self.mounts()?.version(self.version_of_flags()?)
     }
 
     /// That of `--nfs` and of each `?version=`, with the words that name it.
-    fn version_of_flags(&self) -> Result<Option<(Version, String)>, Error> {
+    fn version_of_flags(&self) -> Result<Option<(AskedVersion, String)>, Error> {
         let mut named = self.nfs.map(|it| (it, "--nfs is".to_owned(), format!("--nfs {it}")));
         for GivenTarget { target, .. } in &self.targets {
             let Some(text) = &target.version else { continue };
             let asks = format!("{target} asks for NFS version {text}");
-            let asked = version(text).map_err(|why| Error::Usage(format!("{asks}: {why}")))?;
+            let asked =
+                AskedVersion::parse(text).map_err(|why| Error::Usage(format!("{asks}: {why}")))?;
             let (agreed, source, _) =
                 named.get_or_insert((asked, format!("{target} asks for"), target.to_string()));
             if *agreed != asked {
@@ -193,9 +205,7 @@ impl TargetFlags {
         let usage = |message: &str| Err(Error::Usage(message.to_owned()));
         match (self.is_anonymous, self.open_files) {
             (None, None) => Ok(None),
-            _ if self.version()? != Version::V41 => {
-                usage("--stateid and --open-files need --nfs 4.1")
-            }
+            _ if !self.version()?.is_v4() => usage("--stateid and --open-files need --nfs 4"),
             (Some(true), Some(_)) => {
                 usage("--stateid anonymous opens no file: leave out --open-files")
             }

@@ -17,9 +17,15 @@ const MAX_UNANSWERED: usize = 64;
 
 impl Nfs4 {
     #[cold]
-    pub(in crate::protocol::nfs4) fn answer_callback(&mut self, id: ConnectionId, call: Decoder<'_>, rpc: &mut impl Rpc<Self>) {
+    pub(in crate::protocol::nfs4) fn answer_callback(
+        &mut self,
+        id: ConnectionId,
+        call: Decoder<'_>,
+        rpc: &mut impl Rpc<Self>,
+    ) {
         let (mut answer, mut session) = ([0; MAX_ANSWER_BYTES], None);
-        let (client, mut out) = (&mut self.clients[self.client_indices[id]], Encoder::new(&mut answer));
+        let (client, mut out) =
+            (&mut self.clients[self.client_indices[id]], Encoder::new(&mut answer));
         let act = |callback| match callback {
             Callback::Sequence(sequence) => {
                 session = Some(sequence.session);

@@ -41,9 +41,22 @@ pub(super) struct DataServer {
 
 impl DataServer {
     pub(super) fn of_metadata(client: usize) -> Self {
-        let (load, has_synthetic_users, turn, unsent, is_busy, down_since_ns, verifier) = Default::default();
+        let (load, has_synthetic_users, turn, unsent, is_busy, down_since_ns, verifier) =
+            Default::default();
         let (owner, minor, client, connections) = (client, Some(1), Some(client), Some(Vec::new()));
-        Self { load, owner, minor, has_synthetic_users, client, connections, turn, unsent, is_busy, down_since_ns, verifier }
+        Self {
+            load,
+            owner,
+            minor,
+            has_synthetic_users,
+            client,
+            connections,
+            turn,
+            unsent,
+            is_busy,
+            down_since_ns,
+            verifier,
+        }
     }
 
     /// The next of its connections that has room. It stays with one for a turn, to fill its batch.
@@ -58,7 +71,13 @@ impl DataServer {
 
 impl Pnfs {
     /// Those at a data file's addresses, in their order. `None` if none is within reach.
-    pub(super) fn servers_of(&mut self, file: &DataFile, owner: usize, own_minor: u32, layouts: &Layouts) -> Option<Box<[u32]>> {
+    pub(super) fn servers_of(
+        &mut self,
+        file: &DataFile,
+        owner: usize,
+        own_minor: u32,
+        layouts: &Layouts,
+    ) -> Option<Box<[u32]>> {
         let minor = file.version.map_or(Some(own_minor), Version::minor);
         let has_synthetic_users = file.user.is_some();
         let has_rdma = layouts.plan.is_some_and(|plan| plan.has_rdma);
@@ -69,9 +88,17 @@ impl Pnfs {
             };
             let known = self.servers.iter().position(is_it);
             if known.is_none() && self.servers.len() < MAX_KNOWN {
-                let (load, client, connections) = (Some(DataServerLoad::new(address, netid)), None, None);
+                let (load, client, connections) =
+                    (Some(DataServerLoad::new(address, netid)), None, None);
                 let plain = DataServer::of_metadata(owner);
-                self.servers.push(DataServer { load, minor, has_synthetic_users, client, connections, ..plain });
+                self.servers.push(DataServer {
+                    load,
+                    minor,
+                    has_synthetic_users,
+                    client,
+                    connections,
+                    ..plain
+                });
                 return Some(self.servers.len() as u32 - 1);
             }
             known.map(|index| index as u32)
@@ -96,7 +123,10 @@ impl Pnfs {
     }
 
     pub(in crate::protocol::nfs4) fn take_load(&mut self) -> PnfsLoad {
-        let mut all = PnfsLoad { fallback_calls: std::mem::take(&mut self.fallback_calls), ..PnfsLoad::default() };
+        let mut all = PnfsLoad {
+            fallback_calls: std::mem::take(&mut self.fallback_calls),
+            ..PnfsLoad::default()
+        };
         let used = self.servers.iter_mut().filter(|it| it.connections.is_some());
         for load in used.filter_map(|it| it.load.as_mut()) {
             all.add(&std::mem::replace(load, DataServerLoad::new(load.address, load.netid)));
@@ -108,7 +138,11 @@ impl Pnfs {
 impl Nfs4 {
     /// Sends the parts that have room.
     #[inline(never)]
-    pub(in crate::protocol::nfs4) fn serve_data_servers(&mut self, rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    pub(in crate::protocol::nfs4) fn serve_data_servers(
+        &mut self,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let is_new = std::mem::take(&mut self.pnfs.has_unsent);
         self.pnfs.answers.retain(|(id, answer)| rpc.is_up(*id) && !rpc.answer(*id, answer));
         while let Some(transfer) = self.pnfs.empty.pop() {
@@ -134,7 +168,8 @@ impl Nfs4 {
     #[cold]
     fn connect_to(&mut self, index: usize, rpc: &mut impl Rpc<Self>) {
         let server = &mut self.pnfs.servers[index];
-        let (load, owner) = (server.load.as_ref().expect("a data server"), &self.clients[server.owner]);
+        let (load, owner) =
+            (server.load.as_ref().expect("a data server"), &self.clients[server.owner]);
         let connections = rpc.add_connections(DataServerPlan {
             beside: owner.connections[0],
             address: NetAddress { address: load.address, netid: load.netid },
@@ -146,7 +181,8 @@ impl Nfs4 {
             self.clients.push(owner.of_a_data_server(connections.clone(), minor));
             self.has_work = true;
         }
-        self.client_indices.extend(connections.iter().map(|_| server.client.unwrap_or(server.owner)));
+        self.client_indices
+            .extend(connections.iter().map(|_| server.client.unwrap_or(server.owner)));
         server.connections = Some(connections);
     }
 
@@ -182,12 +218,20 @@ impl Nfs4 {
     /// The parts that wait for a server that turns out to be down are routed anew.
     fn check_health(&mut self, index: usize, rpc: &mut impl Rpc<Self>, now_ns: u64) {
         let server = &mut self.pnfs.servers[index];
-        let Some(connections) = server.connections.as_ref().filter(|_| server.load.is_some()) else { return };
+        let Some(connections) = server.connections.as_ref().filter(|_| server.load.is_some())
+        else {
+            return;
+        };
         let client = server.client.map(|client| &self.clients[client]);
-        let is_refused = client.is_some_and(|it| it.sessions.live() == 0 && it.failures >= MAX_REFUSALS);
+        let is_refused =
+            client.is_some_and(|it| it.sessions.live() == 0 && it.failures >= MAX_REFUSALS);
         if !is_refused && !connections.iter().all(|&id| rpc.is_failing(id)) {
             server.down_since_ns = None;
             return;
+        }
+        // Its unstable data may be gone, so no COMMIT elsewhere must pass for having covered that.
+        if server.down_since_ns.is_none() && server.verifier.is_some() {
+            self.pnfs.epoch = self.pnfs.epoch.wrapping_add(1);
         }
         server.down_since_ns.get_or_insert(now_ns);
         while let Some(part) = self.pnfs.servers[index].unsent.pop_front() {
@@ -200,7 +244,8 @@ impl Nfs4 {
     pub(super) fn await_data_server(&mut self, index: u32, now_ns: u64) {
         let server = &self.pnfs.servers[index as usize];
         let is_hopeless = server.down_since_ns.is_some_and(|it| now_ns > it + SET_UP_PATIENCE_NS);
-        if let Some(load) = server.load.as_ref().filter(|_| is_hopeless && self.goal != Goal::Load) {
+        if let Some(load) = server.load.as_ref().filter(|_| is_hopeless && self.goal != Goal::Load)
+        {
             let reason = format!(
                 "its layouts name the data server {} ({}), which this host can't use, and allow no \
                  I/O through the metadata server; open a route to it, or leave out --pnfs",

@@ -78,6 +78,8 @@ pub(super) struct Mapped {
     pub(super) striping: Striping,
     /// For each data file, the data servers at its addresses.
     pub(super) servers: Vec<Box<[u32]>>,
+    /// Its layout's.
+    pub(super) state: Cell<StateId>,
     /// A bit for each data file that has data to commit.
     pub(super) unstable: Cell<u64>,
     /// The start and the end of what the next LAYOUTCOMMIT is to cover.
@@ -100,6 +102,11 @@ impl Mapped {
 impl HeldLayout {
     pub(in crate::protocol::nfs4) fn is_in_use(&self) -> bool {
         self.segments.iter().any(|segment| Rc::strong_count(segment) > 1)
+    }
+
+    pub(super) fn set_state(&mut self, state: StateId) {
+        self.state = state;
+        self.segments.iter().for_each(|segment| segment.state.set(state));
     }
 
     pub(super) fn uses(&self, device: DeviceId) -> bool {
@@ -136,7 +143,9 @@ impl Client {
     /// A truncation must not be undone by a later LAYOUTCOMMIT.
     #[inline]
     pub(in crate::protocol::nfs4) fn note_size(&mut self, handle: &[u8], size: u64) {
-        let Some(index) = self.layouts.plan.and_then(|_| self.opens.index_of(handle)) else { return };
+        let Some(index) = self.layouts.plan.and_then(|_| self.opens.index_of(handle)) else {
+            return;
+        };
         let file = self.opens.file(index);
         file.size = size;
         for segment in file.layout.held.iter().flat_map(|held| &held.segments) {
@@ -146,7 +155,11 @@ impl Client {
     }
 
     /// Once its I/O has ended. New I/O waits until then. Returns whether the file had a layout.
-    pub(in crate::protocol::nfs4) fn return_layout(&mut self, index: u32, error: Option<IoError>) -> bool {
+    pub(in crate::protocol::nfs4) fn return_layout(
+        &mut self,
+        index: u32,
+        error: Option<IoError>,
+    ) -> bool {
         let file = self.opens.file(index);
         let Some(mut held) = file.layout.held.take() else { return false };
         (held.error, file.layout.is_returning) = (error, true);
@@ -183,21 +196,42 @@ impl Client {
     }
 
     /// For `GetLayout` and `GetDevice`.
-    pub(in crate::protocol::nfs4) fn encode_get(&mut self, call: &Call, compound: &mut Compound<'_, '_>) -> Encoded {
+    pub(in crate::protocol::nfs4) fn encode_get(
+        &mut self,
+        call: &Call,
+        compound: &mut Compound<'_, '_>,
+    ) -> Encoded {
         let (kind, file) = (self.layouts.kind(), self.opens.file(call.state.item));
         match (call.state.kind, file.layout.asked, self.layouts.asked_device) {
             (Kind::GetLayout, Some((offset, for_writing)), _) => {
-                let open = if let Access::Open(stateid) = file.access { stateid } else { StateId::ANONYMOUS };
+                let open = if let Access::Open(stateid) = file.access {
+                    stateid
+                } else {
+                    StateId::ANONYMOUS
+                };
                 let state = file.layout.held.as_ref().map_or(open, |held| held.state);
-                compound.get_layout(file.handle.bytes(), (kind, state), offset..offset + 1, for_writing);
+                compound.get_layout(
+                    file.handle.bytes(),
+                    (kind, state),
+                    offset..offset + 1,
+                    for_writing,
+                );
             }
             (.., device) => compound.get_device(kind, device.expect("one is asked for")),
         }
-        Encoded::Long { other: Some(call.state.kind as usize), reply_bytes: MAX_BODY_BYTES as usize }
+        Encoded::Long {
+            other: Some(call.state.kind as usize),
+            reply_bytes: MAX_BODY_BYTES as usize,
+        }
     }
 
     /// Lets the calls go on that waited for a `GetLayout` or a `GetDevice`.
-    pub(in crate::protocol::nfs4) fn end_get(&mut self, call: &Call, rpc: &mut impl Rpc<Nfs4>, now_ns: u64) {
+    pub(in crate::protocol::nfs4) fn end_get(
+        &mut self,
+        call: &Call,
+        rpc: &mut impl Rpc<Nfs4>,
+        now_ns: u64,
+    ) {
         let file = self.opens.file(call.state.item);
         file.users -= 1;
         if call.state.kind == Kind::GetLayout {
@@ -268,13 +302,26 @@ impl Nfs4 {
     fn map_segments(&mut self, number: usize, index: u32, now_ns: u64) {
         let client = &mut self.clients[number];
         let held = client.opens.file(index).layout.held.as_deref_mut().expect("it has segments");
-        let (layouts, unstable) = (&client.layouts, u64::from(client.layouts.has_strays).wrapping_neg());
+        let (layouts, unstable) =
+            (&client.layouts, u64::from(client.layouts.has_strays).wrapping_neg());
+        let state = held.state;
         let mut map = |segment: Segment| {
             let striping = Striping::new(&segment, |id| layouts.devices.get(&id))?;
-            let servers = striping.files.iter().map(|file| self.pnfs.servers_of(file, number, client.minor, layouts));
+            let servers = striping
+                .files
+                .iter()
+                .map(|file| self.pnfs.servers_of(file, number, client.minor, layouts));
             let servers = servers.collect::<Option<_>>()?;
             let (Segment { range, is_writable, .. }, written) = (segment, Cell::new(None));
-            Some(Rc::new(Mapped { range, is_writable, striping, servers, unstable: Cell::new(unstable), written }))
+            Some(Rc::new(Mapped {
+                range,
+                is_writable,
+                striping,
+                servers,
+                state: Cell::new(state),
+                unstable: Cell::new(unstable),
+                written,
+            }))
         };
         match held.pending.drain(..).map(&mut map).collect::<Option<Vec<_>>>() {
             Some(mapped) => held.segments.extend(mapped),
@@ -322,7 +369,12 @@ impl Nfs4 {
 }
 
 impl Client {
-    fn read_layout(&mut self, index: u32, results: &mut Results<'_>, now_ns: u64) -> Result<Status, Malformed> {
+    fn read_layout(
+        &mut self,
+        index: u32,
+        results: &mut Results<'_>,
+        now_ns: u64,
+    ) -> Result<Status, Malformed> {
         let layout = match results.layout(self.layouts.kind())? {
             Ok(layout) => layout,
             Err(status) => return Ok(status),
@@ -332,8 +384,11 @@ impl Client {
         let serves = |it: &Segment| it.range.contains(&offset) && (it.is_writable || !for_writing);
         let is_of_use = layout.segments.iter().any(serves) && layout.segments.len() <= MAX_SEGMENTS;
         let (state, (segments, pending, got_ns, error)) = (layout.state, Default::default());
-        let held = ours.held.get_or_insert_with(|| Box::new(HeldLayout { state, segments, pending, got_ns, error }));
-        (held.state, held.pending, held.got_ns) = (state, layout.segments, now_ns);
+        let held = ours.held.get_or_insert_with(|| {
+            Box::new(HeldLayout { state, segments, pending, got_ns, error })
+        });
+        held.set_state(state);
+        (held.pending, held.got_ns) = (layout.segments, now_ns);
         if self.layouts.bulk_return != BulkReturn::None {
             self.return_layout(index, None);
         }

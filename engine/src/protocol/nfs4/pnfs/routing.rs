@@ -48,7 +48,9 @@ impl Nfs4 {
     ) -> Encoded {
         let (handle, io) = match request {
             Request::Read { file, offset, len } => (file, Io { step: Step::Read, offset, len }),
-            Request::Write { file, offset, len, .. } => (file, Io { step: Step::Write, offset, len }),
+            Request::Write { file, offset, len, .. } => {
+                (file, Io { step: Step::Write, offset, len })
+            }
             Request::Commit { file, .. } => (file, Io { step: Step::Commit, offset: 0, len: 0 }),
             _ => unreachable!("only I/O is a transfer"),
         };
@@ -66,7 +68,13 @@ impl Nfs4 {
                 _ => self.pnfs.stage_io(layout, io, &mut spared),
             };
             let instead = match routed {
-                Ok(()) if spared.is_some_and(|down| self.report(call, index, io, &down, now_ns)) => continue,
+                Ok(())
+                    if spared
+                        .as_ref()
+                        .is_some_and(|down| self.report(call, index, io, down, now_ns)) =>
+                {
+                    continue;
+                }
                 Ok(()) => break,
                 Err(Obstacle::NoSegment { .. }) if is_unavailable => None,
                 Err(Obstacle::NoSegment { offset }) => {
@@ -75,7 +83,9 @@ impl Nfs4 {
                         instead => instead,
                     }
                 }
-                Err(Obstacle::Down(down)) if self.report(call, index, io, &down, now_ns) => continue,
+                Err(Obstacle::Down(down)) if self.report(call, index, io, &down, now_ns) => {
+                    continue;
+                }
                 Err(Obstacle::Down(down)) if down.segment.striping.allows_io_through_mds => None,
                 Err(Obstacle::Down(Down { segment, file })) => {
                     self.await_data_server(segment.servers[file][0], now_ns);
@@ -87,7 +97,9 @@ impl Nfs4 {
             self.pnfs.staged.clear();
             match instead {
                 Some(instead) => return instead,
-                None => self.pnfs.staged.push(Part::new(number as u32, None, [0, io.len], io.offset)),
+                None => {
+                    self.pnfs.staged.push(Part::new(number as u32, None, [0, io.len], io.offset))
+                }
             }
             break;
         }
@@ -95,7 +107,8 @@ impl Nfs4 {
             self.connect_ahead(number, index);
         }
         self.clients[number].opens.file(index).users += 1;
-        self.pnfs.begin(Transfer::new(*call, (number, index), io.step, (io.offset, io.len)), now_ns);
+        self.pnfs
+            .begin(Transfer::new(*call, (number, index), io.step, (io.offset, io.len)), now_ns);
         Encoded::Held
     }
 
@@ -105,13 +118,17 @@ impl Nfs4 {
         let servers = down.segment.servers[down.file].iter();
         let down_ns = servers.filter_map(|&it| self.pnfs.servers[it as usize].down_since_ns).max();
         let client = self.client_of(call.connection());
-        let got_ns = client.opens.file(index).layout.held.as_ref().map_or(now_ns, |held| held.got_ns);
+        let got_ns =
+            client.opens.file(index).layout.held.as_ref().map_or(now_ns, |held| held.got_ns);
         if Some(got_ns) >= down_ns && now_ns < got_ns + ASK_AGAIN_NS {
             return false;
         }
         let range = io.offset..if io.len == 0 { u64::MAX } else { io.offset + u64::from(io.len) };
         let device = down.segment.striping.files[down.file].device;
-        let has_returned = client.return_layout(index, Some(IoError { range, device, status: Status::NXIO, step: io.step }));
+        let has_returned = client.return_layout(
+            index,
+            Some(IoError { range, device, status: Status::NXIO, step: io.step }),
+        );
         self.has_work = true;
         has_returned
     }
@@ -130,7 +147,12 @@ impl Nfs4 {
 impl Pnfs {
     /// A READ goes to the best mirror that is up, and notes in `spared` a better one that is not.
     #[inline(always)]
-    fn stage_io(&mut self, layout: &FileLayout, io: Io, spared: &mut Option<Down>) -> Result<(), Obstacle> {
+    fn stage_io(
+        &mut self,
+        layout: &FileLayout,
+        io: Io,
+        spared: &mut Option<Down>,
+    ) -> Result<(), Obstacle> {
         let mut skip = 0;
         loop {
             let offset = io.offset + u64::from(skip);
@@ -139,14 +161,24 @@ impl Pnfs {
             let segment = segment.ok_or(Obstacle::NoSegment { offset })?;
             let (striping, first_part) = (&segment.striping, self.staged.len());
             let extent = striping.extent(offset);
-            let mut len = extent.len.min(segment.range.end - offset).min((io.len - skip).into()) as u32;
+            let mut len =
+                extent.len.min(segment.range.end - offset).min((io.len - skip).into()) as u32;
             for file in (extent.stripe..striping.files.len()).step_by(striping.width) {
                 let down = || Down { segment: segment.clone(), file };
                 match (self.first_up(&segment.servers[file]), io.step) {
                     (Some(server), step) => {
                         let limits = &striping.files[file];
-                        len = len.min(if step == Step::Read { limits.read_bytes } else { limits.write_bytes });
-                        self.staged.push(Part::new(server, Some((segment.clone(), file)), [skip, 0], extent.offset));
+                        len = len.min(if step == Step::Read {
+                            limits.read_bytes
+                        } else {
+                            limits.write_bytes
+                        });
+                        self.staged.push(Part::new(
+                            server,
+                            Some((segment.clone(), file)),
+                            [skip, 0],
+                            extent.offset,
+                        ));
                         if step == Step::Read {
                             break;
                         }
@@ -168,8 +200,13 @@ impl Pnfs {
 
     /// To the data files that have unstable data. If none is known to have any, to all: another COMMIT
     /// may be under way.
-    fn stage_commit(&mut self, layout: &FileLayout, metadata_server: usize) -> Result<(), Obstacle> {
-        let segments = || layout.held.iter().flat_map(|held| &held.segments).filter(|it| it.is_writable);
+    fn stage_commit(
+        &mut self,
+        layout: &FileLayout,
+        metadata_server: usize,
+    ) -> Result<(), Obstacle> {
+        let segments =
+            || layout.held.iter().flat_map(|held| &held.segments).filter(|it| it.is_writable);
         segments().next().ok_or(Obstacle::NoSegment { offset: 0 })?;
         let is_known = layout.is_unstable_at_mds || segments().any(|it| it.unstable.get() != 0);
         for segment in segments().filter(|it| !it.striping.commits_through_mds) {

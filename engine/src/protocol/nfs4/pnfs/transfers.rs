@@ -76,16 +76,40 @@ pub(super) struct Part {
 
 impl Transfer {
     #[inline(always)]
-    pub(super) fn new(call: Call, (client, file): (usize, u32), step: Step, (offset, moved): (u64, u32)) -> Self {
+    pub(super) fn new(
+        call: Call,
+        (client, file): (usize, u32),
+        step: Step,
+        (offset, moved): (u64, u32),
+    ) -> Self {
         let (parts_left, key, needs_layoutcommit, data) = Default::default();
         let (client, sent_ns, outcome, is_stable) = (client as u32, u64::MAX, Outcome::Done, true);
-        Self { call, client, file, step, offset, moved, parts_left, sent_ns, key, outcome, is_stable, needs_layoutcommit, data }
+        Self {
+            call,
+            client,
+            file,
+            step,
+            offset,
+            moved,
+            parts_left,
+            sent_ns,
+            key,
+            outcome,
+            is_stable,
+            needs_layoutcommit,
+            data,
+        }
     }
 }
 
 impl Part {
     #[inline(always)]
-    pub(super) fn new(server: u32, target: Option<(Rc<Mapped>, usize)>, [skip, len]: [u32; 2], offset: u64) -> Self {
+    pub(super) fn new(
+        server: u32,
+        target: Option<(Rc<Mapped>, usize)>,
+        [skip, len]: [u32; 2],
+        offset: u64,
+    ) -> Self {
         Self { transfer: 0, server, target, skip, len, offset, commits: None, ready_ns: 0 }
     }
 
@@ -140,21 +164,35 @@ impl Pnfs {
 
 impl Nfs4 {
     #[inline(never)]
-    pub(in crate::protocol::nfs4) fn encode_part(&mut self, call: &mut Call, mut request: Request<'_>, out: &mut Encoder<'_>) -> Encoded {
+    pub(in crate::protocol::nfs4) fn encode_part(
+        &mut self,
+        call: &mut Call,
+        mut request: Request<'_>,
+        out: &mut Encoder<'_>,
+    ) -> Encoded {
         let part = &self.pnfs.parts[call.state.item as usize];
         let data_file = part.data_file();
-        if let Request::Read { file, offset, .. } | Request::Write { file, offset, .. } | Request::Commit { file, offset, .. } = &mut request {
-            (*file, *offset) = (data_file.and_then(|it| it.handle.as_deref()).unwrap_or(file), part.offset);
+        if let Request::Read { file, offset, .. }
+        | Request::Write { file, offset, .. }
+        | Request::Commit { file, offset, .. } = &mut request
+        {
+            (*file, *offset) =
+                (data_file.and_then(|it| it.handle.as_deref()).unwrap_or(file), part.offset);
         }
         if call.state.kind == Kind::PartV3 {
             Nfs3::encode(&request, out);
             return Encoded::Request { trailer: &[] };
         }
         let transfer = &self.pnfs.transfers[part.transfer as usize];
-        let mut compound = self.clients[self.client_indices[call.connection()]].sequenced(out, call);
+        let mut compound =
+            self.clients[self.client_indices[call.connection()]].sequenced(out, call);
         let owner = &mut self.clients[transfer.client as usize];
         let file = owner.opens.file(transfer.file);
-        let open = if let Access::Open(stateid) = file.access { stateid.latest() } else { StateId::ANONYMOUS };
+        let open = if let Access::Open(stateid) = file.access {
+            stateid.latest()
+        } else {
+            StateId::ANONYMOUS
+        };
         let stateid = data_file.and_then(|it| it.state).unwrap_or(open);
         match (request, &part.commits) {
             (_, &Some((ref segment, start, end))) => {
@@ -166,7 +204,9 @@ impl Nfs4 {
                 compound.write_alone(file, stateid, (offset, len), stability);
                 return Encoded::Request { trailer: &[] };
             }
-            (Request::Commit { .. }, _) if data_file.is_none() => file.layout.is_unstable_at_mds = false,
+            (Request::Commit { .. }, _) if data_file.is_none() => {
+                file.layout.is_unstable_at_mds = false
+            }
             _ => {}
         }
         compound.request(&request, 0, stateid);
@@ -174,12 +214,25 @@ impl Nfs4 {
     }
 
     #[inline(never)]
-    pub(in crate::protocol::nfs4) fn take_part_v3(&mut self, call: &Call, mut results: Decoder<'_>, rpc: &mut impl Rpc<Self>, now_ns: u64) {
-        let reply = Nfs3::decode_stable_from(call.ticket.op, call.ticket.stable_from(), &mut results);
+    pub(in crate::protocol::nfs4) fn take_part_v3(
+        &mut self,
+        call: &Call,
+        mut results: Decoder<'_>,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
+        let reply =
+            Nfs3::decode_stable_from(call.ticket.op, call.ticket.stable_from(), &mut results);
         self.take_part_reply(call, reply.as_ref().ok(), rpc, now_ns);
     }
 
-    pub(in crate::protocol::nfs4) fn take_part(&mut self, call: &Call, mut results: Results<'_>, rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    pub(in crate::protocol::nfs4) fn take_part(
+        &mut self,
+        call: &Call,
+        mut results: Results<'_>,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let reply = match self.pnfs.parts[call.state.item as usize].commits {
             Some(_) => Ok(Reply { status: results.status(), attrs: None, body: Body::None }),
             None => results.reply_stable_from(call.ticket.op, call.ticket.stable_from()),
@@ -188,18 +241,32 @@ impl Nfs4 {
     }
 
     #[inline(always)]
-    fn take_part_reply(&mut self, call: &Call, reply: Option<&Reply<'_>>, rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    fn take_part_reply(
+        &mut self,
+        call: &Call,
+        reply: Option<&Reply<'_>>,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let (key, pnfs) = (call.state.item, &mut self.pnfs);
         let part = &pnfs.parts[key as usize];
-        let (transfer, server) = (&mut pnfs.transfers[part.transfer as usize], &mut pnfs.servers[part.server as usize]);
+        let (transfer, server) =
+            (&mut pnfs.transfers[part.transfer as usize], &mut pnfs.servers[part.server as usize]);
         transfer.sent_ns = transfer.sent_ns.min(call.sent_ns);
         let (read, written, verifier) = match reply.map(|reply| (reply.status, &reply.body)) {
             Some((Status::OK, &Body::Read { len, .. })) if len <= part.len => (len, 0, None),
-            Some((Status::OK, &Body::Written { len, verifier, .. })) if len <= part.len => (0, len, Some(verifier)),
+            Some((Status::OK, &Body::Written { len, verifier, .. })) if len <= part.len => {
+                (0, len, Some(verifier))
+            }
             Some((Status::OK, &Body::Committed { verifier })) => (0, 0, Some(verifier)),
             Some((Status::OK, _)) if part.commits.is_some() => (0, 0, None),
             Some((Status::OK, _)) | None => {
-                return self.end_part(key, Outcome::Lost(Cause::Refused(Refusal::Malformed)), rpc, now_ns);
+                return self.end_part(
+                    key,
+                    Outcome::Lost(Cause::Refused(Refusal::Malformed)),
+                    rpc,
+                    now_ns,
+                );
             }
             Some((status, _)) => {
                 let outcome = self.judge_refusal(key, status);
@@ -208,16 +275,23 @@ impl Nfs4 {
         };
         match &mut server.load {
             Some(load) => {
-                (load.calls, load.service_ns) = (load.calls + 1, load.service_ns + now_ns.saturating_sub(part.ready_ns));
-                (load.read_bytes, load.write_bytes) = (load.read_bytes + u64::from(read), load.write_bytes + u64::from(written));
+                (load.calls, load.service_ns) =
+                    (load.calls + 1, load.service_ns + now_ns.saturating_sub(part.ready_ns));
+                (load.read_bytes, load.write_bytes) =
+                    (load.read_bytes + u64::from(read), load.write_bytes + u64::from(written));
             }
-            None => pnfs.fallback_calls += u64::from(transfer.step != Step::Commit && part.commits.is_none()),
+            None => {
+                pnfs.fallback_calls +=
+                    u64::from(transfer.step != Step::Commit && part.commits.is_none())
+            }
         }
         if verifier.is_some_and(|new| server.verifier.replace(new).is_some_and(|old| old != new)) {
             pnfs.epoch = pnfs.epoch.wrapping_add(1);
         }
         match reply.map(|reply| &reply.body) {
-            Some(&Body::Read { len, eof, data }) => return self.take_read(call, (len, eof, data), rpc, now_ns),
+            Some(&Body::Read { len, eof, data }) => {
+                return self.take_read(call, (len, eof, data), rpc, now_ns);
+            }
             Some(&Body::Written { len, stable, .. }) => self.take_written(key, len, stable),
             _ => transfer.needs_layoutcommit = part.commits.is_none(),
         }
@@ -225,11 +299,21 @@ impl Nfs4 {
     }
 
     #[inline(always)]
-    fn take_read(&mut self, call: &Call, (mut len, eof, data): (u32, bool, &[u8]), rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    fn take_read(
+        &mut self,
+        call: &Call,
+        (mut len, eof, data): (u32, bool, &[u8]),
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let (key, pnfs) = (call.state.item as usize, &mut self.pnfs);
         let part = &pnfs.parts[key];
         let transfer = &mut pnfs.transfers[part.transfer as usize];
-        if (part.len, len) == (transfer.moved, transfer.moved) && part.skip == 0 && transfer.data.is_empty() && transfer.parts_left == 1 {
+        if (part.len, len) == (transfer.moved, transfer.moved)
+            && part.skip == 0
+            && transfer.data.is_empty()
+            && transfer.parts_left == 1
+        {
             let whole = pnfs.parts.remove(key).transfer;
             return self.end_transfer(whole, data, rpc, now_ns);
         }
@@ -256,7 +340,8 @@ impl Nfs4 {
         let part = &self.pnfs.parts[key as usize];
         let transfer = &mut self.pnfs.transfers[part.transfer as usize];
         let client = &mut self.clients[transfer.client as usize];
-        let (file, start) = (client.opens.file(transfer.file), transfer.offset + u64::from(part.skip));
+        let (file, start) =
+            (client.opens.file(transfer.file), transfer.offset + u64::from(part.skip));
         let (end, size) = (start + u64::from(len), file.size);
         if len < part.len {
             transfer.moved = transfer.moved.min(part.skip + len);
@@ -271,7 +356,8 @@ impl Nfs4 {
         // As in Linux, the files layout needs none for what its metadata server has seen to.
         let is_seen_to = client.layouts.kind() == LayoutType::Files
             && end <= size
-            && (segment.striping.commits_through_mds || is_stable && transfer.call.ticket.stable_from() == Stability::FileSync);
+            && (segment.striping.commits_through_mds
+                || is_stable && transfer.call.ticket.stable_from() == Stability::FileSync);
         if segment.striping.needs_layoutcommit && !is_seen_to && len > 0 {
             segment.note_written(start, end);
             transfer.needs_layoutcommit |= is_stable;
@@ -285,7 +371,8 @@ impl Nfs4 {
         let transfer = &self.pnfs.transfers[part.transfer as usize];
         let (client, index) = (&mut self.clients[transfer.client as usize], transfer.file);
         self.has_work = true;
-        let segment = part.target.as_ref().map(|it| &it.0).or(part.commits.as_ref().map(|it| &it.0));
+        let segment =
+            part.target.as_ref().map(|it| &it.0).or(part.commits.as_ref().map(|it| &it.0));
         match (status, segment) {
             (S::JUKEBOX, _) => Outcome::Retry(Incident::Jukebox),
             (S::GRACE, _) => Outcome::Retry(Incident::Grace),
@@ -296,12 +383,20 @@ impl Nfs4 {
             // It may be fenced, or its layout out of date. The metadata server knows which.
             (_, Some(segment)) => {
                 let start = transfer.offset + u64::from(part.skip);
-                let range = start..if part.len == 0 { u64::MAX } else { start + u64::from(part.len) };
-                let error = part.data_file().map(|it| IoError { range, device: it.device, status, step: transfer.step });
+                let range =
+                    start..if part.len == 0 { u64::MAX } else { start + u64::from(part.len) };
+                let error = part.data_file().map(|it| IoError {
+                    range,
+                    device: it.device,
+                    status,
+                    step: transfer.step,
+                });
                 let held = client.opens.file(index).layout.held.as_ref();
                 if held.is_some_and(|held| held.segments.iter().any(|it| Rc::ptr_eq(it, segment))) {
                     client.return_layout(index, error);
-                    if is_lost_state(status) && part.data_file().is_some_and(|it| it.state.is_none()) {
+                    if is_lost_state(status)
+                        && part.data_file().is_some_and(|it| it.state.is_none())
+                    {
                         client.lose_open(index, status);
                     }
                 }
@@ -310,16 +405,28 @@ impl Nfs4 {
         }
     }
 
-    pub(in crate::protocol::nfs4) fn end_part(&mut self, key: u32, outcome: Outcome, rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    pub(in crate::protocol::nfs4) fn end_part(
+        &mut self,
+        key: u32,
+        outcome: Outcome,
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let part = self.pnfs.parts.remove(key as usize);
         let transfer = &mut self.pnfs.transfers[part.transfer as usize];
         if !matches!(outcome, Outcome::Done) {
             // What it was to commit has yet to be.
             match (&part.commits, &part.target, transfer.step) {
                 (&Some((ref segment, start, end)), ..) => segment.note_written(start, end),
-                (_, Some((segment, file)), Step::Commit) => segment.unstable.set(segment.unstable.get() | 1 << file),
+                (_, Some((segment, file)), Step::Commit) => {
+                    segment.unstable.set(segment.unstable.get() | 1 << file)
+                }
                 (.., Step::Commit) => {
-                    self.clients[transfer.client as usize].opens.file(transfer.file).layout.is_unstable_at_mds = true;
+                    self.clients[transfer.client as usize]
+                        .opens
+                        .file(transfer.file)
+                        .layout
+                        .is_unstable_at_mds = true;
                 }
                 _ => {}
             }
@@ -340,14 +447,19 @@ impl Nfs4 {
     /// the transfer goes on with that. A layout that is being returned sees to it by itself.
     fn commit_layout(&mut self, key: u32, now_ns: u64) -> bool {
         let transfer = &mut self.pnfs.transfers[key as usize];
-        if !std::mem::take(&mut transfer.needs_layoutcommit) || !matches!(transfer.outcome, Outcome::Done) {
+        if !std::mem::take(&mut transfer.needs_layoutcommit)
+            || !matches!(transfer.outcome, Outcome::Done)
+        {
             return false;
         }
         let held = &self.clients[transfer.client as usize].opens.file(transfer.file).layout.held;
         self.pnfs.staged.clear();
         for segment in held.iter().flat_map(|held| &held.segments) {
             let commits = segment.written.take().map(|(start, end)| (segment.clone(), start, end));
-            let part = commits.map(|it| Part { commits: Some(it), ..Part::new(transfer.client, None, [0, 0], 0) });
+            let part = commits.map(|it| Part {
+                commits: Some(it),
+                ..Part::new(transfer.client, None, [0, 0], 0)
+            });
             self.pnfs.staged.extend(part);
         }
         let goes_on = !self.pnfs.staged.is_empty();
@@ -357,18 +469,28 @@ impl Nfs4 {
 
     /// `data` is what was kept of a READ's.
     #[inline(always)]
-    pub(super) fn end_transfer(&mut self, key: u32, data: &[u8], rpc: &mut impl Rpc<Self>, now_ns: u64) {
+    pub(super) fn end_transfer(
+        &mut self,
+        key: u32,
+        data: &[u8],
+        rpc: &mut impl Rpc<Self>,
+        now_ns: u64,
+    ) {
         let transfer = self.pnfs.transfers.remove(key as usize);
         let Transfer { mut call, moved: len, is_stable: stable, .. } = transfer;
         let file = self.clients[transfer.client as usize].opens.file(transfer.file);
         file.users -= 1;
         if !std::mem::replace(&mut call.was_sent, true) {
-            call.sent_ns = if transfer.sent_ns == u64::MAX { call.sent_ns } else { transfer.sent_ns };
+            call.sent_ns =
+                if transfer.sent_ns == u64::MAX { call.sent_ns } else { transfer.sent_ns };
         }
         let verifier = self.pnfs.epoch;
         let body = match (transfer.outcome, transfer.step) {
             (Outcome::Done, Step::Read) => {
-                let (eof, data) = (transfer.offset + u64::from(len) >= file.size, &data[..data.len().min(len as usize)]);
+                let (eof, data) = (
+                    transfer.offset + u64::from(len) >= file.size,
+                    &data[..data.len().min(len as usize)],
+                );
                 Body::Read { len, eof, data }
             }
             (Outcome::Done, Step::Write) => Body::Written { len, stable, verifier },
@@ -381,12 +503,18 @@ impl Nfs4 {
     }
 
     /// Gives up the unsent parts whose deadline is by `cutoff_ns`, and returns the next deadline.
-    pub(in crate::protocol::nfs4) fn expire_parts(&mut self, rpc: &mut impl Rpc<Self>, cutoff_ns: u64, now_ns: u64) -> u64 {
+    pub(in crate::protocol::nfs4) fn expire_parts(
+        &mut self,
+        rpc: &mut impl Rpc<Self>,
+        cutoff_ns: u64,
+        now_ns: u64,
+    ) -> u64 {
         let (mut late, mut next_ns) = (Vec::new(), u64::MAX);
         let Pnfs { servers, parts, transfers, empty, .. } = &mut self.pnfs;
         for server in servers {
             server.unsent.retain(|&part| {
-                let deadline_ns = rpc.deadline_ns(&transfers[parts[part as usize].transfer as usize].call);
+                let deadline_ns =
+                    rpc.deadline_ns(&transfers[parts[part as usize].transfer as usize].call);
                 match deadline_ns > cutoff_ns {
                     true => next_ns = next_ns.min(deadline_ns),
                     false => late.push(part),
@@ -397,7 +525,8 @@ impl Nfs4 {
         for transfer in std::mem::take(empty) {
             self.end_transfer(transfer, &[], rpc, now_ns);
         }
-        late.into_iter().for_each(|part| self.end_part(part, Outcome::Lost(Cause::TimedOut), rpc, now_ns));
+        late.into_iter()
+            .for_each(|part| self.end_part(part, Outcome::Lost(Cause::TimedOut), rpc, now_ns));
         next_ns
     }
 }

@@ -31,7 +31,7 @@ impl Sfs {
                            NFSv4.1: nfsload run --workload sfs97 --nfs 4.1";
             return Err(Error::Usage(message.into()));
         }
-        self.load.target.nfs = Some(version);
+        self.load.target.nfs = Some(version.into());
         let target = &mut self.load.target;
         target.transport = target.transport.or(flags.tcp.then_some(Netid::Tcp));
         target.transport = target.named_transport()?.or(Some(Netid::Udp));
