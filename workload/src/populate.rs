@@ -97,7 +97,7 @@ impl Populate {
         let (kind, file) = match object {
             Object::File(file) => (FileKind::Regular, Some(file)),
             Object::Working(rank) => (FileKind::Regular, Some(self.set.layout.working_file(rank))),
-            Object::ListedEntry(_) | Object::LinkTarget(_) => (FileKind::Regular, None),
+            Object::ListedEntry(_) | Object::LinkTarget(_) | Object::Spare(_) => (FileKind::Regular, None),
             Object::Symlink(_) => (FileKind::Symlink, None),
             _ => (FileKind::Directory, None),
         };
@@ -110,7 +110,10 @@ impl Populate {
             object,
             kind,
             file,
-            size: file.map_or(0, |file| self.set.layout.size(file)),
+            size: match object {
+Object::Spare(number) => self.set.spares.first_size(number),
+_ => file.map_or(0, |file| self.set.layout.size(file)),
+},
             handle: Handle::EMPTY,
             is_new: false,
             unsent_from: 0,
@@ -332,7 +335,11 @@ impl Source for Populate {
     }
 
     fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
-        let file = self.jobs[ticket.item as usize].file.unwrap_or_default();
+        let file = match self.jobs[ticket.item as usize] {
+            // No data file has so high a number.
+            Job { object: Object::Spare(number), .. } => !number,
+            Job { file, .. } => file.unwrap_or_default(),
+        };
         let key = self.set.data_key(file);
         self.set.pattern.fill(key, key, ticket.offset, data);
     }

@@ -52,6 +52,10 @@ pub(crate) enum Role {
     Revalidate,
     /// Replaces a file that has had all the links that it may have.
     Renewal,
+    /// An operation of the mix that only NFSv4 has, other than READ_PLUS.
+    V4,
+    /// Fills or empties a scratch file for such an operation.
+    Restock,
 }
 
 impl Ticket {

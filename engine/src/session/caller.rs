@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::fmt;
 
 use nfsload_rpc::Version;
-use nfsload_rpc::fs::{
+use nfsload_rpc::fs::{Operation, V4Request, 
     Attrs, Body, DirEntry, Listed, Name, Op, Page, Reply, Request, Stability, Status,
 };
 use nfsload_rpc::message::Refusal;
+use nfsload_rpc::nfs41::v42::V4Body;
 use nfsload_workload::{Source, Ticket, Verdict};
 
 use crate::protocol::Goal;
@@ -21,12 +22,12 @@ const MAX_PAGES: usize = 16_384;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) enum CallError {
-    Status(Op, Status),
-    Refused(Op, Refusal),
+    Status(Operation, Status),
+    Refused(Operation, Refusal),
     /// No usable reply came, so the call may or may not have run.
-    Lost(Op, Cause),
-    Endless(Op, String),
-    Other(Op, String),
+    Lost(Operation, Cause),
+    Endless(Operation, String),
+    Other(Operation, String),
 }
 
 impl CallError {
@@ -42,7 +43,7 @@ impl CallError {
         CallError::Other(op, format!("{cause}. {leftover}"))
     }
 
-    fn parts(&self) -> (Op, &dyn fmt::Display) {
+    fn parts(&self) -> (Operation, &dyn fmt::Display) {
         match self {
             CallError::Status(op, status) => (*op, status),
             CallError::Refused(op, refusal) => (*op, refusal),
@@ -77,8 +78,24 @@ pub(super) struct Caller<'a> {
     pub(super) version: Version,
 }
 
+#[derive(Clone, Copy)]
+enum AnyRequest<'a> {
+    Common(Request<'a>),
+    /// With the name of its file, if that is known.
+    V4(V4Request<'a>, Option<Name<'a>>),
+}
+
+impl AnyRequest<'_> {
+    fn ticket(&self) -> Ticket {
+        match self {
+            Self::Common(request) => Ticket::for_request(request),
+            Self::V4(request, _) => Ticket::for_v4_request(request),
+        }
+    }
+}
+
 struct OneCall<'a> {
-    request: Request<'a>,
+    request: AnyRequest<'a>,
     data: &'a [u8],
     is_issued: bool,
     take_reply: &'a mut dyn FnMut(&Reply<'_>),
@@ -86,11 +103,20 @@ struct OneCall<'a> {
 
 impl Source for OneCall<'_> {
     fn next(&mut self) -> Option<Ticket> {
-        (!std::mem::replace(&mut self.is_issued, true)).then(|| Ticket::for_request(&self.request))
+        (!std::mem::replace(&mut self.is_issued, true)).then(|| self.request.ticket())
     }
 
     fn request(&mut self, _: &Ticket) -> Request<'_> {
-        self.request
+        if let AnyRequest::Common(request) = self.request { request } else { Request::Null }
+    }
+
+    fn v4_request(&mut self, _: &Ticket) -> V4Request<'_> {
+        let AnyRequest::V4(request, _) = self.request else { unreachable!("its ticket is common") };
+        request
+    }
+
+    fn locate(&mut self, _: &Ticket) -> Option<Name<'_>> {
+        if let AnyRequest::V4(_, name) = self.request { name } else { None }
     }
 
     fn fill(&self, _: &Ticket, data: &mut [u8]) {
@@ -120,10 +146,36 @@ impl Caller<'_> {
         &mut self,
         request: Request<'_>,
         data: &[u8],
+        read: impl FnMut(&Reply<'_>) -> Option<T>,
+    ) -> Called<T> {
+        self.call_any(AnyRequest::Common(request), data, read)
+    }
+
+    /// NFSv4.0 opens a file only by its `name`. `read` is told too whether a READ_PLUS met the end.
+    pub(super) fn call_v4<T>(
+        &mut self,
+        request: V4Request<'_>,
+        name: Option<Name<'_>>,
+        mut read: impl FnMut(V4Body<'_>, bool) -> Option<T>,
+    ) -> Called<T> {
+        self.call_any(AnyRequest::V4(request, name), &[], |reply| {
+            let eof = matches!(reply.body, Body::Read { eof: true, .. });
+            read(V4Body::of(request.operation(), &reply.body).ok()?, eof)
+        })
+    }
+
+    pub(super) fn perform_v4(&mut self, request: V4Request<'_>, name: Option<Name<'_>>) -> Called<()> {
+        self.call_v4(request, name, |_, _| Some(()))
+    }
+
+    fn call_any<T>(
+        &mut self,
+        request: AnyRequest<'_>,
+        data: &[u8],
         mut read: impl FnMut(&Reply<'_>) -> Option<T>,
     ) -> Called<T> {
-        let op = request.op();
-        for _ in 0..if op.changes_names() { 1 } else { ATTEMPTS } {
+        let op = request.ticket().operation();
+        for _ in 0..if op.nearest().changes_names() { 1 } else { ATTEMPTS } {
             let mut outcome = None;
             let mut take_reply = |reply: &Reply<'_>| {
                 outcome = Some(match reply.status {
@@ -219,10 +271,10 @@ impl Caller<'_> {
             }
             if starts.len() == MAX_PAGES {
                 let reason = format!("the listing seems endless after {MAX_PAGES} pages");
-                return Err(CallError::Endless(op, reason));
+                return Err(CallError::Endless(op.into(), reason));
             }
         }
-        Err(CallError::Endless(op, "the listing goes round in a circle".into()))
+        Err(CallError::Endless(op.into(), "the listing goes round in a circle".into()))
     }
 
     /// Reads `len` bytes, or up to the end of the file.

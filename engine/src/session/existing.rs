@@ -74,7 +74,7 @@ impl Session {
         let max_entries = (host::available_memory_bytes() / BYTES_PER_ENTRY).min(MAX_FILES);
         let settings = WalkSettings {
             path: names.map(Vec::from).collect(),
-            needs_data: self.settings.workload.reads(),
+            needs_data: self.settings.workload.needs_data(),
             max_files: existing.max_files.map_or(MAX_FILES, |files| {
                 let exports =
                     (0..self.exports.len()).filter(|&it| !self.is_same_export_as_earlier(it));

@@ -236,6 +236,9 @@ impl Session {
         })?;
         self.check_space(target, &layout, false)?;
         let mut set = FileSet::new(&self.settings.workload, layout, &placement);
+        let lanes = self.lanes.iter().filter(|lane| lane.target == target);
+        let connections = lanes.map(|lane| lane.connections).max().unwrap_or(1);
+        set.fit_to_window(connections * self.settings.depth);
         if self.exports[target].support.refuses_gaps {
             set.write_in_order();
         }

@@ -1,8 +1,9 @@
 //! Finding out what a server can do, before a file set is made on it.
 
+use std::fmt;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Body, Change, Op, Page, Request, Stability, Status};
+use nfsload_rpc::fs::{Extent, V4Request, Body, Change, Operation, Page, Request, Stability, Status};
 use nfsload_rpc::message::Refusal;
 use nfsload_workload::FileSet;
 
@@ -13,27 +14,53 @@ use crate::{Error, Observer};
 /// Far enough beyond the end of an empty file that no server takes it for an append.
 const GAP_BYTES: u64 = 64 << 10;
 /// Trying one of these leaves a file that is named after it.
-const MAKING: [Op; 5] = [Op::Readlink, Op::Symlink, Op::Mknod, Op::Rename, Op::Link];
+const MAKING: [Operation; 5] = [Operation::Readlink, Operation::Symlink, Operation::Mknod, Operation::Rename, Operation::Link];
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Support {
     /// The procedures of the mix that it refuses, each with its reason.
-    lacking: Vec<(Op, String)>,
+    lacking: Vec<(Operation, Reason)>,
     /// If the mix has LINK, and the server says.
     pub(super) link_max: Option<u32>,
     pub(super) refuses_gaps: bool,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Reason {
+    Status(Status),
+    Unavailable,
+    OneLink,
+    /// It refuses the operation that makes something for this one to work on.
+    Needs(Operation, Status),
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Reason::Status(status) => status.fmt(f),
+            Reason::Unavailable => Refusal::ProcedureUnavailable.fmt(f),
+            Reason::OneLink => f.write_str("its link_max is 1"),
+            Reason::Needs(op, status) => write!(f, "{}: {status}", op.name().to_uppercase()),
+        }
+    }
+}
+
+impl Reason {
+    fn because_of(self, first: Operation) -> Self {
+        if let Reason::Status(status) = self { Reason::Needs(first, status) } else { self }
+    }
+}
+
 /// Why a server refuses a call, unless that is a passing fault or a sign of other trouble.
-fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<String>> {
+fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<Reason>> {
     use Status as S;
     let reason = |error: CallError| match error {
         CallError::Status(_, S::NOSPC | S::DQUOT | S::ROFS | S::STALE | S::BADHANDLE) => Err(error),
-        // Its first try ran after all.
-        CallError::Status(_, S::EXIST) | CallError::Lost(..) => Ok(None),
-        CallError::Status(_, status) => Ok(Some(status.to_string())),
-        CallError::Refused(_, refusal @ Refusal::ProcedureUnavailable) => {
-            Ok(Some(refusal.to_string()))
+        // Its first try ran after all, or it found no attribute and so knows of them.
+        CallError::Status(_, S::EXIST | S::NOXATTR) | CallError::Lost(..) => Ok(None),
+        CallError::Status(_, status) => Ok(Some(Reason::Status(status))),
+        CallError::Refused(_, Refusal::ProcedureUnavailable) => {
+            Ok(Some(Reason::Unavailable))
         }
         CallError::Refused(..) => Ok(None),
         _ => Err(error),
@@ -45,20 +72,20 @@ fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<String>> {
 }
 
 impl Support {
-    fn try_call(&mut self, op: Op, caller: &mut Caller<'_>, request: Request<'_>) -> Called<()> {
+    fn try_call(&mut self, op: Operation, caller: &mut Caller<'_>, request: Request<'_>) -> Called<()> {
         self.lacking.extend(refusal(|| caller.perform(request))?.map(|reason| (op, reason)));
         Ok(())
     }
 
     /// Those of `ops` that need only a directory.
-    fn probe_reading(&mut self, caller: &mut Caller<'_>, ops: &[Op], dir: &[u8]) -> Called<()> {
+    fn probe_reading(&mut self, caller: &mut Caller<'_>, ops: &[Operation], dir: &[u8]) -> Called<()> {
         let page = Page { dir, cookie: 0, verifier: 0, max_bytes: 8192 };
         for &op in ops {
             let request = match op {
-                Op::Access => Request::Access { file: dir },
-                Op::Readdir | Op::Readdirplus => listing_request(op, page),
-                Op::Fsstat => Request::Fsstat { file: dir },
-                Op::Pathconf => Request::Pathconf { file: dir },
+                Operation::Access => Request::Access { file: dir },
+                Operation::Readdir | Operation::Readdirplus => listing_request(op.nearest(), page),
+                Operation::Fsstat => Request::Fsstat { file: dir },
+                Operation::Pathconf => Request::Pathconf { file: dir },
                 _ => continue,
             };
             self.try_call(op, caller, request)?;
@@ -66,49 +93,93 @@ impl Support {
         Ok(())
     }
 
+    /// Those that only NFSv4 has, on the `file` in `dir`.
+    fn probe_v4(&mut self, caller: &mut Caller<'_>, ops: &[Operation], dir: &[u8], file: &[u8]) -> Called<()> {
+        let (name, len, copy_name) = (&b"probe"[..], GAP_BYTES, at(dir, "copy"));
+        let copies = ops.contains(&Operation::Copy) || ops.contains(&Operation::Clone);
+        if ops.iter().any(|op| op.op().is_none()) {
+            caller.write(file, 0, &[1], Stability::FileSync)?;
+        }
+        let create = Request::Create { at: copy_name, guarded: false };
+        let copy = copies.then(|| caller.make_idempotently(create, copy_name, |_| true)).transpose()?;
+        // A length of 0 is the whole file.
+        let whole = Extent { source: file, source_offset: 0, file: copy.as_deref().unwrap_or(file), offset: 0, len: 0 };
+        let set = V4Request::Setxattr { file, name, value: name };
+        for request in [
+            V4Request::Open { file },
+            V4Request::Lock { file },
+            V4Request::ReadPlus { file, offset: 0, len: 1 },
+            V4Request::Seek { file, offset: 0, hole: true },
+            V4Request::Clone(whole),
+            V4Request::Copy(Extent { len: 1, ..whole }),
+            V4Request::Allocate { file, offset: 0, len },
+            V4Request::Deallocate { file, offset: 0, len },
+            set,
+            V4Request::Getxattr { file, name },
+            V4Request::Listxattrs { file, cookie: 0, max_bytes: 1024 },
+            V4Request::Removexattr { file, name },
+        ] {
+            let op = request.operation();
+            if !ops.contains(&op) {
+                continue;
+            }
+            let mut attempt = |request| refusal(|| caller.perform_v4(request, Some(at(dir, "file"))));
+            let mut reason = attempt(request)?;
+            if matches!(op, Operation::Getxattr | Operation::Listxattrs | Operation::Removexattr) && reason.is_none() {
+                reason = attempt(set)?.map(|it| it.because_of(Operation::Setxattr));
+            }
+            self.lacking.extend(reason.map(|reason| (op, reason)));
+        }
+        if copies {
+            let _ = caller.perform(Request::Remove(copy_name));
+        }
+        Ok(())
+    }
+
     /// The others, in a scratch directory that is made in `parent`.
-    fn probe_writing(&mut self, caller: &mut Caller<'_>, ops: &[Op], parent: &[u8]) -> Called<()> {
+    fn probe_writing(&mut self, caller: &mut Caller<'_>, ops: &[Operation], parent: &[u8]) -> Called<()> {
         let place = at(parent, FileSet::SCRATCH);
         let dir = &caller.make_idempotently(Request::Mkdir(place), place, |_| true)?;
         let create = Request::Create { at: at(dir, "file"), guarded: false };
         let file = &caller.make_idempotently(create, at(dir, "file"), |_| true)?;
         let write = || caller.write(file, GAP_BYTES, &[0], Stability::FileSync);
         self.refuses_gaps = refusal(write)?.is_some();
-        if ops.contains(&Op::Link) && caller.version.has(Op::Pathconf) {
+        if ops.contains(&Operation::Link) && caller.version.has_operation(Operation::Pathconf) {
             let link_max = caller.call(Request::Pathconf { file }, &[], |reply| match reply.body {
                 Body::PathLimits { link_max, .. } => Some(link_max),
                 _ => None,
             });
             self.link_max = link_max.ok().filter(|&link_max| link_max > 0);
         }
+        self.probe_v4(caller, ops, dir, file)?;
         // RENAME is last, since on some servers it changes the file's handle.
         for &op in ops
             .iter()
-            .filter(|&&op| op != Op::Rename)
-            .chain(ops.iter().find(|&&op| op == Op::Rename))
+            .filter(|&&op| op != Operation::Rename)
+            .chain(ops.iter().find(|&&op| op == Operation::Rename))
         {
             let new = at(dir, op.name());
             let request = match op {
-                Op::Setattr => {
+                Operation::Setattr => {
                     let change = Change { mode: Some(0o644), size: None, touch: true };
                     Request::Setattr { file, change }
                 }
                 // There is nothing to read unless it can be made.
-                Op::Symlink | Op::Readlink => Request::Symlink { at: new, target: b"nowhere" },
-                Op::Mknod => Request::Mknod(new),
-                Op::Link if self.link_max == Some(1) => {
-                    self.lacking.push((op, "its link_max is 1".into()));
+                Operation::Symlink | Operation::Readlink => Request::Symlink { at: new, target: b"nowhere" },
+                Operation::Mknod => Request::Mknod(new),
+                Operation::Link if self.link_max == Some(1) => {
+                    self.lacking.push((op, Reason::OneLink));
                     continue;
                 }
-                Op::Link => Request::Link { file, at: new },
-                Op::Rename => Request::Rename { from: at(dir, "file"), to: new },
-                Op::Commit => Request::Commit { file, offset: 0, len: 0 },
+                Operation::Link => Request::Link { file, at: new },
+                Operation::Rename => Request::Rename { from: at(dir, "file"), to: new },
+                Operation::Commit => Request::Commit { file, offset: 0, len: 0 },
                 _ => continue,
             };
             self.try_call(op, caller, request)?;
             match self.lacking.last_mut() {
-                Some((Op::Readlink, why)) if op == Op::Readlink => *why = format!("SYMLINK: {why}"),
-                _ if op == Op::Readlink => {
+                Some((Operation::Readlink, why)) if op == Operation::Readlink => *why = why.because_of(Operation::Symlink),
+                _ if op == Operation::Readlink => {
                     if let Ok((link, _)) = caller.lookup(new) {
                         self.try_call(op, caller, Request::Readlink { file: &link })?;
                     }
@@ -139,8 +210,8 @@ impl Session {
             return Ok(());
         }
         let workload = &self.settings.workload;
-        let is_called = |&op: &Op| for_load && (op != Op::Commit || workload.commits().is_some());
-        let ops: Vec<Op> = workload.shares().into_keys().filter(is_called).collect();
+        let is_called = |&op: &Operation| for_load && (op != Operation::Commit || workload.commits().is_some());
+        let ops: Vec<Operation> = workload.operation_shares().into_keys().filter(is_called).collect();
         let (root, work_dir) = (export.mounted.root.clone(), export.work_dir.clone());
         let support = self.call(target, "find out what the server supports", move |caller| {
             let mut support = Support::default();
@@ -148,11 +219,11 @@ impl Session {
             support.probe_reading(caller, &ops, dir)?;
             if let Some(work_dir) = &work_dir {
                 let cleared = work_dir.clear_scratch(caller, Arc::default());
-                cleared.map_err(|reason| CallError::Other(Op::Rmdir, reason))?;
+                cleared.map_err(|reason| CallError::Other(Operation::Rmdir, reason))?;
                 support.probe_writing(caller, &ops, dir)?;
             }
             // The export's own directory may be closed to a user who may read below it.
-            let denied = Status::ACCES.to_string();
+            let denied = Reason::Status(Status::ACCES);
             support.lacking.retain(|(_, why)| work_dir.is_some() || *why != denied);
             Ok(support)
         })?;
@@ -178,16 +249,16 @@ impl Session {
     /// Takes `ops` out of a mix that nobody chose, and refuses any other that has them.
     pub(super) fn do_without(
         &mut self,
-        ops: &[Op],
+        ops: &[Operation],
         cause: &str,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
         let mut workload = self.settings.workload.clone();
-        let left_out = workload.leave_out(|op| op.op().is_some_and(|op| ops.contains(&op)));
+        let left_out = workload.leave_out(|op| ops.contains(&op));
         if left_out.is_empty() {
             return Ok(());
         }
-        let shares = workload.mix.iter().filter(|(_, weight)| **weight > 0.0);
+        let shares = workload.whole_mix().into_iter().filter(|(_, weight)| *weight > 0.0);
         let rest: Vec<_> =
             shares.map(|(op, weight)| format!("{op}={}", (weight * 1e3).round() / 1e3)).collect();
         match &self.settings.mix_chosen_by {

@@ -8,7 +8,7 @@ use crate::progress::Progress;
 
 /// Prints a line for each check. Returns whether none failed.
 pub(crate) fn run(session: &mut Session, console: Console) -> Result<bool, Error> {
-    let checks = session.validate(None, &mut Progress::new(console))?;
+    let checks = session.validate_all(&mut Progress::new(console))?;
     let (mut failed, mut unsupported) = (0, 0);
     for of_target in checks.chunk_by(|one, next| one.target == next.target) {
         console.labelled("Checking", &of_target[0].target);
@@ -21,10 +21,11 @@ pub(crate) fn run(session: &mut Session, console: Console) -> Result<bool, Error
                 }
                 CheckOutcome::Unsupported(op) => {
                     unsupported += 1;
+                    let op = check.unsupported.unwrap_or((*op).into());
                     ("n/a", format!("\nthe server does not support {}", op.name().to_uppercase()))
                 }
             };
-            let label = format!("  {verdict:<5} {:<12} ", check.op.name().to_uppercase());
+            let label = format!("  {verdict:<5} {:<12} ", check.name().to_uppercase());
             console.line(&text::labelled(&label, &format!("{}{detail}", check.claim)));
         }
     }

@@ -116,7 +116,7 @@ impl Workload {
             size_within("an up_to in files.sizes", class.largest(), class.size.0..=MAX_FILE_BYTES)?;
         }
         let needs_data =
-            self.reads() || self.calls(Op::Write) || files.bytes_per_op_per_sec.is_some();
+            self.needs_data() || files.bytes_per_op_per_sec.is_some();
         let empty = "the files are empty, but the workload needs data; give them a size";
         require(!needs_data || files.mean_bytes() >= 1.0, empty)?;
         if let Some(count) = files.count_per_op_per_sec {

@@ -51,6 +51,18 @@ impl Workload {
         self.calls_any(&[Operation::Read, Operation::ReadPlus])
     }
 
+    /// Whether it sends WRITEs: its own, or those that give DEALLOCATE something to free.
+    #[doc(hidden)]
+    pub fn writes(&self) -> bool {
+        self.calls_any(&[Operation::Write, Operation::Deallocate])
+    }
+
+    /// Whether the data files must hold something.
+    #[doc(hidden)]
+    pub fn needs_data(&self) -> bool {
+        self.reads() || self.calls_any(&[Operation::Write, Operation::Seek, Operation::Copy])
+    }
+
     fn weight(&self, operation: Operation) -> f64 {
         let weight = operation.op().map_or(self.v4_mix.get(&operation), |op| self.mix.get(&op));
         weight.copied().unwrap_or(0.0)

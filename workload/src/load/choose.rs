@@ -1,6 +1,6 @@
 //! From an operation to a call: choosing a file or a name that lets it succeed, and reserving that.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Operation, Op};
 use rand::Rng;
 
 use super::Load;
@@ -19,7 +19,10 @@ const TRUNCATION_CANDIDATES: usize = 6;
 
 impl Load {
     #[inline(always)]
-    pub(super) fn issue(&mut self, op: Op, ticket: &mut Ticket) -> bool {
+    pub(super) fn issue(&mut self, operation: Operation, ticket: &mut Ticket) -> bool {
+        let Some(op) = operation.op() else {
+            return self.issue_v4(operation).map(|issued| *ticket = issued).is_some();
+        };
         let issued = match op {
             Op::Getattr | Op::Access | Op::Lookup => {
                 let missing_percent = self.set.workload.names.missing_lookup_percent;
@@ -31,7 +34,7 @@ impl Load {
                 };
                 return true;
             }
-            Op::Read => self.reads.resume().or_else(|| self.transfer_within_file(op)),
+            Op::Read => self.reads.resume().or_else(|| self.transfer_within_file(operation)),
             _ => self.issue_rarer(op),
         };
         issued.map(|issued| *ticket = issued).is_some()
@@ -74,7 +77,7 @@ impl Load {
         }
         self.writes.resume().or_else(|| self.append()).or_else(|| match self.commits.policy {
             Policy::ByNeed(_) => self.overwrite_stable_data(),
-            _ => self.transfer_within_file(Op::Write),
+            _ => self.transfer_within_file(Operation::Write),
         })
     }
 
@@ -117,7 +120,7 @@ impl Load {
 
     /// A file with `len` readable bytes, or else the longest seen: its rank and its length.
     #[inline]
-    fn file_holding(&mut self, op: Op, len: u64) -> (u32, u64) {
+    pub(super) fn file_holding(&mut self, op: Op, len: u64) -> (u32, u64) {
         if let Some(rank) = self.follow_ups[op as usize].pop_front() {
             let readable = self.readable(if self.shared { rank } else { rank / self.set.lanes });
             if readable > 0 {
@@ -149,7 +152,8 @@ impl Load {
     }
 
     #[inline]
-    fn transfer_within_file(&mut self, op: Op) -> Option<Ticket> {
+    pub(super) fn transfer_within_file(&mut self, operation: Operation) -> Option<Ticket> {
+        let op = if operation == Operation::Write { Op::Write } else { Op::Read };
         let transfers = if op == Op::Read { &self.reads } else { &self.writes };
         let (whole_file, block_bytes) =
             (transfers.access == Access::Sequential, transfers.block_bytes);
@@ -165,8 +169,7 @@ impl Load {
         if !self.shared {
             self.files.begin_transfer(rank);
         }
-        let transfers = if op == Op::Read { &mut self.reads } else { &mut self.writes };
-        Some(transfers.open(rank, offset, len, false))
+        Some(self.transfers(operation).open(rank, offset, len, false))
     }
 
     /// At the limit of growth there is none, and the write overwrites instead.

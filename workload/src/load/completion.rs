@@ -13,7 +13,8 @@ impl Load {
     #[inline(always)]
     pub(super) fn judge(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
         match (reply.status, ticket.role, ticket.op) {
-            (Status::OK, _, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
+            (Status::OK, Role::Plain, Op::Read | Op::Write) => self.judge_data(ticket, &reply.body),
+            (_, Role::V4 | Role::Restock, _) => self.judge_v4(ticket, reply),
             (_, Role::Renewal, _) => self.judge_renewal(ticket, reply),
             (Status::OK, Role::Revalidate, _) => {
                 let handle =
@@ -38,7 +39,7 @@ impl Load {
     #[cold]
     pub(super) fn judge_stale(&mut self, ticket: &Ticket, status: Status) -> Verdict {
         let subject = self.subject(ticket);
-        let by_name = ticket.op == Op::Lookup || ticket.op.changes_names();
+        let by_name = ticket.op == Op::Lookup || ticket.op.changes_names() && !ticket.is_v4_only();
         let stale = if by_name { self.set.parent(subject) } else { subject };
         if stale == Object::Export {
             self.give_up(ticket, Failure::Status(status));
@@ -58,8 +59,11 @@ impl Load {
         let verdict = ticket.judge_transfer(body);
         match *body {
             Body::Read { len, data, .. } if self.settings.verify => {
-                let is_right = data.len() == len as usize
-                    && self.set.pattern.matches(self.data_key(ticket.item), ticket.offset, data);
+                let is_right = match ticket.is_v4_only() {
+ true => self.are_segments_right(ticket, len, body),
+ false => data.len() == len as usize
+                    && self.set.pattern.matches(self.data_key(ticket.item), ticket.offset, data),
+};
                 if !is_right {
                     return Verdict::Failed(Failure::WrongData);
                 }
@@ -88,7 +92,8 @@ impl Load {
             (Role::Plain, Op::Getattr | Op::Lookup | Op::Access | Op::Setattr) => {
                 self.queue_follow_up(ticket)
             }
-            (_, Op::Read | Op::Write) => self.finish_transfer(ticket, succeeded),
+            (Role::Plain, Op::Read | Op::Write) => self.finish_transfer(ticket, succeeded),
+            (Role::V4 | Role::Restock, _) => self.finish_v4(ticket, failure),
             (_, Op::Readdir | Op::Readdirplus) => self.listings.end_call(ticket),
             (_, Op::Commit) => self.commits.end_commit(ticket, failure),
             _ => self.finish_rarer(ticket, succeeded),
@@ -97,7 +102,7 @@ impl Load {
 
     #[inline]
     fn finish_transfer(&mut self, ticket: &Ticket, succeeded: bool) {
-        let transfers = if ticket.op == Op::Read { &mut self.reads } else { &mut self.writes };
+        let transfers = self.transfers(ticket.operation());
         let Some(transfer) = transfers.end_call(ticket, succeeded) else { return };
         if ticket.op == Op::Write {
             self.note_end_of_write(&transfer);

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use nfsload_rpc::fs::{Attrs, Op, Reply, Request};
+use nfsload_rpc::fs::{V4Request, Attrs, Op, Reply, Request};
 use slab::Slab;
 
 use super::name_pool::NamePool;
@@ -49,7 +49,8 @@ struct Prefill<'a> {
 
 impl Source for Prefill<'_> {
     fn next(&mut self) -> Option<Ticket> {
-        self.load.refill_up_to(self.goals).inspect(|_| self.load.in_flight += 1)
+        let ticket = self.load.refill_up_to(self.goals);
+        ticket.or_else(|| self.load.next_restock(true)).inspect(|_| self.load.in_flight += 1)
     }
 
     fn upkeep(&mut self) -> Option<Ticket> {
@@ -58,6 +59,10 @@ impl Source for Prefill<'_> {
 
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.load.request(ticket)
+    }
+
+    fn v4_request(&mut self, ticket: &Ticket) -> V4Request<'_> {
+        self.load.v4_request(ticket)
     }
 
     fn complete(&mut self, ticket: &Ticket, reply: &Reply<'_>) -> Verdict {
@@ -85,7 +90,8 @@ impl Source for Prefill<'_> {
 }
 
 impl Load {
-    /// A source that makes the names which a load of `calls` calls will remove.
+    /// A source that makes the names which a load of `calls` calls will remove, and the extended
+    /// attributes that it needs.
     pub fn stockist(&mut self, calls: f64) -> impl Source + use<'_> {
         let workload = &self.set.workload;
         let goal = |pool: &mut NamePool, removers: &[Op], makers: &[Op]| {

@@ -13,14 +13,16 @@ mod op_sequence;
 mod opener;
 mod popularity;
 mod request;
+mod stock;
 #[cfg(test)]
 mod tests;
 mod transfers;
+mod v4;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Name, Op, Reply, Request, Stability, TransferLimits};
+use nfsload_rpc::fs::{Operation, V4Request, Name, Op, Reply, Request, Stability, TransferLimits};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::commits::{ByNeed, ByShare, Commits, Policy};
@@ -33,6 +35,7 @@ use self::name_pool::NamePool;
 use self::op_sequence::OpSequence;
 use self::popularity::Chooser;
 use self::transfers::Transfers;
+use self::v4::V4State;
 use crate::definition::{self, Access, Popularity};
 use crate::set::{FileSet, Handle, Location};
 use crate::source::{Detail, SetupFailure, Source, Ticket, Verdict};
@@ -60,10 +63,10 @@ pub struct Load {
     random: Xoshiro256PlusPlus,
     ops: OpSequence,
     /// Operations that found no file or name when they were drawn.
-    deferred: [u32; Op::COUNT],
+    deferred: [u32; Operation::COUNT],
     deferred_total: u32,
     /// READs and WRITEs that were made before they were drawn.
-    issued_early: [u32; Op::COUNT],
+    issued_early: [u32; Operation::COUNT],
     in_flight: u32,
 
     /// Whether the lane draws from the whole working set, rather than from its own files.
@@ -72,6 +75,7 @@ pub struct Load {
     lookahead: Lookahead,
     files: OwnFiles,
     reads: Transfers,
+    reads_plus: Transfers,
     writes: Transfers,
     append_fraction: f64,
     overwritten_appends: u64,
@@ -82,6 +86,7 @@ pub struct Load {
     links: LinkTargets,
     temp_files: NamePool,
     temp_directories: NamePool,
+    v4: V4State,
     /// By operation, the files that a sequence has queued for it.
     follow_ups: [VecDeque<u32>; Op::COUNT],
 
@@ -115,6 +120,8 @@ impl Load {
         let mut writes = Transfers::new(Op::Write, &workload.write, limits.write_bytes, window);
         writes.detail = Detail::of_write(stability);
         writes.appends_in_order = set.writes_in_order;
+        let mut reads_plus = Transfers::new(Op::Read, &workload.read, limits.read_bytes, window);
+        reads_plus.detail = Detail::V4(Operation::ReadPlus);
         let policy = match workload.commits() {
             None => Policy::None,
             Some(definition::Commits::ByNeed) => {
@@ -138,27 +145,29 @@ impl Load {
         let lookahead = Lookahead::new(|| chooser.rank(&mut random));
         Self {
             settings,
-            ops: OpSequence::new(&workload.shares(), &mut random),
+            ops: OpSequence::new(&workload.operation_shares(), &mut random),
             random,
-            deferred: [0; Op::COUNT],
+            deferred: [0; Operation::COUNT],
             deferred_total: 0,
-            issued_early: [0; Op::COUNT],
+            issued_early: [0; Operation::COUNT],
             in_flight: 0,
             shared,
             chooser,
             lookahead,
             files: OwnFiles::new(set.clone(), lane, shared),
             reads: Transfers::new(Op::Read, &workload.read, limits.read_bytes, window),
+            reads_plus,
             writes,
             append_fraction: workload.append_fraction(),
             overwritten_appends: 0,
             stability,
             commits: Commits::new(policy, workload.calls(Op::Write)),
-            has_fresh_data: workload.calls(Op::Write) && !workload.data.is_pooled(),
+            has_fresh_data: workload.writes() && !workload.data.is_pooled(),
             listings: Listings::new(window, listed_entries),
             links: LinkTargets::new(),
             temp_files: NamePool::new(temp_files, temp_parents),
             temp_directories: NamePool::new(reserve_for(&[Op::Rmdir]), temp_parents),
+            v4: V4State::new(&set, lane),
             follow_ups: Op::ALL
                 .map(|op| VecDeque::with_capacity(if follows(op) { FOLLOW_UPS_KEPT } else { 0 })),
             revalidations: Revalidations::new(window),
@@ -185,11 +194,11 @@ impl Load {
 
     /// Starts the operations and the choices of files afresh.
     pub fn reseed(&mut self, mut random: Xoshiro256PlusPlus) {
-        self.ops = OpSequence::new(&self.set.workload.shares(), &mut random);
+        self.ops = OpSequence::new(&self.set.workload.operation_shares(), &mut random);
         self.lookahead = Lookahead::new(|| self.chooser.rank(&mut random));
         self.random = random;
-        self.issued_early = [0; Op::COUNT];
-        (self.deferred, self.deferred_total) = ([0; Op::COUNT], 0);
+        self.issued_early = [0; Operation::COUNT];
+        (self.deferred, self.deferred_total) = ([0; Operation::COUNT], 0);
     }
 
     /// The size of the lane's working files: as they were made, and at their largest.
@@ -208,7 +217,7 @@ impl Load {
 
     /// Has the next calls be one of each operation in the mix, however rare.
     pub fn play_each_first(&mut self) {
-        for op in self.set.workload.shares().into_keys() {
+        for op in self.set.workload.operation_shares().into_keys() {
             self.deferred[op as usize] += 1;
             self.deferred_total += 1;
         }
@@ -220,12 +229,12 @@ impl Load {
         let saved = |op, transfers: &Transfers| {
             workload.fraction_of(&[op]) * (1.0 - 1.0 / transfers.mean_calls(&workload.files))
         };
-        1.0 / (1.0 - saved(Op::Read, &self.reads) - saved(Op::Write, &self.writes))
+        1.0 / (1.0 - saved(Operation::Read, &self.reads) - saved(Operation::ReadPlus, &self.reads_plus) - saved(Operation::Write, &self.writes))
     }
 
     #[cold]
     fn issue_deferred(&mut self, ticket: &mut Ticket) -> bool {
-        let issued = Op::ALL
+        let issued = Operation::ALL
             .into_iter()
             .find(|&op| self.deferred[op as usize] > 0 && self.issue(op, ticket));
         let commits = &mut self.deferred[Op::Commit as usize];
@@ -259,7 +268,7 @@ impl Load {
             if self.issue(op, ticket) {
                 return true;
             }
-            if op == Op::Commit && self.commits.waives(1) {
+            if op == Operation::Commit && self.commits.waives(1) {
                 continue;
             }
             self.deferred[op as usize] += 1;
@@ -270,9 +279,18 @@ impl Load {
         }
         if self.in_flight == 0 {
             // No reply is pending to help, so these operations are given up and the mix will show it.
-            (self.deferred, self.deferred_total) = ([0; Op::COUNT], 0);
+            (self.deferred, self.deferred_total) = ([0; Operation::COUNT], 0);
         }
         false
+    }
+
+    #[inline(always)]
+    fn transfers(&mut self, operation: Operation) -> &mut Transfers {
+        match operation {
+            Operation::Read => &mut self.reads,
+            Operation::Write => &mut self.writes,
+            _ => &mut self.reads_plus,
+        }
     }
 
     fn data_key(&self, rank: u32) -> u64 {
@@ -297,26 +315,32 @@ impl Source for Load {
         let ticket = self
             .reads
             .resume()
+            .or_else(|| self.reads_plus.resume())
             .or_else(|| (!self.commits.holds_writes_back()).then(|| self.writes.resume())?)?;
-        self.issued_early[ticket.op as usize] += 1;
+        self.issued_early[ticket.operation() as usize] += 1;
         self.in_flight += 1;
         Some(ticket)
     }
 
     fn open_operations(&self) -> usize {
-        let [reads, writes] = [&self.reads, &self.writes].map(Transfers::under_way);
-        self.in_flight as usize - reads.1 - writes.1 + reads.0 + writes.0
+        let under_way = [&self.reads, &self.reads_plus, &self.writes].map(Transfers::under_way);
+        under_way.iter().fold(self.in_flight as usize, |all, (open, calls)| all + open - calls)
     }
 
     #[inline]
     fn upkeep(&mut self) -> Option<Ticket> {
         let ticket = self.next_revalidation().or_else(|| self.next_refill());
-        ticket.or_else(|| self.next_renewal()).inspect(|_| self.in_flight += 1)
+        let ticket = ticket.or_else(|| self.next_renewal());
+        ticket.or_else(|| self.v4.has_stock.then(|| self.next_restock(false))?).inspect(|_| self.in_flight += 1)
     }
 
     #[inline(always)]
     fn request(&mut self, ticket: &Ticket) -> Request<'_> {
         self.build_request(ticket)
+    }
+
+    fn v4_request(&mut self, ticket: &Ticket) -> V4Request<'_> {
+        self.build_v4_request(ticket)
     }
 
     fn locate(&mut self, ticket: &Ticket) -> Option<Name<'_>> {

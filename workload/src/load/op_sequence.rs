@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use rand::Rng;
 
 /// Enough for shares as fine as 0.01%.
@@ -11,13 +11,13 @@ const LENGTH: usize = 10_000;
 /// A cycle in which any run meets the mix to within two operations of each kind: the entries of
 /// each kind are spread evenly, and each is then moved at random within its stretch.
 pub(super) struct OpSequence {
-    ops: Box<[Op]>,
+    ops: Box<[Operation]>,
     position: usize,
 }
 
 impl OpSequence {
-    pub(super) fn new(shares: &BTreeMap<Op, f64>, random: &mut impl Rng) -> Self {
-        let mut placed = Vec::with_capacity(LENGTH + Op::COUNT);
+    pub(super) fn new(shares: &BTreeMap<Operation, f64>, random: &mut impl Rng) -> Self {
+        let mut placed = Vec::with_capacity(LENGTH + Operation::COUNT);
         for (&op, percent) in shares {
             let count = (percent / 100.0 * LENGTH as f64).round().max(1.0);
             placed.extend(
@@ -30,7 +30,7 @@ impl OpSequence {
     }
 
     #[inline]
-    pub(super) fn draw(&mut self) -> Op {
+    pub(super) fn draw(&mut self) -> Operation {
         let op = self.ops[self.position];
         self.position += 1;
         if self.position == self.ops.len() {
@@ -50,10 +50,10 @@ mod tests {
 
     #[test]
     fn any_three_hundred_cards_meet_the_mix() {
-        let shares = Workload::built_in("mixed").unwrap().shares();
+        let shares = Workload::built_in("mixed").unwrap().operation_shares();
         let mut ops = OpSequence::new(&shares, &mut Xoshiro256PlusPlus::seed_from_u64(1));
         for _ in 0..500 {
-            let hand: Vec<Op> = (0..301).map(|_| ops.draw()).collect();
+            let hand: Vec<Operation> = (0..301).map(|_| ops.draw()).collect();
             for (op, percent) in &shares {
                 let dealt = hand.iter().filter(|index| *index == op).count() as f64 / 3.01;
                 assert!((dealt - percent).abs() < 1.5, "{op}: {dealt}");

@@ -1,6 +1,6 @@
 //! From a ticket to a request.
 
-use nfsload_rpc::fs::{Change, Op, Page, Request};
+use nfsload_rpc::fs::{Stability, Change, Op, Page, Request};
 
 use super::Load;
 use crate::populate::SYMLINK_TARGET;
@@ -26,7 +26,8 @@ impl Load {
             (Role::Revalidate, _) => self.revalidations.object(item),
             (Role::Missing, _) => Object::Missing(item),
             (Role::Renewal, _) => Object::LinkTarget(item),
-            (Role::Truncation, _) => Object::Working(item),
+            (Role::V4 | Role::Restock, _) if self.is_on_spare(ticket) => Object::Spare(item),
+            (Role::Truncation | Role::V4, _) => Object::Working(item),
             (_, Op::Readlink) => Object::Symlink(item),
             (_, Op::Readdir | Op::Readdirplus) if self.set.layout.listed_directories > 0 => {
                 Object::Listed(item)
@@ -55,7 +56,7 @@ impl Load {
         };
         match ticket.op {
             Op::Getattr => Request::Getattr { file },
-            Op::Setattr if ticket.truncates() => Request::Setattr {
+            Op::Setattr if matches!(ticket.role, Role::Truncation | Role::Restock) => Request::Setattr {
                 file,
                 change: Change { size: Some(offset), ..Change::default() },
             },
@@ -66,6 +67,10 @@ impl Load {
             Op::Access => Request::Access { file },
             Op::Readlink => Request::Readlink { file },
             Op::Read => Request::Read { file, offset, len },
+            // Only data that has reached storage gives DEALLOCATE its work.
+            Op::Write if ticket.role == Role::Restock => {
+                Request::Write { file, offset, len, stability: Stability::FileSync }
+            }
             Op::Write => Request::Write { file, offset, len, stability: self.stability },
             Op::Readdir => Request::Readdir(page()),
             Op::Readdirplus => Request::Readdirplus(page()),

@@ -4,6 +4,7 @@ mod catalog;
 mod handles;
 mod layout;
 mod name;
+mod spares;
 mod tree;
 
 use std::ops::Range;
@@ -17,6 +18,7 @@ pub(crate) use handles::Handle;
 use handles::HandleTable;
 pub use layout::Layout;
 use name::NameBuffer;
+use spares::Spares;
 
 use crate::definition::Workload;
 use crate::pattern::{Pattern, hash64};
@@ -59,6 +61,8 @@ pub(crate) enum Object {
     },
     /// What LINK links to.
     LinkTarget(u32),
+    /// What an operation of NFSv4.2 changes.
+    Spare(u32),
     /// A name that never exists, beside the working file of this rank.
     Missing(u32),
 }
@@ -118,6 +122,7 @@ pub struct FileSet {
     pub(crate) users: u32,
     /// Whether the server refuses a WRITE that starts beyond the end of its file.
     pub(crate) writes_in_order: bool,
+    pub(crate) spares: Spares,
     /// 2^63 / lanes, rounded up, which is exact enough for any rank.
     lanes_inverse: u64,
     salt: u64,
@@ -129,6 +134,7 @@ pub struct FileSet {
     listed: HandleTable,
     temp_parents: HandleTable,
     link_targets: HandleTable,
+    spare_files: HandleTable,
     /// Lane `n` owns the ranks that leave `n` when divided by the lanes. Its own thread is the
     /// first to touch its table, which so sits on its NUMA node.
     working: Box<[OnceLock<HandleTable>]>,
@@ -142,7 +148,9 @@ impl FileSet {
     pub fn new(workload: &Workload, layout: Layout, placement: &Placement) -> Self {
         let table = |len: u32| HandleTable::new(len as usize);
         let lanes = placement.lanes;
+        let spares = Spares::new(workload, 0);
         let set = Self {
+ spares,
             workload: workload.clone(),
             pattern: Pattern::new(&workload.data, placement.salt),
             lanes,
@@ -157,6 +165,7 @@ impl FileSet {
             listed: table(layout.listed_directories),
             temp_parents: table(layout.temp_tree.directories()),
             link_targets: table(lanes * LINK_TARGETS_PER_LANE),
+            spare_files: table(lanes * spares.per_lane()),
             working: (0..lanes).map(|_| OnceLock::new()).collect(),
             made: AtomicU64::new(0),
             layout,
@@ -176,6 +185,7 @@ impl FileSet {
         workload.describe_found(layout.files().into(), layout.bytes());
         Self {
             users,
+            spares: Spares::NONE,
             directories: found.directories,
             symlinks: found.symlinks,
             working: [found.files.into()].into(),
@@ -188,6 +198,13 @@ impl FileSet {
     #[doc(hidden)]
     pub fn write_in_order(&mut self) {
         self.writes_in_order = true;
+    }
+
+    /// Gives each lane enough scratch files for so many calls in flight.
+    #[doc(hidden)]
+    pub fn fit_to_window(&mut self, window: usize) {
+        self.spares = Spares::new(&self.workload, window);
+        self.spare_files = HandleTable::new((self.lanes * self.spares.per_lane()) as usize);
     }
 
     pub fn layout(&self) -> &Layout {
@@ -224,6 +241,7 @@ impl FileSet {
             stage(Object::Listed, 0..self.layout.listed_directories),
             stage(Object::ListedEntry, 0..self.layout.listed_entries),
             stage(Object::LinkTarget, 0..link_targets),
+stage(Object::Spare, 0..self.lanes * self.spares.per_lane()),
         ];
         stages.extend(self.layout.temp_tree.levels().map(|level| stage(Object::TempParent, level)));
         stages.retain(|stage| stage.objects() > 0);
@@ -273,6 +291,7 @@ impl FileSet {
             Object::Listed(index) => (&self.listed, index),
             Object::TempParent(index) => (&self.temp_parents, index),
             Object::LinkTarget(index) => (&self.link_targets, index),
+Object::Spare(index) => (&self.spare_files, index),
             _ => return None,
         })
     }
@@ -354,6 +373,7 @@ impl FileSet {
                 return self.write_temp_name(b'm', lane, id, name);
             }
             Object::LinkTarget(index) => (b'a', index, Object::Scratch),
+Object::Spare(index) => (b'x', index, Object::Scratch),
         };
         if letter == b'f' && layout.shape.random_names {
             name.set_random(hash64(u64::from(number) + 1), number);
