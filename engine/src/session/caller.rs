@@ -106,8 +106,13 @@ impl Source for OneCall<'_> {
         (!std::mem::replace(&mut self.is_issued, true)).then(|| self.request.ticket())
     }
 
-    fn request(&mut self, _: &Ticket) -> Request<'_> {
-        if let AnyRequest::Common(request) = self.request { request } else { Request::Null }
+    fn request(&mut self, ticket: &Ticket) -> Request<'_> {
+        let AnyRequest::Common(mut request) = self.request else { return Request::Null };
+        if let Request::Read { offset, len, .. } | Request::Write { offset, len, .. } = &mut request
+        {
+            (*offset, *len) = (*offset + ticket.skipped_bytes() as u64, ticket.data_bytes());
+        }
+        request
     }
 
     fn v4_request(&mut self, _: &Ticket) -> V4Request<'_> {
@@ -119,8 +124,8 @@ impl Source for OneCall<'_> {
         if let AnyRequest::V4(_, name) = self.request { name } else { None }
     }
 
-    fn fill(&self, _: &Ticket, data: &mut [u8]) {
-        data.copy_from_slice(self.data);
+    fn fill(&self, ticket: &Ticket, data: &mut [u8]) {
+        data.copy_from_slice(&self.data[ticket.skipped_bytes()..][..data.len()]);
     }
 
     fn complete(&mut self, _: &Ticket, reply: &Reply<'_>) -> Verdict {
