@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for choices in [&[][..], &["server".into()], &["client".into(), "v4".into()]] {
         if let Ok(profile) = legacy::parse_profile(&text, choices) {
             let workload = Workload::from_toml(&profile.to_toml("fuzz")).expect("it is a workload");
-            assert!(workload.mix.keys().eq(profile.mix.keys()));
+            assert!(workload.whole_mix().keys().eq(profile.mix.keys()));
         }
     }
     let _ = legacy::parse_block_sizes(&text);

@@ -2,6 +2,7 @@
 
 mod existing;
 mod nfs41;
+mod operations;
 
 use std::io::{self, Read, Write};
 use std::net::TcpStream;

@@ -2,6 +2,7 @@
 //! beside the slow run.
 
 mod nfs41;
+mod operations;
 
 use std::{env, fs};
 

@@ -35,6 +35,7 @@ mod sfs_workloads;
 mod soak;
 mod surface;
 mod unusual_servers;
+mod v4_checks;
 mod validate;
 mod writes;
 

@@ -17,7 +17,11 @@ pub(crate) fn passes(target: &str, versions: &[&str]) {
             let output = NFSLOAD
                 .output(&format!("validate {target} --nfs {version} --transport {transport}"));
             output.assert_exit_code(0);
-            let checks = if version == "2" { 23 } else { 27 };
+            let checks = match version {
+                "2" => 23,
+                "3" => 27,
+                _ => 29,
+            };
             assert!(output.stdout.contains(&format!(" {checks} passed, 0 failed")), "{output}");
         }
     }

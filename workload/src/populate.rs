@@ -97,7 +97,9 @@ impl Populate {
         let (kind, file) = match object {
             Object::File(file) => (FileKind::Regular, Some(file)),
             Object::Working(rank) => (FileKind::Regular, Some(self.set.layout.working_file(rank))),
-            Object::ListedEntry(_) | Object::LinkTarget(_) | Object::Spare(_) => (FileKind::Regular, None),
+            Object::ListedEntry(_) | Object::LinkTarget(_) | Object::Spare(_) => {
+                (FileKind::Regular, None)
+            }
             Object::Symlink(_) => (FileKind::Symlink, None),
             _ => (FileKind::Directory, None),
         };
@@ -111,9 +113,9 @@ impl Populate {
             kind,
             file,
             size: match object {
-Object::Spare(number) => self.set.spares.first_size(number),
-_ => file.map_or(0, |file| self.set.layout.size(file)),
-},
+                Object::Spare(number) => self.set.spares.first_size(number),
+                _ => file.map_or(0, |file| self.set.layout.size(file)),
+            },
             handle: Handle::EMPTY,
             is_new: false,
             unsent_from: 0,

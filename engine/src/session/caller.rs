@@ -4,8 +4,9 @@ use std::collections::HashSet;
 use std::fmt;
 
 use nfsload_rpc::Version;
-use nfsload_rpc::fs::{Operation, V4Request, 
-    Attrs, Body, DirEntry, Listed, Name, Op, Page, Reply, Request, Stability, Status,
+use nfsload_rpc::fs::{
+    Attrs, Body, DirEntry, Listed, Name, Op, Operation, Page, Reply, Request, Stability, Status,
+    V4Request,
 };
 use nfsload_rpc::message::Refusal;
 use nfsload_rpc::nfs41::v42::V4Body;
@@ -169,7 +170,11 @@ impl Caller<'_> {
         })
     }
 
-    pub(super) fn perform_v4(&mut self, request: V4Request<'_>, name: Option<Name<'_>>) -> Called<()> {
+    pub(super) fn perform_v4(
+        &mut self,
+        request: V4Request<'_>,
+        name: Option<Name<'_>>,
+    ) -> Called<()> {
         self.call_v4(request, name, |_, _| Some(()))
     }
 

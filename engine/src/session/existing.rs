@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Op, Status};
+use nfsload_rpc::fs::{Op, Operation, Status};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{Access, Failure, FileSet, MAX_FILES, Walk, WalkCounts, WalkSettings};
@@ -25,13 +25,15 @@ impl Session {
         existing: &Existing,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
+        let cause = "--existing sets no extended attribute, so none is known to be there";
+        self.do_without(&[Operation::Getxattr], cause, observer)?;
         let mut walks = Vec::new();
         for target in 0..self.exports.len() {
             self.probe_support(target, true, observer)?;
             let walk = self.walk(target, existing, observer)?;
             if walk.counts().symlinks == 0 {
                 let cause = format!("{} has no symlink to read", self.settings.targets[target]);
-                self.do_without(&[Op::Readlink], &cause, observer)?;
+                self.do_without(&[Operation::Readlink], &cause, observer)?;
             }
             walks.push(walk);
         }

@@ -124,10 +124,10 @@ fn check_rdma(settings: &Settings) -> Result<(), Error> {
 /// The most data in a READ and in a WRITE of the load, and whether the latter is pooled.
 fn transfers(settings: &Settings) -> (u64, u64, bool) {
     let workload = &settings.workload;
-    let if_called = |op, block_bytes| if workload.calls(op) { block_bytes } else { 0 };
+    let if_called = |is_called, block_bytes| if is_called { block_bytes } else { 0 };
     (
-        if_called(Op::Read, workload.read.block.0),
-        if_called(Op::Write, workload.write.block.0),
+        if_called(workload.reads(), workload.read.block.0),
+        if_called(workload.writes(), workload.write.block.0),
         workload.data.is_pooled() && !settings.verify,
     )
 }

@@ -357,7 +357,7 @@ fn worker_plans(
 ) -> Vec<WorkerPlan> {
     let workload = &settings.workload;
     let block_if_called =
-        |op, block_bytes: u64| if workload.calls(op) { block_bytes as usize } else { 0 };
+        |is_called, block_bytes: u64| if is_called { block_bytes as usize } else { 0 };
     let host_nic = settings.network.map(|_| HostNic::default());
     let worker_plan = |(shard, &cpu): (usize, &usize)| {
         let lanes: Vec<_> = lanes.iter().filter(|lane| lane.shard == shard).copied().collect();
@@ -382,8 +382,8 @@ fn worker_plans(
                 settings.timeout.unwrap_or(timeout).as_nanos() as u64
             }),
             retries: settings.retries,
-            read_bytes: block_if_called(Op::Read, workload.read.block.0),
-            write_bytes: block_if_called(Op::Write, workload.write.block.0),
+            read_bytes: block_if_called(workload.reads(), workload.read.block.0),
+            write_bytes: block_if_called(workload.writes(), workload.write.block.0),
             entropy: rand::random(),
         };
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Extent, V4Request, Body, Change, Operation, Page, Request, Stability, Status};
+use nfsload_rpc::fs::{
+    Body, Change, Extent, Operation, Page, Request, Stability, Status, V4Request,
+};
 use nfsload_rpc::message::Refusal;
 use nfsload_workload::FileSet;
 
@@ -14,7 +16,8 @@ use crate::{Error, Observer};
 /// Far enough beyond the end of an empty file that no server takes it for an append.
 const GAP_BYTES: u64 = 64 << 10;
 /// Trying one of these leaves a file that is named after it.
-const MAKING: [Operation; 5] = [Operation::Readlink, Operation::Symlink, Operation::Mknod, Operation::Rename, Operation::Link];
+const MAKING: [Operation; 5] =
+    [Operation::Readlink, Operation::Symlink, Operation::Mknod, Operation::Rename, Operation::Link];
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Support {
@@ -59,9 +62,7 @@ fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<Reason>> {
         // Its first try ran after all, or it found no attribute and so knows of them.
         CallError::Status(_, S::EXIST | S::NOXATTR) | CallError::Lost(..) => Ok(None),
         CallError::Status(_, status) => Ok(Some(Reason::Status(status))),
-        CallError::Refused(_, Refusal::ProcedureUnavailable) => {
-            Ok(Some(Reason::Unavailable))
-        }
+        CallError::Refused(_, Refusal::ProcedureUnavailable) => Ok(Some(Reason::Unavailable)),
         CallError::Refused(..) => Ok(None),
         _ => Err(error),
     };
@@ -72,13 +73,23 @@ fn refusal<T>(mut call: impl FnMut() -> Called<T>) -> Called<Option<Reason>> {
 }
 
 impl Support {
-    fn try_call(&mut self, op: Operation, caller: &mut Caller<'_>, request: Request<'_>) -> Called<()> {
+    fn try_call(
+        &mut self,
+        op: Operation,
+        caller: &mut Caller<'_>,
+        request: Request<'_>,
+    ) -> Called<()> {
         self.lacking.extend(refusal(|| caller.perform(request))?.map(|reason| (op, reason)));
         Ok(())
     }
 
     /// Those of `ops` that need only a directory.
-    fn probe_reading(&mut self, caller: &mut Caller<'_>, ops: &[Operation], dir: &[u8]) -> Called<()> {
+    fn probe_reading(
+        &mut self,
+        caller: &mut Caller<'_>,
+        ops: &[Operation],
+        dir: &[u8],
+    ) -> Called<()> {
         let page = Page { dir, cookie: 0, verifier: 0, max_bytes: 8192 };
         for &op in ops {
             let request = match op {
@@ -94,16 +105,29 @@ impl Support {
     }
 
     /// Those that only NFSv4 has, on the `file` in `dir`.
-    fn probe_v4(&mut self, caller: &mut Caller<'_>, ops: &[Operation], dir: &[u8], file: &[u8]) -> Called<()> {
+    fn probe_v4(
+        &mut self,
+        caller: &mut Caller<'_>,
+        ops: &[Operation],
+        dir: &[u8],
+        file: &[u8],
+    ) -> Called<()> {
         let (name, len, copy_name) = (&b"probe"[..], GAP_BYTES, at(dir, "copy"));
         let copies = ops.contains(&Operation::Copy) || ops.contains(&Operation::Clone);
         if ops.iter().any(|op| op.op().is_none()) {
             caller.write(file, 0, &[1], Stability::FileSync)?;
         }
         let create = Request::Create { at: copy_name, guarded: false };
-        let copy = copies.then(|| caller.make_idempotently(create, copy_name, |_| true)).transpose()?;
+        let copy =
+            copies.then(|| caller.make_idempotently(create, copy_name, |_| true)).transpose()?;
         // A length of 0 is the whole file.
-        let whole = Extent { source: file, source_offset: 0, file: copy.as_deref().unwrap_or(file), offset: 0, len: 0 };
+        let whole = Extent {
+            source: file,
+            source_offset: 0,
+            file: copy.as_deref().unwrap_or(file),
+            offset: 0,
+            len: 0,
+        };
         let set = V4Request::Setxattr { file, name, value: name };
         for request in [
             V4Request::Open { file },
@@ -123,9 +147,12 @@ impl Support {
             if !ops.contains(&op) {
                 continue;
             }
-            let mut attempt = |request| refusal(|| caller.perform_v4(request, Some(at(dir, "file"))));
+            let mut attempt =
+                |request| refusal(|| caller.perform_v4(request, Some(at(dir, "file"))));
             let mut reason = attempt(request)?;
-            if matches!(op, Operation::Getxattr | Operation::Listxattrs | Operation::Removexattr) && reason.is_none() {
+            if matches!(op, Operation::Getxattr | Operation::Listxattrs | Operation::Removexattr)
+                && reason.is_none()
+            {
                 reason = attempt(set)?.map(|it| it.because_of(Operation::Setxattr));
             }
             self.lacking.extend(reason.map(|reason| (op, reason)));
@@ -137,7 +164,12 @@ impl Support {
     }
 
     /// The others, in a scratch directory that is made in `parent`.
-    fn probe_writing(&mut self, caller: &mut Caller<'_>, ops: &[Operation], parent: &[u8]) -> Called<()> {
+    fn probe_writing(
+        &mut self,
+        caller: &mut Caller<'_>,
+        ops: &[Operation],
+        parent: &[u8],
+    ) -> Called<()> {
         let place = at(parent, FileSet::SCRATCH);
         let dir = &caller.make_idempotently(Request::Mkdir(place), place, |_| true)?;
         let create = Request::Create { at: at(dir, "file"), guarded: false };
@@ -165,7 +197,9 @@ impl Support {
                     Request::Setattr { file, change }
                 }
                 // There is nothing to read unless it can be made.
-                Operation::Symlink | Operation::Readlink => Request::Symlink { at: new, target: b"nowhere" },
+                Operation::Symlink | Operation::Readlink => {
+                    Request::Symlink { at: new, target: b"nowhere" }
+                }
                 Operation::Mknod => Request::Mknod(new),
                 Operation::Link if self.link_max == Some(1) => {
                     self.lacking.push((op, Reason::OneLink));
@@ -178,7 +212,9 @@ impl Support {
             };
             self.try_call(op, caller, request)?;
             match self.lacking.last_mut() {
-                Some((Operation::Readlink, why)) if op == Operation::Readlink => *why = why.because_of(Operation::Symlink),
+                Some((Operation::Readlink, why)) if op == Operation::Readlink => {
+                    *why = why.because_of(Operation::Symlink)
+                }
                 _ if op == Operation::Readlink => {
                     if let Ok((link, _)) = caller.lookup(new) {
                         self.try_call(op, caller, Request::Readlink { file: &link })?;
@@ -210,8 +246,10 @@ impl Session {
             return Ok(());
         }
         let workload = &self.settings.workload;
-        let is_called = |&op: &Operation| for_load && (op != Operation::Commit || workload.commits().is_some());
-        let ops: Vec<Operation> = workload.operation_shares().into_keys().filter(is_called).collect();
+        let is_called =
+            |&op: &Operation| for_load && (op != Operation::Commit || workload.commits().is_some());
+        let ops: Vec<Operation> =
+            workload.operation_shares().into_keys().filter(is_called).collect();
         let (root, work_dir) = (export.mounted.root.clone(), export.work_dir.clone());
         let support = self.call(target, "find out what the server supports", move |caller| {
             let mut support = Support::default();

@@ -306,7 +306,10 @@ impl WorkDir {
             (file, attrs) if attrs.kind == FileKind::Regular && attrs.links <= 1 => {
                 write_note(caller, &file, note)
             }
-            _ => Err(CallError::Other(Op::Lookup.into(), format!("{name} has been replaced by a link"))),
+            _ => Err(CallError::Other(
+                Op::Lookup.into(),
+                format!("{name} has been replaced by a link"),
+            )),
         }
     }
 

@@ -115,8 +115,7 @@ impl Workload {
             size_within("a size in files.sizes", class.size.0, 0..=MAX_FILE_BYTES)?;
             size_within("an up_to in files.sizes", class.largest(), class.size.0..=MAX_FILE_BYTES)?;
         }
-        let needs_data =
-            self.needs_data() || files.bytes_per_op_per_sec.is_some();
+        let needs_data = self.needs_data() || files.bytes_per_op_per_sec.is_some();
         let empty = "the files are empty, but the workload needs data; give them a size";
         require(!needs_data || files.mean_bytes() >= 1.0, empty)?;
         if let Some(count) = files.count_per_op_per_sec {

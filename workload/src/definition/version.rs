@@ -161,6 +161,26 @@ mod tests {
     }
 
     #[test]
+    fn an_operation_that_the_version_lacks_is_refused() {
+        let fit = |operation, version| {
+            let mut workload = Workload::built_in("sfs97").unwrap();
+            workload.override_mix([(Operation::Read, 1.0), (operation, 1.0)].into());
+            workload.fit_to(version).map_err(|error| error.0)
+        };
+        assert!(
+            fit(Operation::Lock, Version::V40).is_ok()
+                && fit(Operation::Copy, Version::V42).is_ok()
+        );
+        for (operation, version, words) in [
+            (Operation::Lock, Version::V2, "has lock, which NFSv2 lacks; use --nfs 4,"),
+            (Operation::Open, Version::V3, "has open, which NFSv3 lacks; use --nfs 4,"),
+            (Operation::Copy, Version::V41, "has copy, which NFSv4.1 lacks; use --nfs 4.2,"),
+        ] {
+            assert!(fit(operation, version).unwrap_err().contains(words), "{operation}");
+        }
+    }
+
+    #[test]
     fn v2_files_stay_under_2_gib_with_their_growth() {
         let sized = |bytes| Overrides { file_size: Some(bytes), ..Default::default() };
         assert!(fitted("db", sized((2 << 30) - 1), Version::V2).is_ok());

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, two_maps};
 
 use super::{Row, require_100, rows};
 use crate::statistics::{self, Profile};
@@ -20,7 +20,9 @@ pub fn parse_mix(text: &str) -> Result<BTreeMap<Op, f64>, ParseError> {
 }
 
 pub fn parse_mix_with_notes(text: &str) -> Result<(Mix, Vec<String>), ParseError> {
-    let Profile { mut mix, mut notes, mean_bytes, null_in_mix_file: null, .. } = read(text, &[])?;
+    let Profile { mix, mut notes, mean_bytes, null_in_mix_file: null, .. } =
+        read(text, &[], false)?;
+    let (mut mix, _) = two_maps::split(mix);
     if null > 0.0 {
         mix.values_mut().for_each(|percent| *percent *= 1.0 - null / 100.0);
         mix.insert(Op::Null, null);
@@ -35,18 +37,18 @@ pub fn parse_mix_with_notes(text: &str) -> Result<(Mix, Vec<String>), ParseError
 
 /// `choices` are those of `--table`.
 pub fn parse_profile(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
-    Some(read(text, choices)?).filter(|profile| !profile.mix.is_empty()).ok_or_else(only_null)
+    Some(read(text, choices, true)?).filter(|profile| !profile.mix.is_empty()).ok_or_else(only_null)
 }
 
 fn only_null() -> ParseError {
     ParseError::of_file("there are no calls in it but NULL; take the statistics after some work")
 }
 
-fn read(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
+fn read(text: &str, choices: &[String], keeps_v4: bool) -> Result<Profile, ParseError> {
     let rows = rows(text);
     let heading = rows.first().map(|first| first.words.join(" ").to_uppercase());
     let Some(heading) = heading.filter(|heading| heading.contains("MIXFILE")) else {
-        return statistics::read(text, choices);
+        return statistics::read(text, choices, keeps_v4);
     };
     if heading.replace("LADDIS", "SFS") != HEADING {
         return Err(rows[0].fault(format!("this heading is not known; write {HEADING}")));
@@ -55,6 +57,7 @@ fn read(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
         return Err(ParseError::of_file("an SFS mix file has one table; leave out --table"));
     }
     let mix = listed_percents(rows[0].line, &rows[1..])?;
+    let mix = mix.into_iter().map(|(op, percent)| (op.into(), percent)).collect();
     Ok(Profile { mix, title: "mix".into(), ..Profile::default() })
 }
 

@@ -1,6 +1,6 @@
 //! From an operation to a call: choosing a file or a name that lets it succeed, and reserving that.
 
-use nfsload_rpc::fs::{Operation, Op};
+use nfsload_rpc::fs::{Op, Operation};
 use rand::Rng;
 
 use super::Load;

@@ -60,10 +60,16 @@ impl Load {
         match *body {
             Body::Read { len, data, .. } if self.settings.verify => {
                 let is_right = match ticket.is_v4_only() {
- true => self.are_segments_right(ticket, len, body),
- false => data.len() == len as usize
-                    && self.set.pattern.matches(self.data_key(ticket.item), ticket.offset, data),
-};
+                    true => self.are_segments_right(ticket, len, body),
+                    false => {
+                        data.len() == len as usize
+                            && self.set.pattern.matches(
+                                self.data_key(ticket.item),
+                                ticket.offset,
+                                data,
+                            )
+                    }
+                };
                 if !is_right {
                     return Verdict::Failed(Failure::WrongData);
                 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use nfsload_rpc::fs::{V4Request, Attrs, Op, Reply, Request};
+use nfsload_rpc::fs::{Attrs, Op, Reply, Request, V4Request};
 use slab::Slab;
 
 use super::name_pool::NamePool;

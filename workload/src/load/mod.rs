@@ -18,11 +18,13 @@ mod stock;
 mod tests;
 mod transfers;
 mod v4;
+#[cfg(test)]
+mod v4_tests;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Operation, V4Request, Name, Op, Reply, Request, Stability, TransferLimits};
+use nfsload_rpc::fs::{Name, Op, Operation, Reply, Request, Stability, TransferLimits, V4Request};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use self::commits::{ByNeed, ByShare, Commits, Policy};
@@ -229,7 +231,10 @@ impl Load {
         let saved = |op, transfers: &Transfers| {
             workload.fraction_of(&[op]) * (1.0 - 1.0 / transfers.mean_calls(&workload.files))
         };
-        1.0 / (1.0 - saved(Operation::Read, &self.reads) - saved(Operation::ReadPlus, &self.reads_plus) - saved(Operation::Write, &self.writes))
+        1.0 / (1.0
+            - saved(Operation::Read, &self.reads)
+            - saved(Operation::ReadPlus, &self.reads_plus)
+            - saved(Operation::Write, &self.writes))
     }
 
     #[cold]
@@ -331,7 +336,9 @@ impl Source for Load {
     fn upkeep(&mut self) -> Option<Ticket> {
         let ticket = self.next_revalidation().or_else(|| self.next_refill());
         let ticket = ticket.or_else(|| self.next_renewal());
-        ticket.or_else(|| self.v4.has_stock.then(|| self.next_restock(false))?).inspect(|_| self.in_flight += 1)
+        ticket
+            .or_else(|| self.v4.has_stock.then(|| self.next_restock(false))?)
+            .inspect(|_| self.in_flight += 1)
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! From a ticket to a request.
 
-use nfsload_rpc::fs::{Stability, Change, Op, Page, Request};
+use nfsload_rpc::fs::{Change, Op, Page, Request, Stability};
 
 use super::Load;
 use crate::populate::SYMLINK_TARGET;
@@ -56,10 +56,12 @@ impl Load {
         };
         match ticket.op {
             Op::Getattr => Request::Getattr { file },
-            Op::Setattr if matches!(ticket.role, Role::Truncation | Role::Restock) => Request::Setattr {
-                file,
-                change: Change { size: Some(offset), ..Change::default() },
-            },
+            Op::Setattr if matches!(ticket.role, Role::Truncation | Role::Restock) => {
+                Request::Setattr {
+                    file,
+                    change: Change { size: Some(offset), ..Change::default() },
+                }
+            }
             Op::Setattr => Request::Setattr {
                 file,
                 change: Change { mode: Some(0o644), size: None, touch: true },

@@ -25,7 +25,11 @@ pub(super) struct Stock {
 }
 
 impl Stock {
-    pub(super) fn new(files: Range<u32>, is_needed: [bool; 2], first: impl Fn(u32) -> State) -> Self {
+    pub(super) fn new(
+        files: Range<u32>,
+        is_needed: [bool; 2],
+        first: impl Fn(u32) -> State,
+    ) -> Self {
         let list = || VecDeque::with_capacity(files.len());
         let mut idle = [list(), list()];
         files.clone().for_each(|file| idle[first(file) as usize].push_back(file));

@@ -174,7 +174,8 @@ impl Load {
             Some(source) => self.set.load(source, &mut self.v4.source),
             None => &[],
         };
-        let extent = |offset, len| Extent { source, source_offset: ticket.offset, file, offset, len };
+        let extent =
+            |offset, len| Extent { source, source_offset: ticket.offset, file, offset, len };
         match operation {
             Operation::Open => V4Request::Open { file },
             Operation::Lock => V4Request::Lock { file },
@@ -208,7 +209,9 @@ impl Load {
         }
         let failure = match V4Body::of(ticket.operation(), &reply.body) {
             Err(_) => Failure::Nonsense,
-            Ok(V4Body::Sought { offset, eof: false }) if offset < ticket.offset => Failure::Nonsense,
+            Ok(V4Body::Sought { offset, eof: false }) if offset < ticket.offset => {
+                Failure::Nonsense
+            }
             Ok(V4Body::Copied { stable: false, .. }) => Failure::NotStable,
             Ok(V4Body::Copied { len: 0, .. }) => Failure::NoProgress,
             Ok(V4Body::Copied { len, .. }) => {

@@ -150,7 +150,7 @@ impl FileSet {
         let lanes = placement.lanes;
         let spares = Spares::new(workload, 0);
         let set = Self {
- spares,
+            spares,
             workload: workload.clone(),
             pattern: Pattern::new(&workload.data, placement.salt),
             lanes,
@@ -241,7 +241,7 @@ impl FileSet {
             stage(Object::Listed, 0..self.layout.listed_directories),
             stage(Object::ListedEntry, 0..self.layout.listed_entries),
             stage(Object::LinkTarget, 0..link_targets),
-stage(Object::Spare, 0..self.lanes * self.spares.per_lane()),
+            stage(Object::Spare, 0..self.lanes * self.spares.per_lane()),
         ];
         stages.extend(self.layout.temp_tree.levels().map(|level| stage(Object::TempParent, level)));
         stages.retain(|stage| stage.objects() > 0);
@@ -291,7 +291,7 @@ stage(Object::Spare, 0..self.lanes * self.spares.per_lane()),
             Object::Listed(index) => (&self.listed, index),
             Object::TempParent(index) => (&self.temp_parents, index),
             Object::LinkTarget(index) => (&self.link_targets, index),
-Object::Spare(index) => (&self.spare_files, index),
+            Object::Spare(index) => (&self.spare_files, index),
             _ => return None,
         })
     }
@@ -373,7 +373,7 @@ Object::Spare(index) => (&self.spare_files, index),
                 return self.write_temp_name(b'm', lane, id, name);
             }
             Object::LinkTarget(index) => (b'a', index, Object::Scratch),
-Object::Spare(index) => (b'x', index, Object::Scratch),
+            Object::Spare(index) => (b'x', index, Object::Scratch),
         };
         if letter == b'f' && layout.shape.random_names {
             name.set_random(hash64(u64::from(number) + 1), number);

@@ -22,12 +22,13 @@ pub use profile::Profile;
 use crate::text::ParseError;
 
 /// Each of `choices` narrows the tables to a side, a version, a mount point or a line.
-pub(crate) fn read(text: &str, choices: &[String]) -> Result<Profile, ParseError> {
+/// Without `keeps_v4`, the mix has only what NFSv3 has, and so runs on any version.
+pub(crate) fn read(text: &str, choices: &[String], keeps_v4: bool) -> Result<Profile, ParseError> {
     let tables = scan::tables(&lines::lines(text));
     if tables.iter().all(|table| table.is_idle()) {
         return Err(ParseError::of_file(why_no_calls(&text.to_lowercase())));
     }
-    choice::choose(&tables, choices).map(Profile::of)
+    choice::choose(&tables, choices).map(|chosen| Profile::of(chosen, keeps_v4))
 }
 
 fn why_no_calls(text: &str) -> &'static str {

@@ -1,6 +1,6 @@
 //! What systems call the procedures and operations.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Operation};
 
 /// Other spellings of NFSv3's procedures.
 #[rustfmt::skip]
@@ -52,6 +52,14 @@ pub(super) fn is_procedure(name: &str) -> bool {
 pub(super) fn nearest(name: &str) -> Option<Op> {
     let name = plain(name);
     NEAREST.iter().find(|it| it.0 == name).map(|it| it.1)
+}
+
+/// The operation of a mix that only NFSv4 has, by that name or by Linux's for an OPEN by handle.
+pub(super) fn v4_operation(name: &str) -> Option<Operation> {
+    match plain(name).as_str() {
+        "opennoat" | "opennoattr" => Some(Operation::Open),
+        name => Operation::ALL.into_iter().find(|it| it.op().is_none() && plain(it.name()) == name),
+    }
 }
 
 pub(super) fn is_of_v4(name: &str) -> bool {

@@ -1,10 +1,12 @@
-//! What a table says of a load, in NFSv3's procedures.
+//! What a table says of a load.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::Version;
+use nfsload_rpc::fs::{Op, Operation};
 
 use super::choice::{Chosen, title};
+use super::names;
 use super::table::Layout;
 use crate::MAX_BLOCK_BYTES;
 
@@ -17,7 +19,7 @@ const SECTOR_BYTES: f64 = 512.0;
 #[non_exhaustive]
 pub struct Profile {
     /// Percents of the calls. It is empty only if NULL alone was called.
-    pub mix: BTreeMap<Op, f64>,
+    pub mix: BTreeMap<Operation, f64>,
     /// The mean data of a READ, and of a WRITE, where the file tells.
     pub mean_bytes: BTreeMap<Op, u64>,
     /// Which table was read.
@@ -30,25 +32,28 @@ pub struct Profile {
 }
 
 impl Profile {
-    pub(super) fn of(chosen: Chosen<'_>) -> Self {
+    pub(super) fn of(chosen: Chosen<'_>, keeps_v4: bool) -> Self {
         let Chosen { table, counts, plumbing, is_alone, notes } = chosen;
         let mut profile = Self { title: title(table), notes, ..Self::default() };
         let (mut mapped, mut left_out, mut nulls) = (BTreeSet::new(), BTreeSet::new(), 0.0);
         let (mapping, has_v4, mut bytes) = (table.mapping(), table.has_v4(), BTreeMap::new());
         for &(cell, count) in counts.cells.iter().filter(|it| it.1 > 0.0) {
             let name = cell.name.to_uppercase();
-            match mapping(&cell.name) {
+            let own = names::v4_operation(&cell.name).filter(|_| has_v4 && keeps_v4);
+            match own.or(mapping(&cell.name).map(Operation::from)) {
                 None => _ = left_out.insert(name),
-                Some(Op::Null) => nulls += count,
+                Some(Operation::Null) => nulls += count,
                 Some(op) => {
                     *profile.mix.entry(op).or_default() += count;
-                    if has_v4 && super::names::procedure(&cell.name) != Some(op) {
+                    let is_named = op.name() == cell.name
+                        || names::procedure(&cell.name).map(Operation::from) == Some(op);
+                    if has_v4 && !is_named {
                         mapped.insert(format!("{name} as {op}"));
                     }
                     if let (Op::Read, Some((_, mean))) | (Op::Write, Some((mean, _))) =
-                        (op, cell.bytes)
+                        (op.nearest(), cell.bytes)
                     {
-                        let (sum, calls) = bytes.entry(op).or_insert((0.0, 0.0));
+                        let (sum, calls) = bytes.entry(op.nearest()).or_insert((0.0, 0.0));
                         (*sum, *calls) = (*sum + mean * count, *calls + count);
                     }
                 }
@@ -66,8 +71,11 @@ impl Profile {
         let beside = plumbing.iter().flat_map(|table| &table.cells);
         let beside = beside.filter(|cell| !cell.is_zero() && cell.name != "null");
         left_out.extend(beside.map(|cell| cell.name.to_uppercase()));
-        let has_operations = left_out.contains("PUTFH") && profile.mix.contains_key(&Op::Getattr);
-        let why = if has_v4 {
+        let has_operations =
+            left_out.contains("PUTFH") && profile.mix.contains_key(&Operation::Getattr);
+        let why = if has_v4 && keeps_v4 {
+            "as plumbing, or with nothing like them in a mix"
+        } else if has_v4 {
             "as plumbing, or with nothing like them in NFSv3"
         } else {
             "as no procedures of NFS"
@@ -77,6 +85,13 @@ impl Profile {
         {
             let names = Vec::from_iter(names).join(", ");
             profile.notes.extend((!names.is_empty()).then(|| format!("{start}{names}.")));
+        }
+        if let Some(version) = [Version::V41, Version::V3]
+            .into_iter()
+            .find(|version| profile.mix.keys().any(|&op| !version.has_operation(op)))
+        {
+            let needed = if version == Version::V41 { "4.2" } else { "4" };
+            profile.notes.push(format!("This mix needs --nfs {needed}."));
         }
         if has_operations {
             let note = "These are operations, so getattr includes those that follow another in its COMPOUND.";

@@ -112,7 +112,10 @@ impl Table {
 
     pub(super) fn has_work(&self) -> bool {
         let mapping = self.mapping();
-        let is_work = |cell: &Cell| mapping(&cell.name).is_some_and(|op| op != Op::Null);
+        let is_work = |cell: &Cell| {
+            mapping(&cell.name).is_some_and(|op| op != Op::Null)
+                || self.has_v4() && names::v4_operation(&cell.name).is_some()
+        };
         self.cells.iter().any(|cell| !cell.is_zero() && is_work(cell))
     }
 

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::Operation;
 use proptest::prelude::*;
 
 use super::*;
@@ -39,11 +39,11 @@ fn each(names: &str, row: impl Fn(&str, u64) -> String) -> String {
 }
 
 fn profile(text: &str, choices: &[&str]) -> Result<Profile, ParseError> {
-    read(text, &choices.iter().map(|&choice| choice.into()).collect::<Vec<_>>())
+    read(text, &choices.iter().map(|&choice| choice.into()).collect::<Vec<_>>(), false)
 }
 
-fn work() -> BTreeMap<Op, f64> {
-    [(Op::Getattr, 50.0), (Op::Read, 30.0), (Op::Write, 20.0)].into()
+fn work() -> BTreeMap<Operation, f64> {
+    [(Operation::Getattr, 50.0), (Operation::Read, 30.0), (Operation::Write, 20.0)].into()
 }
 
 #[track_caller]
@@ -109,7 +109,7 @@ fn layouts() -> Vec<String> {
          Pkt/s 12 Pkt/s 14 Read 3.20 MB/s\n",
         each(V3, rate)
     );
-    let onefs_protocol = "Ops In Out TimeAvg Node Proto Class Op\n----\n\
+    let onefs_protocol = "Ops In Out TimeAvg Node Proto Class Operation\n----\n\
         1.5k 2M 3k 91.0 1 nfs3 read read\n9k 1 1 1.0 1 smb2 read read\n\
         1.5k 2M 3k 91.0 2 nfs3 read read\n5.0k 1 1 1.0 1 nfs3 namespace_read getattr\n\
         2k 1 1 1 2 nfs3 write write\n----\nTotal: 5\n";
@@ -147,7 +147,10 @@ fn each_systems_layout_gives_the_same_mix() {
     for text in layouts() {
         let profile = assert_work(&text, &[]);
         assert!(!profile.notes.concat().contains("AGE"), "{text}");
-        assert_eq!(Workload::from_toml(&profile.to_toml("a \"b\".txt")).unwrap().mix, work());
+        assert_eq!(
+            Workload::from_toml(&profile.to_toml("a \"b\".txt")).unwrap().whole_mix(),
+            work()
+        );
     }
 }
 
@@ -228,9 +231,32 @@ fn an_ambiguous_file_names_choices_that_work() {
 fn nfsv4_operations_become_their_nearest_and_the_notes_say_how() {
     let counts = [("open", 40), ("close", 40), ("lookup", 20), ("create", 15), ("read", 25)];
     let profile = profile(&grid(V4, &counts, 5, true), &[]).unwrap();
-    assert_eq!(profile.mix, [(Op::Lookup, 60.0), (Op::Read, 25.0), (Op::Mkdir, 15.0)].into());
+    assert_eq!(
+        profile.mix,
+        [(Operation::Lookup, 60.0), (Operation::Read, 25.0), (Operation::Mkdir, 15.0)].into()
+    );
     assert_eq!(profile.notes[0], "Counted: CREATE as mkdir, OPEN as lookup.");
     assert!(profile.notes[1].ends_with(": CLOSE."));
+}
+
+#[test]
+fn a_workload_keeps_the_operations_that_only_nfsv4_has() {
+    let names = format!("{V4} allocate copy read_plus seek getxattr");
+    let counts = [
+        ("open", 40),
+        ("close", 40),
+        ("lock", 10),
+        ("locku", 10),
+        ("read_plus", 30),
+        ("getxattr", 20),
+    ];
+    let profile = read(&grid(&names, &counts, 5, true), &[], true).unwrap();
+    let workload = Workload::from_toml(&profile.to_toml("site")).unwrap();
+    let mix: Vec<_> =
+        workload.whole_mix().into_iter().map(|(op, share)| (op.name(), share)).collect();
+    assert_eq!(mix, [("open", 40.0), ("lock", 10.0), ("read_plus", 30.0), ("getxattr", 20.0)]);
+    assert!(profile.notes[0].ends_with(": CLOSE, LOCKU."), "{:?}", profile.notes);
+    assert_eq!(profile.notes[1], "This mix needs --nfs 4.2.");
 }
 
 #[test]
@@ -264,8 +290,8 @@ fn a_report_that_shares_its_connection_is_whole_and_gives_sizes() {
                 avg bytes sent per op: 220 avg bytes received per op: 4220\n\
                 OPEN_NOATTR:\n200 ops (2%)\nNULL:\n1 ops (0%)\n";
     let profile = profile(text, &["/my b"]).unwrap();
-    assert_eq!(profile.mix, [(Op::Access, 25.0), (Op::Read, 75.0)].into());
-    assert_eq!(profile.mean_bytes, [(Op::Read, 4096)].into());
+    assert_eq!(profile.mix, [(Operation::Access, 25.0), (Operation::Read, 75.0)].into());
+    assert_eq!(profile.mean_bytes, [(nfsload_rpc::fs::Op::Read, 4096)].into());
 }
 
 const SAVED: &str =
@@ -290,7 +316,7 @@ proptest! {
         let text = grid(V3, &counts, width, has_percents);
         let (whole, total) = (profile(&text, &[]).unwrap(), counts.iter().map(|it| it.1).sum::<u64>());
         for (name, count) in counts {
-            let percent = whole.mix[&Op::from_name(name).unwrap()];
+            let percent = whole.mix[&Operation::from_name(name).unwrap()];
             prop_assert!((percent - 100.0 * count as f64 / total as f64).abs() < 1e-9);
         }
         let mut lines: Vec<_> = text.lines().collect();
@@ -315,7 +341,10 @@ proptest! {
 #[test]
 fn a_spreadsheets_exponent_is_read_and_a_missing_count_is_refused() {
     let mix = crate::legacy::parse_mix("getattr,6.00E+06\nread,4000000\n");
-    assert_eq!(mix, Ok([(Op::Getattr, 60.0), (Op::Read, 40.0)].into()));
+    assert_eq!(
+        mix,
+        Ok([(nfsload_rpc::fs::Op::Getattr, 60.0), (nfsload_rpc::fs::Op::Read, 40.0)].into())
+    );
     assert_fault(
         crate::legacy::parse_mix("getattr,6\nwrite,n/a\nread,4\n"),
         2,

@@ -9,7 +9,7 @@ mod v4;
 
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Operation, Op, Request, Status};
+use nfsload_rpc::fs::{Op, Operation, Request, Status};
 use nfsload_rpc::{Version, nfs2};
 
 use self::probe::{CheckFailure, Checked, Probe};
@@ -98,7 +98,11 @@ const CHECKS: &[(Operation, &str, Steps)] = &[
     (Operation::Rename, "moves a file, and replaces another", names::rename),
     (Operation::Link, "gives a file a second name", names::link),
     (Operation::Readdir, "lists each name once, over several pages", listings::readdir),
-    (Operation::Readdirplus, "lists names with their attributes and handles", listings::readdirplus),
+    (
+        Operation::Readdirplus,
+        "lists names with their attributes and handles",
+        listings::readdirplus,
+    ),
     (Operation::Fsstat, "gives no more free space than there is space", attributes::fsstat),
     (Operation::Fsinfo, "gives transfer sizes", attributes::fsinfo),
     (Operation::Pathconf, "gives a name length that works", attributes::pathconf),
@@ -118,8 +122,14 @@ const CHECKS: &[(Operation, &str, Steps)] = &[
 ];
 
 /// A server can be used without these, and RFC 1813 lets it answer them with NOTSUPP.
-const OPTIONAL: [Operation; 6] =
-    [Operation::Readlink, Operation::Symlink, Operation::Mknod, Operation::Rename, Operation::Link, Operation::Readdirplus];
+const OPTIONAL: [Operation; 6] = [
+    Operation::Readlink,
+    Operation::Symlink,
+    Operation::Mknod,
+    Operation::Rename,
+    Operation::Link,
+    Operation::Readdirplus,
+];
 
 impl Session {
     /// Checks every operation of the version on each target, those that only NFSv4 has included.
@@ -138,11 +148,16 @@ impl Session {
             let op = op.name().to_uppercase();
             return Err(Error::Usage(format!("NFSv{version} has no {op}; check it on NFSv3")));
         }
-        let is_wanted = |it: Operation| it.op().is_some_and(|op| only.is_none_or(|only| only == op));
+        let is_wanted =
+            |it: Operation| it.op().is_some_and(|op| only.is_none_or(|only| only == op));
         self.check_targets(&is_wanted, observer)
     }
 
-    fn check_targets(&mut self, is_wanted: &dyn Fn(Operation) -> bool, observer: &mut dyn Observer) -> Result<Vec<Check>, Error> {
+    fn check_targets(
+        &mut self,
+        is_wanted: &dyn Fn(Operation) -> bool,
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<Check>, Error> {
         let mut checks = Vec::new();
         for target in 0..self.exports.len() {
             let root = self.exports[target].mounted.root.clone();
@@ -161,9 +176,9 @@ impl Session {
             }
             checks.extend(checked?);
             checks.extend(removed.err().map(|reason| {
-let claim = "removes the directory of these checks";
-Check::new(target, Operation::Rmdir, claim, Err(CheckFailure::Wrong(reason)))
-}));
+                let claim = "removes the directory of these checks";
+                Check::new(target, Operation::Rmdir, claim, Err(CheckFailure::Wrong(reason)))
+            }));
         }
         Ok(checks)
     }
@@ -201,7 +216,9 @@ Check::new(target, Operation::Rmdir, claim, Err(CheckFailure::Wrong(reason)))
             }
             checks.push(Check::new(name.to_string(), op, claim, checked));
         }
-        if self.settings.version == Version::V2 && Op::ALL.into_iter().all(|op| is_wanted(op.into())) {
+        if self.settings.version == Version::V2
+            && Op::ALL.into_iter().all(|op| is_wanted(op.into()))
+        {
             checks.extend(nfs2::OBSOLETE_PROCEDURES.map(|(procedure, number)| {
                 let answer = self.exports[target].mounted.call_obsolete(number);
                 Check {
@@ -209,7 +226,8 @@ Check::new(target, Operation::Rmdir, claim, Err(CheckFailure::Wrong(reason)))
                     op: Procedure::Obsolete(procedure),
                     claim: "does nothing, or is refused as obsolete",
                     outcome: answer.map_or_else(CheckOutcome::Failed, |_| CheckOutcome::Passed),
-operation: None, unsupported: None,
+                    operation: None,
+                    unsupported: None,
                 }
             }));
         }
@@ -224,10 +242,23 @@ fn judge(checked: Checked) -> Result<CheckOutcome, Operation> {
     let is_optional = |op: Operation| OPTIONAL.contains(&op) || op.op().is_none() && op != Open;
     match checked {
         Ok(()) => Ok(CheckOutcome::Passed),
-        Err(CheckFailure::Call(CallError::Status(op, Status::NOTSUPP))) if is_optional(op) => Err(op),
-        Err(CheckFailure::Call(CallError::Status(op, status))) if matches!((op, status), (Mknod | Symlink, Status::BADTYPE) | (Copy, Status::OFFLOAD_NO_REQS)) => Err(op),
+        Err(CheckFailure::Call(CallError::Status(op, Status::NOTSUPP))) if is_optional(op) => {
+            Err(op)
+        }
+        Err(CheckFailure::Call(CallError::Status(op, status)))
+            if matches!(
+                (op, status),
+                (Mknod | Symlink, Status::BADTYPE) | (Copy, Status::OFFLOAD_NO_REQS)
+            ) =>
+        {
+            Err(op)
+        }
         // So answers a server that was written before the operation was.
-        Err(CheckFailure::Call(CallError::Status(op, Status::OP_ILLEGAL))) if !Version::V41.has_operation(op) => Err(op),
+        Err(CheckFailure::Call(CallError::Status(op, Status::OP_ILLEGAL)))
+            if !Version::V41.has_operation(op) =>
+        {
+            Err(op)
+        }
         Err(CheckFailure::LeftOut(op)) => Err(op.into()),
         Err(CheckFailure::Call(error)) => Ok(CheckOutcome::Failed(error.to_string())),
         Err(CheckFailure::Wrong(reason)) => Ok(CheckOutcome::Failed(reason)),
@@ -249,10 +280,17 @@ mod tests {
     fn only_an_optional_operation_may_be_declined() {
         use Operation::*;
         let refusal = |op, status| judge(Err(CallError::Status(op, status).into()));
-        for (op, status) in [(Link, Status::NOTSUPP), (Clone, Status::NOTSUPP), (Getxattr, Status::OP_ILLEGAL)] {
+        for (op, status) in
+            [(Link, Status::NOTSUPP), (Clone, Status::NOTSUPP), (Getxattr, Status::OP_ILLEGAL)]
+        {
             assert_eq!(refusal(op, status), Err(op));
         }
-        for (op, status) in [(Link, Status::IO), (Read, Status::NOTSUPP), (Open, Status::NOTSUPP), (Lock, Status::OP_ILLEGAL)] {
+        for (op, status) in [
+            (Link, Status::IO),
+            (Read, Status::NOTSUPP),
+            (Open, Status::NOTSUPP),
+            (Lock, Status::OP_ILLEGAL),
+        ] {
             assert!(matches!(refusal(op, status), Ok(CheckOutcome::Failed(_))), "{op}");
         }
     }

@@ -48,15 +48,21 @@ pub(super) fn read_plus(probe: &mut Probe<'_, '_>) -> Checked {
             for Segment { offset, len: segment_len, data } in segments {
                 let end = offset.saturating_add(segment_len).min((start + len) as u64);
                 match data {
-                    Some(data) => found.extend(data.get(found.len().checked_sub(offset as usize)?..)?),
+                    Some(data) => {
+                        found.extend(data.get(found.len().checked_sub(offset as usize)?..)?)
+                    }
                     None => found.resize(found.len().max(end as usize), 0),
                 }
             }
             Some(eof)
         })?;
         require(found.len() <= size, format!("it read {} bytes of a file of {size}", found.len()))?;
-        if let Some(byte) = found.iter().zip(&file.content).position(|(found, ours)| found != ours) {
-            return require(false, format!("wrong data: byte {byte} differs from what was written"));
+        if let Some(byte) = found.iter().zip(&file.content).position(|(found, ours)| found != ours)
+        {
+            return require(
+                false,
+                format!("wrong data: byte {byte} differs from what was written"),
+            );
         }
         if eof {
             return same("the length read before the end was reported", found.len(), size);
