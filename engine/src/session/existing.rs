@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Op, Operation, Status};
+use nfsload_rpc::fs::{Operation, Status};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{Access, Failure, FileSet, MAX_FILES, Walk, WalkCounts, WalkSettings};
