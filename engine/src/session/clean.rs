@@ -146,7 +146,7 @@ fn names(caller: &mut Caller<'_>, export: &[u8]) -> Called<BTreeSet<String>> {
         match listed {
             Ok(_) if names.len() > MAX_NAMES => {
                 let reason = format!("the listing seems endless after {MAX_NAMES} names like ours");
-                return Err(CallError::Endless(Op::Readdir, reason));
+                return Err(CallError::Endless(Op::Readdir.into(), reason));
             }
             Err(error) if error.is(Status::BAD_COOKIE) && restarts < RESTARTS => restarts += 1,
             listed => return listed.map(|_| names),

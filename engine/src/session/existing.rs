@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nfsload_rpc::fs::{Op, Status};
+use nfsload_rpc::fs::{Operation, Status};
 use nfsload_rpc::{Transport, Version};
 use nfsload_workload::units::format_size;
 use nfsload_workload::{Access, Failure, FileSet, MAX_FILES, Walk, WalkCounts, WalkSettings};
@@ -25,13 +25,15 @@ impl Session {
         existing: &Existing,
         observer: &mut dyn Observer,
     ) -> Result<(), Error> {
+        let cause = "--existing sets no extended attribute, so none is known to be there";
+        self.do_without(&[Operation::Getxattr], cause, observer)?;
         let mut walks = Vec::new();
         for target in 0..self.exports.len() {
             self.probe_support(target, true, observer)?;
             let walk = self.walk(target, existing, observer)?;
             if walk.counts().symlinks == 0 {
                 let cause = format!("{} has no symlink to read", self.settings.targets[target]);
-                self.do_without(&[Op::Readlink], &cause, observer)?;
+                self.do_without(&[Operation::Readlink], &cause, observer)?;
             }
             walks.push(walk);
         }
@@ -74,7 +76,7 @@ impl Session {
         let max_entries = (host::available_memory_bytes() / BYTES_PER_ENTRY).min(MAX_FILES);
         let settings = WalkSettings {
             path: names.map(Vec::from).collect(),
-            needs_data: self.settings.workload.reads(),
+            needs_data: self.settings.workload.needs_data(),
             max_files: existing.max_files.map_or(MAX_FILES, |files| {
                 let exports =
                     (0..self.exports.len()).filter(|&it| !self.is_same_export_as_earlier(it));

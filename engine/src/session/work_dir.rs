@@ -138,7 +138,7 @@ impl WorkDir {
             Err(error @ CallError::Lost(..)) => {
                 return Err(match Self::inspect(caller, export, name) {
                     Ok(Found::Free(_) | Found::InUse(..)) => {
-                        CallError::Status(Op::Mkdir, Status::EXIST)
+                        CallError::Status(Op::Mkdir.into(), Status::EXIST)
                     }
                     Ok(Found::Nothing) => error,
                     _ => error.leaving(name),
@@ -205,7 +205,7 @@ impl WorkDir {
             Found::InUse(now, _) | Found::Free(now) if now.marker.salt == self.marker.salt => {
                 Ok(WorkDir { handle: now.handle, ..self })
             }
-            _ => Err(CallError::Status(Op::Getattr, Status::STALE)),
+            _ => Err(CallError::Status(Op::Getattr.into(), Status::STALE)),
         }
     }
 
@@ -306,7 +306,10 @@ impl WorkDir {
             (file, attrs) if attrs.kind == FileKind::Regular && attrs.links <= 1 => {
                 write_note(caller, &file, note)
             }
-            _ => Err(CallError::Other(Op::Lookup, format!("{name} has been replaced by a link"))),
+            _ => Err(CallError::Other(
+                Op::Lookup.into(),
+                format!("{name} has been replaced by a link"),
+            )),
         }
     }
 
@@ -369,7 +372,7 @@ fn create_note_by_draft(
     note: &impl Serialize,
 ) -> Called<()> {
     match caller.lookup(place) {
-        Ok(_) => return Err(CallError::Status(Op::Create, Status::EXIST)),
+        Ok(_) => return Err(CallError::Status(Op::Create.into(), Status::EXIST)),
         Err(error) if error.is(Status::NOENT) => {}
         Err(error) => return Err(error),
     }
