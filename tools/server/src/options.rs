@@ -4,13 +4,21 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 /// What a server offers beyond its [`Config`](crate::Config).
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
+    /// Those of NFSv4 that are served: 0, 1 and 2 by default. It has no others.
+    pub minor_versions: Vec<u32>,
     /// Makes it a metadata server, with data servers on further addresses.
     pub pnfs: Option<Pnfs>,
     /// How often a [`Server`](crate::Server) on the memory back end recalls a layout.
     pub recall_every: Option<Duration>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { minor_versions: vec![0, 1, 2], pnfs: None, recall_every: None }
+    }
 }
 
 impl From<Pnfs> for Options {

@@ -372,7 +372,7 @@ impl Responder {
     }
 }
 
-/// NFSv4.1's state, for this project's simulations. These change without notice.
+/// NFSv4's state, for this project's simulations. These change without notice.
 #[doc(hidden)]
 impl Responder {
     /// From now on, time since the start moves only by this.
@@ -386,7 +386,7 @@ impl Responder {
         lock(&self.clients).restart();
     }
 
-    /// Forgets every open and delegation.
+    /// Revokes every open, lock, delegation and layout.
     pub fn revoke_stateids(&mut self) {
         lock(&self.clients).revoke_states();
     }
@@ -429,6 +429,10 @@ impl Responder {
             (None, _) => return,
         };
         *verifier = verifier.wrapping_add(1);
+    }
+
+    pub fn locked_ranges(&self) -> usize {
+        lock(&self.clients).locked_ranges()
     }
 
     pub fn pnfs_counts(&self) -> PnfsCounts {

@@ -48,13 +48,17 @@ pub(super) struct Serve {
     /// Busy-poll or block between calls; auto spins when --cpus is given
     #[arg(long, value_parser = values::poll(), default_value = "auto", help_heading = "Server")]
     poll: Auto<Poll>,
+    /// Serve only these minor versions of NFSv4
+    #[arg(long, value_name = "LIST", default_value = "0,1,2", value_delimiter = ',')]
+    #[arg(value_parser = choice([("0", 0_u32), ("1", 1), ("2", 2)]), help_heading = "NFSv4")]
+    minor_versions: Vec<u32>,
     /// The most slots that a session is granted
-    #[arg(long, value_name = "N", default_value = "1024", help_heading = "NFSv4.1")]
+    #[arg(long, value_name = "N", default_value = "1024", help_heading = "NFSv4")]
     #[arg(value_parser = values::count::<{ Config::MAX_SLOTS as usize }>)]
     slots: usize,
     /// How long a silent client keeps its sessions and open files, in whole seconds
     #[arg(long, value_name = "TIME", default_value = "90s", value_parser = lease_time)]
-    #[arg(allow_hyphen_values = true, help_heading = "NFSv4.1")]
+    #[arg(allow_hyphen_values = true, help_heading = "NFSv4")]
     lease_time: Duration,
     #[command(flatten)]
     layouts: Layouts,
@@ -184,6 +188,10 @@ impl Serve {
         let overhead = self.add_overhead.unwrap_or_default();
         let mut options = Options::default();
         (options.pnfs, options.recall_every) = (self.layouts.pnfs()?, self.layouts.recall_every);
+        options.minor_versions.retain(|minor| self.minor_versions.contains(minor));
+        if options.pnfs.is_some() && options.minor_versions == [0] {
+            return Err(Error::Usage("--pnfs needs 1 or 2 among the --minor-versions".to_owned()));
+        }
         if options.recall_every.is_some() && self.backend == Backend::Null {
             let fault = "--recall-every needs --backend memory, since null keeps no layouts";
             return Err(Error::Usage(fault.to_owned()));
@@ -203,8 +211,11 @@ impl Serve {
         let server = built_in::start_with_options(config, &options)?;
         server.set_overhead(overhead);
         let (address, url) = (server.address(), built_in::url(server.address()));
+        let versions: Vec<_> =
+            options.minor_versions.iter().map(|minor| format!("v4.{minor}")).collect();
+        let versions = versions.join(", ");
         Console::Stdout.line(&format!(
-            "Listening on {address} (NFSv2 and v3 on TCP and UDP, v4.1 on TCP) as {url}"
+            "Listening on {address} (NFSv2 and v3 on TCP and UDP, {versions} on TCP) as {url}"
         ));
         signals.forever().next();
         if options.pnfs.is_some() {

@@ -5,8 +5,8 @@ use nfsload_rpc::fs::Status;
 use super::cluster::{file_handle, synthetic_owner};
 use super::memory::{Memory, Placement};
 use super::{
-    Attributes, DirOp, FileSystem, Handle, New, Object, Outcome, Owner, Sattr, Space, Stable,
-    TakeEntry,
+    Attributes, DirOp, Extensions, FileSystem, Handle, New, Object, Outcome, Owner, Sattr, Space,
+    Stable, TakeEntry,
 };
 use crate::counts::{Event, Tally};
 use crate::options::Pnfs;
@@ -49,6 +49,8 @@ impl DataServer<'_> {
         Ok((file, offset.ok_or_else(|| self.refuse(not_here))?))
     }
 }
+
+impl Extensions for DataServer<'_> {}
 
 impl FileSystem for DataServer<'_> {
     /// Linux reads a data server's lease time from its root.

@@ -2,11 +2,13 @@
 
 mod cluster;
 mod data_server;
+mod extensions;
 mod memory;
 mod null;
 
 pub(crate) use cluster::{READER_UID, data_handle, file_handle, synthetic_owner};
 pub(crate) use data_server::DataServer;
+pub(crate) use extensions::{Content, Extensions, NOXATTR, SetXattr};
 pub(crate) use memory::Memory;
 use nfsload_rpc::fs::Status;
 pub(crate) use null::Null;
@@ -170,7 +172,7 @@ pub(crate) struct Space {
 pub(crate) type TakeEntry<'a> = &'a mut dyn FnMut(&Entry<'_>) -> bool;
 
 /// An operation that fails changes nothing.
-pub(crate) trait FileSystem {
+pub(crate) trait FileSystem: Extensions {
     /// If not, nothing is too large to store.
     const KEEPS_DATA: bool = true;
 

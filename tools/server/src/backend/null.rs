@@ -1,8 +1,10 @@
 //! A file system that keeps nothing and agrees to everything.
 
+use std::ops::Range;
+
 use super::{
-    Attributes, DirOp, Entry, FileSystem, HANDLE_BYTES, Handle, Kind, New, Object, Outcome, Owner,
-    Sattr, Space, TakeEntry, Time,
+    Attributes, Content, DirOp, Entry, Extensions, FileSystem, HANDLE_BYTES, Handle, Kind, New,
+    Object, Outcome, Owner, Sattr, SetXattr, Space, TakeEntry, Time,
 };
 use crate::output::{Output, padding};
 
@@ -94,5 +96,40 @@ impl FileSystem for Null {
 
     fn space(&self) -> Space {
         Space { total_bytes: HUGE, free_bytes: HUGE, total_files: HUGE, free_files: HUGE }
+    }
+}
+
+/// Every file is data throughout, and has any attribute that is asked for.
+impl Extensions for Null {
+    fn seek(&self, _: &[u8], content: Content, within: Range<u64>) -> Outcome<u64> {
+        Ok(if content == Content::Data { within.start } else { within.end })
+    }
+
+    fn allocate(&mut self, _: &[u8], _: Range<u64>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn deallocate(&mut self, _: &[u8], _: Range<u64>) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn copy(&mut self, _: (&[u8], Range<u64>), _: (&[u8], u64)) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn xattr(&self, _: &[u8], _: &[u8]) -> Outcome<&[u8]> {
+        Ok(b"value")
+    }
+
+    fn xattr_keys(&self, _: &[u8]) -> Outcome<Vec<&[u8]>> {
+        Ok(vec![b"key"])
+    }
+
+    fn set_xattr(&mut self, _: &[u8], _: SetXattr, _: &[u8], _: &[u8]) -> Outcome<()> {
+        Ok(())
+    }
+
+    fn remove_xattr(&mut self, _: &[u8], _: &[u8]) -> Outcome<()> {
+        Ok(())
     }
 }

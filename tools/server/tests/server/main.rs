@@ -1,8 +1,14 @@
 //! The server through its public interface, with calls spelled out word by word.
 
+mod callbacks;
+mod client;
+mod locks;
 mod network;
 mod nfs2;
+mod nfs40;
 mod nfs41;
+mod nfs42;
+mod pnfs;
 mod protocol;
 mod udp;
 

@@ -2,78 +2,13 @@
 
 use std::time::Duration;
 
-use nfsload_server::{Backend, Config, Responder, StateCounts};
+use nfsload_server::{Backend, Config, LayoutType, Options, Pnfs, StateCounts};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::client::{BODY, Client, GETFH, ROOT, THIRD, compound, create_session};
 use crate::{NFS, call_of, config, opaque, reply};
-
-const ROOT: &[u32] = &[24];
-const GETFH: &[u32] = &[10];
-/// Where the results after a SEQUENCE and one PUTFH start, and those of the operation itself.
-const THIRD: usize = 3 + 11 + 2;
-const BODY: usize = THIRD + 2;
-
-struct Client {
-    server: Responder,
-    id: Vec<u32>,
-    session: Vec<u32>,
-    sequence: u32,
-}
-
-fn compound(server: &mut Responder, operations: &[&[u32]]) -> Vec<u32> {
-    let arguments = [&[0, 1, operations.len() as u32], &operations.concat()[..]].concat();
-    reply(server, &call_of(4, 9, NFS, 1, &arguments)).split_off(6)
-}
-
-/// For 100 slots, messages of 4 KiB, of which 512 bytes are cached, and 8 operations.
-fn create_session(id: &[u32], sequence: u32) -> Vec<u32> {
-    let channel = [0, 4096, 4096, 512, 8, 100, 0];
-    [&[43], id, &[sequence, 0], &channel, &channel, &[0, 0]].concat()
-}
-
-impl Client {
-    fn of(config: &Config) -> Self {
-        let mut server = Responder::new(config);
-        server.set_clock(Duration::ZERO);
-        Self::join(server, 1)
-    }
-
-    fn join(mut server: Responder, verifier: u32) -> Self {
-        let id = compound(&mut server, &[&[42, 0, verifier, 1, 0, 0, 0, 0]])[5..7].to_vec();
-        let session = compound(&mut server, &[&create_session(&id, 1)])[5..9].to_vec();
-        let mut client = Self { server, id, session, sequence: 0 };
-        assert_eq!(client.next(&[&[58, 0]])[0], 0);
-        client
-    }
-
-    /// At a sequence number and a slot, cached or not.
-    fn at(&mut self, [sequence, slot, cached]: [u32; 3], operations: &[&[u32]]) -> Vec<u32> {
-        let first = [&[53], &self.session[..], &[sequence, slot, slot, cached]].concat();
-        compound(&mut self.server, &[&[&first[..]], operations].concat())
-    }
-
-    fn next(&mut self, operations: &[&[u32]]) -> Vec<u32> {
-        self.sequence += 1;
-        self.at([self.sequence, 0, 0], operations)
-    }
-
-    /// Makes the file if need be. Returns a PUTFH of it and its stateid, or the error.
-    fn open(&mut self, name: &[u8], access: u32) -> Result<(Vec<u32>, Vec<u32>), u32> {
-        let open = [&[18, 0, access, 0, 0, 0, 0, 1, 0, 0, 0, 0], &opaque(name)[..]].concat();
-        match self.next(&[ROOT, &open, GETFH]) {
-            results if results[0] != 0 => Err(results[0]),
-            results => {
-                Ok(([&[22], &results[results.len() - 9..]].concat(), results[BODY..][..4].into()))
-            }
-        }
-    }
-
-    fn write(&mut self, file: &[u32], state: &[u32]) -> u32 {
-        self.next(&[file, &[&[38], state, &[0, 0, 2], &opaque(b"data")].concat()])[0]
-    }
-}
 
 fn mkdir(name: &[u8]) -> Vec<u32> {
     [&[6, 2], &opaque(name)[..], &[0, 0]].concat()
@@ -101,9 +36,11 @@ fn what_is_out_of_place_or_not_served_is_refused() {
     let mut client = Client::of(&config(Backend::Memory));
     assert_eq!(compound(&mut client.server, &[ROOT])[0], 10_071);
     assert_eq!(compound(&mut client.server, &[&[57, 0, 0], ROOT])[0], 10_081);
-    assert_eq!(reply(&mut client.server, &call_of(4, 9, NFS, 1, &[0, 0, 0]))[6..], [10_021, 0, 0]);
+    assert_eq!(reply(&mut client.server, &call_of(4, 9, NFS, 1, &[0, 3, 0]))[6..], [10_021, 0, 0]);
     for (operation, result) in [
-        (&[12][..], &[12, 10_004][..]),
+        (&[19][..], &[19, 10_004][..]),
+        (&[30, 0, 0], &[30, 10_004]),
+        (&[68], &[10_044, 10_044]),
         (&[99], &[10_044, 10_044]),
         (&[53], &[53, 10_064]),
         (&[58, 0], &[58, 10_054]),
@@ -188,12 +125,13 @@ proptest! {
 
     #[test]
     fn garbage_gets_a_reply_and_no_panic(calls in vec(
-        (0..60u32, any::<bool>(),
+        (0..78u32, any::<bool>(),
          vec(prop_oneof![8 => 0..3u32, 1 => 0..9u32, 1 => Just(u32::MAX), 1 => any::<u32>()], 0..24)),
         1..60,
     )) {
-        for backend in [Backend::Memory, Backend::Null] {
-            let mut client = Client::of(&config(backend));
+        for (backend, minor_version) in [(Backend::Memory, 1), (Backend::Memory, 2), (Backend::Null, 2)] {
+            let mut client = Client::with(&config(backend), &Options::from(Pnfs::new(LayoutType::FlexFiles)));
+            client.minor_version = minor_version;
             let (file, _) = client.open(b"a", 3).unwrap();
             for (number, on_file, rest) in &calls {
                 let start = if *on_file { &file } else { ROOT };

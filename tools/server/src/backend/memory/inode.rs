@@ -1,5 +1,7 @@
 //! One file, directory, link or special file.
 
+use std::collections::BTreeMap;
+
 use nfsload_rpc::fs::Status;
 
 use super::contents::Contents;
@@ -10,9 +12,16 @@ use crate::backend::{Attributes, Kind, MAX_FILE_BYTES, New, Outcome, Owner, Satt
 /// About what an inode takes, with its share of the tree that holds it.
 pub(super) const INODE_BYTES: u64 = 384;
 
+/// About what an extended attribute takes.
+pub(super) fn xattr_cost_bytes(key: &[u8], value: &[u8]) -> u64 {
+    (128 + key.len() + value.len()) as u64
+}
+
 pub(super) struct Inode {
     pub attributes: Attributes,
     pub body: Body,
+    pub xattrs: BTreeMap<Box<[u8]>, Box<[u8]>>,
+    xattr_bytes: u64,
 }
 
 pub(super) enum Body {
@@ -46,12 +55,12 @@ impl Inode {
                 Body::Special
             }
         };
-        Self { attributes, body }
+        Self { attributes, body, xattrs: BTreeMap::new(), xattr_bytes: 0 }
     }
 
     /// What it counts against the memory limit, apart from names.
     pub(super) fn cost_bytes(&self) -> u64 {
-        INODE_BYTES + self.attributes.used_bytes
+        INODE_BYTES + self.attributes.used_bytes + self.xattr_bytes
     }
 
     pub(super) fn is_directory(&self) -> bool {
@@ -87,6 +96,16 @@ impl Inode {
             self.attributes.size = self.attributes.size.max(offset + data.len() as u64);
             self.mark_modified(now);
         }
+    }
+
+    /// No value removes it.
+    pub(super) fn replace_xattr(&mut self, key: &[u8], value: Option<&[u8]>, now: Time) {
+        self.xattr_bytes -= self.xattrs.remove(key).map_or(0, |old| xattr_cost_bytes(key, &old));
+        if let Some(value) = value {
+            self.xattr_bytes += xattr_cost_bytes(key, value);
+            self.xattrs.insert(key.into(), value.into());
+        }
+        self.attributes.changed = now;
     }
 
     pub(super) fn apply(&mut self, sattr: &Sattr, now: Time) -> Outcome<()> {

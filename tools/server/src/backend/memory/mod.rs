@@ -2,6 +2,7 @@
 
 mod contents;
 mod directory;
+mod extensions;
 mod inode;
 mod mirrors;
 mod pages;

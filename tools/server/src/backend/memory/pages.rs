@@ -43,10 +43,40 @@ impl Pages {
 
     pub(super) fn write(&mut self, offset: u64, mut data: &[u8]) {
         for (number, part) in pieces(offset, data.len()) {
-            let page = self.0.entry(number).or_insert_with(|| vec![0; PAGE_BYTES as usize].into());
+            let page = self.page(number);
             let (piece, rest) = data.split_at(part.len());
             page[part].copy_from_slice(piece);
             data = rest;
+        }
+    }
+
+    fn page(&mut self, number: u64) -> &mut [u8] {
+        self.0.entry(number).or_insert_with(|| vec![0; PAGE_BYTES as usize].into())
+    }
+
+    pub(super) fn allocate(&mut self, offset: u64, len: usize) {
+        pieces(offset, len).for_each(|(number, _)| _ = self.page(number));
+    }
+
+    /// The parts of `range` that are no holes, a page at a time.
+    pub(super) fn stored(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let starts =
+            self.0.range(range.start / PAGE_BYTES..).map(|(number, _)| number * PAGE_BYTES);
+        let parts =
+            starts.map(move |start| start.max(range.start)..(start + PAGE_BYTES).min(range.end));
+        parts.take_while(|part| !part.is_empty())
+    }
+
+    /// Makes `range` read as zeros, and frees the pages that lie wholly in it.
+    pub(super) fn punch(&mut self, range: &Range<u64>) {
+        for part in self.stored(range.clone()).collect::<Vec<_>>() {
+            let (number, len) = (part.start / PAGE_BYTES, part.end - part.start);
+            match len {
+                PAGE_BYTES => _ = self.0.remove(&number),
+                _ => {
+                    self.page(number)[(part.start % PAGE_BYTES) as usize..][..len as usize].fill(0)
+                }
+            }
         }
     }
 

@@ -49,12 +49,15 @@ impl Memory {
     }
 
     pub(super) fn resolve(&self, handle: &[u8]) -> Outcome<&Inode> {
-        // One that ends otherwise is a data server's.
-        let ([instance, id, _, [.., 0]], []) = handle.as_chunks::<8>() else {
+        let ([instance, id, _, tail], []) = handle.as_chunks() else {
             return Err(Status::BADHANDLE);
         };
         let inode = self.inodes.get(&u64::from_be_bytes(*id));
-        inode.filter(|_| u64::from_be_bytes(*instance) == self.instance).ok_or(Status::STALE)
+        let inode = inode
+            .filter(|_| u64::from_be_bytes(*instance) == self.instance)
+            .ok_or(Status::STALE)?;
+        // Only a data server's handle has anything there.
+        if *tail == [0; 8] { Ok(inode) } else { Err(Status::BADHANDLE) }
     }
 
     /// The directory of `dirop`, and what has that name in it.

@@ -52,6 +52,10 @@ const TIME_MODIFY_SET: u32 = 54;
 const MOUNTED_ON_FILEID: u32 = 55;
 const FS_LAYOUT_TYPE: u32 = 62;
 const SUPPATTR_EXCLCREAT: u32 = 75;
+const CLONE_BLKSIZE: u32 = 77;
+const XATTR_SUPPORT: u32 = 82;
+
+pub(super) const CLONE_BLOCK_BYTES: u32 = 4096;
 
 /// The bits from `first` to `last`.
 const fn span(first: u32, last: u32) -> u128 {
@@ -68,7 +72,12 @@ const READABLE: u128 = span(SUPPORTED_ATTRS, RDATTR_ERROR)
     | span(TIME_METADATA, TIME_MODIFY)
     | 1 << MOUNTED_ON_FILEID
     | 1 << FS_LAYOUT_TYPE
-    | 1 << SUPPATTR_EXCLCREAT;
+    | 1 << SUPPATTR_EXCLCREAT
+    | 1 << CLONE_BLKSIZE
+    | 1 << XATTR_SUPPORT;
+/// The attributes that each minor version defines.
+const DEFINED: [u128; 3] =
+    [span(0, MOUNTED_ON_FILEID), span(0, SUPPATTR_EXCLCREAT), span(0, XATTR_SUPPORT)];
 const SET_ONLY: u128 = 1 << TIME_ACCESS_SET | 1 << TIME_MODIFY_SET;
 const SETTABLE: u128 = 1 << SIZE | 1 << MODE | span(OWNER, OWNER_GROUP) | SET_ONLY;
 const SUPPORTED: u128 = READABLE | SET_ONLY;
@@ -115,21 +124,22 @@ pub(super) fn change(of: &Attributes) -> u64 {
 
 /// `fattr4`, without those that are not supported.
 pub(super) fn write(
-    asked: u128,
+    (asked, minor_version): (u128, u32),
     object: &Object,
     (fs, params): (&impl FileSystem, &Params),
     out: &mut Output<'_>,
 ) {
-    let (of, bits) = (&object.attributes, asked & READABLE);
+    let defined = DEFINED[minor_version as usize];
+    let (of, bits) = (&object.attributes, asked & READABLE & defined);
     let start = write_bitmap(bits, out).u32(0).position();
     for number in numbers(bits) {
         match number {
-            SUPPORTED_ATTRS => write_bitmap(SUPPORTED, out),
+            SUPPORTED_ATTRS => write_bitmap(SUPPORTED & defined, out),
             TYPE => out.u32(of.kind as u32),
             FH_EXPIRE_TYPE | NAMED_ATTR | RDATTR_ERROR => out.u32(0),
             CHANGE => out.u64(change(of)),
             SIZE => out.u64(of.size),
-            LINK_SUPPORT | SYMLINK_SUPPORT | UNIQUE_HANDLES => out.bool(true),
+            LINK_SUPPORT | SYMLINK_SUPPORT | UNIQUE_HANDLES | XATTR_SUPPORT => out.bool(true),
             FSID => out.u64(FILE_SYSTEM_ID.into()).u64(0),
             LEASE_TIME => out.u32(params.lease_seconds),
             FILEHANDLE => out.opaque(&object.handle),
@@ -156,6 +166,7 @@ pub(super) fn write(
                 None => out.u32(0),
             },
             SUPPATTR_EXCLCREAT => write_bitmap(SETTABLE, out),
+            CLONE_BLKSIZE => out.u32(CLONE_BLOCK_BYTES),
             _ => unreachable!("attribute {number} is not readable"),
         };
     }

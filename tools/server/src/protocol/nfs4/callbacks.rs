@@ -6,7 +6,7 @@ use nfsload_rpc::xdr::{Decoder, Malformed};
 use super::Params;
 use super::back_channel::{Pending, Subject};
 use super::channel::{SessionId, SlotPlace};
-use super::clients::{Client, Clients, Session};
+use super::clients::{Client, Clients, Realm, Session};
 use super::devices::{self, NOTIFY_CHANGE, NOTIFY_DELETE};
 use super::error::{DELAY, NOMATCHING_LAYOUT, RETRY_UNCACHED_REP};
 use super::opcode::{
@@ -144,7 +144,7 @@ fn operation(
         CB_LAYOUTRECALL
     };
     let number = match (kind, params.pnfs) {
-        (Callback::RecallSlot { target_highest_slot }, _) if client.data_server.is_none() => {
+        (Callback::RecallSlot { target_highest_slot }, _) if client.realm == Realm::Sessions => {
             session.target_highest_slot = target_highest_slot.min(session.channel.slots - 1);
             out.u32(session.target_highest_slot);
             CB_RECALL_SLOT

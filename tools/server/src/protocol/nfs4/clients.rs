@@ -1,7 +1,7 @@
 //! What the server holds for its clients, for as long as their leases last.
 
 use std::collections::BTreeMap;
-use std::hash::{BuildHasher, RandomState};
+use std::hash::{BuildHasher, Hash, RandomState};
 use std::time::{Duration, Instant};
 
 use nfsload_rpc::fs::Status;
@@ -36,12 +36,21 @@ pub struct StateCounts {
     pub revoked: usize,
 }
 
+/// Whose client one is. The same owner may be a client in each.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Realm {
+    /// NFSv4.0.
+    Sessionless,
+    /// The metadata server, or one without pNFS.
+    Sessions,
+    DataServer(usize),
+}
+
 pub(super) struct Client {
-    /// Each data server has clients of its own. None stands for the metadata server.
-    pub data_server: Option<usize>,
+    pub realm: Realm,
     owner: Vec<u8>,
     verifier: u64,
-    /// Whether it has had a session.
+    /// Whether it has had a session, or a SETCLIENTID_CONFIRM.
     is_confirmed: bool,
     /// That of its last CREATE_SESSION, and what came of it.
     sequence: u32,
@@ -79,6 +88,8 @@ pub(crate) struct Clients {
     total_states: usize,
     /// The last given to a client, a session or a stateid. None is given twice.
     number: u64,
+    /// Those up to this one are from before the last restart.
+    number_at_start: u64,
     hasher: RandomState,
     lease: Duration,
     grace: Duration,
@@ -104,6 +115,7 @@ impl Clients {
             total_slots: 0,
             total_states: 0,
             number: params.identity >> 1,
+            number_at_start: params.identity >> 1,
             hasher: RandomState::new(),
             lease: Duration::from_secs(params.lease_seconds.into()),
             grace: config.grace_time,
@@ -137,12 +149,13 @@ impl Clients {
 
     pub(crate) fn restart(&mut self) {
         self.remove_clients(|_, _| true);
+        self.number_at_start = self.number;
         self.grace_end = self.now.saturating_add(self.grace);
     }
 
     pub(crate) fn revoke_states(&mut self) {
         self.clients.values_mut().for_each(|client| client.states.revoke_all());
-        self.total_states = 0;
+        self.total_states = self.clients.values().map(|client| client.states.len()).sum();
     }
 
     pub(crate) fn state_counts(&self) -> StateCounts {
@@ -152,7 +165,7 @@ impl Clients {
         StateCounts {
             clients,
             sessions,
-            opens: self.total_states - delegations - self.pnfs_counts().layouts_held,
+            opens: self.clients.values().map(|client| client.states.opens()).sum(),
             delegations,
             revoked,
         }
@@ -167,6 +180,10 @@ impl Clients {
             callbacks_outstanding: pending.count(),
             ..self.counts.clone()
         }
+    }
+
+    pub(crate) fn locked_ranges(&self) -> usize {
+        self.clients.values().map(|client| client.states.locked_ranges()).sum()
     }
 
     fn remove_clients(&mut self, is_over: impl Fn(u64, &Client) -> bool) {
@@ -190,14 +207,49 @@ impl Clients {
         Ok(())
     }
 
+    /// Tells a lease that has run out from a client that a restart forgot.
+    pub(super) fn renew_sessionless(&mut self, id: u64) -> Outcome<()> {
+        match self.clients.get(&id) {
+            Some(it) if it.realm == Realm::Sessionless && it.is_confirmed => self.renew(id),
+            None if self.number_at_start < id && id <= self.number => Err(EXPIRED),
+            _ => Err(STALE_CLIENTID),
+        }
+    }
+
+    /// Returns the NFSv4.0 client that was given `state`.
+    pub(super) fn renew_by_stateid(&mut self, state: &StateId) -> Outcome<u64> {
+        let [a, b, c, d, number @ ..] = state.name;
+        let (low_half, number) = (u32::from_be_bytes([a, b, c, d]), u64::from_be_bytes(number));
+        // A client's number is the nearest below its stateid's that has this low half.
+        let id = number.wrapping_sub((number as u32).wrapping_sub(low_half).into());
+        match self.renew_sessionless(id) {
+            _ if matches!(number, 0 | u64::MAX) => Err(BAD_STATEID),
+            Err(STALE_CLIENTID) => Err(STALE_STATEID),
+            Err(status) => Err(status),
+            // Only with sessions does zero stand for the latest.
+            Ok(()) if state.version == 0 => Err(OLD_STATEID),
+            Ok(()) => Ok(id),
+        }
+    }
+
+    /// What the same owner held before it started afresh goes only now.
+    pub(super) fn confirm(&mut self, id: u64) -> Outcome<()> {
+        let client = self.client(id)?;
+        if !std::mem::replace(&mut client.is_confirmed, true) {
+            let (realm, owner) = (client.realm, client.owner.clone());
+            self.remove_clients(|other, it| other != id && it.realm == realm && it.owner == owner);
+        }
+        self.renew(id)
+    }
+
     /// The client's ID, the number for its next CREATE_SESSION, and whether it has had a session.
     pub(super) fn exchange_id(
         &mut self,
-        data_server: Option<usize>,
+        realm: Realm,
         owner: &[u8],
         verifier: u64,
     ) -> Outcome<(u64, u32, bool)> {
-        let is_owners = |it: &Client| it.data_server == data_server && it.owner == owner;
+        let is_owners = |it: &Client| it.realm == realm && it.owner == owner;
         let is_same = |it: &Client| it.is_confirmed && it.verifier == verifier && is_owners(it);
         if let Some((&id, client)) = self.clients.iter().find(|(_, client)| is_same(client)) {
             return Ok((id, client.sequence.wrapping_add(1), true));
@@ -209,7 +261,7 @@ impl Clients {
         }
         let id = self.next_number();
         let client = Client {
-            data_server,
+            realm,
             notifications: 0,
             device_generation: 0,
             owner: owner.into(),
@@ -242,19 +294,13 @@ impl Clients {
         }
         client.last_created = if has_room { Ok((session, channel)) } else { Err(Status::NOSPC) };
         client.last_created?;
-        // What the same owner held before it started afresh goes only now.
-        if !std::mem::replace(&mut client.is_confirmed, true) {
-            let (data_server, owner) = (client.data_server, client.owner.clone());
-            self.remove_clients(|other, it| {
-                other != id && it.data_server == data_server && it.owner == owner
-            });
-        }
+        self.confirm(id)?;
         self.total_slots += slots;
         let slots = vec![Slot::default(); slots];
         let target_highest_slot = channel.slots - 1;
         let new = Session { client: id, channel, slots, target_highest_slot, minor_version, back };
         self.sessions.insert(session, new);
-        self.renew(id).map(|()| (session, channel))
+        Ok((session, channel))
     }
 
     pub(super) fn session(&mut self, id: &SessionId) -> Outcome<&mut Session> {
@@ -296,11 +342,22 @@ impl Clients {
         let is_in_grace = self.now < self.grace_end;
         match self.clients.get(&id).ok_or(STALE_CLIENTID)? {
             client if reclaims && (client.has_reclaimed || !is_in_grace) => Err(NO_GRACE),
-            client if !reclaims && (!client.has_reclaimed || is_in_grace) => Err(GRACE),
-            _ if self.total_states >= MAX_TOTAL_STATES => Err(Status::NOSPC),
-            _ if !self.headroom.take(STATE_BYTES, Use::Calls) => Err(Status::NOSPC),
-            _ => Ok(()),
+            _ if !reclaims && is_in_grace => Err(GRACE),
+            // NFSv4.0 has no RECLAIM_COMPLETE.
+            it if !reclaims && !it.has_reclaimed && it.realm != Realm::Sessionless => Err(GRACE),
+            _ => self.require_room(),
         }
+    }
+
+    /// For one more state.
+    pub(super) fn require_room(&self) -> Outcome<()> {
+        let has_room =
+            self.total_states < MAX_TOTAL_STATES && self.headroom.take(STATE_BYTES, Use::Calls);
+        if has_room { Ok(()) } else { Err(Status::NOSPC) }
+    }
+
+    pub(super) fn digest(&self, value: impl Hash) -> u64 {
+        self.hasher.hash_one(value)
     }
 
     pub(super) fn states(&mut self, id: u64) -> Outcome<&mut StateTable> {
@@ -321,12 +378,10 @@ impl Clients {
 
     /// A name that no stateid has had, if there is room for one more.
     pub(super) fn name_for_state(&mut self, client: u64) -> Outcome<Name> {
-        if self.total_states >= MAX_TOTAL_STATES || !self.headroom.take(STATE_BYTES, Use::Calls) {
-            return Err(Status::NOSPC);
-        }
-        Ok(self.fresh_name(client))
+        self.require_room().map(|()| self.fresh_name(client))
     }
 
+    /// It tells whose it is, which [`Self::renew_by_stateid`] needs.
     fn fresh_name(&mut self, client: u64) -> Name {
         let mut name = Name::default();
         name[..4].copy_from_slice(&(client as u32).to_be_bytes());
@@ -341,7 +396,7 @@ impl Clients {
         (file, owner): (Handle, &[u8]),
         access: u32,
     ) -> Outcome<(StateId, Option<StateId>)> {
-        let (owner, delegates) = (StateOwner::Open(self.hasher.hash_one(owner)), self.delegates);
+        let (owner, delegates) = (StateOwner::Open(self.digest(owner)), self.delegates);
         let fresh = [self.fresh_name(id), self.fresh_name(id)];
         self.change_states(id, |states| {
             let open = states.grant(file, owner, access, fresh[0]);
@@ -355,7 +410,7 @@ impl Clients {
     pub(super) fn states_at_metadata_server(&self, id: u64) -> Option<&StateTable> {
         let owner = &self.clients.get(&id)?.owner;
         let is_same =
-            |it: &&Client| it.data_server.is_none() && it.is_confirmed && it.owner == *owner;
+            |it: &&Client| it.realm == Realm::Sessions && it.is_confirmed && it.owner == *owner;
         self.clients.values().find(is_same).map(|client| &client.states)
     }
 }

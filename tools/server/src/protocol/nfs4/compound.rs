@@ -13,7 +13,6 @@ use crate::backend::{FileSystem, HANDLE_BYTES, Handle, Object, Outcome, Owner};
 use crate::counts::Tally;
 use crate::output::Output;
 
-const MINOR_VERSION: u32 = 1;
 const MAX_TAG_BYTES: usize = 1024;
 const MAX_HANDLE_BYTES: usize = 128;
 /// A session's limits on size count these too.
@@ -68,7 +67,9 @@ impl Context {
     #[inline(always)]
     pub(super) fn stateid(&self, input: &mut Decoder<'_>) -> OpResult<StateId> {
         match StateId::read(input)? {
-            StateId::CURRENT => self.current_state.ok_or(OpError(BAD_STATEID)),
+            StateId::CURRENT if self.minor_version > 0 => {
+                self.current_state.ok_or(OpError(BAD_STATEID))
+            }
             state => Ok(state),
         }
     }
@@ -88,7 +89,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             [] => self.out.bytes(&[0; 12]),
             _ => self.out.u32(0).opaque(tag).u32(0),
         };
-        if minor_version != MINOR_VERSION {
+        if !self.serves(minor_version) {
             self.out.patch(start, MINOR_VERS_MISMATCH.0);
             return Ok(());
         }
@@ -98,14 +99,14 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             let (number, result_at) = (input.u32().unwrap_or(ILLEGAL), self.out.flush_zeros());
             self.out.u64(u64::from(number) << 32);
             let result = match done {
-                0 => self.first_operation(number, count, input, &mut context),
+                0 if minor_version > 0 => self.first_operation(number, count, input, &mut context),
                 _ => self.operation(number, input, &mut context),
             };
             done += 1;
             let reply_bytes =
                 REPLY_HEADER_BYTES + self.out.position() - start + self.out.trailing_zeros();
             if let Err(OpError(status)) = result.and_then(|()| context.slot.allows(reply_bytes)) {
-                self.fail(number, status, [start, result_at]);
+                self.fail((number, minor_version), status, [start, result_at]);
                 break;
             }
         }
@@ -114,6 +115,15 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             context.slot.finish(clients, start, self.out);
         }
         Ok(())
+    }
+
+    /// A data server has what its layouts promise, and with `Files` the client's choice.
+    #[inline(always)]
+    fn serves(&self, minor_version: u32) -> bool {
+        match (self.origin.data_server, &self.params.pnfs) {
+            (Some(_), Some(pnfs)) => minor_version == 1 || minor_version == 2 && pnfs.is_files(),
+            _ => self.params.minor_versions.get(minor_version as usize) == Some(&true),
+        }
     }
 
     /// Does nothing on the null back end.
@@ -134,11 +144,34 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(clients.change_states(client, change)?)
     }
 
+    /// Writes the stateid that `change` gives, or `for_null` on the null back end.
+    pub(super) fn return_state(
+        &mut self,
+        client: u64,
+        for_null: StateId,
+        context: &mut Context,
+        change: impl FnOnce(&mut StateTable) -> Outcome<StateId>,
+    ) -> OpResult {
+        let state =
+            self.with_states(client, |states| change(states).map(Some))?.unwrap_or(for_null);
+        state.write(self.out);
+        context.current_state = Some(state);
+        Ok(())
+    }
+
     #[cold]
-    fn fail(&mut self, number: u32, status: Status, [start, result_at]: [usize; 2]) {
+    fn fail(
+        &mut self,
+        (number, minor_version): (u32, u32),
+        status: Status,
+        [start, result_at]: [usize; 2],
+    ) {
+        let status = if (status, minor_version) == (REP_TOO_BIG, 0) { RESOURCE } else { status };
         self.out.rewind(result_at);
         self.out.patch(start, status.0);
-        self.out.u32(if is_defined(number) { number } else { ILLEGAL }).u32(status.0);
+        self.out
+            .u32(if is_defined(number, minor_version) { number } else { ILLEGAL })
+            .u32(status.0);
         self.out.bytes(&self.error_body);
         if number == SETATTR {
             attributes::write_bitmap(0, self.out);
@@ -159,7 +192,8 @@ impl<F: FileSystem> Compound<'_, '_, F> {
                 self.rarer_operation(number, input, context)
             }
             BIND_CONN_TO_SESSION..=DESTROY_SESSION | DESTROY_CLIENTID => Err(OpError(NOT_ONLY_OP)),
-            _ => Err(OpError(if is_defined(number) { OP_NOT_IN_SESSION } else { OP_ILLEGAL })),
+            _ if is_defined(number, context.minor_version) => Err(OpError(OP_NOT_IN_SESSION)),
+            _ => Err(OpError(OP_ILLEGAL)),
         }
     }
 
@@ -188,8 +222,16 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         context: &mut Context,
     ) -> OpResult {
         match number {
+            _ if !is_defined(number, context.minor_version) => return Err(OpError(OP_ILLEGAL)),
             _ if self.origin.data_server.is_some() && !is_for_data_servers(number) => {
-                return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));
+                return Err(OpError(Status::NOTSUPP));
+            }
+            SETCLIENTID if context.minor_version == 0 => self.setclientid(input)?,
+            SETCLIENTID_CONFIRM if context.minor_version == 0 => self.setclientid_confirm(input)?,
+            RENEW if context.minor_version == 0 => self.renew(input)?,
+            OPEN_CONFIRM if context.minor_version == 0 => self.open_confirm(input, context)?,
+            RELEASE_LOCKOWNER if context.minor_version == 0 => {
+                self.release_lockowner(input, context)?
             }
             PUTROOTFH => context.current = Some(self.fs.mount(b"/")?),
             SAVEFH => context.saved = Some(*context.current()?),
@@ -209,7 +251,10 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             OPEN => self.open(input, context)?,
             OPEN_DOWNGRADE => self.downgrade(input, context)?,
             CLOSE => self.close(input, context)?,
-            DELEGRETURN => self.release(input, context, DELEGRETURN)?,
+            DELEGRETURN => self.delegreturn(input, context)?,
+            LOCK => self.lock(input, context)?,
+            LOCKT => self.lockt(input, context)?,
+            LOCKU => self.locku(input, context)?,
             TEST_STATEID => self.test_stateids(input, context.slot.client)?,
             FREE_STATEID => self.free_stateid(input, context.slot.client)?,
             EXCHANGE_ID => self.exchange_id(input)?,
@@ -218,15 +263,25 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             DESTROY_SESSION => self.destroy_session(input)?,
             DESTROY_CLIENTID => self.destroy_client(input)?,
             RECLAIM_COMPLETE => self.reclaim_complete(input, context.slot.client)?,
+            SECINFO => self.secinfo(input, context)?,
             SECINFO_NO_NAME => self.secinfo_no_name(input, context)?,
             LAYOUTGET => self.layoutget(input, context)?,
             GETDEVICEINFO => self.getdeviceinfo(input, context.slot.client)?,
             LAYOUTCOMMIT => self.layoutcommit(input, context)?,
             LAYOUTRETURN => self.layoutreturn(input, context)?,
+            LAYOUTERROR => self.layouterror(input, context)?,
+            READ_PLUS => self.read_plus(input, context)?,
+            SEEK => self.seek(input, context)?,
+            ALLOCATE => self.allocate(input, context)?,
+            DEALLOCATE => self.deallocate(input, context)?,
+            COPY => self.copy(input, context)?,
+            CLONE => self.clone_range(input, context)?,
+            GETXATTR => self.getxattr(input, context)?,
+            SETXATTR => self.setxattr(input, context)?,
+            LISTXATTRS => self.listxattrs(input, context)?,
+            REMOVEXATTR => self.removexattr(input, context)?,
             SEQUENCE => return Err(OpError(SEQUENCE_POS)),
-            _ => {
-                return Err(OpError(if is_defined(number) { Status::NOTSUPP } else { OP_ILLEGAL }));
-            }
+            _ => return Err(OpError(Status::NOTSUPP)),
         }
         Ok(())
     }
@@ -245,13 +300,13 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
     #[inline(always)]
     fn getattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
-        let (asked, handle) = (bitmap(input)?.0, context.current()?);
+        let (asked, handle) = ((bitmap(input)?.0, context.minor_version), context.current()?);
         let describe = |out: &mut Output<'_>| {
             let object = Object { handle: *handle, attributes: self.fs.attributes(handle)? };
             attributes::write(asked, &object, (&*self.fs, self.params), out);
             Ok(())
         };
-        if F::KEEPS_DATA || attributes::includes_handle(asked) {
+        if F::KEEPS_DATA || attributes::includes_handle(asked.0) {
             describe(self.out)
         } else {
             self.cache.write((asked, None), self.out, describe)
@@ -259,8 +314,13 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 }
 
-fn is_defined(number: u32) -> bool {
-    (ACCESS..=RECLAIM_COMPLETE).contains(&number)
+fn is_defined(number: u32, minor_version: u32) -> bool {
+    let last = match minor_version {
+        0 => RELEASE_LOCKOWNER,
+        1 => RECLAIM_COMPLETE,
+        _ => REMOVEXATTR,
+    };
+    (ACCESS..=last).contains(&number)
 }
 
 /// Among the rarer operations.

@@ -7,31 +7,47 @@ use super::attributes::{sattr, write_bitmap};
 use super::compound::{Compound, Context};
 use super::error::{BAD_STATEID, BADXDR, OpError, OpResult, PNFS_NO_LAYOUT};
 use super::state::{READING, StateId, WRITING};
-use crate::backend::{FileSystem, MAX_TRANSFER_BYTES, Stable, file_handle};
+use crate::backend::{FileSystem, Handle, MAX_TRANSFER_BYTES, Stable, file_handle};
 use crate::counts::Event;
 use crate::protocol::common::{ANY_ACCESS, access_bits};
 
 /// What Linux and nfsload put after a WRITE: a GETATTR of the change, the sizes and two times.
 const USUAL_TRAILER: &[u8] = &[0, 0, 0, 9, 0, 0, 0, 2, 0, 0, 0, 0x18, 0, 0x30, 0x20, 0];
 
+/// To read, write and list extended attributes.
+const XATTR_ACCESS: u32 = 0x1c0;
+
 impl<F: FileSystem> Compound<'_, '_, F> {
     #[inline(always)]
     pub(super) fn check_state(
         &mut self,
-        state: &StateId,
+        (state, file): (&StateId, &Handle),
         access: u32,
         context: &Context,
     ) -> OpResult {
-        let Some(clients) = &mut self.clients else { return Ok(()) };
         // An open that exists in a grace period was reclaimed, and conflicts with nothing.
         if state.is_special() {
-            clients.refuse_in_grace()?;
+            return self.with_clients(|clients| clients.refuse_in_grace());
         }
-        Ok(clients.states(context.slot.client)?.check_state(state, context.current()?, access)?)
+        let client = self.client_of(state, context)?;
+        self.with_clients(|clients| clients.states(client)?.check_state(state, file, access))
+    }
+
+    /// An opaque's length and bytes, of which the null back end may be shown only the first.
+    #[inline(always)]
+    pub(super) fn payload<'i>(input: &mut Decoder<'i>) -> OpResult<(u32, &'i [u8])> {
+        let mut after = input.clone();
+        let payload = input.trailing_opaque()?;
+        match after.opaque(usize::MAX) {
+            Ok(_) => *input = after,
+            Err(malformed) if F::KEEPS_DATA => return Err(malformed.into()),
+            Err(_) => {}
+        }
+        Ok(payload)
     }
 
     #[inline(always)]
-    fn note(&self, event: Event) {
+    pub(super) fn note(&self, event: Event) {
         if let Some(tally) = self.tally {
             tally.add(event);
         }
@@ -39,14 +55,14 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
     /// Whether a READ or WRITE may run here, under this stateid.
     #[inline(always)]
-    fn check_io(&mut self, state: &StateId, access: u32, context: &Context) -> OpResult {
-        if F::KEEPS_DATA && self.params.pnfs.is_some() {
+    pub(super) fn check_io(&mut self, state: &StateId, access: u32, context: &Context) -> OpResult {
+        if F::KEEPS_DATA && self.params.pnfs.is_some() && context.minor_version > 0 {
             self.check_layout_rules(state, access, context)
                 .inspect_err(|_| self.note(Event::Refusal))?;
         }
         match self.origin.data_server {
             Some(_) => Ok(()),
-            None => self.check_state(state, access, context),
+            None => self.check_state((state, context.current()?), access, context),
         }
     }
 
@@ -91,13 +107,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     #[inline(always)]
     pub(super) fn write(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (state, offset, stable) = (context.stateid(input)?, input.u64()?, input.u32()?);
-        let mut after = input.clone();
-        let (len, data) = input.trailing_opaque()?;
-        match after.opaque(usize::MAX) {
-            Ok(_) => *input = after,
-            Err(malformed) if F::KEEPS_DATA => return Err(malformed.into()),
-            Err(_) => {}
-        }
+        let (len, data) = Self::payload(input)?;
         // The end of a long call is dropped unseen with its data, so it has to be guessed.
         if !F::KEEPS_DATA && USUAL_TRAILER.starts_with(input.rest()) {
             *input = Decoder::new(USUAL_TRAILER);
@@ -126,7 +136,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     pub(super) fn setattr(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (state, (sattr, bits)) = (context.stateid(input)?, sattr(input)?);
         if sattr.size.is_some() {
-            self.check_state(&state, WRITING, context)?;
+            self.check_state((&state, context.current()?), WRITING, context)?;
         }
         self.fs.set_attributes(context.current()?, &sattr)?;
         write_bitmap(bits, self.out);
@@ -137,6 +147,7 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         let wanted = input.u32()?;
         let kind = self.fs.attributes(context.current()?)?.kind;
         let allowed = if F::KEEPS_DATA { access_bits(kind) } else { ANY_ACCESS };
+        let allowed = allowed | if context.minor_version >= 2 { XATTR_ACCESS } else { 0 };
         let (supported, granted) = (wanted & allowed, wanted & allowed);
         self.out.u32(supported).u32(granted);
         Ok(())

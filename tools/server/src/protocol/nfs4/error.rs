@@ -4,12 +4,17 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::Malformed;
 
 pub(super) const DELAY: Status = Status(10_008);
+pub(super) const DENIED: Status = Status(10_010);
+pub(super) const EXPIRED: Status = Status(10_011);
 pub(super) const GRACE: Status = Status(10_013);
+pub(super) const RESOURCE: Status = Status(10_018);
 pub(super) const NOFILEHANDLE: Status = Status(10_020);
 pub(super) const MINOR_VERS_MISMATCH: Status = Status(10_021);
 pub(super) const STALE_CLIENTID: Status = Status(10_022);
+pub(super) const STALE_STATEID: Status = Status(10_023);
 pub(super) const OLD_STATEID: Status = Status(10_024);
 pub(super) const BAD_STATEID: Status = Status(10_025);
+pub(super) const BAD_SEQID: Status = Status(10_026);
 pub(super) const SYMLINK: Status = Status(10_029);
 pub(super) const ATTRNOTSUPP: Status = Status(10_032);
 pub(super) const NO_GRACE: Status = Status(10_033);
@@ -40,6 +45,8 @@ pub(super) const CLIENTID_BUSY: Status = Status(10_074);
 pub(super) const PNFS_NO_LAYOUT: Status = Status(10_080);
 pub(super) const NOT_ONLY_OP: Status = Status(10_081);
 pub(super) const WRONG_TYPE: Status = Status(10_083);
+pub(super) const UNION_NOTSUPP: Status = Status(10_090);
+pub(super) const XATTR2BIG: Status = Status(10_096);
 
 /// Why a COMPOUND ends early.
 #[derive(Clone, Copy)]

@@ -139,6 +139,14 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
+    pub(super) fn layouterror(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
+        self.pnfs()?;
+        context.current()?;
+        let errors = layout_body::count_errors(input)?;
+        self.count(|counts| counts.error_reports += errors);
+        Ok(())
+    }
+
     pub(super) fn layoutreturn(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (pnfs, client) = (self.pnfs()?, context.slot.client);
         let (_reclaims, layout_type, iomode) = (input.bool()?, input.u32()?, input.u32()?);

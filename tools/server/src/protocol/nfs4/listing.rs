@@ -16,7 +16,8 @@ const AFTER_DOTS: u64 = 2;
 impl<F: FileSystem> Compound<'_, '_, F> {
     pub(super) fn list(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (cookie, _verifier, _names_bytes) = (input.u64()?, input.u64()?, input.u32()?);
-        let (total_bytes, asked) = (input.u32()?.min(MAX_TRANSFER_BYTES), bitmap(input)?.0);
+        let (total_bytes, asked) =
+            (input.u32()?.min(MAX_TRANSFER_BYTES), (bitmap(input)?.0, context.minor_version));
         let (directory, fs) = (context.current()?, &*self.fs);
         if (1..=AFTER_DOTS).contains(&cookie) {
             return Err(OpError(Status::BAD_COOKIE));

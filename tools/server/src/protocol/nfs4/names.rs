@@ -5,7 +5,7 @@ use nfsload_rpc::xdr::Decoder;
 
 use super::attributes::{change, sattr, write_bitmap};
 use super::compound::{Compound, Context};
-use super::error::{BADNAME, NOFILEHANDLE, OpError, OpResult};
+use super::error::{BADNAME, OpError, OpResult};
 use crate::backend::{DirOp, FileSystem, Handle, Kind, New, Outcome};
 use crate::protocol::rpc::{AUTH_NONE, AUTH_SYS};
 
@@ -14,7 +14,11 @@ pub(super) fn dirop<'a, 'i: 'a>(
     directory: &'a Handle,
     input: &mut Decoder<'i>,
 ) -> OpResult<DirOp<'a>> {
-    match input.opaque(usize::MAX)? {
+    checked(directory, input.opaque(usize::MAX)?)
+}
+
+pub(super) fn checked<'a>(directory: &'a Handle, name: &'a [u8]) -> OpResult<DirOp<'a>> {
+    match name {
         b"" => Err(OpError(Status::INVAL)),
         b"." | b".." => Err(OpError(BADNAME)),
         name if name.contains(&b'/') || name.contains(&0) => Err(OpError(BADNAME)),
@@ -49,14 +53,24 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
-    /// Every file takes the same flavours.
+    pub(super) fn secinfo(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
+        self.fs.lookup(dirop(context.current()?, input)?)?;
+        self.write_flavors(context)
+    }
+
     pub(super) fn secinfo_no_name(
         &mut self,
         input: &mut Decoder<'_>,
         context: &mut Context,
     ) -> OpResult {
         let _style = input.u32()?;
-        context.current.take().ok_or(NOFILEHANDLE)?;
+        context.current()?;
+        self.write_flavors(context)
+    }
+
+    /// Every file takes the same. From NFSv4.1 on, asking uses up the current handle.
+    fn write_flavors(&mut self, context: &mut Context) -> OpResult {
+        context.current.take_if(|_| context.minor_version > 0);
         self.out.u32(2).u32(AUTH_SYS).u32(AUTH_NONE);
         Ok(())
     }

@@ -6,54 +6,103 @@ use nfsload_rpc::xdr::Decoder;
 use super::attributes::{sattr, write_bitmap};
 use super::compound::{Compound, Context};
 use super::error::{BADXDR, OpError, OpResult, SYMLINK, WRONG_TYPE};
-use super::names::dirop;
-use super::opcode::CLOSE;
-use super::state::{READING, StateId, StateTable, WRITING};
+use super::names::checked;
+use super::opcode::{CLOSE, DELEGRETURN, OPEN, OPEN_DOWNGRADE};
+use super::sessionless::{Numbered, Whose, since};
+use super::state::{MAX_OWNER_BYTES, READING, StateId, StateOwner, WRITING};
 use crate::backend::{FileSystem, Handle, Kind, New, Sattr};
 use crate::output::Output;
 
-const MAX_OWNER_BYTES: usize = 1024;
 /// The bits of `share_access` that say which delegation is wanted.
 const WANTS: u32 = 0xff00;
 const CLAIM_NULL: u32 = 0;
 const CLAIM_PREVIOUS: u32 = 1;
 const CLAIM_FH: u32 = 4;
+const RESULT_CONFIRM: u32 = 2;
+const RESULT_LOCKTYPE_POSIX: u32 = 4;
+
+/// How an OPEN names its file.
+enum Claim<'a> {
+    Name(&'a [u8]),
+    Previous,
+    Handle,
+    /// Under a delegation, which is never recalled.
+    Other,
+}
+
+fn claim<'a>(input: &mut Decoder<'a>, minor_version: u32) -> OpResult<Claim<'a>> {
+    Ok(match input.u32()? {
+        CLAIM_NULL => Claim::Name(input.opaque(usize::MAX)?),
+        CLAIM_PREVIOUS => input.u32().map(|_delegation| Claim::Previous)?,
+        CLAIM_FH.. if minor_version == 0 => return Err(OpError(BADXDR)),
+        CLAIM_FH => Claim::Handle,
+        _ => Claim::Other,
+    })
+}
 
 /// What to make, with which attributes, and their bitmap.
 type Creation = (New<'static>, (Sattr, u128));
 
-fn creation(input: &mut Decoder<'_>) -> OpResult<Creation> {
+fn creation(input: &mut Decoder<'_>, minor_version: u32) -> OpResult<Creation> {
     Ok(match input.u32()? {
         0 => (New::File, sattr(input)?),
         1 => (New::GuardedFile, sattr(input)?),
         2 => (New::ExclusiveFile(input.u64()?), Default::default()),
-        3 => (New::ExclusiveFile(input.u64()?), sattr(input)?),
+        3 if minor_version > 0 => (New::ExclusiveFile(input.u64()?), sattr(input)?),
         _ => return Err(OpError(BADXDR)),
     })
 }
 
 impl<F: FileSystem> Compound<'_, '_, F> {
     pub(super) fn open(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
-        let (_sequence, share, deny) = (input.u32()?, input.u32()?, input.u32()?);
-        let (_client, owner) = (input.u64()?, input.opaque(MAX_OWNER_BYTES)?);
-        let creation = input.bool()?.then(|| creation(input)).transpose()?;
-        let (access, start) = (share & (READING | WRITING), context.current()?);
-        match (access, deny) {
-            (0, _) => return Err(OpError(Status::INVAL)),
-            (_, 1..) => return Err(OpError(Status::NOTSUPP)),
-            _ => {}
-        }
-        let reclaims = input.clone().u32()? == CLAIM_PREVIOUS;
-        self.with_clients(|clients| clients.may_open(context.slot.client, reclaims))?;
+        let (start, minor_version) = (input.rest(), context.minor_version);
+        let (sequence, share, deny) = (input.u32()?, input.u32()?, input.u32()?);
+        let (client, owner) = (input.u64()?, input.opaque(MAX_OWNER_BYTES)?);
+        // Its error waits for the sequence number to be taken, and leaves the claim unread.
+        let creation = input.bool()?.then(|| creation(input, minor_version)).transpose();
+        let how = creation.and_then(|creation| Ok((creation, claim(input, minor_version)?)));
+        let (whose, arguments) = (Whose::Named(client, owner), since(start, input));
+        let call = Numbered { operation: OPEN, whose, sequence, arguments };
+        self.in_sequence(call, context, |this, context, client| {
+            if share & (READING | WRITING) == 0 || minor_version == 0 && share & WANTS != 0 {
+                return Err(OpError(Status::INVAL));
+            } else if deny != 0 {
+                return Err(OpError(Status::NOTSUPP));
+            }
+            this.open_for((client, owner), share, how?, context)
+        })
+    }
+
+    fn open_for(
+        &mut self,
+        (client, owner): (u64, &[u8]),
+        share: u32,
+        (creation, claim): (Option<Creation>, Claim<'_>),
+        context: &mut Context,
+    ) -> OpResult {
+        let (start, reclaims) = (context.current()?, matches!(claim, Claim::Previous));
+        self.with_clients(|clients| clients.may_open(client, reclaims))?;
         let before = self.change_of(start)?;
-        let file = self.claim(input, start, creation.as_ref())?;
-        let (state, delegation) = match &mut self.clients {
-            Some(clients) => clients.open(context.slot.client, (file, owner), access)?,
-            None => (StateId::NULL_OPEN, None),
-        };
+        let file = self.find_claimed(claim, start, creation.as_ref())?;
+        let (mut state, mut delegation, mut flags) =
+            (StateId::NULL_OPEN, None, RESULT_LOCKTYPE_POSIX);
+        if let Some(clients) = &mut self.clients {
+            (state, delegation) =
+                clients.open(client, (file, owner), share & (READING | WRITING))?;
+            let owner = StateOwner::Open(clients.digest(owner));
+            if context.minor_version == 0 {
+                clients.change_states(client, |states| {
+                    if reclaims {
+                        states.confirm_owner(owner);
+                    } else if !states.is_confirmed(owner) {
+                        flags |= RESULT_CONFIRM;
+                    }
+                    Ok(())
+                })?;
+            }
+        }
         state.write(self.out);
         self.write_change(start, before)?;
-        let flags = 0;
         write_bitmap(creation.map_or(0, |(_, (_, bits))| bits), self.out.u32(flags));
         write_delegation(delegation, share, self.out);
         (context.current, context.current_state) = (Some(file), Some(state));
@@ -61,21 +110,20 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     /// Finds or makes the regular file that an OPEN names.
-    fn claim(
+    fn find_claimed(
         &mut self,
-        input: &mut Decoder<'_>,
+        claim: Claim<'_>,
         start: &Handle,
         creation: Option<&Creation>,
     ) -> OpResult<Handle> {
-        let file = match (input.u32()?, creation) {
-            (CLAIM_NULL, Some((new, (set, _)))) => {
-                self.fs.create(dirop(start, input)?, *new, set, self.caller)?.handle
+        let file = match (claim, creation) {
+            (Claim::Name(name), Some((new, (set, _)))) => {
+                self.fs.create(checked(start, name)?, *new, set, self.caller)?.handle
             }
-            (CLAIM_NULL, None) => self.fs.lookup(dirop(start, input)?)?.handle,
-            (CLAIM_FH, None) => *start,
-            (CLAIM_PREVIOUS, None) => input.u32().map(|_delegation| *start)?,
-            (CLAIM_FH | CLAIM_PREVIOUS, Some(_)) => return Err(OpError(Status::INVAL)),
-            _ => return Err(OpError(Status::NOTSUPP)),
+            (Claim::Name(name), None) => self.fs.lookup(checked(start, name)?)?.handle,
+            (Claim::Handle | Claim::Previous, None) => *start,
+            (Claim::Handle | Claim::Previous, Some(_)) => return Err(OpError(Status::INVAL)),
+            (Claim::Other, _) => return Err(OpError(Status::NOTSUPP)),
         };
         match self.fs.attributes(&file)?.kind {
             Kind::Regular => Ok(file),
@@ -86,20 +134,33 @@ impl<F: FileSystem> Compound<'_, '_, F> {
     }
 
     pub(super) fn downgrade(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
-        let (state, _sequence) = (context.stateid(input)?, input.u32()?);
-        let (access, _deny, file) = (input.u32()? & !WANTS, input.u32()?, context.current()?);
-        let narrow = |states: &mut StateTable| states.downgrade(&state, file, access).map(Some);
-        let state = self.with_states(context.slot.client, narrow)?.unwrap_or(state);
-        state.write(self.out);
-        context.current_state = Some(state);
-        Ok(())
+        let start = input.rest();
+        let (state, sequence) = (context.stateid(input)?, input.u32()?);
+        let (access, _deny, file) = (input.u32()? & !WANTS, input.u32()?, *context.current()?);
+        let (whose, arguments) = (Whose::Of(state), since(start, input));
+        let call = Numbered { operation: OPEN_DOWNGRADE, whose, sequence, arguments };
+        self.in_sequence(call, context, |this, context, client| {
+            this.return_state(client, state, context, |states| {
+                states.downgrade(&state, &file, access)
+            })
+        })
     }
 
-    pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
-        let _sequence = input.u32()?;
-        self.release(input, context, CLOSE)?;
-        StateId::INVALID.write(self.out);
-        Ok(())
+    pub(super) fn close(&mut self, input: &mut Decoder<'_>, context: &mut Context) -> OpResult {
+        let start = input.rest();
+        let (sequence, state, file) = (input.u32()?, context.stateid(input)?, *context.current()?);
+        let (whose, arguments) = (Whose::Of(state), since(start, input));
+        let ends_layout = self.params.pnfs.is_some_and(|pnfs| pnfs.return_on_close);
+        let call = Numbered { operation: CLOSE, whose, sequence, arguments };
+        self.in_sequence(call, context, |this, context, client| {
+            this.return_state(client, StateId::INVALID, context, |states| {
+                states.release(&state, &file, CLOSE)?;
+                if ends_layout {
+                    states.end_layout_if_closed(&file);
+                }
+                Ok(StateId::INVALID)
+            })
+        })
     }
 
     pub(super) fn test_stateids(&mut self, input: &mut Decoder<'_>, client: u64) -> OpResult {
@@ -115,25 +176,13 @@ impl<F: FileSystem> Compound<'_, '_, F> {
 
     pub(super) fn free_stateid(&mut self, input: &mut Decoder<'_>, client: u64) -> OpResult {
         let state = StateId::read(input)?;
-        self.with_clients(|clients| clients.states(client)?.free(&state))
+        self.with_states(client, |states| states.free(&state))
     }
 
-    /// `op` is CLOSE or DELEGRETURN.
-    pub(super) fn release(
-        &mut self,
-        input: &mut Decoder<'_>,
-        context: &Context,
-        op: u32,
-    ) -> OpResult {
+    pub(super) fn delegreturn(&mut self, input: &mut Decoder<'_>, context: &Context) -> OpResult {
         let (state, file) = (context.stateid(input)?, context.current()?);
-        let ends_layout = op == CLOSE && self.params.pnfs.is_some_and(|pnfs| pnfs.return_on_close);
-        self.with_states(context.slot.client, |states| {
-            states.release(&state, file, op)?;
-            if ends_layout {
-                states.end_layout_if_closed(file);
-            }
-            Ok(())
-        })
+        let client = self.client_of(&state, context)?;
+        self.with_states(client, |states| states.release(&state, file, DELEGRETURN))
     }
 }
 

@@ -6,8 +6,8 @@ use crate::output::Output;
 /// A client asks for only a few different results.
 const CAPACITY: usize = 32;
 
-/// The attributes that were asked for, and for a listing the limit on its size.
-type Key = (u128, Option<u32>);
+/// The attributes that were asked for and the minor version, and for a listing the limit on its size.
+type Key = ((u128, u32), Option<u32>);
 
 /// Each thread has its own.
 #[derive(Clone, Default)]

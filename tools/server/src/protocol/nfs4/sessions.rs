@@ -5,12 +5,13 @@ use nfsload_rpc::xdr::Decoder;
 
 use super::back_channel::BackChannel;
 use super::channel::{Channel, MIN_MESSAGE_BYTES, SessionId};
+use super::clients::Realm;
 use super::compound::Compound;
 use super::error::{BADSESSION, OpError, OpResult, STALE_CLIENTID};
 use super::slot::ActiveSlot;
+use super::state::MAX_OWNER_BYTES;
 use crate::backend::FileSystem;
 
-const MAX_OWNER_BYTES: usize = 1024;
 const USE_NON_PNFS: u32 = 0x1_0000;
 const USE_PNFS_MDS: u32 = 0x2_0000;
 const USE_PNFS_DS: u32 = 0x4_0000;
@@ -55,11 +56,15 @@ impl<F: FileSystem> Compound<'_, '_, F> {
         Ok(())
     }
 
+    fn realm(&self) -> Realm {
+        self.origin.data_server.map_or(Realm::Sessions, Realm::DataServer)
+    }
+
     /// One table has the clients of the metadata server and of every data server.
     fn check_client_is_here(&mut self, client: u64) -> OpResult {
-        let here = self.origin.data_server;
+        let here = self.realm();
         self.with_clients(|clients| {
-            if clients.client(client)?.data_server == here { Ok(()) } else { Err(STALE_CLIENTID) }
+            if clients.client(client)?.realm == here { Ok(()) } else { Err(STALE_CLIENTID) }
         })
     }
 
@@ -80,8 +85,9 @@ impl<F: FileSystem> Compound<'_, '_, F> {
             let _domain_and_name = (input.opaque(usize::MAX)?, input.opaque(usize::MAX)?);
             let _date = input.array::<12>()?;
         }
+        let realm = self.realm();
         let (id, sequence, is_confirmed) = match &mut self.clients {
-            Some(clients) => clients.exchange_id(self.origin.data_server, owner, verifier)?,
+            Some(clients) => clients.exchange_id(realm, owner, verifier)?,
             None => (rand::random(), 1, false),
         };
         let (role, number) = match (self.params.pnfs, self.origin.data_server) {

@@ -1,16 +1,22 @@
-//! One client's opens, delegations and layouts.
+//! One client's opens, locks, delegations and layouts.
 
 mod layouts;
+mod locks;
+mod owners;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use layouts::{BulkRecall, Layout};
+pub(crate) use locks::LockRange;
+use locks::Locks;
 use nfsload_rpc::fs::Status;
 use nfsload_rpc::xdr::{Decoder, Malformed};
+use owners::Owners;
+pub(crate) use owners::Reply;
 
 use super::channel::SlotPlace;
-use super::error::{ADMIN_REVOKED, BAD_STATEID, LOCKS_HELD, OLD_STATEID, OPENMODE};
-use super::opcode::DELEGRETURN;
+use super::error::{ADMIN_REVOKED, BAD_STATEID, OLD_STATEID, OPENMODE};
+use super::opcode::{CLOSE, DELEGRETURN};
 use crate::backend::{Handle, Outcome};
 use crate::output::Output;
 
@@ -18,6 +24,8 @@ use crate::output::Output;
 pub(crate) const READING: u32 = 1;
 pub(crate) const WRITING: u32 = 2;
 pub(crate) const ANY_IOMODE: u32 = READING | WRITING;
+
+pub(crate) const MAX_OWNER_BYTES: usize = 1024;
 
 /// A stateid's `other`.
 pub(crate) type Name = [u8; 12];
@@ -36,6 +44,7 @@ impl StateId {
     pub(crate) const INVALID: Self = Self { version: u32::MAX, name: [0; 12] };
     pub(crate) const NULL_OPEN: Self = Self { version: 1, name: [1; 12] };
     pub(crate) const NULL_LAYOUT: Self = Self { version: 1, name: [2; 12] };
+    pub(crate) const NULL_LOCK: Self = Self { version: 1, name: [3; 12] };
 
     pub(crate) fn is_special(&self) -> bool {
         matches!(*self, Self::ANONYMOUS | Self::READ_BYPASS)
@@ -55,6 +64,7 @@ impl StateId {
 pub(crate) enum StateOwner {
     /// An open's owner, hashed so that each takes the same room.
     Open(u64),
+    Lock(u64),
     Delegation,
     Layout,
 }
@@ -73,6 +83,9 @@ pub(crate) struct StateTable {
     /// They are remembered until the client frees them.
     revoked: BTreeSet<Name>,
     layouts: BTreeMap<Name, Layout>,
+    locks: BTreeMap<Name, Locks>,
+    locked_ranges: usize,
+    owners: Owners,
     bulk_recall: BulkRecall,
     last_layoutget: SlotPlace,
 }
@@ -81,6 +94,8 @@ impl StateTable {
     pub(crate) fn revoke_all(&mut self) {
         self.by_owner.clear();
         self.layouts.clear();
+        self.locks.clear();
+        self.locked_ranges = 0;
         self.revoked.extend(std::mem::take(&mut self.by_name).into_keys());
     }
 
@@ -96,11 +111,20 @@ impl StateTable {
     }
 
     pub(crate) fn free(&mut self, id: &StateId) -> Outcome<()> {
-        if self.revoked.remove(&id.name) { Ok(()) } else { self.test(id).and(Err(LOCKS_HELD)) }
+        if self.revoked.remove(&id.name) {
+            Ok(())
+        } else {
+            self.test(id).and_then(|()| self.end_locks(&[id.name]))
+        }
     }
 
+    /// Everything that takes room.
     pub(crate) fn len(&self) -> usize {
-        self.by_name.len()
+        self.by_name.len() + self.locked_ranges + self.owners.len()
+    }
+
+    pub(crate) fn opens(&self) -> usize {
+        self.by_name.len() - self.locks.len() - self.layouts.len() - self.delegations()
     }
 
     pub(crate) fn delegations(&self) -> usize {
@@ -137,11 +161,17 @@ impl StateTable {
         if let Some(state) = self.by_name.remove(name) {
             self.by_owner.remove(&(state.file, state.owner));
             self.layouts.remove(name);
+            self.locks.remove(name);
         }
     }
 
     /// Any state but a layout.
     fn find(&self, id: &StateId, file: &Handle) -> Outcome<&State> {
+        let state = self.find_even_unconfirmed(id, file)?;
+        if self.owners.is_unconfirmed(state.owner) { Err(BAD_STATEID) } else { Ok(state) }
+    }
+
+    fn find_even_unconfirmed(&self, id: &StateId, file: &Handle) -> Outcome<&State> {
         self.test(id)?;
         let state = self
             .by_name
@@ -153,11 +183,18 @@ impl StateTable {
         }
     }
 
+    /// Locks have whatever access their open has now.
+    fn access(&self, id: &StateId, file: &Handle) -> Outcome<u32> {
+        let own = self.find(id, file)?;
+        let open = self.locks.get(&id.name).and_then(|locks| self.by_name.get(&locks.open));
+        Ok(open.unwrap_or(own).access)
+    }
+
     /// A file that is open only for writing may be read too, as clients fill their caches so.
     pub(crate) fn check_state(&self, id: &StateId, file: &Handle, access: u32) -> Outcome<()> {
         match *id {
             _ if id.is_special() => Ok(()),
-            _ if (self.find(id, file)?.access | READING) & access == 0 => Err(OPENMODE),
+            _ if (self.access(id, file)? | READING) & access == 0 => Err(OPENMODE),
             _ => Ok(()),
         }
     }
@@ -165,8 +202,10 @@ impl StateTable {
     /// CLOSE releases only an open, and DELEGRETURN only a delegation.
     pub(crate) fn release(&mut self, id: &StateId, file: &Handle, op: u32) -> Outcome<()> {
         let owner = self.find(id, file)?.owner;
-        if (owner == StateOwner::Delegation) != (op == DELEGRETURN) {
-            return Err(BAD_STATEID);
+        match (owner, op) {
+            (StateOwner::Open(_), CLOSE) => self.end_locks_under(id.name, file)?,
+            (StateOwner::Delegation, DELEGRETURN) => {}
+            _ => return Err(BAD_STATEID),
         }
         self.remove(&id.name);
         Ok(())
