@@ -99,7 +99,8 @@ impl Transport for Mixed {
     }
 
     fn turn(&mut self, wait: Wait, events: &mut impl Events) -> io::Result<()> {
-        let ids = |netid| (0..self.netids.len()).filter(move |&id| self.netids[id] == netid);
+        let netids = &self.netids;
+        let ids = |netid| (0..netids.len()).filter(move |&id| netids[id] == netid);
         let [is_tcp_busy, is_rdma_busy] =
             [Netid::Tcp, Netid::Rdma].map(|netid| ids(netid).any(|id| events.has_calls(id)));
         let sleeps_on_rdma = is_rdma_busy || !is_tcp_busy && self.netids[0] == Netid::Rdma;

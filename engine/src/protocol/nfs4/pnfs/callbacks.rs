@@ -26,6 +26,7 @@ impl Nfs4 {
         let (mut answer, mut session) = ([0; MAX_ANSWER_BYTES], None);
         let (client, mut out) =
             (&mut self.clients[self.client_indices[id]], Encoder::new(&mut answer));
+        let is_pnfs = client.layouts.is_on();
         let act = |callback| match callback {
             Callback::Sequence(sequence) => {
                 session = Some(sequence.session);
@@ -40,7 +41,7 @@ impl Nfs4 {
                 client.recall(callback)
             }
         };
-        if !client.layouts.is_on() || callback::answer(call, &mut out, act).is_err() {
+        if !is_pnfs || callback::answer(call, &mut out, act).is_err() {
             return rpc.note(Incident::StrayReply);
         }
         let len = out.position();

@@ -167,11 +167,11 @@ impl Nfs4 {
     pub(in crate::protocol::nfs4) fn encode_part(
         &mut self,
         call: &mut Call,
-        mut request: Request<'_>,
+        request: Request<'_>,
         out: &mut Encoder<'_>,
     ) -> Encoded {
         let part = &self.pnfs.parts[call.state.item as usize];
-        let data_file = part.data_file();
+        let (data_file, mut request) = (part.data_file(), request);
         if let Request::Read { file, offset, .. }
         | Request::Write { file, offset, .. }
         | Request::Commit { file, offset, .. } = &mut request

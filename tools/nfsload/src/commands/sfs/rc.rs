@@ -46,7 +46,7 @@ impl Sfs {
         if self.load.target.named_version()?.is_none() {
             let version = |number| if number == 2 { Version::V2 } else { Version::V3 };
             self.load.target.nfs =
-                rc.nfs_version.or(rc.sfs2008_by.as_ref().map(|_| 3)).map(version);
+                rc.nfs_version.or(rc.sfs2008_by.as_ref().map(|_| 3)).map(version).map(Into::into);
         }
         let mut notes = notes(rc);
         if let Some(variable) = &rc.sfs2008_by {
