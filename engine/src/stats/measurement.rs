@@ -180,7 +180,9 @@ pub struct TrialStats<S = Samples> {
     pub upkeep_calls: u64,
     /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
     pub wire_calls: BTreeMap<String, u64>,
-    /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
+    #[serde(default)]
+    pub is_v4: bool,
+    /// From NFSv4.1 on: the fewest calls that the sessions' slots allowed in flight.
     pub slots: Option<u64>,
     /// Over RDMA, and only then: the same for the connections' credits.
     #[serde(default)]
@@ -310,6 +312,7 @@ impl TrialStats {
         self.wrong_data += other.wrong_data;
         self.upkeep_calls += other.upkeep_calls;
         self.slots = other.slots.map(|slots| slots + self.slots.unwrap_or(0)).or(self.slots);
+        self.is_v4 |= other.is_v4;
         self.credits = other.credits.map(|it| it + self.credits.unwrap_or(0)).or(self.credits);
         if let Some(theirs) = &other.pnfs {
             let ours = self.pnfs.get_or_insert_default();

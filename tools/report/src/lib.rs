@@ -44,7 +44,7 @@ pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
-    AddressLoad, Calls, Ci95Basis, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
+    AddressLoad, Calls, Ci95Basis, DataServer, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
     RankResult, TimeShares, Truncations, WorkingSet,
 };
 pub use report::{Auth, Config, ExtendedConfig, FORMAT, Host, Report};

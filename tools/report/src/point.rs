@@ -1,7 +1,8 @@
 //! The stored form of one measured load.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
 
 use nfsload_rpc::fs::{Op, Operation, two_maps};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -54,12 +55,18 @@ nfsload_rpc::with_stored_form! {
         pub outages: Vec<Outage>,
         #[serde(default)]
         pub addresses: Vec<AddressLoad>,
+        /// With pNFS: those that were connected to, in order of address.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub data_servers: Vec<DataServer>,
+        /// With pNFS, and only then: the READs and WRITEs that went to the metadata server.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub fallback_calls: Option<u64>,
         pub wrong_data: u64,
         pub upkeep_calls: u64,
-        /// Every call that was sent while measuring: by operation, or by what NFSv4.1 adds to those.
+        /// Every call that was sent while measuring: by operation, or by what NFSv4 adds to those.
         #[serde(default)]
         pub wire_calls: BTreeMap<String, u64>,
-        /// In NFSv4.1: the fewest calls that the sessions' slots allowed in flight.
+        /// From NFSv4.1 on: the fewest calls that the sessions' slots allowed in flight.
         pub slots: Option<u64>,
         /// Over RDMA: the same for the connections' credits.
         #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -244,6 +251,29 @@ impl From<&nfsload_engine::AddressLoad> for AddressLoad {
     fn from(load: &nfsload_engine::AddressLoad) -> Self {
         let nfsload_engine::AddressLoad { target, address, connections, calls } = *load;
         Self { target, address, connections, calls }
+    }
+}
+
+/// What one address of a pNFS data server answered while measuring.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DataServer {
+    pub address: SocketAddr,
+    /// It was reached over TCP otherwise.
+    pub over_rdma: bool,
+    /// READs, WRITEs and COMMITs. An operation makes one for each stripe and mirror that it touches.
+    pub calls: u64,
+    pub read_bytes: u64,
+    pub write_bytes: u64,
+    /// Their mean time, with the wait for room on its connections.
+    pub service_us: Option<f64>,
+    /// Whether it is the server that `limited_by` means.
+    pub is_limit: bool,
+}
+
+impl fmt::Display for DataServer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.address, if self.over_rdma { " (RDMA)" } else { "" })
     }
 }
 

@@ -208,7 +208,7 @@ pub struct Config {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ExtendedConfig {
-    /// Only in NFSv4.1. Without it, each connection had as many as its depth needed.
+    /// From NFSv4.1 on. Without it, each connection had as many as its depth needed.
     pub sessions: Option<usize>,
     /// The path of `--existing`, which is empty for the whole export.
     pub existing: Option<String>,
@@ -223,6 +223,8 @@ pub struct ExtendedConfig {
     pub byte_rates: Option<Vec<Option<f64>>>,
     /// The inline threshold that was offered, over RDMA.
     pub rdma_inline_bytes: Option<u32>,
+    /// Stored only if it is on.
+    pub pnfs: Option<bool>,
     /// If it is RDMA, it is stored as `transport`, and decides `driver` too.
     #[serde(skip)]
     netid: Netid,
@@ -245,6 +247,7 @@ impl ExtendedConfig {
             rsize: settings.rsize,
             wsize: settings.wsize,
             byte_rates: None,
+            pnfs: settings.pnfs.then_some(true),
         }
     }
 

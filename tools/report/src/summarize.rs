@@ -71,6 +71,10 @@ impl Point {
             incidents: measured.incidents.clone(),
             outages: measured.outages.iter().map(outage).collect(),
             addresses: measured.addresses.iter().map(Into::into).collect(),
+            data_servers: (measured.pnfs.iter().flat_map(|it| &it.data_servers))
+                .map(data_server)
+                .collect(),
+            fallback_calls: measured.pnfs.as_ref().map(|it| it.fallback_calls),
             wrong_data: measured.wrong_data,
             upkeep_calls: measured.upkeep_calls,
             wire_calls: measured.wire_calls.clone(),
@@ -106,6 +110,18 @@ impl From<&engine::Interval> for Interval {
             latency_us: Latency::of(&interval.latency),
             histogram: EncodedHistogram::of(&interval.latency),
         }
+    }
+}
+
+fn data_server(load: &engine::DataServerLoad) -> crate::DataServer {
+    crate::DataServer {
+        address: load.address,
+        over_rdma: load.netid == nfsload_rpc::Netid::Rdma,
+        calls: load.calls,
+        read_bytes: load.read_bytes,
+        write_bytes: load.write_bytes,
+        service_us: ratio(load.service_ns, load.calls).map(|ns| ns / 1e3),
+        is_limit: false,
     }
 }
 

@@ -5,6 +5,7 @@ use super::page::{Emphasis, NONE, Page, time_or_none};
 use super::{spectrum, timeline};
 use crate::latency::figures;
 use crate::number::{count, percent, rate, time};
+use crate::text::data_servers;
 use crate::text::facts::fact;
 use crate::text::headline::{headline_point, limit_of};
 use crate::text::point::totals;
@@ -46,6 +47,7 @@ pub(super) fn show(page: &mut Page, report: &Report, point: &Point) {
     timeline::show(page, point);
     outages(page, report, point);
     procedures(page, point);
+    data_servers(page, point);
     ranks(page, report, point);
 
     page.element("h3", "The load generator's own error");
@@ -95,6 +97,18 @@ fn procedures(page: &mut Page, point: &Point) {
         (Emphasis::Plain, [&counts[..], &times].concat())
     });
     page.table(&[&["<Procedure", "Target", "Actual", "OK", "Errors"][..], &TIMES].concat(), rows);
+}
+
+fn data_servers(page: &mut Page, point: &Point) {
+    if point.data_servers.is_empty() {
+        return;
+    }
+    page.element("h3", "By data server");
+    let rows = point.data_servers.iter().map(|server| {
+        (Emphasis::of(false, server.is_limit), data_servers::cells(point, server).to_vec())
+    });
+    let [name, figures @ ..] = data_servers::HEADINGS;
+    page.table(&[&[&*format!("<{name}")][..], &figures].concat(), rows);
 }
 
 fn ranks(page: &mut Page, report: &Report, point: &Point) {

@@ -26,7 +26,8 @@ pub(super) fn in_brief(report: &Report) -> String {
     let nfs = stored("config.nfs", config.nfs.to_string());
     let transport = stored("config.transport", report.netid().to_string());
     let workload = workload_name(&config.workload);
-    format!("{target} · workload {workload} · NFSv{nfs} over {transport} · {started}")
+    let pnfs = if report.extended_config.pnfs == Some(true) { " with pNFS" } else { "" };
+    format!("{target} · workload {workload} · NFSv{nfs}{pnfs} over {transport} · {started}")
 }
 
 pub(super) fn show(page: &mut Page, report: &Report) {

@@ -6,6 +6,7 @@ mod classic;
 mod comparison;
 mod conclusions;
 mod controls;
+pub(crate) mod data_servers;
 pub(crate) mod facts;
 pub(crate) mod headline;
 pub(crate) mod model;

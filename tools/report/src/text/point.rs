@@ -12,7 +12,7 @@ use crate::{Calls, Client, Limit, Point, TimeShares};
 pub fn point(point: &Point) -> String {
     let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
     let summary = [paragraphs(totals(point)), verdict(point)];
-    [&lines[..], &super::ranks::ranks(point), &summary].concat().join("\n")
+    [&lines[..], &super::data_servers::table(point), &super::ranks::ranks(point), &summary].concat().join("\n")
 }
 
 pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
@@ -22,12 +22,17 @@ pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
         fact("File set", file_set(point)),
         fact("Client", client(&point.client)),
     ];
-    totals.into_iter().chain(point.time_shares.map(|it| fact("Time spent", time_shares(it))))
+    let fallback = point.fallback_calls.map(|calls| {
+        let servers = counted(point.data_servers.len() as u64, "data server");
+        fact("pNFS", format!("{servers}; {} READs and WRITEs at the metadata server", count(calls)))
+    });
+    totals.into_iter().chain(fallback).chain(point.time_shares.map(|it| fact("Time spent", time_shares(it))))
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let mut lines =
-        vec![paragraph("Limited by", point.unknown_limit.as_deref().unwrap_or(limit(point)))];
+    let data_server = point.data_servers.iter().find(|it| it.is_limit);
+    let named = point.unknown_limit.clone().or(data_server.map(|it| format!("the data server {it}")));
+    let mut lines = vec![paragraph("Limited by", named.as_deref().unwrap_or(limit(point)))];
     lines.extend(point.warnings.iter().map(|found| paragraph("Warning", &found.message)));
     lines.extend(point.problems.iter().map(|found| paragraph("Problem", &found.message)));
     lines.push(paragraph("Result", tables::validity(point)));
@@ -59,9 +64,9 @@ fn calls(calls: &Calls) -> String {
     format!("{ok} ok, {failed} failed, {timed_out} timed out, {unsent} unsent")
 }
 
-/// A line to add in NFSv4.1, the only version that has slots.
+/// A line to add where there are sessions, or calls that no operation asked for.
 fn wire_calls(point: &Point) -> Option<String> {
-    let operations = point.slots.map(|_| point.calls.sent()).filter(|&sent| sent > 0)?;
+    let operations = Some(point.calls.sent()).filter(|&sent| sent > 0)?;
     let each = point.wire_calls.values().sum::<u64>() as f64 / operations as f64;
     let is_added = |name: &str| {
         Operation::from_name(name)
@@ -70,7 +75,9 @@ fn wire_calls(point: &Point) -> Option<String> {
     let added = point.wire_calls.iter().filter(|(name, _)| is_added(name));
     let added: Vec<_> = added.map(|(name, &calls)| format!("{name} {}", count(calls))).collect();
     let colon = if added.is_empty() { "" } else { ": " };
-    Some(format!("\n{each:.2} calls on the wire for each operation{colon}{}", added.join(", ")))
+    (point.slots.is_some() || !added.is_empty()).then(|| {
+        format!("\n{each:.2} calls on the wire for each operation{colon}{}", added.join(", "))
+    })
 }
 
 fn file_set(point: &Point) -> String {
@@ -129,12 +136,11 @@ mod tests {
     use crate::fixture::Case;
 
     #[test]
-    fn calls_on_the_wire_are_shown_only_for_nfs41() {
+    fn calls_on_the_wire_are_shown_only_for_nfs4() {
         let mut case = Case::paced();
-        let sent = [("read", 50_000), ("write", 50_000), ("open", 1_200), ("close", 800)];
-        case.measured.wire_calls = sent.map(|(name, calls)| (name.into(), calls)).into();
+        case.measured.wire_calls = [("read".into(), 50_000), ("write".into(), 50_000)].into();
         assert!(!super::point(&case.point()).contains("wire"));
-        case.measured.slots = Some(128);
+        case.measured.wire_calls.extend([("open".into(), 1_200), ("close".into(), 800)]);
         let text = super::point(&case.point());
         let line = " 1.02 calls on the wire for each operation: close 800, open 1,200\n";
         assert!(text.contains(line), "{text}");

@@ -6,6 +6,7 @@ mod grants;
 mod limit;
 mod network;
 mod nfs41;
+mod pnfs;
 mod problems;
 pub(crate) mod steadiness;
 #[cfg(test)]
@@ -63,6 +64,9 @@ impl Point {
         self.problems = problems::find(&evidence, self.limited_by);
         self.warnings = warnings::find(&evidence, self.limited_by);
         self.valid = self.problems.is_empty();
+        if let Some((index, _)) = evidence.limiting_data_server(self.limited_by) {
+            self.data_servers[index].is_limit = true;
+        }
     }
 }
 

@@ -1,4 +1,6 @@
-//! What NFSv4.1's open files did to a load.
+//! What NFSv4's open files did to a load.
+
+use nfsload_rpc::fs::Operation;
 
 use super::Evidence;
 use crate::number::{count, fraction, percent};
@@ -10,7 +12,7 @@ impl Evidence<'_> {
     /// Where to look for the cause of failed calls.
     pub(super) fn advice_on_failures(&self) -> &'static str {
         let has = |status| self.measured.failures.contains_key(status);
-        if self.measured.slots.is_some() && ["IO", "RESOURCE", "SERVERFAULT"].into_iter().any(has) {
+        if self.measured.is_v4 && ["IO", "RESOURCE", "SERVERFAULT"].into_iter().any(has) {
             "The server's log may say why. If it ran out of file descriptors, raise its limit or \
              lower --open-files"
         } else {
@@ -21,8 +23,10 @@ impl Evidence<'_> {
 
 pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
     let sent = |name| evidence.measured.wire_calls.get(name).copied().unwrap_or(0);
-    // A CLOSE that ends no CREATE made room for an OPEN. Those after a restart need no room.
+    let asked = evidence.ops.get(&Operation::Open).map_or(0, |it| it.ok + it.failed + it.timed_out);
+    // A CLOSE that ends no CREATE, and no OPEN of the mix, made room. OPENs after a restart need none.
     let reopened = sent("open").min(sent("close").saturating_sub(sent("create")));
+    let reopened = reopened.saturating_sub(asked);
     let share = fraction(reopened, sent("read") + sent("write")).min(1.0);
     (share > REOPENED).then(|| {
         format!(
@@ -46,12 +50,12 @@ mod tests {
     }
 
     #[test]
-    fn io_errors_point_to_open_files_only_in_nfs41() {
-        for (failed, slots) in [(1, None), (1, Some(128)), (5_000, None), (5_000, Some(128))] {
+    fn io_errors_point_to_open_files_only_in_nfs4() {
+        for (failed, is_v4) in [(1, false), (1, true), (5_000, false), (5_000, true)] {
             let mut case = Case::paced();
             case.outcomes(Operation::Read).failed = failed;
-            (case.measured.failures, case.measured.slots) = ([("IO".into(), failed)].into(), slots);
-            assert_eq!(crate::text::point(&case.point()).contains("--open-files"), slots.is_some());
+            (case.measured.failures, case.measured.is_v4) = ([("IO".into(), failed)].into(), is_v4);
+            assert_eq!(crate::text::point(&case.point()).contains("--open-files"), is_v4);
         }
     }
 

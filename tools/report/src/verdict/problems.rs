@@ -3,7 +3,7 @@
 use nfsload_engine::TrialStats;
 
 use super::client::client_fell_short;
-use super::{Evidence, count_if_any, findings};
+use super::{Evidence, count_if_any, findings, pnfs};
 use crate::number::{count, fraction};
 use crate::{Finding, Limit, OpResult};
 
@@ -17,6 +17,7 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         ("too_many_errors", too_many_errors(evidence)),
         ("wrong_data", wrong_data(evidence)),
         ("ended_in_outage", ended_in_outage(evidence)),
+        ("pnfs_fallback", pnfs::not_pnfs(evidence)),
         ("mix_missed", mix_missed(evidence)),
         ("client_fell_short", client_fell_short(evidence, limit)),
     ])

@@ -6,7 +6,7 @@ use super::nfs41::files_reopened;
 use super::problems::has_too_many_errors;
 use super::{
     Evidence, REASSEMBLY_DROP, SOCKET_BUFFER_DROP, client, commonest, count_if_any, findings,
-    network, work,
+    network, pnfs, work,
 };
 use crate::number::{count, fraction, percent, time};
 use crate::{Calls, Finding, Limit};
@@ -20,6 +20,8 @@ pub(super) fn find(evidence: &Evidence<'_>, limit: Limit) -> Vec<Finding> {
         ("errors", errors(evidence)),
         ("outages", outages(evidence)),
         ("uneven_addresses", uneven_addresses(evidence)),
+        ("data_server_limited", pnfs::data_server_limited(evidence, limit)),
+        ("pnfs_fallback", pnfs::fallback(evidence)),
         ("incidents", incidents(evidence)),
         (SOCKET_BUFFER_DROP, client::dropped_replies(evidence)),
         ("client_reassembly_drop", client::reassembly_drops(evidence)),
@@ -94,7 +96,7 @@ fn incidents(evidence: &Evidence<'_>) -> Option<String> {
             "The server forgets handles, as when its cache of them is smaller than the file set. \
              Enlarge that, or lower --files"
         }
-        false if others.contains_key("jukebox_retry") && evidence.measured.slots.is_some() => {
+        false if others.contains_key("jukebox_retry") && evidence.measured.is_v4 => {
             "Check the server's log. If it is short of file descriptors, lower --open-files"
         }
         false => "Check the server's log and the network",
