@@ -2,7 +2,10 @@
 //!
 //! The guest is emulated, and any run or decoding takes seconds there, so each is made to count.
 
+mod pnfs_server;
 mod rdma;
+mod served;
+mod v4_server;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -58,9 +61,13 @@ struct KernelMount(PathBuf);
 
 impl KernelMount {
     fn new(options: &str) -> KernelMount {
+        Self::of(&export(), options)
+    }
+
+    fn of(source: &str, options: &str) -> KernelMount {
         // Not a `TempDir`, which would empty the export if unmounting failed.
         let path = shell("mktemp -d").stdout.trim().to_owned();
-        shell(&format!("mount -t nfs -o {options} {} {path}", export()));
+        shell(&format!("mount -t nfs -o {options} {source} {path}"));
         KernelMount(path.into())
     }
 

@@ -40,8 +40,10 @@ pub enum Callback {
     RecallSlot { target_highest_slot: u32 },
     /// CB_NOTIFY_DEVICEID of every device, for a client that asked to hear of changes.
     DevicesChanged,
-    /// The same for a client that asked to hear of deletions, and holds no layout. Its later
-    /// layouts name other device IDs.
+    /// The same of one device, counted from 0. Linux 6.12 can't decode a second change.
+    DeviceChanged { device: usize },
+    /// CB_NOTIFY_DEVICEID of every device, for a client that asked to hear of deletions and holds
+    /// no layout. Its later layouts name other device IDs.
     DevicesDeleted,
 }
 
@@ -169,14 +171,22 @@ fn operation(
             out.u32(keep).u32(1).u32(mask);
             CB_RECALL_ANY
         }
-        (Callback::DevicesChanged, Some(pnfs)) if client.notifications & NOTIFY_CHANGE != 0 => {
-            devices::write_notices(&pnfs, client.device_generation, NOTIFY_CHANGE, out);
+        (Callback::DevicesChanged | Callback::DeviceChanged { .. }, Some(pnfs))
+            if client.notifications & NOTIFY_CHANGE != 0 =>
+        {
+            let mut all = 0..devices::count(&pnfs);
+            let changed = match kind {
+                Callback::DeviceChanged { device } => all.nth(device).map(|it| it..it + 1)?,
+                _ => all,
+            };
+            devices::write_notices(&pnfs, (client.device_generation, changed), NOTIFY_CHANGE, out);
             CB_NOTIFY_DEVICEID
         }
         (Callback::DevicesDeleted, Some(pnfs))
             if client.notifications & NOTIFY_DELETE != 0 && !holds_layouts =>
         {
-            devices::write_notices(&pnfs, client.device_generation, NOTIFY_DELETE, out);
+            let all = 0..devices::count(&pnfs);
+            devices::write_notices(&pnfs, (client.device_generation, all), NOTIFY_DELETE, out);
             client.device_generation = client.device_generation.wrapping_add(1);
             CB_NOTIFY_DEVICEID
         }

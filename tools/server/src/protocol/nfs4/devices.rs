@@ -2,6 +2,8 @@
 //!
 //! With flexible files each data server is a device. The files layout has one device for them all.
 
+use std::ops::Range;
+
 use crate::backend::MAX_TRANSFER_BYTES;
 use crate::options::Pnfs;
 use crate::output::Output;
@@ -11,7 +13,7 @@ pub(super) const NOTIFY_DELETE: u32 = 1 << 2;
 
 pub(super) type DeviceId = [u8; 16];
 
-fn count(pnfs: &Pnfs) -> usize {
+pub(super) fn count(pnfs: &Pnfs) -> usize {
     if pnfs.is_files() { 1 } else { pnfs.data_servers }
 }
 
@@ -52,10 +54,15 @@ fn write_multipath(pnfs: &Pnfs, port: u16, server: usize, out: &mut Output<'_>) 
     }
 }
 
-/// `CB_NOTIFY_DEVICEID4args` about every device.
-pub(super) fn write_notices(pnfs: &Pnfs, generation: u32, notice: u32, out: &mut Output<'_>) {
-    out.u32(count(pnfs) as u32);
-    for device in 0..count(pnfs) {
+/// `CB_NOTIFY_DEVICEID4args`
+pub(super) fn write_notices(
+    pnfs: &Pnfs,
+    (generation, devices): (u32, Range<usize>),
+    notice: u32,
+    out: &mut Output<'_>,
+) {
+    out.u32(devices.len() as u32);
+    for device in devices {
         out.u32(1).u32(notice).nested(|out| {
             out.u32(pnfs.layout_type as u32).bytes(&id(generation, device));
             if notice == NOTIFY_CHANGE {
