@@ -1,8 +1,10 @@
 //! The server without its network: a call's bytes in, its reply's bytes out.
 
+mod data_server;
+mod simulation;
+
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use nfsload_rpc::NFS_PROGRAM;
 use nfsload_rpc::fs::Op;
@@ -10,7 +12,7 @@ use nfsload_rpc::xdr::Decoder;
 
 use crate::backend::{DataServer, MAX_TRANSFER_BYTES, Memory, Null};
 use crate::config::{Backend, Config};
-use crate::counts::{Event, PnfsCounts, Tally};
+use crate::counts::Tally;
 use crate::error::Error;
 use crate::headroom::Headroom;
 use crate::options::Options;
@@ -18,7 +20,7 @@ use crate::output::Output;
 use crate::protocol::mount::{self, Mounts};
 use crate::protocol::nfs2;
 use crate::protocol::nfs3::{self, Call, Prebuilt, Procedures};
-use crate::protocol::nfs4::{self, Callback, Clients, Compound, Origin, Params, StateCounts};
+use crate::protocol::nfs4::{self, Clients, Compound, Origin, Params};
 use crate::protocol::rpc::{self, Header, MAX_CALL_BYTES, MAX_HEAD_BYTES, Refusal};
 
 /// With its headers, a reply of this much data fits in a datagram.
@@ -302,61 +304,6 @@ impl Responder {
         }?)
     }
 
-    /// Where COMMIT goes to the metadata server, all must have its verifier (RFC 8881, 13.7).
-    fn verifier_here(&self) -> u64 {
-        match (self.origin.data_server, &self.params.pnfs) {
-            (Some(index), Some(pnfs)) if !pnfs.commit_through_mds => {
-                self.data_server_verifiers[index]
-            }
-            _ => self.write_verifier,
-        }
-    }
-
-    /// A data server has one version of NFS, and no MOUNT.
-    #[inline(never)]
-    fn data_server(
-        &mut self,
-        index: usize,
-        (header, call_bytes): (&Header<'_>, usize),
-        input: &mut Decoder<'_>,
-        out: &mut Output<'_>,
-    ) -> Result<(), Refusal> {
-        let pnfs = self.params.pnfs.as_ref().filter(|_| header.program == NFS_PROGRAM);
-        let pnfs = pnfs.ok_or(Refusal::Program)?;
-        let version = if pnfs.has_v4_data_servers() { nfs4::VERSION } else { nfs3::VERSION };
-        if header.version != version {
-            return Err(Refusal::Version { low: version, high: version });
-        } else if version == nfs4::VERSION {
-            return self.nfs4((header, call_bytes), input, out);
-        }
-        let op = *Op::ALL.get(header.procedure as usize).ok_or(Refusal::Procedure)?;
-        let (max_transfer_bytes, write_verifier) = (self.max_transfer_bytes, self.verifier_here());
-        let Ok(call) = &Call::decode(op, input, max_transfer_bytes) else {
-            return Err(Refusal::Arguments);
-        };
-        let (caller, tally) = (header.caller, &self.tallies[index + 1]);
-        match op {
-            Op::Read => tally.add(Event::Read),
-            Op::Write => tally.add(Event::Write),
-            Op::Commit => tally.add(Event::Commit),
-            _ => {}
-        }
-        match &self.store {
-            Store::Null(prebuilt) => {
-                prebuilt.run(op, call, out);
-                if matches!(op, Op::Write | Op::Commit) {
-                    out.rewind(out.position() - size_of_val(&write_verifier));
-                    out.u64(write_verifier);
-                }
-            }
-            Store::Memory(memory) => {
-                let fs = &mut DataServer { memory: &mut lock(memory), pnfs, index, caller, tally };
-                Procedures { fs, out, caller, write_verifier, max_transfer_bytes }.run(call);
-            }
-        }
-        Ok(())
-    }
-
     #[cold]
     fn mount(
         &self,
@@ -369,84 +316,5 @@ impl Responder {
             Store::Null(_) => mounts.run(&Null, header, input, max_bytes, out),
             Store::Memory(memory) => mounts.run(&*lock(memory), header, input, max_bytes, out),
         }
-    }
-}
-
-/// NFSv4's state, for this project's simulations. These change without notice.
-#[doc(hidden)]
-impl Responder {
-    /// From now on, time since the start moves only by this.
-    pub fn set_clock(&mut self, now: Duration) {
-        lock(&self.clients).set_clock(now);
-    }
-
-    /// Keeps the files, forgets the clients, and begins a grace period.
-    pub fn restart(&mut self) {
-        self.write_verifier = self.write_verifier.wrapping_add(1);
-        lock(&self.clients).restart();
-    }
-
-    /// Revokes every open, lock, delegation and layout.
-    pub fn revoke_stateids(&mut self) {
-        lock(&self.clients).revoke_states();
-    }
-
-    /// Answers a message that came to `address`, on the connection of that number.
-    ///
-    /// Returns false, having appended nothing, if it is not a call: the reply to a callback, say.
-    pub fn answer_at(
-        &mut self,
-        address: IpAddr,
-        connection: u64,
-        message: &[u8],
-        reply: &mut Vec<u8>,
-    ) -> bool {
-        self.origin = self.origin_of(address, connection);
-        let is_call = self.answer(message, reply);
-        if !is_call {
-            self.take_reply(message);
-        }
-        self.origin = Origin::default();
-        is_call
-    }
-
-    /// Takes the connection out of every back channel.
-    pub fn close_connection(&self, connection: u64) {
-        lock(&self.clients).close_connection(connection);
-    }
-
-    /// The connection and the RPC message of a callback, if a session with an idle back channel
-    /// has a use for it. One that was lost with its connection is sent again first.
-    pub fn call_back(&self, kind: Callback) -> Option<(u64, Vec<u8>)> {
-        lock(&self.clients).call_back(kind, &self.params)
-    }
-
-    /// Gives the data server at `address` another write verifier. It keeps its data and sessions.
-    pub fn restart_data_server(&mut self, address: IpAddr) {
-        let verifier = match (self.origin_of(address, 0).data_server, &self.params.pnfs) {
-            (Some(_), Some(pnfs)) if pnfs.commit_through_mds => &mut self.write_verifier,
-            (Some(index), _) => &mut self.data_server_verifiers[index],
-            (None, _) => return,
-        };
-        *verifier = verifier.wrapping_add(1);
-    }
-
-    pub fn locked_ranges(&self) -> usize {
-        lock(&self.clients).locked_ranges()
-    }
-
-    pub fn pnfs_counts(&self) -> PnfsCounts {
-        let mut counts = lock(&self.clients).pnfs_counts();
-        let mut servers = self.tallies.iter().map(Tally::read);
-        counts.metadata_server = servers.next().unwrap_or_default();
-        counts.data_servers = servers.collect();
-        if let Store::Memory(memory) = &self.store {
-            lock(memory).count_uncommitted(&mut counts);
-        }
-        counts
-    }
-
-    pub fn state_counts(&self) -> StateCounts {
-        lock(&self.clients).state_counts()
     }
 }
