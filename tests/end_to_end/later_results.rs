@@ -62,7 +62,7 @@ fn new_settings_are_shown_compared_and_saved_as_stored() {
     let old = sample("results/curve");
     for (place, value, word) in [
         ("/config/transport", json!("sctp"), "sctp"),
-        ("/config/nfs", json!("4.2"), "4.2"),
+        ("/config/nfs", json!("4.7"), "4.7"),
         ("/config/driver", json!("xdp"), "xdp"),
         ("/config/poll", json!("adaptive"), "adaptive"),
         ("/config/arrivals", json!("bursty"), "bursty"),
@@ -105,11 +105,11 @@ fn a_new_transport_is_never_shown_as_tcp() {
         let driver = ("/points/1/client/driver", json!("xdp"));
         with(
             "curve",
-            &[("/config/transport", json!(transport)), ("/config/nfs", json!("4.2")), driver],
+            &[("/config/transport", json!(transport)), ("/config/nfs", json!("4.7")), driver],
         )
     };
     let (sctp, quic) = (new("sctp"), new("quic"));
-    assert!(said("report --html -", &[&sctp]).contains("NFSv4.2 over sctp"));
+    assert!(said("report --html -", &[&sctp]).contains("NFSv4.7 over sctp"));
     let text = said("report", &[&sctp]);
     assert_eq!(
         [" \"xdp\", ", "io_uring"].map(|it| text
@@ -167,7 +167,7 @@ fn a_part_that_cannot_be_read_is_left_out_and_said_to_be() {
         ("rules", "/rules/checks/1/status", json!("waived"), "waived"),
         ("peak", "/peak/path/1/side", json!("astride"), "peak.path.*"),
         ("sensitivity", "/sensitivity/knob", json!("jitter"), "jitter"),
-        ("sensitivity", "/sensitivity/sweeps/0/nfs", json!("4.2"), "4.2"),
+        ("sensitivity", "/sensitivity/sweeps/0/nfs", json!("4.7"), "4.7"),
         ("calibrate", "/accuracy/steps/1/gaps", json!({"bursty": {"p": 1}}), "bursty"),
     ] {
         let new = with(kind, &[(place, value)]);

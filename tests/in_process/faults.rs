@@ -2,6 +2,7 @@
 //!
 //! `SIMULATIONS=10000` runs more of them, and `SIMULATIONS=17..18` repeats one.
 
+mod cluster;
 mod nfs41;
 mod rdma;
 

@@ -113,7 +113,7 @@ impl<K: Stack> EventLoop<'_, K, Load> {
         (recorder.totals.unsent, recorder.totals.shards) = (unsent, vec![stats]);
         (recorder.totals.uncommitted_bytes, recorder.totals.waived_commits) = (uncommitted, waived);
         recorder.totals.wire_calls = sent.since::<K::Protocol>(&sent_before);
-        recorder.totals.is_v4 = P::VERSION == 4;
+        recorder.totals.is_v4 = K::Protocol::VERSION == 4;
         recorder.totals.slots = self.protocol.take_fewest_slots().map(|slots| slots as u64);
         recorder.totals.credits = self.transport.take_fewest_credits().map(|it| it as u64);
         for node in &client.nodes {

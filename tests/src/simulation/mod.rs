@@ -1,5 +1,6 @@
 //! A real shard and a real file set against a simulated server, in virtual time.
 
+mod cluster;
 mod faulty;
 mod network;
 mod peer;
@@ -30,6 +31,7 @@ use nfsload_workload::{
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub use self::cluster::{Cluster, ClusterFault, Machine};
 pub use self::faulty::{Fault, Faulty};
 use self::network::Network;
 pub use self::peer::{Outbox, Peer, Steady};

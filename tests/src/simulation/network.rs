@@ -59,6 +59,9 @@ impl<P: Peer> Driver for Network<P> {
 
     fn close(&mut self, id: ConnectionId) {
         self.events.retain(|_, (other, _)| *other != id);
+        if let Some((_, connection)) = self.connections.remove(&id) {
+            self.peer.borrow_mut().closed(connection);
+        }
     }
 
     fn send(&mut self, id: ConnectionId, batch: &mut Batch) {
@@ -85,6 +88,12 @@ impl<P: Peer> Driver for Network<P> {
     }
 
     fn turn(&mut self, wait: Wait, events: &mut dyn Events) -> io::Result<()> {
+        let outboxes = self.peer.borrow_mut().take_outboxes();
+        for Outbox { connection, events, .. } in outboxes {
+            if let Some((&id, _)) = self.connections.iter().find(|(_, it)| it.1 == connection) {
+                events.into_iter().for_each(|(time_ns, event)| self.post(time_ns, id, event));
+            }
+        }
         let limit_ns = match wait {
             Wait::Poll => self.now_ns + POLL_NS,
             Wait::Until(time_ns) => time_ns,

@@ -68,6 +68,14 @@ pub trait Peer: 'static {
     /// Takes one call, without its record mark.
     fn receive(&mut self, call: &[u8], now_ns: u64, outbox: &mut Outbox);
 
+    /// The client has seen the end of the connection with this number.
+    fn closed(&mut self, _connection: u64) {}
+
+    /// What it does on connections of its own choice.
+    fn take_outboxes(&mut self) -> Vec<Outbox> {
+        Vec::new()
+    }
+
     /// Answers what is no part of the simulation, such as MOUNT.
     fn responder(&mut self) -> &mut Responder;
 }
