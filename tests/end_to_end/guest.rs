@@ -2,6 +2,7 @@
 //!
 //! The guest is emulated, and any run or decoding takes seconds there, so each is made to count.
 
+mod operations;
 mod rdma;
 
 use std::path::{Path, PathBuf};

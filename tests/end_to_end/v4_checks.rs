@@ -23,13 +23,23 @@ pub(crate) fn mixed_is_verified(target: &str) {
     }
 }
 
-/// `lacking` are the operations of NFSv4.2 that the server declines.
-pub(crate) fn validate_passes(target: &str, lacking: &[&str]) {
-    for (version, checks, declined) in [("4.0", 29, 0), ("4.2", 39, lacking.len())] {
+/// `lacking` are the operations of NFSv4.2 that the server declines, or that it answers wrongly,
+/// as it does the `faulty`.
+pub(crate) fn validate_passes(target: &str, lacking: &[&str], faulty: &[&str]) {
+    for (version, checks, lacking, faulty) in
+        [("4.0", 29, &[][..], &[][..]), ("4.2", 39, lacking, faulty)]
+    {
         let output = NFSLOAD.output(&format!("validate {target} --nfs {version}"));
-        output.assert_exit_code(0);
-        let summary = format!(" {} passed, 0 failed, {declined} not supported", checks - declined);
-        assert!(output.stdout.contains(&summary), "{output}");
+        output.assert_exit_code(if faulty.is_empty() { 0 } else { 3 });
+        for operation in lacking {
+            let verdict = if faulty.contains(operation) { "FAIL" } else { "n/a " };
+            assert!(
+                output.stdout.contains(&format!("{verdict}  {} ", operation.to_uppercase())),
+                "{output}"
+            );
+        }
+        let passed = format!("{checks} checks: {} passed", checks - lacking.len());
+        assert!(output.stdout.contains(&passed), "{output}");
     }
 }
 
@@ -65,4 +75,18 @@ pub(crate) fn all_operations_run_together(target: &str, lacking: &[&str]) {
             assert!(run.output.stdout.contains(operation), "{run}");
         }
     }
+}
+
+#[test]
+fn the_built_in_server_has_every_operation() {
+    let server = NFSLOAD.serve("");
+    validate_passes(&server.target(), &[], &[]);
+    each_operation_runs_alone(&server.target(), &[]);
+    all_operations_run_together(&server.target(), &[]);
+}
+
+#[test]
+fn a_mix_that_the_version_lacks_is_refused() {
+    NFSLOAD.output("run --nfs 4.1 --mix copy").assert_error(2, &["copy", "--nfs 4.2"]);
+    NFSLOAD.output("run --nfs 3 --mix read=1,lock=1").assert_error(2, &["lock", "--nfs 4"]);
 }

@@ -7,6 +7,7 @@ use nfsload_rpc::fs::{
     Body, Change, Extent, Operation, Page, Request, Stability, Status, V4Request,
 };
 use nfsload_rpc::message::Refusal;
+use nfsload_rpc::nfs41::v42::V4Body;
 use nfsload_workload::FileSet;
 
 use super::Session;
@@ -33,6 +34,8 @@ enum Reason {
     Status(Status),
     Unavailable,
     OneLink,
+    /// As NFS-Ganesha 4.3 answers every READ_PLUS.
+    NoData,
     /// It refuses the operation that makes something for this one to work on.
     Needs(Operation, Status),
 }
@@ -42,6 +45,7 @@ impl fmt::Display for Reason {
         match self {
             Reason::Status(status) => status.fmt(f),
             Reason::Unavailable => Refusal::ProcedureUnavailable.fmt(f),
+            Reason::NoData => f.write_str("it returns no data where there is some"),
             Reason::OneLink => f.write_str("its link_max is 1"),
             Reason::Needs(op, status) => write!(f, "{}: {status}", op.name().to_uppercase()),
         }
@@ -154,6 +158,13 @@ impl Support {
                 && reason.is_none()
             {
                 reason = attempt(set)?.map(|it| it.because_of(Operation::Setxattr));
+            }
+            if op == Operation::ReadPlus && reason.is_none() {
+                let is_empty = caller.call_v4(request, None, |body, _| match body {
+                    V4Body::Segments(mut segments) => Some(segments.all(|it| it.len == 0)),
+                    _ => None,
+                });
+                reason = (is_empty == Ok(true)).then_some(Reason::NoData);
             }
             self.lacking.extend(reason.map(|reason| (op, reason)));
         }

@@ -3,8 +3,9 @@
 use super::{VFS, leaves_the_export_as_found};
 use crate::v4_checks;
 
-/// What its VFS back end declines.
-const LACKING: &[&str] = &["copy", "clone"];
+/// Version 4.3 answers each READ_PLUS with one empty segment, and declines the others.
+const LACKING: &[&str] =
+    &["read_plus", "copy", "clone", "getxattr", "setxattr", "listxattrs", "removexattr"];
 
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
@@ -14,8 +15,8 @@ fn mixed_is_verified() {
 
 #[test]
 #[ignore = "needs Ganesha: run tests/real-servers"]
-fn validate_passes() {
-    leaves_the_export_as_found(|_| v4_checks::validate_passes(VFS, LACKING));
+fn validate_passes_but_for_read_plus() {
+    leaves_the_export_as_found(|_| v4_checks::validate_passes(VFS, LACKING, &["read_plus"]));
 }
 
 #[test]

@@ -15,7 +15,7 @@ fn mixed_is_verified() {
 #[test]
 #[ignore = "needs Linux nfsd: run tests/real-servers"]
 fn validate_passes() {
-    v4_checks::validate_passes(export(), LACKING);
+    v4_checks::validate_passes(export(), LACKING, &[]);
 }
 
 #[test]

@@ -57,6 +57,13 @@ impl Workload {
         self.calls_any(&[Operation::Write, Operation::Deallocate])
     }
 
+    /// Whether it has calls that NFSv4 sends on an open file.
+    #[doc(hidden)]
+    pub fn needs_open_files(&self) -> bool {
+        use Operation::{Allocate, Clone, Deallocate, Lock};
+        self.needs_data() || self.calls_any(&[Lock, Allocate, Deallocate, Clone])
+    }
+
     /// Whether the data files must hold something.
     #[doc(hidden)]
     pub fn needs_data(&self) -> bool {
