@@ -2,6 +2,7 @@
 //!
 //! The guest is emulated, and any run or decoding takes seconds there, so each is made to count.
 
+mod operations;
 mod pnfs_server;
 mod rdma;
 mod served;

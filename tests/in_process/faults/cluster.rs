@@ -21,7 +21,10 @@ fn simulate(mut setup: Setup, pnfs: Option<Pnfs>, config: Config) -> Simulation<
     });
     let mut options = Options::default();
     options.pnfs = pnfs;
-    Simulation::new(&setup, Cluster::new(setup.seed, &Config { lease_time: LEASE, ..config }, &options))
+    Simulation::new(
+        &setup,
+        Cluster::new(setup.seed, &Config { lease_time: LEASE, ..config }, &options),
+    )
 }
 
 fn counts(simulation: &Simulation<Cluster>) -> PnfsCounts {
@@ -51,9 +54,7 @@ fn random_layouts(random: &mut Xoshiro256PlusPlus) -> Pnfs {
 }
 
 /// Runs each seed's load under some faults, and then without them. Returns the incidents of all.
-fn endure_all(
-    draw: impl Fn(&mut Xoshiro256PlusPlus) -> (Setup, Option<Pnfs>),
-) -> BTreeSet<String> {
+fn endure_all(draw: impl Fn(&mut Xoshiro256PlusPlus) -> (Setup, Option<Pnfs>)) -> BTreeSet<String> {
     let mut incidents = BTreeSet::new();
     for seed in seeds(100) {
         println!("SIMULATIONS={seed}..{}", seed + 1);
@@ -127,11 +128,14 @@ fn with_layouts_every_call_is_accounted_for_and_nothing_lingers() {
 #[test]
 fn in_each_minor_version_every_call_is_accounted_for_and_nothing_lingers() {
     let incidents = endure_all(|random| {
-        let version = *[Version::V40, Version::V40, Version::V41, Version::V42].choose(random).unwrap();
+        let version =
+            *[Version::V40, Version::V40, Version::V41, Version::V42].choose(random).unwrap();
         let mut setup = Setup { version, ..Setup::of(WORKLOADS.choose(random).unwrap()) };
         let own = Operation::ALL.into_iter().filter(|it| it.op().is_none());
         let mut mix = setup.workload.whole_mix();
-        mix.extend(own.filter(|&it| version.has_operation(it) && random.random()).map(|it| (it, 5.0)));
+        mix.extend(
+            own.filter(|&it| version.has_operation(it) && random.random()).map(|it| (it, 5.0)),
+        );
         setup.workload.set_whole_mix(mix);
         (setup, None)
     });
@@ -173,9 +177,10 @@ fn the_result_counts_what_each_data_server_does() {
         {
             assert_eq!((ours.calls, after.refused), (io(after) - io(before), 0));
         }
-        let [read, written] = pnfs.data_servers.iter().fold([0, 0], |[read, written], it| {
-            [read + it.read_bytes, written + it.write_bytes]
-        });
+        let [read, written] = pnfs
+            .data_servers
+            .iter()
+            .fold([0, 0], |[read, written], it| [read + it.read_bytes, written + it.write_bytes]);
         assert_eq!((read, written), (measured.read_bytes, 2 * measured.write_bytes));
         assert!(pnfs.data_servers.len() == 4 && read + written > 0);
         assert_leaves_nothing(simulation);
@@ -184,7 +189,8 @@ fn the_result_counts_what_each_data_server_does() {
 
 #[test]
 fn a_write_takes_as_long_as_its_slowest_mirror() {
-    let mut simulation = striped(Op::Write, |pnfs| (pnfs.mirrors, pnfs.stripe_unit_bytes) = (2, 1 << 20));
+    let mut simulation =
+        striped(Op::Write, |pnfs| (pnfs.mirrors, pnfs.stripe_unit_bytes) = (2, 1 << 20));
     simulation.peer().machine([127, 0, 0, 3]).service_ns = 5 * MS;
     let measured = simulation.measure_evenly(20.0, SECOND);
     let mean_ms = measured.latency().mean_ns() / MS as f64;
@@ -223,7 +229,8 @@ fn a_lost_data_server_is_reported_and_shows_as_an_outage() {
         let before = counts(&simulation).metadata_server;
         take_down(&simulation, 2, 2 * SECOND);
         let measured = simulation.measure_evenly(100.0, 10 * SECOND);
-        let (after, what) = (counts(&simulation), format!("case {number}: {:?}", measured.incidents));
+        let (after, what) =
+            (counts(&simulation), format!("case {number}: {:?}", measured.incidents));
         assert_eq!(errors(&measured), 0, "{what}");
         let [outage] = &measured.outages[..] else { panic!("{what}: {:?}", measured.outages) };
         assert!(outage.address.to_string() == "127.0.0.2" && outage.ended, "{what}");

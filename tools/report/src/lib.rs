@@ -44,8 +44,8 @@ pub use model::{Model, SavedModel};
 pub use network::AddedNetwork;
 pub use peak::Peak;
 pub use point::{
-    AddressLoad, Calls, Ci95Basis, DataServer, FileSet, Finding, Interval, Limit, OpResult, Outage, Point,
-    RankResult, TimeShares, Truncations, WorkingSet,
+    AddressLoad, Calls, Ci95Basis, DataServer, FileSet, Finding, Interval, Limit, OpResult, Outage,
+    Point, RankResult, TimeShares, Truncations, WorkingSet,
 };
 pub use report::{Auth, Config, ExtendedConfig, FORMAT, Host, Report};
 pub use rules::{Assignment, Rule, Rules, Status};

@@ -12,7 +12,9 @@ use crate::{Calls, Client, Limit, Point, TimeShares};
 pub fn point(point: &Point) -> String {
     let lines = [tables::procedures(point), String::new(), tables::latencies(point), String::new()];
     let summary = [paragraphs(totals(point)), verdict(point)];
-    [&lines[..], &super::data_servers::table(point), &super::ranks::ranks(point), &summary].concat().join("\n")
+    [&lines[..], &super::data_servers::table(point), &super::ranks::ranks(point), &summary]
+        .concat()
+        .join("\n")
 }
 
 pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
@@ -26,12 +28,16 @@ pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
         let servers = counted(point.data_servers.len() as u64, "data server");
         fact("pNFS", format!("{servers}; {} READs and WRITEs at the metadata server", count(calls)))
     });
-    totals.into_iter().chain(fallback).chain(point.time_shares.map(|it| fact("Time spent", time_shares(it))))
+    totals
+        .into_iter()
+        .chain(fallback)
+        .chain(point.time_shares.map(|it| fact("Time spent", time_shares(it))))
 }
 
 pub(super) fn verdict(point: &Point) -> String {
     let data_server = point.data_servers.iter().find(|it| it.is_limit);
-    let named = point.unknown_limit.clone().or(data_server.map(|it| format!("the data server {it}")));
+    let named =
+        point.unknown_limit.clone().or(data_server.map(|it| format!("the data server {it}")));
     let mut lines = vec![paragraph("Limited by", named.as_deref().unwrap_or(limit(point)))];
     lines.extend(point.warnings.iter().map(|found| paragraph("Warning", &found.message)));
     lines.extend(point.problems.iter().map(|found| paragraph("Problem", &found.message)));

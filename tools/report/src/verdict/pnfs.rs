@@ -79,7 +79,8 @@ pub(super) fn data_server_limited(evidence: &Evidence<'_>, limit: Limit) -> Opti
 }
 
 pub(super) fn fallback(evidence: &Evidence<'_>) -> Option<String> {
-    let (observation, _) = evidence.fallback().filter(|&(_, share)| !evidence.is_not_pnfs(share))?;
+    let (observation, _) =
+        evidence.fallback().filter(|&(_, share)| !evidence.is_not_pnfs(share))?;
     Some(format!("{observation}, while their file had no layout or its data server was down."))
 }
 
