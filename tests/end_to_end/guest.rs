@@ -3,6 +3,7 @@
 //! The guest is emulated, and any run or decoding takes seconds there, so each is made to count.
 
 mod operations;
+mod pnfs;
 mod pnfs_server;
 mod rdma;
 mod served;

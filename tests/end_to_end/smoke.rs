@@ -12,6 +12,7 @@ mod released;
 mod report;
 mod targets;
 mod users_files;
+mod versions;
 mod workload_files;
 
 use common::{LIGHT, NFSLOAD};

@@ -31,9 +31,13 @@ fn counts(simulation: &Simulation<Cluster>) -> PnfsCounts {
     simulation.peer().responder().pnfs_counts()
 }
 
+/// NFSv4.0 has no way to give up a client ID.
 fn assert_leaves_nothing(mut simulation: Simulation<Cluster>) {
+    let mut expected = StateCounts::default();
+    let before = simulation.peer().responder().state_counts();
+    expected.clients = if before.sessions == 0 { before.clients } else { 0 };
     simulation.leave();
-    assert_eq!(simulation.peer().responder().state_counts(), StateCounts::default());
+    assert_eq!(simulation.peer().responder().state_counts(), expected);
     let left = counts(&simulation);
     assert_eq!((left.layouts_held, left.callbacks_failed), (0, 0), "{left:?}");
     assert!(simulation.is_at_rest());
@@ -189,12 +193,14 @@ fn the_result_counts_what_each_data_server_does() {
 
 #[test]
 fn a_write_takes_as_long_as_its_slowest_mirror() {
-    let mut simulation =
-        striped(Op::Write, |pnfs| (pnfs.mirrors, pnfs.stripe_unit_bytes) = (2, 1 << 20));
-    simulation.peer().machine([127, 0, 0, 3]).service_ns = 5 * MS;
-    let measured = simulation.measure_evenly(20.0, SECOND);
-    let mean_ms = measured.latency().mean_ns() / MS as f64;
-    assert!((6.0..7.1).contains(&mean_ms), "{mean_ms}");
+    let mean_ns = |slow: u8| {
+        let mut simulation =
+            striped(Op::Write, |pnfs| (pnfs.mirrors, pnfs.stripe_unit_bytes) = (2, 1 << 20));
+        simulation.peer().machine([127, 0, 0, slow]).service_ns = 5 * MS;
+        simulation.measure_evenly(20.0, SECOND).latency().mean_ns().round() as u64
+    };
+    let unused_address = 9;
+    assert_eq!([2, 3].map(mean_ns), [mean_ns(unused_address) + 5 * MS; 2]);
 }
 
 #[test]
