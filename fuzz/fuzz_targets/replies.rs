@@ -1,14 +1,15 @@
-//! Any bytes from a server: as a stream of records, as a message over RDMA, and as the results of each procedure.
+//! Any bytes from a server: as a stream of records, as a message over RDMA, as a callback, and as the results of each procedure.
 #![no_main]
 
-use nfsload_rpc::fs::{Operation, Body, Listed, MAX_HANDLE_BYTES, Op, Reply};
+use nfsload_rpc::fs::{Body, Listed, MAX_HANDLE_BYTES, Op, Operation, Reply, Status};
 use nfsload_rpc::message::accept_reply;
 use nfsload_rpc::nfs2::Nfs2;
 use nfsload_rpc::nfs3::Nfs3;
+use nfsload_rpc::nfs41::pnfs::{LayoutType, Striping};
 use nfsload_rpc::nfs41::v42::V4Body;
-use nfsload_rpc::nfs41::{Results, Sequence, SessionId};
+use nfsload_rpc::nfs41::{Results, Sequence, SessionId, callback};
 use nfsload_rpc::record::RecordReader;
-use nfsload_rpc::xdr::{Decoder, Malformed};
+use nfsload_rpc::xdr::{Decoder, Encoder, Malformed};
 use nfsload_rpc::{Codec, mount, portmap, rdma};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
@@ -20,6 +21,9 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     let _ = compound_results(op, bytes);
     set_up_results(bytes);
     rdma_message(bytes);
+    let _ = layout(bytes, piece_bytes);
+    let answer = &mut [0; callback::MAX_ANSWER_BYTES];
+    let _ = callback::answer(Decoder::new(bytes), &mut Encoder::new(answer), |_| Status::OK);
     assert_eq!(records(bytes, usize::from(piece_bytes) + 1), records(bytes, usize::MAX));
 });
 
@@ -44,7 +48,8 @@ fn compound_results(op: Op, bytes: &[u8]) -> Result<(), Malformed> {
     if let Ok(Ok(granted)) = fresh()?.granted() {
         assert!(granted.channel.slots > 0);
     }
-    let _ = (fresh()?.opened(), fresh()?.lease(), fresh()?.client_id());
+    let _ = (fresh()?.opened(), fresh()?.lease(), fresh()?.client_id(), fresh()?.layout_type());
+    let _ = (fresh()?.unconfirmed_client_id(), fresh()?.opened_file(), fresh()?.stateid());
     fresh()?.sequence(&Sequence { session: SessionId::default(), number: 0, slot: 0 }).map(drop)
 }
 
@@ -54,6 +59,24 @@ fn v42_results(operation: Operation, bytes: &[u8], skipped: usize) -> Result<(),
         V4Body::Segments(segments) => assert!(segments.count() <= bytes.len()),
         V4Body::Names { names, .. } => assert!(names.count() <= bytes.len()),
         _ => {}
+    }
+    Ok(())
+}
+
+/// The device's reply starts at a word that `choice` names.
+fn layout(bytes: &[u8], choice: u8) -> Result<(), Malformed> {
+    let kind = [LayoutType::Files, LayoutType::FlexFiles][usize::from(choice % 2)];
+    let rest = bytes.get(usize::from(choice / 2) * 4..).ok_or(Malformed)?;
+    let device = Results::new(Decoder::new(rest)).and_then(|mut it| it.device(kind));
+    let (Ok(layout), Ok(device)) = (Results::new(Decoder::new(bytes))?.layout(kind)?, device?) else {
+        return Ok(());
+    };
+    for segment in &layout.segments {
+        let Some(striping) = Striping::new(segment, |_| Some(&device)) else { continue };
+        for offset in [segment.range.start, segment.range.end] {
+            let extent = striping.extent(offset);
+            assert!(extent.len > 0 && extent.stripe < striping.width.min(striping.files.len()));
+        }
     }
     Ok(())
 }

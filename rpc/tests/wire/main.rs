@@ -5,6 +5,7 @@ mod nfs2;
 mod nfs3;
 mod nfs41;
 mod nfs42;
+mod pnfs;
 mod rdma;
 mod record;
 mod setup;

@@ -158,7 +158,8 @@ fn credits_bound_the_calls_in_flight_and_are_reported() {
 fn many_connections_are_made_a_few_at_a_time() {
     let setup = Setup { connections: 20, depth: 1, ..Setup::of("mixed") };
     let measured = getattrs_over_rdma(setup, None).0.measure(None, Duration::from_millis(2));
-    assert_eq!(measured.completed.div_ceil(20), 10);
+    // The tenth round trip ends with the measurement.
+    assert!((9 * 20..=10 * 20).contains(&measured.completed), "{}", measured.completed);
 }
 
 #[test]
