@@ -65,6 +65,13 @@ pub(crate) const GANESHA: Load = Load::Closed {
     depth: 128,
     data: None,
 };
+pub(crate) const PNFS: Load = Load::Closed {
+    server: Server::Pnfs,
+    procedure: "read",
+    io_bytes: 4 << 10,
+    depth: 128,
+    data: None,
+};
 
 const fn closed(
     procedure: &'static str,
@@ -103,6 +110,7 @@ impl Load {
                 let server = match server {
                     Server::Null => "",
                     Server::Capped => ", capped server",
+                    Server::Pnfs => ", through layouts",
                     Server::Ganesha => ", NFS-Ganesha",
                 };
                 format!("{size}{}{data}, {depth} in flight{server}", procedure.to_uppercase())
@@ -131,6 +139,7 @@ impl Load {
             Load::Closed { server, procedure, io_bytes, depth, data } => {
                 let files = match server {
                     Server::Ganesha => format!("--files 1 --file-size {}", ganesha::FILE_BYTES),
+                    Server::Pnfs => "--files 100 --file-size 1MiB --pnfs".into(),
                     _ => "--files 100 --file-size 1MiB".into(),
                 };
                 let calls = match io_bytes {

@@ -16,24 +16,30 @@ pub(crate) enum Server {
     Null,
     /// The null server at a fixed capacity, so that its replies trickle as a filer's do.
     Capped,
+    /// The null server with layouts. It has one data server, so that one connection has all the load.
+    Pnfs,
     Ganesha,
 }
 
-/// Both stay up, since an idle one stops spinning after 10 ms.
+/// All stay up, since an idle one stops spinning after 10 ms.
 pub(crate) struct Servers {
     null: BuiltIn,
     capped: BuiltIn,
+    pnfs: BuiltIn,
 }
 
 impl Servers {
     pub(crate) fn start(nfsload: &Path) -> Result<Servers> {
-        Ok(Servers { null: BuiltIn::start(nfsload, "")?, capped: BuiltIn::start(nfsload, CAP)? })
+        let start = |options| BuiltIn::start(nfsload, options);
+        let pnfs = start("--pnfs flexfiles --data-servers 1")?;
+        Ok(Servers { null: start("")?, capped: start(CAP)?, pnfs })
     }
 
     pub(crate) fn port(&self, server: Server) -> u16 {
         match server {
             Server::Null => self.null.port,
             Server::Capped => self.capped.port,
+            Server::Pnfs => self.pnfs.port,
             Server::Ganesha => ganesha::PORT,
         }
     }

@@ -3,7 +3,7 @@
 use crate::clients::Client;
 use crate::figures::Figure::{self, Cores, Cpu, Memory, Rate, SendLag, Service};
 use crate::loads::{
-    CAPPED, FRESH_1M, FRESH_4K, GANESHA, GETATTR, Load, POOLED_1M, POOLED_4K, READ_1M, READ_4K,
+    CAPPED, FRESH_1M, FRESH_4K, GANESHA, GETATTR, Load, PNFS, POOLED_1M, POOLED_4K, READ_1M, READ_4K,
 };
 use crate::server::{CAPACITY, Server};
 use Base::{Constant, DiscardingFloor, Floor, Libnfs, Mio, Own, Release};
@@ -74,6 +74,7 @@ pub(crate) const TARGETS: &[Target] = &[
     target("mixed", "CPU / floor", Load::Mixed, Cpu, Floor(Load::Mixed), AtMost(2.0)),
     target("read-4k", "CPU / libnfs", READ_4K, Cpu, Libnfs(READ_4K), AtMost(0.25)),
     target("read-4k", "CPU / floor", READ_4K, Cpu, Floor(READ_4K), AtMost(1.25)),
+    target("pnfs", "4 KiB READ: CPU / NFSv3's", PNFS, Cpu, Own(READ_4K), AtMost(1.2)),
     target("read-1m", "CPU / discarding floor", READ_1M, Cpu, DiscardingFloor, AtMost(1.05)),
     target("write-4k", "pooled: CPU / libnfs", POOLED_4K, Cpu, Libnfs(POOLED_4K), AtMost(0.333)),
     target("write-4k", "fresh: CPU / libnfs", FRESH_4K, Cpu, Libnfs(POOLED_4K), AtMost(0.333)),
