@@ -7,6 +7,8 @@ use crate::number::{count, fraction, percent};
 
 /// The share of READs and WRITEs that may wait for an OPEN without a warning.
 const REOPENED: f64 = 0.01;
+const ON_OPEN_FILES: [&str; 9] =
+    ["read", "write", "lock", "read_plus", "seek", "allocate", "deallocate", "copy", "clone"];
 
 impl Evidence<'_> {
     /// Where to look for the cause of failed calls.
@@ -27,7 +29,7 @@ pub(super) fn files_reopened(evidence: &Evidence<'_>) -> Option<String> {
     // A CLOSE that ends no CREATE, and no OPEN of the mix, made room. OPENs after a restart need none.
     let reopened = sent("open").min(sent("close").saturating_sub(sent("create")));
     let reopened = reopened.saturating_sub(asked);
-    let share = fraction(reopened, sent("read") + sent("write")).min(1.0);
+    let share = fraction(reopened, ON_OPEN_FILES.into_iter().map(sent).sum()).min(1.0);
     (share > REOPENED).then(|| {
         format!(
             "{} of the READs and WRITEs waited for an OPEN, because the working set of {} files \
@@ -56,6 +58,17 @@ mod tests {
             case.outcomes(Operation::Read).failed = failed;
             (case.measured.failures, case.measured.is_v4) = ([("IO".into(), failed)].into(), is_v4);
             assert_eq!(crate::text::point(&case.point()).contains("--open-files"), is_v4);
+        }
+    }
+
+    #[test]
+    fn the_opens_of_the_mix_are_not_blamed_on_the_limit() {
+        for (opens, is_blamed) in [(5_000, false), (9_000, true)] {
+            let mut case = Case::paced();
+            case.measured.ops.entry(Operation::Open).or_default().outcomes.ok = 5_000;
+            let sent = [("read_plus", 10_000), ("open", opens), ("close", opens)];
+            case.measured.wire_calls = sent.map(|(name, calls)| (name.into(), calls)).into();
+            assert_eq!(warnings(&case).contains(&"files_reopened".into()), is_blamed, "{opens}");
         }
     }
 
