@@ -31,8 +31,7 @@ fn a_version_that_cannot_be_had_names_one_that_can() {
     let refuses = |command: &str, rest: &str, words: &[&str]| {
         NFSLOAD.output(&format!("{command} {}{rest}", server.target())).assert_error(2, words);
     };
-    refuses("run", "&version=4", &["minor version", "give 4.1"]);
-    refuses("run", " --nfs 4.2", &["minor version", "give 4.1"]);
+    refuses("run", " --nfs 4.3", &["4.1 or 4.2"]);
     refuses("run", " --nfs 4.1 --transport udp", &["UDP", "--transport tcp"]);
     refuses("run", " --stateid anonymous", &["--nfs 4.1"]);
     refuses("sfs", " --nfs 4.1 -Q", &["run --workload sfs97 --nfs 4.1"]);

@@ -16,11 +16,11 @@ fn options_from_fstab_shape_the_run_and_are_recorded() {
     run.assert_valid();
     let config = &run.result["config"];
     let recorded = ["nfs", "connections", "rsize", "mount_options"].map(|name| &config[name]);
-    assert_eq!(json!(recorded), json!(["4.1", 3, 16_384, list]));
+    assert_eq!(json!(recorded), json!(["4.2", 3, 16_384, list]));
     let call_bytes = run.number("read_bytes_per_sec") / run.number("achieved_ops_per_sec");
     assert_eq!(call_bytes.round(), 16_384.0);
     let notes = run.result["notes"].to_string();
-    assert!(["hard", "vers=4.2", "(rsize)"].iter().all(|it| notes.contains(it)), "{notes}");
+    assert!(["hard", "(rsize)"].iter().all(|it| notes.contains(it)), "{notes}");
 }
 
 #[test]

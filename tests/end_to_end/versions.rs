@@ -2,7 +2,7 @@
 
 use crate::{LIGHT, NFSLOAD};
 
-const BRIEF: &str = "--duration 200ms --files 20";
+const BRIEF: &str = "--duration 200ms";
 
 #[test]
 fn nfs_4_is_the_highest_that_the_server_has_and_a_missing_one_lists_the_others() {
@@ -48,6 +48,7 @@ fn pnfs_is_refused_where_it_would_measure_something_else() {
         ("", 1, "offers no layouts"),
         ("--nfs 3", 2, "--nfs 4.1"),
         ("--nfs 4.0", 2, "--nfs 4.1"),
+        ("--mix read_plus=1", 2, "READ_PLUS"),
         ("--stateid anonymous", 2, "--stateid"),
     ] {
         let output = NFSLOAD.output(&format!("run {} {BRIEF} --pnfs {flags}", server.target()));

@@ -111,6 +111,8 @@ fn check_pnfs(settings: &Settings) -> Result<(), Error> {
         "--pnfs needs --nfs 4.1 or 4.2"
     } else if settings.open_files == 0 {
         "--pnfs gets a file's layout under its open; leave out --stateid anonymous"
+    } else if settings.has_read_plus() {
+        "--pnfs can't send READ_PLUS to a data server; use read in the mix"
     } else if settings.workload.data.is_pooled() && !settings.verify {
         "--pnfs must give every mirror the same data, which the pool can't; use --data fresh"
     } else {

@@ -5,7 +5,6 @@ use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nfsload_rpc::fs::Op;
 use nfsload_workload::{Load, SetupFailure};
 
 use super::file_sets::{ShardOutcome, run_sources};
@@ -29,7 +28,7 @@ fn address_count(endpoints: &[Endpoint]) -> usize {
 
 /// How many files one of `lanes` lanes keeps open at each of its addresses.
 fn open_files(settings: &Settings, lanes: usize, endpoints: &[Endpoint]) -> usize {
-    let does_io = settings.workload.reads() || settings.workload.calls(Op::Write);
+    let does_io = settings.workload.needs_open_files();
     if does_io { settings.open_files.div_ceil(lanes * address_count(endpoints)) } else { 0 }
 }
 

@@ -4,7 +4,6 @@ use nfsload_rpc::{NFS_PROGRAM, Netid};
 
 use super::call_table::CallTable;
 use super::connection::Connection;
-use super::data_connections::DATA_WINDOWS;
 use super::encode::{SentCalls, WriteData};
 use super::lane::Lane;
 use super::node::Node;
@@ -13,6 +12,10 @@ use crate::protocol::{Call, DataServerPlan, Protocol};
 use crate::shard_plan::ShardPlan;
 use crate::stats::Cause;
 use crate::transport::{ConnectionId, Transport};
+
+/// A transfer goes to several mirrors and stripes at once, so the call table has room for this
+/// many windows of them.
+const DATA_WINDOWS: usize = 4;
 
 /// A protocol, a flavour and a transport, as one type parameter.
 pub(super) trait Stack: 'static {

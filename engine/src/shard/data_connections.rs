@@ -11,10 +11,6 @@ use crate::protocol::DataServerPlan;
 use crate::socket::Endpoint;
 use crate::transport::{ConnectionId, Transport};
 
-/// A transfer goes to several mirrors and stripes at once, so the call table has room for this
-/// many windows of them.
-pub(super) const DATA_WINDOWS: usize = 4;
-
 impl<K: Stack> RpcClient<K> {
     /// They are made by the next [`Self::make_data_connections`].
     pub(super) fn plan_data_connections(&mut self, plan: DataServerPlan) -> Vec<ConnectionId> {

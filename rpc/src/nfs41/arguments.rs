@@ -1,7 +1,7 @@
 //! The operations that make up each call.
 
 use super::operation::*;
-use super::{Claim, Owner, StateId, attributes};
+use super::{StateId, attributes};
 use crate::fs::{Change, Name, Page, Request};
 use crate::xdr::Encoder;
 
@@ -24,6 +24,24 @@ pub const WRITE_TRAILER: [u8; 16] = {
     let low_first = attributes::CHANGES.rotate_left(32) as u128;
     ((GETATTR as u128) << 96 | 2 << 64 | low_first).to_be_bytes()
 };
+
+/// An open owner or a lock owner. Only NFSv4.0 heeds its `sequence`.
+#[derive(Debug, Clone, Copy)]
+pub struct Owner<'a> {
+    pub client: u64,
+    pub name: &'a [u8],
+    pub sequence: u32,
+}
+
+/// How an OPEN names a file that exists.
+#[derive(Debug, Clone, Copy)]
+pub enum Claim<'a> {
+    Name(Name<'a>),
+    /// From NFSv4.1 on.
+    Handle(&'a [u8]),
+    /// In a grace period, for a file that was open before the server's restart.
+    Previous(&'a [u8]),
+}
 
 /// A COMPOUND's arguments, which are whole after each operation.
 pub struct Compound<'e, 'b> {

@@ -2,15 +2,13 @@
 
 use super::attributes::handle;
 use super::pnfs::DeviceId;
+use super::sessions::{CALLBACK_OPERATIONS, CALLBACK_PROGRAM};
 use super::{Sequence, SessionId, StateId};
 use crate::fs::Status;
 use crate::xdr::{Decoder, Encoder, Malformed};
 
 /// Holds any answer, since a long tag is left out of it.
 pub const MAX_ANSWER_BYTES: usize = 256;
-pub(super) const PROGRAM: u32 = 0x4000_0000;
-/// What the back channel is made for: CB_SEQUENCE, and one more.
-pub(super) const MAX_OPERATIONS: u32 = 2;
 const MAX_TAG_BYTES: usize = 128;
 const MAX_AUTH_BYTES: usize = 400;
 const PROG_UNAVAIL: u32 = 1;
@@ -60,19 +58,20 @@ pub fn answer<'a>(
     let (xid, _kind_and_rpc_version) = (call.u32()?, call.u64()?);
     let (program, _version, procedure) = (call.u32()?, call.u32()?, call.u32()?);
     for _credential_and_verifier in 0..2 {
-        (call.u32()?, call.opaque(MAX_AUTH_BYTES)?);
+        let _flavor_and_body = (call.u32()?, call.opaque(MAX_AUTH_BYTES)?);
     }
     let (reply, accepted, no_verifier) = (1, 0, 0);
     out.u32(xid).u32(reply).u32(accepted).u64(no_verifier);
     let head = call.opaque(usize::MAX).and_then(|tag| Ok((tag, call.u64()?, call.u32()?)));
     match (program, procedure, head) {
-        (PROGRAM, 0, _) => _ = out.u32(0),
-        (PROGRAM, 1, Ok((tag, _minor_version_and_ident, count))) => {
+        (CALLBACK_PROGRAM, 0, _) => _ = out.u32(0),
+        (CALLBACK_PROGRAM, 1, Ok((tag, _minor_version_and_ident, count))) => {
             let status_at = out.u32(0).position();
             let tag = if tag.len() <= MAX_TAG_BYTES { tag } else { b"" };
             let count_at = out.u32(0).opaque(tag).position();
             out.u32(0);
-            let mut status = if count > MAX_OPERATIONS { Status::TOO_MANY_OPS } else { Status::OK };
+            let mut status =
+                if count > CALLBACK_OPERATIONS { Status::TOO_MANY_OPS } else { Status::OK };
             for index in (0..count).take(if status == Status::OK { usize::MAX } else { 0 }) {
                 status = operation(index == 0, &mut call, out, &mut act);
                 out.patch(count_at, index + 1);
@@ -82,8 +81,8 @@ pub fn answer<'a>(
             }
             out.patch(status_at, status.0);
         }
-        (PROGRAM, 1, Err(_)) => _ = out.u32(GARBAGE_ARGS),
-        (PROGRAM, ..) => _ = out.u32(PROC_UNAVAIL),
+        (CALLBACK_PROGRAM, 1, Err(_)) => _ = out.u32(GARBAGE_ARGS),
+        (CALLBACK_PROGRAM, ..) => _ = out.u32(PROC_UNAVAIL),
         _ => _ = out.u32(PROG_UNAVAIL),
     }
     Ok(())

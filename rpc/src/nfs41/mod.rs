@@ -16,12 +16,12 @@ mod sessions;
 pub mod v42;
 
 pub use self::arguments::{Compound, WRITE_TRAILER};
-#[doc(hidden)]
-pub use self::owners::{ByteLock, Claim, Owner};
 pub use self::results::{Opened, Results};
 #[doc(hidden)]
 pub use self::sessions::Role;
 pub use self::sessions::{Channel, ClientId, Granted, Sequence, SessionId, SlotHints};
+#[doc(hidden)]
+pub use self::{arguments::Claim, arguments::Owner, owners::ByteLock};
 
 /// The procedure that carries everything but NULL.
 pub const COMPOUND: u32 = 1;

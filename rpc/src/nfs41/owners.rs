@@ -2,30 +2,12 @@
 
 use super::operation::*;
 use super::results::{Error, outcome};
-use super::{Compound, Opened, Results, StateId};
-use crate::fs::{Attrs, Body, Name, Reply, Status};
+use super::{Compound, Opened, Owner, Results, StateId};
+use crate::fs::{Attrs, Body, Reply, Status};
 use crate::xdr::{Decoder, Malformed};
 
 const READ_LOCK: u32 = 1;
 const WRITE_LOCK: u32 = 2;
-
-/// An open owner or a lock owner. Only NFSv4.0 heeds its `sequence`.
-#[derive(Debug, Clone, Copy)]
-pub struct Owner<'a> {
-    pub client: u64,
-    pub name: &'a [u8],
-    pub sequence: u32,
-}
-
-/// How an OPEN names a file that exists.
-#[derive(Debug, Clone, Copy)]
-pub enum Claim<'a> {
-    Name(Name<'a>),
-    /// From NFSv4.1 on.
-    Handle(&'a [u8]),
-    /// In a grace period, for a file that was open before the server's restart.
-    Previous(&'a [u8]),
-}
 
 /// One byte of a file.
 #[derive(Debug, Clone, Copy)]

@@ -2,15 +2,18 @@
 
 use super::operation::*;
 use super::results::{Error, outcome};
-use super::{Compound, Results, callback};
+use super::{Compound, Results};
 use crate::fs::Status;
 use crate::message::AUTH_NONE;
 use crate::xdr::{Decoder, Encoder, Malformed, u32_at};
 
+pub(super) const CALLBACK_PROGRAM: u32 = 0x4000_0000;
+/// What the back channel is made for: CB_SEQUENCE, and one more.
+pub(super) const CALLBACK_OPERATIONS: u32 = 2;
 const BACK_CHANNEL: Channel = Channel {
     max_call_bytes: 4096,
     max_reply_bytes: 4096,
-    max_operations: callback::MAX_OPERATIONS,
+    max_operations: CALLBACK_OPERATIONS,
     slots: 1,
 };
 const CONN_BACK_CHAN: u32 = 2;
@@ -122,7 +125,7 @@ impl Compound<'_, '_> {
         let out = self.operation(CREATE_SESSION).u64(client.id).u32(client.sequence).u32(flags);
         asked.encode(out);
         BACK_CHANNEL.encode(out);
-        out.u32(callback::PROGRAM).u32(1).u32(AUTH_NONE);
+        out.u32(CALLBACK_PROGRAM).u32(1).u32(AUTH_NONE);
     }
 
     /// With `is_cached`, the server keeps its reply for a client that repeats the call.

@@ -36,8 +36,10 @@ fn addresses(all: &[(&str, &str)]) -> Vec<u8> {
 
 /// That of the examples in RFC 8881, sections 13.4.2 and 13.4.3, with a unit of 4 KiB.
 fn files_example(flags: u32, handles: &str) -> Option<Striping> {
-    let servers = ["10.0.0.1.8.1", "10.0.0.2.8.1", "10.0.0.3.8.1"].map(|at| addresses(&[("tcp", at)]));
-    let device = device(LayoutType::Files, &[hex("4 2 0 1 0  3"), servers.concat()].concat()).unwrap();
+    let servers =
+        ["10.0.0.1.8.1", "10.0.0.2.8.1", "10.0.0.3.8.1"].map(|at| addresses(&[("tcp", at)]));
+    let device =
+        device(LayoutType::Files, &[hex("4 2 0 1 0  3"), servers.concat()].concat()).unwrap();
     let body = hex(&format!("{DEVICE} {:x} 2 0 0 {handles}", 4096 | flags));
     Striping::new(&segment(LayoutType::Files, &body).unwrap(), |_| Some(&device))
 }
@@ -46,7 +48,9 @@ fn files_example(flags: u32, handles: &str) -> Option<Striping> {
 fn the_files_layout_places_each_unit_as_the_rfcs_examples_do() {
     let sparse = files_example(0, "3  1 36000000 1 87000000 1 67000000").unwrap();
     let dense = files_example(1, "4  1 67000000 1 37000000 1 87000000 1 36000000").unwrap();
-    for (striping, handles) in [(&sparse, [0x87, 0x36, 0x67, 0x36]), (&dense, [0x87, 0x36, 0x67, 0x37])] {
+    for (striping, handles) in
+        [(&sparse, [0x87, 0x36, 0x67, 0x36]), (&dense, [0x87, 0x36, 0x67, 0x37])]
+    {
         for unit in 0..12 {
             let extent = striping.extent(unit as u64 * 4096 + 96);
             let file = &striping.files[extent.stripe];
@@ -65,7 +69,8 @@ fn the_files_layout_places_each_unit_as_the_rfcs_examples_do() {
 fn flexible_device() -> Device {
     let at = addresses(&[("udp", "10.0.0.1.8.1"), ("rdma6", "::1.78.81"), ("tcp", "10.0.0.1.8.1")]);
     // NFSv4.0, which has no pNFS, and then NFSv3.
-    device(LayoutType::FlexFiles, &[at, hex("2  4 0 1000 1000 0  3 0 80000 10000 0")].concat()).unwrap()
+    device(LayoutType::FlexFiles, &[at, hex("2  4 0 1000 1000 0  3 0 80000 10000 0")].concat())
+        .unwrap()
 }
 
 #[test]
@@ -77,7 +82,8 @@ fn flexible_files_give_the_best_mirror_first_with_its_user_and_handle() {
     let mirrors = [hex("2"), file(1, 11), file(1, 12), hex("2"), file(9, 21), file(9, 22)];
     let body = [hex("0 10000 2"), mirrors.concat(), hex("3 0")].concat();
     let device = flexible_device();
-    let striping = Striping::new(&segment(LayoutType::FlexFiles, &body).unwrap(), |_| Some(&device));
+    let striping =
+        Striping::new(&segment(LayoutType::FlexFiles, &body).unwrap(), |_| Some(&device));
     let striping = striping.unwrap();
     let handles: Vec<_> = striping.files.iter().map(|it| it.handle.as_ref().unwrap()[0]).collect();
     assert_eq!((handles, striping.width), (vec![0x21, 0x22, 0x11, 0x12], 2));
@@ -85,7 +91,8 @@ fn flexible_files_give_the_best_mirror_first_with_its_user_and_handle() {
     let first = &striping.files[0];
     assert_eq!((first.version, first.user), (Some(Version::V3), Some([19452, 28418])));
     assert_eq!((first.read_bytes, first.write_bytes), (512 << 10, 64 << 10));
-    let places: Vec<_> = first.addresses.iter().map(|it| format!("{} {}", it.netid, it.address)).collect();
+    let places: Vec<_> =
+        first.addresses.iter().map(|it| format!("{} {}", it.netid, it.address)).collect();
     assert_eq!(places, ["RDMA [::1]:20049", "TCP 10.0.0.1:2049"]);
     let extent = striping.extent(3 * 0x10000 + 1);
     assert_eq!((extent.stripe, extent.offset, extent.len), (1, 3 * 0x10000 + 1, 0xffff));
@@ -95,7 +102,10 @@ const CB_HEAD: &str = "7 0 2 40000000 1 1  0 0 0 0  0 1 0";
 /// With one referring call.
 const CB_SEQUENCE: &str = "b  a a a a 5 0 0 0  1 a a a a 1 3 4";
 
-fn answer<'a>(call: &'a [u8], act: impl FnMut(Callback<'a>) -> Status) -> Result<Vec<u8>, Malformed> {
+fn answer<'a>(
+    call: &'a [u8],
+    act: impl FnMut(Callback<'a>) -> Status,
+) -> Result<Vec<u8>, Malformed> {
     let mut bytes = [0; MAX_ANSWER_BYTES];
     let mut out = Encoder::new(&mut bytes);
     callback::answer(Decoder::new(call), &mut out, act)?;
@@ -108,14 +118,17 @@ fn each_callback_is_understood_and_answered() {
     let device = DeviceId(hex(DEVICE).try_into().unwrap());
     type Expects<'a> = &'a dyn Fn(Callback<'_>) -> bool;
     let cases: [(&str, Expects<'_>); 5] = [
-        ("5  4 3 0  1  1 f1000000 0 0 ffffffff ffffffff 2 2 3 4", &|it| matches!(it, Callback::RecallLayout { file: [0xf1], .. })),
+        ("5  4 3 0  1  1 f1000000 0 0 ffffffff ffffffff 2 2 3 4", &|it| {
+            matches!(it, Callback::RecallLayout { file: [0xf1], .. })
+        }),
         ("5  4 3 0  2  0 1 0 2", &|it| it == Callback::RecallLayouts),
         ("8  6 1 20000", &|it| it == Callback::RecallAnyLayouts { keep: 6 }),
         ("a  3", &|it| it == Callback::RecallSlots { target_highest: 3 }),
         ("e  1  1 2  18 4 d d d d 1", &|it| it == Callback::RecallDevice(device)),
     ];
     for (operation, is_expected) in cases {
-        let (call, mut asked) = (hex(&format!("{CB_HEAD} 2 {CB_SEQUENCE} {operation}")), Vec::new());
+        let (call, mut asked) =
+            (hex(&format!("{CB_HEAD} 2 {CB_SEQUENCE} {operation}")), Vec::new());
         let answer = answer(&call, |callback| {
             asked.push(callback);
             Status::OK

@@ -31,13 +31,15 @@ fn counts(simulation: &Simulation<Cluster>) -> PnfsCounts {
     simulation.peer().responder().pnfs_counts()
 }
 
-/// NFSv4.0 has no way to give up a client ID.
+/// NFSv4.0 has no way to give up a client ID, or a revoked stateid.
 fn assert_leaves_nothing(mut simulation: Simulation<Cluster>) {
-    let mut expected = StateCounts::default();
-    let before = simulation.peer().responder().state_counts();
-    expected.clients = if before.sessions == 0 { before.clients } else { 0 };
+    let is_v40 = simulation.peer().responder().state_counts().sessions == 0;
     simulation.leave();
-    assert_eq!(simulation.peer().responder().state_counts(), expected);
+    let mut held = simulation.peer().responder().state_counts();
+    if is_v40 {
+        (held.clients, held.revoked) = (0, 0);
+    }
+    assert_eq!(held, StateCounts::default());
     let left = counts(&simulation);
     assert_eq!((left.layouts_held, left.callbacks_failed), (0, 0), "{left:?}");
     assert!(simulation.is_at_rest());

@@ -3,7 +3,8 @@
 use crate::clients::Client;
 use crate::figures::Figure::{self, Cores, Cpu, Memory, Rate, SendLag, Service};
 use crate::loads::{
-    CAPPED, FRESH_1M, FRESH_4K, GANESHA, GETATTR, Load, PNFS, POOLED_1M, POOLED_4K, READ_1M, READ_4K,
+    CAPPED, FRESH_1M, FRESH_4K, GANESHA, GETATTR, Load, PNFS, POOLED_1M, POOLED_4K, READ_1M,
+    READ_4K,
 };
 use crate::server::{CAPACITY, Server};
 use Base::{Constant, DiscardingFloor, Floor, Libnfs, Mio, Own, Release};

@@ -1,10 +1,11 @@
 //! What a call on the wire is, and what it holds until its reply.
 
-use nfsload_rpc::fs::Op;
+use nfsload_rpc::fs::{Op, Status};
 use nfsload_workload::Ticket;
 
 use super::sessions::Slot;
 use crate::protocol::Purpose;
+use crate::stats::{Cause, Incident};
 use crate::transport::ConnectionId;
 
 pub(super) type Call = crate::protocol::Call<CallState>;
@@ -125,4 +126,24 @@ pub(super) fn is_cached(call: &Call) -> bool {
 pub(super) fn control_call(connection: ConnectionId, kind: Kind, item: u32, now_ns: u64) -> Call {
     let state = CallState { kind, item, ..CallState::default() };
     Call { state, ..Call::new(Ticket::default(), Purpose::Control, connection, now_ns) }
+}
+
+/// What has become of a part. A transfer fares as the last of these that any of its parts does.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Outcome {
+    Done,
+    Retry(Incident),
+    Failed(Status),
+    Lost(Cause),
+}
+
+impl Outcome {
+    pub(super) fn rank(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::Retry(_) => 1,
+            Self::Failed(_) => 2,
+            Self::Lost(_) => 3,
+        }
+    }
 }

@@ -8,9 +8,9 @@ use nfsload_rpc::fs::Status;
 use nfsload_rpc::nfs41::{Channel, ClientId, Role, SessionId};
 
 use super::call::{Call, Kind};
+use super::layouts::{Layouts, PnfsPlan};
 use super::opens::OpenFiles;
 use super::owners::Owners;
-use super::pnfs::{Layouts, PnfsPlan};
 use super::releases::Releases;
 use super::sessions::{MAX_SLOTS, Sessions, Slot};
 use crate::protocol::Goal;
@@ -148,6 +148,8 @@ pub(super) struct Client {
     pub(super) lock_salt: u32,
     /// Calls that were to open a file whose name is unknown.
     pub(super) unnamed: Vec<Call>,
+    /// Each COPY and CLONE in flight: the indices of its file, and of its source.
+    pub(super) copies: Vec<(u32, u32)>,
     pub(super) layouts: Layouts,
     /// A session whose back channel is down.
     pub(super) unbound: Option<SessionId>,
@@ -209,6 +211,7 @@ impl Client {
             transients: Transients::None,
             owners: Owners::new(2 * window),
             unnamed: Vec::new(),
+            copies: Vec::new(),
             layouts: Layouts::new(plan.pnfs, has_siblings),
             unbound: None,
             ran_out: false,

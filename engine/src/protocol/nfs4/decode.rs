@@ -6,8 +6,7 @@ use nfsload_rpc::nfs41::Results;
 use nfsload_rpc::xdr::{Decoder, Malformed};
 
 use super::Nfs4;
-use super::call::{Call, CallState, Kind};
-use super::pnfs::Outcome;
+use super::call::{Call, CallState, Kind, Outcome};
 use super::recovery::complete_bare;
 use crate::protocol::Rpc;
 use crate::stats::Cause;
@@ -142,10 +141,12 @@ impl Nfs4 {
     ) -> Result<(), Malformed> {
         let reply = results.v4_reply(call.ticket.operation(), call.ticket.range())?;
         if call.state.kind == Kind::Io {
-            self.client_of(call.connection()).opens.file(call.state.item).users -= 1;
+            let client = self.client_of(call.connection());
+            // The status does not say which of a COPY's two stateids it is about.
+            if let Some(source) = client.end_io(call) {
+                client.lose_open(source, reply.status);
+            }
         }
-        // As in Linux, no layout applies to it.
-        self.pnfs.fallback_calls += u64::from(matches!(reply.body, Body::Read { .. }));
         match reply.status {
             Status::OK => rpc.complete(call, &reply, now_ns),
             status => self.take_refusal(*call, status, rpc, now_ns),

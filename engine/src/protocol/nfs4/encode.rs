@@ -115,18 +115,25 @@ impl Nfs4 {
             V4Request::Lock { file } => return self.begin_lock(call, file, out, now_ns),
             _ => {}
         }
-        let (mut stateids, mut own_file) = ([StateId::ANONYMOUS; 2], None);
-        // The source of a COPY comes first, and is used too lately to make way for the other.
+        let (mut stateids, mut files) = ([StateId::ANONYMOUS; 2], [None; 2]);
         for (at, needed) in request.needed_stateids().into_iter().enumerate().rev() {
             let Some(needed) = needed else { continue };
-            match self.open_file(call, (needed.file, needed.for_writing), out, now_ns) {
-                Ok((index, stateid)) => (own_file, stateids[at]) = (Some(index), stateid),
-                Err(instead) => return instead,
+            let open = self.open_file(call, (needed.file, needed.for_writing), out, now_ns);
+            let opens = &mut self.client_of(call.connection()).opens;
+            match open {
+                Ok((index, stateid)) => {
+                    (files[at], stateids[at]) = (Some(index), stateid);
+                    opens.file(index).users += 1;
+                }
+                Err(instead) => {
+                    files.into_iter().flatten().for_each(|index| opens.file(index).users -= 1);
+                    return instead;
+                }
             }
         }
         let client = self.client_of(call.connection());
-        if let Some(index) = own_file {
-            client.opens.file(index).users += 1;
+        if let [Some(index), source] = files {
+            client.copies.extend(source.map(|source| (index, source)));
             (call.state.kind, call.state.item) = (Kind::Io, index);
         }
         client.sequenced(out, call).v4_request(&request, stateids);

@@ -1,6 +1,6 @@
 //! Opening a file for the calls that need it, and the operations that open or lock one for themselves.
 
-use nfsload_rpc::fs::{Attrs, Body, Name, Reply, Status};
+use nfsload_rpc::fs::{Attrs, Body, Name, Operation, Reply, Status};
 use nfsload_rpc::nfs41::{self, ByteLock, Claim, Compound, Opened, Results, StateId};
 use nfsload_rpc::xdr::{Encoder, Malformed};
 
@@ -313,6 +313,17 @@ impl Client {
         file.access = stateid.map_or(Access::Closed, Access::Open);
         file.owner = file.owner.filter(|_| stateid.is_some());
         self.wake(index, rpc, now_ns);
+    }
+
+    /// Lets go of the files that an `Io` used. Returns its source, if it had one.
+    pub(super) fn end_io(&mut self, call: &Call) -> Option<u32> {
+        let index = call.state.item;
+        self.opens.file(index).users -= 1;
+        let is_copy = matches!(call.ticket.operation(), Operation::Copy | Operation::Clone);
+        let at = self.copies.iter().position(|it| is_copy && it.0 == index)?;
+        let (_, source) = self.copies.swap_remove(at);
+        self.opens.file(source).users -= 1;
+        Some(source)
     }
 
     /// Holds a call until the next [`Self::wake`] with this key.

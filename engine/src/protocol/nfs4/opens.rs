@@ -6,8 +6,8 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 use nfsload_rpc::fs::MAX_HANDLE_BYTES;
 use nfsload_rpc::nfs41::StateId;
 
+use super::layouts::FileLayout;
 use super::owners::Owner;
-use super::pnfs::FileLayout;
 
 #[derive(Clone, Copy)]
 pub(super) struct Handle {

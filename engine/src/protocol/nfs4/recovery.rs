@@ -4,10 +4,9 @@ use nfsload_rpc::fs::{Body, Reply, Status};
 use nfsload_rpc::nfs41::status_flags;
 
 use super::Nfs4;
-use super::call::{Call, CallState, Kind};
+use super::call::{Call, CallState, Kind, Outcome};
 use super::client::{Client, wait_ns};
 use super::opens::Access;
-use super::pnfs::Outcome;
 use crate::protocol::{Goal, Purpose, Rpc};
 use crate::stats::Incident;
 
@@ -174,7 +173,7 @@ impl Nfs4 {
         let (CallState { kind, item, .. }, client) =
             (call.state, self.client_of(call.connection()));
         match kind {
-            Kind::Io => client.opens.file(item).users -= 1,
+            Kind::Io => _ = client.end_io(call),
             Kind::Null | Kind::Request | Kind::Probe => {}
             Kind::Open => client.end_open(item, None, rpc, now_ns),
             Kind::Create | Kind::OpenOnce | Kind::Lock => _ = client.end_release(item, rpc, now_ns),

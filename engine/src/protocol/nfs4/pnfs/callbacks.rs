@@ -5,10 +5,10 @@ use nfsload_rpc::nfs41::StateId;
 use nfsload_rpc::nfs41::callback::{self, Callback, MAX_ANSWER_BYTES};
 use nfsload_rpc::xdr::{Decoder, Encoder};
 
-use super::layouts::{BulkReturn, HeldLayout};
 use crate::protocol::Rpc;
 use crate::protocol::nfs4::Nfs4;
 use crate::protocol::nfs4::client::Client;
+use crate::protocol::nfs4::layouts::{BulkReturn, HeldLayout};
 use crate::stats::Incident;
 use crate::transport::ConnectionId;
 

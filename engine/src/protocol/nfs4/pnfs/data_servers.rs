@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use nfsload_rpc::nfs41::pnfs::{DataFile, NetAddress};
 use nfsload_rpc::{Netid, Version};
 
-use super::layouts::Layouts;
-use super::{Outcome, Pnfs};
+use super::Pnfs;
 use crate::protocol::nfs4::Nfs4;
-use crate::protocol::nfs4::call::{Call, CallState, Kind};
+use crate::protocol::nfs4::call::{Call, CallState, Kind, Outcome};
+use crate::protocol::nfs4::layouts::Layouts;
 use crate::protocol::{DataServerPlan, Goal, Rpc};
 use crate::stats::{DataServerLoad, Incident, PnfsLoad};
 use crate::transport::ConnectionId;
@@ -203,7 +203,8 @@ impl Nfs4 {
             let part = &self.pnfs.parts[item as usize];
             let whole = &self.pnfs.transfers[part.transfer as usize].call;
             // A wait for room is no lateness of the client's.
-            let has_waited = !whole.was_sent && !(is_new && part.ready_ns == now_ns);
+            let is_prompt = is_new && part.ready_ns == now_ns;
+            let has_waited = !(whole.was_sent || is_prompt);
             let call = Call {
                 ticket: part.ticket(whole),
                 connection: id as u32,

@@ -2,25 +2,15 @@
 
 mod callbacks;
 mod data_servers;
-mod layouts;
+mod getting;
 mod routing;
 mod transfers;
 
-use nfsload_rpc::nfs41::pnfs::LayoutType;
 use slab::Slab;
 
 use self::data_servers::DataServer;
-pub(super) use self::layouts::{FileLayout, HeldLayout, Layouts};
-pub(super) use self::transfers::Outcome;
 use self::transfers::{Part, Transfer};
 use crate::transport::ConnectionId;
-
-#[derive(Debug, Clone, Copy)]
-pub struct PnfsPlan {
-    pub layout_type: LayoutType,
-    /// Whether the shard can reach data servers over RDMA too.
-    pub has_rdma: bool,
-}
 
 /// What a shard's clients share.
 #[derive(Default)]

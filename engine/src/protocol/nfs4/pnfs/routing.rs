@@ -7,10 +7,10 @@ use nfsload_rpc::nfs41::pnfs::{IoError, Step};
 use nfsload_rpc::xdr::Encoder;
 
 use super::Pnfs;
-use super::layouts::{FileLayout, Mapped};
 use super::transfers::{Part, Transfer};
 use crate::protocol::nfs4::Nfs4;
 use crate::protocol::nfs4::call::Call;
+use crate::protocol::nfs4::layouts::{FileLayout, Mapped};
 use crate::protocol::{Encoded, Goal};
 
 /// How soon a call looks again whether a data server is back.

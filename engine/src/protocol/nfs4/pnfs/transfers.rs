@@ -12,33 +12,13 @@ use nfsload_rpc::xdr::{Decoder, Encoder};
 use nfsload_workload::Ticket;
 
 use super::Pnfs;
-use super::layouts::Mapped;
 use crate::protocol::nfs4::Nfs4;
-use crate::protocol::nfs4::call::{Call, Kind};
+use crate::protocol::nfs4::call::{Call, Kind, Outcome};
+use crate::protocol::nfs4::layouts::Mapped;
 use crate::protocol::nfs4::opens::Access;
 use crate::protocol::nfs4::recovery::{MAX_REOPENS, complete_bare, is_lost_state};
 use crate::protocol::{Encoded, Rpc};
 use crate::stats::{Cause, Incident};
-
-/// What has become of a part. A transfer fares as the last of these that any of its parts does.
-#[derive(Debug, Clone, Copy)]
-pub(in crate::protocol::nfs4) enum Outcome {
-    Done,
-    Retry(Incident),
-    Failed(Status),
-    Lost(Cause),
-}
-
-impl Outcome {
-    fn rank(self) -> u8 {
-        match self {
-            Self::Done => 0,
-            Self::Retry(_) => 1,
-            Self::Failed(_) => 2,
-            Self::Lost(_) => 3,
-        }
-    }
-}
 
 pub(super) struct Transfer {
     /// The source's.

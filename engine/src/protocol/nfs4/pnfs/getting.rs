@@ -1,21 +1,17 @@
-//! Getting, keeping and returning layouts, and the devices that they name.
+//! Getting and returning layouts, and the devices that they name.
 
 use std::cell::Cell;
-use std::collections::HashMap;
-use std::ops::Range;
 use std::rc::Rc;
 
 use nfsload_rpc::fs::Status;
-use nfsload_rpc::nfs41::pnfs::{
-    Device, DeviceId, IoError, LayoutType, MAX_BODY_BYTES, Segment, Step, Striping,
-};
+use nfsload_rpc::nfs41::pnfs::{IoError, MAX_BODY_BYTES, Segment, Step, Striping};
 use nfsload_rpc::nfs41::{Compound, Results, StateId};
 use nfsload_rpc::xdr::{Encoder, Malformed};
 
-use super::PnfsPlan;
 use crate::protocol::nfs4::Nfs4;
 use crate::protocol::nfs4::call::{Call, Kind};
 use crate::protocol::nfs4::client::Client;
+use crate::protocol::nfs4::layouts::{BulkReturn, HeldLayout, Mapped};
 use crate::protocol::nfs4::opens::{Access, Handle};
 use crate::protocol::nfs4::recovery::is_lost_state;
 use crate::protocol::{Encoded, Rpc};
@@ -29,115 +25,6 @@ const UNAVAILABLE_NS: u64 = 120_000_000_000;
 /// The key of the calls that wait for a device, or for the return of all layouts.
 pub(super) const CLIENT_WIDE: u32 = u32::MAX;
 const BULK_WAIT_NS: u64 = 1_000_000;
-
-/// A client's.
-#[derive(Default)]
-pub(in crate::protocol::nfs4) struct Layouts {
-    pub(super) plan: Option<PnfsPlan>,
-    pub(super) devices: HashMap<DeviceId, Device>,
-    asked_device: Option<DeviceId>,
-    pub(super) bulk_return: BulkReturn,
-    /// Whether data servers may hold unstable data that was written under no layout of today's.
-    pub(super) has_strays: bool,
-}
-
-/// After a recall of all layouts, each is returned by itself, and then a last call says so.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum BulkReturn {
-    #[default]
-    None,
-    Files,
-    Ending,
-}
-
-/// An open file's.
-#[derive(Default)]
-pub(in crate::protocol::nfs4) struct FileLayout {
-    pub(in crate::protocol::nfs4) held: Option<Box<HeldLayout>>,
-    pub(in crate::protocol::nfs4) is_returning: bool,
-    /// The offset that a LAYOUTGET in flight is for, and whether for writing.
-    pub(super) asked: Option<(u64, bool)>,
-    pub(super) unavailable_until_ns: u64,
-    /// Whether the metadata server has taken unstable data since its last COMMIT.
-    pub(super) is_unstable_at_mds: bool,
-}
-
-pub(in crate::protocol::nfs4) struct HeldLayout {
-    pub(super) state: StateId,
-    pub(super) segments: Vec<Rc<Mapped>>,
-    /// Those whose devices have yet to be looked up.
-    pending: Vec<Segment>,
-    pub(super) got_ns: u64,
-    error: Option<IoError>,
-}
-
-/// A segment that I/O can use. Each part in flight shares it.
-pub(super) struct Mapped {
-    pub(super) range: Range<u64>,
-    pub(super) is_writable: bool,
-    pub(super) striping: Striping,
-    /// For each data file, the data servers at its addresses.
-    pub(super) servers: Vec<Box<[u32]>>,
-    /// Its layout's.
-    pub(super) state: Cell<StateId>,
-    /// A bit for each data file that has data to commit.
-    pub(super) unstable: Cell<u64>,
-    /// The start and the end of what the next LAYOUTCOMMIT is to cover.
-    pub(super) written: Cell<Option<(u64, u64)>>,
-}
-
-impl Mapped {
-    #[inline(always)]
-    pub(super) fn serves(&self, offset: u64, step: Step) -> bool {
-        let allows = if step == Step::Read { self.striping.allows_reads } else { self.is_writable };
-        allows && self.range.contains(&offset)
-    }
-
-    pub(super) fn note_written(&self, start: u64, end: u64) {
-        let (least, most) = self.written.get().unwrap_or((start, end));
-        self.written.set(Some((least.min(start), most.max(end))));
-    }
-}
-
-impl HeldLayout {
-    pub(in crate::protocol::nfs4) fn is_in_use(&self) -> bool {
-        self.segments.iter().any(|segment| Rc::strong_count(segment) > 1)
-    }
-
-    pub(super) fn set_state(&mut self, state: StateId) {
-        self.state = state;
-        self.segments.iter().for_each(|segment| segment.state.set(state));
-    }
-
-    pub(super) fn uses(&self, device: DeviceId) -> bool {
-        self.segments.iter().flat_map(|it| &it.striping.files).any(|file| file.device == device)
-    }
-}
-
-impl Layouts {
-    pub(in crate::protocol::nfs4) fn new(plan: Option<PnfsPlan>, has_siblings: bool) -> Self {
-        Self { plan, has_strays: has_siblings, ..Self::default() }
-    }
-
-    #[inline(always)]
-    pub(in crate::protocol::nfs4) fn is_on(&self) -> bool {
-        self.plan.is_some()
-    }
-
-    pub(super) fn kind(&self) -> LayoutType {
-        self.plan.expect("pNFS is on").layout_type
-    }
-
-    /// The server has restarted.
-    pub(in crate::protocol::nfs4) fn forget(&mut self) {
-        self.devices.clear();
-        self.has_strays = true;
-    }
-
-    pub(in crate::protocol::nfs4) fn end_bulk_return(&mut self) {
-        self.bulk_return = BulkReturn::None;
-    }
-}
 
 impl Client {
     /// A truncation must not be undone by a later LAYOUTCOMMIT.
