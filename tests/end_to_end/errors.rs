@@ -33,7 +33,7 @@ fn a_version_that_cannot_be_had_names_one_that_can() {
     };
     refuses("run", " --nfs 4.3", &["4.1 or 4.2"]);
     refuses("run", " --nfs 4.1 --transport udp", &["UDP", "--transport tcp"]);
-    refuses("run", " --stateid anonymous", &["--nfs 4.1"]);
+    refuses("run", " --stateid anonymous", &["--nfs 4"]);
     refuses("sfs", " --nfs 4.1 -Q", &["run --workload sfs97 --nfs 4.1"]);
 }
 

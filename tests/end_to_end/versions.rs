@@ -13,7 +13,7 @@ fn nfs_4_is_the_highest_that_the_server_has_and_a_missing_one_lists_the_others()
         let run = format!("run {} {LIGHT} {BRIEF} --mix read=1", server.target());
         assert_eq!(NFSLOAD.measure(&format!("{run} --nfs 4")).result["config"]["nfs"], highest);
         let refused = NFSLOAD.output(&format!("{run} --nfs {missing}"));
-        refused.assert_error(1, &[&format!("NFSv{missing}"), "offers", highest]);
+        refused.assert_error(1, &[&format!("not serve NFSv{missing}"), &format!("NFSv{highest} over TCP")]);
     }
 }
 
