@@ -27,8 +27,6 @@ fn server_io() -> [[u64; 2]; 2] {
 #[test]
 #[ignore = "needs the guest: run tests/real-servers"]
 fn nfsd_counts_the_io_at_its_data_server_and_none_at_its_metadata_server() {
-    // It names this port to a client over RDMA, as one of TCP.
-    shell("echo 'tcp 20049' >/proc/fs/nfsd/portlist");
     for (flags, port) in [("--nfs 4.1", 2049), ("--nfs 4.2", 2049), ("--transport rdma", 20049)] {
         let [at_data_server, at_metadata_server] = server_io();
         let target = with_layouts();
@@ -87,7 +85,7 @@ fn what_we_write_through_stripes_reads_back_through_linux() {
         let target = nfsload_tests::target(server.0.address(), "/");
         let set = "--shards 1 --warmup 0 --duration 1s --files 3 --file-size 200k --verify --keep";
         let run =
-            NFSLOAD.measure(&format!("run {target} --pnfs --mix write=1 --io-size 40k {set}"));
+            NFSLOAD.measure(&format!("run {target} --pnfs --workload rand-write --io-size 40k {set}"));
         run.assert_no_call_failed();
         let written = server.0.pnfs_counts();
         assert!(written.data_servers.iter().all(|it| it.writes > 0 && it.refused == 0));
@@ -101,7 +99,7 @@ fn what_we_write_through_stripes_reads_back_through_linux() {
         // Linux copies the set to nfsd, where `--verify` checks each byte that it read.
         let (_kept, copy) = (super::KeptFiles, KernelMount::new("vers=3"));
         shell(&format!("cp -a {}/. {}", mount.path().display(), copy.path().display()));
-        let check = NFSLOAD.measure(&format!("run {} --mix read=1 --io-size 40k {set}", export()));
+        let check = NFSLOAD.measure(&format!("run {} --workload rand-read --io-size 40k {set}", export()));
         check.assert_no_call_failed();
         assert!(
             check.count("ops/read/ok") >= 50 && check.output.stdout.contains("Reusing"),
