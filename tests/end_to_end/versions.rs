@@ -13,7 +13,10 @@ fn nfs_4_is_the_highest_that_the_server_has_and_a_missing_one_lists_the_others()
         let run = format!("run {} {LIGHT} {BRIEF} --mix read=1", server.target());
         assert_eq!(NFSLOAD.measure(&format!("{run} --nfs 4")).result["config"]["nfs"], highest);
         let refused = NFSLOAD.output(&format!("{run} --nfs {missing}"));
-        refused.assert_error(1, &[&format!("not serve NFSv{missing}"), &format!("NFSv{highest} over TCP")]);
+        refused.assert_error(
+            1,
+            &[&format!("not serve NFSv{missing}"), &format!("NFSv{highest} over TCP")],
+        );
     }
 }
 
@@ -41,8 +44,27 @@ fn io_follows_each_kind_of_layout_through_recalls() {
     }
 }
 
+/// A LAYOUTCOMMIT that overtook a truncation would leave a hole, which only a later run reads.
+#[test]
+fn truncations_through_layouts_leave_the_files_whole() {
+    for truncating in ["setattr=3", "setattr=3", "create=2,remove=1", "create=2,remove=1"] {
+        let server = NFSLOAD.serve("--pnfs flexfiles --stripe-unit 8K --recall-every 2ms");
+        let run =
+            format!("run {} --warmup 0 --poll sleep --files 100 --verify --keep", server.target());
+        let load = format!("--pnfs --duration 1s --mix {truncating},write=4,commit=3");
+        assert!(NFSLOAD.measure(&format!("{run} {load}")).count("truncations/ok") > 0);
+        let later = NFSLOAD.measure(&format!("{run} {BRIEF} --mix read=1"));
+        assert!(
+            later.count("wrong_data") == 0 && later.output.stdout.contains("Reusing"),
+            "{later}"
+        );
+    }
+}
+
 #[test]
 fn pnfs_is_refused_where_it_would_measure_something_else() {
+    let old = NFSLOAD.serve("--minor-versions 0");
+    NFSLOAD.output(&format!("run {} --pnfs", old.target())).assert_error(1, &["NFSv4.0 over TCP"]);
     let server = NFSLOAD.serve("");
     for (flags, exit_code, words) in [
         ("", 1, "offers no layouts"),

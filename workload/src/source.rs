@@ -140,6 +140,17 @@ impl Ticket {
         self.role == Role::Truncation
     }
 
+    /// For a CREATE that truncates: the SETATTR that would do the same, which names the file's handle.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn as_setattr(&self) -> Option<Self> {
+        (self.truncates() && self.op == Op::Create).then_some(Self {
+            op: Op::Setattr,
+            offset: 0,
+            ..*self
+        })
+    }
+
     /// Judges a successful READ or WRITE, which may legally have moved only part of its data.
     #[inline(always)]
     pub(crate) fn judge_transfer(&self, body: &Body<'_>) -> Verdict {

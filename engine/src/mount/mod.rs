@@ -148,8 +148,8 @@ pub(crate) fn mount(
         .map_err(|cause| Error::Failed(format!("cannot mount {target}: {cause}")))
 }
 
-/// The highest minor version of NFSv4 that all the targets have. One that can't be asked is left for
-/// its mount to explain.
+/// The highest minor version of NFSv4 that all the targets have, and that `settings` can use. If
+/// there is none, or a target can't be asked, that is left for its mount to explain.
 pub fn highest_minor_version(settings: &Settings) -> Version {
     let of = |target: &Target| {
         let (credential, mut addresses) =
@@ -161,13 +161,16 @@ pub fn highest_minor_version(settings: &Settings) -> Version {
         let mut nfs = addresses
             .into_iter()
             .find_map(|it| Services::new(target, &credential, it, options).nfs().ok())?;
-        MINOR_VERSIONS.into_iter().rfind(|it| {
+        let has = |it: &Version| {
             nfs41::has_minor_version(&mut nfs, (&credential, it.minor().unwrap_or(0))) == Some(true)
-        })
+        };
+        Some(MINOR_VERSIONS.into_iter().filter(has).collect::<Vec<_>>())
     };
     let mut asked = HashSet::new();
     let servers = settings.targets.iter().filter(|it| asked.insert((&it.host, it.nfs_port)));
-    servers.map_while(of).min_by_key(|version| version.minor()).unwrap_or(Version::V42)
+    let offers: Vec<_> = servers.map_while(of).collect();
+    let mut usable = MINOR_VERSIONS.into_iter().filter(|it| it.has_sessions() || !settings.pnfs);
+    usable.rfind(|it| offers.iter().all(|offer| offer.contains(it))).unwrap_or(Version::V42)
 }
 
 /// Leaves in `addresses` those that the source can reach.

@@ -69,6 +69,16 @@ pub trait Protocol: Sized + 'static {
         unreachable!("this version has no {}", request.operation())
     }
 
+    /// Comes before a CREATE that empties this file. Gives what the call must do first, if anything.
+    fn before_truncating(
+        &mut self,
+        _call: &mut Call<Self::State>,
+        (_file, _size): (&[u8], u64),
+        _now_ns: u64,
+    ) -> Option<Encoded> {
+        None
+    }
+
     /// Follows [`Encoded::NeedsName`]. The source may not know the name.
     fn encode_named(
         &mut self,

@@ -32,7 +32,7 @@ fn remedy(status: Option<Status>) -> &'static str {
         Some(Status::FBIG) => "Lower --file-size",
         Some(Status::NOTSUPP | Status::BADTYPE) => "Leave that kind of call out with --mix",
         Some(Status::IO | Status::RESOURCE) => {
-            "See the server's log. If it is out of file descriptors, raise its limit, or lower --depth and, in NFSv4.1, --open-files"
+            "See the server's log. If it is out of file descriptors, raise its limit, or lower --depth and, in NFSv4, --open-files"
         }
         Some(_) => "See the server's log",
         None => "Check that the server is running and can be reached",

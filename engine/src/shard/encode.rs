@@ -131,6 +131,12 @@ pub(super) fn enqueue<P: Protocol>(
     let (mut read_bytes, mut write_bytes, mut long_reply_bytes) = (None, None, None);
     let mut encoded = if P::VERSION >= 4 && call.ticket.is_v4_only() {
         protocol.encode_v4(call, source.v4_request(&{ call.ticket }), &mut out, now_ns)
+    } else if P::VERSION >= 4
+        && let Some(setattr) = call.ticket.as_setattr()
+        && let Request::Setattr { file, .. } = source.request(&setattr)
+        && let Some(instead) = protocol.before_truncating(call, (file, 0), now_ns)
+    {
+        instead
     } else {
         let request = source.request(&call.ticket);
         match request {

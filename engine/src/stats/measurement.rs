@@ -104,6 +104,8 @@ pub struct PnfsLoad {
     pub data_servers: Vec<DataServerLoad>,
     /// The READs and WRITEs that went to the metadata server instead.
     pub fallback_calls: u64,
+    /// Those of them whose data server was down. The rest had no layout.
+    pub failover_calls: u64,
 }
 
 impl PnfsLoad {
@@ -317,6 +319,7 @@ impl TrialStats {
         if let Some(theirs) = &other.pnfs {
             let ours = self.pnfs.get_or_insert_default();
             ours.fallback_calls += theirs.fallback_calls;
+            ours.failover_calls += theirs.failover_calls;
             theirs.data_servers.iter().for_each(|load| ours.add(load));
         }
         self.working_bytes += other.working_bytes;

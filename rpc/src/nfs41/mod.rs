@@ -81,7 +81,6 @@ mod operation {
     pub(super) const SETCLIENTID: u32 = 35;
     pub(super) const SETCLIENTID_CONFIRM: u32 = 36;
     pub(super) const WRITE: u32 = 38;
-    pub(super) const RELEASE_LOCKOWNER: u32 = 39;
     pub(super) const BIND_CONN_TO_SESSION: u32 = 41;
     pub(super) const EXCHANGE_ID: u32 = 42;
     pub(super) const CREATE_SESSION: u32 = 43;

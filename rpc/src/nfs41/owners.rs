@@ -55,13 +55,16 @@ impl Compound<'_, '_> {
         out.u32(owner.sequence).u64(owner.client).opaque(owner.name);
     }
 
+    /// For an owner that the server knows, by the stateid of its last LOCK or LOCKU.
+    pub fn lock_again(&mut self, file: &[u8], lock: ByteLock, state: StateId, sequence: u32) {
+        let (is_reclaim, len, is_new_owner) = (false, 1, false);
+        let out = self.on(file).operation(LOCK).u32(lock.kind()).bool(is_reclaim);
+        out.u64(lock.offset).u64(len).bool(is_new_owner).fixed(&state.0).u32(sequence);
+    }
+
     pub fn unlock(&mut self, file: &[u8], lock: ByteLock, state: StateId, sequence: u32) {
         let (out, len) = (self.on(file).operation(LOCKU).u32(lock.kind()).u32(sequence), 1);
         out.fixed(&state.0).u64(lock.offset).u64(len);
-    }
-
-    pub fn release_lock_owner(&mut self, owner: Owner<'_>) {
-        self.operation(RELEASE_LOCKOWNER).u64(owner.client).opaque(owner.name);
     }
 }
 

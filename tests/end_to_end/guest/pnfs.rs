@@ -84,8 +84,8 @@ fn what_we_write_through_stripes_reads_back_through_linux() {
         let server = Served::start(pnfs);
         let target = nfsload_tests::target(server.0.address(), "/");
         let set = "--shards 1 --warmup 0 --duration 1s --files 3 --file-size 200k --verify --keep";
-        let run =
-            NFSLOAD.measure(&format!("run {target} --pnfs --workload rand-write --io-size 40k {set}"));
+        let run = NFSLOAD
+            .measure(&format!("run {target} --pnfs --workload rand-write --io-size 40k {set}"));
         run.assert_no_call_failed();
         let written = server.0.pnfs_counts();
         assert!(written.data_servers.iter().all(|it| it.writes > 0 && it.refused == 0));
@@ -99,7 +99,8 @@ fn what_we_write_through_stripes_reads_back_through_linux() {
         // Linux copies the set to nfsd, where `--verify` checks each byte that it read.
         let (_kept, copy) = (super::KeptFiles, KernelMount::new("vers=3"));
         shell(&format!("cp -a {}/. {}", mount.path().display(), copy.path().display()));
-        let check = NFSLOAD.measure(&format!("run {} --workload rand-read --io-size 40k {set}", export()));
+        let check =
+            NFSLOAD.measure(&format!("run {} --workload rand-read --io-size 40k {set}", export()));
         check.assert_no_call_failed();
         assert!(
             check.count("ops/read/ok") >= 50 && check.output.stdout.contains("Reusing"),

@@ -247,6 +247,8 @@ fn a_lost_data_server_is_reported_and_shows_as_an_outage() {
         let fallback = measured.pnfs.as_ref().unwrap().fallback_calls;
         assert_eq!(fallback, io(after.metadata_server) - io(before), "{what}");
         assert_eq!(fallback > 0, falls_back, "{what}");
+        assert_eq!(fallback, measured.pnfs.as_ref().unwrap().failover_calls, "{what}");
+        assert!(!measured.incidents.contains_key("write_verifier_changed"), "{what}");
         assert_eq!(measured.latency().max_ns() > 1500 * MS, waits, "{what}");
         // A device that has another address has not failed.
         assert_eq!(after.error_reports > 0, number != 3, "{what}");
@@ -292,4 +294,17 @@ fn nfs40_renews_its_lease_and_has_an_owner_for_each_open_under_way() {
     // OPEN and CLOSE take a round trip each.
     let measured = simulation.measure(None, SECOND);
     assert!(measured.completed.abs_diff(32 * 500) < 200, "{}", measured.completed);
+}
+
+#[test]
+fn in_nfs40_locks_on_one_file_run_side_by_side() {
+    let mut setup = small(Setup { version: Version::V40, depth: 32, ..Setup::of("mixed") });
+    setup.workload.files.count = 1;
+    setup.workload.set_whole_mix([(Operation::Lock, 1.0)].into());
+    let mut simulation = simulate(setup, None, Config::default());
+    simulation.measure(None, SECOND / 10);
+    let measured = simulation.measure(None, SECOND);
+    assert!(measured.completed.abs_diff(32 * 500) < 200, "{}", measured.completed);
+    assert_eq!(simulation.peer().responder().locked_ranges(), 0);
+    assert_leaves_nothing(simulation);
 }

@@ -29,7 +29,6 @@ pub(super) enum Kind {
     FreeStateid,
     ConfirmOpen,
     Unlock,
-    ReleaseLockOwner,
     ReturnLayout,
     Renew,
     /// A lone SEQUENCE, to learn the number of a slot in doubt.
@@ -67,7 +66,7 @@ impl Kind {
     pub(super) const NAMES: [&str; Kind::Null as usize] = [
         "open", "open_reclaim", "test_stateid", "layoutget", "getdeviceinfo", "layoutcommit",
         "close", "close", "delegreturn", "free_stateid", "open_confirm", "locku",
-        "release_lockowner", "layoutreturn", "sequence", "sequence", "reclaim_complete",
+        "layoutreturn", "sequence", "sequence", "reclaim_complete",
         "exchange_id", "create_session", "bind_conn_to_session", "bind_conn_to_session",
         "destroy_session", "destroy_clientid", "setclientid", "setclientid_confirm", "renew",
     ];

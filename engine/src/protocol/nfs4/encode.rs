@@ -70,8 +70,11 @@ impl Nfs4 {
             &mut Request::Create { at, guarded } => {
                 return self.encode_create(call, at, guarded, out);
             }
-            Request::Setattr { file, change } => {
-                change.size.inspect(|&size| client.note_size(file, size));
+            Request::Setattr { file, change } if client.layouts.is_on() => {
+                let wait = |size| self.await_layoutcommits(call, (file, size), now_ns);
+                if let Some(instead) = change.size.and_then(wait) {
+                    return instead;
+                }
             }
             Request::Readdir(page) | Request::Readdirplus(page) => {
                 let room_bytes = client.channel.max_reply_bytes.saturating_sub(LISTING_HEAD_BYTES);

@@ -178,6 +178,16 @@ impl Protocol for Nfs4 {
         }
     }
 
+    fn before_truncating(
+        &mut self,
+        call: &mut Call,
+        change: (&[u8], u64),
+        now_ns: u64,
+    ) -> Option<Encoded> {
+        (self.pnfs.is_on() && call.state.kind == Kind::Request)
+            .then(|| self.await_layoutcommits(call, change, now_ns))?
+    }
+
     fn encode_named(
         &mut self,
         call: &mut Call,

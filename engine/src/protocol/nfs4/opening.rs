@@ -9,7 +9,9 @@ use super::call::{Call, Kind};
 use super::client::{Client, Transients};
 use super::opens::{Access, Handle};
 use super::owners::Owner;
+use super::recovery::{complete_bare, is_lost_state};
 use crate::protocol::{Encoded, Goal, Rpc};
+use crate::stats::Incident;
 
 /// How soon a call looks again whether its file has been closed.
 const CLOSE_WAIT_NS: u64 = 100_000;
@@ -93,13 +95,15 @@ impl Nfs4 {
         };
         let client = self.client_of(call.connection());
         let file = client.opens.file(index);
+        let known = file.lock_owners.pop();
         // In NFSv4.0, a new lock owner's LOCK counts in the sequence of the open's owner.
-        if std::mem::replace(&mut file.is_locking, client.minor == 0) {
+        if known.is_none() && std::mem::replace(&mut file.is_locking, client.minor == 0) {
             return client.await_file(index, call);
         }
         file.users += 1;
+        let (owner, stateid) = known.unwrap_or_else(|| (client.owners.make(), stateid));
         let (key, release) = client.releases.prepare(Kind::Lock, file.handle, stateid);
-        (release.owner, release.file) = (Some(client.owners.make()), Some(index));
+        (release.owner, release.file) = (Some(owner), Some(index));
         (call.state.kind, call.state.item) = (Kind::Lock, key);
         self.encode_other(call, out)
     }
@@ -120,7 +124,7 @@ impl Nfs4 {
                 rpc.park(call, now_ns);
             } else {
                 client.end_release(call.state.item, rpc, now_ns);
-                super::recovery::complete_bare(call, Status::NOTSUPP, rpc, now_ns);
+                complete_bare(call, Status::NOTSUPP, rpc, now_ns);
             }
         }
     }
@@ -206,16 +210,23 @@ impl Nfs4 {
         let (outcome, key) = (results.stateid()?, call.state.item);
         self.has_work = true;
         let client = self.client_of(call.connection());
-        let index = client.releases.all[key as usize].file.expect("a lock has its file");
+        let release = &client.releases.all[key as usize];
+        let (owner, index) = release.owner.zip(release.file).expect("a lock has both");
         let file = client.opens.file(index);
-        file.owner.as_mut().map(Owner::advance);
+        file.owner.as_mut().filter(|_| owner.is_new()).map(Owner::advance);
         match outcome {
             Ok(stateid) => {
-                file.is_locking = false;
+                file.is_locking &= !owner.is_new();
                 let release = client.releases.go_on(key, Kind::Unlock, stateid);
                 release.call = Some(*call);
                 release.owner.as_mut().map(Owner::advance);
                 client.wake(index, rpc, now_ns);
+            }
+            // A new owner will find out whether the open is lost too.
+            Err(status) if !owner.is_new() && is_lost_state(status) => {
+                file.lock_owners.clear();
+                client.end_release(key, rpc, now_ns);
+                rpc.retry_later(*call, Incident::OpenLost, now_ns);
             }
             Err(status) => {
                 client.end_release(key, rpc, now_ns);
@@ -267,6 +278,10 @@ impl Client {
     pub(super) fn encode_lock(&mut self, key: u32, compound: &mut Compound<'_, '_>) {
         let release = &self.releases.all[key as usize];
         let (owner, index) = release.owner.zip(release.file).expect("a lock has both");
+        if !owner.is_new() {
+            let (file, lock) = (release.handle.bytes(), self.lock_of(owner));
+            return compound.lock_again(file, lock, release.stateid, owner.sequence);
+        }
         let open = (release.stateid, self.opens.file(index).owner.map_or(0, |it| it.sequence));
         compound.lock(release.handle.bytes(), self.lock_of(owner), open, owner.of(self.number()));
     }
@@ -312,6 +327,7 @@ impl Client {
         file.users -= 1;
         file.access = stateid.map_or(Access::Closed, Access::Open);
         file.owner = file.owner.filter(|_| stateid.is_some());
+        file.lock_owners.clear();
         self.wake(index, rpc, now_ns);
     }
 

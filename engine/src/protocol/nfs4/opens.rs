@@ -55,6 +55,8 @@ pub(super) struct File {
     /// With pNFS: as its OPEN gave it, and as this client has changed it since.
     pub(super) size: u64,
     pub(super) handle: Handle,
+    /// In NFSv4.0: the lock owners that hold nothing, and their stateids.
+    pub(super) lock_owners: Vec<(Owner, StateId)>,
 }
 
 impl File {
@@ -68,6 +70,7 @@ impl File {
             was_used,
             is_writable,
             is_transient,
+            lock_owners: Vec::new(),
             is_locking,
             owner,
             layout,

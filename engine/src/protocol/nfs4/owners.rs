@@ -22,6 +22,10 @@ impl Owner {
         u32::from_be_bytes(self.name)
     }
 
+    pub(super) fn is_new(self) -> bool {
+        self.sequence == 0
+    }
+
     pub(super) fn advance(&mut self) {
         self.sequence = self.sequence.wrapping_add(1);
     }

@@ -28,9 +28,6 @@ impl Client {
             (Kind::Unlock, Some(owner), _) => {
                 compound.unlock(file, self.lock_of(owner), stateid, sequence)
             }
-            (Kind::ReleaseLockOwner, Some(owner), _) => {
-                compound.release_lock_owner(owner.of(self.number()))
-            }
             (Kind::ReturnLayout, _, layout) => {
                 self.encode_return(file, layout.as_deref(), compound)
             }
@@ -52,7 +49,7 @@ impl Client {
             (kind, Some(index)) => {
                 let file = self.opens.file(index);
                 file.users -= 1;
-                file.is_locking &= kind != Kind::Lock;
+                file.is_locking &= kind != Kind::Lock || !release.owner.is_some_and(Owner::is_new);
                 file.layout.is_returning &= kind != Kind::ReturnLayout;
                 self.wake(index, rpc, now_ns);
             }
@@ -157,7 +154,11 @@ impl Nfs4 {
         match (kind, status) {
             (Kind::ReturnLayout, _) if stateid != StateId::ANONYMOUS => then(Kind::Close),
             (Kind::ReturnLayout | Kind::FreeStateid, _) => {}
-            (Kind::Unlock, Status::OK) if client.minor == 0 => then(Kind::ReleaseLockOwner),
+            (Kind::Unlock, Status::OK) if client.minor == 0 => {
+                if let Some((owner, index)) = release.owner.zip(release.file) {
+                    client.opens.file(index).lock_owners.push((owner, stateid));
+                }
+            }
             (Kind::Unlock, Status::OK) => then(Kind::FreeStateid),
             (Kind::Close, Status::OK) => {
                 release.owner.into_iter().for_each(|it| client.owners.give_back(it))

@@ -25,8 +25,14 @@ pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
         fact("Client", client(&point.client)),
     ];
     let fallback = point.fallback_calls.map(|calls| {
-        let servers = counted(point.data_servers.len() as u64, "data server");
-        fact("pNFS", format!("{servers}; {} READs and WRITEs at the metadata server", count(calls)))
+        let servers = counted(
+            point.data_servers.iter().filter(|it| it.calls > 0).count() as u64,
+            "data server",
+        );
+        fact(
+            "pNFS",
+            format!("{servers} at work; {} READs and WRITEs at the metadata server", count(calls)),
+        )
     });
     totals
         .into_iter()

@@ -1,6 +1,6 @@
 //! Whether the I/O went to the data servers, and whether one of them held the rest back.
 
-use nfsload_engine::DataServerLoad;
+use nfsload_engine::{DataServerLoad, Outage};
 use nfsload_rpc::fs::Operation;
 
 use super::Evidence;
@@ -12,6 +12,8 @@ use crate::number::{count, fraction, percent, time};
 const SLOWER: f64 = 3.0;
 /// The share of READs and WRITEs at the metadata server that a valid point stays under.
 const FALLBACK: f64 = 0.01;
+/// The same if they went there during outages that ended, as in a test of failover.
+const FAILOVER: f64 = 0.5;
 
 impl Evidence<'_> {
     fn data_servers(&self) -> &[DataServerLoad] {
@@ -37,22 +39,33 @@ impl Evidence<'_> {
         (holds_most && is_slower).then_some((index, one))
     }
 
-    /// With how many there were, and their share of the READs and WRITEs.
-    fn fallback(&self) -> Option<(String, f64)> {
-        let calls = Some(self.measured.pnfs.as_ref()?.fallback_calls).filter(|&it| it > 0)?;
-        let ok = |op| self.ops.get(&op).map_or(0, |result| result.ok);
-        let share = fraction(calls, calls.max(ok(Operation::Read) + ok(Operation::Write)));
-        let observation = format!(
-            "{} READs and WRITEs ({}) went to the metadata server, not to a data server",
-            count(calls),
-            percent(share)
-        );
-        Some((observation, share))
+    pub(super) fn is_of_a_data_server(&self, outage: &Outage) -> bool {
+        self.data_servers().iter().any(|it| it.address.ip() == outage.address)
+            && self.measured.addresses.iter().all(|it| it.address != outage.address)
     }
 
-    /// An outage explains it, and is what a test of failover is for.
-    fn is_not_pnfs(&self, share: f64) -> bool {
-        share >= FALLBACK && self.measured.outages.is_empty()
+    /// What went to the metadata server and why, and whether that spoils the point.
+    fn fallback(&self) -> Option<(String, bool)> {
+        let pnfs = self.measured.pnfs.as_ref().filter(|it| it.fallback_calls > 0)?;
+        let ok = |op| self.ops.get(&op).map_or(0, |result| result.ok);
+        let all = pnfs.fallback_calls.max(ok(Operation::Read) + ok(Operation::Write));
+        let (unmapped, share) =
+            (pnfs.fallback_calls - pnfs.failover_calls, fraction(pnfs.fallback_calls, all));
+        let has_recovered = self.measured.outages.iter().all(|it| it.ended);
+        let (cause, is_problem) = if fraction(unmapped, all) >= FALLBACK || pnfs.failover_calls == 0
+        {
+            let cause = "as their files got no layout that this host can use. Check that the \
+                         export hands out layouts, and over which transport, or leave out --pnfs";
+            (cause, share >= FALLBACK)
+        } else {
+            let cause = "while a data server was down. Check that this host can reach it, or \
+                         raise --duration to outlast a failover";
+            (cause, share >= if has_recovered { FAILOVER } else { FALLBACK })
+        };
+        let (calls, share) = (count(pnfs.fallback_calls), percent(share));
+        let message =
+            format!("{calls} READs and WRITEs ({share}) went to the metadata server, {cause}.");
+        Some((message, is_problem))
     }
 }
 
@@ -79,18 +92,11 @@ pub(super) fn data_server_limited(evidence: &Evidence<'_>, limit: Limit) -> Opti
 }
 
 pub(super) fn fallback(evidence: &Evidence<'_>) -> Option<String> {
-    let (observation, _) =
-        evidence.fallback().filter(|&(_, share)| !evidence.is_not_pnfs(share))?;
-    Some(format!("{observation}, while their file had no layout or its data server was down."))
+    evidence.fallback().and_then(|(message, is_problem)| (!is_problem).then_some(message))
 }
 
 pub(super) fn not_pnfs(evidence: &Evidence<'_>) -> Option<String> {
-    let (observation, _) = evidence.fallback().filter(|&(_, share)| evidence.is_not_pnfs(share))?;
-    Some(format!(
-        "{observation}, as their files got no layout that this host can use. A valid point has \
-         under 1%. Check that the export hands out layouts, and over which transport, or leave \
-         out --pnfs."
-    ))
+    evidence.fallback().and_then(|(message, is_problem)| is_problem.then_some(message))
 }
 
 #[cfg(test)]
@@ -137,20 +143,29 @@ mod tests {
     }
 
     #[test]
-    fn io_at_the_metadata_server_spoils_a_point_unless_an_outage_explains_it() {
-        for (share, has_outage, is_valid) in
-            [(0.009, false, true), (0.01, false, false), (0.5, true, true)]
-        {
+    fn io_at_the_metadata_server_spoils_a_point_unless_a_failover_explains_it() {
+        for (unmapped, failed_over, ended, problems) in [
+            (0.009, 0.0, true, 0),
+            (0.01, 0.0, true, 1),
+            (0.01, 0.1, true, 1),
+            (0.0, 0.49, true, 0),
+            (0.0, 0.5, true, 1),
+            (0.0, 0.01, false, 1),
+            // It went to another mirror, or another address.
+            (0.0, 0.0, false, 0),
+        ] {
             let mut case = with_servers(Case::paced(), &[(1.0, 1.0)]);
-            let calls = (share * case.measured.outcomes().ok as f64) as u64;
-            case.measured.pnfs.as_mut().unwrap().fallback_calls = calls;
+            let calls = |share| (share * case.measured.outcomes().ok as f64) as u64;
+            let (fallback, failover) = (calls(unmapped) + calls(failed_over), calls(failed_over));
+            let pnfs = case.measured.pnfs.as_mut().unwrap();
+            (pnfs.fallback_calls, pnfs.failover_calls) = (fallback, failover);
             let address = [10, 0, 0, 1].into();
-            let outage = Outage { target: 0, address, start_ns: 0, length_ns: 1, ended: true };
-            case.measured.outages.extend(has_outage.then_some(outage));
+            case.measured.outages =
+                vec![Outage { target: 0, address, start_ns: 0, length_ns: 1, ended }];
             let point = case.point();
-            let found = if is_valid { &point.warnings } else { &point.problems };
-            assert!(found.iter().any(|it| it.code == "pnfs_fallback"), "{point:?}");
-            assert_eq!((point.valid, point.fallback_calls), (is_valid, Some(calls)));
+            let found = if point.valid { &point.warnings } else { &point.problems };
+            assert_eq!(found.iter().any(|it| it.code == "pnfs_fallback"), fallback > 0);
+            assert_eq!((point.problems.len(), point.fallback_calls), (problems, Some(fallback)));
         }
     }
 }

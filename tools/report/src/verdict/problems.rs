@@ -65,8 +65,11 @@ fn ended_in_outage(evidence: &Evidence<'_>) -> Option<String> {
     let TrialStats { outages, elapsed_ns, .. } = evidence.measured;
     let outage = outages.iter().find(|outage| {
         let length_ns = if outage.ended { outage.length_ns } else { u64::MAX };
+        // With no call given up, those of a data server all found another way.
+        let has_held_up = evidence.calls.errors() > 0 || !evidence.is_of_a_data_server(outage);
         // A call that is lost in the last instants leaves a silence that began too late to matter.
-        fraction(elapsed_ns.saturating_sub(outage.start_ns), *elapsed_ns) >= 0.01
+        has_held_up
+            && fraction(elapsed_ns.saturating_sub(outage.start_ns), *elapsed_ns) >= 0.01
             && outage.start_ns.saturating_add(length_ns) >= *elapsed_ns
     })?;
     Some(format!(

@@ -84,7 +84,11 @@ impl Series {
             latency_sum_us: joined.iter().map(|it| it.sum_ns / 1e3).sum(),
         };
         let parts = batches.chunks_exact(each).enumerate().map(part);
-        let parts: Vec<_> = parts.filter(|it| figure == Figure::Rate || it.calls > 0.0).collect();
+        // At first only the quick ones of the measured calls can have ended.
+        let ramp_ns = measured.service.quantile_ns(0.99).min(measured.elapsed_ns / 4);
+        let is_fair =
+            |it: &Part| it.calls > 0.0 && it.start_seconds + seconds / 2.0 >= ramp_ns as f64 / 1e9;
+        let parts: Vec<_> = parts.filter(|it| figure == Figure::Rate || is_fair(it)).collect();
         // So that a moment without replies is not infinitely low.
         let floor = if figure == Figure::Rate { figure.level(total(&parts)) / 20.0 } else { 1e-3 };
         let logarithms = parts.iter().map(|&part| (figure.level(part) + floor).ln()).collect();

@@ -37,6 +37,7 @@ pub(super) struct DataServer {
     is_busy: bool,
     pub(super) down_since_ns: Option<u64>,
     pub(super) verifier: Option<u64>,
+    pub(super) has_taken_unstable: bool,
 }
 
 impl DataServer {
@@ -56,6 +57,7 @@ impl DataServer {
             is_busy,
             down_since_ns,
             verifier,
+            has_taken_unstable: false,
         }
     }
 
@@ -125,6 +127,7 @@ impl Pnfs {
     pub(in crate::protocol::nfs4) fn take_load(&mut self) -> PnfsLoad {
         let mut all = PnfsLoad {
             fallback_calls: std::mem::take(&mut self.fallback_calls),
+            failover_calls: std::mem::take(&mut self.failover_calls),
             ..PnfsLoad::default()
         };
         let used = self.servers.iter_mut().filter(|it| it.connections.is_some());
@@ -231,7 +234,7 @@ impl Nfs4 {
             return;
         }
         // Its unstable data may be gone, so no COMMIT elsewhere must pass for having covered that.
-        if server.down_since_ns.is_none() && server.verifier.is_some() {
+        if server.down_since_ns.is_none() && std::mem::take(&mut server.has_taken_unstable) {
             self.pnfs.epoch = self.pnfs.epoch.wrapping_add(1);
         }
         server.down_since_ns.get_or_insert(now_ns);
@@ -248,8 +251,8 @@ impl Nfs4 {
         if let Some(load) = server.load.as_ref().filter(|_| is_hopeless && self.goal != Goal::Load)
         {
             let reason = format!(
-                "its layouts name the data server {} ({}), which this host can't use, and allow no \
-                 I/O through the metadata server; open a route to it, or leave out --pnfs",
+                "its layouts name the data server {} ({}), which does not answer this host, and \
+                 allow no I/O through the metadata server",
                 load.address, load.netid
             );
             self.failure = Some((self.clients[server.owner].lane, reason));

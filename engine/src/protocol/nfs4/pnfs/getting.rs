@@ -25,9 +25,10 @@ const UNAVAILABLE_NS: u64 = 120_000_000_000;
 /// The key of the calls that wait for a device, or for the return of all layouts.
 pub(super) const CLIENT_WIDE: u32 = u32::MAX;
 const BULK_WAIT_NS: u64 = 1_000_000;
+const LAYOUTCOMMIT_WAIT_NS: u64 = 50_000;
 
 impl Client {
-    /// A truncation must not be undone by a later LAYOUTCOMMIT.
+    /// No LAYOUTCOMMIT that has yet to be made may reach past it.
     #[inline]
     pub(in crate::protocol::nfs4) fn note_size(&mut self, handle: &[u8], size: u64) {
         let Some(index) = self.layouts.plan.and_then(|_| self.opens.index_of(handle)) else {
@@ -137,6 +138,29 @@ impl Client {
 }
 
 impl Nfs4 {
+    /// A LAYOUTCOMMIT that came after a truncation would undo it. So one that is under way, from any
+    /// of the lane's clients, is waited for.
+    #[inline(never)]
+    pub(in crate::protocol::nfs4) fn await_layoutcommits(
+        &mut self,
+        call: &mut Call,
+        (handle, size): (&[u8], u64),
+        now_ns: u64,
+    ) -> Option<Encoded> {
+        let (lane, mut is_clear) = (self.client_of(call.connection()).lane, true);
+        for (number, client) in self.clients.iter_mut().enumerate().filter(|it| it.1.lane == lane) {
+            client.note_size(handle, size);
+            let is_committing = |index| self.pnfs.is_committing_past((number, index), size);
+            let returning = client.releases.all.iter().filter(|it| it.1.handle.bytes() == handle);
+            let mut segments = returning.flat_map(|it| &it.1.layout).flat_map(|it| &it.segments);
+            is_clear &= !client.opens.index_of(handle).is_some_and(is_committing)
+                && !segments.any(|it| it.written.get().is_some_and(|(_, end)| end > size));
+        }
+        // Its wait is the server's doing, and no lateness of the client's.
+        call.was_sent |= !is_clear;
+        (!is_clear).then_some(Encoded::Parked { wake_ns: now_ns + LAYOUTCOMMIT_WAIT_NS })
+    }
+
     /// Takes the next step towards a segment for this offset of a file, which has none. `None` means
     /// that the file's layout has changed, and is worth another look.
     #[inline(never)]

@@ -32,7 +32,8 @@ pub(super) struct Pnfs {
     /// What the sources take for the write verifier. It changes whenever any server's does.
     epoch: u64,
     next_key: u64,
-    pub(super) fallback_calls: u64,
+    fallback_calls: u64,
+    failover_calls: u64,
     /// Answers to callbacks that have yet to find room.
     answers: Vec<(ConnectionId, Vec<u8>)>,
 }

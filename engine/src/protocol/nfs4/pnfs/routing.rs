@@ -58,7 +58,7 @@ impl Nfs4 {
             Ok((index, _)) => index,
             Err(instead) => return instead,
         };
-        let number = self.client_indices[call.connection()];
+        let (number, mut is_failover) = (self.client_indices[call.connection()], false);
         loop {
             let (layout, mut spared) = (&self.clients[number].opens.file(index).layout, None);
             self.pnfs.staged.clear();
@@ -86,7 +86,10 @@ impl Nfs4 {
                 Err(Obstacle::Down(down)) if self.report(call, index, io, &down, now_ns) => {
                     continue;
                 }
-                Err(Obstacle::Down(down)) if down.segment.striping.allows_io_through_mds => None,
+                Err(Obstacle::Down(down)) if down.segment.striping.allows_io_through_mds => {
+                    is_failover = true;
+                    None
+                }
                 Err(Obstacle::Down(Down { segment, file })) => {
                     self.await_data_server(segment.servers[file][0], now_ns);
                     // Its wait is the server's doing, and no lateness of the client's.
@@ -107,8 +110,8 @@ impl Nfs4 {
             self.connect_ahead(number, index);
         }
         self.clients[number].opens.file(index).users += 1;
-        self.pnfs
-            .begin(Transfer::new(*call, (number, index), io.step, (io.offset, io.len)), now_ns);
+        let transfer = Transfer::new(*call, (number, index), io.step, (io.offset, io.len));
+        self.pnfs.begin(transfer, now_ns).is_failover = is_failover;
         Encoded::Held
     }
 

@@ -37,6 +37,8 @@ pub(super) struct Transfer {
     outcome: Outcome,
     is_stable: bool,
     needs_layoutcommit: bool,
+    /// Whether it goes to the metadata server because a data server is down.
+    pub(super) is_failover: bool,
     data: Vec<u8>,
 }
 
@@ -77,6 +79,7 @@ impl Transfer {
             outcome,
             is_stable,
             needs_layoutcommit,
+            is_failover: false,
             data,
         }
     }
@@ -107,14 +110,25 @@ impl Part {
 impl Pnfs {
     /// With the parts that are staged.
     #[inline(always)]
-    pub(super) fn begin(&mut self, transfer: Transfer, now_ns: u64) {
+    pub(super) fn begin(&mut self, transfer: Transfer, now_ns: u64) -> &mut Transfer {
         self.next_key = self.next_key.wrapping_add(1);
-        let key = self.transfers.insert(Transfer { key: self.next_key, ..transfer }) as u32;
+        let key = self.transfers.insert(transfer) as u32;
+        self.transfers[key as usize].key = self.next_key;
         if self.staged.is_empty() {
             self.empty.push(key);
             self.has_unsent = true;
         }
         self.queue_staged(key, now_ns);
+        &mut self.transfers[key as usize]
+    }
+
+    /// Whether a LAYOUTCOMMIT is under way that would make this file longer than `size`.
+    pub(super) fn is_committing_past(&self, (client, file): (usize, u32), size: u64) -> bool {
+        self.parts.iter().any(|(_, part)| {
+            let transfer = || &self.transfers[part.transfer as usize];
+            part.commits.as_ref().is_some_and(|&(_, _, end)| end > size)
+                && (transfer().client as usize, transfer().file) == (client, file)
+        })
     }
 
     #[inline(always)]
@@ -260,10 +274,11 @@ impl Nfs4 {
                 (load.read_bytes, load.write_bytes) =
                     (load.read_bytes + u64::from(read), load.write_bytes + u64::from(written));
             }
-            None => {
-                pnfs.fallback_calls +=
-                    u64::from(transfer.step != Step::Commit && part.commits.is_none())
+            None if transfer.step != Step::Commit && part.commits.is_none() => {
+                pnfs.fallback_calls += 1;
+                pnfs.failover_calls += u64::from(transfer.is_failover);
             }
+            None => {}
         }
         if verifier.is_some_and(|new| server.verifier.replace(new).is_some_and(|old| old != new)) {
             pnfs.epoch = pnfs.epoch.wrapping_add(1);
@@ -333,6 +348,7 @@ impl Nfs4 {
             return;
         };
         segment.unstable.set(segment.unstable.get() | u64::from(!is_stable) << index);
+        self.pnfs.servers[part.server as usize].has_taken_unstable |= !is_stable;
         // As in Linux, the files layout needs none for what its metadata server has seen to.
         let is_seen_to = client.layouts.kind() == LayoutType::Files
             && end <= size
