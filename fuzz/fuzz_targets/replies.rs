@@ -14,7 +14,8 @@ use nfsload_rpc::{Codec, mount, portmap, rdma};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, &[u8])| {
     let (op, piece_bytes, bytes) = input;
-    let _ = v42_results(Operation::ALL[usize::from(op) % Operation::COUNT], bytes, piece_bytes.into());
+    let _ =
+        v42_results(Operation::ALL[usize::from(op) % Operation::COUNT], bytes, piece_bytes.into());
     let op = Op::ALL[usize::from(op) % Op::COUNT];
     check(Nfs2::decode(op, &mut Decoder::new(bytes)));
     check(Nfs3::decode(op, &mut Decoder::new(bytes)));
@@ -54,7 +55,8 @@ fn compound_results(op: Op, bytes: &[u8]) -> Result<(), Malformed> {
 }
 
 fn v42_results(operation: Operation, bytes: &[u8], skipped: usize) -> Result<(), Malformed> {
-    let reply = Results::new(Decoder::with_skipped(bytes, skipped))?.v4_reply(operation, 16..4096)?;
+    let reply =
+        Results::new(Decoder::with_skipped(bytes, skipped))?.v4_reply(operation, 16..4096)?;
     match V4Body::of(operation, &reply.body).expect("it was accepted") {
         V4Body::Segments(segments) => assert!(segments.count() <= bytes.len()),
         V4Body::Names { names, .. } => assert!(names.count() <= bytes.len()),
@@ -68,7 +70,8 @@ fn layout(bytes: &[u8], choice: u8) -> Result<(), Malformed> {
     let kind = [LayoutType::Files, LayoutType::FlexFiles][usize::from(choice % 2)];
     let rest = bytes.get(usize::from(choice / 2) * 4..).ok_or(Malformed)?;
     let device = Results::new(Decoder::new(rest)).and_then(|mut it| it.device(kind));
-    let (Ok(layout), Ok(device)) = (Results::new(Decoder::new(bytes))?.layout(kind)?, device?) else {
+    let (Ok(layout), Ok(device)) = (Results::new(Decoder::new(bytes))?.layout(kind)?, device?)
+    else {
         return Ok(());
     };
     for segment in &layout.segments {
@@ -109,7 +112,9 @@ fn records(stream: &[u8], piece_bytes: usize) -> Vec<Vec<u8>> {
 }
 
 fn rdma_message(bytes: &[u8]) {
-    if let Ok(rdma::Body::Message { inline, chunks }) = rdma::Received::decode(bytes).map(|it| it.body) {
+    if let Ok(rdma::Body::Message { inline, chunks }) =
+        rdma::Received::decode(bytes).map(|it| it.body)
+    {
         assert!(inline.len() + rdma::MIN_HEADER_BYTES <= bytes.len());
         assert!(chunks.are_within(&chunks) && (chunks.reply.is_none() || inline.is_empty()));
     }
