@@ -7,7 +7,7 @@ use nfsload_server::{LayoutType, Pnfs};
 
 use super::served::Served;
 use super::{KernelMount, export, shell, variable};
-use crate::{NFSLOAD, checks};
+use crate::NFSLOAD;
 
 const SMALL: &str = "--shards 1 --warmup 0 --files 8 --file-size 32k --connections 2 --depth 4";
 
@@ -30,9 +30,9 @@ fn nfsd_counts_the_io_at_its_data_server_and_none_at_its_metadata_server() {
     for (flags, port) in [("--nfs 4.1", 2049), ("--nfs 4.2", 2049), ("--transport rdma", 20049)] {
         let [at_data_server, at_metadata_server] = server_io();
         let target = with_layouts();
-        let run = checks::valid_run(&format!(
-            "run {target} --pnfs {flags} --workload mixed --verify {SMALL}"
-        ));
+        let load = format!("--workload mixed --verify --duration 1s {SMALL}");
+        let run = NFSLOAD.measure(&format!("run {target} --pnfs {flags} {load}"));
+        run.assert_no_call_failed();
         let [data, metadata] = server_io();
         assert_eq!((metadata, run.count("fallback_calls")), (at_metadata_server, 0), "{run}");
         assert!(run.count("ops/read/ok") > 0 && run.count("wrong_data") == 0, "{run}");
