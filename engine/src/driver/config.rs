@@ -26,6 +26,8 @@ pub struct Extras {
     /// UDP ignores it.
     pub zero_copy: bool,
     pub busy_poll: Option<Duration>,
+    /// How many of the connections are unlikely to be made, so that shared buffers need not allow for them.
+    pub spare_connections: usize,
 }
 
 impl DriverConfig {

@@ -390,7 +390,7 @@ fn worker_plans(
             has_data_servers: settings.pnfs,
         };
         let Settings { kernel_stamps: stamps, zero_copy, busy_poll, driver, .. } = *settings;
-        let extras = Extras { stamps, zero_copy, busy_poll };
+        let extras = Extras { stamps, zero_copy, busy_poll, ..Extras::default() };
         let (delay, host_nic) = (settings.client_delay, host_nic.clone());
         let stack = StackPlan { version: settings.version, transport: settings.netid(), sessions };
         let inline_bytes = settings.rdma_inline_bytes as usize;

@@ -220,11 +220,17 @@ fn start_worker(index: usize, worker_plan: WorkerPlan) -> Result<Worker, Error> 
     Ok(Worker { index, shard, lanes, loads: Vec::new(), network, sockets })
 }
 
+/// More of them share the receive buffers of these.
+const LIKELY_DATA_SERVERS: usize = 7;
+
 fn open_sockets(
     worker_plan: &WorkerPlan,
     network: &Rc<Cell<Network>>,
 ) -> Result<(Box<dyn Driver>, SocketDriver), Error> {
-    let &WorkerPlan { ref plan, ref stack, driver, extras, delay, ref host_nic, .. } = worker_plan;
+    let &WorkerPlan { ref plan, ref stack, driver, mut extras, delay, ref host_nic, .. } =
+        worker_plan;
+    let likely = plan.connections().count() * (1 + LIKELY_DATA_SERVERS);
+    extras.spare_connections = plan.most_connections().saturating_sub(likely);
     let config = DriverConfig {
         connections: plan.most_connections(),
         transport: stack.transport.sockets(),

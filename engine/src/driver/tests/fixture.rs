@@ -131,7 +131,7 @@ pub(super) fn on_every_variant(config: DriverConfig, test: impl Fn(Fixture)) {
         (Some(Features { registered_files: false, multishot: false, ..bare }), false, true),
     ];
     let plain = variants.map(|variant| (variant, config.extras));
-    let extras = Extras { stamps: true, zero_copy: true, busy_poll: None };
+    let extras = Extras { stamps: true, zero_copy: true, ..Extras::default() };
     let with_extras = [None, Some(all), Some(Features { multishot: false, ..all })]
         .map(|wanted| ((wanted, false, false), extras));
     let is_tcp = config.transport == Transport::Tcp;

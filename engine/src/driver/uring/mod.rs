@@ -59,8 +59,9 @@ impl UringDriver {
         // A multishot receive copies everything.
         wanted.multishot &= !discard_reads;
         // Each datagram takes a request to send and a buffer to receive.
-        let per_turn = config.connections * if udp { config.depth + Op::ALL.len() } else { 2 };
-        let mut ring = Ring::new(config.connections, per_turn, wanted)?;
+        let each = if udp { config.depth + Op::ALL.len() } else { 2 };
+        let mut ring = Ring::new(config.connections, config.connections * each, wanted)?;
+        let per_turn = (config.connections - config.extras.spare_connections) * each;
         // SAFETY: `Drop` waits for every receive to end before the buffers are freed.
         let shared =
             ring.features.multishot.then(|| unsafe { ReceiveBuffers::shared(&ring, per_turn) });

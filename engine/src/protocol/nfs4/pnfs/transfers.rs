@@ -133,14 +133,13 @@ impl Pnfs {
 
     #[inline(always)]
     fn queue_staged(&mut self, transfer: u32, ready_ns: u64) {
-        let mut staged = std::mem::take(&mut self.staged);
-        self.transfers[transfer as usize].parts_left = staged.len() as u32;
-        for part in staged.drain(..) {
+        self.transfers[transfer as usize].parts_left = self.staged.len() as u32;
+        self.staged.reverse();
+        while let Some(part) = self.staged.pop() {
             self.will_serve(part.server);
             let unsent = &mut self.servers[part.server as usize].unsent;
             unsent.push_back(self.parts.insert(Part { transfer, ready_ns, ..part }) as u32);
         }
-        self.staged = staged;
     }
 
     #[inline(always)]
