@@ -131,6 +131,10 @@ impl Point {
         self.latency_us.map_or(f64::INFINITY, |latency| latency.mean)
     }
 
+    pub(crate) fn limiting_data_server(&self) -> Option<&DataServer> {
+        self.data_servers.iter().find(|it| it.is_limit)
+    }
+
     pub(crate) fn limit_name(&self) -> &str {
         self.unknown_limit.as_deref().unwrap_or(self.limited_by.name())
     }

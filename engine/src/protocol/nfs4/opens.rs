@@ -38,6 +38,14 @@ pub(super) enum Access {
     Open(StateId),
 }
 
+impl Access {
+    /// The anonymous one, unless the file is open.
+    #[inline(always)]
+    pub(super) fn stateid(self) -> StateId {
+        if let Self::Open(stateid) = self { stateid } else { StateId::ANONYMOUS }
+    }
+}
+
 #[repr(C)]
 pub(super) struct File {
     pub(super) access: Access,

@@ -84,10 +84,7 @@ impl Releases {
 
     /// Closes the file, after returning its layout.
     pub(super) fn give_up(&mut self, file: &mut File) {
-        let stateid = match std::mem::replace(&mut file.access, Access::Closed) {
-            Access::Open(stateid) => stateid,
-            _ => StateId::ANONYMOUS,
-        };
+        let stateid = std::mem::replace(&mut file.access, Access::Closed).stateid();
         let (layout, owner) = (file.layout.held.take(), file.owner.take());
         if layout.is_some() || stateid != StateId::ANONYMOUS {
             let kind = if layout.is_some() { Kind::ReturnLayout } else { Kind::Close };

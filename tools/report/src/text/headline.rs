@@ -86,7 +86,7 @@ pub(crate) fn load(point: &Point) -> String {
 }
 
 pub(crate) fn limit_of(point: &Point) -> Fact {
-    let data_server = point.data_servers.iter().find(|it| it.is_limit);
+    let data_server = point.limiting_data_server();
     let named =
         point.unknown_limit.clone().or(data_server.map(|it| format!("The data server {it}.")));
     fact("Limited by", named.as_deref().unwrap_or(limit_in_words(point.limited_by)))

@@ -41,7 +41,7 @@ pub(crate) fn totals(point: &Point) -> impl Iterator<Item = Fact> {
 }
 
 pub(super) fn verdict(point: &Point) -> String {
-    let data_server = point.data_servers.iter().find(|it| it.is_limit);
+    let data_server = point.limiting_data_server();
     let named =
         point.unknown_limit.clone().or(data_server.map(|it| format!("the data server {it}")));
     let mut lines = vec![paragraph("Limited by", named.as_deref().unwrap_or(limit(point)))];

@@ -12,7 +12,7 @@ use crate::protocol::nfs4::Nfs4;
 use crate::protocol::nfs4::call::{Call, Kind};
 use crate::protocol::nfs4::client::Client;
 use crate::protocol::nfs4::layouts::{BulkReturn, HeldLayout, Mapped};
-use crate::protocol::nfs4::opens::{Access, Handle};
+use crate::protocol::nfs4::opens::Handle;
 use crate::protocol::nfs4::recovery::is_lost_state;
 use crate::protocol::{Encoded, Rpc};
 use crate::stats::Incident;
@@ -92,12 +92,8 @@ impl Client {
         let (kind, file) = (self.layouts.kind(), self.opens.file(call.state.item));
         match (call.state.kind, file.layout.asked, self.layouts.asked_device) {
             (Kind::GetLayout, Some((offset, for_writing)), _) => {
-                let open = if let Access::Open(stateid) = file.access {
-                    stateid
-                } else {
-                    StateId::ANONYMOUS
-                };
-                let state = file.layout.held.as_ref().map_or(open, |held| held.state);
+                let state =
+                    file.layout.held.as_ref().map_or(file.access.stateid(), |held| held.state);
                 compound.get_layout(
                     file.handle.bytes(),
                     (kind, state),
